@@ -1,0 +1,34 @@
+"""Backends: where arrays live and kernels run."""
+
+import functools
+from collections.abc import Sequence
+
+from .._errors import BackendError
+from .._locks import ForkSafeLock
+from .base import Array, Backend, to_host
+from .cpu import CpuBackend
+from .cuda import CudaBackend
+
+__all__ = ["CPU", "Array", "Backend", "select", "to_host"]
+
+CPU = CpuBackend()
+_lock = ForkSafeLock()
+_gpu = functools.cache(CudaBackend)
+
+
+@functools.cache
+def _automatic() -> Backend:
+    try:
+        return _gpu(0)
+    except BackendError:
+        return CPU
+
+
+def select(name: str, devices: Sequence[int] | None = None) -> list[Backend]:
+    """One backend for each device. Only "auto" without devices may fall back to the CPU."""
+    if name == "cpu":
+        return [CPU]
+    with _lock:
+        if name == "auto" and devices is None:
+            return [_automatic()]
+        return [_gpu(device) for device in devices or (0,)]

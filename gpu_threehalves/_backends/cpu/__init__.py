@@ -1,0 +1,38 @@
+"""The CPU backend: NumPy arrays, and Numba twins of the CUDA kernels."""
+
+import contextlib
+import platform
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from ..base import Backend
+from ..sources import Signature
+from . import loader
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+    xp = np
+    batch_values = 2**19
+
+    def describe(self) -> str:
+        with contextlib.suppress(OSError):
+            for line in Path("/proc/cpuinfo").read_text().splitlines():
+                if line.startswith("model name"):
+                    return line.partition(":")[2].strip()
+        return platform.processor() or platform.machine()
+
+    def free_bytes(self) -> int:
+        available = psutil.virtual_memory().available
+        with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
+            available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        return available
+
+    def _owns(self, array: Any) -> bool:
+        return isinstance(array, np.ndarray)
+
+    def _run(self, signature: Signature, values: list[Any]) -> None:
+        loader.load(signature)(*[v.ctypes.data if isinstance(v, np.ndarray) else v for v in values])

@@ -1,0 +1,30 @@
+"""Compiles a twin with Numba into a module that needs nothing from Numba at run time."""
+
+import importlib
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from ..sources import Signature
+from . import target
+
+
+def optimised_module(signature: Signature) -> Any:
+    """LLVM code whose only export is a C function with the name and parameters of the CUDA kernel."""
+    twin = getattr(importlib.import_module(f"{__package__}.twins.{signature.module}"), signature.name)
+    kinds = [
+        numba.types.CPointer(numba.from_dtype(p.dtype)) if p.is_array else numba.from_dtype(p.dtype)
+        for p in signature.parameters
+    ]
+    compiled = numba.cfunc(numba.void(*kinds), error_model="numpy")(twin)
+
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for symbol in [*module.functions, *module.global_variables]:
+        if symbol.name == compiled.native_name:
+            symbol.name = signature.name
+        elif not symbol.is_declaration:
+            symbol.linkage = "internal"
+    passes = llvm.create_pass_builder(target.machine(), llvm.create_pipeline_tuning_options(speed_level=2))
+    passes.getModulePassManager().run(module, passes)
+    return module

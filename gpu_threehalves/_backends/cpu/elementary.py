@@ -1,0 +1,99 @@
+"""Elementary functions on lanes, good to a few units in the last place. CUDA has these built in.
+
+Each reduces its argument and sums a Taylor series. Arguments are finite, and normal where they are logged.
+"""
+
+import math
+
+from .lanes import Lanes, absolute, as_bits, fma, from_bits, maximum, minimum, reals, stage, to_real, where
+
+_LN2_HIGH = float.fromhex("0x1.62e42fee00000p-1")  # 32 bits, so that its multiples are exact
+_LN2_LOW = 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
+_ONE_BITS = 0x3FF0000000000000
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+_EXP = tuple(1 / math.factorial(k) for k in reversed(range(14)))
+_ATANH = tuple(2 / (2 * k + 3) for k in reversed(range(9)))
+_ATAN = tuple((-1) ** k / (2 * k + 1) for k in reversed(range(20)))
+_SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in reversed(range(11)))
+_COS = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in reversed(range(12)))
+
+
+@stage
+def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    total = reals(coefficients[0])
+    for k in range(1, len(coefficients)):
+        total = fma(total, x, coefficients[k])
+    return total
+
+
+@stage
+def power_of_two(exponent: Lanes) -> Lanes:
+    return from_bits((exponent + 1023) << 52)
+
+
+@stage
+def floor(x: Lanes) -> Lanes:
+    nearest = (x + _ROUNDER) - _ROUNDER
+    return where(nearest > x, nearest - 1.0, nearest)
+
+
+@stage
+def exp(x: Lanes) -> Lanes:
+    bounded = minimum(maximum(x, -708.0), 709.0)
+    rounded = fma(bounded, 1 / math.log(2.0), _ROUNDER)
+    k = rounded - _ROUNDER
+    rest = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, bounded))
+    return where(x < -708.0, 0.0, _polynomial(_EXP, rest) * power_of_two(as_bits(rounded)))
+
+
+@stage
+def _log_parts(exponent: Lanes, excess: Lanes) -> Lanes:
+    """log(2^exponent (1 + excess)), for 1 + excess within a factor sqrt(2) of 1."""
+    s = excess / (excess + 2.0)
+    square = s * s
+    series = fma(s, fma(square, _polynomial(_ATANH, square), 0.0 - excess), excess)
+    return fma(exponent, _LN2_HIGH, fma(exponent, _LN2_LOW, series))
+
+
+@stage
+def _split(x: Lanes) -> tuple[Lanes, Lanes]:
+    shifted = as_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
+    mantissa = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS)
+    return to_real((shifted >> 52) - 1023), mantissa - 1.0
+
+
+@stage
+def log(x: Lanes) -> Lanes:
+    exponent, excess = _split(x)
+    return _log_parts(exponent, excess)
+
+
+@stage
+def log_near_one(x: Lanes, x_minus_one: Lanes) -> Lanes:
+    """log x, to full relative accuracy even close to 1, for a caller that has x - 1 without cancellation."""
+    exponent, excess = _split(x)
+    close = absolute(x_minus_one) < 0.25
+    return _log_parts(exponent, where(close, x_minus_one, excess))
+
+
+@stage
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    across, up = absolute(x), absolute(y)
+    small, large = minimum(across, up), maximum(across, up)
+    steep = small > large * (math.sqrt(2.0) - 1)
+    t = where(steep, small - large, small) / where(steep, small + large, large)
+    angle = fma(t, _polynomial(_ATAN, t * t), where(steep, math.pi / 4, 0.0))
+    angle = where(up > across, math.pi / 2 - angle, angle)
+    angle = where(x < 0.0, math.pi - angle, angle)
+    return where(y < 0.0, 0.0 - angle, angle)
+
+
+@stage
+def sincospi(x: Lanes) -> tuple[Lanes, Lanes]:
+    rounded = x + _ROUNDER
+    rest = x - (rounded - _ROUNDER)
+    sign = as_bits(rounded) << 63
+    sine, cosine = rest * _polynomial(_SIN, rest * rest), _polynomial(_COS, rest * rest)
+    return from_bits(as_bits(sine) ^ sign), from_bits(as_bits(cosine) ^ sign)

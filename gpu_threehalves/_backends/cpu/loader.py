@@ -1,0 +1,76 @@
+"""Machine code for the twins, cached on disk.
+
+Numba's own cache needs Numba imported and initialised, which takes longer than most runs, and it does not
+notice an edited helper. So the object code is kept here, under a hash of all that shaped it, and is called
+through ctypes, which releases the GIL.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+import platformdirs
+
+from ..._locks import ForkSafeLock
+from .. import layout
+from ..sources import Signature
+from . import target
+
+_DIGEST_SIZE = hashlib.sha256().digest_size
+_lock = ForkSafeLock()
+_loaded: dict[str, Callable[..., None]] = {}
+
+
+def load(signature: Signature) -> Callable[..., None]:
+    if signature.name not in _loaded:
+        with _lock:
+            if signature.name not in _loaded:
+                _loaded[signature.name] = _link(signature, _object_code(signature))
+    return _loaded[signature.name]
+
+
+def _cache_file(signature: Signature) -> Path:
+    key = hashlib.sha256(repr((signature, target.processor(), llvm.get_process_triple())).encode())
+    key.update(llvmlite.__version__.encode())
+    for source in [Path(layout.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]:
+        key.update(source.read_bytes())
+    folder = os.environ.get("THREEHALVES_CACHE_DIR") or platformdirs.user_cache_dir("gpu_threehalves")
+    return Path(folder) / f"{signature.name}-{key.hexdigest()[:24]}.bin"
+
+
+def _object_code(signature: Signature) -> bytes:
+    path = _cache_file(signature)
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:_DIGEST_SIZE] == hashlib.sha256(stored[_DIGEST_SIZE:]).digest():
+            return stored[_DIGEST_SIZE:]
+
+    from .compiler import optimised_module
+
+    code = target.machine().emit_object(optimised_module(signature))
+    with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(hashlib.sha256(code).digest() + code)
+        os.replace(file.name, path)
+    return code
+
+
+def _link(signature: Signature, code: bytes) -> Callable[..., None]:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    kinds = [
+        ctypes.c_void_p if p.is_array else np.ctypeslib.as_ctypes_type(p.dtype) for p in signature.parameters
+    ]
+    function: Any = ctypes.CFUNCTYPE(None, *kinds)(engine.get_function_address(signature.name))
+    function.engine = engine  # owns the code
+    return function

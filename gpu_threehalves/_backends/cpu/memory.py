@@ -1,0 +1,160 @@
+"""Moving lanes to and from memory, and the table look-up that dominates a step."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ..layout import ORDER
+from .lanes import (
+    BIT,
+    F64,
+    I32,
+    I64,
+    INTEGER,
+    LANES,
+    REAL,
+    broadcast,
+    call,
+    multiply_add,
+    primitive,
+    shuffle,
+    vector,
+)
+
+BLOCK = 256  # paths whose state a twin keeps in the first-level cache
+_ROW = ir.VectorType(F64, ORDER)
+
+
+def _address(builder: Any, pointer: Any, offset: Any, kind: ir.Type) -> Any:
+    return builder.bitcast(builder.gep(pointer, [offset]), kind.as_pointer())
+
+
+@intrinsic
+def load(_: Any, pointer: Any, offset: Any, count: Any) -> Any:
+    """Consecutive values from `offset`. Where only `count` remain, the first fills the spare lanes."""
+    kind = REAL if pointer.dtype == types.float64 else INTEGER
+
+    def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        base, start, available = values
+        spare = cgutils.alloca_once(builder, kind.llvm_type)
+        source = _address(builder, base, start, kind.llvm_type)
+        before = builder.block
+        with builder.if_then(builder.icmp_signed("<", available, I64(LANES)), likely=False):
+            builder.store(broadcast(builder, builder.load(builder.gep(base, [start]))), spare)
+            cgutils.raw_memcpy(builder, spare, source, available, 8)
+            after = builder.block
+        chosen = builder.phi(source.type)
+        chosen.add_incoming(source, before)
+        chosen.add_incoming(spare, after)
+        return builder.load(chosen, align=8)
+
+    return kind(pointer, types.int64, types.int64), emit
+
+
+@primitive(types.void, None, types.int64, None, types.int64)
+def store(builder: Any, pointer: Any, offset: Any, value: Any, count: Any) -> None:
+    """Write consecutive values from `offset`, but no more than `count`."""
+    target = _address(builder, pointer, offset, value.type)
+    with builder.if_else(builder.icmp_signed(">=", count, I64(LANES)), likely=True) as (whole, ragged):
+        with whole:
+            builder.store(value, target, align=8)
+        with ragged:
+            cgutils.raw_memcpy(builder, target, cgutils.alloca_once_value(builder, value), count, 8)
+
+
+@intrinsic
+def gather(_: Any, pointer: Any, index: Any) -> Any:
+    kind = REAL if pointer.dtype == types.float64 else INTEGER
+
+    def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        base = broadcast(builder, builder.ptrtoint(values[0], I64))
+        addresses = builder.add(base, builder.shl(values[1], vector(I64)(3)))
+        pointers = builder.inttoptr(addresses, vector(values[0].type))
+        name = f"llvm.masked.gather.v{LANES}{'f64' if kind == REAL else 'i64'}.v{LANES}p0"
+        return call(builder, name, kind.llvm_type, pointers, I32(8), vector(BIT)(1), kind.llvm_type(None))
+
+    return kind(pointer, index), emit
+
+
+@primitive(types.CPointer(types.float64))
+def scratch(builder: Any) -> Any:
+    """Room on the stack for one value for each path of a block."""
+    room = cgutils.alloca_once(builder, ir.ArrayType(F64, BLOCK))
+    room.align = 64
+    return builder.bitcast(room, F64.as_pointer())
+
+
+@primitive(types.CPointer(types.float64), None, types.int64)
+def shifted(builder: Any, pointer: Any, offset: Any) -> Any:
+    return builder.gep(pointer, [offset])
+
+
+@primitive(types.boolean, None)
+def given(builder: Any, pointer: Any) -> Any:
+    """Whether a pointer is not null."""
+    return cgutils.is_not_null(builder, pointer)
+
+
+def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose a square of vectors, by swapping ever larger off-diagonal blocks."""
+    for size in (1, 2, 4):
+        low = [j if not j & size else ORDER + j - size for j in range(ORDER)]
+        high = [j + size for j in low]
+        rows = [
+            shuffle(builder, rows[i & ~size], rows[i | size], high if i & size else low) for i in range(ORDER)
+        ]
+    return rows
+
+
+def _horner(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = multiply_add(builder, total, x, coefficient)
+    return total
+
+
+def _in_memory(builder: Any, value: Any) -> Any:
+    """Lanes as an array. Reading one back is a load, which is cheaper than extracting it from a register."""
+    room = cgutils.alloca_once(builder, value.type)
+    builder.store(value, room)
+    pointer = builder.bitcast(room, value.type.element.as_pointer())
+    barrier = ir.FunctionType(ir.VoidType(), [pointer.type])
+    builder.asm(barrier, "", "r,~{memory}", [pointer], side_effect=True)
+    return pointer
+
+
+def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None) -> Any:
+    """A cell's row is one vector load; eight lanes' rows are then transposed. A gather is far slower."""
+    offsets = _in_memory(builder, offset)
+    ys = None if y is None else _in_memory(builder, y)
+    groups = []
+    for first in range(0, LANES, ORDER):
+        rows = []
+        for i in range(first, first + ORDER):
+            cell = builder.gep(table, [builder.load(builder.gep(offsets, [I64(i)]))])
+            if ys is None:
+                rows.append(builder.load(_address(builder, cell, I64(0), _ROW), align=8))
+            else:
+                square = [
+                    builder.load(_address(builder, cell, I64(ORDER * r), _ROW), align=8) for r in range(ORDER)
+                ]
+                rows.append(
+                    _horner(
+                        builder, square, broadcast(builder, builder.load(builder.gep(ys, [I64(i)])), ORDER)
+                    )
+                )
+        part = shuffle(builder, x, x, list(range(first, first + ORDER)))
+        groups.append(_horner(builder, _transpose(builder, rows), part))
+    while len(groups) > 1:
+        joined = list(range(2 * groups[0].type.count))
+        groups = [shuffle(builder, a, b, joined) for a, b in zip(groups[::2], groups[1::2], strict=True)]
+    return groups[0]
+
+
+# cell_1d(table, offset, x) is the sum of table[offset + j] x^j.
+cell_1d = primitive(REAL, None, INTEGER, REAL)(_evaluate_cells)
+# cell_2d(table, offset, x, y) is the sum of table[offset + ORDER i + j] y^i x^j.
+cell_2d = primitive(REAL, None, INTEGER, REAL, REAL)(_evaluate_cells)

@@ -1,0 +1,1 @@
+"""Numba twins of the kernels, with the same file, function and parameter names as in kernels/."""

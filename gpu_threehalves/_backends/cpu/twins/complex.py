@@ -1,0 +1,28 @@
+"""Twin of kernels/complex.cuh."""
+
+from ..elementary import atan2, log, log_near_one
+from ..lanes import Lanes, fma, imag, make_complex, real, sqrt, stage
+
+
+@stage
+def modulus_squared(a: Lanes) -> Lanes:
+    return fma(real(a), real(a), imag(a) * imag(a))
+
+
+@stage
+def complex_sqrt(a: Lanes) -> Lanes:
+    re = sqrt(0.5 * (sqrt(modulus_squared(a)) + real(a)))
+    return make_complex(re, 0.5 * imag(a) / re)
+
+
+@stage
+def complex_log(a: Lanes) -> Lanes:
+    return make_complex(0.5 * log(modulus_squared(a)), atan2(imag(a), real(a)))
+
+
+@stage
+def log_quotient(a: Lanes, base: Lanes, difference: Lanes) -> Lanes:
+    scale = 1.0 / base
+    t = difference * scale
+    re = log_near_one(modulus_squared(a * scale), 2.0 * real(t) + modulus_squared(t))
+    return make_complex(0.5 * re, atan2(imag(a), real(a)))

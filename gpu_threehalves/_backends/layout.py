@@ -1,0 +1,61 @@
+"""Numbers that the CUDA kernels, their CPU twins and the array code must agree on.
+
+The kernels see every name in ``__all__`` through the generated header ``layout.cuh``.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+__all__ = [
+    "DEBYE",
+    "DEBYE_RADIUS",
+    "DEBYE_TERMS",
+    "MAX_NEWTON_STEPS",
+    "MISSING_SLOTS",
+    "ORDER",
+    "SCORE_CELLS",
+    "SCORE_LIMIT",
+    "SOBOL_BITS",
+    "STEP_FIELDS",
+    "STIRLING",
+    "STIRLING_SHIFT",
+    "TERM_BLOCK",
+    "VARIANCE_CELLS",
+]
+
+ORDER = 8  # coefficients in each direction of a polynomial cell
+SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
+SCORE_CELLS = 34  # cells across that range in an unrefined panel of the quantile table
+VARIANCE_CELLS = 68  # cells across that range in the chi-square table
+MILLS_LIMIT = 40.0  # the normal tail beyond it is zero in float64
+MILLS_CELLS = 320
+MISSING_SLOTS = 256  # length of the array in which a kernel reports the panels that it lacks
+STEP_FIELDS = 6  # constants of one time step: see `_sampling.grid.Step`
+SOBOL_BITS = 52
+
+TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
+MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
+
+DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is good to 1e-14
+DEBYE_TERMS = 14
+STIRLING_SHIFT = 10  # log Gamma(x) is found at x + 10, where seven terms reach rounding
+STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
+
+
+def _debye_coefficients() -> np.ndarray:
+    """Row k holds P_k, where u_k(p) = p^k P_k(p^2), from the recurrence DLMF 10.41.9."""
+    table = np.zeros((DEBYE_TERMS, DEBYE_TERMS))
+    row = [Fraction(1)]
+    for k in range(DEBYE_TERMS):
+        table[k, : k + 1] = [float(c) for c in row]
+        following = [Fraction(0)] * (k + 2)
+        for j, c in enumerate(row):
+            power = k + 2 * j
+            following[j] += c * (Fraction(power, 2) + Fraction(1, 8 * (power + 1)))
+            following[j + 1] -= c * (Fraction(power, 2) + Fraction(5, 8 * (power + 3)))
+        row = following
+    return table.ravel()
+
+
+DEBYE = _debye_coefficients()

@@ -1,0 +1,130 @@
+"""Argument checks. Each returns the value in its plain form, or raises an error that names the argument."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+MIN_STEP = 1e-12  # years
+MAX_TIME = 1e4
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a real number, not {value!r}")
+    return float(array(name, value, low, high))
+
+
+def array(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, finite: bool = True
+) -> np.ndarray:
+    """A float64 copy, all of it in [low, high]."""
+    given = _numeric(name, value, "iuf")
+    result = given.astype(np.float64)
+    bad = ~np.isfinite(result) if finite else np.isnan(result)
+    if bad.any():
+        raise ValueError(f"{name} must be a finite number, not {result[bad].flat[0]}")
+    outside = (result < low) | (result > high)
+    if outside.any():
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {allowed}, not {result[outside].flat[0]:g}")
+    return result
+
+
+def complex_array(name: str, value: Any) -> np.ndarray:
+    result = _numeric(name, value, "iufc").astype(np.complex128)
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} must be finite")
+    return result
+
+
+def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
+    try:
+        given = np.asarray(value.get() if hasattr(value, "__cuda_array_interface__") else value)
+        if given.dtype == object and all(isinstance(item, numbers.Real) for item in given.flat):
+            given = given.astype(np.float64)
+        if given.dtype.kind in kinds:
+            return given
+    except (ValueError, OverflowError):
+        pass
+    what = "number" if "c" in kinds else "real number"
+    raise ValueError(f"{name} must be a {what} or an array of them, not {value!r:.60}")
+
+
+def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
+    """An int. A whole float such as 1e9 will do."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole:
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < low:
+        raise ValueError(f"{name} must be at least {low}, not {int(value)}")
+    if int(value) > high:
+        raise ValueError(f"{name} must be at most {high}, not {int(value)}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def suggestion(word: Any, known: Iterable[str]) -> str:
+    """The end of an error message: the nearest known word, or else all of them."""
+    known = list(known)
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}"
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} cannot be {value!r}: {suggestion(value, options)}")
+    return value
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a gpu_threehalves {kind.__name__}, not {type(value).__name__}")
+
+
+def dates(name: str, value: Any) -> tuple[float, ...]:
+    """Rising times in years, of which the first may be 0."""
+    result = np.atleast_1d(array(name, value, 0.0, MAX_TIME))
+    if result.ndim != 1 or result.size == 0:
+        raise ValueError(f"{name} must be a flat list of at least one date, in years")
+    steps = np.diff(result, prepend=0.0)
+    if (steps[1:] <= 0).any():
+        i = int(np.argmax(steps[1:] <= 0))
+        raise ValueError(
+            f"{name} must rise strictly, but {result[i + 1]:g} follows {result[i]:g}: sort them and drop repeats"
+        )
+    if ((steps > 0) & (steps < MIN_STEP)).any():
+        raise ValueError(
+            f"{name} has a step shorter than {MIN_STEP:g} years: merge dates that are this close"
+        )
+    return tuple(result.tolist())
+
+
+def broadcast_shape(**arrays: np.ndarray) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*(a.shape for a in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items())
+        raise ValueError(f"these shapes must broadcast together: {shapes}") from None
+
+
+def store(frozen: Any, **fields: Any) -> None:
+    """Put checked values into a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)
+
+
+def plain(result: np.ndarray) -> Any:
+    """A Python scalar for a result without dimensions, else the array."""
+    return result.item() if result.ndim == 0 else result

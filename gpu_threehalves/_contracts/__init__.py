@@ -1,0 +1,1 @@
+"""What is paid. Contracts see finished paths, and know nothing of how they are sampled."""

@@ -1,0 +1,65 @@
+"""Where and how a simulation runs."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from . import _checks as check
+from ._options import BACKENDS, METHODS
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Engine:
+    """Settings for a simulation. All are optional.
+
+    backend: "auto" takes a working GPU and otherwise the CPU; "cpu" and "cuda" insist.
+    method: "interpolated" looks the integrated variance up in a self-checked table; "direct" inverts each
+        path's own CDF; "paper" makes the literal, slightly biased, choices of Baldeaux (2012).
+    tolerance: the bound on |F(sample) - u| for the integrated variance, from 1e-10 to 1e-4.
+    batch_size: paths in a batch. By default it is fitted to the backend's memory.
+    threads: CPU threads. By default, every core that the process may use.
+    devices: the GPUs to use, by number.
+    client: a `dask.distributed.Client`, whose workers then run `price` and `greeks`.
+    """
+
+    backend: str = "auto"
+    method: str = "interpolated"
+    tolerance: float = 1e-8
+    batch_size: int | None = None
+    threads: int | None = None
+    devices: Sequence[int] | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        check.choice("backend", self.backend, BACKENDS)
+        check.choice("method", self.method, METHODS)
+        check.store(self, tolerance=check.number("tolerance", self.tolerance, 1e-10, 1e-4))
+        if self.batch_size is not None:
+            check.store(self, batch_size=check.integer("batch_size", self.batch_size, 1))
+        if self.threads is not None:
+            check.store(self, threads=check.integer("threads", self.threads, 1, 4096))
+        if self.devices is not None:
+            check.store(self, devices=self._checked_devices(self.devices))
+        if self.client is not None and not hasattr(self.client, "scheduler_info"):
+            raise ValueError(
+                f"client must be a dask.distributed.Client, such as Client(address), not {self.client!r}"
+            )
+
+    def _checked_devices(self, given: Any) -> tuple[int, ...]:
+        if self.backend == "cpu":
+            raise ValueError('devices names GPUs, so it cannot go with backend="cpu": drop one of them')
+        if self.client is not None:
+            raise ValueError(
+                "devices cannot go with client, since each worker uses its own GPU: drop devices"
+            )
+        devices = tuple(check.integer("devices", d, 0) for d in given) if hasattr(given, "__iter__") else ()
+        if not devices or len(set(devices)) != len(devices):
+            raise ValueError(f"devices must list different GPU numbers, such as [0, 1], not {given!r}")
+        return devices
+
+
+def checked_engine(engine: Engine | None) -> Engine:
+    if engine is None:
+        return Engine()
+    check.instance("engine", engine, Engine)
+    return engine

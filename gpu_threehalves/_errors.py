@@ -1,0 +1,38 @@
+"""The package's own warnings and exceptions."""
+
+import importlib
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType, ModuleType
+
+
+class AccuracyWarning(UserWarning):
+    """A result is returned, but its value or its error bar needs care."""
+
+
+class BackendError(RuntimeError):
+    """The backend, device or cluster that was asked for cannot do the work."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's own code."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def install_command(extra: str) -> str:
+    return f'pip install ".[{extra}]" in a clone of gpu_threehalves'
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        name = module.partition(".")[0]
+        raise ImportError(f"this needs the package {name}: run {install_command(extra)}") from error

@@ -1,0 +1,1 @@
+"""Batches on threads, devices and Dask workers."""

@@ -1,0 +1,96 @@
+"""Cutting a run into batches, and joining their results in one fixed order."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from .._backends import Backend
+from .._engine import Engine
+from .._sampling.drivers import Batch
+
+_MAX_CPU_BATCH_VALUES = 2**24
+_FOURIER_CPU_STEPS = 2**13  # path-steps in a batch, where one costs microseconds
+
+
+class Job(Protocol):
+    """Work that is a pure function of a batch."""
+
+    @property
+    def engine(self) -> Engine: ...
+
+    @property
+    def n_dates(self) -> int: ...
+
+    @property
+    def values_per_path(self) -> int:
+        """About how many float64 values a path needs while its batch runs."""
+
+    def bind(self, backend: Backend) -> Callable[[Batch], Any]: ...
+
+    def merge(self, first: Any, second: Any) -> Any: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class Batches:
+    """The paths from `first` up to `last`, of a run whose paths interleave `rows` replicates."""
+
+    first: int  # a multiple of rows
+    last: int
+    rows: int
+    points: int  # in a full batch
+
+    @property
+    def _whole(self) -> int:
+        return -(-((self.last - self.first) // self.rows) // self.points)
+
+    @property
+    def count(self) -> int:
+        return self._whole + bool(self.last % self.rows)
+
+    def __getitem__(self, index: int) -> Batch:
+        start, end = self.first // self.rows + index * self.points, self.last // self.rows
+        if index == self._whole:
+            return Batch(end, 1, self.last % self.rows)
+        return Batch(start, min(self.points, end - start), self.rows)
+
+    def paths_before(self, index: int) -> int:
+        if index >= self.count:
+            return self.last - self.first
+        return self[index].first_point * self.rows - self.first
+
+
+def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
+    """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
+    if job.engine.batch_size is not None:
+        return max(1, job.engine.batch_size // rows)
+    paths = backend.batch_values // job.values_per_path
+    if backend.name == "cpu":
+        if job.engine.method != "interpolated":
+            paths = min(paths, _FOURIER_CPU_STEPS // job.n_dates)
+        paths = max(paths, min(max(32 * rows, 1024), _MAX_CPU_BATCH_VALUES // job.values_per_path))
+    return 1 << max(paths // rows, 1).bit_length() - 1
+
+
+class Tree:
+    """Pairwise merging, so that sums stay accurate over any number of batches.
+
+    An aligned run of 2^k batches is a subtree. It can be merged anywhere and added as one item, and the total
+    is the same to the last bit.
+    """
+
+    def __init__(self, merge: Callable[[Any, Any], Any]) -> None:
+        self._merge = merge
+        self._stack: list[tuple[int, Any]] = []
+
+    def add(self, size: int, item: Any) -> None:
+        stack = self._stack.copy()  # an interrupt must not catch the tree half updated
+        while stack and stack[-1][0] == size:
+            size, item = 2 * size, self._merge(stack.pop()[1], item)
+        self._stack = [*stack, (size, item)]
+
+    def total(self) -> Any:
+        """Everything merged, or None if there is nothing."""
+        total = None
+        for index, (_, item) in enumerate(reversed(self._stack)):
+            total = self._merge(item, total) if index else item
+        return total

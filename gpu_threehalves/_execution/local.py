@@ -1,0 +1,65 @@
+"""Tasks on this machine: a thread for each core, or for each GPU."""
+
+import functools
+import os
+import queue
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from .._backends import select
+from .batches import Job
+from .runner import Runner
+from .worker import Outcome, Task, Worker
+
+_WORKING_VALUES = 2**26  # all threads' batches together: half a gigabyte
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalRunner(Runner):
+    """The pool lives for one call of `run`, so no thread outlives it or is missed by a forked child."""
+
+    task_seconds = 0.05
+
+    def __init__(self, job: Job, rows: int) -> None:
+        self.backends = select(job.engine.backend, job.engine.devices)
+        super().__init__(job, rows, self.backends[0])
+        workers = [Worker(job, backend) for backend in self.backends]
+        if self.backends[0].name == "cpu":
+            fitting = max(1, _WORKING_VALUES // (self.points * rows * job.values_per_path))
+            workers *= job.engine.threads or min(usable_cores(), fitting)
+        self.slots, self._workers = len(workers), workers
+        self._reset()
+
+    def _reset(self) -> None:
+        self._pool: ThreadPoolExecutor | None = None
+        self._cancelled = threading.Event()
+        self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def _submit(self, task: Task) -> Any:
+        if self.slots == 1 or task.batches.count == 1:
+            return functools.partial(self._workers[0].run, task)
+        self._pool = self._pool or ThreadPoolExecutor(self.slots, thread_name_prefix="threehalves")
+        return self._pool.submit(_run_on_idle_worker, self._idle, task, self._cancelled).result
+
+    def _wait(self, handle: Any) -> Outcome:
+        return handle()
+
+    def _finish(self, unfinished: list[Any]) -> None:
+        self._cancelled.set()
+        if self._pool is not None:
+            self._pool.shutdown(wait=not unfinished, cancel_futures=True)
+        self._reset()
+
+
+def _run_on_idle_worker(idle: queue.SimpleQueue[Worker], task: Task, cancelled: threading.Event) -> Outcome:
+    worker = idle.get()
+    try:
+        return worker.run(task, cancelled)
+    finally:
+        idle.put(worker)

@@ -1,0 +1,32 @@
+"""Reporting how far a run has come."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+Progress: TypeAlias = bool | Callable[[int, int], None]
+
+
+def checked_progress(progress: Any) -> Progress:
+    if not (isinstance(progress, bool) or callable(progress)):
+        raise ValueError(f"progress must be True, False or a function of (done, total), not {progress!r}")
+    return progress
+
+
+@contextlib.contextmanager
+def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
+    """A function of (paths done, paths in all). `True` draws a bar on standard error."""
+    if not isinstance(progress, bool):
+        yield progress
+    elif not progress:
+        yield lambda done, total: None
+    else:
+        from tqdm import tqdm
+
+        with tqdm(unit=" paths", unit_scale=True, delay=0.5, leave=False, dynamic_ncols=True) as bar:
+
+            def report(done: int, total: int) -> None:
+                bar.total = total
+                bar.update(done - bar.n)
+
+            yield report

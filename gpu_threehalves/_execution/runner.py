@@ -1,0 +1,56 @@
+"""Feeding tasks to an executor, a bounded number at a time, and merging what comes back in order."""
+
+import abc
+import collections
+from collections.abc import Callable
+from typing import Any
+
+from .._backends import Backend
+from .batches import Batches, Job, Tree, batch_points
+from .worker import Outcome, Task
+
+
+class Runner(abc.ABC):
+    slots: int  # tasks that can run at once
+    task_seconds: float  # long enough to hide a task's overhead, short enough to answer Ctrl-C
+
+    def __init__(self, job: Job, rows: int, backend: type[Backend] | Backend) -> None:
+        self.job, self.rows, self.points = job, rows, batch_points(job, rows, backend)
+        self.backends_used: set[str] = set()
+
+    def run(self, first: int, last: int, tree: Tree, on_progress: Callable[[int], None]) -> None:
+        """Add the results for paths `first` up to `last` to `tree`, reporting how many paths are done."""
+        batches = Batches(first, last, self.rows, self.points)
+        pending: collections.deque[tuple[Task, Any]] = collections.deque()
+        start, wanted = 0, 1
+        try:
+            while pending or start < batches.count:
+                while start < batches.count and len(pending) < self._window:
+                    size = min(
+                        wanted, max(1, (batches.count - start) // (2 * self.slots)), start & -start or 1
+                    )
+                    task = Task(batches, start, 1 << size.bit_length() - 1)
+                    pending.append((task, self._submit(task)))
+                    start += task.size
+                outcome = self._wait(pending[0][1])
+                task, _ = pending.popleft()
+                tree.add(task.size, outcome.result)
+                self.backends_used.add(outcome.backend)
+                on_progress(batches.paths_before(task.start + task.size))
+                wanted = max(1, int(self.task_seconds * task.size / max(outcome.seconds, 1e-6)))
+        finally:
+            self._finish([handle for _, handle in pending])
+
+    @property
+    def _window(self) -> int:
+        return 3 * self.slots
+
+    @abc.abstractmethod
+    def _submit(self, task: Task) -> Any: ...
+
+    @abc.abstractmethod
+    def _wait(self, handle: Any) -> Outcome: ...
+
+    @abc.abstractmethod
+    def _finish(self, unfinished: list[Any]) -> None:
+        """End a call of `run`, cancelling what it leaves behind."""

@@ -1,0 +1,1 @@
+"""Expectations that need no simulation. All are undiscounted."""

@@ -1,0 +1,37 @@
+"""The means that control variates need, worked out once for a run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._model import Model
+from . import fourier, moments, vix
+
+
+class KnownMeans:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._found: dict[tuple[Any, ...], Any] = {}
+
+    def _once(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        if key not in self._found:
+            self._found[key] = compute()
+        return self._found[key]
+
+    def integrated_variance(self, years: float) -> float:
+        model = self._model
+        return self._once(
+            ("I", years), lambda: float(moments.mean_integrated_variance(model, years, model.v0))
+        )
+
+    def inverse_variance(self, years: float) -> float:
+        return moments.mean_inverse_variance(self._model, years)
+
+    def vix_squared(self, years: float) -> float:
+        return self._once(("vix", years), lambda: vix.mean_square(self._model, years))
+
+    def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
+        return self._once(
+            (years, strike.tobytes(), side), lambda: fourier.option(self._model, years, strike, side)
+        )

@@ -1,0 +1,1 @@
+"""Tabulated special functions, for any backend."""

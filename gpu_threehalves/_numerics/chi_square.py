@@ -1,0 +1,63 @@
+"""Step 1's law: chi-square quantiles, central or not, tabulated against the normal score."""
+
+import functools
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+from scipy import special
+
+from .._backends import Array, Backend
+from .._backends.layout import SCORE_LIMIT, VARIANCE_CELLS
+from . import piecewise
+
+_NEARLY_NORMAL = 4e4  # from here the expansion is good to 1e-12 in probability, and SciPy grows slow
+_LAST_SCORE = 7.0  # beyond it lies 1e-12 of probability, too close to 1 for SciPy to resolve
+
+
+def _cornish_fisher(score: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
+    """The quantile's expansion to four orders in the standardised cumulants (Abramowitz and Stegun 26.2.51)."""
+    variance = 2 * (degrees + 2 * noncentrality)
+    g1, g2, g3, g4 = (
+        2 ** (r - 1) * special.factorial(r - 1) * (degrees + r * noncentrality) / variance ** (r / 2)
+        for r in range(3, 7)
+    )
+    terms = [
+        (1.0, [0, 1]),
+        (g1 / 6, [0, 0, 1]),
+        (g2 / 24, [0, 0, 0, 1]),
+        (-(g1**2) / 36, [0, 1, 0, 2]),
+        (g3 / 120, [0, 0, 0, 0, 1]),
+        (-g1 * g2 / 24, [0, 0, 1, 0, 1]),
+        (g1**3 / 324, [0, 0, 19, 0, 12]),
+        (g4 / 720, [0, 0, 0, 0, 0, 1]),
+        (-(g2**2) / 384, [0, 2, 0, 6, 0, 3]),
+        (-g1 * g3 / 180, [0, 0, 0, 3, 0, 2]),
+        (g1**2 * g2 / 288, [0, 8, 0, 37, 0, 14]),
+        (-(g1**4) / 7776, [0, 227, 0, 832, 0, 252]),
+    ]
+    standard = sum(weight * hermeval(score, hermite) for weight, hermite in terms)
+    return degrees + noncentrality + np.sqrt(variance) * standard
+
+
+def _quantile(score: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
+    if degrees + 2 * noncentrality > _NEARLY_NORMAL:
+        return _cornish_fisher(score, degrees, noncentrality)
+
+    def exact(s: np.ndarray) -> np.ndarray:
+        return special.chndtrix(special.ndtr(s), degrees, noncentrality if noncentrality > 1e-20 else 0.0)
+
+    inner = np.clip(score, -_LAST_SCORE, _LAST_SCORE)
+    ends = np.log(exact(np.array([-_LAST_SCORE, 1 - _LAST_SCORE, _LAST_SCORE - 1, _LAST_SCORE])))
+    slope = np.where(score < 0, ends[1] - ends[0], ends[3] - ends[2])
+    return exact(inner) * np.exp(slope * (score - inner))
+
+
+@functools.lru_cache(maxsize=256)
+def table(backend: Backend, degrees: float, noncentrality: float) -> Array:
+    return piecewise.tabulate(
+        backend, lambda s: _quantile(s, degrees, noncentrality), -SCORE_LIMIT, SCORE_LIMIT, VARIANCE_CELLS
+    )
+
+
+def quantile(backend: Backend, cells: Array, score: Array) -> Array:
+    return piecewise.interpolate(backend, cells, -SCORE_LIMIT, SCORE_LIMIT, score)

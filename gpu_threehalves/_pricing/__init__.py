@@ -1,0 +1,1 @@
+"""Estimators, Greeks and formulas: from contracts to prices."""

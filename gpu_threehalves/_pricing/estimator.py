@@ -1,0 +1,193 @@
+"""One Monte Carlo run: plan it, grow it to its size or its target error, and report it."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _checks as check
+from .._contracts.base import Contract
+from .._engine import Engine, checked_engine
+from .._errors import warn
+from .._execution.batches import Tree
+from .._execution.cluster import ClusterRunner
+from .._execution.local import LocalRunner
+from .._execution.progress import Progress, checked_progress, reporter
+from .._execution.simulate import MAX_PATHS, checked_seed
+from .._formulas.known import KnownMeans
+from .._model import Model, check_horizon
+from .._options import SAMPLERS
+from .._sampling import drivers
+from .._sampling.samplers import STOCK_FIELDS
+from . import policy, regression, summary
+from .job import PricingJob, Stencil
+from .results import Estimate, Interrupted
+from .summary import Summary
+
+_FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
+_FEW_PATHS = 10
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `price`, checked."""
+
+    n_paths: int
+    seed: int | None
+    sampler: str
+    conditional: bool
+    control: bool
+    replicates: int
+    engine: Engine | None
+    progress: Progress
+    target_error: float | None = None
+    max_paths: int = MAX_PATHS
+
+    def __post_init__(self) -> None:
+        check.store(
+            self,
+            n_paths=check.integer("n_paths", self.n_paths, 1, MAX_PATHS),
+            seed=checked_seed(self.seed),
+            sampler=check.choice("sampler", self.sampler, SAMPLERS),
+            conditional=check.flag("conditional", self.conditional),
+            control=check.flag("control", self.control),
+            replicates=check.integer("replicates", self.replicates, 2, 2**14),
+            progress=checked_progress(self.progress),
+        )
+        check.store(self, max_paths=check.integer("max_paths", self.max_paths, self.rounded(2), MAX_PATHS))
+        if self.target_error is not None:
+            check.store(self, target_error=check.number("target_error", self.target_error, 1e-300))
+
+    def rounded(self, n_paths: int) -> int:
+        if self.sampler == "pseudo":
+            return n_paths
+        return self.replicates << (-(-n_paths // self.replicates) - 1).bit_length()
+
+
+def _union(contracts: Sequence[Contract]) -> np.ndarray:
+    """All dates, where those that differ only by rounding count as the earliest of them."""
+    dates = np.unique(np.concatenate([contract._dates for contract in contracts]))
+    return dates[np.diff(dates, prepend=-1.0) >= check.MIN_STEP]
+
+
+class Estimator:
+    def __init__(
+        self, model: Model, contracts: Sequence[Contract], stencils: Sequence[Stencil], settings: Settings
+    ) -> None:
+        self._model, self._settings, self._known = model, settings, KnownMeans(model)
+        engine, times = checked_engine(settings.engine), _union(contracts)
+        check_horizon(model, "maturity", times[-1])
+        models = [model, *(bumped for stencil in stencils for bumped in stencil)]
+        chosen = policy.choose(models, contracts, settings.conditional, settings.control)
+        policy.warn_unless_martingale(model, contracts)
+        policy.warn_of_infinite_variance(chosen, contracts)
+
+        fields = frozenset().union(*(contract._reads.fields(chosen) for contract in contracts))
+        rows = settings.replicates if settings.sampler == "sobol" else _FOLDS if settings.control else 1
+        seed = checked_seed(settings.seed)
+        plan = drivers.plan(
+            model, times, settings.sampler, seed, rows, needs_stock=bool(fields & STOCK_FIELDS)
+        )
+        job = PricingJob(
+            chosen, contracts, stencils, times, fields, plan, dataclasses.replace(engine, client=None)
+        )
+        self._job = job
+        self._runner = (
+            LocalRunner(job, rows) if engine.client is None else ClusterRunner(job, rows, engine.client)
+        )
+
+    def run(self) -> list[list[Estimate]]:
+        """For each contract: its price, then one estimate for each stencil."""
+        settings, trees = self._settings, []
+        done, size = 0, settings.rounded(settings.n_paths)
+        while settings.target_error is not None and size > settings.max_paths:
+            size //= 2
+        try:
+            with reporter(settings.progress) as report:
+                while True:
+                    trees.append(Tree(summary.merge))
+                    self._runner.run(done, size, trees[-1], lambda count: report(done + count, size))  # noqa: B023
+                    estimates, thin = self._estimates(trees, partial=False)
+                    done, size = size, self._next_size(size, estimates)
+                    if size == done:
+                        break
+        except KeyboardInterrupt:
+            started = any(tree.total() is not None for tree in trees)
+            raise Interrupted(self._estimates(trees, partial=True)[0] if started else None) from None
+        if thin:
+            warn(
+                f"few or no paths reach the payoff of {'; '.join(thin[:3])}{' and more' if thin[3:] else ''}: the "
+                f"standard error is widened to what {done:,} paths could have missed. Raise n_paths to narrow it"
+            )
+        return estimates
+
+    def _next_size(self, size: int, estimates: list[list[Estimate]]) -> int:
+        settings = self._settings
+        worst = max(float(np.max(own[0].stderr)) for own in estimates)
+        if settings.target_error is None or worst <= settings.target_error:
+            return size
+        if 2 * size <= settings.max_paths:
+            return 2 * size
+        warn(
+            f"stopped at {size:,} paths with a standard error of {worst:.3g}, above target_error="
+            f"{settings.target_error:g}: raise max_paths (now {settings.max_paths:,}) or the target"
+        )
+        return size
+
+    def _estimates(self, trees: list[Tree], partial: bool) -> tuple[list[list[Estimate]], list[str]]:
+        """The estimates, and the names of the contracts that too few paths reach."""
+        job = self._job
+        total: Summary = functools.reduce(summary.merge, [t.total() for t in trees if t.total() is not None])
+        fit, plain = regression.fit(total, job.policy.control), regression.fit(total, use_controls=False)
+        n_paths = int(total.paths.sum())
+        record = functools.partial(
+            Estimate,
+            n_paths=n_paths,
+            seed=job.drivers.seed,
+            degrees_of_freedom=fit.degrees_of_freedom,
+            sampler=self._settings.sampler,
+            backend="+".join(sorted(self._runner.backends_used)),
+            method=job.engine.method,
+            partial=partial,
+        )
+        estimates, thin, column = [], [], 0
+        for contract in job.contracts:
+            strikes, own = contract._strikes.size, []
+            first = slice(column, column + strikes)
+            rare, floor = self._unseen(
+                contract, n_paths, total.mass[first], fit.stderr[first], plain.stderr[first]
+            )
+            if rare.any():
+                where = f" at strike {', '.join(f'{k:g}' for k in contract._strikes[rare][:5])}"
+                thin.append(type(contract).__name__ + (where if contract._strikes.any() else ""))
+            for gain in [1.0, *(max(map(abs, stencil.values())) for stencil in job.stencils)]:
+                columns, column = slice(column, column + strikes), column + strikes
+                stderr = np.maximum(fit.stderr[columns], gain * floor)
+                value, stderr = (
+                    contract._discount(self._model) * x.reshape(contract._shape)
+                    for x in (fit.mean[columns], stderr)
+                )
+                if np.isnan(value + stderr).any() or np.isinf(value).any():
+                    raise ArithmeticError(
+                        f"the payoff of {type(contract).__name__} overflows float64: rescale it"
+                    )
+                own.append(record(value=check.plain(value), stderr=check.plain(stderr)))
+            estimates.append(own)
+        return estimates, thin
+
+    def _unseen(
+        self, contract: Contract, n_paths: int, mass: np.ndarray, stderr: np.ndarray, plain_stderr: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which strikes rest on few paths, and a least standard error for what the sample cannot show.
+
+        An event that n paths miss has a probability below 3 / n, at 95%: two of these standard errors. The same
+        holds where the controls match the payoff on every path seen.
+        """
+        noisy = self._model.epsilon > 0 or contract._reads.fields(self._job.policy) & STOCK_FIELDS
+        if not noisy or contract._dates[-1] == 0:
+            return np.zeros(len(mass), dtype=bool), np.zeros(len(mass))
+        total, squares = mass.T
+        rare = total**2 <= min(_FEW_PATHS, n_paths / 8) * squares
+        matched = np.where(stderr < 1e-7 * plain_stderr, np.sqrt(squares / n_paths), 0.0)
+        return rare, 1.5 / n_paths * np.where(rare, contract._typical_size(self._model, self._known), matched)

@@ -1,0 +1,111 @@
+"""Sensitivities, by finite differences on common random numbers.
+
+Every step is a smooth function of its random numbers, so a bumped path stays beside the original.
+"""
+
+import contextlib
+import dataclasses
+import math
+
+from .. import _checks as check
+from .._contracts.base import Contract
+from .._engine import Engine
+from .._execution.progress import Progress
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES
+from .estimator import Estimator, Settings
+from .job import Stencil
+from .price import present
+from .results import Greeks
+
+# Weights at multiples of the bump.
+_CENTRAL = {-1: -1 / 2, 1: 1 / 2}
+_ONE_SIDED = {1: 2.0, 2: -1 / 2}
+_FROM_OUTSIDE = {1: -5 / 2, 2: 4.0, 3: -3 / 2}  # leaves the reference out
+_FIRST = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}  # these two are of fourth order
+_SECOND = {-2: -1 / 12, -1: 4 / 3, 1: 4 / 3, 2: -1 / 12}
+
+
+def _stencil(model: Model, name: str, bump: float, weights: dict[int, float], order: int = 1) -> Stencil:
+    value = getattr(model, name)
+    return {
+        dataclasses.replace(model, **{name: value + k * bump}): w / bump**order for k, w in weights.items()
+    }
+
+
+def _slope(model: Model, name: str, bump: float) -> Stencil:
+    """Central where the parameter's range allows it."""
+    for weights in (_CENTRAL, _ONE_SIDED):
+        with contextlib.suppress(ValueError):
+            return _stencil(model, name, bump, weights)
+    return _stencil(model, name, -bump, _ONE_SIDED)
+
+
+def _spot_bump(model: Model, contract: Contract, deviation: float, rough: bool) -> float:
+    """A small part of the stock's standard deviation; as large a part as is safe where the payoff jumps."""
+    if not rough:
+        return 0.04 * deviation
+    barrier = getattr(contract, "barrier", None)
+    if barrier is None:
+        return 0.1 * deviation
+    # The price bends on the scale of the first step near the barrier, and jumps there if today is monitored.
+    distance, first = abs(math.log(barrier / model.spot)), contract._dates[0]
+    if first == 0 and distance < 1e-6:
+        raise ValueError(
+            "the price jumps at spot = barrier when times starts at 0: drop that date for Greeks"
+        )
+    near = distance / 2.5 if first == 0 else 0.3 * math.sqrt(KnownMeans(model).integrated_variance(first))
+    return min(0.2 * deviation, max(near, distance / 4))
+
+
+def _stencils(model: Model, contract: Contract, conditional: bool) -> dict[str, Stencil]:
+    maturity = max(contract._dates[-1], check.MIN_STEP)
+    deviation = min(1.0, math.sqrt(KnownMeans(model).integrated_variance(maturity)))
+    smoothed = (
+        conditional and len(contract._dates) == 1 and hasattr(contract, "strike") and abs(model.rho) < 0.995
+    )
+    rough = contract._has_jumps and not smoothed
+    spot, relative = model.spot * _spot_bump(model, contract, deviation, rough), 2e-2 if rough else 1e-3
+    return {
+        "delta": _stencil(model, "spot", spot, _FIRST),
+        "gamma": _stencil(model, "spot", spot, _SECOND, order=2),
+        **{name: _slope(model, name, relative * getattr(model, name)) for name in ("v0", "kappa", "theta")},
+        # At epsilon = 0 the paths are driven differently, so they would not cancel against bumped ones.
+        "epsilon": _slope(model, "epsilon", relative * model.epsilon)
+        if model.epsilon
+        else _stencil(model, "epsilon", relative, _FROM_OUTSIDE),
+        "rho": _slope(model, "rho", relative),
+        "rate": _slope(model, "rate", min(relative * deviation / maturity, 0.01)),
+    }
+
+
+def greeks(
+    model: Model,
+    contract: Contract,
+    n_paths: int = DEFAULT_PATHS,
+    *,
+    seed: int | None = None,
+    sampler: str = "sobol",
+    conditional: bool = True,
+    control: bool = True,
+    replicates: int = DEFAULT_REPLICATES,
+    engine: Engine | None = None,
+    progress: Progress = False,
+) -> Greeks:
+    """The price, delta, gamma and the sensitivity to each model parameter. Options are those of `price`."""
+    check.instance("model", model, Model)
+    check.instance("contract", contract, Contract)
+    settings = Settings(
+        n_paths=n_paths,
+        seed=seed,
+        sampler=sampler,
+        conditional=conditional,
+        control=control,
+        replicates=replicates,
+        engine=engine,
+        progress=progress,
+    )
+    stencils = _stencils(model, contract, settings.conditional)
+    estimator = Estimator(model, [contract], list(stencils.values()), settings)
+    return present(estimator, lambda book: Greeks(**dict(zip(["price", *stencils], book[0], strict=True))))

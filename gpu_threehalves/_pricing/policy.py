@@ -1,0 +1,46 @@
+"""Which variance reductions are sound for a model, and what to warn of."""
+
+from collections.abc import Sequence
+
+from .._contracts.base import Contract
+from .._contracts.observed import Policy
+from .._errors import warn
+from .._formulas.known import KnownMeans
+from .._model import Model, has_moment, is_martingale, leverage
+
+_LIGHT_LOG_VARIANCE = 1.0  # beyond it, a sample of S is too skewed to regress on
+
+
+def choose(
+    models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool
+) -> Policy:
+    """The policy for the first model and its bumped neighbours."""
+    model = models[0]
+    parity = control and all(map(is_martingale, models))
+    log_variance = KnownMeans(model).integrated_variance(max(contract._dates[-1] for contract in contracts))
+    if conditional and all(len(contract._dates) == 1 for contract in contracts):
+        log_variance *= leverage(model) ** 2
+    light = parity and has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE
+    return Policy(model, conditional, control, parity, light, heavy=not has_moment(model, 2))
+
+
+def warn_unless_martingale(model: Model, contracts: Sequence[Contract]) -> None:
+    if not is_martingale(model) and any(contract._reads.involves_stock for contract in contracts):
+        warn(
+            "the stock is not a martingale, since kappa + epsilon^2 / 2 < rho * epsilon: prices are discounted "
+            "expected payoffs, and put-call parity does not hold"
+        )
+
+
+def warn_of_infinite_variance(policy: Policy, contracts: Sequence[Contract]) -> None:
+    names = sorted({type(contract).__name__ for contract in contracts if contract._grows_with_stock(policy)})
+    if policy.heavy and names:
+        remedy = (
+            "Try control=True, or price"
+            if not policy.control and is_martingale(policy.reference)
+            else "Price"
+        )
+        warn(
+            f"the stock has infinite variance in this model, and so has a payoff that grows with it "
+            f"({', '.join(names)}): its standard error cannot be trusted. {remedy} a bounded contract"
+        )

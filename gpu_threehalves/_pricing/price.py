@@ -1,0 +1,100 @@
+"""Prices, by simulation and by formula."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .. import _checks as check
+from .._contracts.base import Contract
+from .._contracts.volatility import VarianceSwap, VolatilitySwap
+from .._engine import Engine
+from .._execution.progress import Progress
+from .._model import Model, check_horizon
+from .._options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES
+from . import policy
+from .estimator import Estimator, Settings
+from .results import Estimate, Interrupted
+
+
+def present(estimator: Estimator, shape: Callable[[list[list[Estimate]]], Any]) -> Any:
+    """Run, and give a result, whole or interrupted, the form that the caller expects."""
+    try:
+        return shape(estimator.run())
+    except Interrupted as interrupt:
+        interrupt.partial = interrupt.partial and shape(interrupt.partial)
+        raise
+
+
+def price(
+    model: Model,
+    contract: Contract | Sequence[Contract],
+    n_paths: int = DEFAULT_PATHS,
+    *,
+    seed: int | None = None,
+    sampler: str = "sobol",
+    conditional: bool = True,
+    control: bool = True,
+    replicates: int = DEFAULT_REPLICATES,
+    target_error: float | None = None,
+    max_paths: int = DEFAULT_MAX_PATHS,
+    engine: Engine | None = None,
+    progress: Progress = False,
+) -> Any:
+    """The discounted expected payoff as an `Estimate`; for a list of contracts, a list, from shared paths.
+
+    n_paths: Sobol points round it up to replicates * 2**m. Memory does not grow with it.
+    seed: None draws a fresh one, which the result records.
+    sampler: "sobol" for independent scrambles of Sobol points, or "pseudo".
+    conditional: integrate the stock's own noise out, as far as the payoff allows.
+    control: use put-call parity and control variates.
+    target_error: double the sample from n_paths until every standard error is this small, or until doubling
+        would pass max_paths, which warns.
+    progress: True for a bar, or a function of (paths done, paths in all).
+
+    Ctrl-C raises `Interrupted`, which holds the estimate so far.
+    """
+    check.instance("model", model, Model)
+    is_book = isinstance(contract, list | tuple)
+    contracts: list[Any] = list(contract) if isinstance(contract, list | tuple) else [contract]
+    if not contracts:
+        raise ValueError("contract is an empty list: give at least one contract")
+    for each in contracts:
+        check.instance("contract", each, Contract)
+    settings = Settings(
+        n_paths=n_paths,
+        seed=seed,
+        sampler=sampler,
+        conditional=conditional,
+        control=control,
+        replicates=replicates,
+        target_error=target_error,
+        max_paths=max_paths,
+        engine=engine,
+        progress=progress,
+    )
+    return present(
+        Estimator(model, contracts, [], settings),
+        lambda book: [e[0] for e in book] if is_book else book[0][0],
+    )
+
+
+def analytic_price(model: Model, contract: Contract) -> Any:
+    """The price by formula, as a float or an array shaped like the strike.
+
+    It covers European, Digital, VixFuture, VixOption and the continuous VarianceSwap; others raise ValueError.
+    """
+    check.instance("model", model, Model)
+    check.instance("contract", contract, Contract)
+    check_horizon(model, "maturity", contract._dates[-1])
+    value = contract._discount(model) * contract._expectation(model)
+    policy.warn_unless_martingale(model, [contract])
+    return check.plain(value.reshape(contract._shape))
+
+
+def fair_strike(model: Model, swap: VarianceSwap | VolatilitySwap, **options: Any) -> Estimate:
+    """The strike at which a variance or volatility swap is worth nothing. Options are those of `price`."""
+    check.instance("model", model, Model)
+    if not isinstance(swap, VarianceSwap | VolatilitySwap):
+        raise TypeError(f"swap must be a VarianceSwap or a VolatilitySwap, not {type(swap).__name__}")
+    undiscounted = dataclasses.replace(model, rate=0.0, dividend=model.dividend - model.rate)
+    return price(undiscounted, dataclasses.replace(swap, strike=0.0), **options)

@@ -1,0 +1,79 @@
+"""From a summary to means and standard errors, with control variates that bias neither.
+
+Each replicate's coefficients are fitted on the next few replicates, cyclically, fewer than half of them. So its
+corrected mean is unbiased; and of any two replicates at most one has seen the other, which leaves them
+uncorrelated and the sample variance unbiased too. A Sobol replicate counts as one observation, so the
+coefficients suit the error of the net and not the variance of a path.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .summary import FEATURES, Summary
+
+_MOST_TRAINING = 64  # replicates
+_SPARE_OBSERVATIONS = 5  # needed beyond the number of controls
+
+
+class Fit(NamedTuple):
+    mean: np.ndarray
+    stderr: np.ndarray
+    degrees_of_freedom: int
+
+
+def fit(summary: Summary, use_controls: bool = True) -> Fit:
+    """The mean of each column, with its offset."""
+    if summary.comoment is None:
+        count, comoment = np.ones(summary.paths.size), np.zeros((*summary.mean.shape, FEATURES))
+    else:
+        count, comoment = summary.paths, summary.comoment
+    observations = count.sum()
+    centre = summary.known.copy()
+    centre[:, 0] = summary.mean[..., 0] @ count / observations
+    deviation = summary.mean - centre[:, None, :]
+
+    weights = np.zeros(deviation.shape)
+    weights[..., 0] = 1.0
+    if use_controls:
+        weights[..., 1:] = -_coefficients(count, deviation, comoment, np.abs(summary.known[:, None, 1:]))
+    corrected = (weights * deviation).sum(axis=2)
+    shift = corrected @ count / observations
+    within = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
+    squares = within + (corrected - shift[:, None]) ** 2 @ count
+    stderr = (
+        np.sqrt(squares / (observations * (observations - 1)))
+        if observations > 1
+        else np.full(len(shift), np.inf)
+    )
+    return Fit(summary.known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1)
+
+
+def _coefficients(
+    count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    """Least squares on each replicate's training set, shrunk towards zero where it explains little."""
+    training = range(1, min((count.size - 1) // 2, _MOST_TRAINING) + 1)
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return sum((np.roll(values, -k, axis=1) for k in training), np.zeros(values.shape))
+
+    n, weighted = pooled(count[None, :]), count[:, None] * deviation
+    total = pooled(weighted)
+    scatter = pooled(comoment + weighted[..., :, None] * deviation[..., None, :])
+    scatter -= total[..., :, None] * total[..., None, :] / np.maximum(n, 1)[..., None, None]
+
+    spread = np.sqrt(np.maximum(np.einsum("crii->cri", scatter)[..., 1:], 0.0))
+    varies = spread > np.maximum(1e-10 * size * np.sqrt(n)[..., None], 1e-150)  # by more than rounding
+    unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=varies)
+    correlation, covariance = (
+        scatter[..., 1:, 1:] * unit[..., :, None] * unit[..., None, :],
+        scatter[..., 1:, 0] * unit,
+    )
+    beta = np.einsum("crij,crj->cri", np.linalg.pinv(correlation, rcond=1e-10, hermitian=True), covariance)
+
+    controls, explained = varies.sum(axis=2), (beta * covariance).sum(axis=2)
+    by_chance = controls * np.maximum(scatter[..., 0, 0] - explained, 0.0) / np.maximum(n - controls - 1, 1)
+    trusted = (n >= controls + _SPARE_OBSERVATIONS) & (explained > by_chance)
+    shrink = 1 - np.divide(by_chance, explained, out=np.ones(explained.shape), where=trusted)
+    return beta * unit * shrink[..., None]

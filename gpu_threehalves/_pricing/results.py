@@ -1,0 +1,90 @@
+"""Estimates, with their errors and a record of how they were made."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import _checks as check
+from .._text import grid, with_error
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate:
+    """A Monte Carlo estimate. `value` and `stderr` are floats, or arrays shaped like the strike.
+
+    `partial` marks an estimate from a run that was interrupted.
+    """
+
+    value: Any
+    stderr: Any
+    n_paths: int
+    seed: int
+    degrees_of_freedom: int
+    sampler: str
+    backend: str
+    method: str
+    partial: bool = False
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The Student-t interval (low, high)."""
+        if not 0 < check.number("level", level) < 1:
+            raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
+        width = float(special.stdtrit(max(self.degrees_of_freedom, 1), (1 + level) / 2)) * self.stderr
+        return self.value - width, self.value + width
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field by name, as plain numbers, strings and lists."""
+        return {
+            name: value.tolist() if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+        }
+
+    def _figures(self) -> list[str]:
+        return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
+
+    def _record(self) -> str:
+        state = "PARTIAL: " if self.partial else ""
+        return (
+            f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
+        )
+
+    def __str__(self) -> str:
+        return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Greeks:
+    """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
+
+    `rho` is the sensitivity to the correlation and `rate` to the interest rate; `theta` is not time decay.
+    """
+
+    price: Estimate
+    delta: Estimate
+    gamma: Estimate
+    v0: Estimate
+    kappa: Estimate
+    theta: Estimate
+    epsilon: Estimate
+    rho: Estimate
+    rate: Estimate
+
+    def __getitem__(self, name: str) -> Estimate:
+        return vars(self)[name]
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        return {name: estimate.to_dict() for name, estimate in vars(self).items()}
+
+    def __str__(self) -> str:
+        rows = [[name, *estimate._figures()] for name, estimate in vars(self).items()]
+        return f"{grid(rows, left=len(rows[0]))}\n{self.price._record()}"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `price` or `greeks`. `partial` is the result so far, or None if no batch had finished."""
+
+    def __init__(self, partial: Any = None) -> None:
+        super().__init__()
+        self.partial = partial

@@ -1,0 +1,1 @@
+"""The four steps of the method, as array code for any backend."""

@@ -1,0 +1,100 @@
+"""The transform of the scaled integral T = epsilon^2 I / 4, given both ends of a step:
+
+E[exp(-s T)] = I_mu(z) / I_nu(z),    mu^2 = nu^2 + 2 s.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._backends import Array, Backend
+
+
+@dataclasses.dataclass(frozen=True)
+class Argument:
+    """z = mantissa * 2^octave. z itself underflows on long steps, and log z loses digits on short ones."""
+
+    backend: Backend
+    mantissa: Array
+    octave: Array
+
+    @classmethod
+    def from_host(cls, backend: Backend, mantissa: np.ndarray, octave: np.ndarray | int) -> "Argument":
+        octaves = np.broadcast_to(octave, mantissa.shape).astype(np.int64)
+        return cls(backend, backend.upload(mantissa), backend.upload(octaves))
+
+    def __getitem__(self, index: Any) -> "Argument":
+        return Argument(self.backend, self.mantissa[index], self.octave[index])
+
+    @property
+    def value(self) -> Array:
+        return self.backend.xp.ldexp(self.mantissa, self.octave.astype(np.int32))
+
+    @property
+    def log(self) -> Array:
+        return self.backend.xp.log(self.mantissa) + self.octave * math.log(2)
+
+
+def log_ratio(mu: Array, gap: Array, nu: Array | float, z: Argument) -> tuple[Array, Array]:
+    """The real and imaginary parts of log(I_mu(z) / I_nu(z)), with gap = mu^2 - nu^2. Arguments broadcast."""
+    backend, xp = z.backend, z.backend.xp
+    shape = np.broadcast_shapes(mu.shape, getattr(nu, "shape", ()), z.mantissa.shape)
+    inputs = xp.empty((7, *shape))
+    for row, values in enumerate([mu.real, mu.imag, gap.real, gap.imag, nu, z.value, z.log]):
+        inputs[row] = values
+    out = xp.empty((2, *shape))
+    backend.launch(
+        "log_bessel_ratio",
+        n=math.prod(shape),
+        mu=inputs[0:2],
+        gap=inputs[2:4],
+        nu=inputs[4:5],
+        z=inputs[5:6],
+        log_z=inputs[6:7],
+        out=out,
+    )
+    return out[0], out[1]
+
+
+def log_laplace(s: Array, nu: float, z: Argument) -> tuple[Array, Array]:
+    """log E[exp(-s T)], as real and imaginary parts."""
+    gap = 2 * s.astype(np.complex128)
+    return log_ratio(z.backend.xp.sqrt(nu * nu + gap), gap, nu, z)
+
+
+_TILTS = (1 + chebyshev.chebpts2(13)) / 2
+_SLOPE_WEIGHTS = 2 * chebyshev.chebval(
+    -1, chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(2 * _TILTS - 1, 12)))
+)
+
+
+def moments(nu: float, z: Argument) -> tuple[Array, Array]:
+    """The mean and variance of T.
+
+    A complex step gives the mean under each tilt exp(-s T) without cancellation. The variance is minus its
+    slope at s = 0, from tilts within half the distance to the transform's nearest singularity. The one at
+    s = -nu^2 / 2 has weight exp(-2 z), and stops mattering at z = 20.
+    """
+    xp, value = z.backend.xp, z.value
+    reach = (nu * nu + xp.where(value > 20, value * value, 0.0)) / 4
+    tilted = [-log_laplace(reach * (tilt + 1e-10j), nu, z)[1] / (1e-10 * reach) for tilt in _TILTS.tolist()]
+    slope = sum(
+        weight * (mean - tilted[0]) for weight, mean in zip(_SLOPE_WEIGHTS.tolist(), tilted, strict=True)
+    )
+    return tilted[0], -slope / reach
+
+
+def rough_moments(nu: float, log_z: float) -> tuple[float, float]:
+    """T's mean and standard deviation to within a small factor, from the expansion's leading term."""
+    ratio = math.log(nu) - log_z
+    mean = (math.asinh(math.exp(ratio)) if ratio < 30 else ratio + math.log(2)) / nu
+    return mean, math.sqrt(mean / (nu * nu + 3 * math.exp(2 * log_z)))
+
+
+def rounding_floor(nu: float, log_z: float) -> float:
+    """The u-error that float64 allows: T is found to some tens of units in its last place."""
+    mean, deviation = rough_moments(nu, log_z)
+    return 4e-15 * mean / deviation

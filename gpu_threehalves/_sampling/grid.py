@@ -1,0 +1,36 @@
+"""What a time step needs that is the same for every path."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._model import Model, transition
+
+
+class Step(NamedTuple):
+    """Fields are floats, or arrays over several steps. kernels/paths.cu reads them in this order."""
+
+    scale: Any  # X_end is scale times a noncentral chi-square
+    root_noncentrality: Any  # times sqrt(X_start)
+    z_octave: Any  # z = sqrt(X_start X_end) 2^(z_octave + z_offset), with z_octave whole
+    z_offset: Any
+    reversion: Any  # kappa theta dt
+    carry: Any  # (rate - dividend) dt
+
+
+def steps(model: Model, dt: np.ndarray) -> Step:
+    scale, noncentrality = transition(model, dt)
+    reversion = model.kappa * model.theta * dt
+    # z = sqrt(X_start X_end) exp(-reversion / 2) / scale, with each factor split so that none underflows.
+    mantissa, exponent = np.frexp(1 / scale)
+    decay = -reversion / (2 * math.log(2))
+    whole = np.round(decay)
+    return Step(
+        scale=scale,
+        root_noncentrality=np.sqrt(noncentrality),
+        z_octave=exponent + whole,
+        z_offset=np.log2(mantissa) + (decay - whole),
+        reversion=reversion,
+        carry=(model.rate - model.dividend) * dt,
+    )

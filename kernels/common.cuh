@@ -1,0 +1,13 @@
+// Types and indexing for every kernel. NVRTC has no standard headers, so none are used.
+// layout.cuh is generated from gpu_threehalves/_backends/layout.py.
+#pragma once
+#include "layout.cuh"
+
+typedef long long i64;
+typedef unsigned long long u64;
+typedef unsigned int u32;
+
+constexpr double PI = 3.141592653589793;
+constexpr double LOG2_E = 1.4426950408889634;
+
+__device__ inline i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }

@@ -1,0 +1,37 @@
+// Expectations over a lognormal variable. `mills` is a table for the CPU twins; CUDA has erfc.
+#include "common.cuh"
+
+__device__ inline double phi(double x) { return 0.5 * erfc(-0.7071067811865476 * x); }
+
+extern "C" __global__ void normal_cdf(i64 n, const double* x, const double* mills, double* out) {
+    i64 i = thread_index();
+    if (i < n) out[i] = phi(x[i]);
+}
+
+// One claim on Y: it pays asset Y + cash where side log Y > side log_strike.
+struct Claim {
+    double log_strike, side, asset, cash;
+};
+
+// out[j, i] is the expectation of claim j, where Y is lognormal with mean exp(log_forward[i]) and log variance
+// share * variance[i]. `variance` may be null, for zero. With a `bound`, the claim also needs
+// side log Y > side bound[i].
+extern "C" __global__ void black(i64 n, const double* log_forward, const double* variance, double share,
+                                 const double* bound, i64 n_claims, const double* claims, const double* mills,
+                                 double* out) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    double forward = exp(log_forward[i]), spread = variance ? sqrt(share * variance[i]) : 0.0;
+    for (i64 j = 0; j < n_claims; ++j) {
+        Claim claim = reinterpret_cast<const Claim*>(claims)[j];
+        double trigger = claim.side * claim.log_strike, holding = claim.asset * forward;
+        if (bound) trigger = fmax(trigger, claim.side * bound[i]);
+        double distance = claim.side * log_forward[i] - trigger;
+        double value = distance > 0.0 ? holding + claim.cash : 0.0;
+        if (spread > 0.0) {
+            double d = distance / spread, half = 0.5 * claim.side * spread;
+            value = holding * phi(d + half) + claim.cash * phi(d - half);
+        }
+        out[j * n + i] = value;
+    }
+}

@@ -1,0 +1,45 @@
+// Counter-based random numbers, and their normal scores.
+#pragma once
+#include "tables.cuh"
+
+enum Stream : u32 { PATH_STREAM = 0, SCRAMBLE_STREAM = 1 };
+
+struct Words {
+    u64 first, second;
+};
+
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). Low halves come first in counter, key and result.
+__device__ inline Words philox(u64 seed, u64 index, u32 slot, u32 stream) {
+    u32 c0 = u32(index), c1 = u32(index >> 32), c2 = slot, c3 = stream, k0 = u32(seed), k1 = u32(seed >> 32);
+#pragma unroll
+    for (int i = 0; i < 10; ++i) {
+        u64 p0 = u64(0xD2511F53u) * c0, p1 = u64(0xCD9E8D57u) * c2;
+        c0 = u32(p1 >> 32) ^ c1 ^ k0;
+        c2 = u32(p0 >> 32) ^ c3 ^ k1;
+        c1 = u32(p1);
+        c3 = u32(p0);
+        k0 += 0x9E3779B9u;
+        k1 += 0xBB67AE85u;
+    }
+    return {u64(c1) << 32 | c0, u64(c3) << 32 | c2};
+}
+
+// Owen's nested scrambling as a hash (Laine and Karras, 2011; Burley, 2020). On reversed digits, sums and
+// products carry only towards finer digits. Adding a uniform word makes every point exactly uniform.
+__device__ inline u64 scramble(u64 reversed, Words key) {
+    u64 x = reversed ^ reversed * 0x9E3779B97F4A7C16ull;
+    x = (x + key.first) * (key.second | 1);
+    x ^= x * 0xBF58476D1CE4E5BAull;
+    return __brevll(x ^ x * 0x94D049BB133111EEull);
+}
+
+// The normal quantile of u = (k + 1/2) / 2^52, where k is the word's top 52 bits: strictly inside (0, 1).
+// The exponent and three leading bits of the nearer tail's probability choose the cell.
+__device__ inline double normal_score(const double* normal, u64 word) {
+    bool upper = word >> 63;
+    u64 k = (upper ? ~word : word) >> 12;
+    i64 tail = __double_as_longlong(__longlong_as_double(k | 0x3FF0000000000000ull) - (1.0 - 0x1p-53));
+    double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFll) | 0x3FF0000000000000ll) - 1.5;
+    double score = cell_1d(normal + ORDER * ((tail >> 49) - 8 * (1023 - 53)), x);
+    return upper ? -score : score;
+}
