@@ -1,9 +1,9 @@
-// Expectations over a lognormal variable. `mills` is a table for the CPU twins; CUDA has erfc.
+// Expectations over a lognormal variable.
 #include "common.cuh"
 
 __device__ inline double phi(double x) { return 0.5 * erfc(-0.7071067811865476 * x); }
 
-extern "C" __global__ void normal_cdf(i64 n, const double* x, const double* mills, double* out) {
+extern "C" __global__ void normal_cdf(i64 n, const double* x, double* out) {
     i64 i = thread_index();
     if (i < n) out[i] = phi(x[i]);
 }
@@ -17,8 +17,7 @@ struct Claim {
 // share * variance[i]. `variance` may be null, for zero. With a `bound`, the claim also needs
 // side log Y > side bound[i].
 extern "C" __global__ void black(i64 n, const double* log_forward, const double* variance, double share,
-                                 const double* bound, i64 n_claims, const double* claims, const double* mills,
-                                 double* out) {
+                                 const double* bound, i64 n_claims, const double* claims, double* out) {
     i64 i = thread_index();
     if (i >= n) return;
     double forward = exp(log_forward[i]), spread = variance ? sqrt(share * variance[i]) : 0.0;

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .sources import Parameter, Signature, signatures
+from .sources import Signature, signatures
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
+_WHOLE = (int, np.integer)
 
 
 class Backend(abc.ABC):
@@ -24,29 +25,21 @@ class Backend(abc.ABC):
         The first parameter is the number of CUDA threads. `None` stands for a null pointer.
         """
         signature = signatures()[kernel]
-        if len(arguments) != len(signature.parameters) or any(
-            parameter.name not in arguments for parameter in signature.parameters
-        ):
-            expected = [parameter.name for parameter in signature.parameters]
-            raise TypeError(f"{kernel} takes {expected}, not {list(arguments)}")
-        values = [self._checked(kernel, p, arguments[p.name]) for p in signature.parameters]
+        if arguments.keys() != signature.names:
+            raise TypeError(f"{kernel} takes {[p.name for p in signature.parameters]}, not {list(arguments)}")
+        values = []
+        for name, dtype, is_array in signature.parameters:
+            value = arguments[name]
+            if not is_array:
+                fits = isinstance(value, _WHOLE) or (isinstance(value, float) and dtype.kind == "f")
+            else:
+                fits = value is None or (self._owns(value) and value.dtype == dtype and value.flags.c_contiguous)
+            if not fits:
+                kind = f"contiguous {dtype} array on its own device" if is_array else f"{dtype} scalar"
+                raise TypeError(f"{kernel}: {name} must be a {kind}")
+            values.append(value)
         if values[0] > 0:
             self._run(signature, values)
-
-    def _checked(self, kernel: str, parameter: Parameter, value: Any) -> Any:
-        if not parameter.is_array:
-            if isinstance(value, int | np.integer):
-                return parameter.dtype.type(value)
-            if isinstance(value, float) and parameter.dtype.kind == "f":
-                return parameter.dtype.type(value)
-            raise TypeError(f"{kernel}: {parameter.name} must be a {parameter.dtype} scalar, not {value!r}")
-        if value is None or (
-            self._owns(value) and value.dtype == parameter.dtype and value.flags.c_contiguous
-        ):
-            return value
-        raise TypeError(
-            f"{kernel}: {parameter.name} must be a contiguous {parameter.dtype} array on {self.name}"
-        )
 
     def activate(self) -> contextlib.AbstractContextManager[Any]:
         """A context in which new arrays belong to this backend's device."""

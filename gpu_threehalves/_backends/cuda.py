@@ -44,7 +44,7 @@ class CudaBackend(Backend):
         try:
             with self.activate():
                 ones = self.xp.ones(1)
-                self.launch("normal_cdf", n=1, x=ones, mills=None, out=ones)
+                self.launch("normal_cdf", n=1, x=ones, out=ones)
                 ones.get()
         except Exception as error:  # CuPy's compile, driver and loader errors share no base class
             raise BackendError(f"GPU {self.device} cannot run a kernel ({error}): {_INSTALL}") from error
@@ -69,5 +69,9 @@ class CudaBackend(Backend):
                 code = translation_unit(signature.module)
                 self._modules[signature.module] = self.xp.RawModule(code=code, options=OPTIONS)
             kernel = self._modules[signature.module].get_function(signature.name)
-        blocks = -(-int(values[0]) // BLOCK)
-        kernel((blocks,), (BLOCK,), tuple(np.uint64(0) if value is None else value for value in values))
+        # CuPy copies a scalar's bytes as they are, so each gets its declared type; a null pointer is a zero.
+        typed = [
+            np.uint64(0) if value is None else value if parameter.is_array else parameter.dtype.type(value)
+            for parameter, value in zip(signature.parameters, values, strict=True)
+        ]
+        kernel((-(-int(values[0]) // BLOCK),), (BLOCK,), tuple(typed))

@@ -11,6 +11,7 @@ __all__ = [
     "DEBYE",
     "DEBYE_RADIUS",
     "DEBYE_TERMS",
+    "FEATURES",
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "ORDER",
@@ -28,11 +29,10 @@ ORDER = 8  # coefficients in each direction of a polynomial cell
 SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
 SCORE_CELLS = 34  # cells across that range in an unrefined panel of the quantile table
 VARIANCE_CELLS = 68  # cells across that range in the chi-square table
-MILLS_LIMIT = 40.0  # the normal tail beyond it is zero in float64
-MILLS_CELLS = 320
 MISSING_SLOTS = 256  # length of the array in which a kernel reports the panels that it lacks
 STEP_FIELDS = 6  # constants of one time step: see `_sampling.grid.Step`
 SOBOL_BITS = 52
+FEATURES = 4  # arrays whose moments are summed together: a payoff and up to three controls
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64

@@ -25,6 +25,7 @@ class Signature(NamedTuple):
     name: str
     module: str  # kernels/<module>.cu, and cpu/twins/<module>.py
     parameters: tuple[Parameter, ...]
+    names: frozenset[str]
 
 
 def directory() -> Path:
@@ -41,7 +42,7 @@ def signatures() -> dict[str, Signature]:
         for name, text in _ENTRY_POINT.findall(path.read_text(encoding="utf-8")):
             declared = _PARAMETER.findall(re.sub(r"//.*", "", text))
             parameters = tuple(Parameter(label, _DTYPES[kind], bool(star)) for kind, star, label in declared)
-            found[name] = Signature(name, path.stem, parameters)
+            found[name] = Signature(name, path.stem, parameters, frozenset(p.name for p in parameters))
     return found
 
 

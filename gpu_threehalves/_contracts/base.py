@@ -15,7 +15,6 @@ from .._model import Model, discount
 from .._options import KINDS
 from .observed import Control, Observed, Policy, Reads
 
-MAX_CONTROLS = 3
 
 
 class Sample(NamedTuple):
@@ -96,7 +95,7 @@ class Contract(abc.ABC):
     def _sample(self, paths: Observed) -> Sample: ...
 
     def _controls(self, paths: Observed) -> list[Control]:
-        """Up to MAX_CONTROLS quantities with known means that move with the payoff."""
+        """Up to three quantities with known means that move with the payoff."""
         return [paths.integral_control()]
 
     def _grows_with_stock(self, policy: Policy) -> bool:

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from .._backends import Array, Backend
-from .._numerics.normal import mills_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,8 +20,9 @@ class Lognormal:
     variance: Array | None = None
     share: float = 0.0
 
-    def mean(self) -> Array:
-        return self.spot * self.backend.xp.exp(self.log_forward)
+    def growth(self) -> Array:
+        """E[Y] / spot."""
+        return self.backend.xp.exp(self.log_forward)
 
     def option(self, strike: np.ndarray, side: float | np.ndarray, bound: Array | None = None) -> Array:
         """E[(side (Y - strike))+], counting only log(Y / spot) above a call's bound or below a put's."""
@@ -47,7 +47,6 @@ class Lognormal:
             bound=bound,
             n_claims=strike.size,
             claims=self.backend.upload(claims),
-            mills=mills_table(self.backend),
             out=out,
         )
         return out

@@ -11,6 +11,10 @@ from .lognormal import Lognormal
 from .observed import Control, Observed, Policy, Reads
 
 
+def mean_forward(model: Model, dates: np.ndarray) -> float:
+    return float(forward(model, dates).sum()) / dates.size
+
+
 def option_by_parity(
     paths: Observed, average: Lognormal, dates: np.ndarray, strike: np.ndarray, side: float
 ) -> Sample:
@@ -22,15 +26,15 @@ def option_by_parity(
     policy = paths.policy
     if not policy.parity:
         return Sample(average.option(strike, side))
-    sampled = np.where(policy.light & (strike > forward(policy.reference, dates).mean()), 1.0, -1.0)
+    sampled = np.where(policy.light & (strike > mean_forward(policy.reference, dates)), 1.0, -1.0)
     return Sample(
-        average.option(strike, sampled), (side - sampled) / 2 * (forward(paths.model, dates).mean() - strike)
+        average.option(strike, sampled), (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike)
     )
 
 
 def stock_controls(paths: Observed, average: Lognormal, dates: np.ndarray) -> list[Control]:
     """The integrated variance and, where it is sound, the average price over `dates`."""
-    stock = [Control(average.mean(), float(forward(paths.model, dates).mean()))] if paths.policy.light else []
+    stock = [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)] if paths.policy.light else []
     return [*stock, paths.integral_control()]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from .._backends import Array, Backend
-from .._backends.layout import MILLS_CELLS, MILLS_LIMIT
 from . import piecewise
 
 
@@ -17,15 +16,7 @@ def score_table(backend: Backend) -> Array:
     return piecewise.aligned(backend, piecewise.fit(special.ndtri(tails)))
 
 
-@functools.cache
-def mills_table(backend: Backend) -> Array:
-    """The upper tail divided by exp(-x^2 / 2)."""
-    return piecewise.tabulate(
-        backend, lambda x: special.erfcx(x / np.sqrt(2)) / 2, 0.0, MILLS_LIMIT, MILLS_CELLS
-    )
-
-
 def cdf(backend: Backend, x: Array) -> Array:
     out = backend.xp.empty(x.shape)
-    backend.launch("normal_cdf", n=x.size, x=x, mills=mills_table(backend), out=out)
+    backend.launch("normal_cdf", n=x.size, x=x, out=out)
     return out

@@ -136,10 +136,17 @@ class Estimator:
         return size
 
     def _estimates(self, trees: list[Tree], partial: bool) -> tuple[list[list[Estimate]], list[str]]:
-        """The estimates, and the names of the contracts that too few paths reach."""
+        """The estimates, and the names of the contracts that too few paths reach.
+
+        An event that n paths miss has a probability below 3 / n, at 95%. Half of that, times what it would pay, is
+        the least standard error where few paths pay, or where the controls match the payoff on every path.
+        """
         job = self._job
         total: Summary = functools.reduce(summary.merge, [t.total() for t in trees if t.total() is not None])
-        fit, plain = regression.fit(total, job.policy.control), regression.fit(total, use_controls=False)
+        fit, plain = (regression.fit(total, job.drivers.is_sobol, use) for use in (job.policy.control, False))
+        carriers, size = total.effective_paths()
+        rare = carriers <= min(_FEW_PATHS, total.paths.sum() / 8)
+        matched_size = np.where(fit.stderr < 1e-7 * plain.stderr, size, 0.0)
         n_paths = int(total.paths.sum())
         record = functools.partial(
             Estimate,
@@ -155,11 +162,11 @@ class Estimator:
         for contract in job.contracts:
             strikes, own = contract._strikes.size, []
             first = slice(column, column + strikes)
-            rare, floor = self._unseen(
-                contract, n_paths, total.mass[first], fit.stderr[first], plain.stderr[first]
-            )
-            if rare.any():
-                where = f" at strike {', '.join(f'{k:g}' for k in contract._strikes[rare][:5])}"
+            few = rare[first] & self._is_random(contract)
+            floor = 1.5 / n_paths * matched_size[first]
+            if few.any():
+                floor = np.where(few, 1.5 / n_paths * contract._typical_size(self._model, self._known), floor)
+                where = f" at strike {', '.join(f'{k:g}' for k in contract._strikes[few][:5])}"
                 thin.append(type(contract).__name__ + (where if contract._strikes.any() else ""))
             for gain in [1.0, *(max(map(abs, stencil.values())) for stencil in job.stencils)]:
                 columns, column = slice(column, column + strikes), column + strikes
@@ -176,18 +183,6 @@ class Estimator:
             estimates.append(own)
         return estimates, thin
 
-    def _unseen(
-        self, contract: Contract, n_paths: int, mass: np.ndarray, stderr: np.ndarray, plain_stderr: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Which strikes rest on few paths, and a least standard error for what the sample cannot show.
-
-        An event that n paths miss has a probability below 3 / n, at 95%: two of these standard errors. The same
-        holds where the controls match the payoff on every path seen.
-        """
-        noisy = self._model.epsilon > 0 or contract._reads.fields(self._job.policy) & STOCK_FIELDS
-        if not noisy or contract._dates[-1] == 0:
-            return np.zeros(len(mass), dtype=bool), np.zeros(len(mass))
-        total, squares = mass.T
-        rare = total**2 <= min(_FEW_PATHS, n_paths / 8) * squares
-        matched = np.where(stderr < 1e-7 * plain_stderr, np.sqrt(squares / n_paths), 0.0)
-        return rare, 1.5 / n_paths * np.where(rare, contract._typical_size(self._model, self._known), matched)
+    def _is_random(self, contract: Contract) -> bool:
+        reads_noise = bool(contract._reads.fields(self._job.policy) & STOCK_FIELDS)
+        return contract._dates[-1] > 0 and (self._model.epsilon > 0 or reads_noise)

@@ -15,7 +15,7 @@ from .._model import Model
 from .._sampling.drivers import Batch, Drivers, ScoreSource
 from .._sampling.samplers import sampler_for
 from . import summary
-from .summary import FEATURES, Summariser, Summary
+from .summary import Summariser, Summary
 
 Stencil = dict[
     Model, float
@@ -51,9 +51,7 @@ class PricingJob:
     def values_per_path(self) -> int:
         strikes = max(contract._strikes.size for contract in self.contracts)
         simulations = len({_without_spot(model) for model in self.models})
-        return self.n_dates * (simulations * len(self.fields) + 6) + (2 + len(self.models)) * (
-            2 * strikes + FEATURES - 2
-        )
+        return self.n_dates * (simulations * len(self.fields) + 6) + (2 + len(self.models)) * (strikes + 1)
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         return _BoundJob(self, backend)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .summary import FEATURES, Summary
+from .summary import Summary
 
 _MOST_TRAINING = 64  # replicates
 _SPARE_OBSERVATIONS = 5  # needed beyond the number of controls
@@ -22,31 +22,31 @@ class Fit(NamedTuple):
     degrees_of_freedom: int
 
 
-def fit(summary: Summary, use_controls: bool = True) -> Fit:
-    """The mean of each column, with its offset."""
-    if summary.comoment is None:
-        count, comoment = np.ones(summary.paths.size), np.zeros((*summary.mean.shape, FEATURES))
-    else:
-        count, comoment = summary.paths, summary.comoment
+def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
+    """The mean of each column, with its offset. Observations are whole replicates, or else paths."""
+    mean, known, comoment = summary.mean.transpose(1, 2, 0), summary.known.T, summary.comoment_matrices()
+    count = summary.paths
+    if by_replicate:
+        count, comoment = np.ones(count.size), np.zeros(comoment.shape)
     observations = count.sum()
-    centre = summary.known.copy()
-    centre[:, 0] = summary.mean[..., 0] @ count / observations
-    deviation = summary.mean - centre[:, None, :]
+    centre = known.copy()
+    centre[:, 0] = (mean[..., 0] * count).sum(axis=1) / observations
+    deviation = mean - centre[:, None, :]
 
     weights = np.zeros(deviation.shape)
     weights[..., 0] = 1.0
     if use_controls:
-        weights[..., 1:] = -_coefficients(count, deviation, comoment, np.abs(summary.known[:, None, 1:]))
+        weights[..., 1:] = -_coefficients(count, deviation, comoment, np.abs(known[:, None, 1:]))
     corrected = (weights * deviation).sum(axis=2)
-    shift = corrected @ count / observations
+    shift = (corrected * count).sum(axis=1) / observations
     within = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
-    squares = within + (corrected - shift[:, None]) ** 2 @ count
+    squares = within + ((corrected - shift[:, None]) ** 2 * count).sum(axis=1)
     stderr = (
         np.sqrt(squares / (observations * (observations - 1)))
         if observations > 1
         else np.full(len(shift), np.inf)
     )
-    return Fit(summary.known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1)
+    return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1)
 
 
 def _coefficients(

@@ -1,77 +1,87 @@
 """What is kept of a batch: a few moments for each output column and replicate."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend, to_host
-from .._contracts.base import MAX_CONTROLS, Sample
+from .._backends.layout import FEATURES
+from .._contracts.base import Sample
 from .._contracts.observed import Control
 from .._sampling.drivers import Batch
 
-FEATURES = 1 + MAX_CONTROLS  # the payoff, then its controls
+_LEFT, _RIGHT = np.triu_indices(FEATURES)
+_MAGNITUDE = 2 * FEATURES  # its place among the sums of kernels/moments.cu
+_POINTS_A_GPU_THREAD = 64
 
 
 class Summary(NamedTuple):
+    """Features are the payoff and then its controls. Pairs are those of the upper triangle, row by row."""
+
     paths: np.ndarray  # (replicate,)
-    mean: np.ndarray  # (column, replicate, feature)
-    comoment: (
-        np.ndarray | None
-    )  # (column, replicate, feature, feature), about the mean; None for Sobol points
-    mass: np.ndarray  # (column, 2): the sums of |payoff| and of its square
-    known: np.ndarray  # (column, feature): the payoff's offset, then the controls' true means
+    mean: np.ndarray  # (feature, column, replicate)
+    comoment: np.ndarray  # (pair, column, replicate), about the mean; for Sobol points, of the payoff alone
+    magnitude: np.ndarray  # (column, replicate): the sum of |payoff|
+    known: np.ndarray  # (feature, column): the payoff's offset, then the controls' true means
+
+    def comoment_matrices(self) -> np.ndarray:
+        """As (column, replicate, feature, feature)."""
+        square = np.empty((FEATURES, FEATURES, *self.magnitude.shape))
+        square[_LEFT, _RIGHT] = square[_RIGHT, _LEFT] = self.comoment
+        return square.transpose(2, 3, 0, 1)
+
+    def effective_paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """How many paths carry each column's payoff, (sum |y|)^2 / sum y^2; and its root mean square."""
+        squares = (self.comoment[0] + self.paths * self.mean[0] ** 2).sum(axis=1)
+        return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(squares / self.paths.sum())
 
 
 def merge(a: Summary, b: Summary) -> Summary:
     """Chan's update, which loses no digits to a large mean."""
-    count = a.paths + b.paths
-    share, change = b.paths / np.maximum(count, 1), b.mean - a.mean
-    comoment = None
-    if a.comoment is not None and b.comoment is not None:
-        between = (a.paths * share)[:, None, None] * change[..., :, None] * change[..., None, :]
-        comoment = a.comoment + b.comoment + between
-    return Summary(count, a.mean + share[:, None] * change, comoment, a.mass + b.mass, a.known)
+    paths = a.paths + b.paths
+    change = b.mean - a.mean
+    step = change * (b.paths / np.maximum(paths, 1))
+    comoment = a.comoment + b.comoment + a.paths * step[_LEFT] * change[_RIGHT]
+    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known)
 
 
 class Summariser:
-    """Reduces one batch on its backend, contract by contract. Only the moments go to the host."""
+    """Reduces one batch on its backend, contract by contract. Only the sums go to the host."""
 
-    def __init__(
-        self, backend: Backend, batch: Batch, replicates: int, columns: int, with_comoments: bool
-    ) -> None:
-        self._xp, self._batch = backend.xp, batch
-        self._mean = self._xp.zeros((columns, replicates, FEATURES))
-        self._comoment = self._xp.zeros((columns, replicates, FEATURES, FEATURES)) if with_comoments else None
-        self._mass, self._known = self._xp.empty((columns, 2)), np.zeros((columns, FEATURES))
-        self._count = batch.points * (np.arange(replicates) < batch.rows).astype(np.float64)
+    def __init__(self, backend: Backend, batch: Batch, replicates: int, columns: int, with_products: bool) -> None:
+        self._backend, self._batch, self._with_products = backend, batch, with_products
+        self._sums = backend.xp.zeros((_MAGNITUDE + 1 + _LEFT.size, columns, replicates))
+        self._known = np.zeros((FEATURES, columns))
         self._filled = 0
 
     def add(self, sample: Sample, controls: list[Control]) -> None:
-        xp, batch = self._xp, self._batch
-        features = [
-            f.reshape(-1, batch.rows, batch.points) for f in (sample.values, *(c.values for c in controls))
-        ]
-        columns, rows = slice(self._filled, self._filled + len(features[0])), slice(batch.rows)
-        self._filled = columns.stop
-        for i, known in enumerate([sample.offset, *(control.mean for control in controls)]):
-            self._known[columns, i] = known
-        self._mass[columns, 0] = xp.abs(features[0]).sum(axis=(1, 2))
-        self._mass[columns, 1] = self._dot(features[0], features[0]).sum(axis=1)
-        means = [feature.sum(axis=2) / batch.points for feature in features]
-        for i, mean in enumerate(means):
-            self._mean[columns, rows, i] = mean
-        if self._comoment is not None:
-            centred = [feature - mean[:, :, None] for feature, mean in zip(features, means, strict=True)]
-            for i, j in itertools.combinations_with_replacement(range(len(features)), 2):
-                product = self._dot(centred[i], centred[j])
-                self._comoment[columns, rows, i, j] = self._comoment[columns, rows, j, i] = product
-
-    def _dot(self, a: Array, b: Array) -> Array:
-        if self._xp is np:  # no temporary, and no BLAS threads; CuPy's einsum would load cuBLAS
-            return np.einsum("...i,...i->...", a, b)
-        return (a * b).sum(axis=-1)
+        backend, batch = self._backend, self._batch
+        features: list[Array] = [backend.upload(feature[0]) for feature in (sample, *controls)]
+        count = features[0].size // batch.size
+        columns = slice(self._filled, self._filled + count)
+        self._filled += count
+        for i, feature in enumerate((sample, *controls)):
+            self._known[i, columns] = feature[1]
+        parts = 1 if backend.name == "cpu" else -(-batch.points // _POINTS_A_GPU_THREAD)
+        partial = backend.xp.empty((len(self._sums), count, batch.rows, parts))
+        backend.launch(
+            "sum_moments",
+            n=count * batch.rows * parts,
+            parts=parts,
+            rows=batch.rows,
+            points=batch.points,
+            **{f"f{i}": features[i] if i < len(features) else None for i in range(FEATURES)},
+            shared=sum((feature.size == batch.size) << i for i, feature in enumerate(features)),
+            products=int(self._with_products),
+            out=partial,
+        )
+        self._sums[:, columns, : batch.rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
     def finish(self) -> Summary:
-        comoment = None if self._comoment is None else to_host(self._comoment)
-        return Summary(self._count, to_host(self._mean), comoment, to_host(self._mass), self._known)
+        sums, points = to_host(self._sums), self._batch.points
+        first, changes = sums[:FEATURES], sums[FEATURES:_MAGNITUDE]
+        paths = np.zeros(sums.shape[2])
+        paths[: self._batch.rows] = points
+        shift = changes / points
+        comoment = sums[_MAGNITUDE + 1 :] - shift[_LEFT] * changes[_RIGHT]
+        return Summary(paths, first + shift, comoment, sums[_MAGNITUDE], self._known)

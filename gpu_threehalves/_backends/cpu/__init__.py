@@ -1,6 +1,7 @@
 """The CPU backend: NumPy arrays, and Numba twins of the CUDA kernels."""
 
 import contextlib
+import ctypes
 import platform
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from . import loader
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
-    batch_values = 2**19
+    batch_values = 2**20
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):
@@ -35,4 +36,10 @@ class CpuBackend(Backend):
         return isinstance(array, np.ndarray)
 
     def _run(self, signature: Signature, values: list[Any]) -> None:
-        loader.load(signature)(*[v.ctypes.data if isinstance(v, np.ndarray) else v for v in values])
+        loader.load(signature)(*[_address(v) if isinstance(v, np.ndarray) else v for v in values])
+
+
+def _address(array: np.ndarray) -> int:
+    if array.size and array.flags.writeable:  # several times quicker than the general way
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data

@@ -14,18 +14,19 @@ _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 _EXP = tuple(1 / math.factorial(k) for k in reversed(range(14)))
-_ATANH = tuple(2 / (2 * k + 3) for k in reversed(range(9)))
+_ATANH = tuple(2 / (2 * k + 3) for k in reversed(range(10)))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in reversed(range(20)))
-_SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in reversed(range(11)))
+_SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in reversed(range(12)))
 _COS = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in reversed(range(12)))
 
 
 @stage
-def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    total = reals(coefficients[0])
-    for k in range(1, len(coefficients)):
-        total = fma(total, x, coefficients[k])
-    return total
+def polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    """An even number of coefficients, highest first. Odd and even powers make two chains, which overlap."""
+    square, odd, even = x * x, reals(coefficients[0]), reals(coefficients[1])
+    for k in range(2, len(coefficients), 2):
+        odd, even = fma(odd, square, coefficients[k]), fma(even, square, coefficients[k + 1])
+    return fma(odd, x, even)
 
 
 @stage
@@ -45,7 +46,7 @@ def exp(x: Lanes) -> Lanes:
     rounded = fma(bounded, 1 / math.log(2.0), _ROUNDER)
     k = rounded - _ROUNDER
     rest = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, bounded))
-    return where(x < -708.0, 0.0, _polynomial(_EXP, rest) * power_of_two(as_bits(rounded)))
+    return where(x < -708.0, 0.0, polynomial(_EXP, rest) * power_of_two(as_bits(rounded)))
 
 
 @stage
@@ -53,7 +54,7 @@ def _log_parts(exponent: Lanes, excess: Lanes) -> Lanes:
     """log(2^exponent (1 + excess)), for 1 + excess within a factor sqrt(2) of 1."""
     s = excess / (excess + 2.0)
     square = s * s
-    series = fma(s, fma(square, _polynomial(_ATANH, square), 0.0 - excess), excess)
+    series = fma(s, fma(square, polynomial(_ATANH, square), 0.0 - excess), excess)
     return fma(exponent, _LN2_HIGH, fma(exponent, _LN2_LOW, series))
 
 
@@ -84,7 +85,7 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
     small, large = minimum(across, up), maximum(across, up)
     steep = small > large * (math.sqrt(2.0) - 1)
     t = where(steep, small - large, small) / where(steep, small + large, large)
-    angle = fma(t, _polynomial(_ATAN, t * t), where(steep, math.pi / 4, 0.0))
+    angle = fma(t, polynomial(_ATAN, t * t), where(steep, math.pi / 4, 0.0))
     angle = where(up > across, math.pi / 2 - angle, angle)
     angle = where(x < 0.0, math.pi - angle, angle)
     return where(y < 0.0, 0.0 - angle, angle)
@@ -95,5 +96,5 @@ def sincospi(x: Lanes) -> tuple[Lanes, Lanes]:
     rounded = x + _ROUNDER
     rest = x - (rounded - _ROUNDER)
     sign = as_bits(rounded) << 63
-    sine, cosine = rest * _polynomial(_SIN, rest * rest), _polynomial(_COS, rest * rest)
+    sine, cosine = rest * polynomial(_SIN, rest * rest), polynomial(_COS, rest * rest)
     return from_bits(as_bits(sine) ^ sign), from_bits(as_bits(cosine) ^ sign)

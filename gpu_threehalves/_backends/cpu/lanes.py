@@ -220,6 +220,7 @@ reals = primitive(REAL, REAL)(lambda _, x: x)
 integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
 lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(LANES))))
 lane = primitive(types.float64, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
+spread = primitive(INTEGER, INTEGER, types.int64)(lambda b, x, i: broadcast(b, b.extract_element(x, i)))
 any_lane = primitive(types.boolean, MASK)(lambda b, m: call(b, f"llvm.vector.reduce.or.v{LANES}i1", BIT, m))
 largest = primitive(types.int64, INTEGER)(
     lambda b, x: call(b, f"llvm.vector.reduce.smax.v{LANES}i64", I64, x)
@@ -234,3 +235,12 @@ to_real = primitive(REAL, INTEGER)(lambda b, x: b.sitofp(b.trunc(x, vector(I32))
 make_complex = primitive(COMPLEX, REAL, REAL)(_pair)
 real = primitive(REAL, COMPLEX)(lambda b, x: b.extract_value(x, 0))
 imag = primitive(REAL, COMPLEX)(lambda b, x: b.extract_value(x, 1))
+
+
+@primitive(types.float64, REAL)
+def total(builder: Any, x: Any) -> Any:
+    """The sum over the lanes, by halves."""
+    while x.type.count > 1:
+        order = list(range(x.type.count))
+        x = builder.fadd(*[shuffle(builder, x, x, half) for half in (order[: len(order) // 2], order[len(order) // 2 :])])
+    return builder.extract_element(x, I32(0))

@@ -38,7 +38,7 @@ def load(signature: Signature) -> Callable[..., None]:
 
 
 def _cache_file(signature: Signature) -> Path:
-    key = hashlib.sha256(repr((signature, target.processor(), llvm.get_process_triple())).encode())
+    key = hashlib.sha256(repr((signature.parameters, target.processor(), llvm.get_process_triple())).encode())
     key.update(llvmlite.__version__.encode())
     for source in [Path(layout.__file__), *sorted(Path(__file__).parent.rglob("*.py"))]:
         key.update(source.read_bytes())

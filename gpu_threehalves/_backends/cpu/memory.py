@@ -67,14 +67,15 @@ def store(builder: Any, pointer: Any, offset: Any, value: Any, count: Any) -> No
 
 @intrinsic
 def gather(_: Any, pointer: Any, index: Any) -> Any:
+    """One value for each lane's index, by plain loads: microcode makes gather instructions slow on many CPUs."""
     kind = REAL if pointer.dtype == types.float64 else INTEGER
 
     def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-        base = broadcast(builder, builder.ptrtoint(values[0], I64))
-        addresses = builder.add(base, builder.shl(values[1], vector(I64)(3)))
-        pointers = builder.inttoptr(addresses, vector(values[0].type))
-        name = f"llvm.masked.gather.v{LANES}{'f64' if kind == REAL else 'i64'}.v{LANES}p0"
-        return call(builder, name, kind.llvm_type, pointers, I32(8), vector(BIT)(1), kind.llvm_type(None))
+        indices, result = _in_memory(builder, values[1]), kind.llvm_type(ir.Undefined)
+        for i in range(LANES):
+            value = builder.load(builder.gep(values[0], [builder.load(builder.gep(indices, [I64(i)]))]))
+            result = builder.insert_element(result, value, I32(i))
+        return result
 
     return kind(pointer, index), emit
 
@@ -109,11 +110,12 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
-def _horner(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = multiply_add(builder, total, x, coefficient)
-    return total
+def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """A polynomial of 2^k terms, in k dependent steps."""
+    while len(coefficients) > 1:
+        pairs = zip(coefficients[::2], coefficients[1::2], strict=True)
+        coefficients, x = [multiply_add(builder, odd, x, even) for even, odd in pairs], builder.fmul(x, x)
+    return coefficients[0]
 
 
 def _in_memory(builder: Any, value: Any) -> Any:
@@ -128,26 +130,24 @@ def _in_memory(builder: Any, value: Any) -> Any:
 
 def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None) -> Any:
     """A cell's row is one vector load; eight lanes' rows are then transposed. A gather is far slower."""
-    offsets = _in_memory(builder, offset)
+    base = broadcast(builder, builder.ptrtoint(table, I64))
+    addresses = _in_memory(builder, builder.add(base, builder.shl(offset, vector(I64)(3))))
     ys = None if y is None else _in_memory(builder, y)
+
+    def item(array: Any, index: int) -> Any:
+        return builder.load(builder.gep(array, [I64(index)]), align=8)
+
     groups = []
     for first in range(0, LANES, ORDER):
-        rows = []
-        for i in range(first, first + ORDER):
-            cell = builder.gep(table, [builder.load(builder.gep(offsets, [I64(i)]))])
-            if ys is None:
-                rows.append(builder.load(_address(builder, cell, I64(0), _ROW), align=8))
-            else:
-                square = [
-                    builder.load(_address(builder, cell, I64(ORDER * r), _ROW), align=8) for r in range(ORDER)
-                ]
-                rows.append(
-                    _horner(
-                        builder, square, broadcast(builder, builder.load(builder.gep(ys, [I64(i)])), ORDER)
-                    )
-                )
-        part = shuffle(builder, x, x, list(range(first, first + ORDER)))
-        groups.append(_horner(builder, _transpose(builder, rows), part))
+        members = list(range(first, first + ORDER))
+        cells = [builder.inttoptr(item(addresses, i), _ROW.as_pointer()) for i in members]
+        if ys is None:
+            rows = [item(cell, 0) for cell in cells]
+        else:  # Horner's rule in y, with the eight lanes interleaved so that none waits for itself
+            rows, spread = [item(c, ORDER - 1) for c in cells], [broadcast(builder, item(ys, i), ORDER) for i in members]
+            for r in reversed(range(ORDER - 1)):
+                rows = [multiply_add(builder, a, b, item(c, r)) for a, b, c in zip(rows, spread, cells, strict=True)]
+        groups.append(_estrin(builder, _transpose(builder, rows), shuffle(builder, x, x, members)))
     while len(groups) > 1:
         joined = list(range(2 * groups[0].type.count))
         groups = [shuffle(builder, a, b, joined) for a, b in zip(groups[::2], groups[1::2], strict=True)]

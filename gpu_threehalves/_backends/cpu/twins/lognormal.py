@@ -1,22 +1,40 @@
 """Twin of kernels/lognormal.cu."""
 
-from ...layout import MILLS_CELLS, MILLS_LIMIT
-from ..elementary import exp
-from ..lanes import LANES, Lanes, Pointer, absolute, maximum, minimum, reals, sqrt, stage, where
+import numpy as np
+from scipy import special
+
+from ..elementary import exp, polynomial
+from ..lanes import LANES, Lanes, Pointer, absolute, fma, maximum, minimum, reals, sqrt, stage, where
 from ..memory import given, load, store
-from .tables import piecewise
+
+_CENTRE, _LIMIT = 5.0, 40.0  # the normal tail beyond the limit is zero in float64
+
+
+def _fit_tail() -> tuple[float, ...]:
+    """The upper tail at x is exp(-x^2 / 2) P(t) / (x + 5), with t = (x - 5) / (x + 5), to 1e-13 of itself."""
+
+    def target(t: np.ndarray) -> np.ndarray:
+        x = _CENTRE * (1 + t) / (1 - t)
+        return special.erfcx(x / np.sqrt(2)) / 2 * (x + _CENTRE)
+
+    series = np.polynomial.Chebyshev.interpolate(target, 17, [-1, (_LIMIT - _CENTRE) / (_LIMIT + _CENTRE)])
+    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
+
+
+_TAIL = _fit_tail()
 
 
 @stage
-def phi(mills: Pointer, x: Lanes) -> Lanes:
-    size = minimum(absolute(x), MILLS_LIMIT - 1e-9)
-    tail = exp(-0.5 * size * size) * piecewise(mills, size * (MILLS_CELLS / MILLS_LIMIT))
+def phi(x: Lanes) -> Lanes:
+    size = minimum(absolute(x), _LIMIT)
+    inverse = 1.0 / (size + _CENTRE)
+    tail = exp(-0.5 * size * size) * inverse * polynomial(_TAIL, fma(inverse, -2 * _CENTRE, 1.0))
     return where(x < 0.0, tail, 1.0 - tail)
 
 
-def normal_cdf(n: int, x: Pointer, mills: Pointer, out: Pointer) -> None:
+def normal_cdf(n: int, x: Pointer, out: Pointer) -> None:
     for i in range(0, n, LANES):
-        store(out, i, phi(mills, load(x, i, n - i)), n - i)
+        store(out, i, phi(load(x, i, n - i)), n - i)
 
 
 def black(
@@ -27,7 +45,6 @@ def black(
     bound: Pointer,
     n_claims: int,
     claims: Pointer,
-    mills: Pointer,
     out: Pointer,
 ) -> None:
     for i in range(0, n, LANES):
@@ -49,6 +66,6 @@ def black(
             if given(variance):
                 d, half = distance / spread, 0.5 * side * spread
                 value = where(
-                    spread > 0.0, holding * phi(mills, d + half) + cash * phi(mills, d - half), value
+                    spread > 0.0, holding * phi(d + half) + cash * phi(d - half), value
                 )
             store(out, j * n + i, value, n - i)

@@ -22,9 +22,11 @@ Pointers = tuple[Pointer, ...]
 @routine
 def start_paths(state: Pointers, v0: float) -> None:
     x, log_x, total, forward, noise = state
+    start = reals(1.0 / v0)
+    log_start = log(start)
     for j in range(0, BLOCK, LANES):
-        store(x, j, reals(1.0 / v0), LANES)
-        store(log_x, j, log(reals(1.0 / v0)), LANES)
+        store(x, j, start, LANES)
+        store(log_x, j, log_start, LANES)
         for zeros in (total, forward, noise):
             store(zeros, j, reals(0.0), LANES)
 

@@ -8,16 +8,19 @@ from ..lanes import (
     Lanes,
     Pointer,
     as_bits,
+    fma,
     from_bits,
     integers,
     lane_numbers,
     reverse_bits,
+    spread,
     stage,
     where,
 )
-from ..memory import BLOCK, cell_1d, load, store
+from ..memory import cell_1d, load, store
 
 PATH_STREAM, SCRAMBLE_STREAM = 0, 1
+_LANE_BITS = LANES.bit_length() - 1
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
 
@@ -53,18 +56,29 @@ def normal_score(normal: Pointer, word: Lanes) -> Lanes:
 
 
 @stage
-def sobol_digits(directions: Pointer, offset: int, first_point: int) -> Lanes:
-    """For consecutive points: only the low bits in which they differ need vector work."""
-    points = lane_numbers() + first_point
-    digits, bit = integers(0), 0
-    while first_point >> bit != (first_point + LANES - 1) >> bit and bit < SOBOL_BITS:
+def low_digits(directions: Pointer, offset: int, first_point: int) -> tuple[Lanes, Lanes]:
+    """The part of the Sobol digits that repeats every LANES points, and which lanes lie past a multiple of it."""
+    points, digits = lane_numbers() + (first_point & LANES - 1), integers(0)
+    for bit in range(_LANE_BITS):
         digits ^= where(points << (63 - bit) < 0, integers(directions[offset + bit]), 0)
+    return digits, points >= LANES
+
+
+@stage
+def high_digits(directions: Pointer, offset: int, bits: int) -> int:
+    """The rest of the digits. They are linear in the point's bits, so this also gives their change."""
+    digits, bit = 0, _LANE_BITS
+    while bits >> bit and bit < SOBOL_BITS:
+        digits ^= int64(directions[offset + bit]) & -(bits >> bit & 1)
         bit += 1
-    shared = 0
-    while first_point >> bit:
-        shared ^= int64(directions[offset + bit]) & -(first_point >> bit & 1)
-        bit += 1
-    return digits ^ shared
+    return digits
+
+
+@stage
+def split_sum(scores: Pointer, at: int, count: int, score: Lanes, cosine: float, sine: float) -> Lanes:
+    total = load(scores, at, count)
+    store(scores, at, fma(cosine, total, sine * score), count)
+    return fma(sine, total, -cosine * score)
 
 
 def draw_scores(
@@ -81,23 +95,25 @@ def draw_scores(
     normal: Pointer,
     scores: Pointer,
 ) -> None:
-    for replicate in range(n // points):
-        for block in range(0, points, BLOCK):
-            for d in range(dimensions):
-                slot, parent = slots[2 * d], slots[2 * d + 1]
-                key = philox(seed, integers(replicate), d, SCRAMBLE_STREAM)
-                for j in range(block, min(block + BLOCK, points), LANES):
-                    i, count, point = replicate * points + j, points - j, int64(first_point) + j
-                    if d < sobol_dimensions:
-                        word = scramble(sobol_digits(directions, SOBOL_BITS * d, point), key)
-                    else:
-                        path = (lane_numbers() + point) * replicates + replicate
-                        words = philox(seed, path, slot >> 1, PATH_STREAM)
-                        word = words[1] if slot & 1 else words[0]
-                    score = normal_score(normal, word)
-                    if parent >= 0:
-                        total = load(scores, parent * n + i, count)
-                        cosine, sine = rotations[2 * d], rotations[2 * d + 1]
-                        store(scores, parent * n + i, cosine * total + sine * score, count)
-                        score = sine * total - cosine * score
-                    store(scores, slot * n + i, score, count)
+    start, rows = int64(first_point), n // points
+    for d in range(dimensions):
+        slot, parent, is_sobol = slots[2 * d], slots[2 * d + 1], d < sobol_dimensions
+        offset, keys = SOBOL_BITS * d, (integers(0), integers(0))
+        low, wrapped = low_digits(directions, offset, start) if is_sobol else (integers(0), lane_numbers() < 0)
+        first_high = high_digits(directions, offset, start) if is_sobol else 0
+        for replicate in range(rows):
+            if is_sobol and replicate % LANES == 0:
+                keys = philox(seed, lane_numbers() + replicate, d, SCRAMBLE_STREAM)
+            key, high = (spread(keys[0], replicate % LANES), spread(keys[1], replicate % LANES)), first_high
+            for j in range(0, points, LANES):
+                i, point = replicate * points + j, start + j
+                if is_sobol:
+                    following = high ^ high_digits(directions, offset, point ^ (point + LANES))
+                    word, high = scramble(low ^ where(wrapped, integers(following), high), key), following
+                else:
+                    words = philox(seed, (lane_numbers() + point) * replicates + replicate, slot >> 1, PATH_STREAM)
+                    word = words[1] if slot & 1 else words[0]
+                score = normal_score(normal, word)
+                if parent >= 0:
+                    score = split_sum(scores, parent * n + i, points - j, score, rotations[2 * d], rotations[2 * d + 1])
+                store(scores, slot * n + i, score, points - j)
