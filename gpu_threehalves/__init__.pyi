@@ -14,8 +14,12 @@ from ._errors import AccuracyWarning as AccuracyWarning
 from ._errors import BackendError as BackendError
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
+from ._files.store import load_paths as load_paths
 from ._model import Model as Model
 from ._paths import Paths as Paths
+from ._plots import plot_convergence as plot_convergence
+from ._plots import plot_paths as plot_paths
+from ._plots import plot_smile as plot_smile
 from ._pricing.greeks import greeks as greeks
 from ._pricing.implied import implied_volatility as implied_volatility
 from ._pricing.price import analytic_price as analytic_price

@@ -51,6 +51,9 @@ class Model:
             )
 
 
+PAPER_MODEL = Model(spot=1, v0=1, kappa=2, theta=1.5, epsilon=0.2, rho=-0.5, rate=0.05)
+
+
 def check_horizon(model: Model, name: str, years: float) -> None:
     """Refuse a span of time over which the model leaves the range of float64."""
     if model.kappa * model.theta * years > 1e6:

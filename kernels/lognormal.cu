@@ -34,3 +34,15 @@ extern "C" __global__ void black(i64 n, const double* log_forward, const double*
         out[j * n + i] = value;
     }
 }
+
+// Rows of out: E[Y], E[Y^(1/2)] and Re E[Y^(1/2 + i frequency)], for Y as in `black`.
+extern "C" __global__ void powers(i64 n, const double* log_forward, const double* variance, double share,
+                                  double frequency, double* out) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    double v = variance ? share * variance[i] : 0.0, root = exp(0.5 * log_forward[i]), sine, cosine;
+    sincospi(log_forward[i] * (frequency / PI), &sine, &cosine);
+    out[i] = root * root;
+    out[n + i] = root * exp(-0.125 * v);
+    out[2 * n + i] = root * exp(-(0.125 + 0.5 * frequency * frequency) * v) * cosine;
+}

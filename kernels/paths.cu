@@ -58,7 +58,7 @@ extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64
 
         x = end_state(step, x, s, chi_square, noncentral);
         double log_x_end = log(x);
-        double z_offset = fma(log_x + log_x_end, 0.5 * LOG2_E, step.z_offset);
+        double z_offset = fma(log_x + log_x_end, 0.5 / LN_2, step.z_offset);
         double integral = to_integral * table_quantile(table, i64(step.z_octave), z_offset, s.integral);
         double brownian = (log_x - log_x_end) + fma(pull, integral, -step.reversion);  // times epsilon
         forward += fma(leverage, brownian, fma(-0.5 * rho * rho, integral, step.carry));

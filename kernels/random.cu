@@ -13,13 +13,16 @@ __device__ inline u64 sobol_digits(const u64* directions, u64 point) {
 // sobol_dimensions dimensions are scrambled Sobol coordinates, the rest pseudo-random. Where slots[2 d + 1]
 // is not negative, that row holds a sum over several steps, and a rotation splits it between the two rows:
 // one level of a Brownian bridge.
+//
+// With a `weight` array, scores are multiplied by `widening`, and it receives their likelihood ratio.
 extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 replicates, u64 seed,
                                        i64 dimensions, i64 sobol_dimensions, const u64* directions,
                                        const i64* slots, const double* rotations, const double* normal,
-                                       double* scores) {
+                                       double widening, double* weight, double* scores) {
     i64 i = thread_index();
     if (i >= n) return;
     u64 replicate = i / points, point = first_point + i % points;
+    double squares = 0.0, ratio = 1.0;
     for (i64 d = 0; d < dimensions; ++d) {
         i64 slot = slots[2 * d], parent = slots[2 * d + 1];
         u64 word;
@@ -31,6 +34,11 @@ extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 r
             word = slot & 1 ? words.second : words.first;
         }
         double score = normal_score(normal, word);
+        if (weight) {
+            squares += score * score;
+            ratio *= widening;
+            score *= widening;
+        }
         if (parent >= 0) {
             double total = scores[parent * n + i], cosine = rotations[2 * d], sine = rotations[2 * d + 1];
             scores[parent * n + i] = cosine * total + sine * score;
@@ -38,4 +46,5 @@ extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 r
         }
         scores[slot * n + i] = score;
     }
+    if (weight) weight[i] = ratio * exp(0.5 * (1.0 - widening * widening) * squares);
 }

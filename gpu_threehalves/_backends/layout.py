@@ -17,10 +17,11 @@ __all__ = [
     "ORDER",
     "SCORE_CELLS",
     "SCORE_LIMIT",
+    "SERIES_GROWTH",
+    "SERIES_TERMS",
     "SOBOL_BITS",
     "STEP_FIELDS",
     "STIRLING",
-    "STIRLING_SHIFT",
     "TERM_BLOCK",
     "VARIANCE_CELLS",
 ]
@@ -32,14 +33,14 @@ VARIANCE_CELLS = 68  # cells across that range in the chi-square table
 MISSING_SLOTS = 256  # length of the array in which a kernel reports the panels that it lacks
 STEP_FIELDS = 6  # constants of one time step: see `_sampling.grid.Step`
 SOBOL_BITS = 52
-FEATURES = 4  # arrays whose moments are summed together: a payoff and up to three controls
+FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
 
 DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is good to 1e-14
 DEBYE_TERMS = 14
-STIRLING_SHIFT = 10  # log Gamma(x) is found at x + 10, where seven terms reach rounding
+SERIES_TERMS, SERIES_GROWTH = 12, 1.3  # 12 + 1.3 z terms of the power series reach rounding
 STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
 
 

@@ -16,7 +16,6 @@ from .._options import KINDS
 from .observed import Control, Observed, Policy, Reads
 
 
-
 class Sample(NamedTuple):
     """values + offset has the mean of the undiscounted payoff.
 

@@ -24,6 +24,12 @@ class Lognormal:
         """E[Y] / spot."""
         return self.backend.xp.exp(self.log_forward)
 
+    def powers(self, frequency: float) -> Array:
+        """Rows of E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], for y = Y / spot."""
+        out = self.backend.xp.empty((3, self.log_forward.size))
+        self._launch("powers", frequency=frequency, out=out)
+        return out
+
     def option(self, strike: np.ndarray, side: float | np.ndarray, bound: Array | None = None) -> Array:
         """E[(side (Y - strike))+], counting only log(Y / spot) above a call's bound or below a put's."""
         return self._claims(strike, side, side * self.spot, -side * strike, bound)
@@ -38,15 +44,9 @@ class Lognormal:
         for column, values in enumerate([np.log(np.maximum(strike / self.spot, 1e-300)), side, asset, cash]):
             claims[:, column] = values
         out = self.backend.xp.empty((strike.size, self.log_forward.size))
-        self.backend.launch(
-            "black",
-            n=self.log_forward.size,
-            log_forward=self.log_forward,
-            variance=self.variance,
-            share=self.share,
-            bound=bound,
-            n_claims=strike.size,
-            claims=self.backend.upload(claims),
-            out=out,
-        )
+        self._launch("black", bound=bound, n_claims=strike.size, claims=self.backend.upload(claims), out=out)
         return out
+
+    def _launch(self, kernel: str, **arguments: Array) -> None:
+        law = {"log_forward": self.log_forward, "variance": self.variance, "share": self.share}
+        self.backend.launch(kernel, n=self.log_forward.size, **law, **arguments)

@@ -43,11 +43,13 @@ class Policy:
     """The estimator's choices. They are made once, so that the bumped models of a Greek share them."""
 
     reference: Model
+    known: KnownMeans  # in the reference model
     conditional: bool
     control: bool
     parity: bool  # controls are on, and E[S] is the forward
     light: bool  # parity holds and S is not very skewed, so that S itself is a sound control
     heavy: bool  # S has infinite variance
+    widened: bool = False  # paths are drawn from a wider law, and weighted
 
 
 class Control(NamedTuple):

@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._backends import Array
 from .._model import forward
+from .._options import AVERAGES, STYLES
 from .base import Contract, Sample, contract
 from .lognormal import Lognormal
 from .observed import Control, Observed, Policy, Reads
 from .vanilla import option_by_parity, put_control, stock_controls
-
-AVERAGES = ("arithmetic", "geometric")
-STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
 
 
 def final_price_controls(paths: Observed, final: Lognormal, strike: np.ndarray | None) -> list[Control]:
@@ -130,7 +128,9 @@ class Lookback(Contract):
         logs, on_maximum = paths.log_prices, (self.kind == "call") == (self.strike is not None)
         extreme = paths.scaled(logs.max(axis=0) if on_maximum else logs.min(axis=0))
         if self.strike is None:
-            return Sample(self._side * paths.model.spot * (paths.scaled(logs[-1]).growth() - extreme.growth()))
+            return Sample(
+                self._side * paths.model.spot * (paths.scaled(logs[-1]).growth() - extreme.growth())
+            )
         return Sample(extreme.option(self._strikes, self._side))
 
     def _controls(self, paths: Observed) -> list[Control]:

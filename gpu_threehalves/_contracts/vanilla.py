@@ -1,5 +1,7 @@
 """Contracts on the final price, and the parity and controls that others borrow from them."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,7 +36,11 @@ def option_by_parity(
 
 def stock_controls(paths: Observed, average: Lognormal, dates: np.ndarray) -> list[Control]:
     """The integrated variance and, where it is sound, the average price over `dates`."""
-    stock = [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)] if paths.policy.light else []
+    stock = (
+        [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)]
+        if paths.policy.light
+        else []
+    )
     return [*stock, paths.integral_control()]
 
 
@@ -54,7 +60,20 @@ class _OnFinalPrice(Contract):
     _reads = Reads.SUMMARY
 
     def _controls(self, paths: Observed) -> list[Control]:
-        return stock_controls(paths, paths.terminal(), paths.dates)
+        if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
+            return stock_controls(paths, paths.terminal(), paths.dates)
+        # S, its root and one wave in log S together follow a smooth payoff closely.
+        frequency = 1.15 / math.sqrt(paths.policy.known.integrated_variance(paths.maturity))
+        (stock, root, wave), means = (
+            paths.terminal().powers(frequency),
+            paths.known.powers(paths.maturity, frequency),
+        )
+        growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
+        return [
+            growth if paths.policy.light else paths.integral_control(),
+            Control(root, means[0]),
+            Control(wave, means[1]),
+        ]
 
 
 @contract

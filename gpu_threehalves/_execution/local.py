@@ -12,7 +12,7 @@ from .batches import Job
 from .runner import Runner
 from .worker import Outcome, Task, Worker
 
-_WORKING_VALUES = 2**26  # all threads' batches together: half a gigabyte
+_WORKING_VALUES = 3 * 2**25  # all threads' batches together: 800 MB
 
 
 def usable_cores() -> int:

@@ -1,7 +1,7 @@
 """Whole paths, at once or batch by batch."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,7 +102,7 @@ class Simulation:
             first_path=first,
         )
 
-    def batches(self, first: int, progress: Progress) -> Iterator[Paths]:
+    def batches(self, first: int, progress: Progress) -> Generator[Paths, None, None]:
         values = _STREAMED_VALUES if self.engine.method == "interpolated" else _STREAMED_VALUES // 16
         size = self.engine.batch_size or max(values // self.n_dates, 32)
         with reporter(progress) as report:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._model import Model
-from . import fourier, moments, vix
+from . import fourier, moments, transform, vix
 
 
 class KnownMeans:
@@ -30,6 +30,14 @@ class KnownMeans:
 
     def vix_squared(self, years: float) -> float:
         return self._once(("vix", years), lambda: vix.mean_square(self._model, years))
+
+    def powers(self, years: float, frequency: float) -> np.ndarray:
+        """The real parts of E[(S / spot)^s], at s = 1/2 and s = 1/2 + i frequency."""
+        model, s = self._model, np.array([0.5, 0.5 + 1j * frequency])
+        carry = (model.rate - model.dividend) * years
+        return self._once(
+            ("powers", years, frequency), lambda: (np.exp(s * carry) * transform.moment(model, years, s)).real
+        )
 
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
         return self._once(

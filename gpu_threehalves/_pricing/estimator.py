@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .. import _checks as check
+from .._backends import CPU
 from .._contracts.base import Contract
 from .._engine import Engine, checked_engine
 from .._errors import warn
@@ -15,18 +16,16 @@ from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
 from .._execution.progress import Progress, checked_progress, reporter
 from .._execution.simulate import MAX_PATHS, checked_seed
-from .._formulas.known import KnownMeans
 from .._model import Model, check_horizon
 from .._options import SAMPLERS
 from .._sampling import drivers
 from .._sampling.samplers import STOCK_FIELDS
-from . import policy, regression, summary
+from . import policy, report, summary
 from .job import PricingJob, Stencil
 from .results import Estimate, Interrupted
-from .summary import Summary
 
+_BYTES_A_PRICE_AND_REPLICATE = 3000
 _FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
-_FEW_PATHS = 10
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -71,11 +70,23 @@ def _union(contracts: Sequence[Contract]) -> np.ndarray:
     return dates[np.diff(dates, prepend=-1.0) >= check.MIN_STEP]
 
 
+def _advance(show: Callable[[int, int], None], before: int, total: int, count: int) -> None:
+    show(before + count, total)
+
+
+def _check_room(contracts: Sequence[Contract], stencils: Sequence[Stencil], rows: int) -> None:
+    prices = sum(contract._strikes.size for contract in contracts) * (1 + len(stencils))
+    if prices * rows * _BYTES_A_PRICE_AND_REPLICATE > CPU.free_bytes():
+        raise MemoryError(
+            f"contract asks for {prices:,} figures, too many for memory: price fewer strikes at a time"
+        )
+
+
 class Estimator:
     def __init__(
         self, model: Model, contracts: Sequence[Contract], stencils: Sequence[Stencil], settings: Settings
     ) -> None:
-        self._model, self._settings, self._known = model, settings, KnownMeans(model)
+        self._settings = settings
         engine, times = checked_engine(settings.engine), _union(contracts)
         check_horizon(model, "maturity", times[-1])
         models = [model, *(bumped for stencil in stencils for bumped in stencil)]
@@ -85,10 +96,12 @@ class Estimator:
 
         fields = frozenset().union(*(contract._reads.fields(chosen) for contract in contracts))
         rows = settings.replicates if settings.sampler == "sobol" else _FOLDS if settings.control else 1
+        _check_room(contracts, stencils, rows)
         seed = checked_seed(settings.seed)
         plan = drivers.plan(
             model, times, settings.sampler, seed, rows, needs_stock=bool(fields & STOCK_FIELDS)
         )
+        chosen, plan = policy.widen(chosen, plan)
         job = PricingJob(
             chosen, contracts, stencils, times, fields, plan, dataclasses.replace(engine, client=None)
         )
@@ -104,10 +117,10 @@ class Estimator:
         while settings.target_error is not None and size > settings.max_paths:
             size //= 2
         try:
-            with reporter(settings.progress) as report:
+            with reporter(settings.progress) as show:
                 while True:
                     trees.append(Tree(summary.merge))
-                    self._runner.run(done, size, trees[-1], lambda count: report(done + count, size))  # noqa: B023
+                    self._runner.run(done, size, trees[-1], functools.partial(_advance, show, done, size))
                     estimates, thin = self._estimates(trees, partial=False)
                     done, size = size, self._next_size(size, estimates)
                     if size == done:
@@ -136,53 +149,6 @@ class Estimator:
         return size
 
     def _estimates(self, trees: list[Tree], partial: bool) -> tuple[list[list[Estimate]], list[str]]:
-        """The estimates, and the names of the contracts that too few paths reach.
-
-        An event that n paths miss has a probability below 3 / n, at 95%. Half of that, times what it would pay, is
-        the least standard error where few paths pay, or where the controls match the payoff on every path.
-        """
-        job = self._job
-        total: Summary = functools.reduce(summary.merge, [t.total() for t in trees if t.total() is not None])
-        fit, plain = (regression.fit(total, job.drivers.is_sobol, use) for use in (job.policy.control, False))
-        carriers, size = total.effective_paths()
-        rare = carriers <= min(_FEW_PATHS, total.paths.sum() / 8)
-        matched_size = np.where(fit.stderr < 1e-7 * plain.stderr, size, 0.0)
-        n_paths = int(total.paths.sum())
-        record = functools.partial(
-            Estimate,
-            n_paths=n_paths,
-            seed=job.drivers.seed,
-            degrees_of_freedom=fit.degrees_of_freedom,
-            sampler=self._settings.sampler,
-            backend="+".join(sorted(self._runner.backends_used)),
-            method=job.engine.method,
-            partial=partial,
-        )
-        estimates, thin, column = [], [], 0
-        for contract in job.contracts:
-            strikes, own = contract._strikes.size, []
-            first = slice(column, column + strikes)
-            few = rare[first] & self._is_random(contract)
-            floor = 1.5 / n_paths * matched_size[first]
-            if few.any():
-                floor = np.where(few, 1.5 / n_paths * contract._typical_size(self._model, self._known), floor)
-                where = f" at strike {', '.join(f'{k:g}' for k in contract._strikes[few][:5])}"
-                thin.append(type(contract).__name__ + (where if contract._strikes.any() else ""))
-            for gain in [1.0, *(max(map(abs, stencil.values())) for stencil in job.stencils)]:
-                columns, column = slice(column, column + strikes), column + strikes
-                stderr = np.maximum(fit.stderr[columns], gain * floor)
-                value, stderr = (
-                    contract._discount(self._model) * x.reshape(contract._shape)
-                    for x in (fit.mean[columns], stderr)
-                )
-                if np.isnan(value + stderr).any() or np.isinf(value).any():
-                    raise ArithmeticError(
-                        f"the payoff of {type(contract).__name__} overflows float64: rescale it"
-                    )
-                own.append(record(value=check.plain(value), stderr=check.plain(stderr)))
-            estimates.append(own)
-        return estimates, thin
-
-    def _is_random(self, contract: Contract) -> bool:
-        reads_noise = bool(contract._reads.fields(self._job.policy) & STOCK_FIELDS)
-        return contract._dates[-1] > 0 and (self._model.epsilon > 0 or reads_noise)
+        total = functools.reduce(summary.merge, [t.total() for t in trees if t.total() is not None])
+        backend = "+".join(sorted(self._runner.backends_used))
+        return report.estimates(self._job, total, backend, partial)

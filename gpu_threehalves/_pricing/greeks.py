@@ -9,10 +9,12 @@ import math
 
 from .. import _checks as check
 from .._contracts.base import Contract
+from .._contracts.path_dependent import Barrier
+from .._contracts.vanilla import Digital, European
 from .._engine import Engine
 from .._execution.progress import Progress
 from .._formulas.known import KnownMeans
-from .._model import Model
+from .._model import Model, leverage
 from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES
 from .estimator import Estimator, Settings
 from .job import Stencil
@@ -42,31 +44,30 @@ def _slope(model: Model, name: str, bump: float) -> Stencil:
     return _stencil(model, name, -bump, _ONE_SIDED)
 
 
-def _spot_bump(model: Model, contract: Contract, deviation: float, rough: bool) -> float:
-    """A small part of the stock's standard deviation; as large a part as is safe where the payoff jumps."""
-    if not rough:
-        return 0.04 * deviation
-    barrier = getattr(contract, "barrier", None)
-    if barrier is None:
-        return 0.1 * deviation
-    # The price bends on the scale of the first step near the barrier, and jumps there if today is monitored.
-    distance, first = abs(math.log(barrier / model.spot)), contract._dates[0]
+def _barrier_bump(model: Model, contract: Barrier, deviation: float) -> float:
+    """The price bends on the scale of the first step near the barrier, and jumps there if today is monitored."""
+    distance, first = abs(math.log(contract.barrier / model.spot)), contract._dates[0]
     if first == 0 and distance < 1e-6:
         raise ValueError(
             "the price jumps at spot = barrier when times starts at 0: drop that date for Greeks"
         )
-    near = distance / 2.5 if first == 0 else 0.3 * math.sqrt(KnownMeans(model).integrated_variance(first))
-    return min(0.2 * deviation, max(near, distance / 4))
+    near = distance / 2.5 if first == 0 else 0.6 * math.sqrt(KnownMeans(model).integrated_variance(first))
+    return min(0.3 * deviation, max(near, distance / 2.5))
 
 
-def _stencils(model: Model, contract: Contract, conditional: bool) -> dict[str, Stencil]:
+def _stencils(model: Model, contract: Contract, settings: Settings) -> dict[str, Stencil]:
+    """Bumps are tiny where each path's value is smooth. A kink needs wider ones, and a jump as wide as is safe."""
     maturity = max(contract._dates[-1], check.MIN_STEP)
     deviation = min(1.0, math.sqrt(KnownMeans(model).integrated_variance(maturity)))
-    smoothed = (
-        conditional and len(contract._dates) == 1 and hasattr(contract, "strike") and abs(model.rho) < 0.995
-    )
-    rough = contract._has_jumps and not smoothed
-    spot, relative = model.spot * _spot_bump(model, contract, deviation, rough), 2e-2 if rough else 1e-3
+    if settings.conditional and isinstance(contract, European | Digital) and abs(leverage(model)) < 0.995:
+        spot, relative = 0.01 * deviation, 3e-4
+    elif not contract._has_jumps:
+        spot, relative = 0.05 * deviation, 1e-3
+    else:
+        shrink = min(1.0, DEFAULT_PATHS / settings.n_paths) ** 0.1  # so that bias falls along with noise
+        spot = _barrier_bump(model, contract, deviation) if isinstance(contract, Barrier) else 0.1 * deviation
+        spot, relative = shrink * spot, shrink**2 * 3e-2
+    spot *= model.spot
     return {
         "delta": _stencil(model, "spot", spot, _FIRST),
         "gamma": _stencil(model, "spot", spot, _SECOND, order=2),
@@ -106,6 +107,6 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    stencils = _stencils(model, contract, settings.conditional)
+    stencils = _stencils(model, contract, settings)
     estimator = Estimator(model, [contract], list(stencils.values()), settings)
     return present(estimator, lambda book: Greeks(**dict(zip(["price", *stencils], book[0], strict=True))))

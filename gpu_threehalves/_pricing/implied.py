@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .. import _checks as check
 from .._contracts.vanilla import European
 from .._model import Model, check_horizon, forward
 from .results import Estimate
-from scipy import special
 
 
 def implied_volatility(

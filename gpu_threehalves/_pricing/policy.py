@@ -1,5 +1,6 @@
 """Which variance reductions are sound for a model, and what to warn of."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from .._contracts.base import Contract
@@ -7,6 +8,7 @@ from .._contracts.observed import Policy
 from .._errors import warn
 from .._formulas.known import KnownMeans
 from .._model import Model, has_moment, is_martingale, leverage
+from .._sampling.drivers import Drivers
 
 _LIGHT_LOG_VARIANCE = 1.0  # beyond it, a sample of S is too skewed to regress on
 
@@ -15,13 +17,26 @@ def choose(
     models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool
 ) -> Policy:
     """The policy for the first model and its bumped neighbours."""
-    model = models[0]
+    model, known = models[0], KnownMeans(models[0])
     parity = control and all(map(is_martingale, models))
-    log_variance = KnownMeans(model).integrated_variance(max(contract._dates[-1] for contract in contracts))
+    log_variance = known.integrated_variance(max(contract._dates[-1] for contract in contracts))
     if conditional and all(len(contract._dates) == 1 for contract in contracts):
         log_variance *= leverage(model) ** 2
     light = parity and has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE
-    return Policy(model, conditional, control, parity, light, heavy=not has_moment(model, 2))
+    return Policy(model, known, conditional, control, parity, light, heavy=not has_moment(model, 2))
+
+
+def widen(policy: Policy, drivers: Drivers) -> tuple[Policy, Drivers]:
+    """Widen the scores of the two-dimensional net.
+
+    Good controls leave only the error of the net's outermost points, which is so skewed that intervals would
+    cover too rarely. Wider scores give those points small weights. The weight must then be a control itself,
+    which takes enough replicates to fit it.
+    """
+    smooth = drivers.noncentral and len(drivers.slots) == 2 and policy.reference.epsilon > 0
+    if not (smooth and policy.control and drivers.replicates >= 24):
+        return policy, drivers
+    return dataclasses.replace(policy, widened=True), dataclasses.replace(drivers, widening=1.25)
 
 
 def warn_unless_martingale(model: Model, contracts: Sequence[Contract]) -> None:

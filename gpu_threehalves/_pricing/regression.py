@@ -32,6 +32,8 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     centre = known.copy()
     centre[:, 0] = (mean[..., 0] * count).sum(axis=1) / observations
     deviation = mean - centre[:, None, :]
+    # Weighted controls all carry the weight's own error. Taking it out keeps them from being collinear.
+    deviation[..., 1:-1] -= deviation[..., -1:] * known[:, None, 1:-1]
 
     weights = np.zeros(deviation.shape)
     weights[..., 0] = 1.0

@@ -8,7 +8,7 @@ from .._backends import Array, Backend, to_host
 from .._backends.layout import FEATURES
 from .._contracts.base import Sample
 from .._contracts.observed import Control
-from .._sampling.drivers import Batch
+from .._sampling.drivers import Batch, Drivers
 
 _LEFT, _RIGHT = np.triu_indices(FEATURES)
 _MAGNITUDE = 2 * FEATURES  # its place among the sums of kernels/moments.cu
@@ -16,7 +16,9 @@ _POINTS_A_GPU_THREAD = 64
 
 
 class Summary(NamedTuple):
-    """Features are the payoff and then its controls. Pairs are those of the upper triangle, row by row."""
+    """Features are the payoff, its controls, and the paths' weight if they have one.
+
+    Pairs are those of the upper triangle, row by row."""
 
     paths: np.ndarray  # (replicate,)
     mean: np.ndarray  # (feature, column, replicate)
@@ -33,7 +35,9 @@ class Summary(NamedTuple):
     def effective_paths(self) -> tuple[np.ndarray, np.ndarray]:
         """How many paths carry each column's payoff, (sum |y|)^2 / sum y^2; and its root mean square."""
         squares = (self.comoment[0] + self.paths * self.mean[0] ** 2).sum(axis=1)
-        return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(squares / self.paths.sum())
+        return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(
+            squares / self.paths.sum()
+        )
 
 
 def merge(a: Summary, b: Summary) -> Summary:
@@ -48,10 +52,18 @@ def merge(a: Summary, b: Summary) -> Summary:
 class Summariser:
     """Reduces one batch on its backend, contract by contract. Only the sums go to the host."""
 
-    def __init__(self, backend: Backend, batch: Batch, replicates: int, columns: int, with_products: bool) -> None:
-        self._backend, self._batch, self._with_products = backend, batch, with_products
-        self._sums = backend.xp.zeros((_MAGNITUDE + 1 + _LEFT.size, columns, replicates))
+    def __init__(
+        self, backend: Backend, batch: Batch, drivers: Drivers, columns: int, weight: Array | None
+    ) -> None:
+        self._backend, self._batch, self._weight, self._with_products = (
+            backend,
+            batch,
+            weight,
+            not drivers.is_sobol,
+        )
+        self._sums = backend.xp.zeros((_MAGNITUDE + 1 + _LEFT.size, columns, drivers.replicates))
         self._known = np.zeros((FEATURES, columns))
+        self._known[-1] = weight is not None
         self._filled = 0
 
     def add(self, sample: Sample, controls: list[Control]) -> None:
@@ -70,8 +82,10 @@ class Summariser:
             parts=parts,
             rows=batch.rows,
             points=batch.points,
-            **{f"f{i}": features[i] if i < len(features) else None for i in range(FEATURES)},
-            shared=sum((feature.size == batch.size) << i for i, feature in enumerate(features)),
+            **{f"f{i}": features[i] if i < len(features) else None for i in range(FEATURES - 1)},
+            weight=self._weight,
+            shared=(1 << FEATURES - 1)
+            + sum((feature.size == batch.size) << i for i, feature in enumerate(features)),
             products=int(self._with_products),
             out=partial,
         )

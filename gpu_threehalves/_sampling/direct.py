@@ -17,7 +17,7 @@ class DirectLaw:
 
     def __init__(self, nu: float, tolerance: float) -> None:
         self.nu = nu
-        self.accuracy = tolerance / 1000  # for each of: the two tails, truncation, the root
+        self.accuracy = tolerance / 10  # for each of: the two tails, truncation, the root
 
     def cdf(self, z: Argument, t: Array) -> Array:
         return self._in_chunks(z, t, lambda series, _, points: series.cdf(points))
@@ -38,7 +38,7 @@ class DirectLaw:
         xp, window = z.backend.xp, self.window(z)
         terms = term_counts(z, window)
         order = xp.argsort(terms)
-        chunk = xp.cumsum(terms[order]) // (z.backend.batch_values // 4)
+        chunk = xp.cumsum(terms[order]) // (z.backend.batch_values // 16)
         edges = to_host(xp.flatnonzero(chunk[1:] != chunk[:-1]) + 1).tolist()
         out = xp.empty(points.shape)
         for first, last in itertools.pairwise([0, *edges, order.size]):

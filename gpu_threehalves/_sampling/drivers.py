@@ -1,6 +1,7 @@
 """Which random number drives what: four normal scores a step, pseudo-random or from Sobol points."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend
+from .._formulas.moments import mean_inverse_variance
 from .._model import Model, bessel_order, leverage, transition
 from .._numerics import normal
 from . import sobol
+from .bessel import rough_moments
 
 VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = DRIVERS = range(4)
 
@@ -38,6 +41,9 @@ class Drivers:
     noncentral: bool  # one Sobol step: X_end comes from a single coordinate, as in the paper
     slots: np.ndarray  # as in kernels/random.cu
     rotations: np.ndarray
+    widening: float = (
+        1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
+    )
 
 
 def plan(
@@ -47,50 +53,70 @@ def plan(
     dt = np.diff(edges)
     noncentral = sampler == "sobol" and dt.size == 1
     used = [d for d in DRIVERS if (needs_stock if d == STOCK else d != VARIANCE or not noncentral)]
-    rows: list[tuple[int, int, float, float]] = []
     if sampler == "pseudo" or dt.size < 2:
-        rows = [(4 * k + d, -1, 0.0, 0.0) for k in range(dt.size) for d in used]
+        rows = [_Row(0.0, 4 * k + d, -1, 0.0, 0.0) for k in range(dt.size) for d in used]
     else:
-        shares, bridge = _shares(model, float(dt.mean())), list(_bridge(edges.tolist()))
-        ranked = sorted(
-            ((d, level) for d in used for level in bridge), key=lambda x: -shares[x[0]] * x[1].weight
-        )
-        rows = [(4 * b.step + d, 4 * b.parent + d if b.step else -1, b.cosine, b.sine) for d, b in ranked]
-    table = np.array(rows).reshape(-1, 4)
+        rows = sorted(_rotated(model, edges, needs_stock), key=lambda row: -row.weight)
+    table = np.array(rows).reshape(-1, 5)[:, 1:]
     slots, rotations = table[:, :2].astype(np.int64), table[:, 2:].copy()
     return Drivers(seed, replicates, dt.size, sampler == "sobol", noncentral, slots, rotations)
 
 
-def _shares(model: Model, dt: float) -> list[float]:
-    """Roughly, each driver's part in the variance of a typical payoff."""
-    if model.epsilon == 0:
-        return [1e-30, 1e-30, 1e-30, 1.0]
-    noncentrality = float(transition(model, dt)[1]) / model.v0
-    normal_part = (noncentrality + 1e-3) / (noncentrality + bessel_order(model))
-    correlated = leverage(model) ** 2
-    variance_path = correlated + 0.1
-    rest = variance_path * max(1 - normal_part, 1e-6)
-    return [variance_path * normal_part, rest, rest / 2, 1 - correlated + 1e-6]
+class _Row(NamedTuple):
+    """A dimension, with its rough share of a typical payoff's variance. A parent outweighs its children."""
 
-
-class _Level(NamedTuple):
     weight: float
-    step: int
+    slot: int
     parent: int
     cosine: float
     sine: float
 
 
-def _bridge(edges: list[float]) -> Iterator[_Level]:
-    """The sum over all steps, then each span's split in two. A span outweighs its parts, so it sorts first."""
-    yield _Level(4.0, 0, 0, 0.0, 0.0)
+def _rotated(model: Model, edges: np.ndarray, needs_stock: bool) -> Iterator[_Row]:
+    """Scores are independent normals, so any rotation of them drives the same law.
+
+    To first order a step's three variance drivers act through one combination, its Brownian increment. Those
+    increments come first, from a Brownian bridge, as do the stock's own; what is left of each step comes last.
+    """
+    correlated, dt = leverage(model) ** 2, np.diff(edges)
+    share = correlated + 0.1 if model.epsilon else 1e-30
+    yield from _bridge(edges.tolist(), VARIANCE, share)
+    if needs_stock:
+        yield from _bridge(edges.tolist(), STOCK, 1 - correlated + 1e-6)
+    last = share * float(dt.min() / edges[-1]) ** 2
+    for k, (from_integral, from_chi_square) in enumerate(_parts(model, edges)):
+        slot = 4 * k + VARIANCE
+        yield _Row(last / 2, 4 * k + INTEGRAL, slot, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
+        yield _Row(
+            last / 2, 4 * k + CHI_SQUARE, slot, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square)
+        )
+
+
+def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
+    """For each step of a typical path: the integral's part in the increment, and the chi-square's in X_end."""
+    for start, end in itertools.pairwise(edges.tolist()):
+        if model.epsilon == 0:
+            yield 0.0, 0.0
+            continue
+        nu, half = bessel_order(model), model.kappa * model.theta * (end - start) / 2
+        x, x_end = (mean_inverse_variance(model, t) for t in (start, end))
+        scale, noncentrality = (float(value) for value in transition(model, end - start))
+        mean, deviation = rough_moments(nu, min(math.log(math.sqrt(x * x_end) / scale) - half, 200.0))
+        yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality * x)
+
+
+def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Row]:
+    """The sum over all steps, then each span's split in two."""
+    yield _Row(4 * share, driver, -1, 0.0, 0.0)
     spans = [(0, len(edges) - 1)]
     for first, last in spans:
         if last - first > 1:
             middle, length = (first + last) // 2, edges[last] - edges[first]
             cosine = math.sqrt((edges[middle] - edges[first]) / length)
             sine = math.sqrt((edges[last] - edges[middle]) / length)
-            yield _Level((length / edges[-1]) ** 2, middle, first, cosine, sine)
+            yield _Row(
+                share * (length / edges[-1]) ** 2, 4 * middle + driver, 4 * first + driver, cosine, sine
+            )
             spans += [(first, middle), (middle, last)]
 
 
@@ -116,9 +142,10 @@ class ScoreSource:
             "normal": normal.score_table(self.backend),
         }
 
-    def draw(self, batch: Batch) -> Array:
-        """Scores as (step, driver, path). The rows of drivers that the run does not use are left unset."""
+    def draw(self, batch: Batch) -> tuple[Array, Array | None]:
+        """Scores as (step, driver, path), of which unused drivers are left unset; and the weights, if any."""
         scores = self.backend.xp.empty((self.drivers.n_steps, len(DRIVERS), batch.size))
+        weight = self.backend.xp.empty(batch.size) if self.drivers.widening != 1 else None
         self.backend.launch(
             "draw_scores",
             **self.numbering(batch),
@@ -127,6 +154,8 @@ class ScoreSource:
             directions=self._directions,
             slots=self._slots,
             rotations=self._rotations,
+            widening=self.drivers.widening,
+            weight=weight,
             scores=scores,
         )
-        return scores
+        return scores, weight

@@ -9,9 +9,9 @@ from scipy import special
 from .._backends import Backend, to_host
 from .._backends.layout import ORDER, SCORE_CELLS, SCORE_LIMIT
 from .._numerics import piecewise
+from .._numerics.piecewise import CHECKS, NODES
 from .bessel import Argument, rough_moments, rounding_floor
 from .direct import DirectLaw
-from .._numerics.piecewise import CHECKS, NODES
 from .series import Series
 
 _CELL_WIDTH = 2 * SCORE_LIMIT / SCORE_CELLS
@@ -29,7 +29,7 @@ def build(backend: Backend, nu: float, tolerance: float, octave: int) -> Panel:
 
     The result depends on the arguments alone.
     """
-    law = DirectLaw(nu, tolerance)
+    law = DirectLaw(nu, tolerance / 100)  # the outermost nodes lie well inside the last `tolerance` of a tail
     log_z = (octave + 1) * math.log(2)
     goal = max(tolerance, rounding_floor(nu, min(log_z, 200.0))) / 2
     fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)  # cells on each side that matter

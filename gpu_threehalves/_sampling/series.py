@@ -9,7 +9,7 @@ from .._backends.layout import TERM_BLOCK
 from .bessel import Argument
 from .windows import Window
 
-_BRACKETS = np.linspace(0, 1, 17) ** 2  # closer on the left, where a heavy-tailed law has its body
+_BRACKETS = np.linspace(0, 1, TERM_BLOCK) ** 2  # closer on the left, where a heavy-tailed law has its body
 
 
 def term_counts(z: Argument, window: Window) -> Array:
@@ -46,7 +46,7 @@ class Series:
     def quantiles(self, u: Array, accuracy: float) -> Array:
         """Bracket each root in its law's table, then refine it on the sum itself."""
         backend, xp = self._backend, self._backend.xp
-        u = xp.ascontiguousarray(xp.clip(u, 4 * accuracy, 1 - 4 * accuracy))
+        u = xp.ascontiguousarray(xp.clip(u, accuracy, 1 - accuracy))
         grid = backend.upload(_BRACKETS)
         cell, left, right = self._search(xp.broadcast_to(grid, (u.shape[0], grid.size)), u)
         below, above = grid[cell], grid[cell + 1]

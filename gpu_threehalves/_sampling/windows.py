@@ -80,7 +80,7 @@ def _tail_ceiling(nu: float, z: float, accuracy: float) -> float:
     From |K_iy| <= K_0 in the spectral form of the Hartman-Watson law, T's density is at most
     K_0(z) / I_nu(z) * exp(pi^2 / (2 t) - nu^2 t / 2) / sqrt(2 pi t^3).
     """
-    if not (1 < z < DEBYE_RADIUS and nu < DEBYE_RADIUS):
+    if not (0.01 < z < DEBYE_RADIUS and nu < DEBYE_RADIUS):
         return math.inf
     t = 2.0 ** np.arange(-5, 8, 1 / 8)
     log_weight = math.log(special.k0e(z) / special.ive(nu, z)) - 2 * z

@@ -17,7 +17,7 @@ from . import loader
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
-    batch_values = 2**20
+    batch_values = 3 * 2**20
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):

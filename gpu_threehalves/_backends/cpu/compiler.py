@@ -27,4 +27,9 @@ def optimised_module(signature: Signature) -> Any:
             symbol.linkage = "internal"
     passes = llvm.create_pass_builder(target.machine(), llvm.create_pipeline_tuning_options(speed_level=2))
     passes.getModulePassManager().run(module, passes)
+    needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
+    if needed:
+        raise RuntimeError(
+            f"the twin {signature.name} must not raise, allocate or call a library, but needs {needed}"
+        )
     return module

@@ -191,7 +191,7 @@ for _name, _symbol in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")]:
 
 
 @intrinsic
-def _where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     kind = _common(yes, no) or REAL
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -208,7 +208,6 @@ def _unary(name: str, kind: LanesType, suffix: str) -> Any:
     return primitive(kind, kind)(lambda b, x: call(b, f"llvm.{name}.v{LANES}{suffix}", x.type, x))
 
 
-where = _where
 sqrt = _unary("sqrt", REAL, "f64")
 absolute = _unary("fabs", REAL, "f64")
 reverse_bits = _unary("bitreverse", INTEGER, "i64")
@@ -220,7 +219,6 @@ reals = primitive(REAL, REAL)(lambda _, x: x)
 integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
 lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(LANES))))
 lane = primitive(types.float64, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
-spread = primitive(INTEGER, INTEGER, types.int64)(lambda b, x, i: broadcast(b, b.extract_element(x, i)))
 any_lane = primitive(types.boolean, MASK)(lambda b, m: call(b, f"llvm.vector.reduce.or.v{LANES}i1", BIT, m))
 largest = primitive(types.int64, INTEGER)(
     lambda b, x: call(b, f"llvm.vector.reduce.smax.v{LANES}i64", I64, x)
@@ -242,5 +240,13 @@ def total(builder: Any, x: Any) -> Any:
     """The sum over the lanes, by halves."""
     while x.type.count > 1:
         order = list(range(x.type.count))
-        x = builder.fadd(*[shuffle(builder, x, x, half) for half in (order[: len(order) // 2], order[len(order) // 2 :])])
+        x = builder.fadd(
+            *[shuffle(builder, x, x, half) for half in (order[: len(order) // 2], order[len(order) // 2 :])]
+        )
     return builder.extract_element(x, I32(0))
+
+
+@intrinsic
+def spread(_: Any, value: Any, index: Any) -> Any:
+    """One lane's value in every lane."""
+    return value(value, index), lambda _, b, __, values: broadcast(b, b.extract_element(*values))

@@ -24,6 +24,8 @@ from .. import layout
 from ..sources import Signature
 from . import target
 
+# All that the code may call: LLVM turns copies and fills into these.
+C_ROUTINES: dict[str, Any] = {"memcpy": ctypes.memmove, "memmove": ctypes.memmove, "memset": ctypes.memset}
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _lock = ForkSafeLock()
 _loaded: dict[str, Callable[..., None]] = {}
@@ -65,6 +67,9 @@ def _object_code(signature: Signature) -> bytes:
 
 
 def _link(signature: Signature, code: bytes) -> Callable[..., None]:
+    for name, routine in C_ROUTINES.items():
+        if not llvm.address_of_symbol(name):
+            llvm.add_symbol(name, ctypes.cast(routine, ctypes.c_void_p).value)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -9,7 +9,6 @@ from numba.extending import intrinsic
 
 from ..layout import ORDER
 from .lanes import (
-    BIT,
     F64,
     I32,
     I64,
@@ -17,7 +16,6 @@ from .lanes import (
     LANES,
     REAL,
     broadcast,
-    call,
     multiply_add,
     primitive,
     shuffle,
@@ -144,9 +142,15 @@ def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None
         if ys is None:
             rows = [item(cell, 0) for cell in cells]
         else:  # Horner's rule in y, with the eight lanes interleaved so that none waits for itself
-            rows, spread = [item(c, ORDER - 1) for c in cells], [broadcast(builder, item(ys, i), ORDER) for i in members]
+            rows, spread = (
+                [item(c, ORDER - 1) for c in cells],
+                [broadcast(builder, item(ys, i), ORDER) for i in members],
+            )
             for r in reversed(range(ORDER - 1)):
-                rows = [multiply_add(builder, a, b, item(c, r)) for a, b, c in zip(rows, spread, cells, strict=True)]
+                rows = [
+                    multiply_add(builder, a, b, item(c, r))
+                    for a, b, c in zip(rows, spread, cells, strict=True)
+                ]
         groups.append(_estrin(builder, _transpose(builder, rows), shuffle(builder, x, x, members)))
     while len(groups) > 1:
         joined = list(range(2 * groups[0].type.count))

@@ -2,7 +2,7 @@
 
 import math
 
-from ...layout import DEBYE, DEBYE_RADIUS, DEBYE_TERMS, STIRLING, STIRLING_SHIFT, TERM_BLOCK
+from ...layout import DEBYE, DEBYE_RADIUS, DEBYE_TERMS, SERIES_GROWTH, SERIES_TERMS, STIRLING, TERM_BLOCK
 from ..elementary import exp, log, log_near_one, sincospi
 from ..lanes import (
     LANES,
@@ -10,23 +10,25 @@ from ..lanes import (
     Pointer,
     any_lane,
     imag,
-    lane,
     lane_numbers,
+    largest,
     make_complex,
     maximum,
     real,
     reals,
     routine,
+    spread,
     sqrt,
     stage,
     to_real,
+    truncate,
     where,
 )
 from ..memory import load, store
 from .complex import complex_log, complex_sqrt, log_quotient, modulus_squared
 
 
-@stage
+@routine
 def debye_correction(mu: Lanes, w: Lanes) -> Lanes:
     step = 1.0 / w
     p = mu * step
@@ -49,50 +51,61 @@ def stirling(x: Lanes) -> Lanes:
     return (x - 0.5) * complex_log(x) - x + series * step
 
 
-@stage
-def series_correction(mu: Lanes, w: Lanes, z: Lanes) -> Lanes:
-    term = total = make_complex(1.0, 0.0)
-    k = 1
-    while True:
-        active = modulus_squared(term) > 1e-34 * modulus_squared(total)
-        if not any_lane(active):
-            break
-        term = where(active, term / (mu + k) * (z * z * (0.25 / k)), 0.0)
-        total += term
-        k += 1
-    for k in range(1, STIRLING_SHIFT + 1):
-        total *= mu + k
-    leading = w - mu * complex_log((mu + w) * 0.5) - complex_log(w) * 0.5
-    return complex_log(total) - stirling(mu + (STIRLING_SHIFT + 1.0)) - leading
-
-
 @routine
-def correction(mu: Lanes, w: Lanes, z: Lanes) -> Lanes:
-    size = modulus_squared(w)
-    near = size < DEBYE_RADIUS**2
-    result = make_complex(0.0, 0.0)
-    if any_lane(size >= DEBYE_RADIUS**2):
-        result = debye_correction(mu, w)
+def power_series(mu: Lanes, z: Lanes) -> Lanes:
+    terms = truncate(SERIES_GROWTH * z) + SERIES_TERMS
+    total, power = make_complex(1.0, 0.0), reals(1.0)
+    for k in range(1, largest(terms) + 1):
+        power *= z * z * (0.25 / k)
+        total = where(terms >= k, total * (mu + k) + power, total)
+    return complex_log(total) - stirling(mu + (to_real(terms) + 1.0))
+
+
+@stage
+def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> tuple[Lanes, ...]:
+    w = sqrt(nu * nu + z * z)
+    log_half_z, log_half_sum = log_z - math.log(2.0), log(0.5 * (nu + w))
+    excess = (nu + nu * nu / (w + z)) / maximum(z, 1e-8)
+    arcsinh = where(z > 1e-8, log_near_one(1.0 + excess, excess), log_half_sum - log_half_z)
+    leading, far = w - nu * log_half_sum - 0.5 * log(w), w >= DEBYE_RADIUS
+    correction = real(debye_correction(make_complex(nu, 0.0), make_complex(w, 0.0)))
+    series = real(power_series(make_complex(nu, 0.0), where(far, 0.0, z)))
+    return (
+        nu,
+        z,
+        log_half_z,
+        w,
+        arcsinh,
+        where(far, correction, series - leading),
+        where(far, correction + leading, series),
+    )
+
+
+@stage
+def log_ratio(mu: Lanes, gap: Lanes, base: tuple[Lanes, ...]) -> Lanes:
+    nu, z, log_half_z, base_w, arcsinh, base_correction, base_series = base
+    w_squared, mu_change = mu * mu + z * z, gap / (mu + (nu + 1e-100))
+    size = modulus_squared(w_squared)
+    near, result = size < DEBYE_RADIUS**4, make_complex(0.0, 0.0)
+    if any_lane(size >= DEBYE_RADIUS**4):
+        w = complex_sqrt(w_squared)
+        w_change = gap / (w + base_w)
+        leading = (
+            w_change - mu_change * arcsinh - mu * log_quotient(mu + w, nu + base_w, mu_change + w_change)
+        )
+        result = (
+            leading - log_quotient(w, base_w, w_change) * 0.5 + (debye_correction(mu, w) - base_correction)
+        )
     if any_lane(near):
-        result = where(near, series_correction(mu, w, where(near, z, 0.0)), result)
+        series = power_series(mu, where(near, z, 0.0))
+        result = where(near, mu_change * log_half_z + (series - base_series), result)
     return result
 
 
 @stage
-def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    w = sqrt(nu * nu + z * z)
-    excess = (nu + nu * nu / (w + z)) / maximum(z, 1e-8)
-    arcsinh = where(z > 1e-8, log_near_one(1.0 + excess, excess), log(nu + w) - log_z)
-    return w, arcsinh, real(correction(make_complex(nu, 0.0), make_complex(w, 0.0), z))
-
-
-@stage
-def log_ratio(mu: Lanes, gap: Lanes, nu: Lanes, z: Lanes, base: tuple[Lanes, Lanes, Lanes]) -> Lanes:
-    base_w, arcsinh, base_correction = base
-    w = complex_sqrt(mu * mu + z * z)
-    w_change, mu_change = gap / (w + base_w), gap / (mu + (nu + 1e-100))
-    leading = w_change - mu_change * arcsinh - mu * log_quotient(mu + w, nu + base_w, mu_change + w_change)
-    return leading - log_quotient(w, base_w, w_change) * 0.5 + (correction(mu, w, z) - base_correction)
+def one_lane(base: tuple[Lanes, ...], j: int) -> tuple[Lanes, ...]:
+    a, b, c, d, e, f, g = base
+    return spread(a, j), spread(b, j), spread(c, j), spread(d, j), spread(e, j), spread(f, j), spread(g, j)
 
 
 @stage
@@ -104,9 +117,8 @@ def log_bessel_ratio(
     n: int, mu: Pointer, gap: Pointer, nu: Pointer, z: Pointer, log_z: Pointer, out: Pointer
 ) -> None:
     for i in range(0, n, LANES):
-        order, argument = load(nu, i, n - i), load(z, i, n - i)
-        base = denominator(order, argument, load(log_z, i, n - i))
-        result = log_ratio(load_complex(mu, n, i), load_complex(gap, n, i), order, argument, base)
+        base = denominator(load(nu, i, n - i), load(z, i, n - i), load(log_z, i, n - i))
+        result = log_ratio(load_complex(mu, n, i), load_complex(gap, n, i), base)
         store(out, i, real(result), n - i)
         store(out, n + i, imag(result), n - i)
 
@@ -116,16 +128,14 @@ def fourier_terms(
 ) -> None:
     laws = n // TERM_BLOCK
     for first in range(0, laws, LANES):
-        w, arcsinh, base_correction = denominator(
-            reals(nu), load(z, first, laws - first), load(log_z, first, laws - first)
-        )
+        bases = denominator(reals(nu), load(z, first, laws - first), load(log_z, first, laws - first))
         for j in range(min(LANES, laws - first)):
             law = first + j
-            base = reals(lane(w, j)), reals(lane(arcsinh, j)), reals(lane(base_correction, j))
+            base = one_lane(bases, j)
             for done in range(0, start[law + 1] - start[law], LANES):
                 k = to_real(lane_numbers() + (done + 1))
                 omega = k * (math.pi / width[law])
                 gap = make_complex(0.0, -2.0 * omega)
-                log_phi = log_ratio(complex_sqrt(gap + nu * nu), gap, reals(nu), reals(z[law]), base)
+                log_phi = log_ratio(complex_sqrt(gap + nu * nu), gap, base)
                 _, cosine = sincospi((imag(log_phi) - omega * low[law]) * (1.0 / math.pi))
                 store(out, start[law] + done, exp(real(log_phi)) * cosine * (2.0 / math.pi) / k, LANES)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..elementary import exp, polynomial
+from ..elementary import exp, polynomial, sincospi
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, maximum, minimum, reals, sqrt, stage, where
 from ..memory import given, load, store
 
@@ -65,7 +65,17 @@ def black(
             value = where(distance > 0.0, holding + cash, 0.0)
             if given(variance):
                 d, half = distance / spread, 0.5 * side * spread
-                value = where(
-                    spread > 0.0, holding * phi(d + half) + cash * phi(d - half), value
-                )
+                value = where(spread > 0.0, holding * phi(d + half) + cash * phi(d - half), value)
             store(out, j * n + i, value, n - i)
+
+
+def powers(
+    n: int, log_forward: Pointer, variance: Pointer, share: float, frequency: float, out: Pointer
+) -> None:
+    for i in range(0, n, LANES):
+        level = load(log_forward, i, n - i)
+        v, root = share * load(variance, i, n - i) if given(variance) else reals(0.0), exp(0.5 * level)
+        _, cosine = sincospi(level * (frequency / np.pi))
+        store(out, i, root * root, n - i)
+        store(out, n + i, root * exp(-0.125 * v), n - i)
+        store(out, 2 * n + i, root * exp(-(0.125 + 0.5 * frequency * frequency) * v) * cosine, n - i)

@@ -1,34 +1,62 @@
 """Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
 
 from ...layout import FEATURES
-from ..lanes import LANES, Pointer, absolute, fma, reals, stage, total, where
-from ..lanes import lane_numbers
+from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane_numbers, reals, stage, total, where
 from ..memory import given, load, shifted
 
+Row = tuple[Pointer, Pointer, bool]  # values, weights, and whether to use the weights
+
 
 @stage
-def sum_of_changes(values: Pointer, points: int) -> float:
-    running = reals(0.0)
+def first_value(row: Row) -> float:
+    values, weight, weighted = row
+    return values[0] * weight[0] if weighted else values[0]
+
+
+@stage
+def next_values(row: Row, j: int, points: int, spare: float) -> Lanes:
+    values, weight, weighted = row
+    value = load(values, j, points - j)
+    if weighted:
+        value *= load(weight, j, points - j)
+    return value if points - j >= LANES else where(lane_numbers() < points - j, value, spare)
+
+
+@stage
+def own_sums(row: Row, points: int) -> tuple[float, float, float]:
+    """Of d, of d^2 and of the magnitude."""
+    first = first_value(row)
+    changes = squares = magnitudes = reals(0.0)
     for j in range(0, points, LANES):
-        running += where(lane_numbers() < points - j, load(values, j, points - j) - values[0], 0.0)
+        value = next_values(row, j, points, first)
+        change = value - first
+        changes, squares, magnitudes = (
+            changes + change,
+            fma(change, change, squares),
+            magnitudes + absolute(value),
+        )
+    return total(changes), total(squares), total(magnitudes) - abs(first) * (-points % LANES)
+
+
+@stage
+def sum_of_products(a: Row, b: Row, points: int) -> float:
+    running, first_a, first_b = reals(0.0), first_value(a), first_value(b)
+    for j in range(0, points, LANES):
+        running = fma(
+            next_values(a, j, points, first_a) - first_a,
+            next_values(b, j, points, first_b) - first_b,
+            running,
+        )
     return total(running)
 
 
 @stage
-def sum_of_magnitudes(values: Pointer, points: int) -> float:
-    running = reals(0.0)
-    for j in range(0, points, LANES):
-        running += where(lane_numbers() < points - j, absolute(load(values, j, points - j)), 0.0)
-    return total(running)
-
-
-@stage
-def sum_of_products(a: Pointer, b: Pointer, points: int) -> float:
-    running = reals(0.0)
-    for j in range(0, points, LANES):
-        change = where(lane_numbers() < points - j, load(a, j, points - j) - a[0], 0.0)
-        running = fma(change, load(b, j, points - j) - b[0], running)
-    return total(running)
+def row_of(features: tuple[Pointer, ...], i: int, own: int, common: int, shared: int) -> tuple[bool, Row]:
+    """Whether feature i is given, and its row. Indexing the tuple by i would bring in code for IndexError."""
+    f0, f1, f2, f3, weight = features
+    feature = f0 if i == 0 else f1 if i == 1 else f2 if i == 2 else f3 if i == 3 else weight
+    values = shifted(feature, common if shared >> i & 1 else own)
+    return given(feature), (values, shifted(weight, common), given(weight) and i < FEATURES - 1)
 
 
 def sum_moments(
@@ -40,21 +68,24 @@ def sum_moments(
     f1: Pointer,
     f2: Pointer,
     f3: Pointer,
+    weight: Pointer,
     shared: int,
     products: int,
     out: Pointer,
 ) -> None:
-    features = f0, f1, f2, f3
+    features = f0, f1, f2, f3, weight
     for line in range(n):
-        following = 2 * FEATURES + 1
+        own, common, pair = line * points, line % rows * points, 2 * FEATURES + 1
         for i in range(FEATURES):
-            a = shifted(features[i], (line % rows if shared >> i & 1 else line) * points)
-            out[i * n + line] = a[0] if given(features[i]) else 0.0
-            out[(FEATURES + i) * n + line] = sum_of_changes(a, points) if given(features[i]) else 0.0
+            has_a, a = row_of(features, i, own, common, shared)
+            changes, squares, magnitudes = own_sums(a, points) if has_a else (0.0, 0.0, 0.0)
+            out[i * n + line], out[(FEATURES + i) * n + line] = first_value(a) if has_a else 0.0, changes
             if i == 0:
-                out[2 * FEATURES * n + line] = sum_of_magnitudes(a, points)
-            for j in range(i, FEATURES):
-                b = shifted(features[j], (line % rows if shared >> j & 1 else line) * points)
-                wanted = given(features[i]) and given(features[j]) and (products != 0 or j == 0)
-                out[following * n + line] = sum_of_products(a, b, points) if wanted else 0.0
-                following += 1
+                out[2 * FEATURES * n + line] = magnitudes
+            out[pair * n + line] = squares if products or i == 0 else 0.0
+            for j in range(i + 1, FEATURES):
+                has_b, b = row_of(features, j, own, common, shared)
+                out[(pair + j - i) * n + line] = (
+                    sum_of_products(a, b, points) if products and has_a and has_b else 0.0
+                )
+            pair += FEATURES - i

@@ -3,6 +3,7 @@
 from numba import int64
 
 from ...layout import ORDER, SOBOL_BITS
+from ..elementary import exp
 from ..lanes import (
     LANES,
     Lanes,
@@ -12,12 +13,13 @@ from ..lanes import (
     from_bits,
     integers,
     lane_numbers,
+    reals,
     reverse_bits,
     spread,
     stage,
     where,
 )
-from ..memory import cell_1d, load, store
+from ..memory import cell_1d, given, load, store
 
 PATH_STREAM, SCRAMBLE_STREAM = 0, 1
 _LANE_BITS = LANES.bit_length() - 1
@@ -81,6 +83,19 @@ def split_sum(scores: Pointer, at: int, count: int, score: Lanes, cosine: float,
     return fma(sine, total, -cosine * score)
 
 
+@stage
+def weigh(
+    weight: Pointer, at: int, count: int, score: Lanes, widening: float, d: int, dimensions: int
+) -> None:
+    """`weight` gathers the squared scores, and becomes the likelihood ratio at the last dimension."""
+    squares = fma(score, score, load(weight, at, count) if d else reals(0.0))
+    if d == dimensions - 1:
+        squares = exp(0.5 * (1.0 - widening * widening) * squares)
+        for _ in range(dimensions):
+            squares *= widening
+    store(weight, at, squares, count)
+
+
 def draw_scores(
     n: int,
     points: int,
@@ -93,13 +108,17 @@ def draw_scores(
     slots: Pointer,
     rotations: Pointer,
     normal: Pointer,
+    widening: float,
+    weight: Pointer,
     scores: Pointer,
 ) -> None:
     start, rows = int64(first_point), n // points
     for d in range(dimensions):
         slot, parent, is_sobol = slots[2 * d], slots[2 * d + 1], d < sobol_dimensions
         offset, keys = SOBOL_BITS * d, (integers(0), integers(0))
-        low, wrapped = low_digits(directions, offset, start) if is_sobol else (integers(0), lane_numbers() < 0)
+        low, wrapped = (
+            low_digits(directions, offset, start) if is_sobol else (integers(0), lane_numbers() < 0)
+        )
         first_high = high_digits(directions, offset, start) if is_sobol else 0
         for replicate in range(rows):
             if is_sobol and replicate % LANES == 0:
@@ -111,9 +130,16 @@ def draw_scores(
                     following = high ^ high_digits(directions, offset, point ^ (point + LANES))
                     word, high = scramble(low ^ where(wrapped, integers(following), high), key), following
                 else:
-                    words = philox(seed, (lane_numbers() + point) * replicates + replicate, slot >> 1, PATH_STREAM)
+                    words = philox(
+                        seed, (lane_numbers() + point) * replicates + replicate, slot >> 1, PATH_STREAM
+                    )
                     word = words[1] if slot & 1 else words[0]
                 score = normal_score(normal, word)
+                if given(weight):
+                    weigh(weight, i, points - j, score, widening, d, dimensions)
+                    score *= widening
                 if parent >= 0:
-                    score = split_sum(scores, parent * n + i, points - j, score, rotations[2 * d], rotations[2 * d + 1])
+                    score = split_sum(
+                        scores, parent * n + i, points - j, score, rotations[2 * d], rotations[2 * d + 1]
+                    )
                 store(scores, slot * n + i, score, points - j)

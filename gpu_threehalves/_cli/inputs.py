@@ -1,0 +1,74 @@
+"""From flags to the library's objects."""
+
+import argparse
+import dataclasses
+import sys
+import warnings
+from typing import Any
+
+from .._contracts.base import Contract
+from .._engine import Engine
+from .._files.model_file import read_model
+from .._files.terms import BadTerms, build_contract, parse_terms, schedule
+from .._files.values import NumberReader, name_key
+from .._model import PAPER_MODEL, Model
+from .._options import PARAMETERS, TERMS
+
+
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named flags that were given."""
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def sampling(options: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `price` and `simulate`."""
+    paths = {} if options.paths is None else {"n_paths": options.paths}
+    return {**paths, **given(options, "seed", "sampler", "replicates", "conditional", "control")}
+
+
+def wants_progress() -> bool:
+    return sys.stderr.isatty() and sys.stdout.isatty()
+
+
+def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
+    flags = given(options, *PARAMETERS)
+    if options.model is None and fallback is not None:
+        return dataclasses.replace(fallback, **flags)
+    if options.model is None and not flags:
+        warnings.warn("no model was given, so the paper's is used: see --model", stacklevel=1)
+        return PAPER_MODEL
+    return read_model(options.model, flags)
+
+
+def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
+    return Engine(
+        **{**defaults, **given(options, "backend", "method", "tolerance", "threads", "batch_size", "devices")}
+    )
+
+
+def listed(options: argparse.Namespace, term: str) -> list[str]:
+    """A flag's values. Numbers here have a decimal point, so commas separate as spaces do."""
+    return " ".join(getattr(options, term, None) or []).replace(",", " ").split()
+
+
+def _cells(options: argparse.Namespace) -> dict[str, str]:
+    cells = {term: " ".join(listed(options, term)) for term in given(options, *TERMS)}
+    return cells if "times" in cells else {"maturity": "1", **cells}
+
+
+def contracts(options: argparse.Namespace, spot: float) -> list[Contract]:
+    """One for each strike."""
+    cells = {"type": "european", "kind": "call", **_cells(options)}
+    at_the_money = (
+        [repr(spot)] if name_key(cells["type"]) in ("european", "digital", "asian", "barrier") else ["-"]
+    )
+    strikes = listed(options, "strike") or at_the_money
+    return [build_contract({**cells, "strike": strike}, NumberReader()) for strike in strikes]
+
+
+def times(options: argparse.Namespace, default_dates: int) -> tuple[float, ...]:
+    cells = {term: text for term, text in _cells(options).items() if term in ("maturity", "dates", "times")}
+    terms, problems = parse_terms(cells, NumberReader())
+    if problems:
+        raise BadTerms(problems)
+    return schedule(terms) or schedule({**terms, "dates": default_dates}) or ()

@@ -1,0 +1,164 @@
+"""The flags. This module loads nothing heavy, so that --help answers at once."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import _options as known
+from .._version import __version__
+
+_PARAMETER_HELP = (
+    "today's stock price",
+    "today's variance",
+    "speed of mean reversion",
+    "the variance that the drift pulls towards",
+    "volatility of variance",
+    "correlation of stock and variance",
+    "interest rate (default 0)",
+    "dividend yield (default 0)",
+)
+_TERM_HELP = {
+    "type": "european (default), digital, asian, barrier, lookback, variance_swap, volatility_swap, "
+    "variance_option, vix_future or vix_option",
+    "kind": "call (default) or put",
+    "strike": "one or more (default for options on the stock: the spot)",
+    "maturity": "in years, or a tenor such as 3M (default 1)",
+    "dates": "a count of equally spaced dates up to the maturity",
+    "times": "the dates themselves, in years or as tenors",
+    "barrier": "the barrier's level",
+    "style": ", ".join(known.STYLES),
+    "average": " or ".join(known.AVERAGES),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"^-(\.?\d|inf)")  # argparse takes -1e-3 for a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"threehalves: error: {message} (see {self.prog} --help)\n")
+
+
+def count(text: str) -> int:
+    """A whole number, also as 1e9."""
+    if re.fullmatch(r"-?[\d_]+", text):
+        return int(text)
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "model", "Flags override the file. With neither, the paper's model is used."
+    )
+    group.add_argument(
+        "--model", type=Path, metavar="FILE", help="TOML or JSON, with the fields below as keys"
+    )
+    for name, text in zip(known.PARAMETERS, _PARAMETER_HELP, strict=True):
+        group.add_argument(f"--{name}", type=float, metavar="X", help=text)
+
+
+def _terms(parser: argparse.ArgumentParser, title: str, terms: tuple[str, ...]) -> None:
+    group = parser.add_argument_group(title)
+    for term in terms:
+        group.add_argument(
+            f"--{term}", nargs="+" if term in ("strike", "times") else 1, help=_TERM_HELP[term]
+        )
+
+
+def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:
+    group = parser.add_argument_group("engine")
+    group.add_argument("--seed", type=count, help="the same seed gives the same output")
+    group.add_argument("--backend", choices=known.BACKENDS, help="default: auto")
+    if methods:
+        group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
+    group.add_argument(
+        "--tolerance", type=float, metavar="X", help="u-error, from 1e-10 to 1e-4 (default 1e-8)"
+    )
+    group.add_argument("--threads", type=count, metavar="N", help="default: all cores")
+    group.add_argument("--batch-size", type=count, metavar="N", help="default: fitted to memory")
+    group.add_argument("--devices", type=int, nargs="+", metavar="N", help="GPUs by number")
+    return group
+
+
+def _sampling(parser: argparse.ArgumentParser, paths: str, sampler: str) -> Any:
+    group = parser.add_argument_group("sampling")
+    group.add_argument("--paths", type=count, metavar="N", help=f"how many ({paths})")
+    group.add_argument("--sampler", choices=known.SAMPLERS, help=f"default: {sampler}")
+    return group
+
+
+def _price(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    _terms(parser, "one contract", known.TERMS)
+    book = parser.add_argument_group("or a book")
+    book.add_argument(
+        "--book", type=Path, metavar="FILE", help="CSV with the columns id,type,kind,strike,maturity,..."
+    )
+    book.add_argument(
+        "--encoding", help="the book's code page, such as cp1251, if it is not Unicode or Western"
+    )
+    book.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
+    group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
+    group.add_argument(
+        "--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})"
+    )
+    group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
+    group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
+    group.add_argument(
+        "--target-error", type=float, metavar="X", help="double the paths until prices have this error"
+    )
+    group.add_argument(
+        "--max-paths", type=count, metavar="N", help=f"for that (default {known.DEFAULT_MAX_PATHS})"
+    )
+    group.add_argument("--greeks", action="store_true", help="add delta, gamma and the model's sensitivities")
+    _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    again = parser.add_mutually_exclusive_group()
+    again.add_argument(
+        "--resume", action="store_true", help="finish the run in DIR; other flags may be left out"
+    )
+    again.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
+    _model(parser)
+    _terms(parser, "dates", ("maturity", "dates", "times"))
+    _sampling(parser, "required", "pseudo")
+    _engine(parser)
+
+
+def _plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("picture", choices=("paths", "smile", "convergence"))
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="such as smile.png, .svg or .pdf"
+    )
+    _model(parser)
+    _terms(parser, "contract or dates", known.TERMS)
+    _sampling(parser, "each picture has its default", "as in simulate and price")
+    _engine(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="threehalves", description="Exact simulation of the 3/2 stochastic-volatility model."
+    )
+    parser.add_argument("--version", action="version", version=f"gpu_threehalves {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, text, add_flags in [
+        ("paper", "reproduce the tables of Baldeaux (2012)", lambda p: _engine(p, ("direct", "paper"))),
+        ("price", "price a contract or a book", _price),
+        ("simulate", "stream paths into .npy files", _simulate),
+        ("plot", "draw paths, a smile or convergence", _plot),
+        ("check", "test this machine's backend against mpmath", lambda p: _engine(p, ())),
+    ]:
+        command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+        if name != "plot":
+            command.add_argument(
+                "--format", choices=("table", "json", "csv"), default="table", help="default: table"
+            )
+        add_flags(command)
+    return parser

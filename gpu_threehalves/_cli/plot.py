@@ -1,0 +1,34 @@
+"""`threehalves plot`: a picture into a file."""
+
+import argparse
+
+from .._errors import import_extra
+from .._execution.simulate import simulate
+from .._plots import plot_convergence, plot_paths, plot_smile
+from . import inputs
+
+
+def run(options: argparse.Namespace) -> int:
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
+    formats = figure.canvas.get_supported_filetypes()
+    if options.out.suffix[1:].lower() not in formats or not options.out.parent.is_dir():
+        raise ValueError(f"--out must end in .png, .svg or .pdf, in a folder that exists, not {options.out}")
+    model, settings = inputs.model(options), {**inputs.sampling(options), "engine": inputs.engine(options)}
+    if options.picture == "paths":
+        times = sorted({0.0, *inputs.times(options, default_dates=252)})
+        paths = simulate(model, times, **{"n_paths": 12, **settings})
+        for ax, field in zip(figure.subplots(2, sharex=True), ("spot", "variance"), strict=True):
+            plot_paths(paths, ax, field=field, most=200).label_outer()
+        figure.suptitle(f"Exact paths, seed {paths.seed}")
+    elif options.picture == "smile":
+        contracts = inputs.contracts(options, model.spot)
+        strikes = [contract._strikes[0] for contract in contracts] if options.strike else None
+        plot_smile(model, contracts[0]._dates[-1], figure.subplots(), strikes=strikes, **settings)
+    else:
+        contract, *others = inputs.contracts(options, model.spot)
+        if others:
+            raise ValueError("--strike takes one value for this picture")
+        plot_convergence(model, contract, figure.subplots(), **settings)
+    figure.savefig(options.out, dpi=130)
+    print(f"Wrote {options.out}.")
+    return 0

@@ -1,0 +1,43 @@
+"""`threehalves simulate`: paths into a folder."""
+
+import argparse
+from typing import Any
+
+from .._execution.simulate import Simulation
+from .._files.store_writer import earlier_run, write_paths
+from .._model import Model
+from . import inputs
+from .output import emit
+
+
+def run(options: argparse.Namespace) -> int:
+    earlier: dict[str, Any] = (earlier_run(options.out) if options.resume else None) or {}
+    settings = {"seed": None, "sampler": "pseudo", **earlier, **inputs.sampling(options)}
+    if "n_paths" not in settings:
+        raise ValueError("--paths is missing: say how many paths to write")
+    keep_times = earlier and not inputs.given(options, "times", "maturity", "dates")
+    engine = {name: earlier[name] for name in ("backend", "method", "tolerance") if earlier}
+    if earlier and options.backend == "auto":
+        options.backend = None  # whatever it chose then
+    simulation = Simulation(
+        inputs.model(options, Model(**earlier["model"]) if earlier else None),
+        earlier["times"] if keep_times else inputs.times(options, default_dates=1),
+        settings["n_paths"],
+        settings["seed"],
+        settings["sampler"],
+        inputs.engine(options, **engine),
+    )
+    try:
+        write_paths(options.out, simulation, options.resume, options.overwrite, inputs.wants_progress())
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(f"with {options.out} unfinished: add --resume to go on")
+        raise
+    row = {
+        "out": str(options.out),
+        "paths": simulation.n_paths,
+        "dates": simulation.n_dates,
+        "seed": simulation.seed,
+    }
+    text = f"{simulation.n_paths:,} paths on {simulation.n_dates} dates are in {options.out} (seed {simulation.seed})."
+    emit(options.format, [row], {"backend": simulation.home.name, "method": simulation.engine.method}, text)
+    return 0

@@ -1,0 +1,63 @@
+"""A folder of stored paths: its format, and reading it."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._model import Model
+from .._paths import PATH_ARRAYS, Paths
+
+FORMAT_VERSION = 1
+MANIFEST = "paths.json"  # written last: it alone says that the folder is complete
+CHECKPOINT = "unfinished.json"
+DTYPE = np.dtype("<f8")
+_KEYS = {"model", "times", "n_paths", "seed", "sampler", "method", "tolerance", "backend", "package_version"}
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """The manifest or the checkpoint."""
+    try:
+        record = json.loads(path.read_bytes())
+        version = record["format_version"]
+        if version == FORMAT_VERSION:
+            Model(**record["model"])
+            if missing := _KEYS - record.keys():
+                raise ValueError(f"it lacks {', '.join(sorted(missing))}")
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(
+            f"{path} is damaged ({error}): restore it, or simulate again with --overwrite"
+        ) from None
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version!r}, newer than {FORMAT_VERSION}: upgrade gpu_threehalves"
+        )
+    return record
+
+
+def load_paths(directory: str | os.PathLike[str]) -> Paths:
+    """Open the output of `threehalves simulate`. The arrays are read-only memory maps."""
+    folder = Path(directory)
+    if not (folder / MANIFEST).exists():
+        if (folder / CHECKPOINT).exists():
+            raise ValueError(f"{folder} is unfinished: run threehalves simulate --out {folder} --resume")
+        raise FileNotFoundError(f"{folder} has no {MANIFEST}: give a folder written by threehalves simulate")
+    record = read_record(folder / MANIFEST)
+    shape = record["n_paths"], len(record["times"])
+    arrays: dict[str, Any] = {name: _open_array(folder / f"{name}.npy", shape) for name in PATH_ARRAYS}
+    described = {name: record[name] for name in ("backend", "method", "sampler", "seed")}
+    return Paths(times=np.array(record["times"]), model=Model(**record["model"]), **arrays, **described)
+
+
+def _open_array(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    try:
+        array = np.load(path, mmap_mode="r")
+        if array.shape != shape or array.dtype != DTYPE:
+            raise ValueError(f"it holds {array.dtype} of shape {array.shape}, not float64 of shape {shape}")
+    except (ValueError, EOFError, FileNotFoundError) as error:
+        raise ValueError(
+            f"{path} is damaged ({error}): restore it, or simulate again with --overwrite"
+        ) from None
+    return array

@@ -1,0 +1,72 @@
+"""Numbers, tenors and names as people write them."""
+
+import dataclasses
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_TENOR = re.compile(r"(.*\d)([dwmy])", re.IGNORECASE)
+_UNITS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
+_DECORATION = re.compile(
+    r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE
+)
+
+
+def name_key(text: str) -> str:
+    """A name without its case, spaces, hyphens and underscores."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def _clean(text: str) -> str:
+    return _DECORATION.sub("", unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-"))
+
+
+def _reading(text: str, decimal: str) -> float | None:
+    """The number, if `decimal` is its decimal mark and the other mark can only group thousands."""
+    group = "," if decimal == "." else "."
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)"
+    if not re.fullmatch(
+        rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", text, re.ASCII
+    ):
+        return None
+    return float(text.replace(group, "").replace(decimal, "."))
+
+
+def _readings(text: str) -> dict[str, float]:
+    return {mark: value for mark in ".," if (value := _reading(text, mark)) is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class NumberReader:
+    """`decimal` settles numbers such as 1,250 that can be read in two ways. Without it they are refused."""
+
+    decimal: str | None = "."
+
+    @classmethod
+    def from_clues(cls, cells: Iterable[str], default: str | None) -> "NumberReader":
+        """Take the decimal mark from the cells that allow only one, if they agree."""
+        readings = (_readings(_clean(cell).rstrip("dwmyDWMY%")) for cell in set(cells))
+        marks = {next(iter(found)) for found in readings if len(found) == 1}
+        return cls(default if not marks else marks.pop() if len(marks) == 1 else None)
+
+    def number(self, text: str) -> float:
+        readings = _readings(_clean(text))
+        if not readings:
+            raise ValueError(f"{text!r:.60} is not a number")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if self.decimal is None:
+            raise ValueError(
+                f"{text!r} is ambiguous: {readings['.']:g} with a decimal point, {readings[',']:g} with a decimal "
+                f"comma, and no other number settles it. Pass --decimal point or --decimal comma"
+            )
+        return readings[self.decimal]
+
+    def years(self, text: str) -> float:
+        """A number of years, or a tenor such as 10D, 2W, 3M or 1Y."""
+        tenor = _TENOR.fullmatch(_clean(text))
+        if not _readings(tenor[1] if tenor else _clean(text)):
+            raise ValueError(
+                f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y"
+            )
+        return self.number(tenor[1]) / _UNITS_A_YEAR[tenor[2].lower()] if tenor else self.number(text)

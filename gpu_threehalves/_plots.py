@@ -1,0 +1,90 @@
+"""Pictures. Each function draws on a Matplotlib axis, or on a new one, and returns the axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._backends import to_host
+from ._contracts.base import Contract
+from ._contracts.vanilla import European
+from ._errors import import_extra
+from ._execution.simulate import checked_seed
+from ._formulas.known import KnownMeans
+from ._model import Model, forward
+from ._paths import PATH_ARRAYS, Paths
+from ._pricing.implied import implied_volatility
+from ._pricing.price import analytic_price, price
+
+
+def _axis(ax: Any) -> Any:
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int = 30) -> Any:
+    """The first `most` paths of "spot", "variance" or "integrated_variance"."""
+    check.instance("paths", paths, Paths)
+    values = to_host(
+        getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)]
+    )
+    ax = _axis(ax)
+    ax.plot(paths.times, values.T, linewidth=0.8, alpha=0.8, marker="." if paths.times.size < 20 else None)
+    ax.set(xlabel="years", ylabel=field.replace("_", " "))
+    return ax
+
+
+def plot_smile(
+    model: Model, maturity: float, ax: Any = None, *, strikes: ArrayLike | None = None, **options: Any
+) -> Any:
+    """Simulated implied volatilities with their 95% band, over the analytic ones. Options are those of `price`.
+
+    By default the strikes span 1.5 standard deviations each way. A price with no volatility leaves a gap.
+    """
+    check.instance("model", model, Model)
+    maturity = European(strike=1, maturity=maturity).maturity
+    if strikes is None:
+        deviation = np.sqrt(KnownMeans(model).integrated_variance(maturity))
+        strikes = forward(model, maturity) * np.exp(np.linspace(-1.5, 1.5, 21) * deviation)
+    strikes = np.sort(check.array("strikes", strikes, 0.0).ravel())
+    puts = European(strike=strikes, maturity=maturity, kind="put")
+    ax, estimate = _axis(ax), price(model, puts, **options)
+    exact, middle, low, high = (
+        100 * implied_volatility(model, puts, prices, outside="nan")
+        for prices in (analytic_price(model, puts), estimate, *estimate.confidence_interval())
+    )
+    ax.plot(strikes, exact, color="black", linewidth=1, label="analytic")
+    ax.plot(strikes, middle, "o", markersize=3.5, label=f"simulated, {estimate.n_paths:,} paths")
+    ax.fill_between(strikes, low, high, alpha=0.25, label="95% band")
+    ax.set(xlabel="strike", ylabel="implied volatility, %", title=f"Smile at maturity {maturity:g}")
+    ax.legend()
+    return ax
+
+
+def plot_convergence(
+    model: Model,
+    contract: Contract,
+    ax: Any = None,
+    *,
+    n_paths: int = 2**18,
+    seed: int | None = None,
+    **options: Any,
+) -> Any:
+    """The standard error against paths, for plain sampling and for `price` with these options.
+
+    With several strikes, the largest error is drawn.
+    """
+    n_paths, seed, ax = check.integer("n_paths", n_paths, 2**8), checked_seed(seed), _axis(ax)
+    plain = {**options, "sampler": "pseudo", "conditional": False, "control": False}
+    sizes = [n_paths >> k for k in range(9) if n_paths >> k >= 2**7]
+    for label, settings in [("plain Monte Carlo", plain), ("with variance reduction", options)]:
+        estimates = [price(model, contract, size, seed=seed, **settings) for size in sizes]
+        ax.loglog([e.n_paths for e in estimates], [np.max(e.stderr) for e in estimates], "o-", label=label)
+    ax.set(
+        xlabel="paths", ylabel="standard error", title=f"Convergence of the {type(contract).__name__} price"
+    )
+    ax.legend()
+    return ax
