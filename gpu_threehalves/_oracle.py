@@ -51,13 +51,16 @@ class ConditionalLaw:
         return float((twice - 4 * once) / (2 * h)), float((twice - 2 * once) / h**2)
 
     def cdf(self, x: float) -> float:
-        """By Laplace inversion, after a shift that brings a narrow law close to zero."""
+        """The Bromwich integral by the trapezoidal rule, to about 1e-14.
+
+        The rule adds copies of the CDF a period apart. Damping kills those on the right; on the left there is
+        nothing, since the period reaches below zero or 16 standard deviations down.
+        """
         mean, variance = self.moments
-        shift = _mp.mpf(max(0.0, min(mean, x) - 16 * variance**0.5))
-
-        @_mp.workdps(50)
-        def transform(a: Any) -> Any:
-            return _mp.exp(self._log_transform(a) + a * shift) / a
-
-        with _mp.workdps(20):
-            return float(_mp.invertlaplace(transform, _mp.mpf(x) - shift, method="cohen", degree=100))
+        period = _mp.mpf(min(2 * x, max(x - mean, 0.0) + 16 * variance**0.5))
+        damping, total, size, k = 33 / period, _mp.mpf(0), 1.0, 0
+        while size > 1e-16:
+            a = damping + 2j * _mp.pi * k / period
+            term = 2 / period * _mp.exp(self._log_transform(a) + a * x) / a
+            total, size, k = total + term.real / (1 if k else 2), abs(term), k + 1
+        return float(total)

@@ -42,7 +42,8 @@ def plot_smile(
 ) -> Any:
     """Simulated implied volatilities with their 95% band, over the analytic ones. Options are those of `price`.
 
-    By default the strikes span 1.5 standard deviations each way. A price with no volatility leaves a gap.
+    By default the strikes span 1.5 standard deviations each way, and there are 1,024 paths: with many more the
+    band is thinner than a line. A price with no volatility leaves a gap.
     """
     check.instance("model", model, Model)
     maturity = European(strike=1, maturity=maturity).maturity
@@ -51,7 +52,7 @@ def plot_smile(
         strikes = forward(model, maturity) * np.exp(np.linspace(-1.5, 1.5, 21) * deviation)
     strikes = np.sort(check.array("strikes", strikes, 0.0).ravel())
     puts = European(strike=strikes, maturity=maturity, kind="put")
-    ax, estimate = _axis(ax), price(model, puts, **options)
+    ax, estimate = _axis(ax), price(model, puts, **{"n_paths": 2**10, **options})
     exact, middle, low, high = (
         100 * implied_volatility(model, puts, prices, outside="nan")
         for prices in (analytic_price(model, puts), estimate, *estimate.confidence_interval())

@@ -7,7 +7,7 @@ typedef long long i64;
 typedef unsigned long long u64;
 typedef unsigned int u32;
 
-constexpr double PI = 3.141592653589793;
-constexpr double LN_2 = 0.6931471805599453;
+#define PI 3.141592653589793
+#define LN_2 0.6931471805599453
 
 __device__ inline i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }

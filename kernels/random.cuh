@@ -38,8 +38,8 @@ __device__ inline u64 scramble(u64 reversed, Words key) {
 __device__ inline double normal_score(const double* normal, u64 word) {
     bool upper = word >> 63;
     u64 k = (upper ? ~word : word) >> 12;
-    i64 tail = __double_as_longlong(__longlong_as_double(k | 0x3FF0000000000000ull) - (1.0 - 0x1p-53));
-    double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFll) | 0x3FF0000000000000ll) - 1.5;
+    u64 tail = __double_as_longlong(__longlong_as_double(k | 0x3FF0000000000000ull) - (1.0 - 0x1p-53));
+    double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
     double score = cell_1d(normal + ORDER * ((tail >> 49) - 8 * (1023 - 53)), x);
     return upper ? -score : score;
 }

@@ -53,7 +53,7 @@ def _layout_header() -> str:
         if isinstance(value, np.ndarray):
             lines.append(f"__constant__ double {name}[] = {{{', '.join(map(repr, value.tolist()))}}};")
         else:
-            lines.append(f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};")
+            lines.append(f"#define {name} {value!r}")
     return "\n".join(lines)
 
 

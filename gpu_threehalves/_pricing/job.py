@@ -100,16 +100,18 @@ class _BoundJob:
     def _difference(
         self, contract: Contract, stencil: Stencil, samples: dict[Model, tuple[Sample, list[Control]]]
     ) -> tuple[Sample, list[Control]]:
-        """Apply a stencil path by path, to the payoff and to each control alike."""
+        """Apply a stencil path by path, to the payoff and to each control.
+
+        Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit.
+        """
         reference = self._job.policy.reference
         features = {model: [sample, *controls] for model, (sample, controls) in samples.items()}
         growth = {model: contract._discount(model) / contract._discount(reference) for model in stencil}
 
-        def combined(feature: int, part: int) -> np.ndarray:
-            base = features[reference][feature][part]
-            return sum(
-                weight * (growth[m] * features[m][feature][part] - base) for m, weight in stencil.items()
-            )
+        def combined(i: int, part: int) -> np.ndarray:
+            base = features[reference][i][part]
+            bumped = {m: features[m][i][part] if i else growth[m] * features[m][i][part] for m in stencil}
+            return sum(weight * (bumped[m] - base) for m, weight in stencil.items())
 
         controls = [Control(combined(i, 0), combined(i, 1)) for i in range(1, len(features[reference]))]
         return Sample(combined(0, 0), combined(0, 1)), controls

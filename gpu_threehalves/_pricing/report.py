@@ -34,16 +34,15 @@ def estimates(
         few, typical = rare[own] & _is_random(job, contract), contract._typical_size(model, job.policy.known)
         floor = 1.5 / n_paths * np.where(few, typical, size[own] * matched[own])
         # Sampling error can fall below the bias that the tolerance might leave.
-        floor = np.maximum(floor, typical * (job.engine.tolerance / 100 if model.epsilon else 1e-15))
+        least = typical * (job.engine.tolerance / 100 if model.epsilon else 1e-12)
         if few.any():
             where = f" at strike {', '.join(f'{k:g}' for k in strikes[few][:5])}" if strikes.any() else ""
             thin.append(type(contract).__name__ + where)
         figures = []
         for gain in [1.0, *(max(map(abs, stencil.values())) for stencil in job.stencils)]:
             own, column = slice(column, column + strikes.size), column + strikes.size
-            value, stderr = _discounted(
-                job, contract, fit.mean[own], np.maximum(fit.stderr[own], gain * floor)
-            )
+            stderr = np.maximum(fit.stderr[own], gain * np.maximum(floor, least * (size[own] > 0)))
+            value, stderr = _discounted(job, contract, fit.mean[own], stderr)
             figures.append(
                 Estimate(
                     value=value,

@@ -1,0 +1,72 @@
+import contextlib
+import functools
+import sys
+
+import pytest
+
+import gpu_threehalves as th
+from gpu_threehalves import _backends
+from gpu_threehalves._backends.cuda import CudaBackend
+from gpu_threehalves._cli.main import run
+from support import fake_cupy
+
+
+@functools.cache
+def has_gpu():
+    with contextlib.suppress(th.BackendError):
+        return bool(CudaBackend(0))
+    return False
+
+
+@pytest.fixture(autouse=True)
+def auto_means_cpu(request, monkeypatch):
+    """Tests choose their backend, so that they say the same on a machine with a GPU."""
+    if "stand_in" not in request.fixturenames:
+        monkeypatch.setattr(_backends, "_automatic", lambda: _backends.CPU)
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    has_gpu()
+    fake_cupy.reset()
+    monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
+    monkeypatch.setattr(_backends, "_gpu", functools.cache(CudaBackend))
+    monkeypatch.setattr(_backends, "_automatic", getattr(_backends._automatic, "__wrapped__", None))
+    return fake_cupy.state
+
+
+@pytest.fixture
+def cuda(request):
+    """Engines for a real GPU where there is one, and otherwise for the stand-in."""
+    if not has_gpu():
+        request.getfixturevalue("stand_in")
+    return functools.partial(th.Engine, backend="cuda")
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def engine(request):
+    """Engines for each backend in turn."""
+    return (
+        request.getfixturevalue("cuda")
+        if request.param == "cuda"
+        else functools.partial(th.Engine, backend="cpu")
+    )
+
+
+@pytest.fixture
+def backend(engine):
+    return _backends.select(engine().backend)[0]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, for (status, standard output, standard error)."""
+
+    def command(*arguments):
+        try:
+            status = run([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return command

@@ -1,0 +1,28 @@
+"""Runs every kernel through the stand-in, at sizes that are no multiple of the block, and prints their names."""
+
+import sys
+
+import gpu_threehalves as th
+from support import fake_cupy
+from support.cases import PAPER, PS5, book_of_everything
+
+if __name__ == "__main__":
+    sys.modules["cupy"] = fake_cupy
+    for method in ("interpolated", "direct", "paper"):
+        engine = th.Engine(backend="cuda", method=method, tolerance=1e-5, batch_size=131)
+        for sampler in ("pseudo", "sobol"):
+            th.simulate(PAPER, [0, 0.1, 1], 141, seed=1, sampler=sampler, engine=engine)
+            th.price(
+                PS5,
+                th.European(strike=[90, 100], maturity=5),
+                100,
+                seed=1,
+                sampler=sampler,
+                replicates=25,
+                engine=engine,
+            )
+        th.IntegratedVariance(PS5, [0.06, 1e-3], 0.1, 0.1, engine=engine).ppf([[0], [1e-300], [0.5], [1]])
+    for sampler in ("pseudo", "sobol"):
+        engine = th.Engine(backend="cuda", tolerance=1e-5)
+        th.price(PS5, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
+    print(*{name for name, _ in fake_cupy.state.launches})
