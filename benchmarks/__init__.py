@@ -1,0 +1,1 @@
+"""Speed, memory and variance targets, each as a ratio within one run: python -m benchmarks"""

@@ -78,9 +78,9 @@ def plot_convergence(
 
     With several strikes, the largest error is drawn.
     """
-    n_paths, seed, ax = check.integer("n_paths", n_paths, 2**8), checked_seed(seed), _axis(ax)
+    n_paths, seed, ax = check.integer("n_paths", n_paths, 2**10), checked_seed(seed), _axis(ax)
     plain = {**options, "sampler": "pseudo", "conditional": False, "control": False}
-    sizes = [n_paths >> k for k in range(9) if n_paths >> k >= 2**7]
+    sizes = [n_paths >> k for k in range(9) if n_paths >> k >= 2**9]
     for label, settings in [("plain Monte Carlo", plain), ("with variance reduction", options)]:
         estimates = [price(model, contract, size, seed=seed, **settings) for size in sizes]
         ax.loglog([e.n_paths for e in estimates], [np.max(e.stderr) for e in estimates], "o-", label=label)

@@ -28,7 +28,7 @@ __device__ inline double end_state(Step step, double x, Scores scores, const dou
 // `scores` comes from draw_scores, or is null for pseudo-random numbers made here. Each output is null or
 // has a row of `stride` values for each step, so that neighbouring threads write neighbouring values.
 // log_spot and log_forward are relative to the spot; log_forward is of E[S | the variance path].
-extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64 replicates, u64 seed,
+extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64 first_row, u64 replicates, u64 seed,
                                          const double* __restrict__ scores, const double* __restrict__ normal,
                                          i64 n_steps, const double* __restrict__ steps,
                                          const double* __restrict__ chi_square, i64 noncentral,
@@ -39,7 +39,7 @@ extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64
                                          double* log_spot, double* log_forward) {
     i64 i = thread_index();
     if (i >= n) return;
-    u64 path = (first_point + i % points) * replicates + i / points;
+    u64 path = (first_point + i % points) * replicates + first_row + i / points;
     QuantileTable table = {directory, first_panel, panels, cells, missing};
     bool needs_stock = spot || log_spot;
     double to_integral = 4.0 / (epsilon * epsilon), pull = kappa + 0.5 * epsilon * epsilon;

@@ -7,7 +7,7 @@ __device__ inline u64 sobol_digits(const u64* directions, u64 point) {
     return digits;
 }
 
-// Thread i makes point first_point + i % points of replicate i / points.
+// Thread i makes point first_point + i % points of replicate first_row + i / points.
 //
 // Dimension d fills row slots[2 d] of `scores`; row 4 step + driver is that driver of that step. The first
 // sobol_dimensions dimensions are scrambled Sobol coordinates, the rest pseudo-random. Where slots[2 d + 1]
@@ -15,13 +15,13 @@ __device__ inline u64 sobol_digits(const u64* directions, u64 point) {
 // one level of a Brownian bridge.
 //
 // With a `weight` array, scores are multiplied by `widening`, and it receives their likelihood ratio.
-extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 replicates, u64 seed,
-                                       i64 dimensions, i64 sobol_dimensions, const u64* directions,
+extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 first_row, u64 replicates,
+                                       u64 seed, i64 dimensions, i64 sobol_dimensions, const u64* directions,
                                        const i64* slots, const double* rotations, const double* normal,
                                        double widening, double* weight, double* scores) {
     i64 i = thread_index();
     if (i >= n) return;
-    u64 replicate = i / points, point = first_point + i % points;
+    u64 replicate = first_row + i / points, point = first_point + i % points;
     double squares = 0.0, ratio = 1.0;
     for (i64 d = 0; d < dimensions; ++d) {
         i64 slot = slots[2 * d], parent = slots[2 * d + 1];

@@ -10,6 +10,8 @@ from gpu_threehalves._backends.cuda import CudaBackend
 from gpu_threehalves._cli.main import run
 from support import fake_cupy
 
+_UNCACHED_CHOICE = _backends._automatic.__wrapped__
+
 
 @functools.cache
 def has_gpu():
@@ -19,10 +21,9 @@ def has_gpu():
 
 
 @pytest.fixture(autouse=True)
-def auto_means_cpu(request, monkeypatch):
+def auto_means_cpu(monkeypatch):
     """Tests choose their backend, so that they say the same on a machine with a GPU."""
-    if "stand_in" not in request.fixturenames:
-        monkeypatch.setattr(_backends, "_automatic", lambda: _backends.CPU)
+    monkeypatch.setattr(_backends, "_automatic", lambda: _backends.CPU)
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ def stand_in(monkeypatch):
     fake_cupy.reset()
     monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
     monkeypatch.setattr(_backends, "_gpu", functools.cache(CudaBackend))
-    monkeypatch.setattr(_backends, "_automatic", getattr(_backends._automatic, "__wrapped__", None))
+    monkeypatch.setattr(_backends, "_automatic", _UNCACHED_CHOICE)
     return fake_cupy.state
 
 

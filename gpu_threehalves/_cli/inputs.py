@@ -27,7 +27,7 @@ def sampling(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def wants_progress() -> bool:
-    return sys.stderr.isatty() and sys.stdout.isatty()
+    return sys.stderr.isatty()
 
 
 def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:

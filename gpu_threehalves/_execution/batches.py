@@ -34,29 +34,38 @@ class Job(Protocol):
 class Batches:
     """The paths from `first` up to `last`, of a run whose paths interleave `rows` replicates."""
 
-    first: int  # a multiple of rows
+    first: int
     last: int
     rows: int
     points: int  # in a full batch
 
     @property
-    def _whole(self) -> int:
-        return -(-((self.last - self.first) // self.rows) // self.points)
+    def _body(self) -> range:
+        """Where the batches of whole points start. Part of a point may come before them, and after."""
+        return range(-(-self.first // self.rows), self.last // self.rows, self.points)
+
+    @property
+    def _head(self) -> int:
+        return int(self.first % self.rows > 0)
 
     @property
     def count(self) -> int:
-        return self._whole + bool(self.last % self.rows)
+        has_tail = self.last % self.rows > 0 and self._body.start <= self._body.stop
+        return self._head + len(self._body) + has_tail
 
     def __getitem__(self, index: int) -> Batch:
-        start, end = self.first // self.rows + index * self.points, self.last // self.rows
-        if index == self._whole:
-            return Batch(end, 1, self.last % self.rows)
-        return Batch(start, min(self.points, end - start), self.rows)
+        body, index = self._body, index - self._head
+        if index < 0:
+            point, row = divmod(self.first, self.rows)
+            return Batch(point, 1, min(self.rows - row, self.last - self.first), row)
+        if index == len(body):
+            return Batch(body.stop, 1, self.last % self.rows)
+        return Batch(body[index], min(self.points, body.stop - body[index]), self.rows)
 
     def paths_before(self, index: int) -> int:
         if index >= self.count:
             return self.last - self.first
-        return self[index].first_point * self.rows - self.first
+        return self[index].first_point * self.rows + self[index].first_row - self.first
 
 
 def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:

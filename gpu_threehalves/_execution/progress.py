@@ -1,6 +1,7 @@
 """Reporting how far a run has come."""
 
 import contextlib
+import shutil
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
@@ -23,7 +24,12 @@ def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
     else:
         from tqdm import tqdm
 
-        with tqdm(unit=" paths", unit_scale=True, delay=0.5, leave=False, dynamic_ncols=True) as bar:
+        columns, lines = (
+            shutil.get_terminal_size()
+        )  # tqdm's own look draws nothing on a terminal of size zero
+        with tqdm(
+            unit=" paths", unit_scale=True, delay=0.5, leave=False, ncols=columns - 1, nrows=lines
+        ) as bar:
 
             def report(done: int, total: int) -> None:
                 bar.total = total

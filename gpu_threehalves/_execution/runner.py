@@ -33,7 +33,7 @@ class Runner(abc.ABC):
                     pending.append((task, self._submit(task)))
                     start += task.size
                 outcome = self._wait(pending[0][1])
-                task, _ = pending.popleft()
+                task = pending.popleft()[0]
                 tree.add(task.size, outcome.result)
                 self.backends_used.add(outcome.backend)
                 on_progress(batches.paths_before(task.start + task.size))

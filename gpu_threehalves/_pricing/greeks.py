@@ -6,6 +6,7 @@ Every step is a smooth function of its random numbers, so a bumped path stays be
 import contextlib
 import dataclasses
 import math
+from typing import NamedTuple
 
 from .. import _checks as check
 from .._contracts.base import Contract
@@ -14,7 +15,7 @@ from .._contracts.vanilla import Digital, European
 from .._engine import Engine
 from .._execution.progress import Progress
 from .._formulas.known import KnownMeans
-from .._model import Model, leverage
+from .._model import Model
 from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES
 from .estimator import Estimator, Settings
 from .job import Stencil
@@ -55,30 +56,47 @@ def _barrier_bump(model: Model, contract: Barrier, deviation: float) -> float:
     return min(0.3 * deviation, max(near, distance / 2.5))
 
 
-def _stencils(model: Model, contract: Contract, settings: Settings) -> dict[str, Stencil]:
+class _Bumps(NamedTuple):
+    delta: float  # these two are shares of the spot
+    gamma: float
+    relative: float  # a share of the other parameters
+    rho: float
+
+
+def _bumps(model: Model, contract: Contract, settings: Settings, deviation: float) -> _Bumps:
     """Bumps are tiny where each path's value is smooth. A kink needs wider ones, and a jump as wide as is safe."""
+    correlated = model.rho**2
+    if settings.conditional and isinstance(contract, European | Digital) and correlated < 0.99:
+        return _Bumps(0.01 * deviation, 0.01 * deviation, 3e-4, 3e-4)
+    size = min(1.0, DEFAULT_PATHS / settings.n_paths) ** 0.1  # so that bias falls along with noise
+    if not contract._has_jumps:
+        return _Bumps(0.05 * size * deviation, 0.05 * size * deviation, 1e-3, 0.02 * size**2)
+    widest = 0.15 * deviation
+    if isinstance(contract, Barrier):
+        widest = _barrier_bump(model, contract, deviation)
+        if settings.conditional and contract._dates[0] > 0:  # the stock's own noise smooths the jump
+            size *= 0.15 + 0.85 * correlated
+    return _Bumps(size * widest / 3, size * widest, 0.03 * size**2, 0.03 * size**2)
+
+
+def _stencils(model: Model, contract: Contract, settings: Settings) -> dict[str, Stencil]:
     maturity = max(contract._dates[-1], check.MIN_STEP)
     deviation = min(1.0, math.sqrt(KnownMeans(model).integrated_variance(maturity)))
-    if settings.conditional and isinstance(contract, European | Digital) and abs(leverage(model)) < 0.995:
-        spot, relative = 0.01 * deviation, 3e-4
-    elif not contract._has_jumps:
-        spot, relative = 0.05 * deviation, 1e-3
-    else:
-        shrink = min(1.0, DEFAULT_PATHS / settings.n_paths) ** 0.1  # so that bias falls along with noise
-        spot = _barrier_bump(model, contract, deviation) if isinstance(contract, Barrier) else 0.1 * deviation
-        spot, relative = shrink * spot, shrink**2 * 3e-2
-    spot *= model.spot
-    return {
-        "delta": _stencil(model, "spot", spot, _FIRST),
-        "gamma": _stencil(model, "spot", spot, _SECOND, order=2),
-        **{name: _slope(model, name, relative * getattr(model, name)) for name in ("v0", "kappa", "theta")},
-        # At epsilon = 0 the paths are driven differently, so they would not cancel against bumped ones.
-        "epsilon": _slope(model, "epsilon", relative * model.epsilon)
-        if model.epsilon
-        else _stencil(model, "epsilon", relative, _FROM_OUTSIDE),
-        "rho": _slope(model, "rho", relative),
-        "rate": _slope(model, "rate", min(relative * deviation / maturity, 0.01)),
+    bumps = _bumps(model, contract, settings, deviation)
+    stencils = {
+        "delta": _stencil(model, "spot", bumps.delta * model.spot, _FIRST),
+        "gamma": _stencil(model, "spot", bumps.gamma * model.spot, _SECOND, order=2),
+        **{
+            name: _slope(model, name, bumps.relative * getattr(model, name))
+            for name in ("v0", "kappa", "theta")
+        },
+        "rho": _slope(model, "rho", bumps.rho),
+        "rate": _slope(model, "rate", min(bumps.relative * deviation / maturity, 0.01)),
     }
+    if model.epsilon:
+        return {**stencils, "epsilon": _slope(model, "epsilon", bumps.relative * model.epsilon)}
+    # At epsilon = 0 the paths are driven differently, so they would not cancel against bumped ones.
+    return {**stencils, "epsilon": _stencil(model, "epsilon", max(bumps.relative, 1e-3), _FROM_OUTSIDE)}
 
 
 def greeks(

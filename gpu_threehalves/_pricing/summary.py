@@ -64,7 +64,7 @@ class Summariser:
         self._sums = backend.xp.zeros((_MAGNITUDE + 1 + _LEFT.size, columns, drivers.replicates))
         self._known = np.zeros((FEATURES, columns))
         self._known[-1] = weight is not None
-        self._filled = 0
+        self._filled, self._rows = 0, slice(batch.first_row, batch.first_row + batch.rows)
 
     def add(self, sample: Sample, controls: list[Control]) -> None:
         backend, batch = self._backend, self._batch
@@ -89,13 +89,13 @@ class Summariser:
             products=int(self._with_products),
             out=partial,
         )
-        self._sums[:, columns, : batch.rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
+        self._sums[:, columns, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
     def finish(self) -> Summary:
         sums, points = to_host(self._sums), self._batch.points
         first, changes = sums[:FEATURES], sums[FEATURES:_MAGNITUDE]
         paths = np.zeros(sums.shape[2])
-        paths[: self._batch.rows] = points
+        paths[self._rows] = points
         shift = changes / points
         comoment = sums[_MAGNITUDE + 1 :] - shift[_LEFT] * changes[_RIGHT]
         return Summary(paths, first + shift, comoment, sums[_MAGNITUDE], self._known)

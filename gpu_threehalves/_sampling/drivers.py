@@ -19,11 +19,12 @@ VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = DRIVERS = range(4)
 
 
 class Batch(NamedTuple):
-    """Consecutive points of the first `rows` replicates. Point j of replicate r is path j * replicates + r."""
+    """Consecutive points of `rows` replicates. Point j of replicate r is path j * replicates + r."""
 
     first_point: int
     points: int
     rows: int = 1
+    first_row: int = 0  # not zero only for part of one pseudo-random point
 
     @property
     def size(self) -> int:
@@ -137,6 +138,7 @@ class ScoreSource:
             "n": batch.size,
             "points": batch.points,
             "first_point": batch.first_point,
+            "first_row": batch.first_row,
             "replicates": self.drivers.replicates,
             "seed": self.drivers.seed,
             "normal": normal.score_table(self.backend),

@@ -132,6 +132,7 @@ def advance_paths(
     n: int,
     points: int,
     first_point: int,
+    first_row: int,
     replicates: int,
     seed: int,
     scores: Pointer,
@@ -170,7 +171,7 @@ def advance_paths(
             i, count = replicate * row + block, min(BLOCK, row - block)
             paths = (
                 int64(seed),
-                (int64(first_point) + block) * int64(replicates) + replicate,
+                (int64(first_point) + block) * int64(replicates) + int64(first_row) + replicate,
                 int64(replicates),
             )
             start_paths(state, v0)

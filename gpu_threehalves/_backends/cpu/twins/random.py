@@ -100,6 +100,7 @@ def draw_scores(
     n: int,
     points: int,
     first_point: int,
+    first_row: int,
     replicates: int,
     seed: int,
     dimensions: int,
@@ -122,7 +123,7 @@ def draw_scores(
         first_high = high_digits(directions, offset, start) if is_sobol else 0
         for replicate in range(rows):
             if is_sobol and replicate % LANES == 0:
-                keys = philox(seed, lane_numbers() + replicate, d, SCRAMBLE_STREAM)
+                keys = philox(seed, lane_numbers() + replicate + first_row, d, SCRAMBLE_STREAM)
             key, high = (spread(keys[0], replicate % LANES), spread(keys[1], replicate % LANES)), first_high
             for j in range(0, points, LANES):
                 i, point = replicate * points + j, start + j
@@ -131,7 +132,10 @@ def draw_scores(
                     word, high = scramble(low ^ where(wrapped, integers(following), high), key), following
                 else:
                     words = philox(
-                        seed, (lane_numbers() + point) * replicates + replicate, slot >> 1, PATH_STREAM
+                        seed,
+                        (lane_numbers() + point) * replicates + replicate + first_row,
+                        slot >> 1,
+                        PATH_STREAM,
                     )
                     word = words[1] if slot & 1 else words[0]
                 score = normal_score(normal, word)

@@ -1,0 +1,91 @@
+"""Models, timing, and the record of one measure."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import gpu_threehalves as th
+from gpu_threehalves._model import PAPER_MODEL
+from gpu_threehalves._numerics import chi_square
+from gpu_threehalves._sampling import table, windows
+
+# "ps2" and "ps5" are sets of Kouarfate, Kouritzin and MacKay (arXiv 2009.09058).
+MODELS = {
+    "paper": PAPER_MODEL,
+    "ps2": th.Model(spot=100, v0=0.06, kappa=22.84, theta=0.218, epsilon=8.56, rho=-0.99),
+    "ps5": th.Model(spot=100, v0=0.06, kappa=20.48, theta=0.218, epsilon=3.2, rho=-0.99),
+}
+CALLS = {
+    name: th.European(strike=model.spot, maturity=1 if name == "paper" else 0.5)
+    for name, model in MODELS.items()
+}
+PLAIN: dict[str, Any] = {"sampler": "pseudo", "conditional": False, "control": False}
+ONE_THREAD = th.Engine(backend="cpu", threads=1)
+TWO_THREADS = th.Engine(backend="cpu", threads=2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Measure:
+    name: str
+    value: float
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        return bool(
+            (self.at_least is None or self.value >= self.at_least)
+            and (self.at_most is None or self.value <= self.at_most)
+        )
+
+    def __str__(self) -> str:
+        target = f">= {self.at_least:g}" if self.at_least else f"<= {self.at_most:g}" if self.at_most else ""
+        return (
+            f"{self.name:<62} {self.value:>10.4g} {target:<8} {'' if self.met else 'MISSED':<6} {self.detail}"
+        )
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def ratio(
+    first: Callable[[], Any], second: Callable[[], Any], rounds: int = 11
+) -> tuple[float, float, float]:
+    """The median of first / second, and of each time. They alternate, since a shared machine's speed drifts."""
+    first(), second()
+    times = np.array([(seconds(first), seconds(second)) for _ in range(rounds)])
+    return (
+        float(np.median(times[:, 0] / times[:, 1])),
+        float(np.median(times[:, 0])),
+        float(np.median(times[:, 1])),
+    )
+
+
+def cold_seconds(work: Callable[[], Any], rounds: int = 3) -> float:
+    """With compiled kernels but no tables."""
+    work()
+    times = []
+    for _ in range(rounds):
+        table.clear_cache()
+        windows._plan.cache_clear()
+        chi_square.table.cache_clear()
+        times.append(seconds(work))
+    return float(np.median(times))
+
+
+def peer(name: str, model: th.Model, **settings: Any) -> Any:
+    """One of PyFENG's simulators. PyFENG is only run here; nothing is taken from it."""
+    from pyfeng import sv32_mc
+
+    simulator = getattr(sv32_mc, name)(
+        model.v0, vov=model.epsilon, rho=model.rho, mr=model.kappa, theta=model.theta, intr=model.rate
+    )
+    simulator.configure(**settings)
+    return simulator

@@ -1,0 +1,71 @@
+"""What the variance reductions gain, and what the paper's literal method loses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import gpu_threehalves as th
+
+from .common import CALLS, MODELS, PLAIN, Measure
+
+_MONTHS = np.arange(1, 13) / 12
+_CONTRACTS: dict[str, Any] = {
+    "European": th.European(strike=100, maturity=1),
+    "Digital": th.Digital(strike=100, maturity=1),
+    "Asian, arithmetic": th.Asian(strike=100, times=_MONTHS),
+    "Asian, geometric": th.Asian(strike=100, times=_MONTHS, average="geometric"),
+    "Barrier, down-and-out at 85": th.Barrier(strike=100, times=_MONTHS, barrier=85),
+    "Lookback, fixed": th.Lookback(strike=100, times=_MONTHS),
+    "Lookback, floating": th.Lookback(times=_MONTHS),
+    "VarianceSwap, discrete": th.VarianceSwap(times=_MONTHS),
+    "VarianceSwap, continuous": th.VarianceSwap(maturity=1),
+    "VolatilitySwap, discrete": th.VolatilitySwap(times=_MONTHS),
+    "VolatilitySwap, continuous": th.VolatilitySwap(maturity=1),
+    "VarianceOption, discrete": th.VarianceOption(strike=0.13, times=_MONTHS),
+    "VarianceOption, continuous": th.VarianceOption(strike=0.13, maturity=1),
+    "VixFuture": th.VixFuture(maturity=1),
+    "VixOption": th.VixOption(strike=40, maturity=1),
+    "Payoff, the range of S": th.Payoff(
+        times=_MONTHS, function=lambda p: p.spot.max(axis=1) - p.spot.min(axis=1)
+    ),
+}
+
+
+def variance_reduction() -> Iterator[Measure]:
+    model, call = MODELS["paper"], CALLS["paper"]
+    values = np.array([th.price(model, call, 7680, seed=seed, replicates=30).value for seed in range(200)])
+    error = float(np.sqrt(np.mean((values - th.analytic_price(model, call)) ** 2)))
+    yield Measure(
+        "times below the paper's error at 7,680 paths", 0.000462 / error, 10, detail=f"RMSE {error:.2g}"
+    )
+    for name, contract in _CONTRACTS.items():
+        plain = th.price(MODELS["ps5"], contract, 2**16, seed=0, **PLAIN).stderr
+        spread = np.var(
+            [th.price(MODELS["ps5"], contract, 2**16, seed=seed).value for seed in range(100)], ddof=1
+        )
+        yield Measure(
+            f"times less variance: {name}",
+            float(plain**2 / spread),
+            100 if name == "Asian, arithmetic" else None,
+        )
+
+
+def paper_method_bias() -> Iterator[Measure]:
+    """The same Sobol points through both methods, so that nearly all noise cancels."""
+    for name, maturity in [("paper", 1), ("paper", 1 / 252), ("ps2", 0.5), ("ps2", 1 / 12)]:
+        model, engine = MODELS[name], th.Engine(method="paper")
+        put = th.European(strike=model.spot, maturity=maturity, kind="put")
+        differences = [
+            th.price(model, put, 2**14, seed=seed, control=False, engine=engine).value
+            - th.price(model, put, 2**14, seed=seed, control=False).value
+            for seed in range(12)
+        ]
+        law, u = th.IntegratedVariance(model, model.v0, model.v0, maturity), np.linspace(0, 1, 4001)[1:-1]
+        literal = th.IntegratedVariance(model, model.v0, model.v0, maturity, engine=engine).ppf(u)
+        detail = f"+- {np.std(differences, ddof=1) / 12**0.5 / model.spot:.1g}; u-error {np.abs(law.cdf(literal) - u).max():.2g}"
+        yield Measure(
+            f'bias of method="paper" / spot: {name}, maturity {maturity:.3g}',
+            float(np.mean(differences)) / model.spot,
+            detail=detail,
+        )

@@ -1,0 +1,111 @@
+"""The cost of a step, of a new model, and of a whole process."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import gpu_threehalves as th
+
+from .common import CALLS, MODELS, ONE_THREAD, PLAIN, TWO_THREADS, Measure, cold_seconds, peer, ratio, seconds
+
+STEPS = 2**23
+
+
+def _dates(count: int) -> np.ndarray:
+    return np.arange(1, count + 1) / count
+
+
+def step_cost() -> Iterator[Measure]:
+    model, draws = MODELS["ps2"], partial(np.random.default_rng(1).standard_normal, STEPS)
+    price = partial(th.price, model, seed=1, engine=ONE_THREAD)
+    simulate = partial(th.simulate, model, seed=1, engine=ONE_THREAD)
+    asian = th.Asian(strike=100, times=_dates(16))
+    for name, work, limit in [
+        ("price, European, plain", partial(price, CALLS["ps2"], STEPS, **PLAIN), 2.5),
+        ("price, European, defaults", partial(price, CALLS["ps2"], STEPS), 2.5),
+        ("price, 16-date Asian, plain", partial(price, asian, STEPS // 16, **PLAIN), 2.5),
+        ("price, 16-date Asian, defaults", partial(price, asian, STEPS // 16), 2.5),
+        ("simulate, 1 date", partial(simulate, [0.5], STEPS), 4),
+        ("simulate, 16 dates", partial(simulate, _dates(16), STEPS // 16), 4),
+    ]:
+        cost, ours, theirs = ratio(work, draws)
+        detail = f"{ours / STEPS * 1e9:.0f} ns against {theirs / STEPS * 1e9:.0f} ns"
+        yield Measure(f"normal draws a step: {name}", cost, at_most=limit, detail=detail)
+
+
+def against_exact_peer() -> Iterator[Measure]:
+    for name, method, n_paths, target in [
+        ("paper", "direct", 2**16, 40),
+        ("ps2", "direct", 2**15, 10),
+        ("paper", "interpolated", STEPS, 5000),
+        ("ps2", "interpolated", STEPS, 5000),
+    ]:
+        model, maturity = MODELS[name], CALLS[name].maturity
+        theirs = partial(
+            peer("Sv32McBaldeaux2012Exact", model, n_path=4000, rn_seed=1).cond_states_step,
+            maturity,
+            np.full(4000, model.v0),
+        )
+        ours = partial(
+            th.simulate,
+            model,
+            [maturity],
+            n_paths,
+            seed=1,
+            engine=dataclasses.replace(TWO_THREADS, method=method),
+        )
+        gain, slow, fast = ratio(theirs, ours, rounds=3)
+        detail = f"{fast / n_paths * 1e6:.3g} against {slow / 4000 * 1e6:.0f} microseconds a path"
+        yield Measure(
+            f"times PyFENG's exact sampler: {method}, {name}", gain * n_paths / 4000, target, detail=detail
+        )
+
+
+def scaling() -> Iterator[Measure]:
+    price = partial(th.price, MODELS["paper"], seed=1, engine=TWO_THREADS)
+    call = partial(price, CALLS["paper"])
+    yield Measure(
+        "two threads against one",
+        ratio(partial(call, 2**24, engine=ONE_THREAD), partial(call, 2**24))[0],
+        1.8,
+    )
+    more, fewer = (partial(call, n, sampler="pseudo") for n in (4 * 10**7, 4 * 10**6))
+    yield Measure("time for ten times the paths", ratio(more, fewer, 5)[0], at_most=11)
+    more, fewer = (partial(price, th.Asian(strike=1, times=_dates(n)), 2**18) for n in (120, 12))
+    yield Measure("time for ten times the dates", ratio(more, fewer, 5)[0], at_most=11)
+
+
+def start_up() -> Iterator[Measure]:
+    for name, model in MODELS.items():
+        for dates in (1, 12):
+            work = partial(
+                th.simulate, model, _dates(dates) * CALLS[name].maturity, 2**16, seed=1, engine=TWO_THREADS
+            )
+            cost = cold_seconds(work) - seconds(work)
+            yield Measure(
+                f"seconds for a new model's tables: {name}, {dates} dates",
+                cost,
+                at_most=1.5 if name == "ps2" else 0.3,
+            )
+
+    def command(*arguments: str, **environment: str) -> float:
+        line = [sys.executable, "-m", "gpu_threehalves", *arguments]
+        return seconds(
+            partial(subprocess.run, line, check=True, capture_output=True, env={**os.environ, **environment})
+        )
+
+    for name, limit in [("price", 2), ("paper", 5)]:
+        yield Measure(
+            f"seconds for `threehalves {name}`",
+            float(np.median([command(name) for _ in range(5)])),
+            at_most=limit,
+        )
+    with tempfile.TemporaryDirectory() as empty:
+        first = command("paper", THREEHALVES_CACHE_DIR=empty, CUPY_CACHE_DIR=empty)
+    yield Measure("seconds for `threehalves paper`, compiling", first, at_most=60)

@@ -1,0 +1,168 @@
+"""Real clusters of worker processes, on loopback."""
+
+import os
+import socket
+import sys
+import threading
+import time
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import gpu_threehalves as th
+from gpu_threehalves._execution import cluster as cluster_module
+from support.cases import MONTHS, PAPER, PS5
+
+pytestmark = pytest.mark.xdist_group("dask")
+CALL = th.European(strike=[1, 1.2], maturity=1)
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **LOOPBACK) as cluster,
+        Client(cluster) as connected,
+    ):
+        yield connected
+
+
+def engine(client=None, **settings):
+    return th.Engine(**{"backend": "cpu", "batch_size": 4096, "client": client, **settings})
+
+
+def tasks_left(client):
+    for _ in range(100):
+        if not (count := len(client.cluster.scheduler.tasks)):
+            break
+        time.sleep(0.05)
+    return count
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
+def test_results_are_bit_identical_to_a_local_run(client, sampler):
+    book = [
+        th.Asian(strike=100, times=MONTHS[:3]),
+        th.Payoff(times=[0.1], function=lambda paths: np.sqrt(paths.spot[:, 0])),
+    ]
+    there, here = (
+        th.price(PS5, book, 200_001, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None)
+    )
+    assert [e.to_dict() for e in there] == [e.to_dict() for e in here]
+    there, here = (
+        th.greeks(PAPER, CALL, 2**14, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None)
+    )
+    assert there.to_dict() == here.to_dict()
+
+
+def test_a_killed_worker_changes_nothing(client):
+    victims = [next(iter(client.run(os.getpid).values()))]
+
+    def kill(done, total):
+        if victims and done > total / 8:
+            os.kill(victims.pop(), 9)
+
+    survived = th.price(PAPER, CALL, 2**21, seed=1, engine=engine(client), progress=kill)
+    assert not victims
+    assert survived.to_dict() == th.price(PAPER, CALL, 2**21, seed=1, engine=engine()).to_dict()
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_a_huge_run_keeps_a_small_graph_and_an_interrupt_cancels_it(client):
+    sizes = []
+
+    def watch(*_):
+        sizes.append(sum(task.state != "released" for task in list(client.cluster.scheduler.tasks.values())))
+        if len(sizes) == 15:
+            raise KeyboardInterrupt
+
+    with pytest.raises(th.Interrupted) as caught:
+        th.price(PAPER, CALL, 10**12, seed=1, engine=engine(client), progress=watch)
+    assert caught.value.partial.n_paths > 0
+    assert max(sizes) <= 20
+    assert tasks_left(client) == 0
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, TimeoutError])
+def test_an_exception_in_a_payoff(client, error):
+    def broken(_):
+        raise error("oops")
+
+    with pytest.raises(error, match="oops"):
+        th.price(PAPER, th.Payoff(times=[1], function=broken), 10**9, engine=engine(client))
+    assert tasks_left(client) == 0
+
+
+def test_a_payoff_that_cannot_travel(client):
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="cannot be sent to the workers"):
+        th.price(PAPER, th.Payoff(times=[1], function=lambda _: lock), engine=engine(client))
+
+
+def test_a_worker_with_another_version_or_none(client):
+    worker = [next(iter(client.nthreads()))]
+
+    def swap(version):
+        import types
+
+        sys.kept = getattr(sys, "kept", None) or __import__("gpu_threehalves")
+        fake = types.SimpleNamespace(__version__=version, __spec__=None)
+        sys.modules["gpu_threehalves"] = {"real": sys.kept, "none": None}.get(version, fake)
+
+    try:
+        for version, message in [
+            ("9.9", "has gpu_threehalves 9.9"),
+            ("none", "cannot import gpu_threehalves"),
+        ]:
+            client.run(swap, version, workers=worker)
+            with pytest.raises(th.BackendError, match=f"{worker[0]} {message}.*on every worker"):
+                th.price(PAPER, CALL, engine=engine(client))
+    finally:
+        client.run(swap, "real", workers=worker)
+
+
+def test_a_backend_that_the_workers_lack(client):
+    client.run(lambda: sys.modules.update(cupy=None))
+    with pytest.raises(th.BackendError, match="needs CuPy"):
+        th.price(PAPER, CALL, engine=engine(client, backend="cuda"))
+
+
+def test_paths_are_not_made_on_a_cluster(client):
+    with pytest.raises(ValueError, match="drop client"):
+        th.simulate(PAPER, [1], 1, engine=engine(client))
+
+
+def test_the_command_line(client, cli):
+    flags = "price", "--seed", 1, "--format", "csv", "--backend", "cpu", "--batch-size", 4096
+    assert cli(*flags, "--scheduler", client.scheduler.address)[:2] == cli(*flags)[:2]
+
+
+def test_an_unreachable_scheduler(cli, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 1)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        status, _, error = cli("price", "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+    assert status == 2
+    assert "error: cannot reach the scheduler" in error.splitlines()[-1]
+
+
+def test_a_cluster_without_workers_and_then_without_a_scheduler():
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", silence_logs=50, **LOOPBACK) as cluster:
+        with (
+            Client(cluster.scheduler_address, timeout=2, set_as_default=False) as own,
+            dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        ):
+            with pytest.raises(th.BackendError, match="no worker"):
+                th.price(PAPER, CALL, engine=engine(own))
+            cluster.scale(1)
+            own.wait_for_workers(1, timeout=60)
+            with pytest.raises(th.BackendError, match="scheduler|no worker"):
+                th.price(PAPER, CALL, 10**12, engine=engine(own), progress=lambda *_: cluster.close())
+        with pytest.raises(th.BackendError, match="closed"):
+            th.price(PAPER, CALL, engine=engine(own))
