@@ -9,8 +9,9 @@
 
 __device__ inline Complex debye_correction(Complex mu, Complex w) {
     Complex step = inverse(w), p = mu * step, p_squared = p * p, total = {0.0, 0.0};
+    int terms = FEWEST_DEBYE_TERMS + int(DEBYE_REACH * sqrt(modulus_squared(step)));
 #pragma unroll 1
-    for (int k = DEBYE_TERMS - 1; k >= 0; --k) {
+    for (int k = terms - 1; k >= 0; --k) {
         Complex polynomial = {DEBYE[k * DEBYE_TERMS + k], 0.0};
         for (int j = k - 1; j >= 0; --j) polynomial = polynomial * p_squared + DEBYE[k * DEBYE_TERMS + j];
         total = total * step + polynomial;

@@ -1,5 +1,5 @@
 // Whole paths in one pass: random numbers, the four steps of Baldeaux (2012) and the output.
-#include "random.cuh"
+#include "scores.cuh"
 
 // The constants of one time step, as in gpu_threehalves/_sampling/grid.py.
 struct Step {
@@ -25,12 +25,15 @@ __device__ inline double end_state(Step step, double x, Scores scores, const dou
 }
 
 // One thread a path, numbered as in draw_scores, with its state in registers across the dates.
-// `scores` comes from draw_scores, or is null for pseudo-random numbers made here. Each output is null or
-// has a row of `stride` values for each step, so that neighbouring threads write neighbouring values.
-// log_spot and log_forward are relative to the spot; log_forward is of E[S | the variance path].
+// `scores` is room for a path's Sobol scores, all of which the bridge needs at once; it is null for pseudo-random
+// numbers, which are made step by step. Each output is null or has a row of `stride` values for each step, so
+// that neighbouring threads write neighbouring values. log_spot and log_forward are relative to the spot;
+// log_forward is of E[S | the variance path].
 extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64 first_row, u64 replicates, u64 seed,
-                                         const double* __restrict__ scores, const double* __restrict__ normal,
-                                         i64 n_steps, const double* __restrict__ steps,
+                                         i64 dimensions, i64 sobol_dimensions, const u64* directions,
+                                         const i64* slots, const double* rotations,
+                                         const double* __restrict__ normal, double widening, double* weight,
+                                         double* scores, i64 n_steps, const double* __restrict__ steps,
                                          const double* __restrict__ chi_square, i64 noncentral,
                                          const i64* __restrict__ directory, i64 first_panel, i64 panels,
                                          const double* __restrict__ cells, i64* missing,
@@ -39,7 +42,12 @@ extern "C" __global__ void advance_paths(i64 n, i64 points, u64 first_point, u64
                                          double* log_spot, double* log_forward) {
     i64 i = thread_index();
     if (i >= n) return;
-    u64 path = (first_point + i % points) * replicates + first_row + i / points;
+    u64 replicate = first_row + i / points, point = first_point + i % points, path = point * replicates + replicate;
+    if (scores) {
+        ScorePlan plan = {seed, replicates, dimensions, sobol_dimensions, directions, slots, rotations, normal, widening};
+        double ratio = draw_path(plan, replicate, point, scores + i, n);
+        if (weight) weight[i] = ratio;
+    }
     QuantileTable table = {directory, first_panel, panels, cells, missing};
     bool needs_stock = spot || log_spot;
     double to_integral = 4.0 / (epsilon * epsilon), pull = kappa + 0.5 * epsilon * epsilon;

@@ -3,12 +3,12 @@ import functools
 import sys
 
 import pytest
+from support import fake_cupy
 
 import gpu_threehalves as th
 from gpu_threehalves import _backends
 from gpu_threehalves._backends.cuda import CudaBackend
 from gpu_threehalves._cli.main import run
-from support import fake_cupy
 
 _UNCACHED_CHOICE = _backends._automatic.__wrapped__
 

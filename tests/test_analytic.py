@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.cases import MODELS, MONTHS, PAPER, PS2, WILD, black, changed, each
 
 import gpu_threehalves as th
 from gpu_threehalves._formulas import transform
-from support.cases import MODELS, MONTHS, PAPER, PS2, WILD, black, changed, each
 
 
 @each("european")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support.cases import PAPER, changed
 
 import gpu_threehalves as th
-from support.cases import PAPER, changed
 
 CALL = th.European(strike=1, maturity=1)
 

@@ -11,11 +11,11 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support.cases import PAPER, PS2, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves._cli import check
 from gpu_threehalves._sampling import samplers
-from support.cases import PAPER, PS2, ROOT
 
 MODEL = "--model", ROOT / "examples/model.toml"
 BOOK = "--book", ROOT / "examples/book.csv"

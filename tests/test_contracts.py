@@ -6,8 +6,6 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-
-import gpu_threehalves as th
 from support.cases import (
     MODELS,
     MONTHS,
@@ -21,6 +19,8 @@ from support.cases import (
     changed,
     each,
 )
+
+import gpu_threehalves as th
 
 MODEL = th.Model(spot=100, v0=0.06, kappa=10, theta=0.15, epsilon=2.5, rho=-0.6, rate=0.04, dividend=0.01)
 DATES = [0.1, 0.25, 0.3, 0.5]

@@ -8,13 +8,13 @@ import sys
 import numpy as np
 import pytest
 from scipy import special
+from support.cases import MONTHS, PS5
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
 from gpu_threehalves._backends.cpu import compiler, loader, target
 from gpu_threehalves._backends.sources import signatures
 from gpu_threehalves._numerics import normal
-from support.cases import MONTHS, PS5
 
 _SAMPLE = f"""
 import sys, gpu_threehalves as th

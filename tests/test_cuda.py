@@ -6,13 +6,13 @@ import sys
 
 import numpy as np
 import pytest
+from support import fake_cupy, host_build
+from support.cases import MONTHS, PAPER, PS2, ROOT, WILD, assert_same_paths, book_of_everything, changed
 
 import gpu_threehalves as th
 from benchmarks.kernel_counts import ARCHITECTURES, compile_module
 from gpu_threehalves._backends import select
 from gpu_threehalves._backends.sources import signatures, translation_unit
-from support import fake_cupy, host_build
-from support.cases import MONTHS, PAPER, PS2, ROOT, WILD, assert_same_paths, book_of_everything, changed
 
 MODULES = sorted({signature.module for signature in signatures().values()})
 needs_cupy = pytest.mark.skipif(sys.platform == "darwin", reason="CuPy and NVRTC have no macOS builds")

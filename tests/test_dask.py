@@ -10,10 +10,10 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from support.cases import MONTHS, PAPER, PS5
 
 import gpu_threehalves as th
 from gpu_threehalves._execution import cluster as cluster_module
-from support.cases import MONTHS, PAPER, PS5
 
 pytestmark = pytest.mark.xdist_group("dask")
 CALL = th.European(strike=[1, 1.2], maturity=1)
@@ -162,7 +162,7 @@ def test_a_cluster_without_workers_and_then_without_a_scheduler():
                 th.price(PAPER, CALL, engine=engine(own))
             cluster.scale(1)
             own.wait_for_workers(1, timeout=60)
-            with pytest.raises(th.BackendError, match="scheduler|no worker"):
+            with pytest.raises(th.BackendError, match=r"scheduler|no worker"):
                 th.price(PAPER, CALL, 10**12, engine=engine(own), progress=lambda *_: cluster.close())
         with pytest.raises(th.BackendError, match="closed"):
             th.price(PAPER, CALL, engine=engine(own))

@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from support.cases import PAPER, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._execution.batches import Batches, Tree
 from gpu_threehalves._pricing import summary
 from gpu_threehalves._sampling import table
-from support.cases import PAPER, assert_agrees, changed
 
 CALL = th.European(strike=1, maturity=1)
 

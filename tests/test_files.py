@@ -3,13 +3,13 @@
 import json
 
 import pytest
+from support.cases import PS2, ROOT, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._files import book as book_module
 from gpu_threehalves._files.book import read_book
 from gpu_threehalves._files.model_file import read_model
 from gpu_threehalves._files.terms import TYPES
-from support.cases import PS2, ROOT, changed
 
 CLEAN = "id,type,kind,strike,maturity,dates,barrier,style\ncafé,european,put,1250.5,3M,,,\nb,barrier,call,100,0.5,2,90,down-and-in\n"
 EXPECTED = [

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.cases import MONTHS, PAPER, PS2, PS5, WILD, assert_agrees, changed
 
 import gpu_threehalves as th
-from support.cases import MONTHS, PAPER, PS2, PS5, WILD, assert_agrees, changed
 
 PARAMETERS = {"delta": "spot", **{name: name for name in ("v0", "kappa", "theta", "epsilon", "rho", "rate")}}
 

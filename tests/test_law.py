@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
+from support.cases import MODELS, PAPER, PS2, PS5, WILD, changed, each
 
 import gpu_threehalves as th
 from gpu_threehalves import _oracle as oracle
 from gpu_threehalves._backends import CPU
 from gpu_threehalves._sampling import panel, table
-from support.cases import MODELS, PAPER, PS2, PS5, WILD, changed, each
 
 U = special.ndtr(np.linspace(-8, 8, 401))
 methods = pytest.mark.parametrize("method", ["interpolated", "direct"])

@@ -5,9 +5,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-
-import gpu_threehalves as th
-from gpu_threehalves._cli.paper import TABLES
 from support.cases import (
     MODELS,
     MONTHS,
@@ -21,6 +18,9 @@ from support.cases import (
     each,
     ignore_thin_payoffs,
 )
+
+import gpu_threehalves as th
+from gpu_threehalves._cli.paper import TABLES
 
 CALL = th.European(strike=1, maturity=1)
 LOCAL_MARTINGALE = changed(PAPER, kappa=0.1, epsilon=1.0, rho=0.9)

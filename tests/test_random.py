@@ -5,6 +5,8 @@ import ctypes
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import host_build
+from support.cases import MONTHS, PAPER, PS2, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
@@ -12,8 +14,6 @@ from gpu_threehalves._backends.sources import translation_unit
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
 from gpu_threehalves._sampling.drivers import Batch, ScoreSource
-from support import host_build
-from support.cases import MONTHS, PAPER, PS2, assert_agrees, changed
 
 # Random123's known answers for Philox4x32-10: counter, key, result.
 KNOWN = [
@@ -38,7 +38,7 @@ def philox(counter, key):
 
 def scores(backend, times, sampler, batch, seed=1, model=PAPER):
     plan = drivers.plan(model, np.asarray(times), sampler, seed, batch.rows, needs_stock=True)
-    return to_host(ScoreSource(backend, plan).draw(batch)[0])
+    return to_host(ScoreSource(backend, plan).draw(batch))
 
 
 @pytest.mark.parametrize(("counter", "key", "result"), KNOWN)
@@ -68,7 +68,7 @@ def test_the_extreme_words_give_finite_scores():
         lambda table, word: lane(normal_score(table, integers(word)), 0)
     ).ctypes
     probe = 'extern "C" double probe(const double* table, u64 word) { return normal_score(table, word); }'
-    kernel = host_build.library(translation_unit("random") + probe).probe
+    kernel = host_build.library(translation_unit("scores") + probe).probe
     kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(ctypes.POINTER(ctypes.c_double))
     edge = special.ndtri(2.0**-53)
     for word, expected in [(0, edge), (-1, -edge), (2**63 - 1, 0), (-(2**63), 0)]:

@@ -3,8 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-
-import gpu_threehalves as th
 from support.cases import (
     FIELDS,
     MODELS,
@@ -17,6 +15,8 @@ from support.cases import (
     changed,
     each,
 )
+
+import gpu_threehalves as th
 
 methods = pytest.mark.parametrize("method", ["interpolated", "direct"])
 

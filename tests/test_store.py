@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.cases import FIELDS, PS2, ROOT, assert_same_paths
 
 import gpu_threehalves as th
 from gpu_threehalves._files import store_writer
-from support.cases import FIELDS, PS2, ROOT, assert_same_paths
 
 RUN = (
     "--model",

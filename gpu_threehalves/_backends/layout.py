@@ -10,8 +10,10 @@ import numpy as np
 __all__ = [
     "DEBYE",
     "DEBYE_RADIUS",
+    "DEBYE_REACH",
     "DEBYE_TERMS",
     "FEATURES",
+    "FEWEST_DEBYE_TERMS",
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "ORDER",
@@ -39,7 +41,8 @@ TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
 
 DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is good to 1e-14
-DEBYE_TERMS = 14
+FEWEST_DEBYE_TERMS, DEBYE_REACH = 6, 270.0  # with 6 + 270 / |w| terms
+DEBYE_TERMS = FEWEST_DEBYE_TERMS + int(DEBYE_REACH / DEBYE_RADIUS)
 SERIES_TERMS, SERIES_GROWTH = 12, 1.3  # 12 + 1.3 z terms of the power series reach rounding
 STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
 

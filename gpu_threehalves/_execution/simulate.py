@@ -69,7 +69,7 @@ class Simulation:
             column = batch.first_point - first
             if backend is self.home:
                 return sampler.fill(batch, fields, column)
-            for name, array in sampler.sample(batch, PATH_ARRAYS).items():
+            for name, array in sampler.sample(batch, PATH_ARRAYS)[0].items():
                 staged = to_host(array)  # through the host, which needs no peer access
                 with self.home.activate():
                     fields[name][:, column : column + batch.size] = self.home.upload(staged)

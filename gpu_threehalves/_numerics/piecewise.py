@@ -41,10 +41,9 @@ def points(low: float, high: float, cells: int, local: np.ndarray = NODES) -> np
 
 def aligned(backend: Backend, table: np.ndarray) -> Array:
     """The table, flat and on the backend, with each row in one cache line."""
-    room = np.empty(table.size + ORDER)
-    start = -room.ctypes.data // 8 % ORDER
-    room[start : start + table.size] = table.ravel()
-    return backend.upload(room[start : start + table.size])
+    room = backend.aligned(table.size)
+    room[:] = backend.upload(table.ravel())
+    return room
 
 
 def tabulate(

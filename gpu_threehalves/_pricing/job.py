@@ -68,7 +68,7 @@ def _without_spot(model: Model) -> Model:
 class _BoundJob:
     def __init__(self, job: PricingJob, backend: Backend) -> None:
         self._job, self._backend = job, backend
-        self._source = source = ScoreSource(backend, job.drivers)
+        source = ScoreSource(backend, job.drivers)
         self._shared = {model: _without_spot(model) for model in job.models}
         self._samplers = {
             m: sampler_for(source, m, job.times, job.engine) for m in set(self._shared.values())
@@ -80,10 +80,11 @@ class _BoundJob:
 
     def __call__(self, batch: Batch) -> Summary:
         job, policy = self._job, self._job.policy
-        scores, weight = self._source.draw(batch) if job.drivers.is_sobol else (None, None)
-        fields = {
-            model: sampler.sample(batch, job.fields, scores) for model, sampler in self._samplers.items()
-        }
+        fields = {}
+        for model, sampler in self._samplers.items():
+            fields[model], weight = sampler.sample(
+                batch, job.fields
+            )  # the weights are the same for every model
         moments = Summariser(self._backend, batch, job.drivers, self._columns, weight)
         for contract, dates, rows in zip(job.contracts, self._dates, self._rows, strict=True):
             samples = {}

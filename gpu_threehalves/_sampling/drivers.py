@@ -40,7 +40,7 @@ class Drivers:
     n_steps: int
     is_sobol: bool
     noncentral: bool  # one Sobol step: X_end comes from a single coordinate, as in the paper
-    slots: np.ndarray  # as in kernels/random.cu
+    slots: np.ndarray  # as in kernels/scores.cuh
     rotations: np.ndarray
     widening: float = (
         1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
@@ -132,8 +132,8 @@ class ScoreSource:
         )
         self._slots, self._rotations = backend.upload(drivers.slots), backend.upload(drivers.rotations)
 
-    def numbering(self, batch: Batch) -> dict[str, Array]:
-        """The kernel arguments that say which paths to make."""
+    def arguments(self, batch: Batch, weight: Array | None) -> dict[str, Array]:
+        """What a kernel needs to draw the batch's scores."""
         return {
             "n": batch.size,
             "points": batch.points,
@@ -141,23 +141,22 @@ class ScoreSource:
             "first_row": batch.first_row,
             "replicates": self.drivers.replicates,
             "seed": self.drivers.seed,
+            "dimensions": len(self.drivers.slots),
+            "sobol_dimensions": self._sobol_dimensions,
+            "directions": self._directions,
+            "slots": self._slots,
+            "rotations": self._rotations,
             "normal": normal.score_table(self.backend),
+            "widening": self.drivers.widening,
+            "weight": weight,
         }
 
-    def draw(self, batch: Batch) -> tuple[Array, Array | None]:
-        """Scores as (step, driver, path), of which unused drivers are left unset; and the weights, if any."""
-        scores = self.backend.xp.empty((self.drivers.n_steps, len(DRIVERS), batch.size))
-        weight = self.backend.xp.empty(batch.size) if self.drivers.widening != 1 else None
-        self.backend.launch(
-            "draw_scores",
-            **self.numbering(batch),
-            dimensions=len(self.drivers.slots),
-            sobol_dimensions=self._sobol_dimensions,
-            directions=self._directions,
-            slots=self._slots,
-            rotations=self._rotations,
-            widening=self.drivers.widening,
-            weight=weight,
-            scores=scores,
-        )
-        return scores, weight
+    def room(self, n_paths: int) -> Array:
+        size = self.drivers.n_steps * len(DRIVERS) * n_paths
+        return self.backend.aligned(size).reshape(self.drivers.n_steps, len(DRIVERS), n_paths)
+
+    def draw(self, batch: Batch, weight: Array | None = None) -> Array:
+        """Scores as (step, driver, path), of which unused drivers are left unset. Widened ones need `weight`."""
+        scores = self.room(batch.size)
+        self.backend.launch("draw_scores", **self.arguments(batch, weight), scores=scores)
+        return scores

@@ -24,8 +24,6 @@ Fields = dict[str, Array]  # each a contiguous array of (date, path)
 
 
 class Sampler(abc.ABC):
-    _draws_its_own = False  # pseudo-random numbers
-
     def __init__(self, source: ScoreSource, model: Model, times: np.ndarray, engine: Engine) -> None:
         self.source, self.model, self.times, self.engine = source, model, times, engine
         self.backend, self.xp = source.backend, source.backend.xp
@@ -33,29 +31,31 @@ class Sampler(abc.ABC):
         self._dt = np.diff(times[self._skip :], prepend=0.0)
         self._prepare()
 
-    def sample(self, batch: Batch, names: Iterable[str], scores: Array | None = None) -> Fields:
-        fields = {name: self.xp.empty((self.times.size, batch.size)) for name in names}
-        self.fill(batch, fields, 0, scores)
-        return fields
+    def sample(self, batch: Batch, names: Iterable[str]) -> tuple[Fields, Array | None]:
+        """The fields, and the paths' weights if their scores are widened."""
+        fields = {
+            name: self.backend.aligned(self.times.size * batch.size).reshape(-1, batch.size) for name in names
+        }
+        weight = self.backend.aligned(batch.size) if self.source.drivers.widening != 1 else None
+        self.fill(batch, fields, 0, weight)
+        return fields, weight
 
-    def fill(self, batch: Batch, fields: Fields, column: int, scores: Array | None = None) -> None:
-        """Write the batch into `fields`, from the given column on. Its scores are drawn unless given."""
+    def fill(self, batch: Batch, fields: Fields, column: int, weight: Array | None = None) -> None:
+        """Write the batch into `fields`, from the given column on."""
         if self._skip:
             for name, array in fields.items():
                 start = {"spot": self.model.spot, "variance": self.model.v0}.get(name, 0.0)
                 array[0, column : column + batch.size] = start
         if self._dt.size:
-            if scores is None and (self.source.drivers.is_sobol or not self._draws_its_own):
-                scores = self.source.draw(batch)[0]
             self._advance(
-                batch, {name: array[self._skip :] for name, array in fields.items()}, column, scores
+                batch, {name: array[self._skip :] for name, array in fields.items()}, column, weight
             )
 
     @abc.abstractmethod
     def _prepare(self) -> None: ...
 
     @abc.abstractmethod
-    def _advance(self, batch: Batch, fields: Fields, column: int, scores: Array) -> None: ...
+    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None: ...
 
 
 def _chi_square_table(sampler: Sampler, steps: Step) -> Array:
@@ -71,20 +71,18 @@ def _chi_square_table(sampler: Sampler, steps: Step) -> Array:
 class FusedSampler(Sampler):
     """method="interpolated": one kernel takes each path through all its dates."""
 
-    _draws_its_own = True
-
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
         self._steps = self.backend.upload(np.column_stack(steps))
         self._chi_square = _chi_square_table(self, steps)
         self._table = table_for(self.backend, bessel_order(self.model), self.engine.tolerance)
 
-    def _advance(self, batch: Batch, fields: Fields, column: int, scores: Array) -> None:
+    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None:
         model, drivers = self.model, self.source.drivers
         self._table.launch(
             "advance_paths",
-            **self.source.numbering(batch),
-            scores=scores,
+            **self.source.arguments(batch, weight),
+            scores=self.source.room(self.backend.paths_in_flight(batch.size)) if drivers.is_sobol else None,
             n_steps=self._dt.size,
             steps=self._steps,
             chi_square=self._chi_square,
@@ -106,8 +104,9 @@ class ArraySampler(Sampler):
     def _step(self, k: int, x: Array, scores: Array) -> tuple[Array, Array, Array]:
         """X = 1 / V at the end of step k, and the step's integrals of V dt and of sqrt(V) dW."""
 
-    def _advance(self, batch: Batch, fields: Fields, column: int, scores: Array) -> None:
+    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None:
         xp, model, rho = self.xp, self.model, leverage(self.model)
+        scores = self.source.draw(batch, weight)
         x = xp.full(batch.size, 1 / model.v0)
         total = log_forward = noise = xp.zeros(batch.size)
         for k, dt in enumerate(self._dt.tolist()):

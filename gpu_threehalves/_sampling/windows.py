@@ -17,7 +17,7 @@ _GROUPS_PER_OCTAVE = 4
 class Window(NamedTuple):
     low: Array
     width: Array
-    frequency: Array  # beyond it, the characteristic function is below `accuracy`
+    frequency: Array  # beyond it, the terms, which fall as |phi| / k, add up to less than `accuracy`
 
 
 class _Plan(NamedTuple):
@@ -58,7 +58,7 @@ def _plan(backend: Backend, nu: float, accuracy: float, group: int) -> _Plan:
     ends = Argument.from_host(
         backend, 2.0 ** ((part + np.array([[0.0], [1.0]])) / _GROUPS_PER_OCTAVE), octave
     )
-    ladder = 2.0 ** np.arange(-4, 14, 1 / 8) / rough_moments(nu, log_z)[1]
+    ladder = 2.0 ** np.arange(-4, 14, 1 / 16) / rough_moments(nu, log_z)[1]
 
     def best(tilts: np.ndarray) -> float:
         bounds = to_host(_chernoff(backend.upload(tilts), nu, ends[0], accuracy))
@@ -68,10 +68,12 @@ def _plan(backend: Backend, nu: float, accuracy: float, group: int) -> _Plan:
     # 0.6 z, the bound then misses less than exp(-z) of probability.
     z = math.exp(log_z)
     steepest = (nu * nu + (0.36 * z * z if z >= DEBYE_RADIUS else 0.0)) / 2
-    upper_tilts = np.append(ladder[ladder < steepest / 2], steepest * (1 - 2.0 ** -np.arange(1, 10)))
-    large = to_host(log_laplace(backend.upload(-1j * ladder), nu, ends)[0]).max(axis=0) > math.log(accuracy)
+    upper_tilts = np.append(ladder[ladder < steepest / 2][::4], steepest * (1 - 2.0 ** -np.arange(1, 10)))
+    large = to_host(log_laplace(backend.upload(-1j * ladder), nu, ends)[0]).max(axis=0) > math.log(
+        8 * accuracy
+    )
     frequency = float(ladder[np.count_nonzero(large)])
-    return _Plan(best(ladder), best(-upper_tilts), _tail_ceiling(nu, z, accuracy), frequency)
+    return _Plan(best(ladder[::4]), best(-upper_tilts), _tail_ceiling(nu, z, accuracy), frequency)
 
 
 def _tail_ceiling(nu: float, z: float, accuracy: float) -> float:

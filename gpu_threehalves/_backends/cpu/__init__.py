@@ -11,13 +11,18 @@ import psutil
 
 from ..base import Backend
 from ..sources import Signature
-from . import loader
+from . import loader, target
 
 
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
     batch_values = 3 * 2**20
+
+    def __init__(self) -> None:
+        # glibc keeps freed memory up to twice the largest block that it has seen freed. Without this one, it would
+        # hand a batch's arrays back to the system each time, and every page would fault again.
+        np.empty(31 * 2**20, dtype=np.uint8)
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):
@@ -31,6 +36,14 @@ class CpuBackend(Backend):
         with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
             available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
         return available
+
+    def aligned(self, size: int) -> np.ndarray:
+        room = np.empty(size + 8)
+        start = -_address(room) // 8 % 8
+        return room[start : start + size]
+
+    def paths_in_flight(self, n_paths: int) -> int:
+        return target.BLOCK
 
     def _owns(self, array: Any) -> bool:
         return isinstance(array, np.ndarray)

@@ -21,8 +21,8 @@ from .lanes import (
     shuffle,
     vector,
 )
+from .target import BLOCK
 
-BLOCK = 256  # paths whose state a twin keeps in the first-level cache
 _ROW = ir.VectorType(F64, ORDER)
 
 

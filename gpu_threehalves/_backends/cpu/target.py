@@ -6,6 +6,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+BLOCK = 256  # paths whose state a twin keeps in the first-level cache
+
 
 @functools.cache
 def processor() -> tuple[str, str]:

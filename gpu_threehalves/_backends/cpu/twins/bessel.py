@@ -2,7 +2,17 @@
 
 import math
 
-from ...layout import DEBYE, DEBYE_RADIUS, DEBYE_TERMS, SERIES_GROWTH, SERIES_TERMS, STIRLING, TERM_BLOCK
+from ...layout import (
+    DEBYE,
+    DEBYE_RADIUS,
+    DEBYE_REACH,
+    DEBYE_TERMS,
+    FEWEST_DEBYE_TERMS,
+    SERIES_GROWTH,
+    SERIES_TERMS,
+    STIRLING,
+    TERM_BLOCK,
+)
 from ..elementary import exp, log, log_near_one, sincospi
 from ..lanes import (
     LANES,
@@ -14,6 +24,7 @@ from ..lanes import (
     largest,
     make_complex,
     maximum,
+    minimum,
     real,
     reals,
     routine,
@@ -34,11 +45,14 @@ def debye_correction(mu: Lanes, w: Lanes) -> Lanes:
     p = mu * step
     p_squared = p * p
     total = make_complex(0.0, 0.0)
-    for k in range(DEBYE_TERMS - 1, -1, -1):
+    terms = (
+        truncate(DEBYE_REACH * minimum(sqrt(modulus_squared(step)), 1 / DEBYE_RADIUS)) + FEWEST_DEBYE_TERMS
+    )
+    for k in range(largest(terms) - 1, -1, -1):
         polynomial = make_complex(DEBYE[k * DEBYE_TERMS + k], 0.0)
         for j in range(k - 1, -1, -1):
             polynomial = polynomial * p_squared + DEBYE[k * DEBYE_TERMS + j]
-        total = total * step + polynomial
+        total = where(terms > k, total * step + polynomial, 0.0)
     return complex_log(total)
 
 

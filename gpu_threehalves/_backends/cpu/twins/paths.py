@@ -12,8 +12,10 @@ from numba import int64
 from ...layout import STEP_FIELDS, VARIANCE_CELLS
 from ..elementary import exp, log
 from ..lanes import LANES, Pointer, fma, integers, lane_numbers, reals, routine, sqrt
-from ..memory import BLOCK, given, load, scratch, shifted, store
+from ..memory import given, load, scratch, shifted, store
+from ..target import BLOCK
 from .random import PATH_STREAM, normal_score, philox
+from .scores import draw_block
 from .tables import piecewise, score_position, table_quantile
 
 Pointers = tuple[Pointer, ...]
@@ -135,8 +137,15 @@ def advance_paths(
     first_row: int,
     replicates: int,
     seed: int,
-    scores: Pointer,
+    dimensions: int,
+    sobol_dimensions: int,
+    directions: Pointer,
+    slots: Pointer,
+    rotations: Pointer,
     normal: Pointer,
+    widening: float,
+    weight: Pointer,
+    scores: Pointer,
     n_steps: int,
     steps: Pointer,
     chi_square: Pointer,
@@ -164,22 +173,21 @@ def advance_paths(
     drawn = scratch(), scratch(), scratch(), scratch()
     z_offset, fall, scaled = scratch(), scratch(), scratch()
     needs_stock = given(spot) or given(log_spot)
-    row = n if given(scores) else points  # paths over which the path number rises evenly
+    plan = seed, replicates, dimensions, sobol_dimensions, directions, slots, rotations, normal, widening
 
-    for replicate in range(n // row):
-        for block in range(0, row, BLOCK):
-            i, count = replicate * row + block, min(BLOCK, row - block)
-            paths = (
-                int64(seed),
-                (int64(first_point) + block) * int64(replicates) + int64(first_row) + replicate,
-                int64(replicates),
-            )
+    for row in range(n // points):
+        for block in range(0, points, BLOCK):
+            i, count = row * points + block, min(BLOCK, points - block)
+            replicate, point = int64(first_row) + row, int64(first_point) + block
+            paths = int64(seed), point * int64(replicates) + replicate, int64(replicates)
+            if given(scores):  # room for one block, used again and again
+                draw_block(plan, replicate, point, count, scores, BLOCK, weight, i)
             start_paths(state, v0)
             for k in range(n_steps):
                 step, s = shifted(steps, STEP_FIELDS * k), drawn
                 if given(scores):
-                    own = shifted(scores, 4 * n * k + i)
-                    s = own, shifted(own, n), shifted(own, 2 * n), shifted(own, 3 * n)
+                    own = shifted(scores, 4 * BLOCK * k)
+                    s = own, shifted(own, BLOCK), shifted(own, 2 * BLOCK), shifted(own, 3 * BLOCK)
                 stock_score = s[3] if needs_stock else spot  # which is then null
                 if not given(scores):
                     pseudo_scores(count, normal, paths, 2 * k, s[0], s[1])
