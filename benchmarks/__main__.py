@@ -41,9 +41,7 @@ def main() -> None:
         "cores": usable_cores(),
         "gpu": automatic.describe() if automatic.name == "cuda" else None,
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
-        **{
-            name: importlib.metadata.version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng")
-        },
+        **{name: importlib.metadata.version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng")},
     }
     print(*(f"{name}: {value}" for name, value in hardware.items()), sep="\n")
     measures = []

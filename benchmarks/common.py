@@ -18,10 +18,7 @@ MODELS = {
     "ps2": th.Model(spot=100, v0=0.06, kappa=22.84, theta=0.218, epsilon=8.56, rho=-0.99),
     "ps5": th.Model(spot=100, v0=0.06, kappa=20.48, theta=0.218, epsilon=3.2, rho=-0.99),
 }
-CALLS = {
-    name: th.European(strike=model.spot, maturity=1 if name == "paper" else 0.5)
-    for name, model in MODELS.items()
-}
+CALLS = {name: th.European(strike=model.spot, maturity=1 if name == "paper" else 0.5) for name, model in MODELS.items()}
 PLAIN: dict[str, Any] = {"sampler": "pseudo", "conditional": False, "control": False}
 ONE_THREAD = th.Engine(backend="cpu", threads=1)
 TWO_THREADS = th.Engine(backend="cpu", threads=2)
@@ -44,9 +41,7 @@ class Measure:
 
     def __str__(self) -> str:
         target = f">= {self.at_least:g}" if self.at_least else f"<= {self.at_most:g}" if self.at_most else ""
-        return (
-            f"{self.name:<62} {self.value:>10.4g} {target:<8} {'' if self.met else 'MISSED':<6} {self.detail}"
-        )
+        return f"{self.name:<62} {self.value:>10.4g} {target:<8} {'' if self.met else 'MISSED':<6} {self.detail}"
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -55,9 +50,7 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def ratio(
-    first: Callable[[], Any], second: Callable[[], Any], rounds: int = 11
-) -> tuple[float, float, float]:
+def ratio(first: Callable[[], Any], second: Callable[[], Any], rounds: int = 11) -> tuple[float, float, float]:
     """The median of first / second, and of each time. They alternate, since a shared machine's speed drifts."""
     first(), second()
     times = np.array([(seconds(first), seconds(second)) for _ in range(rounds)])

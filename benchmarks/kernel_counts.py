@@ -28,9 +28,7 @@ def compile_module(module: str, architecture: int) -> dict[str, Counts]:
     program = nvrtc.createProgram(translation_unit(module), f"{module}.cu", (), ())
     try:
         try:
-            nvrtc.compileProgram(
-                program, (*OPTIONS, *_ADDED_BY_CUPY, f"-arch=sm_{architecture}", "--ptxas-options=-v")
-            )
+            nvrtc.compileProgram(program, (*OPTIONS, *_ADDED_BY_CUPY, f"-arch=sm_{architecture}", "--ptxas-options=-v"))
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
         log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()

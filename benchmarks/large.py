@@ -37,9 +37,7 @@ def billion_paths() -> Iterator[Measure]:
             f"1e9 paths, {name}, {sampler}",
             large["value"] - th.analytic_price(MODELS[name], CALLS[name]),
         )
-        detail = (
-            f"miss {miss:.2g}, error {large['stderr']:.2g}, {large['seconds']:.0f} s on {large['backend']}"
-        )
+        detail = f"miss {miss:.2g}, error {large['stderr']:.2g}, {large['seconds']:.0f} s on {large['backend']}"
         yield Measure(
             f"{label}: standard errors from the formula",
             abs(miss) / large["stderr"],
@@ -47,9 +45,7 @@ def billion_paths() -> Iterator[Measure]:
             detail=detail,
         )
         yield Measure(f"{label}: peak MB", large["megabytes"], at_most=500)
-        yield Measure(
-            f"{label}: peak memory against 1e7", large["megabytes"] / small["megabytes"], at_most=1.05
-        )
+        yield Measure(f"{label}: peak memory against 1e7", large["megabytes"] / small["megabytes"], at_most=1.05)
     yield Measure(
         "1e6 paths, ps2, direct: peak MB",
         _in_child("ps2", 10**6, "direct", "sobol")["megabytes"],
@@ -74,7 +70,5 @@ def dask_workers() -> Iterator[Measure]:
         Client(one) as first,
         Client(two) as second,
     ):
-        slow, fast = (
-            partial(price, engine=th.Engine(backend="cpu", client=client)) for client in (first, second)
-        )
+        slow, fast = (partial(price, engine=th.Engine(backend="cpu", client=client)) for client in (first, second))
         yield Measure("two Dask workers against one", ratio(slow, fast, rounds=3)[0], 1.7)

@@ -26,9 +26,7 @@ _CONTRACTS: dict[str, Any] = {
     "VarianceOption, continuous": th.VarianceOption(strike=0.13, maturity=1),
     "VixFuture": th.VixFuture(maturity=1),
     "VixOption": th.VixOption(strike=40, maturity=1),
-    "Payoff, the range of S": th.Payoff(
-        times=_MONTHS, function=lambda p: p.spot.max(axis=1) - p.spot.min(axis=1)
-    ),
+    "Payoff, the range of S": th.Payoff(times=_MONTHS, function=lambda p: p.spot.max(axis=1) - p.spot.min(axis=1)),
 }
 
 
@@ -36,14 +34,10 @@ def variance_reduction() -> Iterator[Measure]:
     model, call = MODELS["paper"], CALLS["paper"]
     values = np.array([th.price(model, call, 7680, seed=seed, replicates=30).value for seed in range(200)])
     error = float(np.sqrt(np.mean((values - th.analytic_price(model, call)) ** 2)))
-    yield Measure(
-        "times below the paper's error at 7,680 paths", 0.000462 / error, 10, detail=f"RMSE {error:.2g}"
-    )
+    yield Measure("times below the paper's error at 7,680 paths", 0.000462 / error, 10, detail=f"RMSE {error:.2g}")
     for name, contract in _CONTRACTS.items():
         plain = th.price(MODELS["ps5"], contract, 2**16, seed=0, **PLAIN).stderr
-        spread = np.var(
-            [th.price(MODELS["ps5"], contract, 2**16, seed=seed).value for seed in range(100)], ddof=1
-        )
+        spread = np.var([th.price(MODELS["ps5"], contract, 2**16, seed=seed).value for seed in range(100)], ddof=1)
         yield Measure(
             f"times less variance: {name}",
             float(plain**2 / spread),
@@ -63,7 +57,8 @@ def paper_method_bias() -> Iterator[Measure]:
         ]
         law, u = th.IntegratedVariance(model, model.v0, model.v0, maturity), np.linspace(0, 1, 4001)[1:-1]
         literal = th.IntegratedVariance(model, model.v0, model.v0, maturity, engine=engine).ppf(u)
-        detail = f"+- {np.std(differences, ddof=1) / 12**0.5 / model.spot:.1g}; u-error {np.abs(law.cdf(literal) - u).max():.2g}"
+        stderr, u_error = np.std(differences, ddof=1) / 12**0.5 / model.spot, np.abs(law.cdf(literal) - u).max()
+        detail = f"+- {stderr:.1g}; u-error {u_error:.2g}"
         yield Measure(
             f'bias of method="paper" / spot: {name}, maturity {maturity:.3g}',
             float(np.mean(differences)) / model.spot,

@@ -14,7 +14,7 @@ import gpu_threehalves as th
 
 from .common import CALLS, MODELS, ONE_THREAD, PLAIN, TWO_THREADS, Measure, cold_seconds, peer, ratio, seconds
 
-STEPS = 2**23
+STEPS = 2**22
 
 
 def _dates(count: int) -> np.ndarray:
@@ -34,37 +34,37 @@ def step_cost() -> Iterator[Measure]:
         ("simulate, 1 date", partial(simulate, [0.5], STEPS), 4),
         ("simulate, 16 dates", partial(simulate, _dates(16), STEPS // 16), 4),
     ]:
-        cost, ours, theirs = ratio(work, draws)
+        cost, ours, theirs = ratio(work, draws, rounds=31)
         detail = f"{ours / STEPS * 1e9:.0f} ns against {theirs / STEPS * 1e9:.0f} ns"
         yield Measure(f"normal draws a step: {name}", cost, at_most=limit, detail=detail)
 
 
 def against_exact_peer() -> Iterator[Measure]:
-    for name, method, n_paths, target in [
-        ("paper", "direct", 2**16, 40),
-        ("ps2", "direct", 2**15, 10),
-        ("paper", "interpolated", STEPS, 5000),
-        ("ps2", "interpolated", STEPS, 5000),
-    ]:
-        model, maturity = MODELS[name], CALLS[name].maturity
-        theirs = partial(
-            peer("Sv32McBaldeaux2012Exact", model, n_path=4000, rn_seed=1).cond_states_step,
-            maturity,
-            np.full(4000, model.v0),
-        )
-        ours = partial(
-            th.simulate,
-            model,
-            [maturity],
-            n_paths,
-            seed=1,
-            engine=dataclasses.replace(TWO_THREADS, method=method),
-        )
-        gain, slow, fast = ratio(theirs, ours, rounds=3)
-        detail = f"{fast / n_paths * 1e6:.3g} against {slow / 4000 * 1e6:.0f} microseconds a path"
-        yield Measure(
-            f"times PyFENG's exact sampler: {method}, {name}", gain * n_paths / 4000, target, detail=detail
-        )
+    for name, direct_target, direct_paths in [("paper", 40, 2**17), ("ps2", 10, 2**15)]:
+        model, call = MODELS[name], CALLS[name]
+        simulator = peer("Sv32McBaldeaux2012Exact", model, n_path=4000, rn_seed=1)
+        theirs = partial(simulator.cond_states_step, call.maturity, np.full(4000, model.v0))
+        simulate = partial(th.simulate, model, [call.maturity], seed=1, engine=TWO_THREADS)
+        for label, work, n_paths, target in [
+            (
+                "direct",
+                partial(simulate, engine=dataclasses.replace(TWO_THREADS, method="direct")),
+                direct_paths,
+                direct_target,
+            ),
+            ("simulate", simulate, 4 * STEPS, 5000),
+            (
+                "price, plain",
+                partial(th.price, model, call, seed=1, engine=TWO_THREADS, **PLAIN),
+                4 * STEPS,
+                5000,
+            ),
+        ]:
+            gain, slow, fast = ratio(theirs, partial(work, n_paths), rounds=7)
+            detail = f"{fast / n_paths * 1e6:.3g} against {slow / 4000 * 1e6:.0f} microseconds a path"
+            yield Measure(
+                f"times PyFENG's exact sampler: {name}, {label}", gain * n_paths / 4000, target, detail=detail
+            )
 
 
 def scaling() -> Iterator[Measure]:
@@ -84,9 +84,7 @@ def scaling() -> Iterator[Measure]:
 def start_up() -> Iterator[Measure]:
     for name, model in MODELS.items():
         for dates in (1, 12):
-            work = partial(
-                th.simulate, model, _dates(dates) * CALLS[name].maturity, 2**16, seed=1, engine=TWO_THREADS
-            )
+            work = partial(th.simulate, model, _dates(dates) * CALLS[name].maturity, 2**16, seed=1, engine=TWO_THREADS)
             cost = cold_seconds(work) - seconds(work)
             yield Measure(
                 f"seconds for a new model's tables: {name}, {dates} dates",

@@ -20,9 +20,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(array(name, value, low, high))
 
 
-def array(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, finite: bool = True
-) -> np.ndarray:
+def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf, finite: bool = True) -> np.ndarray:
     """A float64 copy, all of it in [low, high]."""
     given = _numeric(name, value, "iuf")
     result = given.astype(np.float64)
@@ -105,9 +103,7 @@ def dates(name: str, value: Any) -> tuple[float, ...]:
             f"{name} must rise strictly, but {result[i + 1]:g} follows {result[i]:g}: sort them and drop repeats"
         )
     if ((steps > 0) & (steps < MIN_STEP)).any():
-        raise ValueError(
-            f"{name} has a step shorter than {MIN_STEP:g} years: merge dates that are this close"
-        )
+        raise ValueError(f"{name} has a step shorter than {MIN_STEP:g} years: merge dates that are this close")
     return tuple(result.tolist())
 
 

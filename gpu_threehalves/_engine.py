@@ -41,17 +41,13 @@ class Engine:
         if self.devices is not None:
             check.store(self, devices=self._checked_devices(self.devices))
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
-            raise ValueError(
-                f"client must be a dask.distributed.Client, such as Client(address), not {self.client!r}"
-            )
+            raise ValueError(f"client must be a dask.distributed.Client, such as Client(address), not {self.client!r}")
 
     def _checked_devices(self, given: Any) -> tuple[int, ...]:
         if self.backend == "cpu":
             raise ValueError('devices names GPUs, so it cannot go with backend="cpu": drop one of them')
         if self.client is not None:
-            raise ValueError(
-                "devices cannot go with client, since each worker uses its own GPU: drop devices"
-            )
+            raise ValueError("devices cannot go with client, since each worker uses its own GPU: drop devices")
         devices = tuple(check.integer("devices", d, 0) for d in given) if hasattr(given, "__iter__") else ()
         if not devices or len(set(devices)) != len(devices):
             raise ValueError(f"devices must list different GPU numbers, such as [0, 1], not {given!r}")

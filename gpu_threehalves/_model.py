@@ -41,9 +41,7 @@ class Model:
     dividend: float = 0.0
 
     def __post_init__(self) -> None:
-        check.store(
-            self, **{name: check.number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
-        )
+        check.store(self, **{name: check.number(name, getattr(self, name), *span) for name, span in _RANGES.items()})
         if 0 < self.epsilon < MIN_EPSILON:
             raise ValueError(
                 f"epsilon must be 0 or at least {MIN_EPSILON:g}, not {self.epsilon:g}: "
@@ -59,9 +57,7 @@ def check_horizon(model: Model, name: str, years: float) -> None:
     if model.kappa * model.theta * years > 1e6:
         raise ValueError(f"kappa * theta * {name} must be at most 1e6: shorten {name} or lower kappa")
     if max(abs(model.rate), abs(model.dividend), abs(model.rate - model.dividend)) * years > 300:
-        raise ValueError(
-            f"rate and dividend overflow over {name} = {years:g}: give them as decimals, 0.05 for 5%"
-        )
+        raise ValueError(f"rate and dividend overflow over {name} = {years:g}: give them as decimals, 0.05 for 5%")
 
 
 def bessel_order(model: Model) -> float:

@@ -21,9 +21,7 @@ def _log_bessel(order: Any, z: Any) -> Any:
 
 
 def bessel_ratio(order: complex, base_order: float, z: float) -> complex:
-    return complex(
-        _mp.exp(_log_bessel(_mp.mpc(order), _mp.mpf(z)) - _log_bessel(_mp.mpf(base_order), _mp.mpf(z)))
-    )
+    return complex(_mp.exp(_log_bessel(_mp.mpc(order), _mp.mpf(z)) - _log_bessel(_mp.mpf(base_order), _mp.mpf(z))))
 
 
 class ConditionalLaw:
@@ -33,10 +31,7 @@ class ConditionalLaw:
         kappa, theta, self._square = _mp.mpf(model.kappa), _mp.mpf(model.theta), _mp.mpf(model.epsilon) ** 2
         self._nu = 1 + 2 * kappa / self._square
         self._z = (
-            2
-            * kappa
-            * theta
-            / (self._square * _mp.sqrt(_mp.mpf(v_start) * v_end) * _mp.sinh(kappa * theta * dt / 2))
+            2 * kappa * theta / (self._square * _mp.sqrt(_mp.mpf(v_start) * v_end) * _mp.sinh(kappa * theta * dt / 2))
         )
         self._log_base = _log_bessel(self._nu, self._z)
 

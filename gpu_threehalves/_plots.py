@@ -28,9 +28,7 @@ def _axis(ax: Any) -> Any:
 def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int = 30) -> Any:
     """The first `most` paths of "spot", "variance" or "integrated_variance"."""
     check.instance("paths", paths, Paths)
-    values = to_host(
-        getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)]
-    )
+    values = to_host(getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)])
     ax = _axis(ax)
     ax.plot(paths.times, values.T, linewidth=0.8, alpha=0.8, marker="." if paths.times.size < 20 else None)
     ax.set(xlabel="years", ylabel=field.replace("_", " "))
@@ -84,8 +82,6 @@ def plot_convergence(
     for label, settings in [("plain Monte Carlo", plain), ("with variance reduction", options)]:
         estimates = [price(model, contract, size, seed=seed, **settings) for size in sizes]
         ax.loglog([e.n_paths for e in estimates], [np.max(e.stderr) for e in estimates], "o-", label=label)
-    ax.set(
-        xlabel="paths", ylabel="standard error", title=f"Convergence of the {type(contract).__name__} price"
-    )
+    ax.set(xlabel="paths", ylabel="standard error", title=f"Convergence of the {type(contract).__name__} price")
     ax.legend()
     return ax

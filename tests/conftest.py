@@ -47,11 +47,7 @@ def cuda(request):
 @pytest.fixture(params=["cpu", "cuda"])
 def engine(request):
     """Engines for each backend in turn."""
-    return (
-        request.getfixturevalue("cuda")
-        if request.param == "cuda"
-        else functools.partial(th.Engine, backend="cpu")
-    )
+    return request.getfixturevalue("cuda") if request.param == "cuda" else functools.partial(th.Engine, backend="cpu")
 
 
 @pytest.fixture

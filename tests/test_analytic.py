@@ -43,9 +43,7 @@ def test_today_s_vix_is_the_next_thirty_days_variance():
 @pytest.mark.parametrize("years", [0.02, 1, 100])
 def test_the_transform_against_the_confluent_function(model, years):
     with mpmath.workdps(60):
-        kappa, theta, epsilon, rho, v0 = map(
-            mpmath.mpf, (model.kappa, model.theta, model.epsilon, model.rho, model.v0)
-        )
+        kappa, theta, epsilon, rho, v0 = map(mpmath.mpf, (model.kappa, model.theta, model.epsilon, model.rho, model.v0))
         y = 2 * kappa * theta / (epsilon**2 * v0 * mpmath.expm1(kappa * theta * years))
         for s in (0.5, 0.5 + 0.7j, 0.5 + 9j):
             p = 0.5 + (kappa - rho * epsilon * s) / epsilon**2
@@ -61,9 +59,7 @@ def test_the_black_scholes_limit(epsilon, years):
     forward = np.exp(-0.03 * years)
     strikes = forward * np.array([0.5, 1 - 1e-4, 1, 1 + 1e-4, 3])
     found = th.analytic_price(model, th.European(strike=strikes, maturity=years))
-    np.testing.assert_allclose(
-        found, np.exp(0.01 * years) * black(forward, strikes, years), atol=1e-9, rtol=0
-    )
+    np.testing.assert_allclose(found, np.exp(0.01 * years) * black(forward, strikes, years), atol=1e-9, rtol=0)
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -72,9 +68,9 @@ def test_prices_are_convex_and_digitals_are_their_slope(log_epsilon, log_years, 
     model, years = changed(PAPER, epsilon=10**log_epsilon, rho=rho, rate=0), 10**log_years
     deviation = min(np.sqrt(years * th.analytic_price(model, th.VarianceSwap(maturity=years))), 1)
     strikes = np.exp(np.linspace(-2, 2, 21) * deviation)
-    slopes = np.diff(
-        th.analytic_price(model, th.European(strike=strikes, maturity=years, kind="put"))
-    ) / np.diff(strikes)
+    slopes = np.diff(th.analytic_price(model, th.European(strike=strikes, maturity=years, kind="put"))) / np.diff(
+        strikes
+    )
     below = th.analytic_price(model, th.Digital(strike=strikes, maturity=years, kind="put"))
     assert np.all((below[:-1] <= slopes + 1e-8) & (slopes <= below[1:] + 1e-8))
 
@@ -83,9 +79,7 @@ def test_shapes_follow_the_strike():
     assert isinstance(th.analytic_price(PAPER, th.European(strike=1, maturity=1)), float)
     assert th.analytic_price(PAPER, th.European(strike=0, maturity=1)) == pytest.approx(1, abs=1e-15)
     square = th.European(strike=[[1, 2], [3, 4]], maturity=1)
-    assert (
-        th.analytic_price(PAPER, square).shape == th.price(PAPER, square, 1024, seed=1).stderr.shape == (2, 2)
-    )
+    assert th.analytic_price(PAPER, square).shape == th.price(PAPER, square, 1024, seed=1).stderr.shape == (2, 2)
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,7 @@ def test_against_mpmath(engine, nu):
     for z in [1e-8, 1e-2, 1, 5, 12, 24, 31.9, 32.1, 150, 1e3, 1e5, 1e7]:
         orders = orders_on_path(nu, z)
         exact = [oracle.bessel_ratio(order, nu, z) for order in orders]
-        np.testing.assert_allclose(
-            th.bessel_ratio(orders, nu, z, engine=engine()), exact, rtol=1e-10, err_msg=f"z={z}"
-        )
+        np.testing.assert_allclose(th.bessel_ratio(orders, nu, z, engine=engine()), exact, rtol=1e-10, err_msg=f"z={z}")
 
 
 def test_the_oracle_s_integral_agrees_with_the_series():

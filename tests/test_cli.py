@@ -29,8 +29,7 @@ def test_paper(cli):
     status, table, error = cli("paper")
     assert (status, error) == (0, "")
     assert all(
-        word in table
-        for word in ("0.443059", "0.467872", "0.000462", "Backend cpu", "method direct", "seconds")
+        word in table for word in ("0.443059", "0.467872", "0.000462", "Backend cpu", "method direct", "seconds")
     )
     results = json.loads(cli("paper", "--format", "json")[1])["results"]
     assert [row["paths"] for row in results] == [2560, 10240, 40960, 960, 1920, 3840, 7680]
@@ -58,18 +57,13 @@ def test_price_from_flags_is_the_library_s(cli):
     )
     document, put = json.loads(text), th.European(strike=[1, 1.25], maturity=1, kind="put")
     assert (status, error, document["model"], document["partial"]) == (0, "", vars(PAPER), False)
-    assert [row["price"] for row in document["results"]] == pytest.approx(
-        th.price(PAPER, put, seed=3).value, rel=1e-12
-    )
-    assert [row["analytic"] for row in document["results"]] == pytest.approx(
-        [0.3942881811, 0.5675768819], abs=1e-9
-    )
+    assert [row["price"] for row in document["results"]] == pytest.approx(th.price(PAPER, put, seed=3).value, rel=1e-12)
+    assert [row["analytic"] for row in document["results"]] == pytest.approx([0.3942881811, 0.5675768819], abs=1e-9)
 
 
 def test_a_book_prints_the_same_bytes_whatever_the_threads(cli):
     first, second = (
-        cli("price", *MODEL, *BOOK, "--seed", 1, "--paths", "1e5", "--format", "csv", "--threads", n)
-        for n in (1, 2)
+        cli("price", *MODEL, *BOOK, "--seed", 1, "--paths", "1e5", "--format", "csv", "--threads", n) for n in (1, 2)
     )
     assert first == second
     prices = {row["id"]: row for row in rows_of(first[1])}
@@ -95,17 +89,13 @@ def test_many_maturities_do_not_cost_rows_times_dates(cli, tmp_path, monkeypatch
     (tmp_path / "b.csv").write_text(
         "id,type,kind,strike,maturity\n" + "".join(f"{i},european,put,1,{i % 40 + 1}M\n" for i in range(80))
     )
-    assert (
-        len(rows_of(cli("price", "--book", tmp_path / "b.csv", "--paths", 1024, "--format", "csv")[1])) == 80
-    )
+    assert len(rows_of(cli("price", "--book", tmp_path / "b.csv", "--paths", 1024, "--format", "csv")[1])) == 80
     assert dates == [1] * 40
 
 
 def test_ids_stay_text(cli, tmp_path):
     ids = ["=1+1", "[red]", "@x", "-2", "007", "\x1b[31m"]
-    (tmp_path / "b.csv").write_text(
-        "id,type,kind,strike,maturity\n" + "".join(f"{i},european,put,1,1\n" for i in ids)
-    )
+    (tmp_path / "b.csv").write_text("id,type,kind,strike,maturity\n" + "".join(f"{i},european,put,1,1\n" for i in ids))
     table, as_csv, as_json = (
         cli("price", "--book", tmp_path / "b.csv", "--format", form)[1] for form in ("table", "csv", "json")
     )
@@ -194,9 +184,9 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_prints_the_estimate_so_far():
 
 @pytest.mark.parametrize("picture", ["paths", "smile", "convergence"])
 def test_pictures_are_written(cli, tmp_path, picture):
-    assert cli(
-        "plot", picture, *MODEL, "--seed", 1, "--paths", 2048, "--maturity", "6M", "--out", tmp_path / "p.png"
-    )[::2] == (0, "")
+    assert cli("plot", picture, *MODEL, "--seed", 1, "--paths", 2048, "--maturity", "6M", "--out", tmp_path / "p.png")[
+        ::2
+    ] == (0, "")
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -210,7 +200,5 @@ def test_pictures_draw_the_right_data_on_the_given_axis():
     assert analytic.get_ydata()[1] == pytest.approx(at_the_money)
     assert simulated.get_ydata()[1] == pytest.approx(at_the_money, abs=0.5)
     assert len(second.collections) == 1
-    plain, reduced = th.plot_convergence(
-        PAPER, th.European(strike=1, maturity=1), third, n_paths=4096, seed=1
-    ).lines
+    plain, reduced = th.plot_convergence(PAPER, th.European(strike=1, maturity=1), third, n_paths=4096, seed=1).lines
     assert np.all(reduced.get_ydata() < plain.get_ydata())

@@ -34,9 +34,7 @@ def fine_steps():
     log_s, log_v, integral, prices = np.zeros(n), np.full(n, np.log(m.v0)), np.zeros(n), []
     for step in range(1, 501):
         v, (a, b) = np.exp(log_v), random.standard_normal((2, n))
-        log_s += (m.rate - m.dividend - v / 2) * dt + np.sqrt(v * dt) * (
-            m.rho * a + np.sqrt(1 - m.rho**2) * b
-        )
+        log_s += (m.rate - m.dividend - v / 2) * dt + np.sqrt(v * dt) * (m.rho * a + np.sqrt(1 - m.rho**2) * b)
         log_v += (m.kappa * (m.theta - v) - m.epsilon**2 * v / 2) * dt + m.epsilon * np.sqrt(v * dt) * a
         integral += (v + np.exp(log_v)) / 2 * dt
         if step / 1000 in DATES:
@@ -76,9 +74,7 @@ def payoffs():
     yield th.VarianceSwap(maturity=0.5, strike=0.05), lambda _, i: i / 0.5 - 0.05
     yield th.VolatilitySwap(times=DATES, strike=0.2), lambda s, _: np.sqrt(realised(s)) - 0.2
     yield th.VolatilitySwap(maturity=0.5), lambda _, i: np.sqrt(i / 0.5)
-    mixed = th.Payoff(
-        times=DATES, function=lambda p: (p.spot[:, 2] - p.spot[:, 0]) ** 2 * p.integrated_variance[:, -1]
-    )
+    mixed = th.Payoff(times=DATES, function=lambda p: (p.spot[:, 2] - p.spot[:, 0]) ** 2 * p.integrated_variance[:, -1])
     yield mixed, lambda s, i: (s[2] - s[0]) ** 2 * i
 
 
@@ -119,12 +115,8 @@ def test_the_deterministic_limit():
     forward = 100 * np.exp((0.03 - 0.03) * dates.mean() + variance / 2)
     geometric = th.price(model, th.Asian(strike=101, times=dates, average="geometric"), seed=1)
     assert geometric.value == pytest.approx(np.exp(-0.02) * black(forward, 101, variance), rel=1e-11)
-    assert th.fair_strike(model, th.VarianceSwap(times=dates, strike=9), seed=1).value == pytest.approx(
-        0.06, rel=1e-12
-    )
-    assert th.fair_strike(model, th.VolatilitySwap(maturity=2)).value == pytest.approx(
-        np.sqrt(0.06), rel=1e-12
-    )
+    assert th.fair_strike(model, th.VarianceSwap(times=dates, strike=9), seed=1).value == pytest.approx(0.06, rel=1e-12)
+    assert th.fair_strike(model, th.VolatilitySwap(maturity=2)).value == pytest.approx(np.sqrt(0.06), rel=1e-12)
     assert th.price(model, th.VixFuture(maturity=1)).value == pytest.approx(100 * np.sqrt(0.06), rel=1e-9)
 
 
@@ -139,13 +131,8 @@ def test_a_swap_at_its_fair_strike_is_worth_nothing():
 @pytest.mark.parametrize(("direction", "barrier"), [("down", 90), ("up", 105)])
 def test_in_plus_out_is_the_european_on_shared_paths(kind, direction, barrier):
     terms = {"strike": [95, 100], "kind": kind}
-    book = [
-        th.Barrier(**terms, times=DATES, barrier=barrier, style=f"{direction}-and-{way}")
-        for way in ("in", "out")
-    ]
-    knock_in, knock_out, european = th.price(
-        MODEL, [*book, th.European(**terms, maturity=0.5)], 4096, seed=1, **PLAIN
-    )
+    book = [th.Barrier(**terms, times=DATES, barrier=barrier, style=f"{direction}-and-{way}") for way in ("in", "out")]
+    knock_in, knock_out, european = th.price(MODEL, [*book, th.European(**terms, maturity=0.5)], 4096, seed=1, **PLAIN)
     np.testing.assert_allclose(knock_in.value + knock_out.value, european.value, rtol=1e-12)
 
 
@@ -154,9 +141,7 @@ def test_barrier_calls_under_infinite_variance(style, barrier):
     """Just past the edge of infinite variance, the cured estimator must meet the ordinary one from before it."""
     contract = th.Barrier(strike=45, times=DATES, barrier=barrier, style=style)
     rho = (0.7 + 3.3**2 / 2 - np.sqrt(2) * 3.3) / (2 * 3.3)
-    finite, infinite = (
-        th.price(changed(WILD, rho=rho + d, rate=0.1), contract, 2**19, seed=1) for d in (-1e-9, 1e-9)
-    )
+    finite, infinite = (th.price(changed(WILD, rho=rho + d, rate=0.1), contract, 2**19, seed=1) for d in (-1e-9, 1e-9))
     assert_agrees(infinite, finite.value, finite.stderr, largest_error=0.05)
 
 
@@ -177,9 +162,7 @@ def test_a_book_matches_its_contracts_priced_alone():
 
 
 def test_dates_that_differ_by_rounding_are_one_date():
-    first, second = th.price(
-        PAPER, [th.European(strike=1, maturity=t) for t in (0.3, 0.1 + 0.2)], 1024, seed=1
-    )
+    first, second = th.price(PAPER, [th.European(strike=1, maturity=t) for t in (0.3, 0.1 + 0.2)], 1024, seed=1)
     assert first.value == pytest.approx(second.value, rel=1e-12)
 
 

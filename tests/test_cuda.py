@@ -21,9 +21,7 @@ needs_cupy = pytest.mark.skipif(sys.platform == "darwin", reason="CuPy and NVRTC
 @needs_cupy
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_nvrtc_compiles_every_kernel_without_spills(architecture):
-    counts = {
-        name: count for module in MODULES for name, count in compile_module(module, architecture).items()
-    }
+    counts = {name: count for module in MODULES for name, count in compile_module(module, architecture).items()}
     assert counts.keys() == signatures().keys()
     assert {name: count.spilled_bytes for name, count in counts.items()} == dict.fromkeys(counts, 0)
 
@@ -197,9 +195,7 @@ def test_several_devices_share_the_work_and_change_nothing(stand_in):
 
 def test_a_batch_shrinks_when_device_memory_runs_out(stand_in):
     def run():
-        return th.price(
-            PAPER, th.Asian(strike=1, times=MONTHS), 2**13, seed=1, engine=th.Engine(backend="cuda")
-        )
+        return th.price(PAPER, th.Asian(strike=1, times=MONTHS), 2**13, seed=1, engine=th.Engine(backend="cuda"))
 
     roomy = run()
     stand_in.largest_allocation = 300_000

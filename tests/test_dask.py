@@ -51,13 +51,9 @@ def test_results_are_bit_identical_to_a_local_run(client, sampler):
         th.Asian(strike=100, times=MONTHS[:3]),
         th.Payoff(times=[0.1], function=lambda paths: np.sqrt(paths.spot[:, 0])),
     ]
-    there, here = (
-        th.price(PS5, book, 200_001, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None)
-    )
+    there, here = (th.price(PS5, book, 200_001, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None))
     assert [e.to_dict() for e in there] == [e.to_dict() for e in here]
-    there, here = (
-        th.greeks(PAPER, CALL, 2**14, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None)
-    )
+    there, here = (th.greeks(PAPER, CALL, 2**14, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None))
     assert there.to_dict() == here.to_dict()
 
 

@@ -29,9 +29,7 @@ def test_batches_hold_each_path_once(first, last):
         assert batches.paths_before(index) == len(seen)
         batch = batches[index]
         seen += [
-            (batch.first_point + j) * 7 + batch.first_row + r
-            for j in range(batch.points)
-            for r in range(batch.rows)
+            (batch.first_point + j) * 7 + batch.first_row + r for j in range(batch.points) for r in range(batch.rows)
         ]
     assert sorted(seen) == list(range(first, last))
 

@@ -11,7 +11,10 @@ from gpu_threehalves._files.book import read_book
 from gpu_threehalves._files.model_file import read_model
 from gpu_threehalves._files.terms import TYPES
 
-CLEAN = "id,type,kind,strike,maturity,dates,barrier,style\ncafé,european,put,1250.5,3M,,,\nb,barrier,call,100,0.5,2,90,down-and-in\n"
+CLEAN = """id,type,kind,strike,maturity,dates,barrier,style
+café,european,put,1250.5,3M,,,
+b,barrier,call,100,0.5,2,90,down-and-in
+"""
 EXPECTED = [
     ("café", th.European(strike=1250.5, maturity=0.25, kind="put")),
     ("b", th.Barrier(strike=100, times=[0.25, 0.5], barrier=90, style="down-and-in")),
@@ -107,9 +110,7 @@ def test_all_faults_are_reported_at_once(book):
     ]
     with pytest.raises(ValueError) as caught:
         book("Title\n" + HEADER + "\n".join(row for row, _ in rows))
-    expected = [
-        f"  row {line}, column {fault}" for line, (_, faults) in enumerate(rows, start=3) for fault in faults
-    ]
+    expected = [f"  row {line}, column {fault}" for line, (_, faults) in enumerate(rows, start=3) for fault in faults]
     for line, start in zip(str(caught.value).splitlines()[1:], expected, strict=True):
         assert line.startswith(start)
 
@@ -147,6 +148,8 @@ def test_model_files(tmp_path):
     path, toml = tmp_path / "model", (ROOT / "examples/model.toml").read_text()
     for content in (
         toml.encode("utf-8-sig"),
+        ("# 模型\n" + toml).encode("cp932"),
+        toml.replace(" = ", " =\xa0").encode(),
         toml.replace("spot = 100", 'Spot = "100"').encode(),
         json.dumps(vars(PS2)).encode("utf-16"),
     ):

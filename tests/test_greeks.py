@@ -42,13 +42,9 @@ def test_against_differences_of_analytic_prices(model, contract, sampler):
     found, exact = th.greeks(model, contract, seed=1, sampler=sampler), by_formula(model, contract)
     for name, value in exact.items():
         assert_agrees(found[name], value, 1e-7 * np.abs(value) + 1e-8)
-        if (
-            sampler == "sobol"
-        ):  # usable: over a 10% move of the parameter, the error is under 0.5% of the price
+        if sampler == "sobol":  # usable: over a 10% move of the parameter, the error is under 0.5% of the price
             move = 0.1 * (abs(getattr(model, PARAMETERS.get(name, "spot"))) or 1)
-            assert np.all(
-                found[name].stderr * move ** (1 + (name == "gamma")) <= 0.005 * found.price.value
-            ), name
+            assert np.all(found[name].stderr * move ** (1 + (name == "gamma")) <= 0.005 * found.price.value), name
 
 
 def test_barrier_greeks_against_a_bivariate_normal():

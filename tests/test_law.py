@@ -19,9 +19,7 @@ methods = pytest.mark.parametrize("method", ["interpolated", "direct"])
 
 
 def law_of(case, engine):
-    return th.IntegratedVariance(
-        MODELS[case["model"]], case["v_start"], case["v_end"], case["dt"], engine=engine
-    )
+    return th.IntegratedVariance(MODELS[case["model"]], case["v_start"], case["v_end"], case["dt"], engine=engine)
 
 
 def u_error(law, u=U):
@@ -141,14 +139,10 @@ def test_the_paper_s_method_picks_its_own_grid_points():
     exact = th.IntegratedVariance(PS2, 0.06, 0.07, 1 / 12)
     mean, high = exact.mean(), exact.mean() + 12 * np.sqrt(exact.var())
     u = np.linspace(0.01, 0.99, 99)
-    steps = (
-        (changed(exact, engine=th.Engine(method="paper")).ppf(u) - 0.01 * mean) / (high - 0.01 * mean) * 200
-    )
+    steps = (changed(exact, engine=th.Engine(method="paper")).ppf(u) - 0.01 * mean) / (high - 0.01 * mean) * 200
     np.testing.assert_allclose(steps, np.round(steps), atol=1e-9)
     table = exact.cdf(0.01 * mean + np.arange(201) / 200 * (high - 0.01 * mean))
-    assert np.all(
-        np.abs(table[np.round(steps).astype(int)] - u) <= np.abs(table - u[:, None]).min(axis=1) + 1e-3
-    )
+    assert np.all(np.abs(table[np.round(steps).astype(int)] - u) <= np.abs(table - u[:, None]).min(axis=1) + 1e-3)
     with pytest.raises(ValueError, match='use method="direct"'):
         th.simulate(changed(PAPER, epsilon=1e-3), [1e-8], 1, engine=th.Engine(method="paper"))
 

@@ -34,9 +34,7 @@ LOCAL_MARTINGALE = changed(PAPER, kappa=0.1, epsilon=1.0, rho=0.9)
 @each("european")
 def test_reference_prices(case, options, largest_error):
     model = MODELS[case["model"]]
-    book = [
-        th.European(strike=case["strikes"], maturity=case["maturity"], kind=kind) for kind in ("call", "put")
-    ]
+    book = [th.European(strike=case["strikes"], maturity=case["maturity"], kind=kind) for kind in ("call", "put")]
     for estimate, kind in zip(th.price(model, book, 2**18, seed=1, **options), ("call", "put"), strict=True):
         assert_agrees(estimate, case[kind], 1e-10, largest_error * model.spot)
 
@@ -54,14 +52,9 @@ def test_plain_sampling_is_the_mean_over_simulated_paths(engine):
 def test_the_paper_s_standard_errors():
     for _, options, rows in TABLES:
         for n_paths, _, printed in rows:
-            errors = [
-                th.price(PAPER, CALL, n_paths, seed=seed, control=False, **options).stderr
-                for seed in range(40)
-            ]
+            errors = [th.price(PAPER, CALL, n_paths, seed=seed, control=False, **options).stderr for seed in range(40)]
             assert min(errors) < printed < max(errors)
-            assert np.median(errors) == pytest.approx(
-                printed, rel=0.1 if options["sampler"] == "pseudo" else 0.3
-            )
+            assert np.median(errors) == pytest.approx(printed, rel=0.1 if options["sampler"] == "pseudo" else 0.3)
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
@@ -81,9 +74,7 @@ def test_the_paper_s_standard_errors():
 )
 def test_intervals_cover_the_truth(model, contract, sampler):
     one_date = hasattr(contract, "maturity")
-    truth = (
-        th.analytic_price(model, contract) if one_date else th.price(model, contract, 2**21, seed=1000).value
-    )
+    truth = th.analytic_price(model, contract) if one_date else th.price(model, contract, 2**21, seed=1000).value
     estimates = [th.price(model, contract, 2**11, seed=seed, sampler=sampler) for seed in range(300)]
     low, high = np.array([estimate.confidence_interval(0.95) for estimate in estimates]).swapaxes(0, 1)
     coverage = ((low <= truth) & (truth <= high)).mean(axis=0)
@@ -110,9 +101,7 @@ def test_sobol_rounds_up_and_results_record_their_making():
     )
     again = th.price(PAPER, CALL, 1920, replicates=30, seed=estimate.seed, engine=th.Engine(method="direct"))
     assert json.loads(json.dumps(again.to_dict())) == estimate.to_dict()
-    assert np.diff(estimate.confidence_interval(0.95)) == pytest.approx(
-        2 * 2.04523 * estimate.stderr, rel=1e-5
-    )
+    assert np.diff(estimate.confidence_interval(0.95)) == pytest.approx(2 * 2.04523 * estimate.stderr, rel=1e-5)
     assert "0.44" in str(estimate) and "1,920 sobol paths" in str(estimate)
 
 
@@ -128,11 +117,7 @@ def test_threads_change_no_bit_and_batches_only_rounding(sampler):
     def value(**settings):
         return th.price(PAPER, CALL, 50_001, seed=1, sampler=sampler, engine=th.Engine(**settings)).value
 
-    assert (
-        value(threads=1, batch_size=512)
-        == value(threads=3, batch_size=512)
-        == pytest.approx(value(), rel=1e-12)
-    )
+    assert value(threads=1, batch_size=512) == value(threads=3, batch_size=512) == pytest.approx(value(), rel=1e-12)
 
 
 def test_memory_does_not_grow_with_the_paths():
@@ -208,15 +193,9 @@ def test_a_target_error_doubles_and_keeps_its_work(sampler):
         [],
     )
     options = {"seed": 1, "sampler": sampler}
-    estimate = th.price(
-        PS5, asian, 224, target_error=target, progress=lambda done, _: seen.append(done), **options
-    )
-    assert (
-        estimate.stderr.max() <= target < th.price(PS5, asian, estimate.n_paths // 2, **options).stderr.max()
-    )
-    np.testing.assert_allclose(
-        estimate.value, th.price(PS5, asian, estimate.n_paths, **options).value, rtol=1e-11
-    )
+    estimate = th.price(PS5, asian, 224, target_error=target, progress=lambda done, _: seen.append(done), **options)
+    assert estimate.stderr.max() <= target < th.price(PS5, asian, estimate.n_paths // 2, **options).stderr.max()
+    np.testing.assert_allclose(estimate.value, th.price(PS5, asian, estimate.n_paths, **options).value, rtol=1e-11)
     assert seen == sorted(set(seen)) and seen[-1] == estimate.n_paths > 1000
 
 
@@ -228,6 +207,4 @@ def test_a_target_error_stops_at_max_paths():
 def test_doubling_a_ragged_pseudo_sample_counts_each_path_once():
     grown = th.price(PAPER, CALL, 1001, seed=1, sampler="pseudo", target_error=3e-4)
     assert grown.n_paths in [1001 * 2**k for k in range(1, 9)]
-    assert grown.value == pytest.approx(
-        th.price(PAPER, CALL, grown.n_paths, seed=1, sampler="pseudo").value, rel=1e-11
-    )
+    assert grown.value == pytest.approx(th.price(PAPER, CALL, grown.n_paths, seed=1, sampler="pseudo").value, rel=1e-11)

@@ -64,17 +64,13 @@ def test_the_extreme_words_give_finite_scores():
     from gpu_threehalves._numerics.normal import score_table
 
     lane, integers = lanes.lane, lanes.integers
-    twin = numba.cfunc("f8(CPointer(f8), i8)")(
-        lambda table, word: lane(normal_score(table, integers(word)), 0)
-    ).ctypes
+    twin = numba.cfunc("f8(CPointer(f8), i8)")(lambda table, word: lane(normal_score(table, integers(word)), 0)).ctypes
     probe = 'extern "C" double probe(const double* table, u64 word) { return normal_score(table, word); }'
     kernel = host_build.library(translation_unit("scores") + probe).probe
     kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(ctypes.POINTER(ctypes.c_double))
     edge = special.ndtri(2.0**-53)
     for word, expected in [(0, edge), (-1, -edge), (2**63 - 1, 0), (-(2**63), 0)]:
-        assert [twin(table, word), kernel(table, ctypes.c_int64(word))] == pytest.approx(
-            [expected] * 2, abs=1e-11
-        )
+        assert [twin(table, word), kernel(table, ctypes.c_int64(word))] == pytest.approx([expected] * 2, abs=1e-11)
 
 
 def test_direction_numbers_give_scipy_s_points():
@@ -125,9 +121,7 @@ def test_more_dates_than_sobol_has_dimensions():
 )
 def test_chi_square_quantiles(backend, degrees, noncentrality):
     score = np.linspace(-9, 9, 301)
-    x = to_host(
-        chi_square.quantile(backend, chi_square.table(backend, degrees, noncentrality), backend.upload(score))
-    )
+    x = to_host(chi_square.quantile(backend, chi_square.table(backend, degrees, noncentrality), backend.upload(score)))
     assert x[0] > 0
     assert np.all(np.diff(x) >= 0)
     law = stats.ncx2(degrees, noncentrality) if noncentrality else stats.chi2(degrees)

@@ -29,9 +29,7 @@ def test_moments_and_puts(case, method):
     paths = th.simulate(model, [maturity], n_paths, seed=1, engine=th.Engine(method=method))
     assert_mean(paths.variance, case["mean_variance"])
     assert_mean(paths.integrated_variance, case["mean_integrated_variance"])
-    assert_mean(
-        np.exp(-model.rate * maturity) * np.maximum(case["strikes"][2] - paths.spot, 0), case["put"][2]
-    )
+    assert_mean(np.exp(-model.rate * maturity) * np.maximum(case["strikes"][2] - paths.spot, 0), case["put"][2])
 
 
 @pytest.mark.parametrize("sampler", ["pseudo", "sobol"])
@@ -58,21 +56,28 @@ def test_a_path_does_not_depend_on_its_company(engine, method, sampler):
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_both_methods_give_the_same_paths(model):
     fused, direct = (
-        th.simulate(model, [1 / 12, 0.5], 500, seed=4, engine=th.Engine(method=m))
-        for m in ("interpolated", "direct")
+        th.simulate(model, [1 / 12, 0.5], 500, seed=4, engine=th.Engine(method=m)) for m in ("interpolated", "direct")
     )
     assert_same_paths(fused, direct, rtol=1e-5)
-    law = th.IntegratedVariance(
-        model, model.v0, fused.variance[:, :1], 1 / 12, engine=th.Engine(tolerance=1e-10)
-    )
+    law = th.IntegratedVariance(model, model.v0, fused.variance[:, :1], 1 / 12, engine=th.Engine(tolerance=1e-10))
     u = law.cdf(np.column_stack([paths.integrated_variance[:, 0] for paths in (fused, direct)]))
     assert np.abs(u[:, 0] - u[:, 1]).max() <= 1e-8
 
 
 @pytest.mark.parametrize("rho", [-1, 0, 1])
-@pytest.mark.parametrize(("epsilon", "kappa", "maturity"), [
-    (1e-3, 2, 1e-8), (1e-3, 2, 1), (1e-3, 30, 100), (0.2, 2, 1e-8), (0.2, 30, 100), (100, 2, 1e-8), (100, 2, 0.01), (100, 2, 100),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("epsilon", "kappa", "maturity"),
+    [
+        (1e-3, 2, 1e-8),
+        (1e-3, 2, 1),
+        (1e-3, 30, 100),
+        (0.2, 2, 1e-8),
+        (0.2, 30, 100),
+        (100, 2, 1e-8),
+        (100, 2, 0.01),
+        (100, 2, 100),
+    ],
+)
 def test_extreme_models_price_correctly(epsilon, kappa, maturity, rho):
     model = changed(
         PAPER, epsilon=epsilon, kappa=kappa, rho=rho, rate=-0.02, theta=1.5 if maturity < 100 else 0.5, v0=1
@@ -81,9 +86,7 @@ def test_extreme_models_price_correctly(epsilon, kappa, maturity, rho):
     integral = th.analytic_price(changed(model, rate=0), th.VarianceSwap(maturity=maturity)) * maturity
     assert_mean(paths.integrated_variance[:, -1], integral)
     if epsilon < 1:  # there the stock's Brownian integral is the delicate part, and I is nearly constant
-        noise = (
-            np.log(paths.spot[:, -1]) + 0.02 * maturity + paths.integrated_variance[:, -1] / 2
-        ) / np.sqrt(integral)
+        noise = (np.log(paths.spot[:, -1]) + 0.02 * maturity + paths.integrated_variance[:, -1] / 2) / np.sqrt(integral)
         assert_mean(noise, 0)
         assert_mean(noise**2, 1)
     strike = np.median(th.simulate(model, [maturity], 101, seed=2).spot)
@@ -94,9 +97,13 @@ def test_extreme_models_price_correctly(epsilon, kappa, maturity, rho):
 
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
-    st.floats(-3, 2), st.floats(-2, 1.7), st.floats(-3, 0.5), st.floats(-1, 1), st.sampled_from(["pseudo", "sobol"]),
+    st.floats(-3, 2),
+    st.floats(-2, 1.7),
+    st.floats(-3, 0.5),
+    st.floats(-1, 1),
+    st.sampled_from(["pseudo", "sobol"]),
     st.lists(st.integers(-80, 20), min_size=1, max_size=3, unique=True),
-)  # fmt: skip
+)
 def test_any_model_gives_sound_paths(log_epsilon, log_kappa, log_v0, rho, sampler, log_times):
     model = changed(PAPER, epsilon=10**log_epsilon, kappa=10**log_kappa, v0=10**log_v0, rho=rho)
     times, engine = 10 ** (np.sort(log_times) / 10), th.Engine(tolerance=1e-5)
@@ -121,8 +128,7 @@ def test_zero_epsilon_is_the_deterministic_limit(engine, method):
 def test_a_first_date_of_zero_and_integer_arguments(engine, method):
     model = th.Model(spot=100, v0=1, kappa=2, theta=1, epsilon=1, rho=0)
     with_zero, without, alone = (
-        th.simulate(model, t, 3, seed=1, engine=engine(method=method)).to_numpy()
-        for t in ([0, 1, 2], [1, 2], [0])
+        th.simulate(model, t, 3, seed=1, engine=engine(method=method)).to_numpy() for t in ([0, 1, 2], [1, 2], [0])
     )
     np.testing.assert_array_equal(with_zero.spot[:, 1:], without.spot)
     for paths in (with_zero, alone):

@@ -123,9 +123,7 @@ def test_a_killed_run_is_resumed_from_its_own_record(cli, tmp_path):
     ]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         checkpoint = killed / "unfinished.json"
-        while process.poll() is None and not (
-            checkpoint.exists() and json.loads(checkpoint.read_text())["done"]
-        ):
+        while process.poll() is None and not (checkpoint.exists() and json.loads(checkpoint.read_text())["done"]):
             time.sleep(0.02)
         assert "another run is writing" in cli("simulate", "--out", killed, "--resume")[2]
         process.kill()

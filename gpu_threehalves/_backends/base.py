@@ -33,9 +33,7 @@ class Backend(abc.ABC):
             if not is_array:
                 fits = isinstance(value, _WHOLE) or (isinstance(value, float) and dtype.kind == "f")
             else:
-                fits = value is None or (
-                    self._owns(value) and value.dtype == dtype and value.flags.c_contiguous
-                )
+                fits = value is None or (self._owns(value) and value.dtype == dtype and value.flags.c_contiguous)
             if not fits:
                 kind = f"contiguous {dtype} array on its own device" if is_array else f"{dtype} scalar"
                 raise TypeError(f"{kernel}: {name} must be a {kind}")

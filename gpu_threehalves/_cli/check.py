@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from . import inputs
 from .output import Row, emit, table_of
 
 _HEAVY_TAILED = Model(spot=100, v0=0.06, kappa=22.84, theta=0.218, epsilon=8.56, rho=-0.99)
-_QUANTILES = [  # model, both ends, step, probability
+_QUANTILES: list[tuple[Any, ...]] = [  # model, both ends, step, probability
     (PAPER_MODEL, 1.0, 1.4, 1.0, 0.3),
     (PAPER_MODEL, 1.0, 1.01, 1 / 252, 1e-4),
     (_HEAVY_TAILED, 0.06, 0.09, 0.5, 0.6),
@@ -39,8 +40,7 @@ def _bessel_error(engine: Engine) -> float:
 
 def _u_error(engine: Engine) -> float:
     errors = [
-        oracle.ConditionalLaw(*law).cdf(IntegratedVariance(*law, engine=engine).ppf(u)) - u
-        for *law, u in _QUANTILES
+        oracle.ConditionalLaw(*law).cdf(IntegratedVariance(*law, engine=engine).ppf(u)) - u for *law, u in _QUANTILES
     ]
     return float(np.max(np.abs(errors)))
 

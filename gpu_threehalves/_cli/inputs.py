@@ -59,9 +59,7 @@ def _cells(options: argparse.Namespace) -> dict[str, str]:
 def contracts(options: argparse.Namespace, spot: float) -> list[Contract]:
     """One for each strike."""
     cells = {"type": "european", "kind": "call", **_cells(options)}
-    at_the_money = (
-        [repr(spot)] if name_key(cells["type"]) in ("european", "digital", "asian", "barrier") else ["-"]
-    )
+    at_the_money = [repr(spot)] if name_key(cells["type"]) in ("european", "digital", "asian", "barrier") else ["-"]
     strikes = listed(options, "strike") or at_the_money
     return [build_contract({**cells, "strike": strike}, NumberReader()) for strike in strikes]
 

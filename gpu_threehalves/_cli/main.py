@@ -14,7 +14,7 @@ INTERRUPTED = 130
 
 
 def say(message: str) -> None:
-    print("threehalves:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    print("threehalves:", printable(message, keep="\n"), file=sys.stderr)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -40,11 +40,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, ArithmeticError, MemoryError, OSError, ImportError, RuntimeError) as error:
-        text = (
-            f"{error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and error.filename
-            else str(error)
-        )
+        text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
         say("error: " + (text if getattr(error, "has_lines", False) else " ".join(text.split())))
         return 2
 

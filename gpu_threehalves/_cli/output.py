@@ -31,7 +31,7 @@ def _as_text(value: Any) -> Any:
         return str(value).lower()
     if not isinstance(value, str):
         return value
-    return ("'" if value.startswith(("=", "+", "-", "@")) else "") + printable(value)
+    return ("'" if value.startswith(("=", "+", "-", "@")) else "") + printable(value, keep="\n\t")
 
 
 def table_of(rows: list[Row], left: int = 1) -> str:

@@ -51,12 +51,8 @@ def count(text: str) -> int:
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "model", "Flags override the file. With neither, the paper's model is used."
-    )
-    group.add_argument(
-        "--model", type=Path, metavar="FILE", help="TOML or JSON, with the fields below as keys"
-    )
+    group = parser.add_argument_group("model", "Flags override the file. With neither, the paper's model is used.")
+    group.add_argument("--model", type=Path, metavar="FILE", help="TOML or JSON, with the fields below as keys")
     for name, text in zip(known.PARAMETERS, _PARAMETER_HELP, strict=True):
         group.add_argument(f"--{name}", type=float, metavar="X", help=text)
 
@@ -64,9 +60,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
 def _terms(parser: argparse.ArgumentParser, title: str, terms: tuple[str, ...]) -> None:
     group = parser.add_argument_group(title)
     for term in terms:
-        group.add_argument(
-            f"--{term}", nargs="+" if term in ("strike", "times") else 1, help=_TERM_HELP[term]
-        )
+        group.add_argument(f"--{term}", nargs="+" if term in ("strike", "times") else 1, help=_TERM_HELP[term])
 
 
 def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:
@@ -75,9 +69,7 @@ def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.ME
     group.add_argument("--backend", choices=known.BACKENDS, help="default: auto")
     if methods:
         group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
-    group.add_argument(
-        "--tolerance", type=float, metavar="X", help="u-error, from 1e-10 to 1e-4 (default 1e-8)"
-    )
+    group.add_argument("--tolerance", type=float, metavar="X", help="u-error, from 1e-10 to 1e-4 (default 1e-8)")
     group.add_argument("--threads", type=count, metavar="N", help="default: all cores")
     group.add_argument("--batch-size", type=count, metavar="N", help="default: fitted to memory")
     group.add_argument("--devices", type=int, nargs="+", metavar="N", help="GPUs by number")
@@ -95,25 +87,15 @@ def _price(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     _terms(parser, "one contract", known.TERMS)
     book = parser.add_argument_group("or a book")
-    book.add_argument(
-        "--book", type=Path, metavar="FILE", help="CSV with the columns id,type,kind,strike,maturity,..."
-    )
-    book.add_argument(
-        "--encoding", help="the book's code page, such as cp1251, if it is not Unicode or Western"
-    )
+    book.add_argument("--book", type=Path, metavar="FILE", help="CSV with the columns id,type,kind,strike,maturity,...")
+    book.add_argument("--encoding", help="the book's code page, such as cp1251, if it is not Unicode or Western")
     book.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
     group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
-    group.add_argument(
-        "--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})"
-    )
+    group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
     group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
-    group.add_argument(
-        "--target-error", type=float, metavar="X", help="double the paths until prices have this error"
-    )
-    group.add_argument(
-        "--max-paths", type=count, metavar="N", help=f"for that (default {known.DEFAULT_MAX_PATHS})"
-    )
+    group.add_argument("--target-error", type=float, metavar="X", help="double the paths until prices have this error")
+    group.add_argument("--max-paths", type=count, metavar="N", help=f"for that (default {known.DEFAULT_MAX_PATHS})")
     group.add_argument("--greeks", action="store_true", help="add delta, gamma and the model's sensitivities")
     _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -121,9 +103,7 @@ def _price(parser: argparse.ArgumentParser) -> None:
 def _simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     again = parser.add_mutually_exclusive_group()
-    again.add_argument(
-        "--resume", action="store_true", help="finish the run in DIR; other flags may be left out"
-    )
+    again.add_argument("--resume", action="store_true", help="finish the run in DIR; other flags may be left out")
     again.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
     _model(parser)
     _terms(parser, "dates", ("maturity", "dates", "times"))
@@ -133,9 +113,7 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
 
 def _plot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("picture", choices=("paths", "smile", "convergence"))
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="such as smile.png, .svg or .pdf"
-    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as smile.png, .svg or .pdf")
     _model(parser)
     _terms(parser, "contract or dates", known.TERMS)
     _sampling(parser, "each picture has its default", "as in simulate and price")
@@ -143,9 +121,7 @@ def _plot(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="threehalves", description="Exact simulation of the 3/2 stochastic-volatility model."
-    )
+    parser = _Parser(prog="threehalves", description="Exact simulation of the 3/2 stochastic-volatility model.")
     parser.add_argument("--version", action="version", version=f"gpu_threehalves {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, text, add_flags in [
@@ -157,8 +133,6 @@ def build_parser() -> argparse.ArgumentParser:
     ]:
         command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
         if name != "plot":
-            command.add_argument(
-                "--format", choices=("table", "json", "csv"), default="table", help="default: table"
-            )
+            command.add_argument("--format", choices=("table", "json", "csv"), default="table", help="default: table")
         add_flags(command)
     return parser

@@ -58,9 +58,7 @@ class Contract(abc.ABC):
             raise ValueError("times must end after 0, since the last date is the maturity")
 
     def _key(self) -> tuple[Any, ...]:
-        return type(self), *(
-            (v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in vars(self).values()
-        )
+        return type(self), *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in vars(self).values())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Contract) and self._key() == other._key()

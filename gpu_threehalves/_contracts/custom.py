@@ -63,9 +63,7 @@ class Payoff(Contract):
         if not isinstance(amounts, xp.ndarray):
             amounts = np.asarray(amounts)
         if amounts.shape != (n_paths,):
-            raise ValueError(
-                f"{what} must return one amount a path, of shape ({n_paths},), not {amounts.shape}"
-            )
+            raise ValueError(f"{what} must return one amount a path, of shape ({n_paths},), not {amounts.shape}")
         if amounts.dtype.kind not in "biuf":
             raise ValueError(f"{what} must return real numbers, not {amounts.dtype}")
         amounts = xp.asarray(amounts, dtype=np.float64)

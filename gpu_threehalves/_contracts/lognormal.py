@@ -37,9 +37,7 @@ class Lognormal:
     def digital(self, strike: np.ndarray, side: float | np.ndarray) -> Array:
         return self._claims(strike, side, 0.0, 1.0, None)
 
-    def _claims(
-        self, strike: np.ndarray, side: Array, asset: Array, cash: Array, bound: Array | None
-    ) -> Array:
+    def _claims(self, strike: np.ndarray, side: Array, asset: Array, cash: Array, bound: Array | None) -> Array:
         claims = np.empty((strike.size, 4))
         for column, values in enumerate([np.log(np.maximum(strike / self.spot, 1e-300)), side, asset, cash]):
             claims[:, column] = values

@@ -2,8 +2,8 @@
 
 import dataclasses
 import enum
-import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,17 @@ class Control(NamedTuple):
     mean: float | np.ndarray
 
 
+def _kept(method: Callable[[Any], Any]) -> Any:
+    """A cached property. Python 3.11's own holds one lock for all instances, which would serialise the threads."""
+
+    def get(self: Any) -> Any:
+        if method.__name__ not in vars(self):
+            vars(self)[method.__name__] = method(self)
+        return vars(self)[method.__name__]
+
+    return property(get, doc=method.__doc__)
+
+
 @dataclasses.dataclass
 class Observed:
     """Arrays are (date, path) or (path,), and logarithms are relative to the spot."""
@@ -82,7 +93,7 @@ class Observed:
     def at(self, name: str, date: int) -> Array:
         return self._fields[name][int(self._rows[date])]
 
-    @functools.cached_property
+    @_kept
     def log_prices(self) -> Array:
         return self.field("log_spot")
 
@@ -114,15 +125,13 @@ class Observed:
             return self.certain(log_level)
         return self._lognormal(log_level + self._without_first_noise, self.at("integrated_variance", 0))
 
-    @functools.cached_property
+    @_kept
     def arithmetic_mean(self) -> Lognormal:
         return self.scaled(self._log_mean(self.log_prices))
 
     def mean_forward(self) -> Lognormal:
         """The arithmetic mean's expectation given the variance path."""
-        return self.certain(
-            self._log_mean(self.field("log_forward") if self.policy.conditional else self.log_prices)
-        )
+        return self.certain(self._log_mean(self.field("log_forward") if self.policy.conditional else self.log_prices))
 
     def squared_returns(self, expected: bool) -> Array:
         """The sum of squared log returns from time 0, or with `expected` its mean given the variance path."""
@@ -133,7 +142,7 @@ class Observed:
             logs, rest = self.log_prices, 0.0
         return logs[0] ** 2 + ((logs[1:] - logs[:-1]) ** 2).sum(axis=0) + rest
 
-    @functools.cached_property
+    @_kept
     def vix(self) -> Array:
         return vix.index(self.backend, self.model, self.at("variance", -1))
 
@@ -148,7 +157,7 @@ class Observed:
     def _share(self) -> float:
         return 1 - leverage(self.model) ** 2
 
-    @functools.cached_property
+    @_kept
     def _without_first_noise(self) -> Array:
         return self.at("log_forward", 0) - self.at("log_spot", 0)
 

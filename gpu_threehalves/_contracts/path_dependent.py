@@ -128,9 +128,7 @@ class Lookback(Contract):
         logs, on_maximum = paths.log_prices, (self.kind == "call") == (self.strike is not None)
         extreme = paths.scaled(logs.max(axis=0) if on_maximum else logs.min(axis=0))
         if self.strike is None:
-            return Sample(
-                self._side * paths.model.spot * (paths.scaled(logs[-1]).growth() - extreme.growth())
-            )
+            return Sample(self._side * paths.model.spot * (paths.scaled(logs[-1]).growth() - extreme.growth()))
         return Sample(extreme.option(self._strikes, self._side))
 
     def _controls(self, paths: Observed) -> list[Control]:

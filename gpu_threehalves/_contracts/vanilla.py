@@ -17,9 +17,7 @@ def mean_forward(model: Model, dates: np.ndarray) -> float:
     return float(forward(model, dates).sum()) / dates.size
 
 
-def option_by_parity(
-    paths: Observed, average: Lognormal, dates: np.ndarray, strike: np.ndarray, side: float
-) -> Sample:
+def option_by_parity(paths: Observed, average: Lognormal, dates: np.ndarray, strike: np.ndarray, side: float) -> Sample:
     """An option on the average price over `dates`, whose mean is known where parity holds.
 
     The bounded put is sampled, and parity gives the call. Where the stock is itself a control, the two are
@@ -29,17 +27,13 @@ def option_by_parity(
     if not policy.parity:
         return Sample(average.option(strike, side))
     sampled = np.where(policy.light & (strike > mean_forward(policy.reference, dates)), 1.0, -1.0)
-    return Sample(
-        average.option(strike, sampled), (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike)
-    )
+    return Sample(average.option(strike, sampled), (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike))
 
 
 def stock_controls(paths: Observed, average: Lognormal, dates: np.ndarray) -> list[Control]:
     """The integrated variance and, where it is sound, the average price over `dates`."""
     stock = (
-        [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)]
-        if paths.policy.light
-        else []
+        [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)] if paths.policy.light else []
     )
     return [*stock, paths.integral_control()]
 

@@ -33,9 +33,7 @@ class _OnRealisedVariance(Contract):
 
     def __post_init__(self) -> None:
         if (self.times is None) == (self.maturity is None):
-            raise ValueError(
-                "give times, for discrete log returns, or maturity, for continuous variance: one of them"
-            )
+            raise ValueError("give times, for discrete log returns, or maturity, for continuous variance: one of them")
         super().__post_init__()
 
     @property
@@ -43,20 +41,14 @@ class _OnRealisedVariance(Contract):
         return Reads.INTEGRAL if self.times is None else Reads.PRICES
 
     def _realised(self, paths: Observed, linear: bool = False) -> Array:
-        total = (
-            paths.at("integrated_variance", -1)
-            if self.times is None
-            else paths.squared_returns(expected=linear)
-        )
+        total = paths.at("integrated_variance", -1) if self.times is None else paths.squared_returns(expected=linear)
         return total / paths.maturity
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
         return known.integrated_variance(self._dates[-1]) / self._dates[-1]
 
     def _swap(self, paths: Observed, floating: Array) -> Sample:
-        return Sample(
-            paths.backend.xp.broadcast_to(floating, (self._strikes.size, floating.size)), -self._strikes
-        )
+        return Sample(paths.backend.xp.broadcast_to(floating, (self._strikes.size, floating.size)), -self._strikes)
 
 
 @contract
@@ -79,9 +71,7 @@ class VarianceSwap(_OnRealisedVariance):
     def _expectation(self, model: Model) -> np.ndarray:
         if self.maturity is None:
             return super()._expectation(model)
-        return (
-            moments.mean_integrated_variance(model, self.maturity, model.v0) / self.maturity - self._strikes
-        )
+        return moments.mean_integrated_variance(model, self.maturity, model.v0) / self.maturity - self._strikes
 
 
 @contract

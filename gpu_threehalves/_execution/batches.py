@@ -8,7 +8,8 @@ from .._backends import Backend
 from .._engine import Engine
 from .._sampling.drivers import Batch
 
-_MAX_CPU_BATCH_VALUES = 2**24
+_MAX_CPU_BATCH_VALUES = 2**25
+_FOURIER_VALUES = 48  # that a path needs on top, to find its window
 _FOURIER_CPU_STEPS = 2**13  # path-steps in a batch, where one costs microseconds
 
 
@@ -70,13 +71,18 @@ class Batches:
 
 def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
+    is_fourier = job.engine.method != "interpolated"
+    values = job.values_per_path + _FOURIER_VALUES * is_fourier
     if job.engine.batch_size is not None:
-        return max(1, job.engine.batch_size // rows)
-    paths = backend.batch_values // job.values_per_path
+        # A GPU reports a batch that is too large, which is then halved. Host memory gives no such warning.
+        most = 4 * _MAX_CPU_BATCH_VALUES // values if backend.name == "cpu" else job.engine.batch_size
+        return max(1, min(job.engine.batch_size, most) // rows)
+    paths = backend.batch_values // values
     if backend.name == "cpu":
-        if job.engine.method != "interpolated":
+        if is_fourier:
             paths = min(paths, _FOURIER_CPU_STEPS // job.n_dates)
-        paths = max(paths, min(max(32 * rows, 1024), _MAX_CPU_BATCH_VALUES // job.values_per_path))
+        enough = 1024 if is_fourier else max(128 * rows, 1024)  # to fill the vector lanes
+        paths = max(paths, min(enough, _MAX_CPU_BATCH_VALUES // values))
     return 1 << max(paths // rows, 1).bit_length() - 1
 
 

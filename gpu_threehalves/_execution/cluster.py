@@ -83,21 +83,15 @@ class ClusterRunner(Runner):
         try:
             self._job = import_extra("cloudpickle", "dask").dumps(job)
         except (TypeError, pickle.PicklingError) as error:
-            raise ValueError(
-                f"a Payoff function cannot be sent to the workers ({error}): make it picklable"
-            ) from error
+            raise ValueError(f"a Payoff function cannot be sent to the workers ({error}): make it picklable") from error
         self._last_alive = self._last_look = time.monotonic()
         while not self._count_slots():
             time.sleep(_POLL_SECONDS)
-        replies = client.run(
-            self._entry, __version__, "_backend_name", job.engine.backend.encode(), on_error="return"
-        )
+        replies = client.run(self._entry, __version__, "_backend_name", job.engine.backend.encode(), on_error="return")
         for reply in replies.values():
             if isinstance(reply, BackendError):
                 raise reply
-        names = {
-            _unpack(r, f"the Dask worker {w}") for w, r in replies.items() if not isinstance(r, Exception)
-        }
+        names = {_unpack(r, f"the Dask worker {w}") for w, r in replies.items() if not isinstance(r, Exception)}
         super().__init__(job, rows, CudaBackend if names == {"cuda"} else CPU)
 
     def _count_slots(self) -> int:
@@ -109,9 +103,7 @@ class ClusterRunner(Runner):
             if self._client.status == "running":
                 threads = sum(self._client.nthreads(callback_timeout=self._patience).values())
         except (OSError, RuntimeError) as error:
-            raise BackendError(
-                f"the Dask scheduler does not answer ({error}): check that it is running"
-            ) from error
+            raise BackendError(f"the Dask scheduler does not answer ({error}): check that it is running") from error
         if threads:
             self.slots, self._last_alive = threads, self._last_look
         elif self._last_look - self._last_alive > self._patience:
@@ -135,9 +127,7 @@ class ClusterRunner(Runner):
                 if handle.status == "error":  # a payoff's own
                     raise
             except distributed.KilledWorker as error:
-                raise BackendError(
-                    "a task killed every Dask worker that ran it: see the workers' logs"
-                ) from error
+                raise BackendError("a task killed every Dask worker that ran it: see the workers' logs") from error
             except (concurrent.futures.CancelledError, distributed.comm.CommClosedError) as error:
                 raise BackendError(f"the Dask scheduler was lost, or cancelled the run ({error})") from error
 

@@ -24,12 +24,8 @@ def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
     else:
         from tqdm import tqdm
 
-        columns, lines = (
-            shutil.get_terminal_size()
-        )  # tqdm's own look draws nothing on a terminal of size zero
-        with tqdm(
-            unit=" paths", unit_scale=True, delay=0.5, leave=False, ncols=columns - 1, nrows=lines
-        ) as bar:
+        columns, lines = shutil.get_terminal_size()  # tqdm's own look draws nothing on a terminal of size zero
+        with tqdm(unit=" paths", unit_scale=True, delay=0.5, leave=False, ncols=columns - 1, nrows=lines) as bar:
 
             def report(done: int, total: int) -> None:
                 bar.total = total

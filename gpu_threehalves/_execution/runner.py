@@ -26,9 +26,7 @@ class Runner(abc.ABC):
         try:
             while pending or start < batches.count:
                 while start < batches.count and len(pending) < self._window:
-                    size = min(
-                        wanted, max(1, (batches.count - start) // (2 * self.slots)), start & -start or 1
-                    )
+                    size = min(wanted, max(1, (batches.count - start) // (2 * self.slots)), start & -start or 1)
                     task = Task(batches, start, 1 << size.bit_length() - 1)
                     pending.append((task, self._submit(task)))
                     start += task.size

@@ -51,11 +51,9 @@ class Simulation:
         self.n_paths, self.seed = check.integer("n_paths", n_paths, 1, MAX_PATHS), checked_seed(seed)
         self.sampler = check.choice("sampler", sampler, SAMPLERS)
         if self.engine.client is not None:
-            raise ValueError(
-                "engine.client serves price and greeks, while paths are made locally: drop client"
-            )
+            raise ValueError("engine.client serves price and greeks, while paths are made locally: drop client")
         self.n_dates = self.times.size
-        self.values_per_path = 8 * self.n_dates + 8
+        self.values_per_path = 4 * self.n_dates + 2  # results aside
         self._drivers = drivers.plan(model, self.times, sampler, self.seed, replicates=1, needs_stock=True)
         self._target: tuple[Fields, int] = {}, 0  # where batches go, and the number of its first path
         self._runner = LocalRunner(self, rows=1)

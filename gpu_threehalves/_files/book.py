@@ -28,9 +28,7 @@ class BadBook(ValueError):
     has_lines = True
 
 
-def read_book(
-    path: Path, model: Model, encoding: str | None = None, decimal: str | None = None
-) -> list[Position]:
+def read_book(path: Path, model: Model, encoding: str | None = None, decimal: str | None = None) -> list[Position]:
     text = read_text(path, MAX_BYTES, encoding)
     try:
         sheet = read_sheet(text, ("id", *TERMS), ("id", "type"), MAX_ROWS)
@@ -46,9 +44,7 @@ def read_book(
         for part in (split_times(row.cells[term]) if term == "times" else [row.cells[term]])
     )
     # Where commas separate the cells, a bare 1.250 has a decimal point; a quoted "1,250" is still ambiguous.
-    commas = sheet.delimiter != "," or any(
-        "," in row.cells.get(term, "") for row in sheet.rows for term in _NUMERIC
-    )
+    commas = sheet.delimiter != "," or any("," in row.cells.get(term, "") for row in sheet.rows for term in _NUMERIC)
     numbers = NumberReader(decimal) if decimal else NumberReader.from_clues(clues, None if commas else ".")
 
     positions, faults, total_dates = [], [], 0
@@ -57,13 +53,9 @@ def read_book(
             positions.append(_position(row, numbers, model))
             total_dates += len(positions[-1].contract._dates)
         except BadTerms as error:
-            faults += [
-                f"  row {row.line}, column {term}: {problem}" for term, problem in error.problems.items()
-            ]
+            faults += [f"  row {row.line}, column {term}: {problem}" for term, problem in error.problems.items()]
         if total_dates > MAX_TOTAL_DATES:
-            raise ValueError(
-                f"{path} has more than the limit of {MAX_TOTAL_DATES:,} dates over all rows: split it"
-            )
+            raise ValueError(f"{path} has more than the limit of {MAX_TOTAL_DATES:,} dates over all rows: split it")
     if faults:
         raise BadBook("\n".join([f"{path} has faults, so nothing was priced:", *faults]))
     return positions
@@ -72,9 +64,7 @@ def read_book(
 def _position(row: Row, numbers: NumberReader, model: Model) -> Position:
     problems = {} if "id" in row.cells else {"id": "it is blank: give the row a name"}
     if row.overflows:
-        problems["after the last"] = (
-            "there are more cells than headings: quote any cell that holds the delimiter"
-        )
+        problems["after the last"] = "there are more cells than headings: quote any cell that holds the delimiter"
     try:
         contract = build_contract(row.cells, numbers)
         check_horizon(model, "maturity", contract._dates[-1])

@@ -17,27 +17,21 @@ MAX_BYTES = 10**6
 
 def read_model(path: Path | None, overrides: dict[str, float]) -> Model:
     fields = {**(_read_fields(path) if path else {}), **overrides}
-    missing = [
-        f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields
-    ]
+    missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
     if missing:
         flags = " ".join(f"--{name}" for name in missing)
-        raise ValueError(
-            f"the model lacks {', '.join(missing)}: give {flags}, or put them in the --model file"
-        )
+        raise ValueError(f"the model lacks {', '.join(missing)}: give {flags}, or put them in the --model file")
     return Model(**fields)
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, MAX_BYTES, "utf-8", "replace").replace("\xa0", " ")  # all but comments is ASCII
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:
         parsed = json.loads(text, object_pairs_hook=tuple) if is_json else tuple(tomllib.loads(text).items())
     except (ValueError, RecursionError) as error:
         kind = "JSON" if is_json else "TOML"
-        raise ValueError(
-            f"{path} is not valid {kind} ({error}); numbers need a decimal point, as in 0.5"
-        ) from None
+        raise ValueError(f"{path} is not valid {kind} ({error}); numbers need a decimal point, as in 0.5") from None
     if not isinstance(parsed, tuple):
         raise ValueError(f'{path} must hold one object, such as {{"spot": 100, "v0": 0.06, ...}}')
     fields: dict[str, Any] = {}

@@ -28,9 +28,7 @@ def _header(lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[st
     """The line near the top, and the delimiter, that give the most known column names."""
     best: tuple[int, str, list[str]] = 0, ",", []
     most = 0
-    for index, line in itertools.islice(
-        ((i, text) for i, text in enumerate(lines) if text.strip()), _TITLE_LINES
-    ):
+    for index, line in itertools.islice(((i, text) for i, text in enumerate(lines) if text.strip()), _TITLE_LINES):
         for delimiter in _DELIMITERS:
             names = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
             known = len({name_key(name) for name in names} & set(columns))
@@ -42,16 +40,12 @@ def _header(lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[st
 def _positions(names: list[str], columns: Sequence[str], required: Sequence[str]) -> dict[str, int]:
     keys = [name_key(name) for name in names]
     if not keys:
-        raise ValueError(
-            f"no header row found: the table must start with one such as {','.join(columns[:5])}"
-        )
+        raise ValueError(f"no header row found: the table must start with one such as {','.join(columns[:5])}")
     problems = [f"the column {name} appears twice: keep one" for name in columns if keys.count(name) > 1]
     others = [key for key in keys if key not in columns]
     for name in (name for name in columns if name not in keys):
         close = get_close_matches(name, others, n=1, cutoff=0.75)
-        hint = (
-            f"is the column {names[keys.index(close[0])].strip()!r} meant to be {name!r}?" if close else None
-        )
+        hint = f"is the column {names[keys.index(close[0])].strip()!r} meant to be {name!r}?" if close else None
         if name in required:
             problems.append(f"the column {name} is missing: {hint or 'add it'}")
         elif hint:
@@ -66,9 +60,7 @@ def read_sheet(text: str, columns: Sequence[str], required: Sequence[str], max_r
     lines = text.split("\n")
     start, delimiter, names = _header(lines, columns)
     positions = _positions(names, columns, required)
-    reader = csv.reader(
-        (line + "\n" for line in lines[start + 1 :]), delimiter=delimiter, skipinitialspace=True
-    )
+    reader = csv.reader((line + "\n" for line in lines[start + 1 :]), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     line = start + 2
     try:

@@ -27,13 +27,9 @@ def read_record(path: Path) -> dict[str, Any]:
             if missing := _KEYS - record.keys():
                 raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"{path} is damaged ({error}): restore it, or simulate again with --overwrite"
-        ) from None
+        raise ValueError(f"{path} is damaged ({error}): restore it, or simulate again with --overwrite") from None
     if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version!r}, newer than {FORMAT_VERSION}: upgrade gpu_threehalves"
-        )
+        raise ValueError(f"{path} has format version {version!r}, newer than {FORMAT_VERSION}: upgrade gpu_threehalves")
     return record
 
 
@@ -57,7 +53,5 @@ def _open_array(path: Path, shape: tuple[int, int]) -> np.ndarray:
         if array.shape != shape or array.dtype != DTYPE:
             raise ValueError(f"it holds {array.dtype} of shape {array.shape}, not float64 of shape {shape}")
     except (ValueError, EOFError, FileNotFoundError) as error:
-        raise ValueError(
-            f"{path} is damaged ({error}): restore it, or simulate again with --overwrite"
-        ) from None
+        raise ValueError(f"{path} is damaged ({error}): restore it, or simulate again with --overwrite") from None
     return array

@@ -29,14 +29,10 @@ _CHECKPOINT_SECONDS = 1.0
 
 def earlier_run(folder: Path) -> dict[str, Any] | None:
     """The record of the run in the folder, finished or not."""
-    return next(
-        (read_record(folder / name) for name in (MANIFEST, CHECKPOINT) if (folder / name).exists()), None
-    )
+    return next((read_record(folder / name) for name in (MANIFEST, CHECKPOINT) if (folder / name).exists()), None)
 
 
-def write_paths(
-    folder: Path, simulation: Simulation, resume: bool, overwrite: bool, progress: Progress
-) -> None:
+def write_paths(folder: Path, simulation: Simulation, resume: bool, overwrite: bool, progress: Progress) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -65,9 +61,7 @@ def write_paths(
         try:
             writer.stream(simulation, int(earlier.get("done", 0)) if earlier else 0, progress)
         except OSError as error:
-            raise OSError(
-                f"cannot write to {folder} ({error.strerror}): mend that, then add --resume"
-            ) from error
+            raise OSError(f"cannot write to {folder} ({error.strerror}): mend that, then add --resume") from error
 
 
 @contextlib.contextmanager
@@ -83,9 +77,7 @@ def _exclusive(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise OSError(
-                f"another run is writing to {folder}: wait for it, or choose another --out"
-            ) from None
+            raise OSError(f"another run is writing to {folder}: wait for it, or choose another --out") from None
         except OSError:  # some network file systems have no locks
             pass
         yield
@@ -100,18 +92,14 @@ class _Writer:
         self._partials = [folder / f"{name}.npy.partial" for name in PATH_ARRAYS]
         self._row_bytes = len(record["times"]) * DTYPE.itemsize
         header, shape = io.BytesIO(), (record["n_paths"], len(record["times"]))
-        np.lib.format.write_array_header_1_0(
-            header, {"descr": DTYPE.str, "fortran_order": False, "shape": shape}
-        )
+        np.lib.format.write_array_header_1_0(header, {"descr": DTYPE.str, "fortran_order": False, "shape": shape})
         self._header = header.getvalue()
 
     def check_same_run(self, earlier: dict[str, Any]) -> None:
         different = [key for key, value in self._record.items() if earlier[key] != value]
         if different:
             was = ", ".join(f"{key} was {earlier[key]!s:.120}" for key in different)
-            raise ValueError(
-                f"--resume cannot change the run in {self._folder} ({was}): match it, or use --overwrite"
-            )
+            raise ValueError(f"--resume cannot change the run in {self._folder} ({was}): match it, or use --overwrite")
 
     def start(self, overwrite: bool) -> None:
         own = [self._folder / MANIFEST, self._folder / CHECKPOINT, *self._finals, *self._partials]
@@ -123,9 +111,7 @@ class _Writer:
         needed = len(PATH_ARRAYS) * self._row_bytes * self._record["n_paths"]
         free = shutil.disk_usage(self._folder).free + sum(path.stat().st_size for path in existing)
         if needed > free:
-            raise OSError(
-                f"--paths needs {needed / 1e9:,.2f} GB, and {self._folder} has {free / 1e9:,.2f} GB free"
-            )
+            raise OSError(f"--paths needs {needed / 1e9:,.2f} GB, and {self._folder} has {free / 1e9:,.2f} GB free")
         for path in existing:
             path.unlink()
         self._save(CHECKPOINT, done=0)

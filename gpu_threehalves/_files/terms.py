@@ -85,9 +85,7 @@ def schedule(terms: dict[str, Any]) -> tuple[float, ...] | None:
         if "dates" not in terms or "maturity" not in terms:
             return None
         return tuple((np.arange(1, terms["dates"] + 1) / terms["dates"] * terms["maturity"]).tolist())
-    if abs(terms.get("maturity", times[-1]) - times[-1]) > 1e-9 or terms.get("dates", len(times)) != len(
-        times
-    ):
+    if abs(terms.get("maturity", times[-1]) - times[-1]) > 1e-9 or terms.get("dates", len(times)) != len(times):
         raise BadTerms({"times": "they disagree with maturity or dates: leave those two blank"})
     return times
 
@@ -112,9 +110,7 @@ def build_contract(cells: dict[str, str], numbers: NumberReader) -> Contract:
     for term in needed:
         if term not in terms:
             problems.setdefault(term, f"it is missing, and the type {name} needs it")
-    for term in (
-        terms.keys() - fields.keys() - {"kind", "maturity", "dates"}
-    ):  # these three are often filled down
+    for term in terms.keys() - fields.keys() - {"kind", "maturity", "dates"}:  # these three are often filled down
         problems[term] = f"the type {name} has no {term}: leave it blank, or correct the type"
     if problems:
         raise BadTerms({term: problems[term] for term in TERMS if term in problems})

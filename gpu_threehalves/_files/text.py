@@ -14,7 +14,7 @@ _MARKS = [
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
+def read_text(path: Path, limit: int, encoding: str | None = None, errors: str = "strict") -> str:
     """The text of a file of at most `limit` bytes, with plain newlines."""
     with path.open("rb") as file:
         data = file.read(limit + 1)
@@ -22,22 +22,15 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
         raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB: split it")
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook or an archive, not text: save it as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(
-        data
-    )
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or _unmarked_utf16(data) or encoding
     try:
-        text = data.decode(encoding) if encoding else _utf8_or_western(path, data)
+        text = data.decode(encoding, errors) if encoding else _utf8_or_western(path, data)
     except (LookupError, UnicodeError) as error:
         raise ValueError(f"cannot decode {path} ({error}): save it as UTF-8, or correct --encoding") from None
     if "\0" in text:
         raise ValueError(f"{path} is not a text file: save it as UTF-8 text")
-    return (
-        text.replace("\ufeff", "")
-        .rstrip("\x1a")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

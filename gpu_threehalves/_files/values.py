@@ -7,9 +7,7 @@ from collections.abc import Iterable
 
 _TENOR = re.compile(r"(.*\d)([dwmy])", re.IGNORECASE)
 _UNITS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
-_DECORATION = re.compile(
-    r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE
-)
+_DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE)
 
 
 def name_key(text: str) -> str:
@@ -25,9 +23,7 @@ def _reading(text: str, decimal: str) -> float | None:
     """The number, if `decimal` is its decimal mark and the other mark can only group thousands."""
     group = "," if decimal == "." else "."
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)"
-    if not re.fullmatch(
-        rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", text, re.ASCII
-    ):
+    if not re.fullmatch(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", text, re.ASCII):
         return None
     return float(text.replace(group, "").replace(decimal, "."))
 
@@ -66,7 +62,5 @@ class NumberReader:
         """A number of years, or a tenor such as 10D, 2W, 3M or 1Y."""
         tenor = _TENOR.fullmatch(_clean(text))
         if not _readings(tenor[1] if tenor else _clean(text)):
-            raise ValueError(
-                f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y"
-            )
+            raise ValueError(f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y")
         return self.number(tenor[1]) / _UNITS_A_YEAR[tenor[2].lower()] if tenor else self.number(text)

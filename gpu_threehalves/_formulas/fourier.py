@@ -31,9 +31,7 @@ def _panels(model: Model, years: float) -> tuple[np.ndarray, np.ndarray, np.ndar
     edges = np.append(0.0, edges[: np.argmax(negligible) + 1])
     centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     # Rounding in the transform grows as the root of its Poisson mean.
-    allowed = 1e-13 + (
-        1e-15 * math.exp(transform.log_poisson_mean(model, years) / 2) if model.epsilon else 0.0
-    )
+    allowed = 1e-13 + (1e-15 * math.exp(transform.log_poisson_mean(model, years) / 2) if model.epsilon else 0.0)
     done = []
     while negligible.any() and centre.size < _MAX_PANELS:
         s = 0.5 + 1j * (centre[:, None] + half[:, None] * _NODES)
@@ -47,9 +45,7 @@ def _panels(model: Model, years: float) -> tuple[np.ndarray, np.ndarray, np.ndar
             (centre[~good, None] + half[~good, None] * [-0.5, 0.5]).ravel(),
             np.repeat(half[~good] / 2, 2),
         )
-    raise ArithmeticError(
-        f"the Fourier integral does not converge at maturity {years:g}: use price with control=False"
-    )
+    raise ArithmeticError(f"the Fourier integral does not converge at maturity {years:g}: use price with control=False")
 
 
 def _invert(model: Model, years: float, log_moneyness: np.ndarray, integrated: bool) -> np.ndarray:

@@ -21,9 +21,7 @@ class KnownMeans:
 
     def integrated_variance(self, years: float) -> float:
         model = self._model
-        return self._once(
-            ("I", years), lambda: float(moments.mean_integrated_variance(model, years, model.v0))
-        )
+        return self._once(("I", years), lambda: float(moments.mean_integrated_variance(model, years, model.v0)))
 
     def inverse_variance(self, years: float) -> float:
         return moments.mean_inverse_variance(self._model, years)
@@ -40,6 +38,4 @@ class KnownMeans:
         )
 
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
-        return self._once(
-            (years, strike.tobytes(), side), lambda: fourier.option(self._model, years, strike, side)
-        )
+        return self._once((years, strike.tobytes(), side), lambda: fourier.option(self._model, years, strike, side))

@@ -29,9 +29,7 @@ def moment(model: Model, years: float, s: np.ndarray) -> np.ndarray:
     alpha = np.divide(s * (1 - s) / epsilon**2, root + p, out=root - p, where=p.real > 0)
     log_y = log_poisson_mean(model, years)
     counts, log_weights = _poisson(log_y)
-    return np.exp(
-        log_weights + _log_gamma_ratio((1 + 2 * root)[..., None] + counts, alpha[..., None], log_y)
-    ).sum(-1)
+    return np.exp(log_weights + _log_gamma_ratio((1 + 2 * root)[..., None] + counts, alpha[..., None], log_y)).sum(-1)
 
 
 def _poisson(log_y: float) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +52,7 @@ def _log_gamma_ratio(x: np.ndarray, alpha: np.ndarray, log_y: float) -> np.ndarr
     out[~large] = a * log_y + special.loggamma(b - a) - special.loggamma(b)
     a, b = alpha[large], x[large]
     log_x_over_y = np.log(b / math.exp(log_y)) if log_y > 0 else np.log(b) - log_y
-    out[large] = (
-        (b - a - 0.5) * special.log1p(-a / b) + a * (1 - log_x_over_y) + _remainder(b - a) - _remainder(b)
-    )
+    out[large] = (b - a - 0.5) * special.log1p(-a / b) + a * (1 - log_x_over_y) + _remainder(b - a) - _remainder(b)
     return out
 
 

@@ -12,9 +12,7 @@ NODES = chebyshev.chebpts1(ORDER) / 2
 CHECKS = chebyshev.chebpts2(ORDER + 1) / 2  # between and beyond the nodes, where the error peaks
 
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * NODES, ORDER - 1))
-_TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, ORDER - 1 - k)) for k in range(ORDER)]
-).T
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, ORDER - 1 - k)) for k in range(ORDER)]).T
 _TO_POWERS = _TO_POWERS * 2.0 ** np.arange(ORDER)[:, None]
 
 

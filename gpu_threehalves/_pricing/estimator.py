@@ -77,9 +77,7 @@ def _advance(show: Callable[[int, int], None], before: int, total: int, count: i
 def _check_room(contracts: Sequence[Contract], stencils: Sequence[Stencil], rows: int) -> None:
     prices = sum(contract._strikes.size for contract in contracts) * (1 + len(stencils))
     if prices * rows * _BYTES_A_PRICE_AND_REPLICATE > CPU.free_bytes():
-        raise MemoryError(
-            f"contract asks for {prices:,} figures, too many for memory: price fewer strikes at a time"
-        )
+        raise MemoryError(f"contract asks for {prices:,} figures, too many for memory: price fewer strikes at a time")
 
 
 class Estimator:
@@ -98,17 +96,11 @@ class Estimator:
         rows = settings.replicates if settings.sampler == "sobol" else _FOLDS if settings.control else 1
         _check_room(contracts, stencils, rows)
         seed = checked_seed(settings.seed)
-        plan = drivers.plan(
-            model, times, settings.sampler, seed, rows, needs_stock=bool(fields & STOCK_FIELDS)
-        )
+        plan = drivers.plan(model, times, settings.sampler, seed, rows, needs_stock=bool(fields & STOCK_FIELDS))
         chosen, plan = policy.widen(chosen, plan)
-        job = PricingJob(
-            chosen, contracts, stencils, times, fields, plan, dataclasses.replace(engine, client=None)
-        )
+        job = PricingJob(chosen, contracts, stencils, times, fields, plan, dataclasses.replace(engine, client=None))
         self._job = job
-        self._runner = (
-            LocalRunner(job, rows) if engine.client is None else ClusterRunner(job, rows, engine.client)
-        )
+        self._runner = LocalRunner(job, rows) if engine.client is None else ClusterRunner(job, rows, engine.client)
 
     def run(self) -> list[list[Estimate]]:
         """For each contract: its price, then one estimate for each stencil."""

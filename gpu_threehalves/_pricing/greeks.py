@@ -32,9 +32,7 @@ _SECOND = {-2: -1 / 12, -1: 4 / 3, 1: 4 / 3, 2: -1 / 12}
 
 def _stencil(model: Model, name: str, bump: float, weights: dict[int, float], order: int = 1) -> Stencil:
     value = getattr(model, name)
-    return {
-        dataclasses.replace(model, **{name: value + k * bump}): w / bump**order for k, w in weights.items()
-    }
+    return {dataclasses.replace(model, **{name: value + k * bump}): w / bump**order for k, w in weights.items()}
 
 
 def _slope(model: Model, name: str, bump: float) -> Stencil:
@@ -49,9 +47,7 @@ def _barrier_bump(model: Model, contract: Barrier, deviation: float) -> float:
     """The price bends on the scale of the first step near the barrier, and jumps there if today is monitored."""
     distance, first = abs(math.log(contract.barrier / model.spot)), contract._dates[0]
     if first == 0 and distance < 1e-6:
-        raise ValueError(
-            "the price jumps at spot = barrier when times starts at 0: drop that date for Greeks"
-        )
+        raise ValueError("the price jumps at spot = barrier when times starts at 0: drop that date for Greeks")
     near = distance / 2.5 if first == 0 else 0.6 * math.sqrt(KnownMeans(model).integrated_variance(first))
     return min(0.3 * deviation, max(near, distance / 2.5))
 
@@ -86,10 +82,7 @@ def _stencils(model: Model, contract: Contract, settings: Settings) -> dict[str,
     stencils = {
         "delta": _stencil(model, "spot", bumps.delta * model.spot, _FIRST),
         "gamma": _stencil(model, "spot", bumps.gamma * model.spot, _SECOND, order=2),
-        **{
-            name: _slope(model, name, bumps.relative * getattr(model, name))
-            for name in ("v0", "kappa", "theta")
-        },
+        **{name: _slope(model, name, bumps.relative * getattr(model, name)) for name in ("v0", "kappa", "theta")},
         "rho": _slope(model, "rho", bumps.rho),
         "rate": _slope(model, "rate", min(bumps.relative * deviation / maturity, 0.01)),
     }

@@ -13,9 +13,7 @@ from .._model import Model, check_horizon, forward
 from .results import Estimate
 
 
-def implied_volatility(
-    model: Model, contract: European, price: ArrayLike | Estimate, *, outside: str = "raise"
-) -> Any:
+def implied_volatility(model: Model, contract: European, price: ArrayLike | Estimate, *, outside: str = "raise") -> Any:
     """The Black-Scholes volatility that gives a European option this price, at the model's spot and rates.
 
     `price` broadcasts with the strike. The intrinsic value gives 0. No volatility fits a price outside the

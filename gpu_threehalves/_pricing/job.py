@@ -1,12 +1,11 @@
 """The work of pricing: from a batch's number to its summary."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Array, Backend
 from .._contracts.base import Contract, Sample
 from .._contracts.observed import Control, Observed, Policy
 from .._engine import Engine
@@ -17,9 +16,7 @@ from .._sampling.samplers import sampler_for
 from . import summary
 from .summary import Summariser, Summary
 
-Stencil = dict[
-    Model, float
-]  # a sensitivity is the sum of weight * (price in that model - price in the reference)
+Stencil = dict[Model, float]  # a sensitivity is the sum of weight * (price in that model - price in the reference)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,13 +38,11 @@ class PricingJob:
     def n_dates(self) -> int:
         return self.times.size
 
-    @functools.cached_property
+    @property
     def models(self) -> list[Model]:
-        return list(
-            dict.fromkeys([self.policy.reference, *(model for stencil in self.stencils for model in stencil)])
-        )
+        return list(dict.fromkeys([self.policy.reference, *(model for stencil in self.stencils for model in stencil)]))
 
-    @functools.cached_property
+    @property
     def values_per_path(self) -> int:
         strikes = max(contract._strikes.size for contract in self.contracts)
         simulations = len({_without_spot(model) for model in self.models})
@@ -70,9 +65,7 @@ class _BoundJob:
         self._job, self._backend = job, backend
         source = ScoreSource(backend, job.drivers)
         self._shared = {model: _without_spot(model) for model in job.models}
-        self._samplers = {
-            m: sampler_for(source, m, job.times, job.engine) for m in set(self._shared.values())
-        }
+        self._samplers = {m: sampler_for(source, m, job.times, job.engine) for m in set(self._shared.values())}
         self._known = {model: KnownMeans(model) for model in job.models}
         self._dates = [np.array(contract._dates) for contract in job.contracts]
         self._rows = [np.searchsorted(job.times, dates, side="right") - 1 for dates in self._dates]
@@ -82,16 +75,12 @@ class _BoundJob:
         job, policy = self._job, self._job.policy
         fields = {}
         for model, sampler in self._samplers.items():
-            fields[model], weight = sampler.sample(
-                batch, job.fields
-            )  # the weights are the same for every model
+            fields[model], weight = sampler.sample(batch, job.fields)  # the weights are the same for every model
         moments = Summariser(self._backend, batch, job.drivers, self._columns, weight)
         for contract, dates, rows in zip(job.contracts, self._dates, self._rows, strict=True):
             samples = {}
             for model, shared in self._shared.items():
-                paths = Observed(
-                    self._backend, model, policy, self._known[model], dates, fields[shared], rows
-                )
+                paths = Observed(self._backend, model, policy, self._known[model], dates, fields[shared], rows)
                 samples[model] = contract._sample(paths), contract._controls(paths) if policy.control else []
             moments.add(*samples[policy.reference])
             for stencil in job.stencils:
@@ -106,10 +95,10 @@ class _BoundJob:
         Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit.
         """
         reference = self._job.policy.reference
-        features = {model: [sample, *controls] for model, (sample, controls) in samples.items()}
+        features: dict[Model, Array] = {model: [sample, *controls] for model, (sample, controls) in samples.items()}
         growth = {model: contract._discount(model) / contract._discount(reference) for model in stencil}
 
-        def combined(i: int, part: int) -> np.ndarray:
+        def combined(i: int, part: int) -> Array:
             base = features[reference][i][part]
             bumped = {m: features[m][i][part] if i else growth[m] * features[m][i][part] for m in stencil}
             return sum(weight * (bumped[m] - base) for m, weight in stencil.items())

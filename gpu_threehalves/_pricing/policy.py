@@ -13,9 +13,7 @@ from .._sampling.drivers import Drivers
 _LIGHT_LOG_VARIANCE = 1.0  # beyond it, a sample of S is too skewed to regress on
 
 
-def choose(
-    models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool
-) -> Policy:
+def choose(models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool) -> Policy:
     """The policy for the first model and its bumped neighbours."""
     model, known = models[0], KnownMeans(models[0])
     parity = control and all(map(is_martingale, models))
@@ -50,11 +48,7 @@ def warn_unless_martingale(model: Model, contracts: Sequence[Contract]) -> None:
 def warn_of_infinite_variance(policy: Policy, contracts: Sequence[Contract]) -> None:
     names = sorted({type(contract).__name__ for contract in contracts if contract._grows_with_stock(policy)})
     if policy.heavy and names:
-        remedy = (
-            "Try control=True, or price"
-            if not policy.control and is_martingale(policy.reference)
-            else "Price"
-        )
+        remedy = "Try control=True, or price" if not policy.control and is_martingale(policy.reference) else "Price"
         warn(
             f"the stock has infinite variance in this model, and so has a payoff that grows with it "
             f"({', '.join(names)}): its standard error cannot be trusted. {remedy} a bounded contract"

@@ -43,17 +43,11 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     shift = (corrected * count).sum(axis=1) / observations
     within = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
     squares = within + ((corrected - shift[:, None]) ** 2 * count).sum(axis=1)
-    stderr = (
-        np.sqrt(squares / (observations * (observations - 1)))
-        if observations > 1
-        else np.full(len(shift), np.inf)
-    )
+    stderr = np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(len(shift), np.inf)
     return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1)
 
 
-def _coefficients(
-    count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray, size: np.ndarray
-) -> np.ndarray:
+def _coefficients(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Least squares on each replicate's training set, shrunk towards zero where it explains little."""
     training = range(1, min((count.size - 1) // 2, _MOST_TRAINING) + 1)
 

@@ -13,9 +13,7 @@ from .summary import Summary
 _FEW_PATHS = 10
 
 
-def estimates(
-    job: PricingJob, total: Summary, backend: str, partial: bool
-) -> tuple[list[list[Estimate]], list[str]]:
+def estimates(job: PricingJob, total: Summary, backend: str, partial: bool) -> tuple[list[list[Estimate]], list[str]]:
     """For each contract its price and sensitivities; and the names of the contracts that too few paths reach.
 
     An event that n paths miss has a probability below 3 / n, at 95%. Half of that, times what it would pay, is

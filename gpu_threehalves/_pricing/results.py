@@ -36,19 +36,14 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field by name, as plain numbers, strings and lists."""
-        return {
-            name: value.tolist() if isinstance(value, np.ndarray) else value
-            for name, value in vars(self).items()
-        }
+        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
 
     def _figures(self) -> list[str]:
         return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
 
     def _record(self) -> str:
         state = "PARTIAL: " if self.partial else ""
-        return (
-            f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
-        )
+        return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
 
     def __str__(self) -> str:
         return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])

@@ -35,9 +35,7 @@ class Summary(NamedTuple):
     def effective_paths(self) -> tuple[np.ndarray, np.ndarray]:
         """How many paths carry each column's payoff, (sum |y|)^2 / sum y^2; and its root mean square."""
         squares = (self.comoment[0] + self.paths * self.mean[0] ** 2).sum(axis=1)
-        return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(
-            squares / self.paths.sum()
-        )
+        return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(squares / self.paths.sum())
 
 
 def merge(a: Summary, b: Summary) -> Summary:
@@ -52,9 +50,7 @@ def merge(a: Summary, b: Summary) -> Summary:
 class Summariser:
     """Reduces one batch on its backend, contract by contract. Only the sums go to the host."""
 
-    def __init__(
-        self, backend: Backend, batch: Batch, drivers: Drivers, columns: int, weight: Array | None
-    ) -> None:
+    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, columns: int, weight: Array | None) -> None:
         self._backend, self._batch, self._weight, self._with_products = (
             backend,
             batch,
@@ -84,8 +80,7 @@ class Summariser:
             points=batch.points,
             **{f"f{i}": features[i] if i < len(features) else None for i in range(FEATURES - 1)},
             weight=self._weight,
-            shared=(1 << FEATURES - 1)
-            + sum((feature.size == batch.size) << i for i, feature in enumerate(features)),
+            shared=(1 << FEATURES - 1) + sum((feature.size == batch.size) << i for i, feature in enumerate(features)),
             products=int(self._with_products),
             out=partial,
         )

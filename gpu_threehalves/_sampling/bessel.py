@@ -66,9 +66,7 @@ def log_laplace(s: Array, nu: float, z: Argument) -> tuple[Array, Array]:
 
 
 _TILTS = (1 + chebyshev.chebpts2(13)) / 2
-_SLOPE_WEIGHTS = 2 * chebyshev.chebval(
-    -1, chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(2 * _TILTS - 1, 12)))
-)
+_SLOPE_WEIGHTS = 2 * chebyshev.chebval(-1, chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(2 * _TILTS - 1, 12))))
 
 
 def moments(nu: float, z: Argument) -> tuple[Array, Array]:
@@ -81,9 +79,7 @@ def moments(nu: float, z: Argument) -> tuple[Array, Array]:
     xp, value = z.backend.xp, z.value
     reach = (nu * nu + xp.where(value > 20, value * value, 0.0)) / 4
     tilted = [-log_laplace(reach * (tilt + 1e-10j), nu, z)[1] / (1e-10 * reach) for tilt in _TILTS.tolist()]
-    slope = sum(
-        weight * (mean - tilted[0]) for weight, mean in zip(_SLOPE_WEIGHTS.tolist(), tilted, strict=True)
-    )
+    slope = sum(weight * (mean - tilted[0]) for weight, mean in zip(_SLOPE_WEIGHTS.tolist(), tilted, strict=True))
     return tilted[0], -slope / reach
 
 

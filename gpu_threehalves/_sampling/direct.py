@@ -31,9 +31,7 @@ class DirectLaw:
     def _invert(self, series: Series, z: Argument, u: Array) -> Array:
         return series.quantiles(u, self.accuracy)
 
-    def _in_chunks(
-        self, z: Argument, points: Array, work: Callable[[Series, Argument, Array], Array]
-    ) -> Array:
+    def _in_chunks(self, z: Argument, points: Array, work: Callable[[Series, Argument, Array], Array]) -> Array:
         """Sort the laws by cost, so that a hard one holds up no easy ones, and take them as memory allows."""
         xp, window = z.backend.xp, self.window(z)
         terms = term_counts(z, window)
@@ -58,9 +56,7 @@ class PaperLaw(DirectLaw):
         high = self._mean_and_high(z)[1]
         window = Window(z.backend.xp.zeros(high.shape), high, super().window(z).frequency)
         if int(term_counts(z, window).max()) > self.MAX_TERMS:
-            raise ValueError(
-                'method="paper" needs over a million terms on so short a step: use method="direct"'
-            )
+            raise ValueError('method="paper" needs over a million terms on so short a step: use method="direct"')
         return window
 
     def _mean_and_high(self, z: Argument) -> tuple[Array, Array]:

@@ -42,14 +42,10 @@ class Drivers:
     noncentral: bool  # one Sobol step: X_end comes from a single coordinate, as in the paper
     slots: np.ndarray  # as in kernels/scores.cuh
     rotations: np.ndarray
-    widening: float = (
-        1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
-    )
+    widening: float = 1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
 
 
-def plan(
-    model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, needs_stock: bool
-) -> Drivers:
+def plan(model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, needs_stock: bool) -> Drivers:
     edges = np.append(0.0, times[times > 0])
     dt = np.diff(edges)
     noncentral = sampler == "sobol" and dt.size == 1
@@ -88,9 +84,7 @@ def _rotated(model: Model, edges: np.ndarray, needs_stock: bool) -> Iterator[_Ro
     for k, (from_integral, from_chi_square) in enumerate(_parts(model, edges)):
         slot = 4 * k + VARIANCE
         yield _Row(last / 2, 4 * k + INTEGRAL, slot, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
-        yield _Row(
-            last / 2, 4 * k + CHI_SQUARE, slot, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square)
-        )
+        yield _Row(last / 2, 4 * k + CHI_SQUARE, slot, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square))
 
 
 def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
@@ -115,9 +109,7 @@ def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Row]:
             middle, length = (first + last) // 2, edges[last] - edges[first]
             cosine = math.sqrt((edges[middle] - edges[first]) / length)
             sine = math.sqrt((edges[last] - edges[middle]) / length)
-            yield _Row(
-                share * (length / edges[-1]) ** 2, 4 * middle + driver, 4 * first + driver, cosine, sine
-            )
+            yield _Row(share * (length / edges[-1]) ** 2, 4 * middle + driver, 4 * first + driver, cosine, sine)
             spans += [(first, middle), (middle, last)]
 
 
@@ -127,9 +119,7 @@ class ScoreSource:
     def __init__(self, backend: Backend, drivers: Drivers) -> None:
         self.backend, self.drivers = backend, drivers
         self._sobol_dimensions = min(len(drivers.slots), sobol.MAX_DIMENSIONS) if drivers.is_sobol else 0
-        self._directions = (
-            backend.upload(sobol.directions(self._sobol_dimensions)) if self._sobol_dimensions else None
-        )
+        self._directions = backend.upload(sobol.directions(self._sobol_dimensions)) if self._sobol_dimensions else None
         self._slots, self._rotations = backend.upload(drivers.slots), backend.upload(drivers.rotations)
 
     def arguments(self, batch: Batch, weight: Array | None) -> dict[str, Array]:

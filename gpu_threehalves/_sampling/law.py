@@ -27,9 +27,7 @@ def _exponential(parts: tuple[Array, Array]) -> np.ndarray:
     return np.exp(to_host(parts[0]) + 1j * to_host(parts[1]))
 
 
-def bessel_ratio(
-    order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engine: Engine | None = None
-) -> Any:
+def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engine: Engine | None = None) -> Any:
     """I_order(z) / I_base_order(z), for the modified Bessel function I. Arguments broadcast.
 
     `order` may be complex, with |arg order| <= pi / 4; the result is complex if it is. `base_order` is real and
@@ -38,9 +36,7 @@ def bessel_ratio(
     mu = check.complex_array("order", order)
     nu, x = check.array("base_order", base_order, 0.0, 1e15), check.array("z", z, 1e-60, 1e60)
     if (np.abs(mu.imag) > mu.real * (1 + 1e-12)).any() or (np.abs(mu) > 1e60).any():
-        raise ValueError(
-            "order is outside the supported sector: it needs |imaginary part| <= real part <= 1e60"
-        )
+        raise ValueError("order is outside the supported sector: it needs |imaginary part| <= real part <= 1e60")
     shape = check.broadcast_shape(order=mu, base_order=nu, z=x)
     mu, nu, x = (np.broadcast_to(a, shape).ravel() for a in (mu, nu, x))
     backend = _first_backend(checked_engine(engine))
@@ -68,9 +64,7 @@ class IntegratedVariance:
 
     def __post_init__(self) -> None:
         check.instance("model", self.model, Model)
-        ends = {
-            name: check.array(name, getattr(self, name), *VARIANCE_RANGE) for name in ("v_start", "v_end")
-        }
+        ends = {name: check.array(name, getattr(self, name), *VARIANCE_RANGE) for name in ("v_start", "v_end")}
         dt = check.array("dt", self.dt, check.MIN_STEP, check.MAX_TIME)
         check.broadcast_shape(**ends, dt=dt)
         check_horizon(self.model, "dt", float(dt.max(initial=0.0)))
@@ -82,9 +76,7 @@ class IntegratedVariance:
         frequency = check.array("u", u, -1e50, 1e50)
 
         def transform(z: Argument, points: np.ndarray) -> np.ndarray:
-            return _exponential(
-                log_laplace(z.backend.upload(-1j * self._unit * points), self._nu, z[:, None])
-            )
+            return _exponential(log_laplace(z.backend.upload(-1j * self._unit * points), self._nu, z[:, None]))
 
         return self._evaluate("u", frequency, transform, lambda point: np.exp(1j * frequency * point))
 
@@ -163,9 +155,7 @@ class IntegratedVariance:
         step = grid.steps(self.model, dt.ravel())
         backend = _first_backend(checked_engine(self.engine))
         with backend.activate():
-            z = Argument.from_host(
-                backend, 2**step.z_offset / np.sqrt(v_start * v_end).ravel(), step.z_octave
-            )
+            z = Argument.from_host(backend, 2**step.z_offset / np.sqrt(v_start * v_end).ravel(), step.z_octave)
             result = work(z, arranged.reshape(dt.size, -1))
         return check.plain(result.reshape(arranged.shape).transpose(np.argsort(axes)))
 
@@ -173,8 +163,4 @@ class IntegratedVariance:
         """The limit of the law as epsilon goes to 0."""
         half = self.model.kappa * self.model.theta * dt / 2
         bounded = np.minimum(half, 300.0)
-        return (
-            2
-            / self.model.kappa
-            * (np.arcsinh(level / self.model.theta * np.sinh(bounded)) + (half - bounded))
-        )
+        return 2 / self.model.kappa * (np.arcsinh(level / self.model.theta * np.sinh(bounded)) + (half - bounded))

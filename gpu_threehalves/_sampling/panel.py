@@ -36,9 +36,7 @@ def build(backend: Backend, nu: float, tolerance: float, octave: int) -> Panel:
     exponent = round(math.log2(rough_moments(nu, min(log_z, 200.0))[0]))
     z_cells, splits = 1, 1
     while z_cells <= _MAX_Z_CELLS and splits <= _MAX_SPLITS:
-        cells, errors = _fit(
-            backend, law, octave, exponent, z_cells, fitted * _CELL_WIDTH, 2 * fitted * splits
-        )
+        cells, errors = _fit(backend, law, octave, exponent, z_cells, fitted * _CELL_WIDTH, 2 * fitted * splits)
         if errors.max() <= goal:
             return Panel(_with_tails(cells, (SCORE_CELLS // 2 - fitted) * splits, splits), exponent)
         along_z, along_score = errors[:, ORDER:, :, :ORDER].max(), errors[:, :ORDER, :, ORDER:].max()

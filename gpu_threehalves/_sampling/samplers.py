@@ -33,9 +33,7 @@ class Sampler(abc.ABC):
 
     def sample(self, batch: Batch, names: Iterable[str]) -> tuple[Fields, Array | None]:
         """The fields, and the paths' weights if their scores are widened."""
-        fields = {
-            name: self.backend.aligned(self.times.size * batch.size).reshape(-1, batch.size) for name in names
-        }
+        fields = {name: self.backend.aligned(self.times.size * batch.size).reshape(-1, batch.size) for name in names}
         weight = self.backend.aligned(batch.size) if self.source.drivers.widening != 1 else None
         self.fill(batch, fields, 0, weight)
         return fields, weight
@@ -47,9 +45,7 @@ class Sampler(abc.ABC):
                 start = {"spot": self.model.spot, "variance": self.model.v0}.get(name, 0.0)
                 array[0, column : column + batch.size] = start
         if self._dt.size:
-            self._advance(
-                batch, {name: array[self._skip :] for name, array in fields.items()}, column, weight
-            )
+            self._advance(batch, {name: array[self._skip :] for name, array in fields.items()}, column, weight)
 
     @abc.abstractmethod
     def _prepare(self) -> None: ...
@@ -62,9 +58,7 @@ def _chi_square_table(sampler: Sampler, steps: Step) -> Array:
     """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths."""
     degrees = 2 * bessel_order(sampler.model) + 2
     if sampler.source.drivers.noncentral:
-        return chi_square.table(
-            sampler.backend, degrees, float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0
-        )
+        return chi_square.table(sampler.backend, degrees, float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0)
     return chi_square.table(sampler.backend, degrees - 1, 0.0)
 
 
@@ -112,9 +106,7 @@ class ArraySampler(Sampler):
         for k, dt in enumerate(self._dt.tolist()):
             x, integral, brownian = self._step(k, x, scores[k])
             total = total + integral
-            log_forward = log_forward + (
-                (model.rate - model.dividend) * dt + rho * brownian - rho**2 / 2 * integral
-            )
+            log_forward = log_forward + ((model.rate - model.dividend) * dt + rho * brownian - rho**2 / 2 * integral)
             if STOCK_FIELDS & fields.keys():
                 independent = (1 - rho) * (1 + rho) * integral
                 noise = noise + (xp.sqrt(independent) * scores[k, STOCK] - independent / 2)

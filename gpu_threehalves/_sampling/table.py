@@ -70,12 +70,7 @@ class QuantileTable:
             if number in entries:
                 return
             cells, exponent = panel.build(self._backend, self._nu, self._tolerance, number)
-            entry = (
-                host_cells.size // ORDER**2 << 32
-                | exponent + 1023 << 20
-                | cells.shape[0] << 12
-                | cells.shape[1]
-            )
+            entry = host_cells.size // ORDER**2 << 32 | exponent + 1023 << 20 | cells.shape[0] << 12 | cells.shape[1]
             self._contents = self._publish({**entries, number: entry}, np.append(host_cells, cells))
 
     def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:
@@ -92,9 +87,7 @@ _lock = ForkSafeLock()
 
 def table_for(backend: Backend, nu: float, tolerance: float) -> QuantileTable:
     fraction, exponent = math.frexp(nu)
-    nu = math.ldexp(
-        round(fraction * 2**50), exponent - 50
-    )  # models whose nu differs by rounding share a table
+    nu = math.ldexp(round(fraction * 2**50), exponent - 50)  # models whose nu differs by rounding share a table
     key = backend, nu, tolerance
     with _lock:
         if key not in _tables:

@@ -55,9 +55,7 @@ def _plan(backend: Backend, nu: float, accuracy: float, group: int) -> _Plan:
             "the integrated variance over a step is too narrowly spread for float64: "
             "lengthen the shortest step in times, or use epsilon=0"
         )
-    ends = Argument.from_host(
-        backend, 2.0 ** ((part + np.array([[0.0], [1.0]])) / _GROUPS_PER_OCTAVE), octave
-    )
+    ends = Argument.from_host(backend, 2.0 ** ((part + np.array([[0.0], [1.0]])) / _GROUPS_PER_OCTAVE), octave)
     ladder = 2.0 ** np.arange(-4, 14, 1 / 16) / rough_moments(nu, log_z)[1]
 
     def best(tilts: np.ndarray) -> float:
@@ -69,9 +67,7 @@ def _plan(backend: Backend, nu: float, accuracy: float, group: int) -> _Plan:
     z = math.exp(log_z)
     steepest = (nu * nu + (0.36 * z * z if z >= DEBYE_RADIUS else 0.0)) / 2
     upper_tilts = np.append(ladder[ladder < steepest / 2][::4], steepest * (1 - 2.0 ** -np.arange(1, 10)))
-    large = to_host(log_laplace(backend.upload(-1j * ladder), nu, ends)[0]).max(axis=0) > math.log(
-        8 * accuracy
-    )
+    large = to_host(log_laplace(backend.upload(-1j * ladder), nu, ends)[0]).max(axis=0) > math.log(8 * accuracy)
     frequency = float(ladder[np.count_nonzero(large)])
     return _Plan(best(ladder[::4]), best(-upper_tilts), _tail_ceiling(nu, z, accuracy), frequency)
 
@@ -86,7 +82,5 @@ def _tail_ceiling(nu: float, z: float, accuracy: float) -> float:
         return math.inf
     t = 2.0 ** np.arange(-5, 8, 1 / 8)
     log_weight = math.log(special.k0e(z) / special.ive(nu, z)) - 2 * z
-    log_tail = (
-        log_weight + np.pi**2 / (2 * t) - nu * nu * t / 2 - np.log(nu * nu / 2 * np.sqrt(2 * np.pi * t**3))
-    )
+    log_tail = log_weight + np.pi**2 / (2 * t) - nu * nu * t / 2 - np.log(nu * nu / 2 * np.sqrt(2 * np.pi * t**3))
     return float(np.min(t[log_tail < math.log(accuracy)], initial=math.inf))

@@ -46,9 +46,7 @@ def assert_mean(sample, truth):
 
 def assert_same_paths(a, b, rtol=0.0):
     for name in FIELDS:
-        np.testing.assert_allclose(
-            getattr(a.to_numpy(), name), getattr(b.to_numpy(), name), rtol=rtol, equal_nan=False
-        )
+        np.testing.assert_allclose(getattr(a.to_numpy(), name), getattr(b.to_numpy(), name), rtol=rtol, equal_nan=False)
 
 
 def black(forward, strike, variance, side=1):

@@ -72,9 +72,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
 
     def __array_ufunc__(self, ufunc, method, *inputs, out=(), **keywords):
-        return _wrap(
-            getattr(ufunc, method)(*_unwrap(inputs), **keywords, **({"out": _unwrap(out)} if out else {}))
-        )
+        return _wrap(getattr(ufunc, method)(*_unwrap(inputs), **keywords, **({"out": _unwrap(out)} if out else {})))
 
     def __getattr__(self, name):
         if name in METHODS:

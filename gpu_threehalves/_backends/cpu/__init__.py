@@ -43,7 +43,7 @@ class CpuBackend(Backend):
         return room[start : start + size]
 
     def paths_in_flight(self, n_paths: int) -> int:
-        return target.BLOCK
+        return min(n_paths, target.BLOCK)
 
     def _owns(self, array: Any) -> bool:
         return isinstance(array, np.ndarray)

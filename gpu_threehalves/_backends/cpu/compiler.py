@@ -29,7 +29,5 @@ def optimised_module(signature: Signature) -> Any:
     passes.getModulePassManager().run(module, passes)
     needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
     if needed:
-        raise RuntimeError(
-            f"the twin {signature.name} must not raise, allocate or call a library, but needs {needed}"
-        )
+        raise RuntimeError(f"the twin {signature.name} must not raise, allocate or call a library, but needs {needed}")
     return module

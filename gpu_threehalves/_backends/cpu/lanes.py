@@ -124,9 +124,7 @@ def _complex_product(builder: Any, x: Any, y: Any) -> Any:
 def _complex_quotient(builder: Any, x: Any, y: Any) -> Any:
     c, d = _parts(builder, y)
     scale = builder.fdiv(vector(F64)(1.0), multiply_add(builder, c, c, builder.fmul(d, d)))
-    return _complex_product(
-        builder, x, _pair(builder, builder.fmul(c, scale), builder.fneg(builder.fmul(d, scale)))
-    )
+    return _complex_product(builder, x, _pair(builder, builder.fmul(c, scale), builder.fneg(builder.fmul(d, scale))))
 
 
 def _arithmetic(operation: Any, real: str | None, integer: str | None) -> None:
@@ -136,9 +134,7 @@ def _arithmetic(operation: Any, real: str | None, integer: str | None) -> None:
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = signature.return_type
-        x, y = (
-            promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True)
-        )
+        x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
         if kind != COMPLEX:
             return getattr(builder, str(real if kind == REAL else integer))(x, y)
         left, right = _parts(builder, x), _parts(builder, y)
@@ -160,9 +156,7 @@ def _comparison(operation: Any, symbol: str) -> None:
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _common(*signature.args)
-        x, y = (
-            promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True)
-        )
+        x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
         return (builder.fcmp_ordered if kind == REAL else builder.icmp_signed)(symbol, x, y)
 
     _lower_binary(operation, lowering)
@@ -220,9 +214,7 @@ integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
 lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(LANES))))
 lane = primitive(types.float64, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
 any_lane = primitive(types.boolean, MASK)(lambda b, m: call(b, f"llvm.vector.reduce.or.v{LANES}i1", BIT, m))
-largest = primitive(types.int64, INTEGER)(
-    lambda b, x: call(b, f"llvm.vector.reduce.smax.v{LANES}i64", I64, x)
-)
+largest = primitive(types.int64, INTEGER)(lambda b, x: call(b, f"llvm.vector.reduce.smax.v{LANES}i64", I64, x))
 
 as_bits = primitive(INTEGER, REAL)(lambda b, x: b.bitcast(x, vector(I64)))
 from_bits = primitive(REAL, INTEGER)(lambda b, x: b.bitcast(x, vector(F64)))

@@ -102,9 +102,7 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     for size in (1, 2, 4):
         low = [j if not j & size else ORDER + j - size for j in range(ORDER)]
         high = [j + size for j in low]
-        rows = [
-            shuffle(builder, rows[i & ~size], rows[i | size], high if i & size else low) for i in range(ORDER)
-        ]
+        rows = [shuffle(builder, rows[i & ~size], rows[i | size], high if i & size else low) for i in range(ORDER)]
     return rows
 
 
@@ -147,10 +145,7 @@ def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None
                 [broadcast(builder, item(ys, i), ORDER) for i in members],
             )
             for r in reversed(range(ORDER - 1)):
-                rows = [
-                    multiply_add(builder, a, b, item(c, r))
-                    for a, b, c in zip(rows, spread, cells, strict=True)
-                ]
+                rows = [multiply_add(builder, a, b, item(c, r)) for a, b, c in zip(rows, spread, cells, strict=True)]
         groups.append(_estrin(builder, _transpose(builder, rows), shuffle(builder, x, x, members)))
     while len(groups) > 1:
         joined = list(range(2 * groups[0].type.count))

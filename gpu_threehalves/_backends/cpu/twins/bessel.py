@@ -45,9 +45,7 @@ def debye_correction(mu: Lanes, w: Lanes) -> Lanes:
     p = mu * step
     p_squared = p * p
     total = make_complex(0.0, 0.0)
-    terms = (
-        truncate(DEBYE_REACH * minimum(sqrt(modulus_squared(step)), 1 / DEBYE_RADIUS)) + FEWEST_DEBYE_TERMS
-    )
+    terms = truncate(DEBYE_REACH * minimum(sqrt(modulus_squared(step)), 1 / DEBYE_RADIUS)) + FEWEST_DEBYE_TERMS
     for k in range(largest(terms) - 1, -1, -1):
         polynomial = make_complex(DEBYE[k * DEBYE_TERMS + k], 0.0)
         for j in range(k - 1, -1, -1):
@@ -104,12 +102,8 @@ def log_ratio(mu: Lanes, gap: Lanes, base: tuple[Lanes, ...]) -> Lanes:
     if any_lane(size >= DEBYE_RADIUS**4):
         w = complex_sqrt(w_squared)
         w_change = gap / (w + base_w)
-        leading = (
-            w_change - mu_change * arcsinh - mu * log_quotient(mu + w, nu + base_w, mu_change + w_change)
-        )
-        result = (
-            leading - log_quotient(w, base_w, w_change) * 0.5 + (debye_correction(mu, w) - base_correction)
-        )
+        leading = w_change - mu_change * arcsinh - mu * log_quotient(mu + w, nu + base_w, mu_change + w_change)
+        result = leading - log_quotient(w, base_w, w_change) * 0.5 + (debye_correction(mu, w) - base_correction)
     if any_lane(near):
         series = power_series(mu, where(near, z, 0.0))
         result = where(near, mu_change * log_half_z + (series - base_series), result)
@@ -127,9 +121,7 @@ def load_complex(array: Pointer, n: int, i: int) -> Lanes:
     return make_complex(load(array, i, n - i), load(array, n + i, n - i))
 
 
-def log_bessel_ratio(
-    n: int, mu: Pointer, gap: Pointer, nu: Pointer, z: Pointer, log_z: Pointer, out: Pointer
-) -> None:
+def log_bessel_ratio(n: int, mu: Pointer, gap: Pointer, nu: Pointer, z: Pointer, log_z: Pointer, out: Pointer) -> None:
     for i in range(0, n, LANES):
         base = denominator(load(nu, i, n - i), load(z, i, n - i), load(log_z, i, n - i))
         result = log_ratio(load_complex(mu, n, i), load_complex(gap, n, i), base)

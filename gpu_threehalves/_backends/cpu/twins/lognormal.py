@@ -69,9 +69,7 @@ def black(
             store(out, j * n + i, value, n - i)
 
 
-def powers(
-    n: int, log_forward: Pointer, variance: Pointer, share: float, frequency: float, out: Pointer
-) -> None:
+def powers(n: int, log_forward: Pointer, variance: Pointer, share: float, frequency: float, out: Pointer) -> None:
     for i in range(0, n, LANES):
         level = load(log_forward, i, n - i)
         v, root = share * load(variance, i, n - i) if given(variance) else reals(0.0), exp(0.5 * level)

@@ -85,7 +85,5 @@ def sum_moments(
             out[pair * n + line] = squares if products or i == 0 else 0.0
             for j in range(i + 1, FEATURES):
                 has_b, b = row_of(features, j, own, common, shared)
-                out[(pair + j - i) * n + line] = (
-                    sum_of_products(a, b, points) if products and has_a and has_b else 0.0
-                )
+                out[(pair + j - i) * n + line] = sum_of_products(a, b, points) if products and has_a and has_b else 0.0
             pair += FEATURES - i

@@ -46,9 +46,7 @@ def pseudo_scores(
 
 
 @routine
-def end_state(
-    count: int, step: Pointer, x: Pointer, scores: Pointers, chi_square: Pointer, noncentral: int
-) -> None:
+def end_state(count: int, step: Pointer, x: Pointer, scores: Pointers, chi_square: Pointer, noncentral: int) -> None:
     """Step 1."""
     scale, root_noncentrality = step[0], step[1]
     for j in range(0, count, LANES):
@@ -60,9 +58,7 @@ def end_state(
 
 
 @routine
-def log_changes(
-    count: int, step: Pointer, x: Pointer, log_x: Pointer, z_offset: Pointer, fall: Pointer
-) -> None:
+def log_changes(count: int, step: Pointer, x: Pointer, log_x: Pointer, z_offset: Pointer, fall: Pointer) -> None:
     """What steps 2 and 3 need of the two ends: log2 z, and log(X_start / X_end)."""
     for j in range(0, count, LANES):
         before, after = load(log_x, j, LANES), log(load(x, j, LANES))
@@ -78,9 +74,7 @@ def integrals(
     """Step 2, in units of 4 / epsilon^2."""
     octave = integers(int64(step[2]))
     for j in range(0, count, LANES):
-        store(
-            out, j, table_quantile(table, octave, load(z_offset, j, LANES), load(score, j, count - j)), LANES
-        )
+        store(out, j, table_quantile(table, octave, load(z_offset, j, LANES), load(score, j, count - j)), LANES)
 
 
 @routine
@@ -106,9 +100,7 @@ def move_stock(
         store(forward, j, load(forward, j, LANES) + change, LANES)
         store(total, j, load(total, j, LANES) + integral, LANES)
         if given(score):
-            change = fma(
-                sqrt(independent * integral), load(score, j, count - j), -0.5 * independent * integral
-            )
+            change = fma(sqrt(independent * integral), load(score, j, count - j), -0.5 * independent * integral)
             store(noise, j, load(noise, j, LANES) + change, LANES)
 
 
@@ -172,7 +164,7 @@ def advance_paths(
     state = scratch(), scratch(), scratch(), scratch(), scratch()
     drawn = scratch(), scratch(), scratch(), scratch()
     z_offset, fall, scaled = scratch(), scratch(), scratch()
-    needs_stock = given(spot) or given(log_spot)
+    needs_stock, room = given(spot) or given(log_spot), min(n, BLOCK)
     plan = seed, replicates, dimensions, sobol_dimensions, directions, slots, rotations, normal, widening
 
     for row in range(n // points):
@@ -181,13 +173,13 @@ def advance_paths(
             replicate, point = int64(first_row) + row, int64(first_point) + block
             paths = int64(seed), point * int64(replicates) + replicate, int64(replicates)
             if given(scores):  # room for one block, used again and again
-                draw_block(plan, replicate, point, count, scores, BLOCK, weight, i)
+                draw_block(plan, replicate, point, count, scores, room, weight, i)
             start_paths(state, v0)
             for k in range(n_steps):
                 step, s = shifted(steps, STEP_FIELDS * k), drawn
                 if given(scores):
-                    own = shifted(scores, 4 * BLOCK * k)
-                    s = own, shifted(own, BLOCK), shifted(own, 2 * BLOCK), shifted(own, 3 * BLOCK)
+                    own = shifted(scores, 4 * room * k)
+                    s = own, shifted(own, room), shifted(own, 2 * room), shifted(own, 3 * room)
                 stock_score = s[3] if needs_stock else spot  # which is then null
                 if not given(scores):
                     pseudo_scores(count, normal, paths, 2 * k, s[0], s[1])

@@ -51,9 +51,7 @@ def sobol_words(
     for j in range(0, count, LANES):
         carry = min(trailing_zeros((start + j & -LANES) + LANES), SOBOL_BITS - 1)
         following = high ^ int64(directions[offset + _LANE_BITS - 1] ^ directions[offset + carry])
-        store(
-            out, j, from_bits(scramble(low ^ where(points >= LANES, integers(following), high), key)), LANES
-        )
+        store(out, j, from_bits(scramble(low ^ where(points >= LANES, integers(following), high), key)), LANES)
         high = following
 
 

@@ -1,0 +1,21 @@
+# In a clone: conda env create -f environment.yml
+name: gpu_threehalves
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11,<3.14
+  - cupy>=14
+  - dask>=2025.1
+  - lazy-loader>=0.4
+  - llvmlite>=0.45
+  - matplotlib-base>=3.8
+  - mpmath>=1.3
+  - numba>=0.62
+  - numpy>=2.0
+  - platformdirs>=4
+  - psutil>=5.9
+  - scipy>=1.17
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - .

@@ -1,0 +1,48 @@
+"""Runs the examples in the README and in docs/."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import matplotlib
+import pytest
+from support.cases import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") or blocks(p, "console")], ids=lambda p: p.name
+)
+def test_examples_run(page, cli, tmp_path, monkeypatch, request):
+    """Python blocks run in order, in one namespace. In `console` blocks, each command must succeed."""
+    matplotlib.use("agg")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"^\$ threehalves (.*)", "".join(blocks(page, "console")), re.MULTILINE):
+        status, _, error = cli(*shlex.split(command, comments=True))
+        assert status == 0, error
+    namespace = {"__name__": "__main__"}
+    for code in blocks(page, "python"):
+        if "devices=" in code:
+            request.getfixturevalue("stand_in")
+        exec(compile(code, str(page), "exec"), namespace)
+
+
+@pages
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_euler_example_finds_a_bias_that_shrinks():
+    example = runpy.run_path(str(ROOT / "examples/euler_bias.py"))
+    (coarse, coarse_error), (fine, _) = (example["bias"](steps) for steps in (4, 64))
+    assert abs(coarse) > 10 * coarse_error
+    assert abs(fine) < abs(coarse) / 4

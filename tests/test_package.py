@@ -1,0 +1,74 @@
+"""Installs, imports, and the shape of the code."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support.cases import ROOT
+
+import gpu_threehalves as th
+
+# A module may import from its own layer's package, and from earlier layers.
+LAYERS = """_version _options _text _errors _locks _checks _model _engine _oracle _backends _paths _numerics _formulas
+    _contracts _sampling _execution _pricing _plots _files _cli __init__ __main__""".split()  # noqa: SIM905
+
+
+def python(*arguments, **settings):
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **settings)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    python("-m", "build", "--no-isolation", "--outdir", folder, ROOT)
+    return folder
+
+
+@pytest.mark.xdist_group("install")
+@pytest.mark.parametrize("source", ["*.whl", "*.tar.gz", "git"])
+def test_a_read_only_install_runs_outside_the_checkout(built, tmp_path, source):
+    if source == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
+        pytest.skip("not a git checkout")
+    origin, site = f"git+{ROOT.as_uri()}" if source == "git" else next(built.glob(source)), tmp_path / "site"
+    python("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, origin)
+    before = sorted(site.rglob("*"))
+    for path in before:
+        path.chmod(0o555)
+    outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert "0.443059" in python(site / "bin/threehalves", "paper", **outside)
+    found = python("-c", "from gpu_threehalves._backends.sources import directory; print(directory())", **outside)
+    assert found.strip() == str(site.resolve() / "gpu_threehalves/_kernels")
+    assert {path.suffix for path in (site / "gpu_threehalves/_kernels").iterdir()} == {".cu", ".cuh"}
+    assert (site / "gpu_threehalves/py.typed").exists()
+    assert sorted(site.rglob("*")) == before
+    for path in before:
+        path.chmod(0o755)
+
+
+def test_imports_load_nothing_optional():
+    heavy = "print(*{'cupy', 'dask', 'distributed', 'matplotlib', 'numba', %s} & sys.modules.keys())"
+    assert python("-c", "import sys; from gpu_threehalves import *;" + heavy % "").split() == []
+    parse = "import sys, gpu_threehalves._cli.main as m; m.build_parser().format_help();"
+    assert python("-c", parse + heavy % "'numpy'").split() == []
+
+
+def test_the_public_names_are_the_documented_ones():
+    documented = (ROOT / "docs/python.md").read_text()
+    assert [name for name in th.__all__ if f"`{name}" not in documented] == []
+    assert {name for name in dir(th) if not name.startswith("_")} == set(th.__all__)
+    assert [path.name for path in (ROOT / "gpu_threehalves").iterdir() if path.name[0] != "_"] == ["py.typed"]
+
+
+def test_imports_run_one_way():
+    package = ROOT / "gpu_threehalves"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for target in [node.module] if node.module else [alias.name for alias in node.names]:
+                    assert LAYERS.index(target.split(".")[0]) < LAYERS.index(parts[0]), (parts, target)
