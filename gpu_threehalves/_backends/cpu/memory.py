@@ -97,21 +97,21 @@ def given(builder: Any, pointer: Any) -> Any:
     return cgutils.is_not_null(builder, pointer)
 
 
-def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
-    """Transpose a square of vectors, by swapping ever larger off-diagonal blocks."""
-    for size in (1, 2, 4):
-        low = [j if not j & size else ORDER + j - size for j in range(ORDER)]
-        high = [j + size for j in low]
-        rows = [shuffle(builder, rows[i & ~size], rows[i | size], high if i & size else low) for i in range(ORDER)]
-    return rows
+def _fold(builder: Any, rows: list[Any], powers: list[Any], first: int) -> Any:
+    """Eight lanes' polynomials from their rows of coefficients, given x, x^2 and x^4 in memory.
 
-
-def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    """A polynomial of 2^k terms, in k dependent steps."""
-    while len(coefficients) > 1:
-        pairs = zip(coefficients[::2], coefficients[1::2], strict=True)
-        coefficients, x = [multiply_add(builder, odd, x, even) for even, odd in pairs], builder.fmul(x, x)
-    return coefficients[0]
+    Each round of Estrin's scheme halves the coefficients, so two vectors merge into one as they are transposed.
+    """
+    for size, power in zip((1, 2, 4), powers, strict=True):
+        even = [j if not j & size else ORDER + j - size for j in range(ORDER)]
+        odd, tiled = [j + size for j in even], [j % (2 * size) for j in range(ORDER)]
+        merged = []
+        for i in range(0, len(rows), 2):
+            x = builder.load(_address(builder, power, I64(first + i * size), ir.VectorType(F64, 2 * size)), align=8)
+            high, low = (shuffle(builder, rows[i], rows[i + 1], order) for order in (odd, even))
+            merged.append(multiply_add(builder, high, shuffle(builder, x, x, tiled), low))
+        rows = merged
+    return rows[0]
 
 
 def _in_memory(builder: Any, value: Any) -> Any:
@@ -125,9 +125,11 @@ def _in_memory(builder: Any, value: Any) -> Any:
 
 
 def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None) -> Any:
-    """A cell's row is one vector load; eight lanes' rows are then transposed. A gather is far slower."""
+    """A cell's row is one vector load, where gathering its coefficients across the lanes would take eight."""
     base = broadcast(builder, builder.ptrtoint(table, I64))
     addresses = _in_memory(builder, builder.add(base, builder.shl(offset, vector(I64)(3))))
+    square = builder.fmul(x, x)
+    powers = [_in_memory(builder, power) for power in (x, square, builder.fmul(square, square))]
     ys = None if y is None else _in_memory(builder, y)
 
     def item(array: Any, index: int) -> Any:
@@ -146,7 +148,7 @@ def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None
             )
             for r in reversed(range(ORDER - 1)):
                 rows = [multiply_add(builder, a, b, item(c, r)) for a, b, c in zip(rows, spread, cells, strict=True)]
-        groups.append(_estrin(builder, _transpose(builder, rows), shuffle(builder, x, x, members)))
+        groups.append(_fold(builder, rows, powers, first))
     while len(groups) > 1:
         joined = list(range(2 * groups[0].type.count))
         groups = [shuffle(builder, a, b, joined) for a, b in zip(groups[::2], groups[1::2], strict=True)]
