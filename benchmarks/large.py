@@ -1,6 +1,7 @@
 """A billion paths, and Dask. These use a GPU where there is one."""
 
 import json
+import statistics
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 import gpu_threehalves as th
 
-from .common import CALLS, MODELS, Measure, ratio
+from .common import CALLS, MODELS, Measure, seconds
 
 _CHILD = """
 import json, resource, sys, time, gpu_threehalves as th
@@ -56,19 +57,17 @@ def billion_paths() -> Iterator[Measure]:
 def dask_workers() -> Iterator[Measure]:
     from distributed import Client, LocalCluster
 
-    cluster = partial(
-        LocalCluster,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    )
-    price = partial(th.price, MODELS["paper"], CALLS["paper"], 2**27, seed=1)
-    with (
-        cluster(n_workers=1) as one,
-        cluster(n_workers=2) as two,
-        Client(one) as first,
-        Client(two) as second,
-    ):
-        slow, fast = (partial(price, engine=th.Engine(backend="cpu", client=client)) for client in (first, second))
-        yield Measure("two Dask workers against one", ratio(slow, fast, rounds=3)[0], 1.7)
+    price = partial(th.price, MODELS["paper"], CALLS["paper"], seed=1)
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+
+    def timed(workers: int) -> float:
+        with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+            engine = th.Engine(backend="cpu", client=client)
+            price(2**24, engine=engine)
+            return seconds(partial(price, 2**27, engine=engine))
+
+    yield Measure("two Dask workers against one", statistics.median(timed(1) / timed(2) for _ in range(5)), 1.7)

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import platform
 from pathlib import Path
 from typing import Any
@@ -18,11 +19,6 @@ class CpuBackend(Backend):
     name = "cpu"
     xp = np
     batch_values = 3 * 2**20
-
-    def __init__(self) -> None:
-        # glibc keeps freed memory up to twice the largest block that it has seen freed. Without this one, it would
-        # hand a batch's arrays back to the system each time, and every page would fault again.
-        np.empty(31 * 2**20, dtype=np.uint8)
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):
@@ -49,7 +45,21 @@ class CpuBackend(Backend):
         return isinstance(array, np.ndarray)
 
     def _run(self, signature: Signature, values: list[Any]) -> None:
+        _keep_freed_memory()
         loader.load(signature)(*[_address(v) if isinstance(v, np.ndarray) else v for v in values])
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Let glibc keep 64 MB of freed memory, the most that it would choose by itself.
+
+    Otherwise it hands each batch's arrays back to the system, and every page faults again. On a Dask worker, which
+    starts with a very low limit, that doubles the time.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 2**25)
+        mallopt(trim_threshold, 2**26)
 
 
 def _address(array: np.ndarray) -> int:

@@ -39,6 +39,14 @@ def own_sums(row: Row, points: int) -> tuple[float, float, float]:
 
 
 @stage
+def sum_of_changes(row: Row, points: int) -> float:
+    running, first = reals(0.0), first_value(row)
+    for j in range(0, points, LANES):
+        running += next_values(row, j, points, first) - first
+    return total(running)
+
+
+@stage
 def sum_of_products(a: Row, b: Row, points: int) -> float:
     running, first_a, first_b = reals(0.0), first_value(a), first_value(b)
     for j in range(0, points, LANES):
@@ -78,11 +86,15 @@ def sum_moments(
         own, common, pair = line * points, line % rows * points, 2 * FEATURES + 1
         for i in range(FEATURES):
             has_a, a = row_of(features, i, own, common, shared)
-            changes, squares, magnitudes = own_sums(a, points) if has_a else (0.0, 0.0, 0.0)
+            changes = squares = magnitudes = 0.0
+            if has_a and (products or i == 0):
+                changes, squares, magnitudes = own_sums(a, points)
+            elif has_a:
+                changes = sum_of_changes(a, points)
             out[i * n + line], out[(FEATURES + i) * n + line] = first_value(a) if has_a else 0.0, changes
             if i == 0:
                 out[2 * FEATURES * n + line] = magnitudes
-            out[pair * n + line] = squares if products or i == 0 else 0.0
+            out[pair * n + line] = squares
             for j in range(i + 1, FEATURES):
                 has_b, b = row_of(features, j, own, common, shared)
                 out[(pair + j - i) * n + line] = sum_of_products(a, b, points) if products and has_a and has_b else 0.0
