@@ -74,7 +74,7 @@ def _unpack(reply: bytes | str, who: str) -> Any:
 class ClusterRunner(Runner):
     """Dask reruns the tasks of a lost worker, and a task's result does not depend on where it runs."""
 
-    task_seconds = 0.4
+    task_seconds = 0.7
 
     def __init__(self, job: Job, rows: int, client: Any) -> None:
         self._client, self._entry = client, _remote_entry()

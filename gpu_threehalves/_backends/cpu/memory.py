@@ -15,14 +15,19 @@ from .lanes import (
     INTEGER,
     LANES,
     REAL,
+    Lanes,
+    Pointer,
     broadcast,
+    call,
     multiply_add,
     primitive,
     shuffle,
+    stage,
     vector,
 )
 from .target import BLOCK
 
+_AHEAD = 256  # values to prefetch by, in arrays that are larger than the cache
 _ROW = ir.VectorType(F64, ORDER)
 
 
@@ -89,6 +94,14 @@ def scratch(builder: Any) -> Any:
 @primitive(types.CPointer(types.float64), None, types.int64)
 def shifted(builder: Any, pointer: Any, offset: Any) -> Any:
     return builder.gep(pointer, [offset])
+
+
+@primitive(types.void, None, types.int64)
+def prefetch(builder: Any, pointer: Any, offset: Any) -> None:
+    """Start fetching LANES values into the second-level cache. Any address is safe."""
+    for line in range(0, LANES, 8):
+        address = builder.gep(pointer, [builder.add(offset, I64(line))])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 
 
 @primitive(types.boolean, None)
@@ -159,3 +172,15 @@ def _evaluate_cells(builder: Any, table: Any, offset: Any, x: Any, y: Any = None
 cell_1d = primitive(REAL, None, INTEGER, REAL)(_evaluate_cells)
 # cell_2d(table, offset, x, y) is the sum of table[offset + ORDER i + j] y^i x^j.
 cell_2d = primitive(REAL, None, INTEGER, REAL, REAL)(_evaluate_cells)
+
+
+@stage
+def read_ahead(array: Pointer, n: int, i: int) -> Lanes:
+    prefetch(array, i + _AHEAD)
+    return load(array, i, n - i)
+
+
+@stage
+def write_ahead(array: Pointer, at: int, value: Lanes, count: int) -> None:
+    prefetch(array, at + _AHEAD)
+    store(array, at, value, count)

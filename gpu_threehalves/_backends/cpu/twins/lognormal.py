@@ -5,7 +5,7 @@ from scipy import special
 
 from ..elementary import exp, polynomial, sincospi
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, maximum, minimum, reals, sqrt, stage, where
-from ..memory import given, load, store
+from ..memory import given, load, read_ahead, store, write_ahead
 
 _CENTRE, _LIMIT = 5.0, 40.0  # the normal tail beyond the limit is zero in float64
 
@@ -48,9 +48,9 @@ def black(
     out: Pointer,
 ) -> None:
     for i in range(0, n, LANES):
-        level = load(log_forward, i, n - i)
+        level = read_ahead(log_forward, n, i)
         forward = exp(level)
-        spread = sqrt(share * load(variance, i, n - i)) if given(variance) else reals(0.0)
+        spread = sqrt(share * read_ahead(variance, n, i)) if given(variance) else reals(0.0)
         for j in range(n_claims):
             log_strike, side, asset, cash = (
                 claims[4 * j],
@@ -66,14 +66,14 @@ def black(
             if given(variance):
                 d, half = distance / spread, 0.5 * side * spread
                 value = where(spread > 0.0, holding * phi(d + half) + cash * phi(d - half), value)
-            store(out, j * n + i, value, n - i)
+            write_ahead(out, j * n + i, value, n - i)
 
 
 def powers(n: int, log_forward: Pointer, variance: Pointer, share: float, frequency: float, out: Pointer) -> None:
     for i in range(0, n, LANES):
-        level = load(log_forward, i, n - i)
-        v, root = share * load(variance, i, n - i) if given(variance) else reals(0.0), exp(0.5 * level)
+        level = read_ahead(log_forward, n, i)
+        v, root = share * read_ahead(variance, n, i) if given(variance) else reals(0.0), exp(0.5 * level)
         _, cosine = sincospi(level * (frequency / np.pi))
-        store(out, i, root * root, n - i)
-        store(out, n + i, root * exp(-0.125 * v), n - i)
-        store(out, 2 * n + i, root * exp(-(0.125 + 0.5 * frequency * frequency) * v) * cosine, n - i)
+        write_ahead(out, i, root * root, n - i)
+        write_ahead(out, n + i, root * exp(-0.125 * v), n - i)
+        write_ahead(out, 2 * n + i, root * exp(-(0.125 + 0.5 * frequency * frequency) * v) * cosine, n - i)

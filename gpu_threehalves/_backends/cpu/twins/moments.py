@@ -2,7 +2,7 @@
 
 from ...layout import FEATURES
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane_numbers, reals, stage, total, where
-from ..memory import given, load, shifted
+from ..memory import given, load, read_ahead, shifted
 
 Row = tuple[Pointer, Pointer, bool]  # values, weights, and whether to use the weights
 
@@ -16,7 +16,7 @@ def first_value(row: Row) -> float:
 @stage
 def next_values(row: Row, j: int, points: int, spare: float) -> Lanes:
     values, weight, weighted = row
-    value = load(values, j, points - j)
+    value = read_ahead(values, points, j)
     if weighted:
         value *= load(weight, j, points - j)
     return value if points - j >= LANES else where(lane_numbers() < points - j, value, spare)

@@ -12,7 +12,7 @@ from numba import int64
 from ...layout import STEP_FIELDS, VARIANCE_CELLS
 from ..elementary import exp, log
 from ..lanes import LANES, Pointer, fma, integers, lane_numbers, reals, routine, sqrt
-from ..memory import given, load, scratch, shifted, store
+from ..memory import given, load, prefetch, scratch, shifted, store
 from ..target import BLOCK
 from .random import PATH_STREAM, normal_score, philox
 from .scores import draw_block
@@ -69,11 +69,21 @@ def log_changes(count: int, step: Pointer, x: Pointer, log_x: Pointer, z_offset:
 
 @routine
 def integrals(
-    count: int, step: Pointer, table: tuple[Any, ...], z_offset: Pointer, score: Pointer, out: Pointer
+    count: int,
+    step: Pointer,
+    table: tuple[Any, ...],
+    z_offset: Pointer,
+    score: Pointer,
+    out: Pointer,
+    outputs: Pointers,
+    at: int,
 ) -> None:
-    """Step 2, in units of 4 / epsilon^2."""
+    """Step 2, in units of 4 / epsilon^2. It is long enough to hide the wait for the outputs' memory."""
     octave = integers(int64(step[2]))
     for j in range(0, count, LANES):
+        for output in outputs:
+            if given(output):
+                prefetch(output, at + j)
         store(out, j, table_quantile(table, octave, load(z_offset, j, LANES), load(score, j, count - j)), LANES)
 
 
@@ -186,6 +196,6 @@ def advance_paths(
                     pseudo_scores(count, normal, paths, 2 * k + 1, s[2], stock_score)
                 end_state(count, step, state[0], s, chi_square, noncentral)
                 log_changes(count, step, state[0], state[1], z_offset, fall)
-                integrals(count, step, table, z_offset, s[2], scaled)
+                integrals(count, step, table, z_offset, s[2], scaled, outputs, k * stride + i)
                 move_stock(count, step, (kappa, epsilon, rho), state, fall, scaled, stock_score)
                 write_date(count, state, spot_start, outputs, k * stride + i)

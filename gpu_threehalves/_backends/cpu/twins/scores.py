@@ -22,7 +22,7 @@ from ..lanes import (
     stage,
     where,
 )
-from ..memory import given, load, scratch, shifted, store
+from ..memory import given, load, prefetch, scratch, shifted, store
 from ..target import BLOCK
 from .random import PATH_STREAM, SCRAMBLE_STREAM, normal_score, philox, scramble
 
@@ -109,6 +109,8 @@ def draw_block(
             pseudo_words(seed, start * int64(replicates) + replicate, int64(replicates), slot, count, words)
         own = shifted(scores, slot * stride)
         for j in range(0, count, LANES):
+            if given(weight):
+                prefetch(weight, at + j)
             store(own, j, normal_score(normal, as_bits(load(words, j, LANES))), count - j)
         if given(weight):
             widen(count, own, widening, shifted(weight, at), d, dimensions)
