@@ -122,7 +122,9 @@ class ClusterRunner(Runner):
             if time.monotonic() - self._last_look > 1:
                 self._count_slots()
             try:
-                return _unpack(handle.result(timeout=_POLL_SECONDS), "a Dask worker")
+                reply = handle.result(timeout=_POLL_SECONDS)
+                handle.release()  # or it would stay on the cluster until the next garbage collection
+                return _unpack(reply, "a Dask worker")
             except TimeoutError:
                 if handle.status == "error":  # a payoff's own
                     raise
