@@ -7,10 +7,10 @@ dependencies:
   - cupy>=14
   - dask>=2025.1
   - lazy-loader>=0.4
-  - llvmlite>=0.45
+  - llvmlite>=0.50
   - matplotlib-base>=3.8
   - mpmath>=1.3
-  - numba>=0.62
+  - numba>=0.68
   - numpy>=2.0
   - platformdirs>=4
   - psutil>=5.9

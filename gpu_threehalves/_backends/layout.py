@@ -17,7 +17,6 @@ __all__ = [
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "ORDER",
-    "SCORE_CELLS",
     "SCORE_LIMIT",
     "SERIES_GROWTH",
     "SERIES_TERMS",

@@ -24,7 +24,7 @@ from . import policy, report, summary
 from .job import PricingJob, Stencil
 from .results import Estimate, Interrupted
 
-_BYTES_A_PRICE_AND_REPLICATE = 3000
+_BYTES_A_PRICE_AND_REPLICATE = 6000
 _FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
 
 
