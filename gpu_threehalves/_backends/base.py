@@ -45,9 +45,9 @@ class Backend(abc.ABC):
         """A context in which new arrays belong to this backend's device."""
         return contextlib.nullcontext()
 
-    def aligned(self, size: int) -> Array:
-        """A new flat array that starts on a cache line, so that no vector access straddles two."""
-        return self.xp.empty(size)
+    def aligned(self, *shape: int) -> Array:
+        """A new array that starts on a cache line, so that no vector access straddles two."""
+        return self.xp.empty(shape)
 
     def paths_in_flight(self, n_paths: int) -> int:
         """For how many of a launch's paths a kernel needs working room at once."""

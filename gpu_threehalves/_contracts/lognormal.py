@@ -26,7 +26,7 @@ class Lognormal:
 
     def powers(self, frequency: float) -> Array:
         """Rows of E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], for y = Y / spot."""
-        out = self.backend.aligned(3 * self.log_forward.size).reshape(3, -1)
+        out = self.backend.aligned(3, self.log_forward.size)
         self._launch("powers", frequency=frequency, out=out)
         return out
 
@@ -41,7 +41,7 @@ class Lognormal:
         claims = np.empty((strike.size, 4))
         for column, values in enumerate([np.log(np.maximum(strike / self.spot, 1e-300)), side, asset, cash]):
             claims[:, column] = values
-        out = self.backend.aligned(strike.size * self.log_forward.size).reshape(strike.size, -1)
+        out = self.backend.aligned(strike.size, self.log_forward.size)
         self._launch("black", bound=bound, n_claims=strike.size, claims=self.backend.upload(claims), out=out)
         return out
 

@@ -18,8 +18,8 @@ class Runner(abc.ABC):
         self.job, self.rows, self.points = job, rows, batch_points(job, rows, backend)
         self.backends_used: set[str] = set()
 
-    def run(self, first: int, last: int, tree: Tree, on_progress: Callable[[int], None]) -> None:
-        """Add the results for paths `first` up to `last` to `tree`, reporting how many paths are done."""
+    def run(self, first: int, last: int, tree: Tree, report: Callable[[int, int], None]) -> None:
+        """Add the results for paths `first` up to `last` to `tree`, reporting (the path reached, `last`)."""
         batches = Batches(first, last, self.rows, self.points)
         pending: collections.deque[tuple[Task, Any]] = collections.deque()
         start, wanted = 0, 1
@@ -34,7 +34,7 @@ class Runner(abc.ABC):
                 task = pending.popleft()[0]
                 tree.add(task.size, outcome.result)
                 self.backends_used.add(outcome.backend)
-                on_progress(batches.paths_before(task.start + task.size))
+                report(first + batches.paths_before(task.start + task.size), last)
                 wanted = max(1, int(self.task_seconds * task.size / max(outcome.seconds, 1e-6)))
         finally:
             self._finish([handle for _, handle in pending])

@@ -77,7 +77,7 @@ class Simulation:
     def merge(self, first: None, second: None) -> None:
         return None
 
-    def paths(self, first: int, last: int, on_progress: Callable[[int], None] = lambda _: None) -> Paths:
+    def paths(self, first: int, last: int, report: Callable[[int, int], None] = lambda *_: None) -> Paths:
         needed, free = 8 * len(PATH_ARRAYS) * self.n_dates * (last - first), self.home.free_bytes()
         if needed > free:
             raise MemoryError(
@@ -87,7 +87,7 @@ class Simulation:
         with self.home.activate():
             fields = {name: self.home.xp.empty((self.n_dates, last - first)) for name in PATH_ARRAYS}
         self._target = fields, first
-        self._runner.run(first, last, Tree(self.merge), on_progress)
+        self._runner.run(first, last, Tree(self.merge), report)
         self._target = {}, 0
         return Paths(
             times=self.times.copy(),
@@ -128,7 +128,7 @@ def simulate(
     """
     simulation = Simulation(model, times, n_paths, seed, sampler, engine)
     with reporter(checked_progress(progress)) as report:
-        return simulation.paths(0, simulation.n_paths, lambda done: report(done, simulation.n_paths))
+        return simulation.paths(0, simulation.n_paths, report)
 
 
 def simulate_batches(

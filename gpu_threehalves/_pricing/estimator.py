@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -70,10 +70,6 @@ def _union(contracts: Sequence[Contract]) -> np.ndarray:
     return dates[np.diff(dates, prepend=-1.0) >= check.MIN_STEP]
 
 
-def _advance(show: Callable[[int, int], None], before: int, total: int, count: int) -> None:
-    show(before + count, total)
-
-
 def _check_room(contracts: Sequence[Contract], stencils: Sequence[Stencil], rows: int) -> None:
     prices = sum(contract._strikes.size for contract in contracts) * (1 + len(stencils))
     if prices * rows * _BYTES_A_PRICE_AND_REPLICATE > CPU.free_bytes():
@@ -112,7 +108,7 @@ class Estimator:
             with reporter(settings.progress) as show:
                 while True:
                     trees.append(Tree(summary.merge))
-                    self._runner.run(done, size, trees[-1], functools.partial(_advance, show, done, size))
+                    self._runner.run(done, size, trees[-1], show)
                     estimates, thin = self._estimates(trees, partial=False)
                     done, size = size, self._next_size(size, estimates)
                     if size == done:
@@ -141,6 +137,6 @@ class Estimator:
         return size
 
     def _estimates(self, trees: list[Tree], partial: bool) -> tuple[list[list[Estimate]], list[str]]:
-        total = functools.reduce(summary.merge, [t.total() for t in trees if t.total() is not None])
+        total = functools.reduce(summary.merge, [part for tree in trees if (part := tree.total()) is not None])
         backend = "+".join(sorted(self._runner.backends_used))
         return report.estimates(self._job, total, backend, partial)

@@ -66,7 +66,7 @@ class _BoundJob:
         source = ScoreSource(backend, job.drivers)
         self._shared = {model: _without_spot(model) for model in job.models}
         self._samplers = {m: sampler_for(source, m, job.times, job.engine) for m in set(self._shared.values())}
-        self._known = {model: KnownMeans(model) for model in job.models}
+        self._known = {model: KnownMeans(model) for model in job.models} | {job.policy.reference: job.policy.known}
         self._dates = [np.array(contract._dates) for contract in job.contracts]
         self._rows = [np.searchsorted(job.times, dates, side="right") - 1 for dates in self._dates]
         self._columns = (1 + len(job.stencils)) * sum(contract._strikes.size for contract in job.contracts)

@@ -142,8 +142,7 @@ class ScoreSource:
         }
 
     def room(self, n_paths: int) -> Array:
-        size = self.drivers.n_steps * len(DRIVERS) * n_paths
-        return self.backend.aligned(size).reshape(self.drivers.n_steps, len(DRIVERS), n_paths)
+        return self.backend.aligned(self.drivers.n_steps, len(DRIVERS), n_paths)
 
     def draw(self, batch: Batch, weight: Array | None = None) -> Array:
         """Scores as (step, driver, path), of which unused drivers are left unset. Widened ones need `weight`."""

@@ -33,7 +33,7 @@ class Sampler(abc.ABC):
 
     def sample(self, batch: Batch, names: Iterable[str]) -> tuple[Fields, Array | None]:
         """The fields, and the paths' weights if their scores are widened."""
-        fields = {name: self.backend.aligned(self.times.size * batch.size).reshape(-1, batch.size) for name in names}
+        fields = {name: self.backend.aligned(self.times.size, batch.size) for name in names}
         weight = self.backend.aligned(batch.size) if self.source.drivers.widening != 1 else None
         self.fill(batch, fields, 0, weight)
         return fields, weight

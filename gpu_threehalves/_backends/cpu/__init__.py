@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import math
 import platform
 from pathlib import Path
 from typing import Any
@@ -33,10 +34,11 @@ class CpuBackend(Backend):
             available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
         return available
 
-    def aligned(self, size: int) -> np.ndarray:
+    def aligned(self, *shape: int) -> np.ndarray:
+        size = math.prod(shape)
         room = np.empty(size + 8)
         start = -_address(room) // 8 % 8
-        return room[start : start + size]
+        return room[start : start + size].reshape(shape)
 
     def paths_in_flight(self, n_paths: int) -> int:
         return min(n_paths, target.BLOCK)
