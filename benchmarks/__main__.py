@@ -6,19 +6,31 @@ import importlib.metadata
 import json
 import platform
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import large, reduction, speed
+from . import gpu, large, reduction, speed
+from .common import Measure
 from .race import Race
 
 
-def main() -> None:
+def _version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def main(arguments: list[str] | None = None) -> None:
     race = Race()
-    sections = {
+    sections: dict[str, Callable[[], Iterator[Measure]]] = {
         "step": speed.step_cost,
+        "milstein": speed.against_milstein,
+        "greeks": speed.greeks_cost,
         "peer": speed.against_exact_peer,
         "scaling": speed.scaling,
         "start": speed.start_up,
@@ -27,11 +39,13 @@ def main() -> None:
         "bias": reduction.paper_method_bias,
         "billion": large.billion_paths,
         "dask": large.dask_workers,
+        "gpu": lambda: gpu.GpuReport(options.gpu_paths, options.out / "gpu.md").run(),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    parser.add_argument("--only", nargs="+", choices=sections, help="by default all that this machine can run")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/output"))
-    options = parser.parse_args()
+    parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
+    options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)
     warnings.filterwarnings("ignore", module="pyfeng|scipy|numpy")
 
@@ -41,11 +55,11 @@ def main() -> None:
         "cores": usable_cores(),
         "gpu": automatic.describe() if automatic.name == "cuda" else None,
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
-        **{name: importlib.metadata.version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng")},
+        **{name: _version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng")},
     }
     print(*(f"{name}: {value}" for name, value in hardware.items()), sep="\n")
     measures = []
-    for section in options.only:
+    for section in options.only or [name for name in sections if name != "gpu" or hardware["gpu"]]:
         for measure in sections[section]():
             print(measure, flush=True)
             measures.append({"section": section, **dataclasses.asdict(measure), "met": measure.met})
@@ -56,4 +70,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except BackendError as error:
+        raise SystemExit(f"benchmarks: {error}") from None

@@ -18,6 +18,8 @@ MODELS = {
     "ps2": th.Model(spot=100, v0=0.06, kappa=22.84, theta=0.218, epsilon=8.56, rho=-0.99),
     "ps5": th.Model(spot=100, v0=0.06, kappa=20.48, theta=0.218, epsilon=3.2, rho=-0.99),
 }
+EQUITY = dataclasses.replace(MODELS["ps2"], rho=-0.7)
+MONTHS, DAYS = np.arange(1, 13) / 12, np.arange(1, 253) / 252
 CALLS = {name: th.European(strike=model.spot, maturity=1 if name == "paper" else 0.5) for name, model in MODELS.items()}
 PLAIN: dict[str, Any] = {"sampler": "pseudo", "conditional": False, "control": False}
 ONE_THREAD = th.Engine(backend="cpu", threads=1)
@@ -67,7 +69,7 @@ def cold_seconds(work: Callable[[], Any], rounds: int = 3) -> float:
     times = []
     for _ in range(rounds):
         table.clear_cache()
-        windows._plan.cache_clear()
+        windows.clear_cache()
         chi_square.table.cache_clear()
         times.append(seconds(work))
     return float(np.median(times))

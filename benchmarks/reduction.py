@@ -7,26 +7,25 @@ import numpy as np
 
 import gpu_threehalves as th
 
-from .common import CALLS, MODELS, PLAIN, Measure
+from .common import CALLS, MODELS, MONTHS, PLAIN, Measure
 
-_MONTHS = np.arange(1, 13) / 12
 _CONTRACTS: dict[str, Any] = {
     "European": th.European(strike=100, maturity=1),
     "Digital": th.Digital(strike=100, maturity=1),
-    "Asian, arithmetic": th.Asian(strike=100, times=_MONTHS),
-    "Asian, geometric": th.Asian(strike=100, times=_MONTHS, average="geometric"),
-    "Barrier, down-and-out at 85": th.Barrier(strike=100, times=_MONTHS, barrier=85),
-    "Lookback, fixed": th.Lookback(strike=100, times=_MONTHS),
-    "Lookback, floating": th.Lookback(times=_MONTHS),
-    "VarianceSwap, discrete": th.VarianceSwap(times=_MONTHS),
+    "Asian, arithmetic": th.Asian(strike=100, times=MONTHS),
+    "Asian, geometric": th.Asian(strike=100, times=MONTHS, average="geometric"),
+    "Barrier, down-and-out at 85": th.Barrier(strike=100, times=MONTHS, barrier=85),
+    "Lookback, fixed": th.Lookback(strike=100, times=MONTHS),
+    "Lookback, floating": th.Lookback(times=MONTHS),
+    "VarianceSwap, discrete": th.VarianceSwap(times=MONTHS),
     "VarianceSwap, continuous": th.VarianceSwap(maturity=1),
-    "VolatilitySwap, discrete": th.VolatilitySwap(times=_MONTHS),
+    "VolatilitySwap, discrete": th.VolatilitySwap(times=MONTHS),
     "VolatilitySwap, continuous": th.VolatilitySwap(maturity=1),
-    "VarianceOption, discrete": th.VarianceOption(strike=0.13, times=_MONTHS),
+    "VarianceOption, discrete": th.VarianceOption(strike=0.13, times=MONTHS),
     "VarianceOption, continuous": th.VarianceOption(strike=0.13, maturity=1),
     "VixFuture": th.VixFuture(maturity=1),
     "VixOption": th.VixOption(strike=40, maturity=1),
-    "Payoff, the range of S": th.Payoff(times=_MONTHS, function=lambda p: p.spot.max(axis=1) - p.spot.min(axis=1)),
+    "Payoff, the range of S": th.Payoff(times=MONTHS, function=lambda p: p.spot.max(axis=1) - p.spot.min(axis=1)),
 }
 
 

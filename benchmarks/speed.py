@@ -11,8 +11,24 @@ from functools import partial
 import numpy as np
 
 import gpu_threehalves as th
+from gpu_threehalves._options import FIRST_GREEKS
 
-from .common import CALLS, MODELS, ONE_THREAD, PLAIN, TWO_THREADS, Measure, cold_seconds, peer, ratio, seconds
+from . import milstein
+from .common import (
+    CALLS,
+    DAYS,
+    EQUITY,
+    MODELS,
+    MONTHS,
+    ONE_THREAD,
+    PLAIN,
+    TWO_THREADS,
+    Measure,
+    cold_seconds,
+    peer,
+    ratio,
+    seconds,
+)
 
 STEPS = 2**22
 
@@ -37,6 +53,35 @@ def step_cost() -> Iterator[Measure]:
         cost, ours, theirs = ratio(work, draws, rounds=31)
         detail = f"{ours / STEPS * 1e9:.0f} ns against {theirs / STEPS * 1e9:.0f} ns"
         yield Measure(f"normal draws a step: {name}", cost, at_most=limit, detail=detail)
+
+
+def against_milstein() -> Iterator[Measure]:
+    n_paths, asian = 2**14, th.Asian(strike=100, times=DAYS)
+    exact = partial(th.price, EQUITY, asian, n_paths, seed=1, engine=ONE_THREAD, **PLAIN)
+    cost, ours, theirs = ratio(exact, partial(milstein.on_cpu, EQUITY, n_paths, DAYS.size), rounds=31)
+    detail = f"{ours / n_paths / DAYS.size * 1e9:.0f} ns against {theirs / n_paths / DAYS.size * 1e9:.0f} ns"
+    yield Measure("Milstein steps an exact step: 252-date Asian, plain", cost, at_most=1, detail=detail)
+
+
+def greeks_cost() -> Iterator[Measure]:
+    for name, contract, n_paths, limit in [
+        ("European", CALLS["ps2"], 2**16, 6),
+        ("12-date Asian", th.Asian(strike=100, times=MONTHS), 2**16, 6),
+        ("252-date Asian", th.Asian(strike=100, times=DAYS), 2**14, 6),
+        ("12-date barrier", th.Barrier(strike=100, times=MONTHS, barrier=85), 2**16, 8),
+        ("252-date barrier", th.Barrier(strike=100, times=DAYS, barrier=85), 2**14, 8),
+    ]:
+        price, greeks = (
+            partial(f, EQUITY, contract, n_paths, seed=1, engine=ONE_THREAD) for f in (th.price, th.greeks)
+        )
+        for label, which, most in [
+            ("delta and gamma", FIRST_GREEKS[:2], 2),
+            ("eight", FIRST_GREEKS, limit),
+            ("all", None, None),
+        ]:
+            yield Measure(
+                f"prices for Greeks: {name}, {label}", ratio(partial(greeks, which=which), price, 7)[0], at_most=most
+            )
 
 
 def against_exact_peer() -> Iterator[Measure]:

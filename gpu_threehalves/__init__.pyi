@@ -1,7 +1,7 @@
+from ._contracts.asian import Asian as Asian
+from ._contracts.barrier import Barrier as Barrier
 from ._contracts.custom import Payoff as Payoff
-from ._contracts.path_dependent import Asian as Asian
-from ._contracts.path_dependent import Barrier as Barrier
-from ._contracts.path_dependent import Lookback as Lookback
+from ._contracts.lookback import Lookback as Lookback
 from ._contracts.vanilla import Digital as Digital
 from ._contracts.vanilla import European as European
 from ._contracts.volatility import VarianceOption as VarianceOption
@@ -30,3 +30,5 @@ from ._pricing.results import Greeks as Greeks
 from ._pricing.results import Interrupted as Interrupted
 from ._sampling.law import IntegratedVariance as IntegratedVariance
 from ._sampling.law import bessel_ratio as bessel_ratio
+
+__version__: str

@@ -15,14 +15,14 @@ class BackendError(RuntimeError):
     """The backend, device or cluster that was asked for cannot do the work."""
 
 
-def warn(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the caller's own code."""
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning that points at the caller's own code."""
     package = str(Path(__file__).parent)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def install_command(extra: str) -> str:

@@ -1,5 +1,6 @@
 """The model's parameters, and what follows from them in closed form."""
 
+import copy
 import dataclasses
 import math
 
@@ -106,3 +107,23 @@ def has_moment(model: Model, power: float) -> bool:
         return True
     m = 0.5 + (model.kappa - power * model.rho * model.epsilon) / model.epsilon**2
     return m >= 0 and m * m >= power * (power - 1) / model.epsilon**2
+
+
+def variance_part(model: Model) -> Model:
+    """The model with all that does not move the variance taken out."""
+    return _unchecked(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0)
+
+
+def with_unit_spot(model: Model) -> Model:
+    return _unchecked(model, spot=1.0)
+
+
+def bumped(model: Model, **changes: float) -> Model:
+    """The model with these amounts added to its parameters. It may lie a little outside the ranges open to users."""
+    return _unchecked(model, **{name: getattr(model, name) + change for name, change in changes.items()})
+
+
+def _unchecked(model: Model, **fields: float) -> Model:
+    changed = copy.copy(model)
+    check.store(changed, **fields)
+    return changed

@@ -1,54 +1,80 @@
-// CDFs as trapezoidal sums, and their inversion. Positions x are in units of a law's window, from 0 to 1.
-// Each law has `queries` consecutive entries in the arrays of length n.
+// CDFs as trapezoidal sums, and their inversion. Positions x are in units of a law's window, from 0 to 1, or
+// beyond 1 in its tail.
 #include "complex.cuh"
+
+// Law l has the sine coefficients terms[start[l] : start[l + 1]], and from `tail_terms` a row of `tails`, which may be
+// null. Queries come in rows of `queries`; row r asks law owner[r], or law r if `owner` is null.
+struct Laws {
+    const double* terms;
+    const i64* start;
+    const double* tails;
+    i64 queries;
+    const i64* owner;
+};
 
 struct Distribution {
     double cdf, density;
 };
 
-// F(x) = x + sum of terms[k - 1] sin(k pi x), and its derivative, by Horner's rule in exp(i pi x).
-__device__ inline Distribution trapezoidal_sum(const double* terms, const i64* start, i64 law, double x) {
+__device__ inline i64 law_of(Laws laws, i64 i) { return laws.owner ? laws.owner[i / laws.queries] : i / laws.queries; }
+
+// G(x) = x + sum of terms[k - 1] sin(k pi x), and its derivative, by Horner's rule in exp(i pi x).
+__device__ inline Distribution trapezoidal_sum(Laws laws, i64 law, double x) {
     Complex turn, sines = {0.0, 0.0}, cosines = {0.0, 0.0};
     sincospi(x, &turn.im, &turn.re);
-    const double* own = terms + start[law];
-    for (int k = int(start[law + 1] - start[law]); k >= 1; --k) {
+    const double* own = laws.terms + laws.start[law];
+    for (int k = int(laws.start[law + 1] - laws.start[law]); k >= 1; --k) {
         sines = (sines + own[k - 1]) * turn;
         cosines = (cosines + k * own[k - 1]) * turn;
     }
     return {x + sines.im, 1.0 + PI * cosines.re};
 }
 
-extern "C" __global__ void sum_series(i64 n, i64 queries, const double* terms, const i64* start,
-                                      const double* x, double* out) {
-    i64 i = thread_index();
-    if (i < n) out[i] = trapezoidal_sum(terms, start, i / queries, x[i]).cdf;
+// G is the CDF of the law folded into its window by reflection at both ends. Where the law reaches past the window,
+// what was folded in is a geometric series for each exponential of the tail, and is taken out again. Beyond the
+// window the same expression is the tail itself.
+__device__ inline Distribution distribution(Laws laws, i64 law, double x) {
+    Distribution at = x < 1.0 ? trapezoidal_sum(laws, law, x) : Distribution{1.0, 0.0};
+    if (!laws.tails) return at;
+    const double *rate = laws.tails + 2 * TAIL_NODES * law, *weight = rate + TAIL_NODES;
+    for (int j = 0; j < TAIL_NODES && rate[0] > 0.0; ++j) {
+        double near = weight[j] * exp(-rate[j] * fabs(1.0 - x)), far = weight[j] * exp(-rate[j] * (1.0 + x));
+        at.cdf -= near - far;
+        at.density -= rate[j] * (far + (x < 1.0 ? near : -near));
+    }
+    return at;
 }
 
-// Batched searchsorted: the j in [0, columns - 2] with table[law, j] <= u < table[law, j + 1], or the nearer end.
-extern "C" __global__ void search_rows(i64 n, i64 queries, i64 columns, const double* table, const double* u,
-                                       i64* out) {
+extern "C" __global__ void sum_series(i64 n, Laws laws, const double* x, double* out) {
+    i64 i = thread_index();
+    if (i < n) out[i] = distribution(laws, law_of(laws, i), x[i]).cdf;
+}
+
+// Batched searchsorted: the place of table[law, j], for the j in [0, columns - 2] with
+// table[law, j] <= u < table[law, j + 1], or the nearer end.
+extern "C" __global__ void search_rows(i64 n, Laws laws, i64 columns, const double* table, const double* u, i64* out) {
     i64 i = thread_index();
     if (i >= n) return;
-    const double* row = table + i / queries * columns;
-    i64 below = 0, above = columns - 1;
+    i64 below = law_of(laws, i) * columns, above = below + columns - 1;
     while (above - below > 1) {
         i64 middle = (below + above) / 2;
-        (row[middle] <= u[i] ? below : above) = middle;
+        (table[middle] <= u[i] ? below : above) = middle;
     }
     out[i] = below;
 }
 
-// Moves x to the root of F(x) = u in [below, above]. Newton's method works on the logarithm of the nearer
-// tail, which is close to linear; a step that leaves the bracket gives way to bisection.
-extern "C" __global__ void refine_roots(i64 n, i64 queries, const double* terms, const i64* start,
-                                        const double* u, const double* below, const double* above,
-                                        double accuracy, double* x) {
+// The root of F(x) = u, from the cell that `search_rows` found in a table of F at `grid`. Newton's method works on the
+// logarithm of the nearer tail, which is close to linear; a step that leaves the bracket gives way to bisection.
+extern "C" __global__ void refine_roots(i64 n, Laws laws, const double* u, const i64* cell, const double* grid,
+                                        const double* table, double accuracy, double* out) {
     i64 i = thread_index();
     if (i >= n) return;
-    double target = u[i], low = below[i], high = above[i], root = x[i];
+    i64 law = law_of(laws, i), j = cell[i];
+    double target = u[i], low = grid[j], high = grid[j + 1];
+    double root = fma(high - low, fmin(fmax((target - table[j]) / fmax(table[j + 1] - table[j], 1e-300), 0.0), 1.0), low);
     double side = target < 0.5 ? 1.0 : -1.0, wanted = fmin(target, 1.0 - target);
     for (int iteration = 0; iteration < MAX_NEWTON_STEPS; ++iteration) {
-        Distribution at = trapezoidal_sum(terms, start, i / queries, root);
+        Distribution at = distribution(laws, law, root);
         double miss = at.cdf - target, tail = fmax(wanted + side * miss, 1e-300);
         (miss > 0.0 ? high : low) = root;
         double next = root - side * log(tail / wanted) * tail / at.density;
@@ -56,5 +82,5 @@ extern "C" __global__ void refine_roots(i64 n, i64 queries, const double* terms,
         root = next > low && next < high ? next : done ? root : 0.5 * (low + high);
         if (done) break;
     }
-    x[i] = root;
+    out[i] = root;
 }

@@ -1,41 +1,60 @@
-// Sums for the means and co-moments of up to FEATURES arrays, each of (column, row, point).
+// Sums for the means and co-moments of a payoff, its controls and the paths' weight.
 #include "common.cuh"
 
-// `parts` threads share one row of one column, and read it side by side. Each writes its own partial sums to
-// out[sum, thread], for the caller to add. With d = value - the row's first value, which spares the products
+// Figures, such as a price or a finite difference, as combinations of arrays of (strike, row, point).
+// `addresses` and `factors` are (figure, feature, term), without the weight. With x_t the array at term t's address,
+// a feature is factor_0 x_0 + the sum of factor_t (x_t - x_0). The first null address ends the sum.
+struct Figures {
+    const u64* addresses;
+    const double* factors;
+    i64 terms, strikes, rows, points;
+    i64 shared;            // bit i says that feature i has one strike, which serves for all
+    const double* weight;  // multiplies the other features, and is the last of them; it may be null
+};
+
+__device__ inline double combination(Figures figures, i64 first, i64 at) {
+    const u64* address = figures.addresses + first;
+    if (!address[0]) return 0.0;
+    double base = reinterpret_cast<const double*>(address[0])[at], total = figures.factors[first] * base;
+    for (int t = 1; t < figures.terms && address[t]; ++t) {
+        total = fma(figures.factors[first + t], reinterpret_cast<const double*>(address[t])[at] - base, total);
+    }
+    return total;
+}
+
+__device__ inline void read_features(Figures figures, i64 figure, i64 strike, i64 path, double (&value)[FEATURES]) {
+    double weight = figures.weight ? figures.weight[path] : 1.0;
+#pragma unroll
+    for (int i = 0; i < FEATURES - 1; ++i) {
+        i64 at = figures.shared >> i & 1 ? path : strike * figures.rows * figures.points + path;
+        value[i] = weight * combination(figures, (figure * (FEATURES - 1) + i) * figures.terms, at);
+    }
+    value[FEATURES - 1] = figures.weight ? weight : 0.0;
+}
+
+// `parts` threads share one row of one figure at one strike, and read it side by side. Each writes its own partial sums
+// to out[sum, thread], for the caller to add. With d = value - the row's first value, which spares the products
 // cancellation, the sums are:
 //     FEATURES first values (from one thread only);  FEATURES sums of d;  the sum of |feature 0|;
 //     the sums of d_i d_j for i <= j, row by row; only d_0 d_0 unless `products` is set.
-// Features may be null. The last is a weight, which multiplies the others. Bit i of `shared` says that feature i
-// has one column, which serves for all.
-extern "C" __global__ void sum_moments(i64 n, i64 parts, i64 rows, i64 points, const double* f0, const double* f1,
-                                       const double* f2, const double* f3, const double* weight, i64 shared,
-                                       i64 products, double* out) {
+extern "C" __global__ void sum_moments(i64 n, i64 parts, Figures figures, i64 products, double* out) {
     i64 thread = thread_index();
     if (thread >= n) return;
-    i64 line = thread / parts, part = thread % parts;
-    const double* feature[FEATURES] = {f0, f1, f2, f3, weight};
-    double first[FEATURES] = {}, sum[FEATURES] = {}, product[FEATURES][FEATURES] = {}, magnitude = 0.0;
-#pragma unroll
-    for (int i = 0; i < FEATURES; ++i) {
-        if (feature[i]) feature[i] += (shared >> i & 1 ? line % rows : line) * points;
-    }
-    auto value = [&](int i, i64 point) {
-        if (!feature[i]) return 0.0;
-        return weight && i < FEATURES - 1 ? feature[i][point] * feature[FEATURES - 1][point] : feature[i][point];
-    };
-#pragma unroll
-    for (int i = 0; i < FEATURES; ++i) first[i] = value(i, 0);
-    for (i64 point = part; point < points; point += parts) {
+    i64 line = thread / parts, part = thread % parts, column = line / figures.rows;
+    i64 figure = column / figures.strikes, strike = column % figures.strikes, start = line % figures.rows * figures.points;
+    double first[FEATURES], sum[FEATURES] = {}, product[FEATURES][FEATURES] = {}, magnitude = 0.0;
+    read_features(figures, figure, strike, start, first);
+    for (i64 point = part; point < figures.points; point += parts) {
         double d[FEATURES];
+        read_features(figures, figure, strike, start + point, d);
+        magnitude += fabs(d[0]);
 #pragma unroll
         for (int i = 0; i < FEATURES; ++i) {
-            d[i] = value(i, point) - first[i];
+            d[i] -= first[i];
             sum[i] += d[i];
 #pragma unroll
             for (int j = 0; j <= i; ++j) product[j][i] += products || i == 0 ? d[j] * d[i] : 0.0;
         }
-        magnitude += fabs(value(0, point));
     }
     int next = 2 * FEATURES + 1;
 #pragma unroll

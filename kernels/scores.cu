@@ -1,14 +1,47 @@
-// Scores for the methods that move a batch as arrays.
+// What the points of a Sobol batch have in common, and a batch's scores as an array.
 #include "scores.cuh"
 
-// Thread i makes point first_point + i % points of replicate first_row + i / points. `weight` may be null.
-extern "C" __global__ void draw_scores(i64 n, i64 points, u64 first_point, u64 first_row, u64 replicates, u64 seed,
-                                       i64 dimensions, i64 sobol_dimensions, const u64* directions,
-                                       const i64* slots, const double* rotations, const double* normal,
-                                       double widening, double* weight, double* scores) {
+// Points come in Gray-code order.
+__device__ inline u64 sobol_digits(const u64* directions, u64 point) {
+    u64 digits = 0;
+    point ^= point >> 1;
+    for (int bit = 0; point != 0; ++bit, point >>= 1) digits ^= point & 1 ? directions[bit] : 0;
+    return digits;
+}
+
+// Each dimension has a thread for each point, whose digits serve every replicate, then a thread for each replicate,
+// whose key serves every point. ranks[d] is the Sobol coordinate of dimension d, or -1 - (4 step + driver).
+extern "C" __global__ void prepare_sobol(i64 n, Scores scores, const i64* ranks, const u64* directions, u64* keys,
+                                         u64* digits) {
     i64 i = thread_index();
     if (i >= n) return;
-    ScorePlan plan = {seed, replicates, dimensions, sobol_dimensions, directions, slots, rotations, normal, widening};
-    double ratio = draw_path(plan, first_row + i / points, first_point + i % points, scores + i, n);
-    if (weight) weight[i] = ratio;
+    i64 threads = n / scores.dimensions, d = i / threads, point = i % threads, rank = ranks[d];
+    if (point < scores.points) {
+        u64 plain = rank < 0 ? 0 : sobol_digits(directions + SOBOL_BITS * rank, scores.first_point + point);
+        digits[d * scores.points + point] = begin_scramble(plain);
+        return;
+    }
+    i64 row = point - scores.points;
+    Words key = philox(scores.seed, scores.first_row + row, u32(rank), SCRAMBLE_STREAM);
+    u64* own = keys + 2 * (row * scores.dimensions + d);
+    own[0] = rank < 0 ? u64(-1 - rank) : key.first;
+    own[1] = rank < 0 ? 0 : key.second | 1;
+}
+
+// out is (step, driver, path). Drivers that are not used are left unset.
+extern "C" __global__ void draw_scores(i64 n, Scores scores, double* out) {
+    __shared__ __align__(16) double common_normals[COMMON_NORMAL_CELLS * ORDER];
+    copy_common_normals(scores.normal, common_normals);
+    __syncthreads();
+    i64 i = thread_index();
+    if (i >= n) return;
+    Drawer drawer = start_drawing(scores, common_normals, i);
+    Bridge bridge;
+    for (int k = 0, top = 0; k < scores.n_steps; ++k) {
+        StepScores s = step_scores(scores, drawer, bridge, top, k, i, n);
+        double* own = out + DRIVERS * n * k + i;
+        if (!scores.noncentral) own[0] = s.variance;
+        own[n] = s.chi_square, own[2 * n] = s.integral;
+        if (scores.with_stock) own[3 * n] = s.stock;
+    }
 }

@@ -1,51 +1,129 @@
-// The normal scores that drive one path.
+// The normal scores that drive a path, made one step at a time.
 #pragma once
 #include "random.cuh"
 
-// Dimension d fills row slots[2 d] of the scores; row 4 step + driver is that driver of that step. The first
-// sobol_dimensions dimensions are scrambled Sobol coordinates, the rest pseudo-random. Where slots[2 d + 1] is not
-// negative, that row holds a combination of drivers, and a rotation splits it between the two rows, as in a
-// Brownian bridge. Scores are multiplied by `widening`.
-struct ScorePlan {
-    u64 seed, replicates;
-    i64 dimensions, sobol_dimensions;
-    const u64* directions;
-    const i64* slots;
-    const double *rotations, *normal;
-    double widening;
+// A rotation that splits a combination of drivers in two, as in a Brownian bridge.
+struct __align__(16) Turn {
+    double cosine, sine;
 };
 
-// Points come in Gray-code order.
-__device__ inline u64 sobol_digits(const u64* directions, u64 point) {
-    u64 digits = 0;
-    point ^= point >> 1;
-    for (int bit = 0; point != 0; ++bit, point >>= 1) digits ^= point & 1 ? directions[bit] : 0;
-    return digits;
+// The scores of one batch. Thread i has point first_point + i % points of replicate first_row + i / points.
+// Sobol dimensions are numbered here in the order in which a path comes to need them: see `sobol_scores`.
+struct Scores {
+    u64 seed, replicates, first_point, first_row;
+    i64 points, n_steps;
+    i64 with_stock;  // whether the stock's own driver is drawn
+    i64 noncentral;  // one Sobol step, whose X_end comes from a single score
+    const double* normal;
+    i64 dimensions;
+    const u64* keys;    // (row, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
+    const u64* digits;  // (dimension, point), likewise
+    const Turn* turns;  // one for each dimension
+    double widening;    // multiplies the scores of a noncentral step
+    double* weight;     // where their likelihood ratio goes, or null
+    const double* drawn;  // (step, driver, path) if `draw_scores` has made them already, or null
+};
+
+struct StepScores {
+    double variance, chi_square, integral, stock;
+};
+
+// One thread's place in the scores.
+struct Drawer {
+    NormalTable normal;
+    u64 path;
+    const u64 *key, *digits;  // of the next dimension
+    const Turn* turn;
+};
+
+// The halves of the Brownian bridges that are still to come, the nearest on top.
+struct Bridge {
+    double variance[BRIDGE_DEPTH], stock[BRIDGE_DEPTH];
+    int end[BRIDGE_DEPTH];
+};
+
+__device__ inline Drawer start_drawing(Scores scores, const double* common_normals, i64 i) {
+    i64 row = i / scores.points, point = i % scores.points;
+    u64 path = (scores.first_point + point) * scores.replicates + scores.first_row + row;
+    NormalTable normal = {scores.normal, common_normals};
+    if (!scores.keys) return {normal, path, nullptr, nullptr, nullptr};
+    return {normal, path, scores.keys + 2 * scores.dimensions * row, scores.digits + point, scores.turns};
 }
 
-// Writes the path's scores, `stride` apart, and returns their likelihood ratio.
-__device__ inline double draw_path(ScorePlan plan, u64 replicate, u64 point, double* scores, i64 stride) {
-    double squares = 0.0, ratio = 1.0;
-    for (i64 d = 0; d < plan.dimensions; ++d) {
-        i64 slot = plan.slots[2 * d], parent = plan.slots[2 * d + 1];
-        u64 word;
-        if (d < plan.sobol_dimensions) {
-            Words key = philox(plan.seed, replicate, u32(d), SCRAMBLE_STREAM);
-            word = scramble(sobol_digits(plan.directions + SOBOL_BITS * d, point), key);
-        } else {
-            Words words = philox(plan.seed, point * plan.replicates + replicate, u32(slot >> 1), PATH_STREAM);
-            word = slot & 1 ? words.second : words.first;
-        }
-        double score = normal_score(plan.normal, word);
-        squares += score * score;
-        ratio *= plan.widening;
-        score *= plan.widening;
-        if (parent >= 0) {
-            double total = scores[parent * stride], cosine = plan.rotations[2 * d], sine = plan.rotations[2 * d + 1];
-            scores[parent * stride] = cosine * total + sine * score;
-            score = sine * total - cosine * score;
-        }
-        scores[slot * stride] = score;
+// The score of the next dimension. One that the Sobol sequence lacks has a key of (4 step + driver, 0).
+__device__ inline double next_score(Scores scores, Drawer& drawer) {
+    const u64* pair = static_cast<const u64*>(__builtin_assume_aligned(drawer.key, 16));
+    Words key = {pair[0], pair[1]};
+    u64 word = scramble(*drawer.digits, key);
+    if (key.second == 0) {
+        Words words = philox(scores.seed, drawer.path, u32(key.first >> 1), PATH_STREAM);
+        word = key.first & 1 ? words.second : words.first;
     }
-    return ratio * exp(0.5 * (1.0 - plan.widening * plan.widening) * squares);
+    drawer.key += 2;
+    drawer.digits += scores.points;
+    ++drawer.turn;
+    return normal_score(drawer.normal, word);
+}
+
+// Leaves the first part in `total`, and returns the second.
+__device__ inline double split(double& total, Turn turn, double score) {
+    double second = turn.sine * total - turn.cosine * score;
+    total = turn.cosine * total + turn.sine * score;
+    return second;
+}
+
+// The bridges are walked depth first, so that a path holds one pending half for each level and not all its scores.
+// `top` counts the pending halves.
+__device__ inline StepScores sobol_scores(Scores scores, Drawer& drawer, Bridge& bridge, int& top, int k) {
+    StepScores s = {};
+    int end = int(scores.n_steps);
+    if (k == 0) {
+        s.variance = next_score(scores, drawer);
+        if (scores.with_stock) s.stock = next_score(scores, drawer);
+    } else {
+        --top;
+        s.variance = bridge.variance[top], s.stock = bridge.stock[top], end = bridge.end[top];
+    }
+    for (; end - k > 1; end = (k + end) / 2, ++top) {
+        Turn turn = *drawer.turn;
+        bridge.end[top] = end;
+        bridge.variance[top] = split(s.variance, turn, next_score(scores, drawer));
+        bridge.stock[top] = scores.with_stock ? split(s.stock, turn, next_score(scores, drawer)) : 0.0;
+    }
+    Turn turn = *drawer.turn;
+    s.integral = split(s.variance, turn, next_score(scores, drawer));
+    turn = *drawer.turn;
+    s.chi_square = split(s.variance, turn, next_score(scores, drawer));
+    return s;
+}
+
+// The paper's net: one coordinate for X_end, one for the integral, and one for the stock where it is needed.
+__device__ inline StepScores noncentral_scores(Scores scores, Drawer& drawer, i64 i) {
+    StepScores s = {};
+    s.chi_square = next_score(scores, drawer);
+    s.integral = next_score(scores, drawer);
+    if (scores.with_stock) s.stock = next_score(scores, drawer);
+    if (scores.weight) {
+        double square = scores.widening * scores.widening;
+        scores.weight[i] = square * exp(0.5 * (1.0 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
+        s.chi_square *= scores.widening, s.integral *= scores.widening;
+    }
+    return s;
+}
+
+__device__ inline StepScores pseudo_scores(Scores scores, Drawer drawer, u32 k) {
+    Words a = philox(scores.seed, drawer.path, 2 * k, PATH_STREAM);
+    Words b = philox(scores.seed, drawer.path, 2 * k + 1, PATH_STREAM);
+    return {normal_score(drawer.normal, a.first), normal_score(drawer.normal, a.second),
+            normal_score(drawer.normal, b.first), scores.with_stock ? normal_score(drawer.normal, b.second) : 0.0};
+}
+
+// The scores of step k, for path i of n. Steps must be taken in order.
+__device__ inline StepScores step_scores(Scores scores, Drawer& drawer, Bridge& bridge, int& top, int k, i64 i, i64 n) {
+    if (scores.drawn) {
+        const double* own = scores.drawn + DRIVERS * n * k + i;
+        return {scores.noncentral ? 0.0 : own[0], own[n], own[2 * n], scores.with_stock ? own[3 * n] : 0.0};
+    }
+    if (!scores.keys) return pseudo_scores(scores, drawer, k);
+    return scores.noncentral ? noncentral_scores(scores, drawer, i) : sobol_scores(scores, drawer, bridge, top, k);
 }

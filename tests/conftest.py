@@ -1,4 +1,3 @@
-import contextlib
 import functools
 import sys
 
@@ -7,17 +6,32 @@ from support import fake_cupy
 
 import gpu_threehalves as th
 from gpu_threehalves import _backends
-from gpu_threehalves._backends.cuda import CudaBackend
+from gpu_threehalves._backends.cuda import CudaBackend, NoGpuError
 from gpu_threehalves._cli.main import run
 
 _UNCACHED_CHOICE = _backends._automatic.__wrapped__
 
 
 @functools.cache
+def real_gpu():
+    """The GPU's backend, or the reason why there is none."""
+    try:
+        return CudaBackend(0)
+    except th.BackendError as error:
+        return error
+
+
 def has_gpu():
-    with contextlib.suppress(th.BackendError):
-        return bool(CudaBackend(0))
-    return False
+    return isinstance(real_gpu(), CudaBackend)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if has_gpu():
+        terminalreporter.write_line(f"CUDA tests ran on {real_gpu().describe()}.")
+    else:
+        is_broken = not isinstance(real_gpu(), NoGpuError)
+        reason = f"this machine's GPU is unusable: {real_gpu()}" if is_broken else "there is no GPU"
+        terminalreporter.write_line(f"CUDA tests ran on the CPU stand-in for CuPy, because {reason}.", red=is_broken)
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from support.cases import PAPER, PS2, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves._cli import check
-from gpu_threehalves._sampling import samplers
+from gpu_threehalves._sampling import drivers
 
 MODEL = "--model", ROOT / "examples/model.toml"
 BOOK = "--book", ROOT / "examples/book.csv"
@@ -78,13 +78,23 @@ def test_greeks_and_a_target_error(cli):
     expected = th.greeks(PAPER, th.European(strike=1, maturity=1), int(row["paths"]), seed=1)
     assert float(row["stderr"]) <= 2e-7 and int(row["paths"]) > 1024
     assert (float(row["gamma"]), float(row["rate_stderr"])) == (expected.gamma.value, expected.rate.stderr)
-    assert "epsilon" in cli(*flags)[1]
+    table = cli(*flags)[1]
+    assert all(label in table for label in ("epsilon", "theta (model)", "time_decay (a year)"))
+    released = "delta gamma v0 kappa theta epsilon rho rate".split()  # noqa: SIM905
+    assert list(row)[:29] == [
+        *("type", "kind", "strike", "maturity", "price", "stderr", "analytic"),
+        *(name + end for name in released for end in ("", "_stderr")),
+        *("paths", "sampler", "seed", "backend", "method", "partial"),
+    ]
+    assert float(row["time_decay"]) == expected.time_decay.value
+    (few,) = rows_of(cli("price", "--seed", 1, "--which", "gamma", "--format", "csv")[1])
+    assert ("gamma" in few, "delta" in few) == (True, False)
 
 
 def test_many_maturities_do_not_cost_rows_times_dates(cli, tmp_path, monkeypatch):
-    dates, sample = [], samplers.Sampler.sample
+    dates, plan = [], drivers.plan
     monkeypatch.setattr(
-        samplers.Sampler, "sample", lambda self, *rest: dates.append(self.times.size) or sample(self, *rest)
+        drivers, "plan", lambda model, times, *rest: dates.append(times.size) or plan(model, times, *rest)
     )
     (tmp_path / "b.csv").write_text(
         "id,type,kind,strike,maturity\n" + "".join(f"{i},european,put,1,{i % 40 + 1}M\n" for i in range(80))

@@ -1,5 +1,6 @@
 """The CUDA path: compiled by NVRTC, run on the host, and driven through its real backend class."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -38,6 +39,12 @@ def test_stand_in_offers_only_real_names():
         assert hasattr(cupy, name), name
     for name in [*fake_cupy.METHODS, *fake_cupy.ATTRIBUTES, "get", "device"]:
         assert hasattr(cupy.ndarray, name), name
+    for owner, offered in [(cupy, fake_cupy.FUNCTIONS), (cupy.ndarray, fake_cupy.METHODS)]:
+        for name, (keywords, _) in offered.items():
+            real = getattr(owner, name)
+            declared = str(inspect.signature(real)) if inspect.isfunction(real) else real.__doc__.split("\n")[0]
+            assert all(keyword in declared for keyword in keywords.split()), name
+    assert hasattr(cupy.cuda.Device, "compute_capability")
     assert all(hasattr(cupy.cuda.runtime, name) for name in vars(fake_cupy.cuda.runtime))
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
@@ -83,6 +90,8 @@ def test_twins_give_the_same_prices(cuda, options):
     ("model", "contract"),
     [
         (PAPER, th.European(strike=[0.9, 1.1], maturity=1)),
+        (changed(PS2, rho=-0.7), th.Lookback(strike=101, times=[0, 0.25, 0.5])),
+        (changed(PS2, rho=-1), th.Asian(strike=101, times=MONTHS[:3])),
         (changed(PAPER, epsilon=0), th.Asian(strike=1, times=[0, 0.5, 1])),
         (WILD, th.Barrier(strike=49, times=[0.5, 1], barrier=40)),
     ],
@@ -158,28 +167,6 @@ def test_launch_refuses_arrays_from_elsewhere(stand_in):
             second.launch("normal_cdf", n=2, x=x, out=x)
 
 
-def test_auto_takes_a_working_gpu_and_otherwise_the_cpu(stand_in):
-    stand_in.devices = 0
-    assert th.simulate(PAPER, [1], 1).backend == "cpu"
-    stand_in.devices = 1
-    assert th.simulate(PAPER, [1], 1).backend == "cuda"
-
-
-def test_cuda_says_what_is_missing(stand_in, monkeypatch):
-    def fails(message, **settings):
-        with pytest.raises(th.BackendError, match=message):
-            th.simulate(PAPER, [1], 1, engine=th.Engine(**settings))
-
-    fails("names GPU 5, but there are 2", devices=[5])
-    monkeypatch.setattr(fake_cupy, "RawModule", lambda **_: 1 / 0)
-    fails("cannot run a kernel", backend="cuda")
-    stand_in.devices = 0
-    fails("NVIDIA driver", backend="cuda")
-    fails("NVIDIA driver", devices=[0])
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    fails(r"needs CuPy.*pip install.*cuda13", backend="cuda")
-
-
 def test_several_devices_share_the_work_and_change_nothing(stand_in):
     one, two = (th.Engine(devices=devices, batch_size=256) for devices in ([0], [1, 0]))
     book = book_of_everything(1.0)[:5]
@@ -187,7 +174,7 @@ def test_several_devices_share_the_work_and_change_nothing(stand_in):
         e.to_dict() for e in th.price(PAPER, book, 4096, seed=1, engine=two)
     ]
     for kernel in ("advance_paths", "fourier_terms"):  # each device builds its own tables
-        assert {device for name, device in stand_in.launches if name == kernel} == {0, 1}
+        assert {launch.device for launch in stand_in.launches if launch.name == kernel} == {0, 1}
     paths = th.simulate(PAPER, MONTHS, 2000, seed=1, engine=two)
     assert paths.spot.device.id == 1
     assert_same_paths(paths, th.simulate(PAPER, MONTHS, 2000, seed=1, engine=one))
@@ -198,10 +185,10 @@ def test_a_batch_shrinks_when_device_memory_runs_out(stand_in):
         return th.price(PAPER, th.Asian(strike=1, times=MONTHS), 2**13, seed=1, engine=th.Engine(backend="cuda"))
 
     roomy = run()
-    stand_in.largest_allocation = 300_000
+    stand_in.largest_allocation = 40_000
     tight = run()
-    assert stand_in.refused == 4  # 3 MB of scores, halved until they fit, and not tried again
+    assert stand_in.refused == 2  # 98 kB of Sobol digits, halved until they fit, and not tried again
     assert (tight.n_paths, tight.value) == (roomy.n_paths, pytest.approx(roomy.value, rel=1e-12))
-    stand_in.largest_allocation = 10_000
+    stand_in.largest_allocation = 5_000
     with pytest.raises(MemoryError):
         run()

@@ -5,7 +5,10 @@ from support.cases import MONTHS, PAPER, PS2, PS5, WILD, assert_agrees, changed
 
 import gpu_threehalves as th
 
-PARAMETERS = {"delta": "spot", **{name: name for name in ("v0", "kappa", "theta", "epsilon", "rho", "rate")}}
+PARAMETERS = {
+    "delta": "spot",
+    **{name: name for name in ("v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")},
+}
 
 
 def by_formula(model, contract):
@@ -13,14 +16,15 @@ def by_formula(model, contract):
     found = {}
     for name, parameter in PARAMETERS.items():
         value = getattr(model, parameter)
-        h = 0.002 * (value if parameter not in ("rho", "rate") and value else 1)
-        offsets = np.arange(5) if value in (-1, 0) and parameter != "rate" else np.arange(-2, 3)
+        h = 0.002 * (value if parameter not in ("rho", "rate", "dividend") and value else 1)
+        offsets = np.arange(5) if value in (-1, 0) and parameter not in ("rate", "dividend") else np.arange(-2, 3)
         prices = [th.analytic_price(changed(model, **{parameter: value + k * h}), contract) for k in offsets]
         coefficients = np.polynomial.polynomial.polyfit(offsets, prices, 4)
         found[name] = coefficients[1] / h
         if name == "delta":
             found["gamma"] = 2 * coefficients[2] / h**2
-    return found
+    prices = [th.analytic_price(model, changed(contract, maturity=contract.maturity - k * 1e-3)) for k in range(-2, 3)]
+    return {**found, "time_decay": np.polynomial.polynomial.polyfit(np.arange(-2, 3), prices, 4)[1] / 1e-3}
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
@@ -43,7 +47,9 @@ def test_against_differences_of_analytic_prices(model, contract, sampler):
     for name, value in exact.items():
         assert_agrees(found[name], value, 1e-7 * np.abs(value) + 1e-8)
         if sampler == "sobol":  # usable: over a 10% move of the parameter, the error is under 0.5% of the price
-            move = 0.1 * (abs(getattr(model, PARAMETERS.get(name, "spot"))) or 1)
+            move = 0.1 * (
+                contract.maturity if name == "time_decay" else abs(getattr(model, PARAMETERS.get(name, "spot"))) or 1
+            )
             assert np.all(found[name].stderr * move ** (1 + (name == "gamma")) <= 0.005 * found.price.value), name
 
 
@@ -74,15 +80,44 @@ def test_a_floating_lookback_is_linear_in_the_spot():
     found = th.greeks(PS5, th.Lookback(times=MONTHS[:4]), 4096, seed=1)
     assert_agrees(found.delta, found.price.value / 100, found.price.stderr / 100)
     assert found.gamma.value == pytest.approx(0, abs=1e-12)
-    assert list(found.to_dict()) == [
-        "price",
+    released = ["price", "delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate"]
+    assert list(found.to_dict()) == [*released, "time_decay", "dividend"]
+    assert [line.split("  ")[0] for line in str(found).splitlines()][1::4] == [
         "delta",
-        "gamma",
-        "v0",
-        "kappa",
-        "theta",
-        "epsilon",
-        "rho",
-        "rate",
+        "theta (model)",
+        "time_decay (a year)",
     ]
-    assert str(found).splitlines()[1].startswith("delta")
+
+
+def test_time_decay():
+    assert_agrees(th.greeks(PS5, th.European(strike=100, maturity=0.5), seed=1).time_decay, -11.975, 2e-4, 5e-3)
+    model, times = changed(PS5, rate=0.05), np.array([0, 0.2, 0.5])
+    sooner, later = (
+        th.price(model, th.Asian(strike=100, times=times + (times > 0) * years), 2**19, seed=2).value
+        for years in (-0.002, 0.002)
+    )
+    found = th.greeks(model, th.Asian(strike=100, times=times), seed=1, which="time_decay").time_decay
+    assert_agrees(found, (sooner - later) / 0.004, found.stderr / 2, largest_error=0.02)
+    assert th.greeks(PS5, th.VixFuture(maturity=0)).time_decay.value == 0
+
+
+def test_which_leaves_the_others_out():
+    asian = th.Asian(strike=100, times=MONTHS[:3])
+    few, every = (th.greeks(PS5, asian, 2048, seed=1, which=which) for which in (["gamma", "delta"], None))
+    assert (few.v0, few["rate"], list(few.to_dict())) == (None, None, ["price", "delta", "gamma"])
+    assert few.to_dict() == {name: every.to_dict()[name] for name in few.to_dict()}
+    for which, message in [(["vega"], "which cannot be 'vega'"), ([], "at least one"), (3, "at least one")]:
+        with pytest.raises(ValueError, match=message):
+            th.greeks(PS5, asian, which=which)
+
+
+def test_a_list_gives_each_contract_s_own_greeks():
+    book = [
+        th.Asian(strike=95, times=MONTHS[:3]),
+        th.VixOption(strike=30, maturity=0.25),
+        th.Asian(strike=[100, 105], times=MONTHS[:3], kind="put"),
+        th.Barrier(strike=100, times=MONTHS[:3], barrier=90),
+    ]
+    for contract, together in zip(book, th.greeks(PS5, book, 2048, seed=1), strict=True):
+        for name, alone in th.greeks(PS5, contract, 2048, seed=1).to_dict().items():
+            np.testing.assert_allclose(together[name].value, alone["value"], rtol=1e-9, err_msg=name)

@@ -173,4 +173,4 @@ def test_models_with_one_nu_share_a_table_and_the_cache_is_bounded(monkeypatch):
 def test_a_panel_that_cannot_meet_its_tolerance_says_so(monkeypatch):
     monkeypatch.setattr(panel, "_MAX_Z_CELLS", 1)
     with pytest.raises(ArithmeticError, match="cannot reach tolerance"):
-        panel.build(CPU, 4e6, 1e-10, 21)
+        panel.build(CPU, 4e6, 1e-10, [21])

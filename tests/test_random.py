@@ -13,7 +13,8 @@ from gpu_threehalves._backends import CPU, to_host
 from gpu_threehalves._backends.sources import translation_unit
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
-from gpu_threehalves._sampling.drivers import Batch, ScoreSource
+from gpu_threehalves._sampling.draws import Draws, ScoreSource
+from gpu_threehalves._sampling.drivers import Batch
 
 # Random123's known answers for Philox4x32-10: counter, key, result.
 KNOWN = [
@@ -37,8 +38,8 @@ def philox(counter, key):
 
 
 def scores(backend, times, sampler, batch, seed=1, model=PAPER):
-    plan = drivers.plan(model, np.asarray(times), sampler, seed, batch.rows, needs_stock=True)
-    return to_host(ScoreSource(backend, plan).draw(batch))
+    plan = drivers.plan(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True)
+    return to_host(Draws(ScoreSource(backend, plan), batch).array())
 
 
 @pytest.mark.parametrize(("counter", "key", "result"), KNOWN)
@@ -59,18 +60,22 @@ def test_scores_are_philox_keyed_by_seed_path_and_step(backend, seed, first):
 def test_the_extreme_words_give_finite_scores():
     import numba
 
-    from gpu_threehalves._backends.cpu import lanes
-    from gpu_threehalves._backends.cpu.twins.random import normal_score
+    from gpu_threehalves._backends.cpu import cells, lanes
+    from gpu_threehalves._backends.cpu.twins.random import normal_scores
     from gpu_threehalves._numerics.normal import score_table
 
-    lane, integers = lanes.lane, lanes.integers
-    twin = numba.cfunc("f8(CPointer(f8), i8)")(lambda table, word: lane(normal_score(table, integers(word)), 0)).ctypes
-    probe = 'extern "C" double probe(const double* table, u64 word) { return normal_score(table, word); }'
+    pointer = ctypes.POINTER(ctypes.c_double)
+    twin = numba.cfunc("void(CPointer(f8), CPointer(f8), CPointer(f8))")(lambda t, row, p: normal_scores(t, 4, row, p))
+    probe = """extern "C" double probe(const double* table, u64 word) {
+        return normal_score({table, table + (NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER}, word);
+    }"""
     kernel = host_build.library(translation_unit("scores") + probe).probe
-    kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(ctypes.POINTER(ctypes.c_double))
-    edge = special.ndtri(2.0**-53)
-    for word, expected in [(0, edge), (-1, -edge), (2**63 - 1, 0), (-(2**63), 0)]:
-        assert [twin(table, word), kernel(table, ctypes.c_int64(word))] == pytest.approx([expected] * 2, abs=1e-11)
+    kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(pointer)
+    words, expected = [0, -1, 2**63 - 1, -(2**63)], np.array([1, -1, 0, 0]) * special.ndtri(2.0**-53)
+    row = np.resize(np.array(words), lanes.LANES).view(np.float64)
+    twin.ctypes(table, row.ctypes.data_as(pointer), np.empty(cells.PLACES_ROOM).ctypes.data_as(pointer))
+    assert row[:4] == pytest.approx(expected, abs=1e-11)
+    assert [kernel(table, ctypes.c_int64(word)) for word in words] == pytest.approx(expected, abs=1e-11)
 
 
 def test_direction_numbers_give_scipy_s_points():

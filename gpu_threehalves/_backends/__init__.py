@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Sequence
 
-from .._errors import BackendError
+from .._errors import BackendError, warn
 from .._locks import ForkSafeLock
-from .base import Array, Backend, to_host
+from .base import Array, Backend, Record, to_host
 from .cpu import CpuBackend
-from .cuda import CudaBackend
+from .cuda import CudaBackend, NoGpuError
 
-__all__ = ["CPU", "Array", "Backend", "select", "to_host"]
+__all__ = ["CPU", "Array", "Backend", "Record", "select", "to_host"]
 
 CPU = CpuBackend()
 _lock = ForkSafeLock()
@@ -20,7 +20,10 @@ _gpu = functools.cache(CudaBackend)
 def _automatic() -> Backend:
     try:
         return _gpu(0)
-    except BackendError:
+    except NoGpuError:
+        return CPU
+    except BackendError as error:
+        warn(f'this machine has a GPU, but backend="auto" is using the CPU, because {error}', UserWarning)
         return CPU
 
 

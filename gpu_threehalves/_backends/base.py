@@ -2,14 +2,26 @@
 
 import abc
 import contextlib
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .sources import Signature, signatures
+from .sources import Parameter, Signature, packer, record_layout, signatures
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
 _WHOLE = (int, np.integer)
+
+
+class Record(NamedTuple):
+    """The value of one of the structs in kernels/."""
+
+    name: str
+    data: bytes
+    backend: "Backend"
+    fields: dict[str, Any]  # keeps the arrays alive whose addresses are in `data`
+
+    def replace(self, **changes: Any) -> "Record":
+        return self.backend.record(self.name, **{**self.fields, **changes})
 
 
 class Backend(abc.ABC):
@@ -27,19 +39,45 @@ class Backend(abc.ABC):
         signature = signatures()[kernel]
         if arguments.keys() != signature.names:
             raise TypeError(f"{kernel} takes {[p.name for p in signature.parameters]}, not {list(arguments)}")
-        values = []
-        for name, dtype, is_array in signature.parameters:
-            value = arguments[name]
-            if not is_array:
-                fits = isinstance(value, _WHOLE) or (isinstance(value, float) and dtype.kind == "f")
-            else:
-                fits = value is None or (self._owns(value) and value.dtype == dtype and value.flags.c_contiguous)
-            if not fits:
-                kind = f"contiguous {dtype} array on its own device" if is_array else f"{dtype} scalar"
-                raise TypeError(f"{kernel}: {name} must be a {kind}")
-            values.append(value)
+        values = [self._checked(kernel, parameter, arguments[parameter.name]) for parameter in signature.parameters]
         if values[0] > 0:
             self._run(signature, values)
+
+    def record(self, name: str, /, **fields: Any) -> Record:
+        """A struct for `launch`, checked against its declaration. Pointers that are left out are null."""
+        values, known = [], 0
+        for field in record_layout(name).fields:
+            if field.is_array and field.name not in fields:
+                values.append(0)
+                continue
+            value, known = self._checked(name, field, fields.get(field.name)), known + 1
+            values.append(value if not field.is_array else 0 if value is None else self.address(value))
+        if known != len(fields):
+            raise TypeError(f"{name} has {[field.name for field in record_layout(name).fields]}, not {list(fields)}")
+        return Record(name, packer(name).pack(*values), self, fields)
+
+    def records(self, name: str, /, **columns: Any) -> Array:
+        """An array of structs of doubles, from a host array or a number for each field."""
+        names = [field.name for field in record_layout(name).fields]
+        if columns.keys() != set(names):
+            raise TypeError(f"{name} has {names}, not {list(columns)}")
+        rows = np.empty((np.broadcast(*columns.values()).size, len(names)))
+        for index, field in enumerate(names):
+            rows[:, index] = columns[field]
+        return self.upload(rows)
+
+    def _checked(self, owner: str, parameter: Parameter, value: Any) -> Any:
+        name, dtype, is_array, record = parameter
+        if is_array:
+            fits = value is None or (self._owns(value) and value.dtype == dtype and value.flags.c_contiguous)
+        elif record is not None:
+            fits = isinstance(value, Record) and value.name == record.name and value.backend is self
+        else:
+            fits = isinstance(value, _WHOLE) or (isinstance(value, float) and dtype.kind == "f")
+        if not fits:
+            kind = f"contiguous {dtype} array" if is_array else f"{record.name} record" if record else f"{dtype} scalar"
+            raise TypeError(f"{owner}: {name} must be a {kind}{' on its own device' if is_array or record else ''}")
+        return value
 
     def activate(self) -> contextlib.AbstractContextManager[Any]:
         """A context in which new arrays belong to this backend's device."""
@@ -49,13 +87,13 @@ class Backend(abc.ABC):
         """A new array that starts on a cache line, so that no vector access straddles two."""
         return self.xp.empty(shape)
 
-    def paths_in_flight(self, n_paths: int) -> int:
-        """For how many of a launch's paths a kernel needs working room at once."""
-        return n_paths
-
     def upload(self, array: Array) -> Array:
         """The array, contiguous and on this backend."""
         return self.xp.ascontiguousarray(self.xp.asarray(array))
+
+    @abc.abstractmethod
+    def address(self, array: Array) -> int:
+        """Where a kernel finds the array's first element."""
 
     @abc.abstractmethod
     def describe(self) -> str:

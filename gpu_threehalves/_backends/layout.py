@@ -8,35 +8,46 @@ from fractions import Fraction
 import numpy as np
 
 __all__ = [
+    "BRIDGE_DEPTH",
+    "COMMON_NORMAL_CELLS",
     "DEBYE",
     "DEBYE_RADIUS",
     "DEBYE_REACH",
     "DEBYE_TERMS",
+    "DRIVERS",
     "FEATURES",
     "FEWEST_DEBYE_TERMS",
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
+    "NORMAL_CELLS",
     "ORDER",
     "SCORE_LIMIT",
     "SERIES_GROWTH",
     "SERIES_TERMS",
     "SOBOL_BITS",
-    "STEP_FIELDS",
     "STIRLING",
+    "TAIL_NODES",
     "TERM_BLOCK",
     "VARIANCE_CELLS",
+    "Z_ORDER",
 ]
 
-ORDER = 8  # coefficients in each direction of a polynomial cell
+ORDER = 8  # coefficients in a row of a polynomial cell, which then fills one cache line
+Z_ORDER = 6  # rows in a cell of the quantile table; more would cost every step more than they save in cells
+NORMAL_CELLS = 52 * 8  # eight to each binary octave of probability, from 2^-53 to 1/2
+COMMON_NORMAL_CELLS = 8 * 8  # those that all but 1 in 256 draws fall in; they take 4 kB
 SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
 SCORE_CELLS = 34  # cells across that range in an unrefined panel of the quantile table
 VARIANCE_CELLS = 68  # cells across that range in the chi-square table
 MISSING_SLOTS = 256  # length of the array in which a kernel reports the panels that it lacks
-STEP_FIELDS = 6  # constants of one time step: see `_sampling.grid.Step`
+DRIVERS = 4  # normal scores in a step
+BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
 SOBOL_BITS = 52
 FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
+BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
+TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
 
 DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is good to 1e-14

@@ -1,7 +1,8 @@
-"""The CUDA C++ sources, and the kernel signatures that both backends read from them."""
+"""The CUDA C++ sources, and the kernel signatures and records that both backends read from them."""
 
 import functools
 import re
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,15 +11,27 @@ import numpy as np
 from . import layout
 
 _ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\((.*?)\)\s*\{', re.DOTALL)
-_PARAMETER = re.compile(r"(?:const )?(\w+)(\*?) (?:__restrict__ )?(\w+)")
+_STRUCT = re.compile(r"^struct (?:__align__\(\d+\) )?(\w+) \{(.*?)^\};", re.DOTALL | re.MULTILINE)
+_DECLARATION = re.compile(r"\s*(?:const )?(\w+)(.*)", re.DOTALL)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _DTYPES = {"double": np.dtype(np.float64), "i64": np.dtype(np.int64), "u64": np.dtype(np.uint64)}
+_CODES = {"f": "d", "i": "q", "u": "Q"}
 
 
 class Parameter(NamedTuple):
+    """A kernel's parameter, or a record's field. An array of records is a float64 array with a row for each."""
+
     name: str
     dtype: np.dtype
     is_array: bool
+    record: "Layout | None" = None
+
+
+class Layout(NamedTuple):
+    """A struct whose fields all take eight bytes, so that it is laid out alike everywhere."""
+
+    name: str
+    fields: tuple[Parameter, ...]
 
 
 class Signature(NamedTuple):
@@ -35,13 +48,43 @@ def directory() -> Path:
     return installed if installed.is_dir() else package.parent / "kernels"
 
 
+def _code(path: Path) -> str:
+    return re.sub(r"//.*", "", path.read_text(encoding="utf-8"))
+
+
+def _declared(declarations: list[str]) -> tuple[Parameter, ...]:
+    """From such as "const double *a, *b" and "Scores scores"."""
+    found = []
+    for match in filter(None, map(_DECLARATION.match, declarations)):
+        record = None if match[1] in _DTYPES else record_layout(match[1])
+        dtype = _DTYPES.get(match[1], _DTYPES["double"])
+        found += [Parameter(name.strip(" *\n"), dtype, "*" in name, record) for name in match[2].split(",")]
+    return tuple(found)
+
+
+@functools.cache
+def _structs() -> dict[str, str]:
+    return {name: body for path in directory().glob("*.cu*") for name, body in _STRUCT.findall(_code(path))}
+
+
+@functools.cache
+def record_layout(name: str) -> Layout:
+    return Layout(name, _declared(_structs()[name].split(";")))
+
+
+@functools.cache
+def packer(name: str) -> struct.Struct:
+    """Turns a record's numbers and addresses into its bytes."""
+    fields = record_layout(name).fields
+    return struct.Struct("=" + "".join("Q" if field.is_array else _CODES[field.dtype.kind] for field in fields))
+
+
 @functools.cache
 def signatures() -> dict[str, Signature]:
     found = {}
     for path in sorted(directory().glob("*.cu")):
-        for name, text in _ENTRY_POINT.findall(path.read_text(encoding="utf-8")):
-            declared = _PARAMETER.findall(re.sub(r"//.*", "", text))
-            parameters = tuple(Parameter(label, _DTYPES[kind], bool(star)) for kind, star, label in declared)
+        for name, text in _ENTRY_POINT.findall(_code(path)):
+            parameters = _declared(text.split(","))
             found[name] = Signature(name, path.stem, parameters, frozenset(p.name for p in parameters))
     return found
 
@@ -57,15 +100,19 @@ def _layout_header() -> str:
     return "\n".join(lines)
 
 
-def translation_unit(module: str) -> str:
-    """One .cu file with its headers inlined, since CuPy's disk cache does not notice an edited header."""
+def expanded(code: str) -> str:
+    """CUDA source with its headers inlined, since CuPy's disk cache does not notice an edited header."""
     seen: set[str] = set()
 
-    def expand(name: str) -> str:
-        if name in seen:
+    def included(match: re.Match[str]) -> str:
+        if match[1] in seen:
             return ""
-        seen.add(name)
-        text = _layout_header() if name == "layout.cuh" else (directory() / name).read_text(encoding="utf-8")
-        return _INCLUDE.sub(lambda match: expand(match[1]), text.replace("#pragma once\n", ""))
+        seen.add(match[1])
+        text = _layout_header() if match[1] == "layout.cuh" else (directory() / match[1]).read_text(encoding="utf-8")
+        return _INCLUDE.sub(included, text.replace("#pragma once\n", ""))
 
-    return expand(f"{module}.cu")
+    return _INCLUDE.sub(included, code)
+
+
+def translation_unit(module: str) -> str:
+    return expanded(f'#include "{module}.cu"')

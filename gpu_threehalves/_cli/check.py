@@ -45,7 +45,7 @@ def _u_error(engine: Engine) -> float:
     return float(np.max(np.abs(errors)))
 
 
-def _measures(engine: Engine, seed: int) -> Iterator[tuple[str, float, float]]:
+def accuracy(engine: Engine, seed: int) -> Iterator[tuple[str, float, float]]:
     """Each check's name, error and limit."""
     yield "Bessel ratio, relative error", _bessel_error(engine), 1e-10
     call, few = European(strike=100, maturity=0.5), []
@@ -90,7 +90,7 @@ def run(options: argparse.Namespace) -> int:
             "limit": limit,
             "passed": bool(error <= limit),
         }
-        for name, error, limit in _measures(engine, seed)
+        for name, error, limit in accuracy(engine, seed)
     ]
     speeds = {method: _speed(dataclasses.replace(engine, method=method), seed) for method in _PATHS}
     passed, device = all(row["passed"] for row in rows), ", ".join(backend.describe() for backend in backends)

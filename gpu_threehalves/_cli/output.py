@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from .._text import grid, printable, with_error
@@ -11,14 +12,18 @@ from .._text import grid, printable, with_error
 Row = dict[str, Any]
 
 
-def emit(form: str, rows: list[Row], context: Row, table: str) -> None:
-    """`context` holds for all rows: JSON gives it once, and CSV repeats its plain values on each row."""
+def emit(form: str, rows: list[Row], context: Row, table: str, last: Sequence[str] = ()) -> None:
+    """`context` holds for all rows: JSON gives it once, and CSV repeats its plain values on each row.
+
+    The columns in `last` come after those, so that a column keeps its place from release to release.
+    """
     if form == "json":
         finite = [{key: None if value == math.inf else value for key, value in row.items()} for row in rows]
         print(json.dumps({**context, "results": finite}, indent=2, allow_nan=False))
     elif form == "csv":
         common = {key: value for key, value in context.items() if not isinstance(value, dict | list)}
-        writer = csv.DictWriter(sys.stdout, list({**rows[0], **common}), lineterminator="\n")
+        columns = sorted({**rows[0], **common}, key=lambda name: last.index(name) if name in last else -1)
+        writer = csv.DictWriter(sys.stdout, columns, lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: _as_text(value) for key, value in {**common, **row}.items()} for row in rows)
     else:

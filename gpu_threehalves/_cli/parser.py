@@ -96,7 +96,12 @@ def _price(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
     group.add_argument("--target-error", type=float, metavar="X", help="double the paths until prices have this error")
     group.add_argument("--max-paths", type=count, metavar="N", help=f"for that (default {known.DEFAULT_MAX_PATHS})")
-    group.add_argument("--greeks", action="store_true", help="add delta, gamma and the model's sensitivities")
+    group.add_argument(
+        "--greeks", action="store_true", help="add delta, gamma, time decay and the model's sensitivities"
+    )
+    group.add_argument(
+        "--which", nargs="+", choices=known.GREEKS, metavar="GREEK", help=f"only these: {', '.join(known.GREEKS)}"
+    )
     _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 

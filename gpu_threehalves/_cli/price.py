@@ -16,11 +16,11 @@ from .._execution.simulate import checked_seed
 from .._files.book import Position, read_book
 from .._model import Model
 from .._options import TERMS
-from .._pricing.greeks import greeks
+from .._pricing.greeks import checked_greeks, greeks
 from .._pricing.price import price
 from .._pricing.results import Estimate, Greeks, Interrupted
 from . import inputs
-from .price_output import SENSITIVITIES, Figures, print_prices
+from .price_output import Figures, print_prices
 
 _ROWS_AT_ONCE = 256
 
@@ -35,9 +35,9 @@ def run(options: argparse.Namespace) -> int:
             pricer.run(dataclasses.replace(engine, client=client), report)
     except KeyboardInterrupt:
         if pricer.results:
-            print_prices(options, model, positions, pricer.results, partial=True)
+            print_prices(options, model, positions, pricer.results, pricer.greeks, partial=True)
         raise
-    print_prices(options, model, positions, pricer.results, partial=False)
+    print_prices(options, model, positions, pricer.results, pricer.greeks, partial=False)
     return 0
 
 
@@ -65,7 +65,8 @@ class _Pricer:
     def __init__(self, options: argparse.Namespace, model: Model, contracts: list[Contract]) -> None:
         self._options, self._model, self._contracts = options, model, contracts
         self._groups = list(_groups(contracts))
-        self._runs_left, self._paths_done = len(self._groups) + len(contracts) * options.greeks, 0
+        self.greeks = checked_greeks(options.which) if options.greeks or options.which else []
+        self._runs_left, self._paths_done = len(self._groups) * (2 if self.greeks else 1), 0
         self.results: dict[int, Figures] = collections.defaultdict(dict)
 
     def run(self, engine: Engine, report: Callable[[int, int], None]) -> None:
@@ -77,9 +78,9 @@ class _Pricer:
         for group in self._groups:
             book = [self._contracts[index] for index in group]
             self._keep(group, functools.partial(price, self._model, book, **settings, **target))
-            for index in group if self._options.greeks else []:
-                sized = {**settings, "n_paths": self.results[index]["price"].n_paths}
-                self._keep([index], functools.partial(greeks, self._model, self._contracts[index], **sized))
+            if self.greeks:
+                sized = {**settings, "n_paths": self.results[group[0]]["price"].n_paths, "which": self.greeks}
+                self._keep(group, functools.partial(greeks, self._model, book, **sized))
 
     def _keep(self, indices: list[int], work: Callable[[], Any]) -> None:
         try:
@@ -90,9 +91,9 @@ class _Pricer:
         self._runs_left -= 1
         self._paths_done += self.results[indices[0]]["price"].n_paths
 
-    def _record(self, indices: list[int], found: Greeks | list[Estimate] | None) -> None:
-        if isinstance(found, Greeks):
-            self.results[indices[0]].update({name: found[name] for name in SENSITIVITIES})
-        elif found is not None:
-            for index, estimate in zip(indices, found, strict=True):
-                self.results[index]["price"] = estimate
+    def _record(self, indices: list[int], found: list[Greeks | Estimate | None] | None) -> None:
+        for index, result in zip(indices, found or [], strict=False):
+            if isinstance(result, Greeks):
+                self.results[index].update({name: result[name] for name in self.greeks})
+            elif result is not None:
+                self.results[index]["price"] = result

@@ -8,11 +8,13 @@ from .._contracts.base import Contract
 from .._files.book import Position
 from .._files.terms import type_name
 from .._model import Model
+from .._options import FIRST_GREEKS, GREEKS
 from .._pricing.price import analytic_price
-from .._pricing.results import Estimate, Greeks
+from .._pricing.results import LABELS, Estimate
 from .output import Row, emit, table_of
 
-SENSITIVITIES = [field.name for field in dataclasses.fields(Greeks)][1:]
+_LAST_COLUMNS = [name + end for name in GREEKS if name not in FIRST_GREEKS for end in ("", "_stderr")]
+_GREEKS_A_TABLE = 4  # so that it fits a terminal
 
 Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
 
@@ -34,13 +36,14 @@ def print_prices(
     model: Model,
     positions: list[Position],
     results: dict[int, Figures],
+    greeks: list[str],
     partial: bool,
 ) -> None:
     rows, shown = [], []
     for index in sorted(results):
         figures, row = results[index], _terms(positions[index], with_id=options.book is not None)
         visible = {**row, "maturity": f"{row['maturity']:.6g}"}
-        for name in ["price", *SENSITIVITIES * options.greeks]:
+        for name in ["price", *greeks]:
             pair = (figures[name].value, figures[name].stderr) if name in figures else None
             row[name], row["stderr" if name == "price" else f"{name}_stderr"] = pair or (None, None)
             visible[name] = pair
@@ -55,16 +58,15 @@ def print_prices(
     if partial:
         notes += [f"PARTIAL: interrupted, with estimates so far for {len(rows)} of {len(positions)} contracts."]
     context = {"model": dataclasses.asdict(model), **record, "partial": partial}
-    emit(options.format, rows, context, "\n\n".join([*_tables(shown), *notes]))
+    emit(options.format, rows, context, "\n\n".join([*_tables(shown), *notes]), _LAST_COLUMNS)
 
 
 def _tables(shown: list[Row]) -> list[str]:
-    """The prices, then the Greeks four at a time, so that each table fits a terminal."""
-    key = "id" if "id" in shown[0] else "strike"
-    parts = [[name for name in shown[0] if name not in SENSITIVITIES]]
-    if "delta" in shown[0]:
-        parts += [[key, *SENSITIVITIES[:4]], [key, *SENSITIVITIES[4:]]]
-    tables = [[{name: row[name] for name in names} for row in shown] for names in parts]
+    """The prices, then the Greeks a few at a time."""
+    key, greeks = "id" if "id" in shown[0] else "strike", [name for name in shown[0] if name in GREEKS]
+    parts = [[name for name in shown[0] if name not in greeks]]
+    parts += [[key, *greeks[first : first + _GREEKS_A_TABLE]] for first in range(0, len(greeks), _GREEKS_A_TABLE)]
+    tables = [[{LABELS.get(name, name): row[name] for name in names} for row in shown] for names in parts]
     return [
         table_of(table, left=names.index("kind") + 1 if "kind" in names else 1)
         for table, names in zip(tables, parts, strict=True)

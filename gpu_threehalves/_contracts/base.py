@@ -13,7 +13,8 @@ from .._backends import Array
 from .._formulas.known import KnownMeans
 from .._model import Model, discount
 from .._options import KINDS
-from .observed import Control, Observed, Policy, Reads
+from .facts import Kink, Reads
+from .observed import Control, Observed, Policy
 
 
 class Sample(NamedTuple):
@@ -47,7 +48,6 @@ class Contract(abc.ABC):
 
     _checks: ClassVar[dict[str, Callable[[str, Any], Any]]] = {}  # beyond, or in place of, the common ones
     _optional: ClassVar[tuple[str, ...]] = ()  # fields that may be None
-    _has_jumps: ClassVar[bool] = False  # the payoff is discontinuous, so Greeks need wider bumps
 
     def __post_init__(self) -> None:
         checks = {**_COMMON_CHECKS, **self._checks}
@@ -84,9 +84,9 @@ class Contract(abc.ABC):
     def _side(self) -> float:
         return 1.0 if vars(self)["kind"] == "call" else -1.0
 
-    @property
     @abc.abstractmethod
-    def _reads(self) -> Reads: ...
+    def _reads(self, policy: Policy) -> Reads:
+        """Beyond these it may read "final_integral" where controls are on, and the variances of `Observed.law`."""
 
     @abc.abstractmethod
     def _sample(self, paths: Observed) -> Sample: ...
@@ -94,6 +94,14 @@ class Contract(abc.ABC):
     def _controls(self, paths: Observed) -> list[Control]:
         """Up to three quantities with known means that move with the payoff."""
         return [paths.integral_control()]
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink] | None:
+        """Where the payoff bends or jumps; None if that is not known."""
+        return None
+
+    def _is_settled(self, model: Model) -> bool:
+        """Whether the payoff is known today."""
+        return self._dates[-1] == 0
 
     def _grows_with_stock(self, policy: Policy) -> bool:
         """Whether the sampled values inherit the stock's upper tail."""
@@ -103,8 +111,8 @@ class Contract(abc.ABC):
         """About what a path pays if it pays at all."""
         return model.spot * min(1.0, math.sqrt(known.integrated_variance(self._dates[-1])))
 
-    def _discount(self, model: Model) -> float:
-        return discount(model, self._dates[-1])
+    def _discount(self, model: Model, maturity: float) -> float:
+        return discount(model, maturity)
 
     def _expectation(self, model: Model) -> np.ndarray:
         """The undiscounted mean payoff at each strike, by formula."""

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._backends import Array
+from .._backends import CPU, Array, Backend, to_host
 from .._paths import Paths
 from .base import Contract, Sample, contract
-from .observed import Control, Observed, Policy, Reads
-from .path_dependent import final_price_controls
+from .facts import Reads
+from .observed import Control, Observed, Policy
+from .reduction import final_price_controls
 
 
 def _callable(name: str, value: Any) -> Any:
@@ -24,35 +25,59 @@ def _callable(name: str, value: Any) -> Any:
 class Payoff(Contract):
     """Pays `function(paths)` at the last of `times`.
 
-    `function` gets a batch as `Paths`, with NumPy or CuPy arrays of (path, date), and returns one undiscounted
-    amount for each path. It may be called from several threads at once. `bounded=True` promises that the amount
-    does not grow with the stock, and so silences the warning on models where the stock has infinite variance.
+    `function` gets a batch as `Paths`, with arrays of (path, date), and returns one undiscounted amount for each path.
+    On a GPU they are CuPy's, or NumPy copies if it cannot work with those. It may be called from several threads at
+    once. `bounded=True` promises that the amount does not grow with the stock, and so silences the warning on models
+    where the stock has infinite variance.
     """
 
     times: ArrayLike
     function: Callable[[Paths], Any]
     bounded: bool = False
 
-    _reads = Reads.EVERYTHING
-    _has_jumps = True  # for all that is known
     _checks: ClassVar = {"function": _callable, "bounded": check.flag}
 
+    def _reads(self, policy: Policy) -> Reads:
+        return Reads.of("log_prices", "variance", "integrated_variance", "final")
+
     def _sample(self, paths: Observed) -> Sample:
+        """Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run."""
         backend = paths.backend
+        note = (
+            f"the Payoff function {self._name} does not work on the GPU's arrays, so every path is copied to the host "
+            f"for it, which is slow. To avoid that, use only functions that CuPy has, and pass your own arrays and "
+            f"paths.times through cupy.asarray"
+        )
+        if backend.name == "cpu" or note in paths.notes:
+            return Sample(backend.upload(self._amounts(paths, CPU)))
+        try:
+            return Sample(self._amounts(paths, backend))
+        except MemoryError:
+            raise
+        except Exception:  # if it fails on the host too, both errors are shown
+            amounts = self._amounts(paths, CPU)
+        paths.notes.add(note)
+        return Sample(backend.upload(amounts))
+
+    def _amounts(self, paths: Observed, where: Backend) -> Array:
+        def own_copy(array: Array) -> Array:  # other contracts read the same arrays
+            return (array.copy() if where is paths.backend else to_host(array)).T
+
+        spot = paths.model.spot * paths.backend.xp.exp(paths["log_prices"])
         batch = Paths(
             times=paths.dates.copy(),
-            spot=(paths.model.spot * backend.xp.exp(paths.log_prices)).T,
-            variance=paths.field("variance").copy().T,  # copies: other contracts read the same arrays
-            integrated_variance=paths.field("integrated_variance").copy().T,
+            spot=spot.T if where is paths.backend else own_copy(spot),
+            variance=own_copy(paths["variance"]),
+            integrated_variance=own_copy(paths["integrated_variance"]),
             model=paths.model,
-            backend=backend.name,
+            backend=where.name,
         )
         try:
             amounts = self.function(batch)
         except Exception as error:
             error.add_note(f"raised by the Payoff function {self._name}")
             raise
-        return Sample(self._checked(backend.xp, amounts, batch.n_paths))
+        return self._checked(where.xp, amounts, batch.n_paths)
 
     @property
     def _name(self) -> str:
@@ -72,7 +97,7 @@ class Payoff(Contract):
         return amounts
 
     def _controls(self, paths: Observed) -> list[Control]:
-        return final_price_controls(paths, paths.certain(paths.log_prices[-1]), None)
+        return final_price_controls(paths, None)
 
     def _grows_with_stock(self, policy: Policy) -> bool:
         return not self.bounded

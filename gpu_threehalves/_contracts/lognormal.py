@@ -1,28 +1,44 @@
 """A price that is lognormal on each path, given what the path has revealed."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend
 
 
+class Limit(NamedTuple):
+    """A bound on log(Y / spot) for each path: values + shift."""
+
+    values: Array
+    shift: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Lognormal:
-    """Y, with mean spot * exp(log_forward) and log variance share * variance. With no variance, Y is known.
+    """Y, with mean spot * exp(log_forward) and this log variance. With no variance, Y is known.
 
     Claims come back as (strike, path). `side` is 1 for a call and -1 for a put, for all strikes or for each.
+    With a `floor` or a `ceiling`, claims pay only between them.
     """
 
     backend: Backend
     spot: float
     log_forward: Array
     variance: Array | None = None
-    share: float = 0.0
+    floor: Limit | None = None
+    ceiling: Limit | None = None
 
-    def growth(self) -> Array:
-        """E[Y] / spot."""
-        return self.backend.xp.exp(self.log_forward)
+    def between(self, floor: Limit | None = None, ceiling: Limit | None = None) -> "Lognormal":
+        return dataclasses.replace(self, floor=floor, ceiling=ceiling)
+
+    def raised(self, power: float, factor: float) -> "Lognormal":
+        """factor spot (Y / spot)^power."""
+        if self.variance is None:
+            return Lognormal(self.backend, factor * self.spot, power * self.log_forward)
+        log_forward = power * self.log_forward + power * (power - 1) / 2 * self.variance
+        return Lognormal(self.backend, factor * self.spot, log_forward, power**2 * self.variance)
 
     def powers(self, frequency: float) -> Array:
         """Rows of E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], for y = Y / spot."""
@@ -30,21 +46,24 @@ class Lognormal:
         self._launch("powers", frequency=frequency, out=out)
         return out
 
-    def option(self, strike: np.ndarray, side: float | np.ndarray, bound: Array | None = None) -> Array:
-        """E[(side (Y - strike))+], counting only log(Y / spot) above a call's bound or below a put's."""
-        return self._claims(strike, side, side * self.spot, -side * strike, bound)
+    def option(self, strike: np.ndarray, side: float | np.ndarray, units: float = 1.0) -> Array:
+        """units E[(side (Y - strike))+]."""
+        return self.claims(strike, side, asset=units * side, cash=-units * side * strike)
 
-    def digital(self, strike: np.ndarray, side: float | np.ndarray) -> Array:
-        return self._claims(strike, side, 0.0, 1.0, None)
-
-    def _claims(self, strike: np.ndarray, side: Array, asset: Array, cash: Array, bound: Array | None) -> Array:
-        claims = np.empty((strike.size, 4))
-        for column, values in enumerate([np.log(np.maximum(strike / self.spot, 1e-300)), side, asset, cash]):
-            claims[:, column] = values
-        out = self.backend.aligned(strike.size, self.log_forward.size)
-        self._launch("black", bound=bound, n_claims=strike.size, claims=self.backend.upload(claims), out=out)
+    def claims(self, strike: np.ndarray, side: float | np.ndarray, asset: Array, cash: Array) -> Array:
+        """The expectation of asset Y + cash, paid where side Y > side strike."""
+        backend, limits = self.backend, {"floor_shift": 0.0, "ceiling_shift": 0.0}
+        for name, limit in (("floor", self.floor), ("ceiling", self.ceiling)):
+            if limit is not None:
+                limits[name], limits[f"{name}_shift"] = limit
+        log_strike = np.log(np.maximum(strike / self.spot, 1e-300))
+        claims = backend.records("Claim", log_strike=log_strike, side=side, asset=asset * self.spot, cash=cash)
+        out = backend.aligned(strike.size, self.log_forward.size)
+        self._launch(
+            "black", corridor=backend.record("Corridor", **limits), n_claims=strike.size, claims=claims, out=out
+        )
         return out
 
     def _launch(self, kernel: str, **arguments: Array) -> None:
-        law = {"log_forward": self.log_forward, "variance": self.variance, "share": self.share}
-        self.backend.launch(kernel, n=self.log_forward.size, **law, **arguments)
+        law = self.backend.record("Lognormal", log_forward=self.log_forward, variance=self.variance)
+        self.backend.launch(kernel, n=self.log_forward.size, law=law, **arguments)

@@ -1,6 +1,4 @@
-"""Contracts on the final price, and the parity and controls that others borrow from them."""
-
-import math
+"""Contracts on the final price."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,41 +6,11 @@ from numpy.typing import ArrayLike
 from .._formulas import fourier
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
+from . import kinks
 from .base import Contract, Sample, contract
-from .lognormal import Lognormal
-from .observed import Control, Observed, Policy, Reads
-
-
-def mean_forward(model: Model, dates: np.ndarray) -> float:
-    return float(forward(model, dates).sum()) / dates.size
-
-
-def option_by_parity(paths: Observed, average: Lognormal, dates: np.ndarray, strike: np.ndarray, side: float) -> Sample:
-    """An option on the average price over `dates`, whose mean is known where parity holds.
-
-    The bounded put is sampled, and parity gives the call. Where the stock is itself a control, the two are
-    one estimator, and the side out of the money is taken, as it shows how many paths reach the strike.
-    """
-    policy = paths.policy
-    if not policy.parity:
-        return Sample(average.option(strike, side))
-    sampled = np.where(policy.light & (strike > mean_forward(policy.reference, dates)), 1.0, -1.0)
-    return Sample(average.option(strike, sampled), (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike))
-
-
-def stock_controls(paths: Observed, average: Lognormal, dates: np.ndarray) -> list[Control]:
-    """The integrated variance and, where it is sound, the average price over `dates`."""
-    stock = (
-        [Control(average.growth(), mean_forward(paths.model, dates) / paths.model.spot)] if paths.policy.light else []
-    )
-    return [*stock, paths.integral_control()]
-
-
-def put_control(paths: Observed, final: Lognormal, strike: np.ndarray | None) -> Control:
-    """The European put, which is bounded, at the contract's strikes or else at the money."""
-    if strike is None:
-        strike = np.atleast_1d(forward(paths.policy.reference, paths.maturity))
-    return Control(final.option(strike, -1.0), paths.known.option(paths.maturity, strike, -1.0))
+from .facts import Hides, Kink, Reads
+from .observed import Control, Observed, Policy
+from .reduction import one_date_controls, option_by_parity
 
 
 @contract
@@ -51,23 +19,11 @@ class _OnFinalPrice(Contract):
     maturity: float
     kind: str = "call"
 
-    _reads = Reads.SUMMARY
+    def _reads(self, policy: Policy) -> Reads:
+        return Reads.of("final", hides=Hides.EVERYTHING)
 
     def _controls(self, paths: Observed) -> list[Control]:
-        if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
-            return stock_controls(paths, paths.terminal(), paths.dates)
-        # S, its root and one wave in log S together follow a smooth payoff closely.
-        frequency = 1.15 / math.sqrt(paths.policy.known.integrated_variance(paths.maturity))
-        (stock, root, wave), means = (
-            paths.terminal().powers(frequency),
-            paths.known.powers(paths.maturity, frequency),
-        )
-        growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
-        return [
-            growth if paths.policy.light else paths.integral_control(),
-            Control(root, means[0]),
-            Control(wave, means[1]),
-        ]
+        return one_date_controls(paths)
 
 
 @contract
@@ -75,7 +31,11 @@ class European(_OnFinalPrice):
     """Pays (S - strike)+ for a call, or (strike - S)+ for a put, at maturity. `strike` may be an array."""
 
     def _sample(self, paths: Observed) -> Sample:
-        return option_by_parity(paths, paths.terminal(), paths.dates, self._strikes, self._side)
+        strikes = self._strikes
+        return Sample(*option_by_parity(paths, paths.law("final"), paths.dates, strikes, self._side, strikes))
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return [kinks.on_each_date(model, known, np.array(self._dates), self._strikes)]
 
     def _grows_with_stock(self, policy: Policy) -> bool:
         return self.kind == "call" and not policy.parity
@@ -88,12 +48,13 @@ class European(_OnFinalPrice):
 class Digital(_OnFinalPrice):
     """Pays 1 at maturity if S is above the strike (a call) or below it (a put)."""
 
-    _has_jumps = True
-
     def _sample(self, paths: Observed) -> Sample:
         rarer = np.where(self._strikes > forward(paths.policy.reference, self.maturity), 1.0, -1.0)
-        sign = paths.backend.upload(rarer * self._side)[:, None]
-        return Sample(sign * paths.terminal().digital(self._strikes, rarer), 1.0 * (rarer != self._side))
+        values = paths.law("final").claims(self._strikes, rarer, asset=0.0, cash=rarer * self._side)
+        return Sample(values, 1.0 * (rarer != self._side))
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return [kinks.on_each_date(model, known, np.array(self._dates), self._strikes, jumps=True)]
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
         return 1.0

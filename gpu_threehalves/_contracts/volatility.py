@@ -10,13 +10,22 @@ from .. import _checks as check
 from .._backends import Array
 from .._formulas import moments, vix
 from .._formulas.known import KnownMeans
-from .._model import Model
+from .._model import Model, bessel_order
 from .base import Contract, Sample, contract
-from .observed import Control, Observed, Reads
+from .facts import Hides, Kink, Reads
+from .kinks import log_distance
+from .observed import Control, Observed, Policy
 
 
 def _option(paths: Observed, underlying: Array, strike: np.ndarray, side: float) -> Sample:
     return Sample(paths.backend.xp.maximum(side * (underlying - paths.backend.upload(strike)[:, None]), 0.0))
+
+
+def _spread(model: Model, known: KnownMeans, years: float) -> float:
+    """Roughly the standard deviation of log V, which mean reversion holds below 1 / sqrt(nu)."""
+    if model.epsilon == 0:
+        return 0.0
+    return min(model.epsilon * math.sqrt(known.integrated_variance(years)), bessel_order(model) ** -0.5)
 
 
 @contract
@@ -36,13 +45,15 @@ class _OnRealisedVariance(Contract):
             raise ValueError("give times, for discrete log returns, or maturity, for continuous variance: one of them")
         super().__post_init__()
 
-    @property
-    def _reads(self) -> Reads:
-        return Reads.INTEGRAL if self.times is None else Reads.PRICES
+    def _reads(self, policy: Policy) -> Reads:
+        return Reads.of("final_integral" if self.times is None else "squared_returns")
 
-    def _realised(self, paths: Observed, linear: bool = False) -> Array:
-        total = paths.at("integrated_variance", -1) if self.times is None else paths.squared_returns(expected=linear)
-        return total / paths.maturity
+    def _realised(self, paths: Observed) -> Array:
+        name = "final_integral" if self.times is None else "squared_returns"
+        return paths.shared(("realised", name), lambda: paths[name] / paths.maturity)
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return []
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
         return known.integrated_variance(self._dates[-1]) / self._dates[-1]
@@ -57,12 +68,13 @@ class VarianceSwap(_OnRealisedVariance):
 
     strike: ArrayLike = 0.0
 
-    @property
-    def _reads(self) -> Reads:
-        return Reads.INTEGRAL if self.times is None else Reads.SUMMARY
+    def _reads(self, policy: Policy) -> Reads:
+        if self.times is None:
+            return Reads.of("final_integral", "final_variance")
+        return Reads.of("squared_returns", hides=Hides.EVERYTHING)
 
     def _sample(self, paths: Observed) -> Sample:
-        return self._swap(paths, self._realised(paths, linear=True))
+        return self._swap(paths, self._realised(paths))
 
     def _controls(self, paths: Observed) -> list[Control]:
         # The integral's own mean is the formula, which the simulation should not merely repeat.
@@ -94,17 +106,31 @@ class VarianceOption(_OnRealisedVariance):
     def _sample(self, paths: Observed) -> Sample:
         return _option(paths, self._realised(paths), self._strikes, self._side)
 
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        years = self._dates[-1]
+        # The integral averages the variance's moves, and n squared returns add a chi-square's own spread.
+        width = math.hypot(
+            _spread(model, known, years) / math.sqrt(3), math.sqrt(2 / len(self._dates)) if self.times else 0
+        )
+        distance = log_distance(self._strikes, known.integrated_variance(years) / years)
+        return [Kink(distance, np.array(width), in_variance=True)]
+
 
 @contract
 class _OnVix(Contract):
     maturity: float
 
-    _reads = Reads.VARIANCE
     _checks: ClassVar = {"maturity": lambda name, value: check.dates(name, check.number(name, value))[0]}
+
+    def _reads(self, policy: Policy) -> Reads:
+        return Reads.of("final_variance")
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return []
 
     def _controls(self, paths: Observed) -> list[Control]:
         return [
-            Control(paths.vix**2, paths.known.vix_squared(self.maturity)),
+            Control(paths.shared("vix^2", lambda: paths.vix**2), paths.known.vix_squared(paths.maturity)),
             paths.inverse_variance_control(),
         ]
 
@@ -119,7 +145,7 @@ class VixFuture(_OnVix):
     def _sample(self, paths: Observed) -> Sample:
         return Sample(paths.vix)
 
-    def _discount(self, model: Model) -> float:
+    def _discount(self, model: Model, maturity: float) -> float:
         return 1.0
 
     def _expectation(self, model: Model) -> np.ndarray:
@@ -135,6 +161,11 @@ class VixOption(_OnVix):
 
     def _sample(self, paths: Observed) -> Sample:
         return _option(paths, paths.vix, self._strikes, self._side)
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        # Mean reversion, and the root, damp the variance's moves in the index.
+        distance = log_distance(self._strikes, self._typical_size(model, known))
+        return [Kink(distance, np.array(_spread(model, known, self.maturity) / 4), in_variance=True)]
 
     def _expectation(self, model: Model) -> np.ndarray:
         return vix.option(model, self.maturity, self._strikes, self._side)

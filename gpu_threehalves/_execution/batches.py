@@ -9,8 +9,13 @@ from .._engine import Engine
 from .._sampling.drivers import Batch
 
 _MAX_CPU_BATCH_VALUES = 2**25
-_FOURIER_VALUES = 48  # that a path needs on top, to find its window
-_FOURIER_CPU_STEPS = 2**13  # path-steps in a batch, where one costs microseconds
+# Path-steps in a batch: some tens of milliseconds, so that threads share the work evenly and Ctrl-C is answered.
+_BATCH_STEPS = {"cpu": 2**18, "cuda": 2**27}
+_FOURIER_BATCH_STEPS = {"cpu": 2**13, "cuda": 2**20}
+# Enough paths to fill the vector lanes, or the largest GPUs, whatever the number of dates.
+_FULL_BATCH = {"cpu": 2**12, "cuda": 2**18}
+_FULL_FOURIER_BATCH = {"cpu": 2**10, "cuda": 2**15}
+_MOST_PATHS = 2**22  # beyond this a batch gains no speed, and only takes memory
 
 
 class Job(Protocol):
@@ -71,18 +76,18 @@ class Batches:
 
 def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
-    is_fourier = job.engine.method != "interpolated"
-    values = job.values_per_path + _FOURIER_VALUES * is_fourier
+    name, values = backend.name, job.values_per_path
     if job.engine.batch_size is not None:
         # A GPU reports a batch that is too large, which is then halved. Host memory gives no such warning.
-        most = 4 * _MAX_CPU_BATCH_VALUES // values if backend.name == "cpu" else job.engine.batch_size
+        most = 4 * _MAX_CPU_BATCH_VALUES // values if name == "cpu" else job.engine.batch_size
         return max(1, min(job.engine.batch_size, most) // rows)
-    paths = backend.batch_values // values
-    if backend.name == "cpu":
-        if is_fourier:
-            paths = min(paths, _FOURIER_CPU_STEPS // job.n_dates)
-        enough = 1024 if is_fourier else max(128 * rows, 1024)  # to fill the vector lanes
-        paths = max(paths, min(enough, _MAX_CPU_BATCH_VALUES // values))
+    if job.engine.method == "interpolated":
+        steps, full = _BATCH_STEPS[name], max(_FULL_BATCH[name], 128 * rows)
+    else:
+        steps, full = _FOURIER_BATCH_STEPS[name], _FULL_FOURIER_BATCH[name]
+    comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
+    largest = (_MAX_CPU_BATCH_VALUES if name == "cpu" else backend.batch_values) // values
+    paths = max(comfortable, min(full, largest))
     return 1 << max(paths // rows, 1).bit_length() - 1
 
 

@@ -14,8 +14,11 @@ from .._model import Model, check_horizon
 from .._options import SAMPLERS
 from .._paths import PATH_ARRAYS, Paths
 from .._sampling import drivers
-from .._sampling.drivers import Batch, ScoreSource
-from .._sampling.samplers import Fields, sampler_for
+from .._sampling.draws import Draws, ScoreSource
+from .._sampling.drivers import Batch
+from .._sampling.observer import Fields, Observer
+from .._sampling.samplers import sampler_for, working_values
+from .._sampling.table import Lookups
 from .batches import Tree
 from .local import LocalRunner
 from .progress import Progress, checked_progress, reporter
@@ -53,21 +56,36 @@ class Simulation:
         if self.engine.client is not None:
             raise ValueError("engine.client serves price and greeks, while paths are made locally: drop client")
         self.n_dates = self.times.size
-        self.values_per_path = 4 * self.n_dates + 2  # results aside
-        self._drivers = drivers.plan(model, self.times, sampler, self.seed, replicates=1, needs_stock=True)
+        self._drivers = drivers.plan(model, self.times, sampler, self.seed, replicates=1, with_stock=True)
+        self.values_per_path = working_values(self._drivers, model, self.engine) + 2  # results aside
         self._target: tuple[Fields, int] = {}, 0  # where batches go, and the number of its first path
         self._runner = LocalRunner(self, rows=1)
         self.home = self._runner.backends[0]
 
     def bind(self, backend: Backend) -> Callable[[Batch], None]:
-        sampler = sampler_for(ScoreSource(backend, self._drivers), self.model, self.times, self.engine)
+        later = self.times[self.times > 0]
+        source, sampler = (
+            ScoreSource(backend, self._drivers),
+            sampler_for(backend, self._drivers, self.model, later, self.engine),
+        )
+        steps = np.arange(later.size - self.n_dates, later.size)
+        observer = Observer(backend, self.model, self.times, steps, hidden=0, names=PATH_ARRAYS)
+
+        def fill(batch: Batch, fields: Fields, column: int) -> Fields:
+            draws, lookups, out = Draws(source, batch), Lookups(backend), observer.outputs(fields, column, batch.size)
+            while observer.has_steps:
+                sampler.advance(draws, lookups, observer, out, None)
+                if lookups.complete():
+                    break
+            return fields
 
         def work(batch: Batch) -> None:
             fields, first = self._target
             column = batch.first_point - first
             if backend is self.home:
-                return sampler.fill(batch, fields, column)
-            for name, array in sampler.sample(batch, PATH_ARRAYS)[0].items():
+                fill(batch, fields, column)
+                return
+            for name, array in fill(batch, observer.room(batch.size), 0).items():
                 staged = to_host(array)  # through the host, which needs no peer access
                 with self.home.activate():
                     fields[name][:, column : column + batch.size] = self.home.upload(staged)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._contracts.asian import Asian
+from .._contracts.barrier import Barrier
 from .._contracts.base import Contract
-from .._contracts.path_dependent import Asian, Barrier, Lookback
+from .._contracts.lookback import Lookback
 from .._contracts.vanilla import Digital, European
 from .._contracts.volatility import VarianceOption, VarianceSwap, VixFuture, VixOption, VolatilitySwap
 from .._options import AVERAGES, KINDS, STYLES, TERMS

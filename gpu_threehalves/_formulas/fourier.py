@@ -4,7 +4,6 @@ The transform is expanded in Legendre polynomials on adaptive panels, and each p
 the strike's oscillation exactly. So one set of panels serves every strike, however far from the money.
 """
 
-import dataclasses
 import functools
 import math
 
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from .._model import Model, forward, is_martingale
+from .._model import Model, bumped, forward, is_martingale, variance_part
 from . import transform
 
 _DEGREES = np.arange(20)
@@ -49,7 +48,7 @@ def _panels(model: Model, years: float) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 
 def _invert(model: Model, years: float, log_moneyness: np.ndarray, integrated: bool) -> np.ndarray:
-    centre, half, values = _panels(dataclasses.replace(model, spot=1.0, rate=0.0, dividend=0.0), years)
+    centre, half, values = _panels(bumped(variance_part(model), rho=model.rho), years)
     if integrated:
         values = values / (0.5 - 1j * (centre[:, None] + half[:, None] * _NODES))
     coefficients = values @ _TO_LEGENDRE * (-1j) ** _DEGREES * (2 / math.pi * half[:, None])

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from .._backends import CPU, Array, Backend
 from .._backends.layout import SCORE_LIMIT
-from .._model import Model, bessel_order, deterministic_path, transition
+from .._model import Model, bessel_order, bumped, deterministic_path, transition, variance_part
 from .._numerics import chi_square, piecewise
 from .moments import mean_integrated_variance
 
@@ -17,9 +17,7 @@ _LOG_RANGE, _CELLS = 45.0, 180  # of the variance: wider than any path of an all
 
 
 @functools.lru_cache(maxsize=64)
-def _table(backend: Backend, kappa: float, theta: float, epsilon: float) -> Array:
-    model = Model(spot=1, v0=1, kappa=kappa, theta=theta, epsilon=epsilon, rho=0)
-
+def _table(backend: Backend, model: Model) -> Array:
     def log_index(log_variance: np.ndarray) -> np.ndarray:
         return np.log(100 * np.sqrt(mean_integrated_variance(model, WINDOW, np.exp(log_variance)) / WINDOW))
 
@@ -28,7 +26,7 @@ def _table(backend: Backend, kappa: float, theta: float, epsilon: float) -> Arra
 
 def index(backend: Backend, model: Model, variance: Array) -> Array:
     """100 sqrt(E[the next 30 days' average variance | V])."""
-    table, xp = _table(backend, model.kappa, model.theta, model.epsilon), backend.xp
+    table, xp = _table(backend, bumped(variance_part(model), v0=-model.v0)), backend.xp
     return xp.exp(piecewise.interpolate(backend, table, -_LOG_RANGE, _LOG_RANGE, xp.log(variance)))
 
 

@@ -1,5 +1,6 @@
 """Piecewise polynomials in the form that the kernels read: cells of powers of x, for x in [-1/2, 1/2]."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -8,28 +9,46 @@ from numpy.polynomial import chebyshev
 from .._backends import Array, Backend
 from .._backends.layout import ORDER
 
-NODES = chebyshev.chebpts1(ORDER) / 2
-CHECKS = chebyshev.chebpts2(ORDER + 1) / 2  # between and beyond the nodes, where the error peaks
 
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * NODES, ORDER - 1))
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, ORDER - 1 - k)) for k in range(ORDER)]).T
-_TO_POWERS = _TO_POWERS * 2.0 ** np.arange(ORDER)[:, None]
+def nodes(order: int) -> np.ndarray:
+    return chebyshev.chebpts1(order) / 2
 
 
-def _apply(matrix: np.ndarray, values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    for axis in axes:  # einsum and not BLAS, whose rounding may depend on its threads
-        values = np.moveaxis(np.einsum("ij,...j->...i", matrix, np.moveaxis(values, axis, -1)), -1, axis)
-    return values
+def checks(order: int) -> np.ndarray:
+    """Between and beyond the nodes, where the error peaks."""
+    return chebyshev.chebpts2(order + 1) / 2
+
+
+NODES = nodes(ORDER)
+
+
+@functools.cache
+def _to_chebyshev(order: int) -> np.ndarray:
+    return np.linalg.inv(chebyshev.chebvander(2 * nodes(order), order - 1))
+
+
+@functools.cache
+def _to_powers(order: int) -> np.ndarray:
+    columns = [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, order - 1 - k)) for k in range(order)]
+    return np.transpose(columns) * 2.0 ** np.arange(order)[:, None]
+
+
+def _apply(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
+    """By einsum and not BLAS, whose rounding may depend on its threads."""
+    return np.moveaxis(np.einsum("ij,...j->...i", matrix, np.moveaxis(values, axis, -1)), -1, axis)
 
 
 def fit(values: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
-    """Coefficients from values at NODES. Going through Chebyshev coefficients keeps rounding from growing."""
-    return _apply(_TO_POWERS, _apply(_TO_CHEBYSHEV, values, axes), axes)
+    """Coefficients from values at the nodes. Going through Chebyshev coefficients keeps rounding from growing."""
+    for change in (_to_chebyshev, _to_powers):
+        for axis in axes:
+            values = _apply(change(values.shape[axis]), values, axis)
+    return values
 
 
 def evaluate(coefficients: np.ndarray, x: np.ndarray, axis: int = -1) -> np.ndarray:
     """Replace an axis of coefficients by the values at x."""
-    return _apply(np.vander(x, ORDER, increasing=True), coefficients, (axis,))
+    return _apply(np.vander(x, coefficients.shape[axis], increasing=True), coefficients, axis)
 
 
 def points(low: float, high: float, cells: int, local: np.ndarray = NODES) -> np.ndarray:
@@ -52,8 +71,6 @@ def tabulate(
 
 def interpolate(backend: Backend, table: Array, low: float, high: float, x: Array) -> Array:
     """A tabulated function at x, held at its end values outside [low, high]."""
-    xp, cells = backend.xp, table.size // ORDER
-    position = xp.ascontiguousarray(xp.clip((x - low) * (cells / (high - low)), 0.0, cells * (1 - 1e-15)))
-    out = xp.empty(position.shape)
-    backend.launch("interpolate", n=out.size, table=table, position=position, out=out)
+    out, x = backend.xp.empty(x.shape), backend.upload(x)
+    backend.launch("interpolate", n=out.size, table=table, cells=table.size // ORDER, low=low, high=high, x=x, out=out)
     return out

@@ -19,10 +19,11 @@ from .._execution.simulate import MAX_PATHS, checked_seed
 from .._model import Model, check_horizon
 from .._options import SAMPLERS
 from .._sampling import drivers
-from .._sampling.samplers import STOCK_FIELDS
 from . import policy, report, summary
-from .job import PricingJob, Stencil
+from .job import PricingJob
 from .results import Estimate, Interrupted
+from .sights import view_of
+from .stencil import Stencil
 
 _BYTES_A_PRICE_AND_REPLICATE = 6000
 _FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
@@ -83,18 +84,18 @@ class Estimator:
         self._settings = settings
         engine, times = checked_engine(settings.engine), _union(contracts)
         check_horizon(model, "maturity", times[-1])
-        models = [model, *(bumped for stencil in stencils for bumped in stencil)]
+        models = [model, *(scenario.model for stencil in stencils for scenario in stencil.weights)]
         chosen = policy.choose(models, contracts, settings.conditional, settings.control)
-        policy.warn_unless_martingale(model, contracts)
+        policy.warn_unless_martingale(chosen, contracts)
         policy.warn_of_infinite_variance(chosen, contracts)
 
-        fields = frozenset().union(*(contract._reads.fields(chosen) for contract in contracts))
+        with_stock = any(view_of(contract, chosen)[0].needs_noise for contract in contracts)
         rows = settings.replicates if settings.sampler == "sobol" else _FOLDS if settings.control else 1
         _check_room(contracts, stencils, rows)
         seed = checked_seed(settings.seed)
-        plan = drivers.plan(model, times, settings.sampler, seed, rows, needs_stock=bool(fields & STOCK_FIELDS))
+        plan = drivers.plan(model, times, settings.sampler, seed, rows, with_stock)
         chosen, plan = policy.widen(chosen, plan)
-        job = PricingJob(chosen, contracts, stencils, times, fields, plan, dataclasses.replace(engine, client=None))
+        job = PricingJob(chosen, contracts, stencils, times, plan, dataclasses.replace(engine, client=None))
         self._job = job
         self._runner = LocalRunner(job, rows) if engine.client is None else ClusterRunner(job, rows, engine.client)
 
@@ -116,6 +117,8 @@ class Estimator:
         except KeyboardInterrupt:
             started = any(tree.total() is not None for tree in trees)
             raise Interrupted(self._estimates(trees, partial=True)[0] if started else None) from None
+        for note in sorted(self._total(trees).notes):
+            warn(note, UserWarning)
         if thin:
             warn(
                 f"few or no paths reach the payoff of {'; '.join(thin[:3])}{' and more' if thin[3:] else ''}: the "
@@ -137,6 +140,8 @@ class Estimator:
         return size
 
     def _estimates(self, trees: list[Tree], partial: bool) -> tuple[list[list[Estimate]], list[str]]:
-        total = functools.reduce(summary.merge, [part for tree in trees if (part := tree.total()) is not None])
         backend = "+".join(sorted(self._runner.backends_used))
-        return report.estimates(self._job, total, backend, partial)
+        return report.estimates(self._job, self._total(trees), backend, partial)
+
+    def _total(self, trees: list[Tree]) -> summary.Summary:
+        return functools.reduce(summary.merge, [part for tree in trees if (part := tree.total()) is not None])

@@ -1,102 +1,35 @@
-"""Sensitivities, by finite differences on common random numbers.
+"""Sensitivities, by finite differences on common random numbers."""
 
-Every step is a smooth function of its random numbers, so a bumped path stays beside the original.
-"""
-
-import contextlib
 import dataclasses
-import math
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 from .. import _checks as check
 from .._contracts.base import Contract
-from .._contracts.path_dependent import Barrier
-from .._contracts.vanilla import Digital, European
 from .._engine import Engine
-from .._execution.progress import Progress
-from .._formulas.known import KnownMeans
-from .._model import Model
-from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES
+from .._errors import warn
+from .._execution.progress import Progress, reporter
+from .._model import Model, check_horizon
+from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS
+from . import policy
+from .bumps import Bumps
 from .estimator import Estimator, Settings
-from .job import Stencil
-from .price import present
-from .results import Greeks
+from .price import checked_contracts
+from .results import Estimate, Greeks, Interrupted
+from .stencil import Stencil
 
-# Weights at multiples of the bump.
-_CENTRAL = {-1: -1 / 2, 1: 1 / 2}
-_ONE_SIDED = {1: 2.0, 2: -1 / 2}
-_FROM_OUTSIDE = {1: -5 / 2, 2: 4.0, 3: -3 / 2}  # leaves the reference out
-_FIRST = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}  # these two are of fourth order
-_SECOND = {-2: -1 / 12, -1: 4 / 3, 1: 4 / 3, 2: -1 / 12}
-
-
-def _stencil(model: Model, name: str, bump: float, weights: dict[int, float], order: int = 1) -> Stencil:
-    value = getattr(model, name)
-    return {dataclasses.replace(model, **{name: value + k * bump}): w / bump**order for k, w in weights.items()}
-
-
-def _slope(model: Model, name: str, bump: float) -> Stencil:
-    """Central where the parameter's range allows it."""
-    for weights in (_CENTRAL, _ONE_SIDED):
-        with contextlib.suppress(ValueError):
-            return _stencil(model, name, bump, weights)
-    return _stencil(model, name, -bump, _ONE_SIDED)
-
-
-def _barrier_bump(model: Model, contract: Barrier, deviation: float) -> float:
-    """The price bends on the scale of the first step near the barrier, and jumps there if today is monitored."""
-    distance, first = abs(math.log(contract.barrier / model.spot)), contract._dates[0]
-    if first == 0 and distance < 1e-6:
-        raise ValueError("the price jumps at spot = barrier when times starts at 0: drop that date for Greeks")
-    near = distance / 2.5 if first == 0 else 0.6 * math.sqrt(KnownMeans(model).integrated_variance(first))
-    return min(0.3 * deviation, max(near, distance / 2.5))
-
-
-class _Bumps(NamedTuple):
-    delta: float  # these two are shares of the spot
-    gamma: float
-    relative: float  # a share of the other parameters
-    rho: float
-
-
-def _bumps(model: Model, contract: Contract, settings: Settings, deviation: float) -> _Bumps:
-    """Bumps are tiny where each path's value is smooth. A kink needs wider ones, and a jump as wide as is safe."""
-    correlated = model.rho**2
-    if settings.conditional and isinstance(contract, European | Digital) and correlated < 0.99:
-        return _Bumps(0.01 * deviation, 0.01 * deviation, 3e-4, 3e-4)
-    size = min(1.0, DEFAULT_PATHS / settings.n_paths) ** 0.1  # so that bias falls along with noise
-    if not contract._has_jumps:
-        return _Bumps(0.05 * size * deviation, 0.05 * size * deviation, 1e-3, 0.02 * size**2)
-    widest = 0.15 * deviation
-    if isinstance(contract, Barrier):
-        widest = _barrier_bump(model, contract, deviation)
-        if settings.conditional and contract._dates[0] > 0:  # the stock's own noise smooths the jump
-            size *= 0.15 + 0.85 * correlated
-    return _Bumps(size * widest / 3, size * widest, 0.03 * size**2, 0.03 * size**2)
-
-
-def _stencils(model: Model, contract: Contract, settings: Settings) -> dict[str, Stencil]:
-    maturity = max(contract._dates[-1], check.MIN_STEP)
-    deviation = min(1.0, math.sqrt(KnownMeans(model).integrated_variance(maturity)))
-    bumps = _bumps(model, contract, settings, deviation)
-    stencils = {
-        "delta": _stencil(model, "spot", bumps.delta * model.spot, _FIRST),
-        "gamma": _stencil(model, "spot", bumps.gamma * model.spot, _SECOND, order=2),
-        **{name: _slope(model, name, bumps.relative * getattr(model, name)) for name in ("v0", "kappa", "theta")},
-        "rho": _slope(model, "rho", bumps.rho),
-        "rate": _slope(model, "rate", min(bumps.relative * deviation / maturity, 0.01)),
-    }
-    if model.epsilon:
-        return {**stencils, "epsilon": _slope(model, "epsilon", bumps.relative * model.epsilon)}
-    # At epsilon = 0 the paths are driven differently, so they would not cancel against bumped ones.
-    return {**stencils, "epsilon": _stencil(model, "epsilon", max(bumps.relative, 1e-3), _FROM_OUTSIDE)}
+_STRIKES_AT_ONCE = 64  # each keeps an array for every scenario
+_DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
 def greeks(
     model: Model,
-    contract: Contract,
+    contract: Contract | Sequence[Contract],
     n_paths: int = DEFAULT_PATHS,
     *,
+    which: str | Iterable[str] | None = None,
     seed: int | None = None,
     sampler: str = "sobol",
     conditional: bool = True,
@@ -104,10 +37,15 @@ def greeks(
     replicates: int = DEFAULT_REPLICATES,
     engine: Engine | None = None,
     progress: Progress = False,
-) -> Greeks:
-    """The price, delta, gamma and the sensitivity to each model parameter. Options are those of `price`."""
+) -> Any:
+    """The price and its sensitivities as `Greeks`; for a list of contracts, a list.
+
+    which: the Greeks to work out, such as ["delta", "gamma"]; the others are None. By default, all.
+
+    The other options are those of `price`. Each contract of a list is run on its own dates, with the same seed.
+    """
     check.instance("model", model, Model)
-    check.instance("contract", contract, Contract)
+    contracts, names = checked_contracts(contract), checked_greeks(which)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -118,6 +56,95 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    stencils = _stencils(model, contract, settings)
-    estimator = Estimator(model, [contract], list(stencils.values()), settings)
-    return present(estimator, lambda book: Greeks(**dict(zip(["price", *stencils], book[0], strict=True))))
+    found: list[Greeks | None] = [None] * len(contracts)
+    is_book = isinstance(contract, list | tuple)
+    try:
+        _run_all(model, contracts, names, settings, found)
+    except KeyboardInterrupt:
+        raise Interrupted(found if is_book and any(found) else found[0]) from None
+    return found if is_book else found[0]
+
+
+def checked_greeks(which: Any) -> list[str]:
+    if which is None:
+        return list(GREEKS)
+    given = [which] if isinstance(which, str) else list(which) if isinstance(which, Iterable) else []
+    if not given:
+        raise ValueError(f'which must name at least one Greek, such as ["delta", "gamma"], not {which!r}')
+    wanted = {check.choice("which", name, ["price", *GREEKS]) for name in given}
+    return [name for name in GREEKS if name in wanted]
+
+
+@dataclasses.dataclass
+class _Run:
+    """Contracts with the same dates and the same stencils, which can share their paths."""
+
+    stencils: dict[str, Stencil]
+    members: list[int] = dataclasses.field(default_factory=list)
+    strikes: int = 0
+
+
+def _runs(model: Model, contracts: list[Contract], names: list[str], settings: Settings) -> list[_Run]:
+    runs = []
+    still_open: dict[tuple[Any, ...], _Run] = {}
+    for index, contract in enumerate(contracts):
+        check_horizon(model, "maturity", contract._dates[-1])
+        bumps = Bumps(
+            contract, policy.choose([model], [contract], settings.conditional, settings.control), settings.n_paths
+        )
+        bumps.warn_if_on_a_kink(names)
+        stencils = {name: bumps.stencil(name) for name in names}
+        if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
+            stencils["check"] = gamma_check
+        key = contract._dates, *((*stencil.weights.items(), *stencil[1:]) for stencil in stencils.values())
+        if key not in still_open or still_open[key].strikes >= _STRIKES_AT_ONCE:
+            still_open[key] = _Run(stencils)
+            runs.append(still_open[key])
+        still_open[key].members.append(index)
+        still_open[key].strikes += contract._strikes.size
+    return runs
+
+
+def _run_all(
+    model: Model, contracts: list[Contract], names: list[str], settings: Settings, found: list[Greeks | None]
+) -> None:
+    """Fills `found` as the work goes, so that an interrupt finds everything so far."""
+    runs = _runs(model, contracts, names, settings)
+
+    def keep(run: _Run, book: list[list[Estimate]]) -> None:
+        for index, estimates in zip(run.members, book, strict=True):
+            figures = dict(zip(["price", *run.stencils], estimates, strict=True))
+            found[index] = Greeks(**_allowing_for_kinks(model, contracts[index], figures, run.stencils))
+
+    with reporter(settings.progress) as report:
+        for number, run in enumerate(runs):
+
+            def progress(done: int, total: int, before: int = number) -> None:
+                report(before * total + done, len(runs) * total)
+
+            members, own = [contracts[index] for index in run.members], dataclasses.replace(settings, progress=progress)
+            try:
+                keep(run, Estimator(model, members, list(run.stencils.values()), own).run())
+            except Interrupted as interrupt:
+                if interrupt.partial:
+                    keep(run, interrupt.partial)
+                raise
+
+
+def _allowing_for_kinks(
+    model: Model, contract: Contract, figures: dict[str, Estimate], stencils: dict[str, Stencil]
+) -> dict[str, Estimate]:
+    """Where gamma depends on its bump, the price has a kink within it. Widen the errors to cover that."""
+    change = figures.pop("check", None)
+    if change is None or abs(change.value) <= _DISAGREEMENT * change.stderr:
+        return figures
+    reach = max(abs(scenario.model.spot - model.spot) for scenario in stencils["check"].weights)
+    warn(
+        f"the price of this {type(contract).__name__} bends or jumps within {reach:.2g} of the spot, as can happen "
+        f"when a date is today or very soon. Its delta and gamma are averages over that range, and their errors are "
+        f"widened to say so: for sharp ones, use a built-in contract, or leave that date out"
+    )
+    for name, bias in [("delta", abs(change.value) * reach / 4), ("gamma", abs(change.value))]:
+        if name in figures:
+            figures[name] = dataclasses.replace(figures[name], stderr=float(np.hypot(figures[name].stderr, bias)))
+    return figures

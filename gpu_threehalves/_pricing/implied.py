@@ -26,7 +26,7 @@ def implied_volatility(model: Model, contract: European, price: ArrayLike | Esti
     quoted = check.array("price", price.value if isinstance(price, Estimate) else price)
     check.broadcast_shape(strike=np.asarray(contract.strike), price=quoted)
     strike, quoted = np.broadcast_arrays(np.asarray(contract.strike), quoted)
-    level, discount = float(forward(model, contract.maturity)), contract._discount(model)
+    level, discount = float(forward(model, contract.maturity)), contract._discount(model, contract.maturity)
 
     intrinsic, room = np.maximum(contract._side * (level - strike), 0.0), np.minimum(level, strike)
     time_value = quoted / discount - intrinsic

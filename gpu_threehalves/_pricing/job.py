@@ -1,22 +1,23 @@
 """The work of pricing: from a batch's number to its summary."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._backends import Array, Backend
-from .._contracts.base import Contract, Sample
-from .._contracts.observed import Control, Observed, Policy
+from .._backends import Backend
+from .._contracts.base import Contract
+from .._contracts.observed import Observed, Policy
 from .._engine import Engine
 from .._formulas.known import KnownMeans
-from .._model import Model
-from .._sampling.drivers import Batch, Drivers, ScoreSource
-from .._sampling.samplers import sampler_for
+from .._sampling.drivers import Batch, Drivers
 from . import summary
-from .summary import Summariser, Summary
+from .sights import Sight, SightPlan, SightSampler
+from .stencil import Scenario, Stencil
+from .summary import Feature, Summariser, Summary, Term
 
-Stencil = dict[Model, float]  # a sensitivity is the sum of weight * (price in that model - price in the reference)
+_FEATURES_A_STRIKE = 2  # the payoff and the put control; other controls serve all strikes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +31,6 @@ class PricingJob:
     contracts: Sequence[Contract]
     stencils: Sequence[Stencil]
     times: np.ndarray
-    fields: frozenset[str]
     drivers: Drivers
     engine: Engine
 
@@ -39,14 +39,19 @@ class PricingJob:
         return self.times.size
 
     @property
-    def models(self) -> list[Model]:
-        return list(dict.fromkeys([self.policy.reference, *(model for stencil in self.stencils for model in stencil)]))
+    def scenarios(self) -> list[Scenario]:
+        bumped = (scenario for stencil in self.stencils for scenario in stencil.weights)
+        return list(dict.fromkeys([Scenario(self.policy.reference), *bumped]))
+
+    @functools.cached_property
+    def sights(self) -> SightPlan:
+        return SightPlan(self.policy, self.contracts, self.scenarios)
 
     @property
     def values_per_path(self) -> int:
-        strikes = max(contract._strikes.size for contract in self.contracts)
-        simulations = len({_without_spot(model) for model in self.models})
-        return self.n_dates * (simulations * len(self.fields) + 6) + (2 + len(self.models)) * (strikes + 1)
+        features = [_FEATURES_A_STRIKE * contract._strikes.size + 3 for contract in self.contracts]
+        kept = sum(features) * (len(self.scenarios) - 1)  # until the last scenario completes each contract
+        return self.sights.values_per_path(self.drivers, self.engine) + kept + 2 * max(features)
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         return _BoundJob(self, backend)
@@ -55,53 +60,53 @@ class PricingJob:
         return summary.merge(first, second)
 
 
-def _without_spot(model: Model) -> Model:
-    """Sampled fields are relative to the spot, so models that differ only in it share their paths."""
-    return dataclasses.replace(model, spot=1.0)
-
-
 class _BoundJob:
     def __init__(self, job: PricingJob, backend: Backend) -> None:
-        self._job, self._backend = job, backend
-        source = ScoreSource(backend, job.drivers)
-        self._shared = {model: _without_spot(model) for model in job.models}
-        self._samplers = {m: sampler_for(source, m, job.times, job.engine) for m in set(self._shared.values())}
-        self._known = {model: KnownMeans(model) for model in job.models} | {job.policy.reference: job.policy.known}
-        self._dates = [np.array(contract._dates) for contract in job.contracts]
-        self._rows = [np.searchsorted(job.times, dates, side="right") - 1 for dates in self._dates]
-        self._columns = (1 + len(job.stencils)) * sum(contract._strikes.size for contract in job.contracts)
+        self._job, self._backend, self._scenarios = job, backend, job.scenarios
+        self._sampler = SightSampler(backend, job.sights, job.drivers, job.times, job.engine)
+        self._known = {each: KnownMeans(each.model) for each in self._scenarios} | {
+            self._scenarios[0]: job.policy.known
+        }
+        self._figures = [self._terms(contract) for contract in job.contracts]
+        self._starts = np.cumsum([0, *((1 + len(job.stencils)) * c._strikes.size for c in job.contracts)]).tolist()
+        self._usual_dates = [np.array(view.dates) for view in job.sights.views]
+        self._notes: set[str] = set()
 
-    def __call__(self, batch: Batch) -> Summary:
-        job, policy = self._job, self._job.policy
-        fields = {}
-        for model, sampler in self._samplers.items():
-            fields[model], weight = sampler.sample(batch, job.fields)  # the weights are the same for every model
-        moments = Summariser(self._backend, batch, job.drivers, self._columns, weight)
-        for contract, dates, rows in zip(job.contracts, self._dates, self._rows, strict=True):
-            samples = {}
-            for model, shared in self._shared.items():
-                paths = Observed(self._backend, model, policy, self._known[model], dates, fields[shared], rows)
-                samples[model] = contract._sample(paths), contract._controls(paths) if policy.control else []
-            moments.add(*samples[policy.reference])
-            for stencil in job.stencils:
-                moments.add(*self._difference(contract, stencil, samples))
-        return moments.finish()
-
-    def _difference(
-        self, contract: Contract, stencil: Stencil, samples: dict[Model, tuple[Sample, list[Control]]]
-    ) -> tuple[Sample, list[Control]]:
-        """Apply a stencil path by path, to the payoff and to each control.
+    def _terms(self, contract: Contract) -> list[list[Term]]:
+        """The price, and each stencil.
 
         Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit.
         """
-        reference = self._job.policy.reference
-        features: dict[Model, Array] = {model: [sample, *controls] for model, (sample, controls) in samples.items()}
-        growth = {model: contract._discount(model) / contract._discount(reference) for model in stencil}
 
-        def combined(i: int, part: int) -> Array:
-            base = features[reference][i][part]
-            bumped = {m: features[m][i][part] if i else growth[m] * features[m][i][part] for m in stencil}
-            return sum(weight * (bumped[m] - base) for m, weight in stencil.items())
+        def discount(scenario: Scenario) -> float:
+            return contract._discount(scenario.model, float(scenario.dates(np.array(contract._dates[-1]))))
 
-        controls = [Control(combined(i, 0), combined(i, 1)) for i in range(1, len(features[reference]))]
-        return Sample(combined(0, 0), combined(0, 1)), controls
+        figures = [[Term(0, 1.0, 1.0)]]
+        for stencil in self._job.stencils:
+            growth = {each: discount(each) / discount(self._scenarios[0]) for each in stencil.weights}
+            own = sum(weight * (growth[each] - 1) for each, weight in stencil.weights.items())
+            bumped = [Term(self._scenarios.index(each), w * growth[each], w) for each, w in stencil.weights.items()]
+            figures.append([Term(0, own, 0.0), *bumped])
+        return figures
+
+    def __call__(self, batch: Batch) -> Summary:
+        job, paths = self._job, self._sampler.start(batch)
+        moments = Summariser(self._backend, batch, job.drivers, self._starts[-1], paths.weight)
+        found: list[dict[int, list[Feature]]] = [{} for _ in job.contracts]
+        for sight, fields in paths:
+            for index in job.sights.contracts[sight.view]:
+                for number in job.sights.scenarios[sight]:
+                    found[index][number] = self._features(job.contracts[index], number, sight, fields)
+                if len(found[index]) == len(self._scenarios):
+                    moments.add(self._starts[index], self._figures[index], found[index])
+                    found[index] = {}
+        return moments.finish(frozenset(self._notes))
+
+    def _features(self, contract: Contract, number: int, sight: Sight, fields: dict) -> list[Feature]:
+        scenario, policy = self._scenarios[number], self._job.policy
+        dates, usual = self._sampler.dates(sight), self._usual_dates[sight.view]
+        paths = Observed(
+            self._backend, scenario.model, policy, self._known[scenario], dates, usual, self._notes, fields
+        )
+        features = [contract._sample(paths), *(contract._controls(paths) if policy.control else [])]
+        return [Feature(self._backend.upload(values), known) for values, known in features]

@@ -24,6 +24,11 @@ def choose(models: Sequence[Model], contracts: Sequence[Contract], conditional: 
     return Policy(model, known, conditional, control, parity, light, heavy=not has_moment(model, 2))
 
 
+def plain(model: Model) -> Policy:
+    """No variance reduction at all."""
+    return Policy(model, KnownMeans(model), conditional=False, control=False, parity=False, light=False, heavy=False)
+
+
 def widen(policy: Policy, drivers: Drivers) -> tuple[Policy, Drivers]:
     """Widen the scores of the two-dimensional net.
 
@@ -31,14 +36,14 @@ def widen(policy: Policy, drivers: Drivers) -> tuple[Policy, Drivers]:
     cover too rarely. Wider scores give those points small weights. The weight must then be a control itself,
     which takes enough replicates to fit it.
     """
-    smooth = drivers.noncentral and len(drivers.slots) == 2 and policy.reference.epsilon > 0
+    smooth = drivers.noncentral and not drivers.with_stock and policy.reference.epsilon > 0
     if not (smooth and policy.control and drivers.replicates >= 24):
         return policy, drivers
     return dataclasses.replace(policy, widened=True), dataclasses.replace(drivers, widening=1.25)
 
 
-def warn_unless_martingale(model: Model, contracts: Sequence[Contract]) -> None:
-    if not is_martingale(model) and any(contract._reads.involves_stock for contract in contracts):
+def warn_unless_martingale(policy: Policy, contracts: Sequence[Contract]) -> None:
+    if not is_martingale(policy.reference) and any(contract._reads(policy).involves_stock for contract in contracts):
         warn(
             "the stock is not a martingale, since kappa + epsilon^2 / 2 < rho * epsilon: prices are discounted "
             "expected payoffs, and put-call parity does not hold"

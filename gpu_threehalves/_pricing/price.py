@@ -1,7 +1,7 @@
 """Prices, by simulation and by formula."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .. import _checks as check
@@ -16,13 +16,13 @@ from .estimator import Estimator, Settings
 from .results import Estimate, Interrupted
 
 
-def present(estimator: Estimator, shape: Callable[[list[list[Estimate]]], Any]) -> Any:
-    """Run, and give a result, whole or interrupted, the form that the caller expects."""
-    try:
-        return shape(estimator.run())
-    except Interrupted as interrupt:
-        interrupt.partial = interrupt.partial and shape(interrupt.partial)
-        raise
+def checked_contracts(contract: Any) -> list[Contract]:
+    contracts = list(contract) if isinstance(contract, list | tuple) else [contract]
+    if not contracts:
+        raise ValueError("contract is an empty list: give at least one contract")
+    for each in contracts:
+        check.instance("contract", each, Contract)
+    return contracts
 
 
 def price(
@@ -54,12 +54,7 @@ def price(
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
     check.instance("model", model, Model)
-    is_book = isinstance(contract, list | tuple)
-    contracts: list[Any] = list(contract) if isinstance(contract, list | tuple) else [contract]
-    if not contracts:
-        raise ValueError("contract is an empty list: give at least one contract")
-    for each in contracts:
-        check.instance("contract", each, Contract)
+    contracts = checked_contracts(contract)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -72,10 +67,15 @@ def price(
         engine=engine,
         progress=progress,
     )
-    return present(
-        Estimator(model, contracts, [], settings),
-        lambda book: [e[0] for e in book] if is_book else book[0][0],
-    )
+
+    def shaped(book: list[list[Estimate]]) -> Any:
+        return [own[0] for own in book] if isinstance(contract, list | tuple) else book[0][0]
+
+    try:
+        return shaped(Estimator(model, contracts, [], settings).run())
+    except Interrupted as interrupt:
+        interrupt.partial = interrupt.partial and shaped(interrupt.partial)
+        raise
 
 
 def analytic_price(model: Model, contract: Contract) -> Any:
@@ -86,8 +86,8 @@ def analytic_price(model: Model, contract: Contract) -> Any:
     check.instance("model", model, Model)
     check.instance("contract", contract, Contract)
     check_horizon(model, "maturity", contract._dates[-1])
-    value = contract._discount(model) * contract._expectation(model)
-    policy.warn_unless_martingale(model, [contract])
+    value = contract._discount(model, contract._dates[-1]) * contract._expectation(model)
+    policy.warn_unless_martingale(policy.plain(model), [contract])
     return check.plain(value.reshape(contract._shape))
 
 

@@ -60,7 +60,9 @@ def _coefficients(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray
     scatter -= total[..., :, None] * total[..., None, :] / np.maximum(n, 1)[..., None, None]
 
     spread = np.sqrt(np.maximum(np.einsum("crii->cri", scatter)[..., 1:], 0.0))
-    varies = spread > np.maximum(1e-10 * size * np.sqrt(n)[..., None], 1e-150)  # by more than rounding
+    # A control must vary by more than its own rounding, and than that of the subtraction just made.
+    rounding = np.maximum(1e-10 * size, 1e-6 * np.abs(total[..., 1:]) / np.maximum(n, 1)[..., None])
+    varies = spread > np.maximum(rounding * np.sqrt(n)[..., None], 1e-150)
     unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=varies)
     correlation, covariance = (
         scatter[..., 1:, 1:] * unit[..., :, None] * unit[..., None, :],

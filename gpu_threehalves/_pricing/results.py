@@ -9,6 +9,10 @@ from scipy import special
 from .. import _checks as check
 from .._text import grid, with_error
 
+# Printed names, where the plain one could be taken for a desk's Greek of that name.
+LABELS = {"theta": "theta (model)", "rho": "rho (correlation)", "time_decay": "time_decay (a year)"}
+_NOT_ASKED: Any = None  # the Greeks are typed as estimates, so that `greeks.delta.value` needs no test for None
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
@@ -53,27 +57,35 @@ class Estimate:
 class Greeks:
     """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
 
-    `rho` is the sensitivity to the correlation and `rate` to the interest rate; `theta` is not time decay.
+    `theta` is the sensitivity to the model's theta, and `rho` to its correlation. A desk's theta and rho are
+    `time_decay`, per year, and `rate`. Greeks that were not asked for are None.
     """
 
     price: Estimate
-    delta: Estimate
-    gamma: Estimate
-    v0: Estimate
-    kappa: Estimate
-    theta: Estimate
-    epsilon: Estimate
-    rho: Estimate
-    rate: Estimate
+    delta: Estimate = _NOT_ASKED
+    gamma: Estimate = _NOT_ASKED
+    v0: Estimate = _NOT_ASKED
+    kappa: Estimate = _NOT_ASKED
+    theta: Estimate = _NOT_ASKED
+    epsilon: Estimate = _NOT_ASKED
+    rho: Estimate = _NOT_ASKED
+    rate: Estimate = _NOT_ASKED
+    time_decay: Estimate = _NOT_ASKED
+    dividend: Estimate = _NOT_ASKED
 
     def __getitem__(self, name: str) -> Estimate:
         return vars(self)[name]
 
+    @property
+    def _found(self) -> dict[str, Estimate]:
+        return {name: estimate for name, estimate in vars(self).items() if estimate is not None}
+
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        return {name: estimate.to_dict() for name, estimate in vars(self).items()}
+        """The price and each Greek that was worked out, by name."""
+        return {name: estimate.to_dict() for name, estimate in self._found.items()}
 
     def __str__(self) -> str:
-        rows = [[name, *estimate._figures()] for name, estimate in vars(self).items()]
+        rows = [[LABELS.get(name, name), *estimate._figures()] for name, estimate in self._found.items()]
         return f"{grid(rows, left=len(rows[0]))}\n{self.price._record()}"
 
 

@@ -94,3 +94,8 @@ def rounding_floor(nu: float, log_z: float) -> float:
     """The u-error that float64 allows: T is found to some tens of units in its last place."""
     mean, deviation = rough_moments(nu, log_z)
     return 4e-15 * mean / deviation
+
+
+def is_resolved(nu: float, log_z: float) -> bool:
+    """Whether the law is wide enough for float64 to tell its quantiles apart."""
+    return log_z <= 200 and rounding_floor(nu, log_z) <= 1e-2

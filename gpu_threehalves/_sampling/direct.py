@@ -11,6 +11,8 @@ from .bessel import Argument, moments
 from .series import Series, term_counts
 from .windows import Window
 
+_TERMS_AT_ONCE = {"cpu": 2**17, "cuda": 2**24}  # to stay in the cache, or to fill the device
+
 
 class DirectLaw:
     """The law of the scaled integral T given z. Arrays of points have a row for each z."""
@@ -36,12 +38,12 @@ class DirectLaw:
         xp, window = z.backend.xp, self.window(z)
         terms = term_counts(z, window)
         order = xp.argsort(terms)
-        chunk = xp.cumsum(terms[order]) // (z.backend.batch_values // 16)
+        chunk = xp.cumsum(terms[order]) // _TERMS_AT_ONCE[z.backend.name]
         edges = to_host(xp.flatnonzero(chunk[1:] != chunk[:-1]) + 1).tolist()
         out = xp.empty(points.shape)
         for first, last in itertools.pairwise([0, *edges, order.size]):
             laws = order[first:last]
-            series = Series(self.nu, z[laws], Window(*(column[laws] for column in window)))
+            series = Series(self.nu, z[laws], window.select(laws))
             out[laws] = work(series, z[laws], points[laws])
         return out
 
@@ -54,7 +56,8 @@ class PaperLaw(DirectLaw):
 
     def window(self, z: Argument) -> Window:
         high = self._mean_and_high(z)[1]
-        window = Window(z.backend.xp.zeros(high.shape), high, super().window(z).frequency)
+        xp = z.backend.xp
+        window = Window(xp.zeros(high.shape), high, xp.ones(high.shape), super().window(z).frequency)
         if int(term_counts(z, window).max()) > self.MAX_TERMS:
             raise ValueError('method="paper" needs over a million terms on so short a step: use method="direct"')
         return window

@@ -1,6 +1,7 @@
 """Which random number drives what: four normal scores a step, pseudo-random or from Sobol points."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -8,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array, Backend
+from .._backends.layout import BRIDGE_DEPTH, DRIVERS
 from .._formulas.moments import mean_inverse_variance
 from .._model import Model, bessel_order, leverage, transition
-from .._numerics import normal
 from . import sobol
 from .bessel import rough_moments
 
-VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = DRIVERS = range(4)
+VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = range(DRIVERS)
 
 
 class Batch(NamedTuple):
@@ -39,37 +39,66 @@ class Drivers:
     replicates: int
     n_steps: int
     is_sobol: bool
-    noncentral: bool  # one Sobol step: X_end comes from a single coordinate, as in the paper
-    slots: np.ndarray  # as in kernels/scores.cuh
-    rotations: np.ndarray
+    with_stock: bool
+    # For each Sobol dimension, in the order of kernels/scores.cuh: its coordinate, and the cosine and sine of its turn.
+    ranks: np.ndarray
+    turns: np.ndarray
     widening: float = 1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
 
+    @property
+    def noncentral(self) -> bool:
+        """One Sobol step: X_end comes from a single coordinate, as in the paper."""
+        return self.is_sobol and self.n_steps == 1
 
-def plan(model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, needs_stock: bool) -> Drivers:
+
+class _Dimension(NamedTuple):
+    weight: float  # its rough share of a typical payoff's variance, which decides its coordinate
+    slot: int  # DRIVERS * step + driver
+    cosine: float = 0.0
+    sine: float = 0.0
+
+
+def plan(model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, with_stock: bool) -> Drivers:
     edges = np.append(0.0, times[times > 0])
-    dt = np.diff(edges)
-    noncentral = sampler == "sobol" and dt.size == 1
-    used = [d for d in DRIVERS if (needs_stock if d == STOCK else d != VARIANCE or not noncentral)]
-    if sampler == "pseudo" or dt.size < 2:
-        rows = [_Row(0.0, 4 * k + d, -1, 0.0, 0.0) for k in range(dt.size) for d in used]
-    else:
-        rows = sorted(_rotated(model, edges, needs_stock), key=lambda row: -row.weight)
-    table = np.array(rows).reshape(-1, 5)[:, 1:]
-    slots, rotations = table[:, :2].astype(np.int64), table[:, 2:].copy()
-    return Drivers(seed, replicates, dt.size, sampler == "sobol", noncentral, slots, rotations)
+    n_steps, dimensions = edges.size - 1, []
+    if sampler == "sobol" and n_steps > 2 ** (BRIDGE_DEPTH - 1):
+        raise ValueError(f'times has more than the {2 ** (BRIDGE_DEPTH - 1):,} dates of sampler="sobol": use "pseudo"')
+    if sampler == "sobol" and n_steps == 1:
+        dimensions = [_Dimension(0.0, driver) for driver in (CHI_SQUARE, INTEGRAL, STOCK)[: 2 + with_stock]]
+    elif sampler == "sobol" and n_steps:
+        dimensions = list(_rotated(model, edges, with_stock))
+    ranked = sorted(dimensions, key=lambda dimension: -dimension.weight)
+    rank_of = {own.slot: rank if rank < sobol.MAX_DIMENSIONS else -1 - own.slot for rank, own in enumerate(ranked)}
+    in_use = sorted(dimensions, key=functools.partial(_place, _first_uses(n_steps))) if ranked[3:] else ranked
+    ranks = np.array([rank_of[own.slot] for own in in_use], dtype=np.int64)
+    turns = np.array([(own.cosine, own.sine) for own in in_use]).reshape(-1, 2)
+    return Drivers(seed, replicates, n_steps, sampler == "sobol", with_stock, ranks, turns)
 
 
-class _Row(NamedTuple):
-    """A dimension, with its rough share of a typical payoff's variance. A parent outweighs its children."""
+def _spans(n_steps: int) -> Iterator[tuple[int, int, int]]:
+    """The first, middle and last date of each span that a bridge halves, level by level."""
+    spans = [(0, n_steps)]
+    for first, last in spans:
+        if last - first > 1:
+            middle = (first + last) // 2
+            yield first, middle, last
+            spans += [(first, middle), (middle, last)]
 
-    weight: float
-    slot: int
-    parent: int
-    cosine: float
-    sine: float
+
+def _place(first_uses: dict[int, int], dimension: _Dimension) -> tuple[float, ...]:
+    """Sorts dimensions as a path meets them: by step, with the bridges' widest spans first, then the step's parts."""
+    step, driver = divmod(dimension.slot, DRIVERS)
+    if driver in (VARIANCE, STOCK):
+        return first_uses.get(step, 0), -(step or math.inf), driver
+    return step, 0, -driver
 
 
-def _rotated(model: Model, edges: np.ndarray, needs_stock: bool) -> Iterator[_Row]:
+def _first_uses(n_steps: int) -> dict[int, int]:
+    """For each date inside a bridge, the step at which the span is halved there."""
+    return {middle: first for first, middle, _ in _spans(n_steps)}
+
+
+def _rotated(model: Model, edges: np.ndarray, with_stock: bool) -> Iterator[_Dimension]:
     """Scores are independent normals, so any rotation of them drives the same law.
 
     To first order a step's three variance drivers act through one combination, its Brownian increment. Those
@@ -78,13 +107,12 @@ def _rotated(model: Model, edges: np.ndarray, needs_stock: bool) -> Iterator[_Ro
     correlated, dt = leverage(model) ** 2, np.diff(edges)
     share = correlated + 0.1 if model.epsilon else 1e-30
     yield from _bridge(edges.tolist(), VARIANCE, share)
-    if needs_stock:
+    if with_stock:
         yield from _bridge(edges.tolist(), STOCK, 1 - correlated + 1e-6)
     last = share * float(dt.min() / edges[-1]) ** 2
     for k, (from_integral, from_chi_square) in enumerate(_parts(model, edges)):
-        slot = 4 * k + VARIANCE
-        yield _Row(last / 2, 4 * k + INTEGRAL, slot, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
-        yield _Row(last / 2, 4 * k + CHI_SQUARE, slot, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square))
+        yield _Dimension(last / 2, DRIVERS * k + INTEGRAL, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
+        yield _Dimension(last / 2, DRIVERS * k + CHI_SQUARE, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square))
 
 
 def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
@@ -100,52 +128,11 @@ def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
         yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality * x)
 
 
-def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Row]:
+def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Dimension]:
     """The sum over all steps, then each span's split in two."""
-    yield _Row(4 * share, driver, -1, 0.0, 0.0)
-    spans = [(0, len(edges) - 1)]
-    for first, last in spans:
-        if last - first > 1:
-            middle, length = (first + last) // 2, edges[last] - edges[first]
-            cosine = math.sqrt((edges[middle] - edges[first]) / length)
-            sine = math.sqrt((edges[last] - edges[middle]) / length)
-            yield _Row(share * (length / edges[-1]) ** 2, 4 * middle + driver, 4 * first + driver, cosine, sine)
-            spans += [(first, middle), (middle, last)]
-
-
-class ScoreSource:
-    """`Drivers` on a backend."""
-
-    def __init__(self, backend: Backend, drivers: Drivers) -> None:
-        self.backend, self.drivers = backend, drivers
-        self._sobol_dimensions = min(len(drivers.slots), sobol.MAX_DIMENSIONS) if drivers.is_sobol else 0
-        self._directions = backend.upload(sobol.directions(self._sobol_dimensions)) if self._sobol_dimensions else None
-        self._slots, self._rotations = backend.upload(drivers.slots), backend.upload(drivers.rotations)
-
-    def arguments(self, batch: Batch, weight: Array | None) -> dict[str, Array]:
-        """What a kernel needs to draw the batch's scores."""
-        return {
-            "n": batch.size,
-            "points": batch.points,
-            "first_point": batch.first_point,
-            "first_row": batch.first_row,
-            "replicates": self.drivers.replicates,
-            "seed": self.drivers.seed,
-            "dimensions": len(self.drivers.slots),
-            "sobol_dimensions": self._sobol_dimensions,
-            "directions": self._directions,
-            "slots": self._slots,
-            "rotations": self._rotations,
-            "normal": normal.score_table(self.backend),
-            "widening": self.drivers.widening,
-            "weight": weight,
-        }
-
-    def room(self, n_paths: int) -> Array:
-        return self.backend.aligned(self.drivers.n_steps, len(DRIVERS), n_paths)
-
-    def draw(self, batch: Batch, weight: Array | None = None) -> Array:
-        """Scores as (step, driver, path), of which unused drivers are left unset. Widened ones need `weight`."""
-        scores = self.room(batch.size)
-        self.backend.launch("draw_scores", **self.arguments(batch, weight), scores=scores)
-        return scores
+    yield _Dimension(4 * share, driver)
+    for first, middle, last in _spans(len(edges) - 1):
+        length = edges[last] - edges[first]
+        cosine = math.sqrt((edges[middle] - edges[first]) / length)
+        sine = math.sqrt((edges[last] - edges[middle]) / length)
+        yield _Dimension(share * (length / edges[-1]) ** 2, DRIVERS * middle + driver, cosine, sine)

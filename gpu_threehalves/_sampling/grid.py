@@ -9,14 +9,13 @@ from .._model import Model, transition
 
 
 class Step(NamedTuple):
-    """Fields are floats, or arrays over several steps. kernels/paths.cu reads them in this order."""
+    """Fields are floats, or arrays over several steps."""
 
     scale: Any  # X_end is scale times a noncentral chi-square
     root_noncentrality: Any  # times sqrt(X_start)
     z_octave: Any  # z = sqrt(X_start X_end) 2^(z_octave + z_offset), with z_octave whole
     z_offset: Any
     reversion: Any  # kappa theta dt
-    carry: Any  # (rate - dividend) dt
 
 
 def steps(model: Model, dt: np.ndarray) -> Step:
@@ -32,5 +31,4 @@ def steps(model: Model, dt: np.ndarray) -> Step:
         z_octave=exponent + whole,
         z_offset=np.log2(mantissa) + (decay - whole),
         reversion=reversion,
-        carry=(model.rate - model.dividend) * dt,
     )

@@ -1,85 +1,133 @@
-"""One panel of the quantile table: log T over one octave of z and every normal score."""
+"""Panels of the quantile table: log T over one octave of z and every normal score."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._backends import Backend, to_host
-from .._backends.layout import ORDER, SCORE_CELLS, SCORE_LIMIT
+from .._backends.layout import ORDER, SCORE_CELLS, SCORE_LIMIT, Z_ORDER
 from .._numerics import piecewise
-from .._numerics.piecewise import CHECKS, NODES
 from .bessel import Argument, rough_moments, rounding_floor
 from .direct import DirectLaw
 from .series import Series
 
 _CELL_WIDTH = 2 * SCORE_LIMIT / SCORE_CELLS
-_MAX_Z_CELLS, _MAX_SPLITS = 64, 32
-_BOTH = np.concatenate([NODES, CHECKS])
+_MAX_Z_CELLS, _MAX_SPLITS = 255, 120  # what a directory entry has bits for
+_LAWS_AT_ONCE = 4096  # keeps the arrays of one round to some tens of megabytes
+# A cell is fitted at its nodes and checked at all its points, of which the nodes come first.
+_Z_POINTS, _SCORE_POINTS = (np.append(piecewise.nodes(n), piecewise.checks(n)) for n in (Z_ORDER, ORDER))
 
 
 class Panel(NamedTuple):
     cells: np.ndarray  # (z cell, score cell, power of z's coordinate, power of the score's)
-    exponent: int  # the cells hold log(T / 2^exponent), which is small and so keeps its digits
+    exponent: int  # even; the cells hold log(T / 2^exponent), which is small and so keeps its digits
 
 
-def build(backend: Backend, nu: float, tolerance: float, octave: int) -> Panel:
+class _Draft(NamedTuple):
+    octave: int
+    exponent: int
+    goal: float  # for the u-error
+    fitted: int  # unsplit score cells on each side that matter
+    z_cells: int = 1
+    splits: int = 1
+
+    @property
+    def u(self) -> np.ndarray:
+        """As (score cell, point)."""
+        reach = self.fitted * _CELL_WIDTH
+        return special.ndtr(piecewise.points(-reach, reach, 2 * self.fitted * self.splits, _SCORE_POINTS))
+
+
+def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int]) -> dict[int, Panel]:
     """Fit, measure the u-error between the nodes, and refine until it is below half the tolerance.
 
-    The result depends on the arguments alone.
+    All panels go through each round together, so that a device gets few and large launches. Each depends on nu, the
+    tolerance and its octave alone.
     """
     law = DirectLaw(nu, tolerance / 100)  # the outermost nodes lie well inside the last `tolerance` of a tail
-    log_z = (octave + 1) * math.log(2)
-    goal = max(tolerance, rounding_floor(nu, min(log_z, 200.0))) / 2
-    fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)  # cells on each side that matter
-    exponent = round(math.log2(rough_moments(nu, min(log_z, 200.0))[0]))
-    z_cells, splits = 1, 1
-    while z_cells <= _MAX_Z_CELLS and splits <= _MAX_SPLITS:
-        cells, errors = _fit(backend, law, octave, exponent, z_cells, fitted * _CELL_WIDTH, 2 * fitted * splits)
-        if errors.max() <= goal:
-            return Panel(_with_tails(cells, (SCORE_CELLS // 2 - fitted) * splits, splits), exponent)
-        along_z, along_score = errors[:, ORDER:, :, :ORDER].max(), errors[:, :ORDER, :, ORDER:].max()
-        worst = max(along_z, along_score)
-        z_cells = _refined(z_cells, along_z / goal, along_z == worst)
-        splits = _refined(splits, along_score / goal, along_score == worst)
-    raise ArithmeticError(
-        f'the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{octave}: use method="direct"'
+    waiting, panels = [_first_draft(nu, tolerance, octave) for octave in octaves], {}
+    while waiting:
+        laws = np.cumsum([draft.z_cells * _Z_POINTS.size for draft in waiting])
+        count = max(1, int(np.count_nonzero(laws <= _LAWS_AT_ONCE)))
+        drafts, waiting = waiting[:count], waiting[count:]
+        for draft, (cells, errors) in zip(drafts, _fit(backend, law, drafts), strict=True):
+            if errors.max() <= draft.goal:
+                panels[draft.octave] = Panel(_with_tails(cells, draft), draft.exponent)
+                continue
+            waiting.append(_refined(draft, errors))
+            if waiting[-1].z_cells > _MAX_Z_CELLS or waiting[-1].splits > _MAX_SPLITS:
+                raise ArithmeticError(
+                    f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{draft.octave}: "
+                    f'use method="direct"'
+                )
+    return panels
+
+
+def _first_draft(nu: float, tolerance: float, octave: int) -> _Draft:
+    log_z = min((octave + 1) * math.log(2), 200.0)
+    goal = max(tolerance, rounding_floor(nu, log_z)) / 2
+    fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)
+    return _Draft(octave, 2 * round(math.log2(rough_moments(nu, log_z)[0]) / 2), goal, fitted)
+
+
+def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
+    """Cells enough to bring each error to half the goal, if it falls as their width to the power of their order."""
+    along_z, along_score = errors[:, Z_ORDER:, :, :ORDER].max(), errors[:, :Z_ORDER, :, ORDER:].max()
+
+    def enough(count: int, error: float, order: int) -> int:
+        at_least = count + (error == max(along_z, along_score))
+        return max(at_least, math.ceil(count * min(2 * error / draft.goal, 1e5) ** (1 / order)))
+
+    return draft._replace(
+        z_cells=enough(draft.z_cells, along_z, Z_ORDER), splits=enough(draft.splits, along_score, ORDER)
     )
 
 
-def _refined(count: int, excess: float, worst: bool) -> int:
-    """Cells enough to bring an error to half the goal, if it falls as their width to the power ORDER."""
-    return max(count + worst, math.ceil(count * min(2 * excess, 1e5) ** (1 / ORDER)))
-
-
-def _fit(
-    backend: Backend, law: DirectLaw, octave: int, exponent: int, z_cells: int, reach: float, score_cells: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cells, and their u-errors as (z cell, z point, score cell, score point) over nodes, then checks."""
-    offsets = piecewise.points(0.0, 1.0, z_cells, _BOTH)
-    u = special.ndtr(piecewise.points(-reach, reach, score_cells, _BOTH))
-    z = Argument.from_host(backend, np.exp2(offsets).ravel(), octave)
+def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each draft its cells, and their u-errors as (z cell, z point, score cell, score point)."""
+    offsets = [piecewise.points(0.0, 1.0, draft.z_cells, _Z_POINTS) for draft in drafts]
+    sizes = [each.size for each in offsets]
+    z = Argument.from_host(
+        backend, np.exp2(np.concatenate(offsets, axis=None)), np.repeat([draft.octave for draft in drafts], sizes)
+    )
     series = Series(law.nu, z, law.window(z))
+    numbers = [each.reshape(-1, _Z_POINTS.size) for each in np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])]
 
-    targets = np.broadcast_to(u[:, :ORDER].ravel(), (offsets.size, score_cells * ORDER))
-    quantiles = to_host(series.quantiles(backend.upload(targets), law.accuracy))
-    at_nodes = quantiles.reshape(z_cells, _BOTH.size, score_cells, ORDER)[:, :ORDER]
-    cells = piecewise.fit(np.log(np.ldexp(at_nodes, -exponent)), axes=(1, 3))
+    def ask(method: str, points: list[np.ndarray], *settings: float) -> list[np.ndarray]:
+        """Put every draft's points, as (z cell, z point, score cell, score point), to their laws in one call."""
+        owners = [np.repeat(own[:, : p.shape[1]], p.shape[2]) for own, p in zip(numbers, points, strict=True)]
+        rows = backend.upload(np.concatenate([p.reshape(-1, p.shape[3]) for p in points]))
+        answers = to_host(getattr(series, method)(rows, *settings, owner=backend.upload(np.concatenate(owners))))
+        parts = np.split(answers, np.cumsum([own.size for own in owners])[:-1])
+        return [part.reshape(p.shape) for part, p in zip(parts, points, strict=True)]
 
-    between = np.ldexp(np.exp(piecewise.evaluate(piecewise.evaluate(cells, _BOTH, 1), _BOTH, 3)), exponent)
-    reached = to_host(series.cdf(backend.upload(between.reshape(offsets.size, -1))))
-    return cells.swapaxes(1, 2), np.abs(reached.reshape(between.shape) - u)
+    probabilities = [draft.u for draft in drafts]
+    targets = [
+        np.broadcast_to(u[:, :ORDER], (draft.z_cells, Z_ORDER, len(u), ORDER))
+        for draft, u in zip(drafts, probabilities, strict=True)
+    ]
+    cells, between = [], []
+    for draft, quantiles in zip(drafts, ask("quantiles", targets, law.accuracy), strict=True):
+        cells.append(piecewise.fit(np.log(np.ldexp(quantiles, -draft.exponent)), axes=(1, 3)))
+        logs = piecewise.evaluate(piecewise.evaluate(cells[-1], _Z_POINTS, 1), _SCORE_POINTS, 3)
+        between.append(np.ldexp(np.exp(logs), draft.exponent))
+    reached = ask("cdf", between)
+    return [(own.swapaxes(1, 2), np.abs(f - u)) for own, f, u in zip(cells, reached, probabilities, strict=True)]
 
 
-def _with_tails(cells: np.ndarray, extra: int, splits: int) -> np.ndarray:
+def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:
     """Continue log T linearly over the outer scores, which hold under a quarter of the tolerance each."""
+    splits = draft.splits
+    extra = (SCORE_CELLS // 2 - draft.fitted) * splits
 
     def edge(cell: int, x: float) -> np.ndarray:
         return piecewise.evaluate(cells[:, cell], np.array([x]))[:, None, :, 0]
 
     def tail(end: np.ndarray, slope: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        line = np.zeros((len(cells), extra, ORDER, ORDER))
+        line = np.zeros((len(cells), extra, Z_ORDER, ORDER))
         line[..., 0], line[..., 1] = end + slope * centres[:, None], slope
         return line
 

@@ -1,63 +1,69 @@
-"""Exact paths for a batch, by each method."""
+"""Exact paths for a batch, by each method: steps 1 to 3, with step 4 left to an `Observer`."""
 
 import abc
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array
+from .._backends import Array, Backend, Record
+from .._backends.layout import TAIL_NODES
 from .._engine import Engine
-from .._model import Model, bessel_order, deterministic_path, leverage
+from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, normal
 from . import grid
 from .bessel import Argument
 from .direct import fourier_law
-from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Batch, ScoreSource
+from .draws import Draws
+from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
 from .grid import Step
-from .table import table_for
+from .observer import Observer
+from .table import Lookups, table_for
 
-# What a sampler can write. log_spot is log(S / spot); log_forward is log(E[S | the variance path] / spot).
-FIELDS = ("spot", "variance", "integrated_variance", "log_spot", "log_forward")
-STOCK_FIELDS = frozenset({"spot", "log_spot"})
 
-Fields = dict[str, Array]  # each a contiguous array of (date, path)
+class Track(NamedTuple):
+    """A batch's states as arrays of (step, path): the record of that name in kernels/observer.cuh."""
+
+    integral: Array
+    brownian: Array
+    x: Array | None
+    noise: Array | None
+
+    @classmethod
+    def room(cls, draws: Draws, with_variance: bool) -> "Track":
+        backend, drivers = draws.backend, draws.drivers
+        wanted = True, True, with_variance, drivers.with_stock
+        return cls(*(backend.aligned(drivers.n_steps, draws.size) if each else None for each in wanted))
+
+    def observe(self, observer: Observer, out: Record) -> None:
+        track = observer.backend.record("Track", **self._asdict())
+        observer.backend.launch(
+            "observe_paths", n=self.integral.shape[1], track=track, observer=observer.record, out=out
+        )
 
 
 class Sampler(abc.ABC):
-    def __init__(self, source: ScoreSource, model: Model, times: np.ndarray, engine: Engine) -> None:
-        self.source, self.model, self.times, self.engine = source, model, times, engine
-        self.backend, self.xp = source.backend, source.backend.xp
-        self._skip = int(times[0] == 0)  # a first date of 0 takes no step
-        self._dt = np.diff(times[self._skip :], prepend=0.0)
+    """The variance of one model, on steps that end at `times`."""
+
+    def __init__(self, backend: Backend, drivers: Drivers, model: Model, times: np.ndarray, engine: Engine) -> None:
+        self.backend, self.xp, self.drivers, self.model, self.engine = backend, backend.xp, drivers, model, engine
+        self.times, self._dt = times, np.diff(times, prepend=0.0)
         self._prepare()
 
-    def sample(self, batch: Batch, names: Iterable[str]) -> tuple[Fields, Array | None]:
-        """The fields, and the paths' weights if their scores are widened."""
-        fields = {name: self.backend.aligned(self.times.size, batch.size) for name in names}
-        weight = self.backend.aligned(batch.size) if self.source.drivers.widening != 1 else None
-        self.fill(batch, fields, 0, weight)
-        return fields, weight
+    @abc.abstractmethod
+    def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
+        """Fill `out` as the observer sees the batch, and `track` if there is one.
 
-    def fill(self, batch: Batch, fields: Fields, column: int, weight: Array | None = None) -> None:
-        """Write the batch into `fields`, from the given column on."""
-        if self._skip:
-            for name, array in fields.items():
-                start = {"spot": self.model.spot, "variance": self.model.v0}.get(name, 0.0)
-                array[0, column : column + batch.size] = start
-        if self._dt.size:
-            self._advance(batch, {name: array[self._skip :] for name, array in fields.items()}, column, weight)
+        Both are meaningless unless `lookups.complete()` then holds.
+        """
 
     @abc.abstractmethod
     def _prepare(self) -> None: ...
-
-    @abc.abstractmethod
-    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None: ...
 
 
 def _chi_square_table(sampler: Sampler, steps: Step) -> Array:
     """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths."""
     degrees = 2 * bessel_order(sampler.model) + 2
-    if sampler.source.drivers.noncentral:
+    if sampler.drivers.noncentral:
         return chi_square.table(sampler.backend, degrees, float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0)
     return chi_square.table(sampler.backend, degrees - 1, 0.0)
 
@@ -66,60 +72,51 @@ class FusedSampler(Sampler):
     """method="interpolated": one kernel takes each path through all its dates."""
 
     def _prepare(self) -> None:
-        steps = grid.steps(self.model, self._dt)
-        self._steps = self.backend.upload(np.column_stack(steps))
-        self._chi_square = _chi_square_table(self, steps)
-        self._table = table_for(self.backend, bessel_order(self.model), self.engine.tolerance)
-
-    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None:
-        model, drivers = self.model, self.source.drivers
-        self._table.launch(
-            "advance_paths",
-            **self.source.arguments(batch, weight),
-            scores=self.source.room(self.backend.paths_in_flight(batch.size)) if drivers.is_sobol else None,
-            n_steps=self._dt.size,
-            steps=self._steps,
-            chi_square=self._chi_square,
-            noncentral=int(drivers.noncentral),
-            spot_start=model.spot,
+        backend, model, steps = self.backend, self.model, grid.steps(self.model, self._dt)
+        self._steps = backend.record(
+            "Steps",
+            each=backend.records("Step", **steps._asdict(), unused=0.0),
+            chi_square=_chi_square_table(self, steps),
             v0=model.v0,
             kappa=model.kappa,
             epsilon=model.epsilon,
-            rho=model.rho,
-            stride=next(iter(fields.values())).shape[1],
-            **{name: fields[name].reshape(-1)[column:] if name in fields else None for name in FIELDS},
+        )
+        self._table = table_for(backend, bessel_order(model), self.engine.tolerance)
+
+    def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
+        self.backend.launch(
+            "advance_paths",
+            n=draws.size,
+            scores=draws.record,
+            table=lookups.record(self._table),
+            steps=self._steps,
+            track=self.backend.record("Track", **(track._asdict() if track else {})),
+            observer=observer.record,
+            out=out,
         )
 
 
 class ArraySampler(Sampler):
-    """Moves a batch date by date as arrays. Subclasses say how the variance moves."""
+    """Moves a batch as arrays. Subclasses say how the variance moves."""
 
     @abc.abstractmethod
-    def _step(self, k: int, x: Array, scores: Array) -> tuple[Array, Array, Array]:
-        """X = 1 / V at the end of step k, and the step's integrals of V dt and of sqrt(V) dW."""
+    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
+        """X = 1 / V at the end of each step, and each step's integrals of V dt and of sqrt(V) dW."""
 
-    def _advance(self, batch: Batch, fields: Fields, column: int, weight: Array | None) -> None:
-        xp, model, rho = self.xp, self.model, leverage(self.model)
-        scores = self.source.draw(batch, weight)
-        x = xp.full(batch.size, 1 / model.v0)
-        total = log_forward = noise = xp.zeros(batch.size)
-        for k, dt in enumerate(self._dt.tolist()):
-            x, integral, brownian = self._step(k, x, scores[k])
-            total = total + integral
-            log_forward = log_forward + ((model.rate - model.dividend) * dt + rho * brownian - rho**2 / 2 * integral)
-            if STOCK_FIELDS & fields.keys():
-                independent = (1 - rho) * (1 + rho) * integral
-                noise = noise + (xp.sqrt(independent) * scores[k, STOCK] - independent / 2)
-            log_spot = log_forward + noise
-            values = dict(
-                zip(FIELDS, [model.spot * xp.exp(log_spot), 1 / x, total, log_spot, log_forward], strict=True)
-            )
-            for name, array in fields.items():
-                array[k, column : column + batch.size] = values[name]
+    def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
+        xp, scores = self.xp, draws.array()
+        track = track or Track.room(draws, observer.reads_variance)
+        x, integral, brownian = self._move(scores)
+        track.integral[:], track.brownian[:] = xp.cumsum(integral, axis=0), xp.cumsum(brownian, axis=0)
+        if track.x is not None:
+            track.x[:] = x
+        if track.noise is not None:
+            track.noise[:] = xp.cumsum(xp.sqrt(integral) * scores[:, STOCK], axis=0)
+        track.observe(observer, out)
 
 
 class FourierSampler(ArraySampler):
-    """method="direct" and "paper": Algorithm 1 of Baldeaux (2012), whose fourth step is in `ArraySampler`."""
+    """method="direct" and "paper": the first three steps of Algorithm 1 in Baldeaux (2012)."""
 
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
@@ -127,15 +124,19 @@ class FourierSampler(ArraySampler):
         self._chi_square = _chi_square_table(self, steps)
         self._law = fourier_law(self.engine.method, bessel_order(self.model), self.engine.tolerance)
 
-    def _step(self, k: int, x: Array, scores: Array) -> tuple[Array, Array, Array]:
-        step = self._steps[k]
-        x_end = self._end_state(step, x, scores)
-        integral = self._integrated_variance(step, x, x_end, scores[INTEGRAL])
-        return x_end, integral, self._brownian_integral(step, x, x_end, integral)
+    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
+        ends, integral, brownian = (self.xp.empty((len(self._steps), scores.shape[2])) for _ in range(3))
+        x = self.xp.full(scores.shape[2], 1 / self.model.v0)
+        for k, step in enumerate(self._steps):
+            ends[k] = self._end_state(step, x, scores[k])
+            integral[k] = self._integrated_variance(step, x, ends[k], scores[k, INTEGRAL])
+            brownian[k] = self._brownian_integral(step, x, ends[k], integral[k])
+            x = ends[k]
+        return ends, integral, brownian
 
     def _end_state(self, step: Step, x: Array, scores: Array) -> Array:
         draw = chi_square.quantile(self.backend, self._chi_square, scores[CHI_SQUARE])
-        if not self.source.drivers.noncentral:
+        if not self.drivers.noncentral:
             draw = draw + (step.root_noncentrality * self.xp.sqrt(x) + scores[VARIANCE]) ** 2
         return step.scale * draw
 
@@ -154,16 +155,24 @@ class DeterministicSampler(ArraySampler):
     """epsilon = 0. The stock's own driver then carries all of its noise."""
 
     def _prepare(self) -> None:
-        self._variance = deterministic_path(self.model, self.model.v0, self.times[self._skip :])[0]
-        starts = np.append(self.model.v0, self._variance)[:-1]
-        self._integrals = deterministic_path(self.model, starts, self._dt)[1]
+        variance = deterministic_path(self.model, self.model.v0, self.times)[0]
+        integrals = deterministic_path(self.model, np.append(self.model.v0, variance)[:-1], self._dt)[1]
+        self._columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.size)])[..., None])
 
-    def _step(self, k: int, x: Array, scores: Array) -> tuple[Array, Array, Array]:
-        return self.xp.full(x.size, 1 / float(self._variance[k])), float(self._integrals[k]), 0.0
+    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
+        return self._columns[0], self._columns[1], self._columns[2]
 
 
-def sampler_for(source: ScoreSource, model: Model, times: np.ndarray, engine: Engine) -> Sampler:
-    if model.epsilon == 0:
-        return DeterministicSampler(source, model, times, engine)
-    kind = FusedSampler if engine.method == "interpolated" else FourierSampler
-    return kind(source, model, times, engine)
+def sampler_for(backend: Backend, drivers: Drivers, model: Model, times: np.ndarray, engine: Engine) -> Sampler:
+    fourier_or_fused = FusedSampler if engine.method == "interpolated" else FourierSampler
+    return (fourier_or_fused if model.epsilon else DeterministicSampler)(backend, drivers, model, times, engine)
+
+
+def working_values(drivers: Drivers, model: Model, engine: Engine) -> int:
+    """About how many float64 values a sampler needs for each path of its batch, outputs aside."""
+    shared_digits = -(-drivers.ranks.size // drivers.replicates)
+    if engine.method == "interpolated" and model.epsilon:
+        return shared_digits
+    per_step = 13  # scores, the three arrays of `_move`, a track, and two temporaries
+    windows_and_tails = 64 + 4 * TAIL_NODES if model.epsilon else 0
+    return shared_digits + per_step * drivers.n_steps + windows_and_tails

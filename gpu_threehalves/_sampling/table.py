@@ -2,19 +2,22 @@
 
 import collections
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array, Backend, to_host
-from .._backends.layout import MISSING_SLOTS, ORDER
+from .._backends import Array, Backend, Record, to_host
+from .._backends.layout import MISSING_SLOTS, ORDER, Z_ORDER
 from .._locks import ForkSafeLock
 from .._numerics import piecewise
 from . import panel
-from .bessel import Argument
+from .bessel import Argument, is_resolved
 
 CACHE_BYTES = 2**27
 CACHE_TABLES = 64
+# Octaves built on each side of those that paths have reached. On a GPU they come almost free, and spare later batches
+# a round of building.
+_MARGIN = {"cpu": 0, "cuda": 2}
 
 
 class _Contents(NamedTuple):
@@ -37,41 +40,47 @@ class QuantileTable:
     def nbytes(self) -> int:
         return 2 * self._contents.host_cells.nbytes + self._contents.directory.nbytes
 
-    def launch(self, kernel: str, /, **arguments: Any) -> None:
-        """Run a kernel that reads the table, building the panels that it lacks until it lacks none."""
-        while True:
-            contents, missing = self._contents, self._backend.xp.zeros(MISSING_SLOTS, dtype=np.int64)
-            self._backend.launch(
-                kernel,
-                directory=contents.directory,
-                first_panel=contents.first_panel,
-                panels=contents.directory.size,
-                cells=contents.cells,
-                missing=missing,
-                **arguments,
-            )
-            reported = to_host(missing)
-            if not reported.any():
-                return
-            for number in (reported[reported != 0] >> 1).tolist():
-                self._add(number)
-            _trim()
+    def record(self, missing: Array) -> Record:
+        contents = self._contents
+        return self._backend.record(
+            "QuantileTable",
+            directory=contents.directory,
+            first_panel=contents.first_panel,
+            panels=contents.directory.size,
+            cells=contents.cells,
+            missing=missing,
+        )
 
     def quantiles(self, z: Argument, score: Array) -> Array:
         """T at each z and normal score; the arrays have one shape."""
-        backend = self._backend
+        backend, lookups = self._backend, Lookups(self._backend)
         out, offset = backend.xp.empty(score.shape), backend.xp.log2(z.mantissa)
-        self.launch("look_up_quantiles", n=out.size, octave=z.octave, offset=offset, score=score, out=out)
-        return out
+        while True:
+            table = lookups.record(self)
+            backend.launch(
+                "look_up_quantiles", n=out.size, table=table, octave=z.octave, offset=offset, score=score, out=out
+            )
+            if lookups.complete():
+                return out
 
-    def _add(self, number: int) -> None:
+    def add(self, octaves: list[int]) -> None:
         with self._lock:
-            entries, host_cells = self._contents.entries, self._contents.host_cells
-            if number in entries:
-                return
-            cells, exponent = panel.build(self._backend, self._nu, self._tolerance, number)
-            entry = host_cells.size // ORDER**2 << 32 | exponent + 1023 << 20 | cells.shape[0] << 12 | cells.shape[1]
-            self._contents = self._publish({**entries, number: entry}, np.append(host_cells, cells))
+            entries, parts = dict(self._contents.entries), [self._contents.host_cells]
+            margin = range(-_MARGIN[self._backend.name], _MARGIN[self._backend.name] + 1)
+            near = {
+                octave + k
+                for octave in octaves
+                for k in margin
+                if is_resolved(self._nu, (octave + k + 1) * math.log(2))
+            }
+            wanted = sorted({*octaves, *near} - entries.keys())
+            size = parts[0].size
+            for number, (cells, exponent) in panel.build(self._backend, self._nu, self._tolerance, wanted).items():
+                first_cell, (z_cells, score_cells) = size // (ORDER * Z_ORDER), cells.shape[:2]
+                entries[number] = first_cell << 32 | exponent // 2 + 1023 << 20 | z_cells << 12 | score_cells
+                parts.append(cells.ravel())
+                size += cells.size
+            self._contents = self._publish(entries, np.concatenate(parts))
 
     def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:
         first = min(entries, default=0)
@@ -79,6 +88,35 @@ class QuantileTable:
         directory[[number - first for number in entries]] = list(entries.values())
         cells = piecewise.aligned(self._backend, host_cells)
         return _Contents(entries, host_cells, cells, self._backend.upload(directory), first)
+
+
+class Lookups:
+    """The panels that launches have found missing, in any number of tables. One wait for the device serves them all."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._missing: dict[QuantileTable, Array] = {}
+
+    def record(self, table: QuantileTable) -> Record:
+        """The table, for a kernel."""
+        if table not in self._missing:
+            self._missing[table] = self._backend.xp.zeros(MISSING_SLOTS, dtype=np.int64)
+        return table.record(self._missing[table])
+
+    def complete(self) -> bool:
+        """Whether all launches since the last call found their panels. If not, those are built: launch again."""
+        missing, self._missing = self._missing, {}
+        if not missing:
+            return True
+        slots = list(missing.values())
+        reports = to_host(self._backend.xp.concatenate(slots) if slots[1:] else slots[0]).reshape(len(slots), -1)
+        if not reports.any():
+            return True
+        for table, report in zip(missing, reports, strict=True):
+            if report.any():
+                table.add((report[report != 0] >> 1).tolist())
+        _trim()
+        return False
 
 
 _tables: collections.OrderedDict[tuple[Backend, float, float], QuantileTable] = collections.OrderedDict()

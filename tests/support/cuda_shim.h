@@ -1,11 +1,19 @@
 // Enough of CUDA to compile kernels/ for the host and run an entry point over a grid, one thread at a time.
 #include <cmath>
 #include <cstring>
-#include <utility>
+#include <tuple>
 
 #define __global__
 #define __device__
 #define __constant__ static const
+#define __shared__ __attribute__((unused)) static thread_local
+#define __align__(bytes) __attribute__((aligned(bytes)))
+
+// A kernel may have one barrier, in its own body, with only work that can be repeated before it. A block that meets
+// the barrier is run again, and its threads then pass through.
+static thread_local bool met_barrier, past_barrier;
+#define __syncthreads() \
+    if (!past_barrier) return void(met_barrier = true)
 
 struct Index {
     unsigned x;
@@ -34,18 +42,25 @@ inline void sincospi(double x, double* sine, double* cosine) {
 }
 
 // As on a device, each argument is read as its declared type, whatever bytes the caller put there.
-// Threads run backwards, since no kernel may count on their order.
-template <class... Parameters, std::size_t... i>
-void run_grid(void (*kernel)(Parameters...), unsigned grid, unsigned block, char* bytes, std::index_sequence<i...>) {
-    blockDim.x = block;
-    for (blockIdx.x = grid; blockIdx.x-- > 0;)
-        for (threadIdx.x = block; threadIdx.x-- > 0;) kernel(*reinterpret_cast<Parameters*>(bytes + 8 * i)...);
+template <class Parameter>
+Parameter take(char*& bytes) {
+    Parameter value;
+    std::memcpy(&value, bytes, sizeof value);
+    bytes += sizeof value;
+    return value;
 }
 
+// Threads run backwards, since no kernel may count on their order.
 template <class... Parameters>
 int run_grid(void (*kernel)(Parameters...), unsigned grid, unsigned block, char* bytes, unsigned size) {
-    if (size != 8 * sizeof...(Parameters)) return 1;
-    run_grid(kernel, grid, block, bytes, std::index_sequence_for<Parameters...>{});
+    if (size != (sizeof(Parameters) + ...)) return 1;
+    std::tuple<Parameters...> arguments{take<Parameters>(bytes)...};
+    blockDim.x = block;
+    for (blockIdx.x = grid; blockIdx.x-- > 0;) {
+        met_barrier = past_barrier = false;
+        for (int pass = 0; pass <= met_barrier; ++pass, past_barrier = true)
+            for (threadIdx.x = block; threadIdx.x-- > 0;) std::apply(kernel, arguments);
+    }
     return 0;
 }
 

@@ -4,7 +4,7 @@ import sys
 
 import gpu_threehalves as th
 from support import fake_cupy
-from support.cases import PAPER, PS5, book_of_everything
+from support.cases import PAPER, PS2, PS5, book_of_everything
 
 if __name__ == "__main__":
     sys.modules["cupy"] = fake_cupy
@@ -25,4 +25,5 @@ if __name__ == "__main__":
     for sampler in ("pseudo", "sobol"):
         engine = th.Engine(backend="cuda", tolerance=1e-5)
         th.price(PS5, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
-    print(*{name for name, _ in fake_cupy.state.launches})
+    th.greeks(PS2, th.Barrier(strike=100, times=[0, 0.3, 0.5], barrier=80), 99, seed=1, replicates=3, engine=engine)
+    print(*{launch.name for launch in fake_cupy.state.launches if not launch.name.startswith("cupy_")})

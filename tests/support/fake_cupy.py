@@ -1,27 +1,58 @@
 """A stand-in for CuPy that runs host-built kernels.
 
 It is stricter than CuPy: an operation refuses host arrays, and arrays of any device but the current one. It offers
-only the names listed here, which a test checks against the real CuPy.
+only the names and keywords listed here, which a test checks against the real CuPy. It records each kernel launch,
+CuPy's own included, and each download, which is a wait for the device.
 """
 
 import threading
 import types
+from typing import NamedTuple
 
 import numpy as np
 
 from support import host_build
 
-FUNCTIONS = """argsort ascontiguousarray broadcast_to ceil clip cumsum empty exp flatnonzero floor full isfinite ldexp
-    log log2 maximum minimum ones sqrt take_along_axis unique where zeros""".split()  # noqa: SIM905
-METHODS = ["any", "all", "argmax", "astype", "copy", "max", "mean", "min", "reshape", "sum"]
+# Each name has the keywords that it takes, and the kernels that CuPy launches for it.
+_REDUCTION = "axis keepdims", 1
+FUNCTIONS = {
+    **dict.fromkeys(
+        ["ceil", "exp", "floor", "isfinite", "ldexp", "log", "log2", "maximum", "minimum", "sqrt"], ("", 1)
+    ),
+    **dict.fromkeys(["max", "mean", "min", "prod", "sum"], _REDUCTION),
+    **dict.fromkeys(["empty", "zeros"], ("dtype", 0)),
+    **dict.fromkeys(["full", "ones"], ("dtype", 1)),
+    **dict.fromkeys(["clip", "where"], ("", 1)),
+    "argsort": ("", 2),
+    "ascontiguousarray": ("", 1),
+    "broadcast_to": ("", 0),
+    "concatenate": ("axis", 3),
+    "cumsum": ("axis", 3),
+    "diff": ("axis", 1),
+    "flatnonzero": ("", 4),
+    "take_along_axis": ("axis", 3),
+    "unique": ("return_inverse", 16),
+}
+METHODS = {
+    **dict.fromkeys(["all", "any", "argmax", "max", "mean", "min", "prod", "sum"], _REDUCTION),
+    **dict.fromkeys(["astype", "copy"], ("", 1)),
+    "reshape": ("", 0),
+}
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]
 
 _local = threading.local()
 state = types.SimpleNamespace()
 
 
+class Launch(NamedTuple):
+    name: str
+    device: int
+    threads: int = 0
+
+
 def reset():
     vars(state).update(devices=2, largest_allocation=2**40, refused=0, downloads=[], launches=[], modules=[])
+    vars(state).update(driver=13000, capability="80")
 
 
 def _current():
@@ -30,7 +61,7 @@ def _current():
 
 class Device:
     def __init__(self, id):
-        self.id = id
+        self.id, self.compute_capability = id, state.capability
 
     def __enter__(self):
         _local.stack = [*getattr(_local, "stack", [0]), self.id]
@@ -39,11 +70,17 @@ class Device:
         _local.stack.pop()
 
 
+def _count(name, kernels=1):
+    state.launches.extend([Launch(f"cupy_{name}", _current())] * kernels)
+
+
 def _unwrap(value):
     if isinstance(value, ndarray):
         if value.device.id != _current():
             raise ValueError(f"an array of device {value.device.id} was used on device {_current()}")
         return value._data
+    if isinstance(value, list) and all(isinstance(item, ndarray) for item in value):
+        return list(map(_unwrap, value))
     if isinstance(value, np.ndarray | list):
         raise TypeError("a host array was mixed with device arrays")
     return tuple(map(_unwrap, value)) if isinstance(value, tuple) else value
@@ -60,32 +97,51 @@ def _wrap(value):
     return ndarray(np.asarray(value), _current())
 
 
-def _on_device(function):
-    return lambda *arguments, **keywords: _wrap(function(*_unwrap(arguments), **keywords))
+def _on_device(function, keywords_taken, kernels):
+    def call(*arguments, **keywords):
+        if refused := keywords.keys() - set(keywords_taken.split()):
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {refused.pop()!r}")
+        plain = _unwrap(arguments)
+        result = function(*plain, **keywords)
+        _count(function.__name__, 0 if plain and result is plain[0] else kernels)
+        return _wrap(result)
+
+    return call
 
 
 class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, data, device):
         self._data, self.device = data, Device(device)
+        self.data = types.SimpleNamespace(ptr=data.ctypes.data)
 
     def __array__(self, *_, **__):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
 
     def __array_ufunc__(self, ufunc, method, *inputs, out=(), **keywords):
-        return _wrap(getattr(ufunc, method)(*_unwrap(inputs), **keywords, **({"out": _unwrap(out)} if out else {})))
+        if method != "__call__" or keywords:
+            raise NotImplementedError(f"`cupy_{ufunc.__name__}.{method}` is not supported yet")
+        _count(ufunc.__name__)
+        return _wrap(ufunc(*_unwrap(inputs), **({"out": _unwrap(out)} if out else {})))
+
+    def __array_function__(self, function, _, arguments, keywords):
+        name = function.__name__
+        return globals()[name](*arguments, **keywords) if name in FUNCTIONS else NotImplemented
 
     def __getattr__(self, name):
         if name in METHODS:
-            return _on_device(getattr(_unwrap(self), name))
+            return _on_device(getattr(_unwrap(self), name), *METHODS[name])
         if name in ATTRIBUTES:
             value = getattr(self._data, name)
             return ndarray(value, self.device.id) if isinstance(value, np.ndarray) else value
         raise AttributeError(name)
 
     def __getitem__(self, index):
+        parts = index if isinstance(index, tuple) else (index,)
+        _count("take", any(isinstance(part, ndarray) for part in parts))
         return _wrap(_unwrap(self)[_unwrap(index)])
 
     def __setitem__(self, index, value):
+        _count("copy")
         _unwrap(self)[_unwrap(index)] = _unwrap(value)
 
     def __len__(self):
@@ -93,6 +149,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __int__(self):
         return int(self.get())
+
+    def __float__(self):
+        return float(self.get())
 
     def __bool__(self):
         return bool(self.get())
@@ -106,11 +165,13 @@ def asarray(array, dtype=None):
     return _wrap(np.asarray(_unwrap(array), dtype) if isinstance(array, ndarray) else np.array(array, dtype))
 
 
-globals().update({name: _on_device(getattr(np, name)) for name in FUNCTIONS})
+globals().update({name: _on_device(getattr(np, name), *traits) for name, traits in FUNCTIONS.items()})
 
 
 class RawModule:
     def __init__(self, *, code, options):
+        if int(state.capability) < 75:
+            raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
         self._library, self._device = host_build.library(code, options), _current()
         state.modules.append(self._device)
 
@@ -121,7 +182,7 @@ class RawModule:
             assert self._device == _current(), "a module was used on another device"
             assert 0 < block[0] <= 1024
             assert 0 < grid[0] < 2**31
-            state.launches.append((name, self._device))
+            state.launches.append(Launch(name, self._device, grid[0] * block[0]))
             values = [np.uint64(_unwrap(a).ctypes.data) if isinstance(a, ndarray) else a for a in arguments]
             packed = b"".join(value.tobytes() for value in values)
             assert launcher(grid[0], block[0], packed, len(packed)) == 0, "the arguments have the wrong size"
@@ -130,6 +191,8 @@ class RawModule:
 
 
 def _device_count():
+    if state.driver < 13000:
+        raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient for CUDA runtime version")
     if not state.devices:
         raise RuntimeError("cudaErrorNoDevice")
     return state.devices
@@ -142,6 +205,7 @@ def get_default_memory_pool():
 cuda = types.SimpleNamespace(
     Device=Device,
     runtime=types.SimpleNamespace(
+        driverGetVersion=lambda: state.driver,
         getDeviceCount=_device_count,
         getDeviceProperties=lambda _: {"name": b"Stand-in"},
         memGetInfo=lambda: (2**31, 2**32),

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import psutil
 
-from ..base import Backend
+from ..base import Backend, Record
 from ..sources import Signature
-from . import loader, target
+from . import loader
 
 
 class CpuBackend(Backend):
@@ -37,18 +37,23 @@ class CpuBackend(Backend):
     def aligned(self, *shape: int) -> np.ndarray:
         size = math.prod(shape)
         room = np.empty(size + 8)
-        start = -_address(room) // 8 % 8
+        start = -self.address(room) // 8 % 8
         return room[start : start + size].reshape(shape)
 
-    def paths_in_flight(self, n_paths: int) -> int:
-        return min(n_paths, target.BLOCK)
+    def address(self, array: np.ndarray) -> int:
+        if array.size and array.flags.writeable:  # several times quicker than the general way
+            return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+        return array.ctypes.data
 
     def _owns(self, array: Any) -> bool:
         return isinstance(array, np.ndarray)
 
     def _run(self, signature: Signature, values: list[Any]) -> None:
         _keep_freed_memory()
-        loader.load(signature)(*[_address(v) if isinstance(v, np.ndarray) else v for v in values])
+        plain = (
+            self.address(v) if isinstance(v, np.ndarray) else v.data if isinstance(v, Record) else v for v in values
+        )
+        loader.load(signature)(*plain)
 
 
 @functools.cache
@@ -62,9 +67,3 @@ def _keep_freed_memory() -> None:
         trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
         mallopt(mmap_threshold, 2**25)
         mallopt(trim_threshold, 2**26)
-
-
-def _address(array: np.ndarray) -> int:
-    if array.size and array.flags.writeable:  # several times quicker than the general way
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    return array.ctypes.data

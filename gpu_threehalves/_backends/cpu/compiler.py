@@ -8,15 +8,13 @@ import numba
 
 from ..sources import Signature
 from . import target
+from .records import numba_type
 
 
 def optimised_module(signature: Signature) -> Any:
     """LLVM code whose only export is a C function with the name and parameters of the CUDA kernel."""
     twin = getattr(importlib.import_module(f"{__package__}.twins.{signature.module}"), signature.name)
-    kinds = [
-        numba.types.CPointer(numba.from_dtype(p.dtype)) if p.is_array else numba.from_dtype(p.dtype)
-        for p in signature.parameters
-    ]
+    kinds = map(numba_type, signature.parameters)
     compiled = numba.cfunc(numba.void(*kinds), error_model="numpy")(twin)
 
     module = llvm.parse_assembly(compiled.inspect_llvm())

@@ -73,7 +73,10 @@ def _link(signature: Signature, code: bytes) -> Callable[..., None]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    kinds = [ctypes.c_void_p if p.is_array else np.ctypeslib.as_ctypes_type(p.dtype) for p in signature.parameters]
+    kinds = [
+        ctypes.c_void_p if p.is_array or p.record else np.ctypeslib.as_ctypes_type(p.dtype)
+        for p in signature.parameters
+    ]
     function: Any = ctypes.CFUNCTYPE(None, *kinds)(engine.get_function_address(signature.name))
     function.engine = engine  # owns the code
     return function

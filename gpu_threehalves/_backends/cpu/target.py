@@ -6,7 +6,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-BLOCK = 512  # paths whose state a twin keeps in the first-level cache
+BLOCK = 256  # paths whose state a twin keeps in the first-level cache
 
 
 @functools.cache

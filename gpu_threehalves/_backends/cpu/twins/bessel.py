@@ -11,6 +11,7 @@ from ...layout import (
     SERIES_GROWTH,
     SERIES_TERMS,
     STIRLING,
+    TAIL_NODES,
     TERM_BLOCK,
 )
 from ..elementary import exp, log, log_near_one, sincospi
@@ -145,3 +146,20 @@ def fourier_terms(
                 log_phi = log_ratio(complex_sqrt(gap + nu * nu), gap, base)
                 _, cosine = sincospi((imag(log_phi) - omega * low[law]) * (1.0 / math.pi))
                 store(out, start[law] + done, exp(real(log_phi)) * cosine * (2.0 / math.pi) / k, LANES)
+
+
+def tail_terms(n: int, nu: float, z: Pointer, log_z: Pointer, low: Pointer, width: Pointer, tails: Pointer) -> None:
+    laws = n // TAIL_NODES
+    for first in range(0, laws, LANES):
+        bases = denominator(reals(nu), load(z, first, laws - first), load(log_z, first, laws - first))
+        for law in range(first, min(first + LANES, laws)):
+            row, base = 2 * TAIL_NODES * law, one_lane(bases, law - first)
+            for j in range(0, TAIL_NODES if tails[row] else 0, LANES):
+                w, left = load(tails, row + j, TAIL_NODES - j), TAIL_NODES - j
+                decay = 0.5 * (nu * nu + w * w)
+                rate, ratio = decay * width[law], log_ratio(make_complex(0.0, w), make_complex(-2.0 * decay, 0.0), base)
+                sine, _ = sincospi(imag(ratio) * (1.0 / math.pi))
+                at_edge = exp(real(ratio) - decay * (low[law] + width[law])) * sine * w / (-math.pi * decay)
+                weight = load(tails, row + TAIL_NODES + j, left) * at_edge / (1.0 - exp(-2.0 * rate))
+                store(tails, row + j, rate, left)
+                store(tails, row + TAIL_NODES + j, weight, left)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from ..elementary import exp, polynomial, sincospi
-from ..lanes import LANES, Lanes, Pointer, absolute, fma, maximum, minimum, reals, sqrt, stage, where
+from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, fma, maximum, minimum, reals, sqrt, stage, where
 from ..memory import given, load, read_ahead, store, write_ahead
+from ..records import Record, item
 
 _CENTRE, _LIMIT = 5.0, 40.0  # the normal tail beyond the limit is zero in float64
 
@@ -37,42 +38,48 @@ def normal_cdf(n: int, x: Pointer, out: Pointer) -> None:
         store(out, i, phi(load(x, i, n - i)), n - i)
 
 
-def black(
-    n: int,
-    log_forward: Pointer,
-    variance: Pointer,
-    share: float,
-    bound: Pointer,
-    n_claims: int,
-    claims: Pointer,
-    out: Pointer,
-) -> None:
+@stage
+def beyond(claim: Record, distance: Lanes, forward: Lanes, spread: Lanes, inverse_spread: Lanes) -> Lanes:
+    holding = claim.asset * forward
+    value = where(distance > 0.0, holding + claim.cash, 0.0)
+    if any_lane(spread > 0.0):
+        d, half = distance * inverse_spread, 0.5 * claim.side * spread
+        smooth = claim.cash * phi(d - half)
+        if claim.asset != 0.0:
+            smooth = fma(holding, phi(d + half), smooth)
+        value = where(spread > 0.0, smooth, value)
+    return value
+
+
+def black(n: int, law: Record, corridor: Record, n_claims: int, claims: Record, out: Pointer) -> None:
     for i in range(0, n, LANES):
-        level = read_ahead(log_forward, n, i)
-        forward = exp(level)
-        spread = sqrt(share * read_ahead(variance, n, i)) if given(variance) else reals(0.0)
+        level = read_ahead(law.log_forward, n, i)
+        forward, spread, inverse_spread = exp(level), reals(0.0), reals(0.0)
+        if given(law.variance):
+            spread = sqrt(read_ahead(law.variance, n, i))
+            inverse_spread = 1.0 / spread
         for j in range(n_claims):
-            log_strike, side, asset, cash = (
-                claims[4 * j],
-                claims[4 * j + 1],
-                claims[4 * j + 2],
-                claims[4 * j + 3],
+            claim = item(claims, j)
+            start, start_shift, stop, stop_shift = (
+                (corridor.floor, corridor.floor_shift, corridor.ceiling, corridor.ceiling_shift)
+                if claim.side > 0.0
+                else (corridor.ceiling, corridor.ceiling_shift, corridor.floor, corridor.floor_shift)
             )
-            trigger, holding = reals(side * log_strike), asset * forward
-            if given(bound):
-                trigger = maximum(trigger, side * load(bound, i, n - i))
-            distance = side * level - trigger
-            value = where(distance > 0.0, holding + cash, 0.0)
-            if given(variance):
-                d, half = distance / spread, 0.5 * side * spread
-                value = where(spread > 0.0, holding * phi(d + half) + cash * phi(d - half), value)
+            trigger = reals(claim.side * claim.log_strike)
+            if given(start):
+                trigger = maximum(trigger, claim.side * (load(start, i, n - i) + start_shift))
+            value = beyond(claim, claim.side * level - trigger, forward, spread, inverse_spread)
+            if given(stop):
+                end = claim.side * (load(stop, i, n - i) + stop_shift)
+                excess = beyond(claim, claim.side * level - end, forward, spread, inverse_spread)
+                value = where(end > trigger, value - excess, 0.0)
             write_ahead(out, j * n + i, value, n - i)
 
 
-def powers(n: int, log_forward: Pointer, variance: Pointer, share: float, frequency: float, out: Pointer) -> None:
+def powers(n: int, law: Record, frequency: float, out: Pointer) -> None:
     for i in range(0, n, LANES):
-        level = read_ahead(log_forward, n, i)
-        v, root = share * read_ahead(variance, n, i) if given(variance) else reals(0.0), exp(0.5 * level)
+        level = read_ahead(law.log_forward, n, i)
+        v, root = read_ahead(law.variance, n, i) if given(law.variance) else reals(0.0), exp(0.5 * level)
         _, cosine = sincospi(level * (frequency / np.pi))
         write_ahead(out, i, root * root, n - i)
         write_ahead(out, n + i, root * exp(-0.125 * v), n - i)

@@ -1,101 +1,95 @@
 """Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
 
 from ...layout import FEATURES
-from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane_numbers, reals, stage, total, where
-from ..memory import given, load, read_ahead, shifted
+from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, reals, routine, stage, total, where
+from ..memory import at_address, fill, given, keep, load, read, read_ahead, shifted, stack_room
+from ..records import Record
 
-Row = tuple[Pointer, Pointer, bool]  # values, weights, and whether to use the weights
-
-
-@stage
-def first_value(row: Row) -> float:
-    values, weight, weighted = row
-    return values[0] * weight[0] if weighted else values[0]
+_CHUNK = 512  # points whose features stay in the first-level cache while their products are summed
+_MAGNITUDE = 2 * FEATURES
+_SUMS = _MAGNITUDE + 1 + FEATURES * (FEATURES + 1) // 2
+_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, _SUMS * LANES
 
 
 @stage
-def next_values(row: Row, j: int, points: int, spare: float) -> Lanes:
-    values, weight, weighted = row
-    value = read_ahead(values, points, j)
-    if weighted:
-        value *= load(weight, j, points - j)
-    return value if points - j >= LANES else where(lane_numbers() < points - j, value, spare)
+def is_given(figures: Record, figure: int, i: int) -> bool:
+    if i == FEATURES - 1:
+        return given(figures.weight)
+    return figures.addresses[(figure * (FEATURES - 1) + i) * figures.terms] != 0
+
+
+@routine
+def read_feature(figures: Record, figure: int, strike: int, i: int, path: int, count: int, out: Pointer) -> None:
+    first = (figure * (FEATURES - 1) + i) * figures.terms
+    at = path if figures.shared >> i & 1 else strike * figures.rows * figures.points + path
+    for j in range(0, count, LANES):
+        value = reals(1.0)
+        if i < FEATURES - 1:
+            base = read_ahead(shifted(at_address(figures.addresses[first]), at), count, j)
+            value = figures.factors[first] * base
+            for t in range(first + 1, first + figures.terms):
+                if not figures.addresses[t]:
+                    break
+                term = read_ahead(shifted(at_address(figures.addresses[t]), at), count, j)
+                value = fma(figures.factors[t], term - base, value)
+        if given(figures.weight):
+            value *= load(figures.weight, path + j, count - j)
+        keep(out, j, value)
 
 
 @stage
-def own_sums(row: Row, points: int) -> tuple[float, float, float]:
-    """Of d, of d^2 and of the magnitude."""
-    first = first_value(row)
-    changes = squares = magnitudes = reals(0.0)
-    for j in range(0, points, LANES):
-        value = next_values(row, j, points, first)
-        change = value - first
-        changes, squares, magnitudes = (
-            changes + change,
-            fma(change, change, squares),
-            magnitudes + absolute(value),
-        )
-    return total(changes), total(squares), total(magnitudes) - abs(first) * (-points % LANES)
+def add_to(sums: Pointer, index: int, value: Lanes) -> None:
+    keep(sums, index * LANES, read(sums, index * LANES) + value)
 
 
-@stage
-def sum_of_changes(row: Row, points: int) -> float:
-    running, first = reals(0.0), first_value(row)
-    for j in range(0, points, LANES):
-        running += next_values(row, j, points, first) - first
-    return total(running)
+@routine
+def centre(values: Pointer, count: int, i: int, sums: Pointer) -> None:
+    """Turn a feature's values into their changes from the row's first, with zeros in the spare lanes, and sum them."""
+    first, changes, magnitudes = lane(read(sums, i * LANES), 0), reals(0.0), reals(0.0)
+    for j in range(0, count, LANES):
+        value, inside = read(values, j), lane_numbers() < count - j
+        change = where(inside, value - first, 0.0)
+        keep(values, j, change)
+        changes += change
+        if i == 0:
+            magnitudes += where(inside, absolute(value), 0.0)
+    add_to(sums, FEATURES + i, changes)
+    add_to(sums, _MAGNITUDE, magnitudes)
 
 
-@stage
-def sum_of_products(a: Row, b: Row, points: int) -> float:
-    running, first_a, first_b = reals(0.0), first_value(a), first_value(b)
-    for j in range(0, points, LANES):
-        running = fma(
-            next_values(a, j, points, first_a) - first_a,
-            next_values(b, j, points, first_b) - first_b,
-            running,
-        )
-    return total(running)
+@routine
+def add_products(a: Pointer, b: Pointer, count: int, sums: Pointer, index: int) -> None:
+    running = reals(0.0)
+    for j in range(0, count, LANES):
+        running = fma(read(a, j), read(b, j), running)
+    add_to(sums, index, running)
 
 
-@stage
-def row_of(features: tuple[Pointer, ...], i: int, own: int, common: int, shared: int) -> tuple[bool, Row]:
-    """Whether feature i is given, and its row. Indexing the tuple by i would bring in code for IndexError."""
-    f0, f1, f2, f3, weight = features
-    feature = f0 if i == 0 else f1 if i == 1 else f2 if i == 2 else f3 if i == 3 else weight
-    values = shifted(feature, common if shared >> i & 1 else own)
-    return given(feature), (values, shifted(weight, common), given(weight) and i < FEATURES - 1)
-
-
-def sum_moments(
-    n: int,
-    parts: int,
-    rows: int,
-    points: int,
-    f0: Pointer,
-    f1: Pointer,
-    f2: Pointer,
-    f3: Pointer,
-    weight: Pointer,
-    shared: int,
-    products: int,
-    out: Pointer,
-) -> None:
-    features = f0, f1, f2, f3, weight
-    for line in range(n):
-        own, common, pair = line * points, line % rows * points, 2 * FEATURES + 1
+@routine
+def sum_row(figures: Record, column: int, row: int, products: int, changes: Pointer, sums: Pointer) -> None:
+    figure, strike = column // figures.strikes, column % figures.strikes
+    fill(sums, _SUMS_ROOM, 0.0)
+    for point in range(0, figures.points, _CHUNK):
+        count = min(_CHUNK, figures.points - point)
         for i in range(FEATURES):
-            has_a, a = row_of(features, i, own, common, shared)
-            changes = squares = magnitudes = 0.0
-            if has_a and (products or i == 0):
-                changes, squares, magnitudes = own_sums(a, points)
-            elif has_a:
-                changes = sum_of_changes(a, points)
-            out[i * n + line], out[(FEATURES + i) * n + line] = first_value(a) if has_a else 0.0, changes
-            if i == 0:
-                out[2 * FEATURES * n + line] = magnitudes
-            out[pair * n + line] = squares
-            for j in range(i + 1, FEATURES):
-                has_b, b = row_of(features, j, own, common, shared)
-                out[(pair + j - i) * n + line] = sum_of_products(a, b, points) if products and has_a and has_b else 0.0
-            pair += FEATURES - i
+            if is_given(figures, figure, i):
+                own = shifted(changes, i * _CHUNK)
+                read_feature(figures, figure, strike, i, row * figures.points + point, count, own)
+                if point == 0:
+                    sums[i * LANES] = own[0]
+                centre(own, count, i, sums)
+        pair = _MAGNITUDE + 1
+        for i in range(FEATURES if products else 1):
+            for j in range(i, FEATURES if products else 1):
+                if is_given(figures, figure, i) and is_given(figures, figure, j):
+                    add_products(shifted(changes, i * _CHUNK), shifted(changes, j * _CHUNK), count, sums, pair)
+                pair += 1
+
+
+def sum_moments(n: int, parts: int, figures: Record, products: int, out: Pointer) -> None:
+    changes, sums = stack_room(_CHANGES_ROOM), stack_room(_SUMS_ROOM)
+    for row in range(figures.rows):  # row by row, so that what the figures share is still in the cache
+        for column in range(n // figures.rows):
+            sum_row(figures, column, row, products, changes, sums)
+            for index in range(_SUMS):
+                out[index * n + column * figures.rows + row] = total(read(sums, index * LANES))

@@ -5,197 +5,146 @@ stage, which the processor can overlap.
 """
 
 import math
-from typing import Any
 
 from numba import int64
 
-from ...layout import STEP_FIELDS, VARIANCE_CELLS
-from ..elementary import exp, log
-from ..lanes import LANES, Pointer, fma, integers, lane_numbers, reals, routine, sqrt
-from ..memory import given, load, prefetch, scratch, shifted, store
+from ...layout import DRIVERS, VARIANCE_CELLS
+from ..cells import cell_1d
+from ..elementary import log, quick_sqrt
+from ..lanes import LANES, Pointer, fma, lane, reals, routine, stage
+from ..memory import fill, given, keep, load, prefetch, read, shifted, stack_room
+from ..records import Record, item
 from ..target import BLOCK
-from .random import PATH_STREAM, normal_score, philox
-from .scores import draw_block
-from .tables import piecewise, score_position, table_quantile
+from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
+from .scores import DRAWER_ROOM, Block, StepScores, block_at, copy_row, step_scores
+from .tables import locate_in, root_quantiles, score_position
 
-Pointers = tuple[Pointer, ...]
-
-
-@routine
-def start_paths(state: Pointers, v0: float) -> None:
-    x, log_x, total, forward, noise = state
-    start = reals(1.0 / v0)
-    log_start = log(start)
-    for j in range(0, BLOCK, LANES):
-        store(x, j, start, LANES)
-        store(log_x, j, log_start, LANES)
-        for zeros in (total, forward, noise):
-            store(zeros, j, reals(0.0), LANES)
+# The rows of a block's state: those of `State`, then log X, and what one stage of a step hands to the next.
+_X, _INTEGRAL, _BROWNIAN, _NOISE, _LOG_X, _Z_OFFSET, _FALL, _SCALED, _STATE_ROOM = (BLOCK * row for row in range(9))
 
 
 @routine
-def pseudo_scores(
-    count: int, normal: Pointer, paths: tuple[int, ...], slot: int, first: Pointer, second: Pointer
+def start_paths(rows: Pointer, count: int, v0: float) -> None:
+    fill(shifted(rows, _X), count, 1.0 / v0)
+    fill(shifted(rows, _LOG_X), count, lane(log(reals(1.0 / v0)), 0))
+    for row in (_INTEGRAL, _BROWNIAN, _NOISE):
+        fill(shifted(rows, row), count, 0.0)
+
+
+@routine
+def end_state(
+    rows: Pointer, count: int, step: Record, s: StepScores, steps: Record, noncentral: int, places: Pointer
 ) -> None:
-    seed, first_path, spacing = paths
-    for j in range(0, count, LANES):
-        words = philox(seed, lane_numbers() * spacing + (first_path + j * spacing), slot, PATH_STREAM)
-        store(first, j, normal_score(normal, words[0]), LANES)
-        if given(second):
-            store(second, j, normal_score(normal, words[1]), LANES)
-
-
-@routine
-def end_state(count: int, step: Pointer, x: Pointer, scores: Pointers, chi_square: Pointer, noncentral: int) -> None:
     """Step 1."""
-    scale, root_noncentrality = step[0], step[1]
     for j in range(0, count, LANES):
-        draw = piecewise(chi_square, score_position(load(scores[1], j, count - j)) * VARIANCE_CELLS)
+        locate_in(steps.chi_square, score_position(load(s.chi_square, j, count - j)), VARIANCE_CELLS, places, j)
+    for j in range(0, count, LANES):
+        centre = reals(0.0)
         if not noncentral:
-            centre = fma(root_noncentrality, sqrt(load(x, j, LANES)), load(scores[0], j, count - j))
-            draw = fma(centre, centre, draw)
-        store(x, j, scale * draw, LANES)
+            centre = fma(step.root_noncentrality, quick_sqrt(read(rows, _X + j)), load(s.variance, j, count - j))
+        keep(rows, _X + j, step.scale * fma(centre, centre, cell_1d(places, j)))
 
 
 @routine
-def log_changes(count: int, step: Pointer, x: Pointer, log_x: Pointer, z_offset: Pointer, fall: Pointer) -> None:
+def log_changes(rows: Pointer, count: int, step: Record) -> None:
     """What steps 2 and 3 need of the two ends: log2 z, and log(X_start / X_end)."""
     for j in range(0, count, LANES):
-        before, after = load(log_x, j, LANES), log(load(x, j, LANES))
-        store(z_offset, j, fma(before + after, 0.5 / math.log(2.0), step[3]), LANES)
-        store(fall, j, before - after, LANES)
-        store(log_x, j, after, LANES)
+        before, after = read(rows, _LOG_X + j), log(read(rows, _X + j))
+        keep(rows, _Z_OFFSET + j, fma(before + after, 0.5 / math.log(2.0), step.z_offset))
+        keep(rows, _FALL + j, before - after)
+        keep(rows, _LOG_X + j, after)
+
+
+@stage
+def integrals(rows: Pointer, count: int, step: Record, table: Record, score: Pointer, places: Pointer) -> None:
+    """Step 2: the root of the integral, in units of 2 / epsilon."""
+    roots = shifted(rows, _SCALED)
+    fill(roots, count, step.z_octave)
+    root_quantiles(table, count, shifted(rows, _Z_OFFSET), score, places, roots)
 
 
 @routine
-def integrals(
-    count: int,
-    step: Pointer,
-    table: tuple[Any, ...],
-    z_offset: Pointer,
-    score: Pointer,
-    out: Pointer,
-    outputs: Pointers,
-    at: int,
-) -> None:
-    """Step 2, in units of 4 / epsilon^2. It is long enough to hide the wait for the outputs' memory."""
-    octave = integers(int64(step[2]))
+def accumulate(rows: Pointer, count: int, steps: Record, step: Record, stock: Pointer, with_stock: int) -> None:
+    """Step 3, and the stock's own noise."""
+    to_brownian = 1.0 / steps.epsilon
+    pull = steps.kappa + 0.5 * steps.epsilon * steps.epsilon
     for j in range(0, count, LANES):
-        for output in outputs:
-            if given(output):
-                prefetch(output, at + j)
-        store(out, j, table_quantile(table, octave, load(z_offset, j, LANES), load(score, j, count - j)), LANES)
+        root = 2.0 * to_brownian * read(rows, _SCALED + j)
+        integral = root * root
+        change = read(rows, _FALL + j) + fma(pull, integral, -step.reversion)
+        keep(rows, _INTEGRAL + j, read(rows, _INTEGRAL + j) + integral)
+        keep(rows, _BROWNIAN + j, fma(change, to_brownian, read(rows, _BROWNIAN + j)))
+        if with_stock:
+            keep(rows, _NOISE + j, fma(root, load(stock, j, count - j), read(rows, _NOISE + j)))
 
 
 @routine
-def move_stock(
-    count: int,
-    step: Pointer,
-    model: tuple[float, ...],
-    state: Pointers,
-    fall: Pointer,
-    scaled: Pointer,
-    score: Pointer,
-) -> None:
-    """Steps 3 and 4. Without a score, only the forward given the variance path moves."""
-    kappa, epsilon, rho = model
-    _, _, total, forward, noise = state
-    reversion, carry = step[4], step[5]
-    to_integral, pull = 4.0 / (epsilon * epsilon), kappa + 0.5 * epsilon * epsilon
-    leverage, independent = rho / epsilon, (1.0 - rho) * (1.0 + rho)
-    for j in range(0, count, LANES):
-        integral = to_integral * load(scaled, j, LANES)
-        brownian = load(fall, j, LANES) + fma(pull, integral, -reversion)  # times epsilon
-        change = fma(leverage, brownian, fma(-0.5 * rho * rho, integral, carry))
-        store(forward, j, load(forward, j, LANES) + change, LANES)
-        store(total, j, load(total, j, LANES) + integral, LANES)
-        if given(score):
-            change = fma(sqrt(independent * integral), load(score, j, count - j), -0.5 * independent * integral)
-            store(noise, j, load(noise, j, LANES) + change, LANES)
+def look_ahead(scores: Record, out: Record, block: Block, k: int, date: int) -> None:
+    """Start fetching the next step's scores and this date's outputs, which lie in arrays larger than the cache."""
+    for j in range(0, block.size, LANES):
+        if given(scores.drawn):
+            for driver in range(DRIVERS):
+                prefetch(scores.drawn, (DRIVERS * (k + 1) + driver) * block.n + block.at + j)
+        if out.stride:
+            prefetch_date(out, date * out.stride + block.at + j)
+
+
+@stage
+def row_or_null(array: Pointer, at: int) -> Pointer:
+    return shifted(array, at) if given(array) else array
+
+
+@stage
+def tracked(track: Record, at: int) -> State:
+    x, noise = row_or_null(track.x, at), row_or_null(track.noise, at)
+    return State(x, shifted(track.integral, at), shifted(track.brownian, at), noise)
 
 
 @routine
-def write_date(count: int, state: Pointers, spot_start: float, outputs: Pointers, at: int) -> None:
-    x, _, total, forward, noise = state
-    spot, variance, integrated_variance, log_spot, log_forward = outputs
-    for j in range(0, count, LANES):
-        log_return = load(forward, j, LANES) + load(noise, j, LANES)
-        if given(spot):
-            store(spot, at + j, spot_start * exp(log_return), count - j)
-        if given(variance):
-            store(variance, at + j, 1.0 / load(x, j, LANES), count - j)
-        if given(integrated_variance):
-            store(integrated_variance, at + j, load(total, j, LANES), count - j)
-        if given(log_spot):
-            store(log_spot, at + j, log_return, count - j)
-        if given(log_forward):
-            store(log_forward, at + j, load(forward, j, LANES), count - j)
+def save_state(state: State, target: State, count: int) -> None:
+    for source, row in zip(state, target):  # noqa: B905, as Numba's zip takes no keywords
+        if given(row):
+            copy_row(count, source, row)
 
 
 def advance_paths(
-    n: int,
-    points: int,
-    first_point: int,
-    first_row: int,
-    replicates: int,
-    seed: int,
-    dimensions: int,
-    sobol_dimensions: int,
-    directions: Pointer,
-    slots: Pointer,
-    rotations: Pointer,
-    normal: Pointer,
-    widening: float,
-    weight: Pointer,
-    scores: Pointer,
-    n_steps: int,
-    steps: Pointer,
-    chi_square: Pointer,
-    noncentral: int,
-    directory: Pointer,
-    first_panel: int,
-    panels: int,
-    cells: Pointer,
-    missing: Pointer,
-    spot_start: float,
-    v0: float,
-    kappa: float,
-    epsilon: float,
-    rho: float,
-    stride: int,
-    spot: Pointer,
-    variance: Pointer,
-    integrated_variance: Pointer,
-    log_spot: Pointer,
-    log_forward: Pointer,
+    n: int, scores: Record, table: Record, steps: Record, track: Record, observer: Record, out: Record
 ) -> None:
-    table = directory, first_panel, panels, cells, missing
-    outputs = spot, variance, integrated_variance, log_spot, log_forward
-    state = scratch(), scratch(), scratch(), scratch(), scratch()
-    drawn = scratch(), scratch(), scratch(), scratch()
-    z_offset, fall, scaled = scratch(), scratch(), scratch()
-    needs_stock, room = given(spot) or given(log_spot), min(n, BLOCK)
-    plan = seed, replicates, dimensions, sobol_dimensions, directions, slots, rotations, normal, widening
+    room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(_STATE_ROOM), stack_room(WATCH_ROOM), 0
+    state = State(shifted(rows, _X), shifted(rows, _INTEGRAL), shifted(rows, _BROWNIAN), shifted(rows, _NOISE))
+    while at < n:
+        block, d, top, date = block_at(scores, n, at), 0, 0, 0
+        start_paths(rows, block.size, steps.v0)
+        start_watch(watch, block.size)
+        for k in range(scores.n_steps):
+            step = item(steps.each, k)
+            s, d, top = step_scores(scores, block, room, k, d, top)
+            look_ahead(scores, out, block, k, date)
+            end_state(rows, block.size, step, s, steps, scores.noncentral, room)
+            log_changes(rows, block.size, step)
+            integrals(rows, block.size, step, table, s.integral, room)
+            accumulate(rows, block.size, steps, step, s.stock, scores.with_stock)
+            if given(track.integral):
+                save_state(state, tracked(track, k * n + at), block.size)
+            while date < observer.n_dates and item(observer.dates, date).step == k:
+                observe(observer, out, watch, state, date, item(observer.dates, date).carry, at, block.size)
+                date += 1
+                if date == observer.n_dates:
+                    conclude(observer, out, watch, state, at, block.size)
+        at += block.size
 
-    for row in range(n // points):
-        for block in range(0, points, BLOCK):
-            i, count = row * points + block, min(BLOCK, points - block)
-            replicate, point = int64(first_row) + row, int64(first_point) + block
-            paths = int64(seed), point * int64(replicates) + replicate, int64(replicates)
-            if given(scores):  # room for one block, used again and again
-                draw_block(plan, replicate, point, count, scores, room, weight, i)
-            start_paths(state, v0)
-            for k in range(n_steps):
-                step, s = shifted(steps, STEP_FIELDS * k), drawn
-                if given(scores):
-                    own = shifted(scores, 4 * room * k)
-                    s = own, shifted(own, room), shifted(own, 2 * room), shifted(own, 3 * room)
-                stock_score = s[3] if needs_stock else spot  # which is then null
-                if not given(scores):
-                    pseudo_scores(count, normal, paths, 2 * k, s[0], s[1])
-                    pseudo_scores(count, normal, paths, 2 * k + 1, s[2], stock_score)
-                end_state(count, step, state[0], s, chi_square, noncentral)
-                log_changes(count, step, state[0], state[1], z_offset, fall)
-                integrals(count, step, table, z_offset, s[2], scaled, outputs, k * stride + i)
-                move_stock(count, step, (kappa, epsilon, rho), state, fall, scaled, stock_score)
-                write_date(count, state, spot_start, outputs, k * stride + i)
+
+def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
+    watch = stack_room(WATCH_ROOM)
+    for at in range(0, n, BLOCK):
+        count = min(BLOCK, n - at)
+        start_watch(watch, count)
+        for j in range(observer.n_dates):
+            date = item(observer.dates, j)
+            state = tracked(track, int64(date.step) * n + at)
+            for row in state:
+                for ahead in range(n, n + count if given(row) else n, LANES):
+                    prefetch(row, ahead)
+            observe(observer, out, watch, state, j, date.carry, at, count)
+            if j == observer.n_dates - 1:
+                conclude(observer, out, watch, state, at, count)

@@ -1,0 +1,126 @@
+"""Twin of kernels/observer.cuh. What a thread keeps in registers is here a row, with a value for each path."""
+
+from typing import NamedTuple
+
+from ..elementary import exp, log
+from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals, routine, sqrt, stage
+from ..memory import fill, given, keep, load, prefetch, read, shifted, store
+from ..records import Record
+from ..target import BLOCK
+
+
+class State(NamedTuple):
+    x: Pointer
+    integral: Pointer
+    brownian: Pointer
+    noise: Pointer
+
+
+# The rows of a watch.
+_REMOVED, _HIDDEN, _LOG_PRICE, _MEDIAN, _SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES, _MAXIMUM, _MINIMUM, WATCH_ROOM = (
+    BLOCK * row for row in range(11)
+)
+
+
+@routine
+def start_watch(watch: Pointer, count: int) -> None:
+    for row in range(0, _MAXIMUM, BLOCK):
+        fill(shifted(watch, row), count, 0.0)
+    fill(shifted(watch, _MAXIMUM), count, -1e300)
+    fill(shifted(watch, _MINIMUM), count, 1e300)
+
+
+@routine
+def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry: float, count: int) -> None:
+    rho = observer.rho
+    share = (1.0 - rho) * (1.0 + rho)
+    root_share = sqrt(reals(share))
+    for j in range(0, count, LANES):
+        integral = load(state.integral, j, count - j)
+        forward = fma(rho, load(state.brownian, j, count - j), fma(-0.5 * rho * rho, integral, carry))
+        noise = -0.5 * share * integral
+        if given(state.noise):
+            noise = fma(root_share, load(state.noise, j, count - j), noise)
+        if date < observer.hidden_dates:
+            keep(watch, _REMOVED + j, noise)
+            keep(watch, _HIDDEN + j, share * integral)
+        keep(watch, _LOG_PRICE + j, forward + (noise - read(watch, _REMOVED + j)))
+
+
+@routine
+def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, count: int) -> None:
+    extremes = given(out.maximum) or given(out.minimum) or given(out.above_minimum) or given(out.below_maximum)
+    for j in range(0, count, LANES):
+        log_price = read(watch, _LOG_PRICE + j)
+        if extremes:
+            keep(watch, _MAXIMUM + j, maximum(read(watch, _MAXIMUM + j), log_price))
+            keep(watch, _MINIMUM + j, minimum(read(watch, _MINIMUM + j), log_price))
+        if given(out.mean):
+            keep(watch, _SUM + j, read(watch, _SUM + j) + exp(log_price))
+        if given(out.geometric_mean):
+            hidden, weight = read(watch, _HIDDEN + j), 2 * (observer.n_dates - date) - 1
+            keep(watch, _MEDIANS + j, read(watch, _MEDIANS + j) + fma(-0.5, hidden, log_price))
+            keep(watch, _WEIGHTED_HIDDEN + j, fma(weight, hidden, read(watch, _WEIGHTED_HIDDEN + j)))
+        if given(out.squared_returns):
+            median = fma(-0.5, read(watch, _HIDDEN + j), log_price)
+            change = median - read(watch, _MEDIAN + j)
+            keep(watch, _SQUARES + j, fma(change, change, read(watch, _SQUARES + j)))
+            keep(watch, _MEDIAN + j, median)
+
+
+@stage
+def write(output: Pointer, at: int, value: Lanes, count: int) -> None:
+    if given(output):
+        store(output, at, value, count)
+
+
+@routine
+def write_date(observer: Record, out: Record, watch: Pointer, state: State, at: int, count: int) -> None:
+    for j in range(0, count, LANES):
+        log_price = read(watch, _LOG_PRICE + j)
+        if given(out.spot):
+            store(out.spot, at + j, observer.spot * exp(log_price), count - j)
+        if given(out.variance):
+            store(out.variance, at + j, 1.0 / load(state.x, j, count - j), count - j)
+        write(out.integrated_variance, at + j, load(state.integral, j, count - j), count - j)
+        write(out.log_prices, at + j, log_price, count - j)
+
+
+@stage
+def prefetch_date(out: Record, at: int) -> None:
+    for output in (out.spot, out.variance, out.integrated_variance, out.log_prices):
+        if given(output):
+            prefetch(output, at)
+
+
+@stage
+def observe(
+    observer: Record, out: Record, watch: Pointer, state: State, date: int, carry: float, at: int, count: int
+) -> None:
+    log_prices(observer, watch, state, date, carry, count)
+    gather_statistics(observer, out, watch, date, count)
+    if out.stride:
+        write_date(observer, out, watch, state, date * out.stride + at, count)
+
+
+@routine
+def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: int, count: int) -> None:
+    share = 1.0 / observer.n_dates
+    for j in range(0, count, LANES):
+        i, left = at + j, count - j
+        final, hidden = read(watch, _LOG_PRICE + j), read(watch, _HIDDEN + j)
+        geometric_hidden = read(watch, _WEIGHTED_HIDDEN + j) * (share * share)
+        write(out.final, i, final, left)
+        write(out.maximum, i, read(watch, _MAXIMUM + j), left)
+        write(out.minimum, i, read(watch, _MINIMUM + j), left)
+        if given(out.mean):
+            store(out.mean, i, log(maximum(read(watch, _SUM + j) * share, 1e-300)), left)
+        write(out.geometric_mean, i, fma(read(watch, _MEDIANS + j), share, 0.5 * geometric_hidden), left)
+        write(out.above_minimum, i, final - read(watch, _MINIMUM + j), left)
+        write(out.below_maximum, i, final - read(watch, _MAXIMUM + j), left)
+        write(out.hidden, i, hidden, left)
+        write(out.geometric_hidden, i, geometric_hidden, left)
+        write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
+        if given(out.final_variance):
+            store(out.final_variance, i, 1.0 / load(state.x, j, left), left)
+        write(out.final_integral, i, load(state.integral, j, left), left)

@@ -1,0 +1,76 @@
+"""Put-call parity and control variates, which the contracts on the stock share."""
+
+import math
+
+import numpy as np
+
+from .._model import Model, forward
+from .lognormal import Lognormal
+from .observed import Control, Observed
+
+# The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
+# error of an at-the-money option is least, and the error is flat around it.
+_WAVE = 1.15
+
+
+def mean_forward(model: Model, dates: np.ndarray) -> float:
+    return float(forward(model, dates).sum()) / dates.size
+
+
+def option_by_parity(
+    paths: Observed,
+    average: Lognormal,
+    dates: np.ndarray,
+    strike: np.ndarray,
+    side: float,
+    usual: np.ndarray,
+    units: float = 1.0,
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """Values and an offset for `units` options on the average price over `dates`, the last of the paths' own.
+
+    The bounded put is sampled, and parity gives the call. Where the stock is itself a control, the two are
+    one estimator, and the side out of the money is taken, as it shows how many paths reach the strike. `usual` is the
+    strike in the reference model, which decides that for all bumped ones.
+    """
+    policy = paths.policy
+    if not policy.parity:
+        return average.option(strike, side, units), 0.0
+    sampled = np.where(
+        policy.light & (usual > mean_forward(policy.reference, paths.usual_dates[-dates.size :])), 1.0, -1.0
+    )
+    offset = units * (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike)
+    return average.option(strike, sampled, units), offset
+
+
+def stock_controls(paths: Observed, statistic: str, dates: np.ndarray) -> list[Control]:
+    """The integrated variance and, where it is sound, a statistic that is the average price over `dates`."""
+    if not paths.policy.light:
+        return [paths.integral_control()]
+    stock = Control(paths.growth(statistic), mean_forward(paths.model, dates) / paths.model.spot)
+    return [stock, paths.integral_control()]
+
+
+def put_control(paths: Observed, final: Lognormal, strike: np.ndarray | None) -> Control:
+    """The European put, which is bounded, at the contract's strikes or else at the money."""
+    if strike is None:
+        strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
+    return Control(final.option(strike, -1.0), paths.known.option(paths.maturity, strike, -1.0))
+
+
+def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Control]:
+    return [*stock_controls(paths, "final", paths.dates[-1:]), put_control(paths, paths.law("final"), strike)]
+
+
+def one_date_controls(paths: Observed) -> list[Control]:
+    if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
+        return stock_controls(paths, "final", paths.dates)
+    # S, its root and one wave in log S together follow a smooth payoff closely.
+    frequency = _WAVE / math.sqrt(paths.policy.known.integrated_variance(float(paths.usual_dates[-1])))
+    stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
+    means = paths.known.powers(paths.maturity, frequency)
+    growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
+    return [
+        growth if paths.policy.light else paths.integral_control(),
+        Control(root, means[0]),
+        Control(wave, means[1]),
+    ]

@@ -1,0 +1,49 @@
+"""Figures as combinations of prices in neighbouring scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model import Model
+
+
+class Scenario(NamedTuple):
+    """A model, once `elapsed` years have brought every date closer."""
+
+    model: Model
+    elapsed: float = 0.0
+
+    def dates(self, dates: np.ndarray) -> np.ndarray:
+        """Today stays today."""
+        return np.where(dates > 0, dates - self.elapsed, 0.0)
+
+
+class Stencil(NamedTuple):
+    """A sensitivity: the sum of weight * (the price in that scenario - the price in the reference).
+
+    The other fields say how far errors that sampling cannot see may reach into it.
+    """
+
+    weights: dict[Scenario, float]
+    steepness: float  # a change in the price that is smooth in the parameter changes it by about this much as much
+    truncation: float = 0.0  # the difference's own bias, as a share of a typical value
+    across_tables: float = 0.0  # the gain for the error of a quantile table, where the scenarios use different ones
+    misses_jumps: bool = False  # only the paths that cross a jump of the payoff notice part of it
+
+    @property
+    def gain(self) -> float:
+        """For an error in one scenario alone."""
+        return max(map(abs, self.weights.values()), default=0.0)
+
+    def plus(self, factor: float, other: "Stencil") -> "Stencil":
+        weights = {
+            scenario: self.weights.get(scenario, 0.0) + factor * other.weights.get(scenario, 0.0)
+            for scenario in self.weights | other.weights
+        }
+        return Stencil(
+            weights,
+            max(self.steepness, abs(factor) * other.steepness),
+            max(self.truncation, other.truncation),
+            max(self.across_tables, abs(factor) * other.across_tables),
+            self.misses_jumps or other.misses_jumps,
+        )

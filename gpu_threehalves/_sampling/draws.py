@@ -1,0 +1,65 @@
+"""The scores of a run on a backend, batch by batch."""
+
+from .._backends import Array, Backend
+from .._backends.layout import DRIVERS
+from .._numerics import normal
+from . import sobol
+from .drivers import Batch, Drivers
+
+
+class ScoreSource:
+    """`Drivers` on a backend."""
+
+    def __init__(self, backend: Backend, drivers: Drivers) -> None:
+        self.backend, self.drivers = backend, drivers
+        if drivers.ranks.size:
+            self.directions = backend.upload(sobol.directions(int(drivers.ranks.max()) + 1))
+            self.ranks = backend.upload(drivers.ranks)
+            self.turns = backend.records("Turn", cosine=drivers.turns[:, 0], sine=drivers.turns[:, 1])
+
+
+class Draws:
+    """The scores of one batch. Kernels make them as they go, unless `array` has been called."""
+
+    def __init__(self, source: ScoreSource, batch: Batch) -> None:
+        backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
+        self.backend, self.drivers, self.size = backend, drivers, batch.size
+        self.weight = backend.aligned(batch.size) if drivers.widening != 1 else None
+        self.record = backend.record(
+            "Scores",
+            seed=drivers.seed,
+            replicates=drivers.replicates,
+            first_point=batch.first_point,
+            first_row=batch.first_row,
+            points=batch.points,
+            n_steps=drivers.n_steps,
+            with_stock=int(drivers.with_stock),
+            noncentral=int(drivers.noncentral),
+            normal=normal.score_table(backend),
+            dimensions=dimensions,
+            widening=drivers.widening,
+            weight=self.weight,
+        )
+        if dimensions:
+            tables = {
+                "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype="uint64"),
+                "digits": backend.xp.empty((dimensions, batch.points), dtype="uint64"),
+            }
+            threads = dimensions * (batch.points + batch.rows)
+            backend.launch(
+                "prepare_sobol",
+                n=threads,
+                scores=self.record,
+                ranks=source.ranks,
+                directions=source.directions,
+                **tables,
+            )
+            self.record = self.record.replace(turns=source.turns, **tables)
+
+    def array(self) -> Array:
+        """The scores as (step, driver, path), of which unused drivers are left unset. Kernels then read them too."""
+        if "drawn" not in self.record.fields:
+            drawn = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size)
+            self.backend.launch("draw_scores", n=self.size, scores=self.record, out=drawn)
+            self.record = self.record.replace(drawn=drawn)
+        return self.record.fields["drawn"]

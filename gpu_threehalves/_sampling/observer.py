@@ -1,0 +1,57 @@
+"""Step 4: one way of looking at a batch of paths. kernels/observer.cuh does the work, and defines each output."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._backends import Array, Backend, Record
+from .._backends.layout import BY_DATE
+from .._model import Model, leverage
+
+Fields = dict[str, Array]  # contiguous arrays of (date, path) for the names in BY_DATE, and of (path,) for the rest
+
+
+class Observer:
+    """A model's stock on `dates`, which are the ends of the steps with the numbers `steps`.
+
+    A first date of 0 has a row in the outputs by date. It takes no step, and no statistic counts it.
+    """
+
+    def __init__(
+        self, backend: Backend, model: Model, dates: np.ndarray, steps: np.ndarray, hidden: int, names: Iterable[str]
+    ) -> None:
+        self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
+        self._today = {"spot": model.spot, "variance": model.v0} if dates[0] == 0 else None
+        self._at_once = {"final_variance": model.v0}
+        later = dates > 0
+        self.has_steps = bool(later.any())
+        self.record = backend.record(
+            "Observer",
+            dates=backend.records("Date", step=steps[later], carry=(model.rate - model.dividend) * dates[later]),
+            n_dates=int(later.sum()),
+            hidden_dates=hidden,
+            spot=model.spot,
+            rho=leverage(model),
+        )
+
+    @property
+    def reads_variance(self) -> bool:
+        return bool(self.names & {"variance", "final_variance"})
+
+    def room(self, n_paths: int) -> Fields:
+        rows = {name: (self._n_dates,) if name in BY_DATE else () for name in self.names}
+        return {name: self.backend.aligned(*rows[name], n_paths) for name in self.names}
+
+    def outputs(self, fields: Fields, column: int, n_paths: int) -> Record:
+        """Fill in what is known today, and say where the kernel is to put the rest: in `fields`, from `column` on."""
+        pointers, stride = {}, 0
+        for name, array in fields.items():
+            if name in BY_DATE:
+                stride = array.shape[1]
+                if self._today is not None:
+                    array[0, column : column + n_paths] = self._today.get(name, 0.0)
+                    array = array[1:]
+            elif not self.has_steps:
+                array[column : column + n_paths] = self._at_once.get(name, 0.0)
+            pointers[name] = array.reshape(-1)[column:]
+        return self.backend.record("Outputs", stride=stride, **pointers)

@@ -1,0 +1,90 @@
+// Step 4: from a path's state on each date to its prices, and to the statistics that contracts read.
+#pragma once
+#include "common.cuh"
+
+// A path on one date. It knows nothing of rho or of the rates, so models that differ only in those can share it.
+struct State {
+    double x;         // 1 / V
+    double integral;  // of V dt, from time 0
+    double brownian;  // of sqrt(V) dW
+    double noise;     // of sqrt(V) against the stock's own Brownian motion
+};
+
+// States as arrays of (step, path), each of which may be null.
+struct Track {
+    double *x, *integral, *brownian, *noise;
+};
+
+struct __align__(16) Date {
+    double step;   // the number of the step that ends on it
+    double carry;  // log(forward / spot)
+};
+
+// One way of looking at a path. The stock's own noise up to the first `hidden_dates` dates is integrated out, which
+// leaves each price lognormal. `hidden_dates` is 0, 1 or n_dates.
+struct Observer {
+    const Date* dates;
+    i64 n_dates, hidden_dates;
+    double spot, rho;
+};
+
+// Any may be null. Logarithms are of an expectation over the hidden noise, relative to the spot.
+struct Outputs {
+    // A row of `stride` values for each date, so that neighbouring threads write neighbouring values.
+    i64 stride;
+    double *spot, *variance, *integrated_variance, *log_prices;
+    // One value a path.
+    double *final, *maximum, *minimum, *mean, *geometric_mean;  // logarithms
+    double *above_minimum, *below_maximum;                      // `final` less those extremes
+    double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
+    double *squared_returns;            // the expected sum of squared log returns from time 0
+    double *final_variance, *final_integral;
+};
+
+// What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
+struct Watch {
+    double removed = 0.0, hidden = 0.0, log_price = 0.0, median = 0.0;
+    double maximum = -1e300, minimum = 1e300, sum = 0.0, medians = 0.0, weighted_hidden = 0.0, squares = 0.0;
+};
+
+__device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, double carry, i64 i) {
+    double rho = observer.rho, share = (1.0 - rho) * (1.0 + rho);
+    double forward = fma(rho, state.brownian, fma(-0.5 * rho * rho, state.integral, carry));
+    double own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5 * own_variance);
+    if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;
+    double log_price = forward + (noise - watch.removed), median = fma(-0.5, watch.hidden, log_price);
+
+    watch.maximum = fmax(watch.maximum, log_price);
+    watch.minimum = fmin(watch.minimum, log_price);
+    if (out.mean) watch.sum += exp(log_price);
+    if (out.geometric_mean) {
+        watch.medians += median;
+        watch.weighted_hidden = fma(double(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
+    }
+    if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
+    watch.log_price = log_price, watch.median = median;
+
+    if (!out.stride) return;
+    i64 at = j * out.stride + i;
+    if (out.spot) out.spot[at] = observer.spot * exp(log_price);
+    if (out.variance) out.variance[at] = 1.0 / state.x;
+    if (out.integrated_variance) out.integrated_variance[at] = state.integral;
+    if (out.log_prices) out.log_prices[at] = log_price;
+}
+
+// `state` is that of the last date.
+__device__ inline void conclude(Observer observer, Outputs out, Watch watch, State state, i64 i) {
+    double share = 1.0 / double(observer.n_dates), geometric_hidden = watch.weighted_hidden * share * share;
+    if (out.final) out.final[i] = watch.log_price;
+    if (out.maximum) out.maximum[i] = watch.maximum;
+    if (out.minimum) out.minimum[i] = watch.minimum;
+    if (out.mean) out.mean[i] = log(fmax(watch.sum * share, 1e-300));
+    if (out.geometric_mean) out.geometric_mean[i] = fma(watch.medians, share, 0.5 * geometric_hidden);
+    if (out.above_minimum) out.above_minimum[i] = watch.log_price - watch.minimum;
+    if (out.below_maximum) out.below_maximum[i] = watch.log_price - watch.maximum;
+    if (out.hidden) out.hidden[i] = watch.hidden;
+    if (out.geometric_hidden) out.geometric_hidden[i] = geometric_hidden;
+    if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
+    if (out.final_variance) out.final_variance[i] = 1.0 / state.x;
+    if (out.final_integral) out.final_integral[i] = state.integral;
+}
