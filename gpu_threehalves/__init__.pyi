@@ -14,7 +14,11 @@ from ._errors import AccuracyWarning as AccuracyWarning
 from ._errors import BackendError as BackendError
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
+from ._files.model_file import load_model as load_model
+from ._files.model_file import save_model as save_model
 from ._files.store import load_paths as load_paths
+from ._model import Curve as Curve
+from ._model import Jumps as Jumps
 from ._model import Model as Model
 from ._paths import Paths as Paths
 from ._plots import plot_convergence as plot_convergence

@@ -9,7 +9,8 @@ STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
 TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")
 FIRST_GREEKS = ("delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate")
-GREEKS = (*FIRST_GREEKS, "time_decay", "dividend")  # in a table of results, the later ones follow all older columns
+JUMP_GREEKS = ("jump_intensity", "jump_mean", "jump_volatility")
+GREEKS = (*FIRST_GREEKS, "time_decay", "dividend", *JUMP_GREEKS)  # in CSV, the later ones follow all older columns
 
 DEFAULT_PATHS = 2**16
 DEFAULT_MAX_PATHS = 2**28

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._backends import Array, to_host
-from ._model import Model
+from ._model import Model, to_plain
 
 PATH_ARRAYS = ("spot", "variance", "integrated_variance")
 
@@ -41,7 +41,7 @@ class Paths:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field by name. Arrays are not copied."""
-        return {**vars(self), "model": dataclasses.asdict(self.model)}
+        return {**vars(self), "model": to_plain(self.model)}
 
     def __repr__(self) -> str:
         return (

@@ -46,7 +46,7 @@ def plot_smile(
     check.instance("model", model, Model)
     maturity = European(strike=1, maturity=maturity).maturity
     if strikes is None:
-        deviation = np.sqrt(KnownMeans(model).integrated_variance(maturity))
+        deviation = np.sqrt(KnownMeans(model).quadratic_variation(maturity))
         strikes = forward(model, maturity) * np.exp(np.linspace(-1.5, 1.5, 21) * deviation)
     strikes = np.sort(check.array("strikes", strikes, 0.0).ravel())
     puts = European(strike=strikes, maturity=maturity, kind="put")

@@ -1,31 +1,49 @@
 // Step 4: from a path's state on each date to its prices, and to the statistics that contracts read.
 #pragma once
-#include "common.cuh"
+#include "jumps.cuh"
 
-// A path on one date. It knows nothing of rho or of the rates, so models that differ only in those can share it.
+// A path on one date. It knows nothing of rho, the rates or the sizes of jumps, so models that differ only in those can
+// share it.
 struct State {
     double x;         // 1 / V
     double integral;  // of V dt, from time 0
     double brownian;  // of sqrt(V) dW
     double noise;     // of sqrt(V) against the stock's own Brownian motion
+    Jumped jumped;
 };
 
 // States as arrays of (step, path), each of which may be null.
 struct Track {
-    double *x, *integral, *brownian, *noise;
+    double *x, *integral, *brownian, *noise, *jump_count, *jump_scores, *jump_squares;
 };
+
+__device__ inline void save(Track track, i64 at, State state) {
+    if (track.integral) track.integral[at] = state.integral, track.brownian[at] = state.brownian;
+    if (track.x) track.x[at] = state.x;
+    if (track.noise) track.noise[at] = state.noise;
+    if (track.jump_count) track.jump_count[at] = state.jumped.count, track.jump_scores[at] = state.jumped.scores;
+    if (track.jump_squares) track.jump_squares[at] = state.jumped.squares;
+}
+
+__device__ inline State restore(Track track, i64 at) {
+    auto read = [at](const double* array) { return array ? array[at] : 0.0; };
+    Jumped jumped = {read(track.jump_count), read(track.jump_scores), read(track.jump_squares)};
+    return {read(track.x), track.integral[at], track.brownian[at], read(track.noise), jumped};
+}
 
 struct __align__(16) Date {
     double step;   // the number of the step that ends on it
-    double carry;  // log(forward / spot)
+    double carry;  // log(forward / spot), less what makes up for the jumps
 };
 
-// One way of looking at a path. The stock's own noise up to the first `hidden_dates` dates is integrated out, which
-// leaves each price lognormal. `hidden_dates` is 0, 1 or n_dates.
+// One way of looking at a path. The stock's own noise and the sizes of its jumps, up to the first `hidden_dates`
+// dates, are integrated out, which leaves each price lognormal. `hidden_dates` is 0, 1 or n_dates.
 struct Observer {
     const Date* dates;
     i64 n_dates, hidden_dates;
-    double spot, rho;
+    double spot, rho, jump_mean, jump_volatility;
+    i64 sees_jumps;     // whether the jumps that were drawn count
+    double more_jumps;  // a number of hidden ones to add on every date
 };
 
 // Any may be null. Logarithms are of an expectation over the hidden noise, relative to the spot.
@@ -38,7 +56,8 @@ struct Outputs {
     double *above_minimum, *below_maximum;                      // `final` less those extremes
     double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
     double *squared_returns;            // the expected sum of squared log returns from time 0
-    double *final_variance, *final_integral;
+    double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
+    double *final_variance, *final_integral, *jump_count, *first_jump_count;
 };
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
@@ -47,10 +66,24 @@ struct Watch {
     double maximum = -1e300, minimum = 1e300, sum = 0.0, medians = 0.0, weighted_hidden = 0.0, squares = 0.0;
 };
 
+__device__ inline Jumped seen_jumps(Observer observer, State state) {
+    Jumped jumped = observer.sees_jumps ? state.jumped : Jumped{};
+    jumped.count += observer.more_jumps;
+    return jumped;
+}
+
 __device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, double carry, i64 i) {
     double rho = observer.rho, share = (1.0 - rho) * (1.0 + rho);
     double forward = fma(rho, state.brownian, fma(-0.5 * rho * rho, state.integral, carry));
     double own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5 * own_variance);
+    if (observer.sees_jumps || observer.more_jumps > 0.0) {
+        Jumped jumped = seen_jumps(observer, state);
+        double variance = jumped.count * observer.jump_volatility * observer.jump_volatility;
+        forward += fma(jumped.count, observer.jump_mean, 0.5 * variance);
+        noise += fma(observer.jump_volatility, jumped.scores, -0.5 * variance);
+        own_variance += variance;
+        if (j == 0 && out.first_jump_count) out.first_jump_count[i] = jumped.count;
+    }
     if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;
     double log_price = forward + (noise - watch.removed), median = fma(-0.5, watch.hidden, log_price);
 
@@ -85,6 +118,14 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.hidden) out.hidden[i] = watch.hidden;
     if (out.geometric_hidden) out.geometric_hidden[i] = geometric_hidden;
     if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
+    Jumped jumped = seen_jumps(observer, state);
+    if (out.jump_count) out.jump_count[i] = jumped.count;
+    if (out.quadratic_variation) {
+        double mean = observer.jump_mean, volatility = observer.jump_volatility;
+        if (observer.hidden_dates) jumped.scores = 0.0, jumped.squares = jumped.count;
+        out.quadratic_variation[i] = state.integral + mean * fma(mean, jumped.count, 2.0 * volatility * jumped.scores) +
+                                     volatility * volatility * jumped.squares;
+    }
     if (out.final_variance) out.final_variance[i] = 1.0 / state.x;
     if (out.final_integral) out.final_integral[i] = state.integral;
 }

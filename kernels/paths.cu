@@ -1,6 +1,5 @@
 // Whole paths in one pass: random numbers, the four steps of Baldeaux (2012) and what contracts read of them.
 #include "observer.cuh"
-#include "scores.cuh"
 
 // The constants of one time step, which gpu_threehalves/_sampling/grid.py explains.
 struct __align__(16) Step {
@@ -23,10 +22,10 @@ __device__ inline double end_state(Step step, double x, StepScores s, const doub
 
 // One thread a path, with its state in registers across the dates. The states are also written to `track`, for other
 // observers to read in `observe_paths`.
-extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable table, Steps steps, Track track,
-                                         Observer observer, Outputs out) {
+extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable table, Steps steps, JumpCounts jumps,
+                                         Track track, Observer observer, Outputs out) {
     __shared__ __align__(16) double common_normals[COMMON_NORMAL_CELLS * ORDER];
-    if (!scores.drawn) copy_common_normals(scores.normal, common_normals);
+    copy_common_normals(scores.normal, common_normals);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
@@ -35,7 +34,7 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
     Drawer drawer = start_drawing(scores, common_normals, i);
     Bridge bridge;
     Watch watch;
-    State state = {1.0 / steps.v0, 0.0, 0.0, 0.0};
+    State state = {1.0 / steps.v0, 0.0, 0.0, 0.0, {}};
     Date date = observer.dates[0];
     double log_x = log(state.x);
 
@@ -52,12 +51,8 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
         state.noise = fma(root, s.stock, state.noise);
         log_x = log_x_end;
 
-        if (track.integral) {
-            i64 at = k * n + i;
-            track.integral[at] = state.integral, track.brownian[at] = state.brownian;
-            if (track.x) track.x[at] = state.x;
-            if (track.noise) track.noise[at] = state.noise;
-        }
+        if (jumps.each) jump(jumps, scores, drawer, k, state.jumped);
+        if (track.integral) save(track, k * n + i, state);
         while (date.step == k) {
             observe(observer, out, watch, state, j, date.carry, i);
             if (++j == observer.n_dates) {
@@ -77,9 +72,23 @@ extern "C" __global__ void observe_paths(i64 n, Track track, Observer observer, 
     State state = {};
     for (int j = 0; j < observer.n_dates; ++j) {
         Date date = observer.dates[j];
-        i64 at = i64(date.step) * n + i;
-        state = {track.x ? track.x[at] : 1.0, track.integral[at], track.brownian[at], track.noise ? track.noise[at] : 0.0};
+        state = restore(track, i64(date.step) * n + i);
         observe(observer, out, watch, state, j, date.carry, i);
     }
     conclude(observer, out, watch, state, i);
+}
+
+// The jumps alone, for the methods that move a batch as arrays. Only the jumps' part of `track` is given.
+extern "C" __global__ void draw_jumps(i64 n, Scores scores, JumpCounts jumps, Track track) {
+    __shared__ __align__(16) double common_normals[COMMON_NORMAL_CELLS * ORDER];
+    copy_common_normals(scores.normal, common_normals);
+    __syncthreads();
+    i64 i = thread_index();
+    if (i >= n) return;
+    Drawer drawer = start_drawing(scores, common_normals, i);
+    State state = {};
+    for (int k = 0; k < scores.n_steps; ++k) {
+        jump(jumps, scores, drawer, k, state.jumped);
+        save(track, k * n + i, state);
+    }
 }

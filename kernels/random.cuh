@@ -2,7 +2,7 @@
 #pragma once
 #include "tables.cuh"
 
-enum Stream : u32 { PATH_STREAM = 0, SCRAMBLE_STREAM = 1 };
+enum Stream : u32 { PATH_STREAM = 0, SCRAMBLE_STREAM = 1, JUMP_STREAM = 2 };  // jumps take all later ones too
 
 struct Words {
     u64 first, second;

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support.cases import MODELS, MONTHS, PAPER, PS2, WILD, black, changed, each
 
 import gpu_threehalves as th
-from gpu_threehalves._formulas import transform
+from gpu_threehalves._model import transform
 
 
 @each("european")

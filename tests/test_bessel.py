@@ -15,7 +15,7 @@ def orders_on_path(nu, z):
     return np.sqrt(nu**2 - 2j * np.array([1e-3, 0.3, 2, 9]) / deviation)
 
 
-@pytest.mark.parametrize("nu", [1, 1.62, 5, 31.5, 101, 1e3, 1e4])
+@pytest.mark.parametrize("nu", [0.1, 0.43, 1, 1.62, 5, 31.5, 101, 1e3, 1e4])
 def test_against_mpmath(engine, nu):
     for z in [1e-8, 1e-2, 1, 5, 12, 24, 31.9, 32.1, 150, 1e3, 1e5, 1e7]:
         orders = orders_on_path(nu, z)

@@ -39,7 +39,7 @@ def philox(counter, key):
 
 def scores(backend, times, sampler, batch, seed=1, model=PAPER):
     plan = drivers.plan(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True)
-    return to_host(Draws(ScoreSource(backend, plan), batch).array())
+    return to_host(Draws(ScoreSource(backend, plan, np.asarray(times)), batch).array())
 
 
 @pytest.mark.parametrize(("counter", "key", "result"), KNOWN)

@@ -142,7 +142,7 @@ def test_a_killed_run_is_resumed_from_its_own_record(cli, tmp_path):
         ("paths.json", lambda data: data[:50], "paths.json is damaged"),
         ("paths.json", lambda data: data.replace(b'"n_paths": 1000', b'"n_paths": 999'), "shape"),
         ("paths.json", lambda data: data.replace(b'"seed"', b'"sed"'), "lacks seed"),
-        ("paths.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 2'), "upgrade"),
+        ("paths.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 3'), "upgrade"),
     ],
 )
 def test_damage_is_named(whole, name, damage, message):

@@ -36,7 +36,7 @@ class Backend(abc.ABC):
 
         The first parameter is the number of CUDA threads. `None` stands for a null pointer.
         """
-        signature = signatures()[kernel]
+        signature = self._signature(kernel)
         if arguments.keys() != signature.names:
             raise TypeError(f"{kernel} takes {[p.name for p in signature.parameters]}, not {list(arguments)}")
         values = [self._checked(kernel, parameter, arguments[parameter.name]) for parameter in signature.parameters]
@@ -65,6 +65,9 @@ class Backend(abc.ABC):
         for index, field in enumerate(names):
             rows[:, index] = columns[field]
         return self.upload(rows)
+
+    def _signature(self, kernel: str) -> Signature:
+        return signatures()[kernel]
 
     def _checked(self, owner: str, parameter: Parameter, value: Any) -> Any:
         name, dtype, is_array, record = parameter

@@ -47,6 +47,7 @@ FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three 
 BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
+LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
 

@@ -11,6 +11,8 @@ import numpy as np
 from . import layout
 
 _ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\((.*?)\)\s*\{', re.DOTALL)
+HOST = "host"  # the module of a routine that has no kernel
+_HOST_ROUTINE = re.compile(r'extern "C" void (\w+)\((.*?)\);', re.DOTALL)
 _STRUCT = re.compile(r"^struct (?:__align__\(\d+\) )?(\w+) \{(.*?)^\};", re.DOTALL | re.MULTILINE)
 _DECLARATION = re.compile(r"\s*(?:const )?(\w+)(.*)", re.DOTALL)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
@@ -81,12 +83,22 @@ def packer(name: str) -> struct.Struct:
 
 @functools.cache
 def signatures() -> dict[str, Signature]:
-    found = {}
-    for path in sorted(directory().glob("*.cu")):
-        for name, text in _ENTRY_POINT.findall(_code(path)):
-            parameters = _declared(text.split(","))
-            found[name] = Signature(name, path.stem, parameters, frozenset(p.name for p in parameters))
-    return found
+    """Of the kernels."""
+    found = (
+        (path.stem, *each) for path in sorted(directory().glob("*.cu")) for each in _ENTRY_POINT.findall(_code(path))
+    )
+    return {name: _signature(name, module, text) for module, name, text in found}
+
+
+@functools.cache
+def host_signatures() -> dict[str, Signature]:
+    """Of the routines that have no kernel."""
+    return {name: _signature(name, HOST, text) for name, text in _HOST_ROUTINE.findall(_code(directory() / "host.cuh"))}
+
+
+def _signature(name: str, module: str, text: str) -> Signature:
+    parameters = _declared(text.split(","))
+    return Signature(name, module, parameters, frozenset(p.name for p in parameters))
 
 
 def _layout_header() -> str:

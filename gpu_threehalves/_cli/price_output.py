@@ -2,12 +2,11 @@
 
 import argparse
 import contextlib
-import dataclasses
 
 from .._contracts.base import Contract
 from .._files.book import Position
 from .._files.terms import type_name
-from .._model import Model
+from .._model import Model, to_plain
 from .._options import FIRST_GREEKS, GREEKS
 from .._pricing.price import analytic_price
 from .._pricing.results import LABELS, Estimate
@@ -57,7 +56,7 @@ def print_prices(
     notes = [", ".join(f"{name} {value}" for name, value in record.items()).capitalize() + "."]
     if partial:
         notes += [f"PARTIAL: interrupted, with estimates so far for {len(rows)} of {len(positions)} contracts."]
-    context = {"model": dataclasses.asdict(model), **record, "partial": partial}
+    context = {"model": to_plain(model), **record, "partial": partial}
     emit(options.format, rows, context, "\n\n".join([*_tables(shown), *notes]), _LAST_COLUMNS)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._execution.simulate import Simulation
 from .._files.store_writer import earlier_run, write_paths
-from .._model import Model
+from .._model import from_plain
 from . import inputs
 from .output import emit
 
@@ -20,7 +20,7 @@ def run(options: argparse.Namespace) -> int:
     if earlier and options.backend == "auto":
         options.backend = None  # whatever it chose then
     simulation = Simulation(
-        inputs.model(options, Model(**earlier["model"]) if earlier else None),
+        inputs.model(options, from_plain(earlier["model"]) if earlier else None),
         earlier["times"] if keep_times else inputs.times(options, default_dates=1),
         settings["n_paths"],
         settings["seed"],

@@ -86,7 +86,9 @@ class Barrier(Contract):
         xp, logs, upload = paths.backend.xp, paths["log_prices"], paths.backend.upload
         hit = logs <= self._log_barrier(paths.model)
         first = hit.argmax(axis=0)
-        carried = upload(forward(paths.model, paths.maturity - paths.dates))[first]
+        carried = upload(forward(paths.model, paths.maturity) / forward(paths.model, paths.dates) * paths.model.spot)[
+            first
+        ]
         at_hit = carried * xp.exp(xp.take_along_axis(logs, first[None, :], axis=0))
         put = paths.law("final").option(self._strikes, -1.0)
         return xp.where(hit.any(axis=0), put + at_hit - upload(self._strikes)[:, None], 0.0)

@@ -109,10 +109,10 @@ class Contract(abc.ABC):
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
         """About what a path pays if it pays at all."""
-        return model.spot * min(1.0, math.sqrt(known.integrated_variance(self._dates[-1])))
+        return model.spot * min(1.0, math.sqrt(known.quadratic_variation(self._dates[-1])))
 
     def _discount(self, model: Model, maturity: float) -> float:
-        return discount(model, maturity)
+        return float(discount(model, maturity))
 
     def _expectation(self, model: Model) -> np.ndarray:
         """The undiscounted mean payoff at each strike, by formula."""

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends.layout import BY_DATE
-
 _OF_THE_VARIANCE = frozenset({"variance", "integrated_variance", "final_variance", "final_integral"})
+_OF_REALISED_JUMPS = frozenset({"quadratic_variation", "jump_count"})
 
 
 class Hides(enum.Enum):
@@ -30,11 +29,11 @@ class Reads(NamedTuple):
 
     @property
     def involves_stock(self) -> bool:
-        return bool(self.names - _OF_THE_VARIANCE)
+        return bool(self.names - _OF_THE_VARIANCE - _OF_REALISED_JUMPS)
 
     @property
-    def by_date(self) -> bool:
-        return bool(self.names & BY_DATE)
+    def involves_jumps(self) -> bool:
+        return bool(self.names - _OF_THE_VARIANCE)
 
 
 class Kink(NamedTuple):

@@ -83,7 +83,7 @@ class Observed:
 
     @property
     def vix(self) -> Array:
-        return self.shared("vix", lambda: vix.index(self.backend, self.model, self["final_variance"]))
+        return self.shared("vix", lambda: vix.index(self.backend, self.model, self.maturity, self["final_variance"]))
 
     def integral_control(self) -> Control:
         return Control(self["final_integral"], self.known.integrated_variance(self.maturity))

@@ -65,7 +65,7 @@ def one_date_controls(paths: Observed) -> list[Control]:
     if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
         return stock_controls(paths, "final", paths.dates)
     # S, its root and one wave in log S together follow a smooth payoff closely.
-    frequency = _WAVE / math.sqrt(paths.policy.known.integrated_variance(float(paths.usual_dates[-1])))
+    frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
     stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
     means = paths.known.powers(paths.maturity, frequency)
     growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)

@@ -60,5 +60,4 @@ class Digital(_OnFinalPrice):
         return 1.0
 
     def _expectation(self, model: Model) -> np.ndarray:
-        above = fourier.probability_above(model, self.maturity, self._strikes)
-        return above if self.kind == "call" else 1 - above
+        return fourier.digital(model, self.maturity, self._strikes, self._side)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._backends import Array
-from .._formulas import moments, vix
+from .._formulas import vix
 from .._formulas.known import KnownMeans
-from .._model import Model, bessel_order
+from .._model import Model, bessel_order, jumps_of
 from .base import Contract, Sample, contract
 from .facts import Hides, Kink, Reads
 from .kinks import log_distance
@@ -32,7 +32,8 @@ def _spread(model: Model, known: KnownMeans, years: float) -> float:
 class _OnRealisedVariance(Contract):
     """Realised variance runs from time 0 and is divided by the maturity in years.
 
-    Given `times`, it sums squared log returns between them. Given `maturity`, it is the integral of V.
+    Given `times`, it sums squared log returns between them. Given `maturity`, it is the integral of V plus the
+    squares of any jumps.
     """
 
     times: ArrayLike | None = None
@@ -46,17 +47,28 @@ class _OnRealisedVariance(Contract):
         super().__post_init__()
 
     def _reads(self, policy: Policy) -> Reads:
-        return Reads.of("final_integral" if self.times is None else "squared_returns")
+        return Reads.of(self._statistic, *(["jump_count"] if policy.reference.jumps else []))
+
+    @property
+    def _statistic(self) -> str:
+        return "quadratic_variation" if self.times is None else "squared_returns"
 
     def _realised(self, paths: Observed) -> Array:
-        name = "final_integral" if self.times is None else "squared_returns"
-        return paths.shared(("realised", name), lambda: paths[name] / paths.maturity)
+        return paths.shared(("realised", self._statistic), lambda: paths[self._statistic] / paths.maturity)
+
+    def _controls(self, paths: Observed) -> list[Control]:
+        if paths.model.jumps is None:
+            return [paths.integral_control()]
+        return [
+            paths.integral_control(),
+            Control(paths["jump_count"], jumps_of(paths.model).intensity * paths.maturity),
+        ]
 
     def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return []
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
-        return known.integrated_variance(self._dates[-1]) / self._dates[-1]
+        return known.quadratic_variation(self._dates[-1]) / self._dates[-1]
 
     def _swap(self, paths: Observed, floating: Array) -> Sample:
         return Sample(paths.backend.xp.broadcast_to(floating, (self._strikes.size, floating.size)), -self._strikes)
@@ -69,21 +81,22 @@ class VarianceSwap(_OnRealisedVariance):
     strike: ArrayLike = 0.0
 
     def _reads(self, policy: Policy) -> Reads:
-        if self.times is None:
-            return Reads.of("final_integral", "final_variance")
-        return Reads.of("squared_returns", hides=Hides.EVERYTHING)
+        return Reads.of(
+            *super()._reads(policy).names, *([] if self.times else ["final_variance"]), hides=Hides.EVERYTHING
+        )
 
     def _sample(self, paths: Observed) -> Sample:
         return self._swap(paths, self._realised(paths))
 
     def _controls(self, paths: Observed) -> list[Control]:
         # The integral's own mean is the formula, which the simulation should not merely repeat.
-        return [paths.inverse_variance_control() if self.times is None else paths.integral_control()]
+        integral, *others = super()._controls(paths)
+        return [paths.inverse_variance_control() if self.times is None else integral, *others]
 
     def _expectation(self, model: Model) -> np.ndarray:
         if self.maturity is None:
             return super()._expectation(model)
-        return moments.mean_integrated_variance(model, self.maturity, model.v0) / self.maturity - self._strikes
+        return KnownMeans(model).quadratic_variation(self.maturity) / self.maturity - self._strikes
 
 
 @contract

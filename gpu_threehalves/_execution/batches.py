@@ -88,7 +88,10 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
     largest = (_MAX_CPU_BATCH_VALUES if name == "cpu" else backend.batch_values) // values
     paths = max(comfortable, min(full, largest))
-    return 1 << max(paths // rows, 1).bit_length() - 1
+    points = max(paths // rows, 1)
+    # Rounded down to a power of two, or nearly, so that batches divide a run's points evenly.
+    spare_bits = max(points.bit_length() - (1 if rows.bit_count() == 1 else 3), 0)
+    return points >> spare_bits << spare_bits
 
 
 class Tree:

@@ -1,5 +1,6 @@
 """Whole paths, at once or batch by batch."""
 
+import dataclasses
 import secrets
 from collections.abc import Callable, Generator, Iterator
 
@@ -10,13 +11,14 @@ from .. import _checks as check
 from .._backends import Backend, to_host
 from .._backends.layout import SOBOL_BITS
 from .._engine import Engine, checked_engine
-from .._model import Model, check_horizon
+from .._model import Model, check_horizon, jumps_of
 from .._options import SAMPLERS
 from .._paths import PATH_ARRAYS, Paths
 from .._sampling import drivers
 from .._sampling.draws import Draws, ScoreSource
 from .._sampling.drivers import Batch
-from .._sampling.observer import Fields, Observer
+from .._sampling.jumps import JumpPlan
+from .._sampling.observer import Fields, JumpBranch, Observer
 from .._sampling.samplers import sampler_for, working_values
 from .._sampling.table import Lookups
 from .batches import Tree
@@ -57,6 +59,8 @@ class Simulation:
             raise ValueError("engine.client serves price and greeks, while paths are made locally: drop client")
         self.n_dates = self.times.size
         self._drivers = drivers.plan(model, self.times, sampler, self.seed, replicates=1, with_stock=True)
+        if intensity := jumps_of(model).intensity:
+            self._drivers = dataclasses.replace(self._drivers, jumps=JumpPlan(intensity))
         self.values_per_path = working_values(self._drivers, model, self.engine) + 2  # results aside
         self._target: tuple[Fields, int] = {}, 0  # where batches go, and the number of its first path
         self._runner = LocalRunner(self, rows=1)
@@ -65,11 +69,11 @@ class Simulation:
     def bind(self, backend: Backend) -> Callable[[Batch], None]:
         later = self.times[self.times > 0]
         source, sampler = (
-            ScoreSource(backend, self._drivers),
+            ScoreSource(backend, self._drivers, self.times),
             sampler_for(backend, self._drivers, self.model, later, self.engine),
         )
         steps = np.arange(later.size - self.n_dates, later.size)
-        observer = Observer(backend, self.model, self.times, steps, hidden=0, names=PATH_ARRAYS)
+        observer = Observer(backend, self.model, self.times, steps, hidden=0, names=PATH_ARRAYS, branch=JumpBranch())
 
         def fill(batch: Batch, fields: Fields, column: int) -> Fields:
             draws, lookups, out = Draws(source, batch), Lookups(backend), observer.outputs(fields, column, batch.size)

@@ -1,27 +1,62 @@
-"""Model files: TOML or JSON, with the model's fields as top-level keys."""
+"""Model files: TOML or JSON, with the model's fields as top-level keys, and tables for curves and jumps."""
 
+import contextlib
 import dataclasses
 import json
+import os
+import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._checks import suggestion
-from .._model import Model
+from .. import _checks as check
+from .._model import Model, from_plain, to_plain
 from .._options import PARAMETERS
-from .text import read_text
+from .text import read_text, write_text
 from .values import NumberReader
 
-MAX_BYTES = 10**6
+MAX_BYTES = 4 * 10**6
+_KEYS = (*PARAMETERS, "jumps")
 
 
-def read_model(path: Path | None, overrides: dict[str, float]) -> Model:
-    fields = {**(_read_fields(path) if path else {}), **overrides}
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """The model in a TOML or JSON file, such as `save_model` and `threehalves calibrate` write.
+
+    >>> th.save_model(model, "model.toml")
+    >>> th.load_model("model.toml") == model
+    True
+    """
+    return read_model(Path(path), None)
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model to a file, to the last digit: as JSON if its name ends in .json, and otherwise as TOML.
+
+    >>> th.save_model(model, "model.toml")
+    """
+    check.instance("model", model, Model)
+    fields = to_plain(model)
+    if Path(path).suffix.lower() == ".json":
+        return write_text(Path(path), json.dumps(fields, indent=2) + "\n")
+    # TOML writes finite numbers, and lists of them, as JSON does.
+    lines = [f"{name} = {json.dumps(value)}" for name, value in fields.items() if not isinstance(value, dict)]
+    for name, table in fields.items():
+        if isinstance(table, dict):
+            lines += [f"\n[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+    return write_text(Path(path), "\n".join(lines) + "\n")
+
+
+def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
+    """`flags` override the file. They are None where there is no command line."""
+    fields = {**(_read_fields(path) if path else {}), **(flags or {})}
     missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
     if missing:
-        flags = " ".join(f"--{name}" for name in missing)
-        raise ValueError(f"the model lacks {', '.join(missing)}: give {flags}, or put them in the --model file")
-    return Model(**fields)
+        by_flags = f"give {' '.join(f'--{name}' for name in missing)}, or put them in the --model file"
+        raise ValueError(
+            f"the model lacks {', '.join(missing)}: {f'add them to {path}' if flags is None else by_flags}"
+        )
+    return from_plain(fields)
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
@@ -31,21 +66,36 @@ def _read_fields(path: Path) -> dict[str, Any]:
         parsed = json.loads(text, object_pairs_hook=tuple) if is_json else tuple(tomllib.loads(text).items())
     except (ValueError, RecursionError) as error:
         kind = "JSON" if is_json else "TOML"
-        raise ValueError(f"{path} is not valid {kind} ({error}); numbers need a decimal point, as in 0.5") from None
+        hint = "; numbers need a decimal point, as in 0.5" if _has_decimal_comma(text) else ""
+        raise ValueError(f"{path} is not valid {kind} ({error}){hint}") from None
     if not isinstance(parsed, tuple):
         raise ValueError(f'{path} must hold one object, such as {{"spot": 100, "v0": 0.06, ...}}')
-    fields: dict[str, Any] = {}
-    problems = []
-    for key, value in parsed:
-        name = key.strip().lower()
-        if name not in PARAMETERS:
-            problems.append(f"unknown key {key!r}: {suggestion(name, PARAMETERS)}")
-        elif name in fields:
-            problems.append(f"{name} is given twice: keep one")
-        try:
-            fields[name] = NumberReader(None).number(value) if isinstance(value, str) else value
-        except ValueError:
-            fields[name] = value  # the model's own check names it
+    problems: list[str] = []
+    fields = _table(parsed, "", problems)
+    for name, value in fields.items():
+        if name not in _KEYS:
+            problems.append(f"unknown key {name!r}: {check.suggestion(name, _KEYS)}")
+        elif isinstance(value, dict) and (strays := value.keys() & set(_KEYS)):
+            problems.append(f"{', '.join(sorted(strays))} lies inside the table [{name}]: move it above all tables")
     if problems:
         raise ValueError(f"{path}: {'; '.join(problems)}")
+    return fields
+
+
+def _has_decimal_comma(text: str) -> bool:
+    return re.search(r"[=:]\s*-?\d+,\d", text) is not None
+
+
+def _table(pairs: Iterable[tuple[str, Any]], prefix: str, problems: list[str]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip().lower()
+        if name in fields:
+            problems.append(f"{prefix}{name} is given twice: keep one")
+        if isinstance(value, dict | tuple):
+            value = _table(value.items() if isinstance(value, dict) else value, f"{prefix}{name}.", problems)
+        elif isinstance(value, str):
+            with contextlib.suppress(ValueError):  # the model's own check names it
+                value = NumberReader(None).number(value)
+        fields[name] = value
     return fields

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._model import Model
+from .._model import Model, from_plain, is_extended
 from .._paths import PATH_ARRAYS, Paths
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
 MANIFEST = "paths.json"  # written last: it alone says that the folder is complete
 CHECKPOINT = "unfinished.json"
 DTYPE = np.dtype("<f8")
 _KEYS = {"model", "times", "n_paths", "seed", "sampler", "method", "tolerance", "backend", "package_version"}
+
+
+def format_version(model: Model) -> int:
+    """The oldest that can hold the model, so that as many releases as possible can read the folder."""
+    return 2 if is_extended(model) else 1
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -22,14 +27,16 @@ def read_record(path: Path) -> dict[str, Any]:
     try:
         record = json.loads(path.read_bytes())
         version = record["format_version"]
-        if version == FORMAT_VERSION:
-            Model(**record["model"])
+        if version in FORMAT_VERSIONS:
+            from_plain(record["model"])
             if missing := _KEYS - record.keys():
                 raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged ({error}): restore it, or simulate again with --overwrite") from None
-    if version != FORMAT_VERSION:
-        raise ValueError(f"{path} has format version {version!r}, newer than {FORMAT_VERSION}: upgrade gpu_threehalves")
+    if version not in FORMAT_VERSIONS:
+        raise ValueError(
+            f"{path} has format version {version!r}, newer than {FORMAT_VERSIONS[-1]}: upgrade gpu_threehalves"
+        )
     return record
 
 
@@ -44,7 +51,7 @@ def load_paths(directory: str | os.PathLike[str]) -> Paths:
     shape = record["n_paths"], len(record["times"])
     arrays: dict[str, Any] = {name: _open_array(folder / f"{name}.npy", shape) for name in PATH_ARRAYS}
     described = {name: record[name] for name in ("backend", "method", "sampler", "seed")}
-    return Paths(times=np.array(record["times"]), model=Model(**record["model"]), **arrays, **described)
+    return Paths(times=np.array(record["times"]), model=from_plain(record["model"]), **arrays, **described)
 
 
 def _open_array(path: Path, shape: tuple[int, int]) -> np.ndarray:

@@ -4,7 +4,6 @@ Arrays grow under the suffix .partial. A checkpoint says how many paths are safe
 """
 
 import contextlib
-import dataclasses
 import io
 import json
 import os
@@ -20,9 +19,10 @@ import numpy as np
 from .._backends import to_host
 from .._execution.progress import Progress
 from .._execution.simulate import Simulation
+from .._model import to_plain
 from .._paths import PATH_ARRAYS
 from .._version import __version__
-from .store import CHECKPOINT, DTYPE, FORMAT_VERSION, MANIFEST, load_paths, read_record
+from .store import CHECKPOINT, DTYPE, MANIFEST, format_version, load_paths, read_record
 
 _CHECKPOINT_SECONDS = 1.0
 
@@ -34,9 +34,9 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
 
 def write_paths(folder: Path, simulation: Simulation, resume: bool, overwrite: bool, progress: Progress) -> None:
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(simulation.model),
         "package_version": __version__,
-        "model": dataclasses.asdict(simulation.model),
+        "model": to_plain(simulation.model),
         "times": simulation.times.tolist(),
         "n_paths": simulation.n_paths,
         "seed": simulation.seed,

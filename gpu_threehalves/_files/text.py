@@ -1,6 +1,7 @@
 """Text files, in whatever encoding an editor or a spreadsheet chose."""
 
 import codecs
+import os
 import warnings
 from pathlib import Path
 
@@ -50,3 +51,19 @@ def _utf8_or_western(path: Path, data: bytes) -> str:
         stacklevel=1,
     )
     return text
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace the file in one step, so that a failure leaves what was there."""
+    target = path.resolve()
+    if target.exists() and not target.is_file():  # such as /dev/stdout
+        target.write_text(text, encoding="utf-8")
+        return
+    draft = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,80 +1,138 @@
-"""European claims by Fourier inversion along Re s = 1/2 (Lewis, 2001).
+"""European claims by Fourier inversion (Lewis, 2001).
 
-The transform is expanded in Legendre polynomials on adaptive panels, and each polynomial is integrated against
-the strike's oscillation exactly. So one set of panels serves every strike, however far from the money.
+Along Re s = 1/2 one integral serves every strike, to about 1e-15 of the forward. A claim that is worth far less than
+that is worked out again along a line near its own saddle point (Lord and Kahl, 2007), where nothing cancels.
+Lines end where the stock's moments do. If the saddle lies far beyond that, as for puts at maturities of days, digits
+are lost again, and a value below 1e-10 of the forward that lacks six of them is given as 0.
 """
 
-import functools
-import math
-
 import numpy as np
-from numpy.polynomial import legendre
-from scipy import special
 
-from .._model import Model, bumped, forward, is_martingale, variance_part
-from . import transform
+from .._model import Model, forward, is_martingale
+from .._model.transform import Slices, moment
+from .panels import FULL_ACCURACY, Lines, integrals
 
-_DEGREES = np.arange(20)
-_NODES, _WEIGHTS = legendre.leggauss(_DEGREES.size)
-_TO_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
-_MAX_PANELS = 4096
-_STRIKES_AT_ONCE = 256
+_WING = 1e-6  # a claim worth less than this share of its integral's unit gets a line of its own
+_LEAST_DIGITS = 1e-6  # a value whose error could be a larger share of it is given as 0
+_SMALLEST = -65.0  # the log of a value too small to look for: 1e-28
+_SHARED_LOSS = 10.0  # strikes share a line if each loses less than exp(this) of accuracy by it
+# Trial lines, as shares of the way from the pole to the end of the strip: closer and closer to each.
+_LADDER = np.concatenate([2.0 ** (np.arange(-52, -2) / 2), 1 - 2.0 ** (-np.arange(2, 16) / 1.5)])
 
 
-@functools.lru_cache(maxsize=256)
-def _panels(model: Model, years: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, half-widths, and the values of E[(S / F)^s] / s at s = 1/2 + i u on each panel's nodes."""
-    edges = 2.0 ** np.arange(-1, 60)
-    with np.errstate(all="ignore"):  # only the values before the first negligible one are used
-        negligible = np.abs(transform.moment(model, years, 0.5 + 1j * edges)) < 1e-15
-    edges = np.append(0.0, edges[: np.argmax(negligible) + 1])
-    centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    # Rounding in the transform grows as the root of its Poisson mean.
-    allowed = 1e-13 + (1e-15 * math.exp(transform.log_poisson_mean(model, years) / 2) if model.epsilon else 0.0)
-    done = []
-    while negligible.any() and centre.size < _MAX_PANELS:
-        s = 0.5 + 1j * (centre[:, None] + half[:, None] * _NODES)
-        values = transform.moment(model, years, s) / s
-        good = np.abs(values @ _TO_LEGENDRE[:, -2:]).sum(axis=1) * half <= allowed
-        done.append((centre[good], half[good], values[good]))
-        if good.all():
-            centres, halves, samples = (np.concatenate(column) for column in zip(*done, strict=True))
-            return centres, halves, samples
-        centre, half = (
-            (centre[~good, None] + half[~good, None] * [-0.5, 0.5]).ravel(),
-            np.repeat(half[~good] / 2, 2),
+def out_of_the_money(
+    slices: Slices, law: np.ndarray, log_moneyness: np.ndarray, accuracy: float = FULL_ACCURACY
+) -> np.ndarray:
+    """Over the forward: a call where log_moneyness is positive and else a put, as if the stock were a martingale.
+
+    `law` gives each strike's slice.
+    """
+    return _small_side(slices, law, log_moneyness, True, accuracy)
+
+
+def _small_side(slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float) -> np.ndarray:
+    """The option out of the money, or the probability beyond the strike as seen from the forward."""
+    half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
+    value, error = np.empty(k.size), np.empty(k.size)
+    value[order], error[order] = integrals(
+        Lines(slices, half, half, 0 * half), law[order], k[order], is_option, accuracy
+    )
+    unit = np.exp(k / 2 if is_option else -k / 2)
+    value, error = value * unit, (error + 2e-15) * unit
+    value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
+
+    wings = np.flatnonzero(value < unit * max(_WING, accuracy * 1e4))
+    if wings.size:
+        better, its_error = _along_saddles(slices, law[wings], k[wings], is_option, accuracy)
+        taken = its_error < error[wings]
+        value[wings[taken]], error[wings[taken]] = better[taken], its_error[taken]
+    digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else 0.1
+    return np.where(((error <= digits * value) & (value > np.exp(_SMALLEST))) | (value > 1e3 * accuracy), value, 0.0)
+
+
+def _along_saddles(
+    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values and errors. A wing is one side of one law."""
+    wings, wing = np.unique(2 * law + (k > 0), return_inverse=True)
+    own, is_high = slices.select(wings // 2), wings % 2 == 1
+    places, clearance, log_moments = _trial_lines(own, is_high)
+    with np.errstate(divide="ignore"):
+        log_divisor = np.log(np.abs(places * (places - 1) if is_option else places) / clearance)
+    # Each line bounds the claim, and a claim's error on a line is in proportion to that bound.
+    bounds = (log_moments - log_divisor)[wing] + (is_option - places[wing]) * k[:, None]
+    best = bounds.min(axis=1)
+    value, error = np.zeros(k.size), np.where(best < _SMALLEST, 0.0, np.inf)
+
+    waiting, chosen = np.isfinite(best) & (best >= _SMALLEST), np.full(k.size, -1)
+    will_do = bounds <= (best + _SHARED_LOSS * np.log(accuracy) / np.log(FULL_ACCURACY))[:, None]
+    last = will_do.shape[1] - 1 - will_do[:, ::-1].argmax(axis=1)
+    while waiting.any():  # on each wing, the furthest line that will do for its nearest strike takes all that it can
+        rung = np.full(wings.size, will_do.shape[1] - 1)
+        np.minimum.at(rung, wing[waiting], last[waiting])
+        taken = waiting & will_do[np.arange(k.size), rung[wing]]
+        chosen[taken], waiting = (wing * will_do.shape[1] + rung[wing])[taken], waiting & ~taken
+
+    asked = np.flatnonzero(chosen >= 0)
+    if asked.size:
+        asked = asked[np.argsort(chosen[asked], kind="stable")]
+        used, line = np.unique(chosen[asked], return_inverse=True)
+        lines = Lines(
+            own.select(used // will_do.shape[1]), *(each.flat[used] for each in (places, clearance, log_moments))
         )
-    raise ArithmeticError(f"the Fourier integral does not converge at maturity {years:g}: use price with control=False")
+        found, missed = integrals(lines, line, k[asked], is_option, accuracy)
+        unit = np.exp(lines.log_unit[line] + (is_option - lines.place[line]) * k[asked])
+        value[asked], error[asked] = found * unit * (1 if is_option else np.sign(k[asked])), missed * unit
+    return value, error
 
 
-def _invert(model: Model, years: float, log_moneyness: np.ndarray, integrated: bool) -> np.ndarray:
-    centre, half, values = _panels(bumped(variance_part(model), rho=model.rho), years)
-    if integrated:
-        values = values / (0.5 - 1j * (centre[:, None] + half[:, None] * _NODES))
-    coefficients = values @ _TO_LEGENDRE * (-1j) ** _DEGREES * (2 / math.pi * half[:, None])
-    parts = []
-    for k in np.array_split(log_moneyness[:, None], -(-log_moneyness.size // _STRIKES_AT_ONCE)):
-        waves = special.spherical_jn(_DEGREES, (k * half)[..., None])
-        parts.append(((waves * coefficients).sum(axis=2) * np.exp(-1j * k * centre)).sum(axis=1).real)
-    return np.concatenate(parts)
+def _trial_lines(slices: Slices, is_high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each wing, real s beyond its pole: the places, their distance from a singularity, and log E[(S / F)^s]."""
+    low, high = slices.strip()
+    # A saddle lies within 15 / deviation of the pole, and the deviation is no less than this.
+    log_variance = np.where(
+        slices.epsilon > 0, -slices.log_y - 2 * np.log(np.maximum(slices.epsilon, 1e-6)), slices.log_y
+    )
+    log_variance = np.where(
+        slices.epsilon > 0, np.minimum(log_variance, -2 * np.log(1 + slices.nu * slices.epsilon)), log_variance
+    )
+    room = np.minimum(np.where(is_high, high - 1, -low), 1e3 * np.exp(-np.minimum(log_variance, 0) / 2))[:, None]
+    distance = np.maximum(room, 1e-9) * _LADDER
+    places = np.where(is_high[:, None], 1 + distance, -distance)
+    inside = np.where(room > 1e-9, places, 0.5)
+    with np.errstate(all="ignore"):  # a line on which anything overflows is not taken
+        log_size, value = slices.diffusion(inside + 0j)
+        logs = log_size + np.log(value.real) + (slices.jump_exponent(inside) if slices.jump_count.any() else 0.0)
+    clearance = np.maximum(np.minimum(distance, room - distance), 1e-30)
+    return places, clearance, np.where(np.isfinite(logs) & (room > 1e-9), logs, np.inf)
+
+
+def _log_moneyness(model: Model, years: np.ndarray, strike: np.ndarray) -> tuple[Slices, np.ndarray, np.ndarray]:
+    maturities, law = np.unique(years, return_inverse=True)
+    return Slices.of(model, maturities), law, np.log(np.maximum(strike / forward(model, years), 1e-300))
 
 
 def mean_spot(model: Model, years: float) -> float:
     """E[S], which falls short of the forward where the stock is no martingale."""
-    share = 1.0 if is_martingale(model) else transform.moment(model, years, np.array([1 + 0j]))[0].real
+    share = 1.0 if is_martingale(model) else moment(model, years, np.array([1 + 0j]))[0].real
     return float(forward(model, years) * share)
 
 
-def option(model: Model, years: float, strike: np.ndarray, side: float) -> np.ndarray:
-    """E[(S - strike)+] for side = 1, E[(strike - S)+] for side = -1."""
-    level, mean = float(forward(model, years)), mean_spot(model, years)
-    ratio = np.maximum(strike / level, 1e-300)
-    smaller = level * np.sqrt(ratio) * _invert(model, years, np.log(ratio), integrated=True)
-    return (mean if side > 0 else strike) - np.clip(smaller, 0.0, np.minimum(mean, strike))
+def option(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float) -> np.ndarray:
+    """E[(S - strike)+] for side = 1, E[(strike - S)+] for side = -1. The flat arguments broadcast."""
+    years, strike, side = np.broadcast_arrays(years, strike, side)
+    level = forward(model, years)
+    small = np.minimum(level * out_of_the_money(*_log_moneyness(model, years, strike)), np.minimum(level, strike))
+    value = small + np.maximum(side * (level - strike), 0.0)
+    if is_martingale(model):
+        return value
+    shortfall = level - np.array([mean_spot(model, each) for each in years.tolist()])
+    return np.maximum(value - shortfall * (side > 0), 0.0)
 
 
-def probability_above(model: Model, years: float, strike: np.ndarray) -> np.ndarray:
-    ratio = strike / forward(model, years)
-    if ratio.min() < 1e-8:
-        raise ValueError("strike is below 1e-8 of the forward, where the formula loses its digits: use price")
-    return np.clip(_invert(model, years, np.log(ratio), integrated=False) / np.sqrt(ratio), 0.0, 1.0)
+def digital(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float) -> np.ndarray:
+    """The probability that S is above the strike for side = 1, and below it for side = -1."""
+    years, strike, side = np.broadcast_arrays(years, strike, side)
+    slices, law, k = _log_moneyness(model, years, strike)
+    beyond = np.minimum(_small_side(slices, law, k, False, FULL_ACCURACY), 1.0)
+    return np.where((k > 0) == (side > 0), beyond, 1 - beyond)

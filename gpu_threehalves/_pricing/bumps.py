@@ -16,7 +16,7 @@ from .._contracts.base import Contract
 from .._contracts.facts import Kink
 from .._contracts.observed import Policy
 from .._errors import warn
-from .._model import MIN_EPSILON, bumped, leverage
+from .._model import MIN_EPSILON, after, bumped, carry, jumps_of, leverage, size_of
 from .._options import DEFAULT_PATHS
 from .sights import view_of
 from .stencil import Scenario, Stencil
@@ -86,7 +86,8 @@ class Bumps:
         if kinks is None:  # for all that is known, it jumps at the money
             kinks = [Kink(np.zeros(1), np.array(self._deviation), jumps=True)]
         self._spot, self._variance = _Kinks.among(kinks, in_variance=False), _Kinks.among(kinks, in_variance=True)
-        self._spot_scale = self._spot.scale(least=self._deviation)
+        # Jumps carry paths to kinks that the diffusion alone would not reach.
+        self._spot_scale = self._deviation if model.jumps else self._spot.scale(least=self._deviation)
 
         # The hidden noise blurs each path's own kinks and jumps over this much of log S.
         hidden_years = later[view.hidden - 1] if view.hidden else 0.0
@@ -194,15 +195,15 @@ class Bumps:
         return self._of_variance("v0", self._model.v0)
 
     def _theta(self) -> Stencil:
-        return self._of_variance("theta", self._model.theta)
+        felt = 1e-3 / max(abs(self._model.kappa) * self._maturity, 1e-3)  # for a curve that is all but 0
+        return self._of_variance("theta", max(size_of(self._model, "theta"), felt))
 
     def _kappa(self) -> Stencil:
         """It changes nu, and so the quantile table, whose own error a tiny bump would magnify."""
         model = self._model
-        felt = 1 / (model.theta * self._maturity + self._integral)  # a smaller kappa does next to nothing
-        stencil = self._of_variance(
-            "kappa", min(max(model.kappa, felt), model.kappa + model.epsilon**2 / 2), central=True
-        )
+        felt = 1 / (size_of(model, "theta") * self._maturity + self._integral)  # a smaller kappa does next to nothing
+        to_explosion = model.kappa + model.epsilon**2 / 2 if model.epsilon else math.inf
+        stencil = self._of_variance("kappa", min(max(abs(model.kappa), felt), to_explosion), central=True)
         return stencil._replace(across_tables=stencil.gain)
 
     def _epsilon(self) -> Stencil:
@@ -245,8 +246,26 @@ class Bumps:
         model = self._model
         if not self._has_future:
             return Stencil({}, 0.0)
-        drift = abs(model.rate - model.dividend)
+        jumps = jumps_of(model)
+        drift = abs(float(carry(model, self._first)) / self._first - jumps.intensity * jumps._growth)
         scale = min(self._maturity, self._spot_scale / drift if drift else math.inf)
         first_steps = 1 / 8 / self._wide if self._is_rough else 400 if self._is_precise else 10
         scale = min(scale, first_steps * self._first)
-        return self._difference(lambda years: Scenario(model, years), scale, self._variance.scale(least=0.0))
+        return self._difference(
+            lambda years: Scenario(after(model, years), years), scale, self._variance.scale(least=0.0)
+        )
+
+    def _jump_intensity(self) -> Stencil:
+        """Counts keep their values and change their weights, so only the drift moves a path."""
+        per_jump = max(1.0, abs(jumps_of(self._model)._growth) / self._spot_scale)
+        return self._difference(self._moving("jump_intensity"), 1 / (per_jump * self._maturity))
+
+    def _jump_mean(self) -> Stencil:
+        return self._of_jump_sizes("jump_mean")
+
+    def _jump_volatility(self) -> Stencil:
+        return self._of_jump_sizes("jump_volatility")
+
+    def _of_jump_sizes(self, name: str) -> Stencil:
+        count = max(1.0, jumps_of(self._model).intensity * self._maturity)
+        return self._difference(self._moving(name), self._spot_scale / math.sqrt(count), central=True)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._backends import CPU
 from .._contracts.base import Contract
+from .._contracts.observed import Policy
 from .._engine import Engine, checked_engine
 from .._errors import warn
 from .._execution.batches import Tree
@@ -19,11 +20,11 @@ from .._execution.simulate import MAX_PATHS, checked_seed
 from .._model import Model, check_horizon
 from .._options import SAMPLERS
 from .._sampling import drivers
-from . import policy, report, summary
+from . import branches, policy, report, summary
 from .job import PricingJob
 from .results import Estimate, Interrupted
 from .sights import view_of
-from .stencil import Stencil
+from .stencil import Scenario, Stencil, scenarios_of
 
 _BYTES_A_PRICE_AND_REPLICATE = 6000
 _FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
@@ -77,6 +78,21 @@ def _check_room(contracts: Sequence[Contract], stencils: Sequence[Stencil], rows
         raise MemoryError(f"contract asks for {prices:,} figures, too many for memory: price fewer strikes at a time")
 
 
+def _branches(
+    chosen: Policy, contracts: Sequence[Contract], scenarios: Sequence[Scenario], times: np.ndarray
+) -> branches.Branches:
+    views = [(view, names) for view, names in (view_of(contract, chosen) for contract in contracts) if view.of_jumps]
+    if not views:
+        return branches.Branches()
+    return branches.choose(
+        scenarios,
+        times,
+        can_sum=all(view.hides_all for view, _ in views),
+        may_split=chosen.conditional or chosen.control,
+        with_squares=any("quadratic_variation" in names and not view.hidden for view, names in views),
+    )
+
+
 class Estimator:
     def __init__(
         self, model: Model, contracts: Sequence[Contract], stencils: Sequence[Stencil], settings: Settings
@@ -84,7 +100,8 @@ class Estimator:
         self._settings = settings
         engine, times = checked_engine(settings.engine), _union(contracts)
         check_horizon(model, "maturity", times[-1])
-        models = [model, *(scenario.model for stencil in stencils for scenario in stencil.weights)]
+        scenarios = scenarios_of(model, stencils)
+        models = [scenario.model for scenario in scenarios]
         chosen = policy.choose(models, contracts, settings.conditional, settings.control)
         policy.warn_unless_martingale(chosen, contracts)
         policy.warn_of_infinite_variance(chosen, contracts)
@@ -94,8 +111,9 @@ class Estimator:
         _check_room(contracts, stencils, rows)
         seed = checked_seed(settings.seed)
         plan = drivers.plan(model, times, settings.sampler, seed, rows, with_stock)
-        chosen, plan = policy.widen(chosen, plan)
-        job = PricingJob(chosen, contracts, stencils, times, plan, dataclasses.replace(engine, client=None))
+        split = _branches(chosen, contracts, scenarios, times)
+        chosen, plan = policy.widen(chosen, dataclasses.replace(plan, jumps=split.plan))
+        job = PricingJob(chosen, contracts, stencils, times, plan, split, dataclasses.replace(engine, client=None))
         self._job = job
         self._runner = LocalRunner(job, rows) if engine.client is None else ClusterRunner(job, rows, engine.client)
 

@@ -12,7 +12,7 @@ from .._engine import Engine
 from .._errors import warn
 from .._execution.progress import Progress, reporter
 from .._model import Model, check_horizon
-from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS
+from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS
 from . import policy
 from .bumps import Bumps
 from .estimator import Estimator, Settings
@@ -45,7 +45,7 @@ def greeks(
     The other options are those of `price`. Each contract of a list is run on its own dates, with the same seed.
     """
     check.instance("model", model, Model)
-    contracts, names = checked_contracts(contract), checked_greeks(which)
+    contracts, names = checked_contracts(contract), checked_greeks(which, model)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -65,13 +65,15 @@ def greeks(
     return found if is_book else found[0]
 
 
-def checked_greeks(which: Any) -> list[str]:
+def checked_greeks(which: Any, model: Model) -> list[str]:
     if which is None:
-        return list(GREEKS)
+        return [name for name in GREEKS if model.jumps or name not in JUMP_GREEKS]
     given = [which] if isinstance(which, str) else list(which) if isinstance(which, Iterable) else []
     if not given:
         raise ValueError(f'which must name at least one Greek, such as ["delta", "gamma"], not {which!r}')
     wanted = {check.choice("which", name, ["price", *GREEKS]) for name in given}
+    if model.jumps is None and wanted & set(JUMP_GREEKS):
+        raise ValueError("which names a Greek of jumps, but the model has none: drop it, or give the model jumps")
     return [name for name in GREEKS if name in wanted]
 
 

@@ -6,15 +6,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Array, Backend
 from .._contracts.base import Contract
 from .._contracts.observed import Observed, Policy
 from .._engine import Engine
 from .._formulas.known import KnownMeans
 from .._sampling.drivers import Batch, Drivers
 from . import summary
+from .branches import Branches
 from .sights import Sight, SightPlan, SightSampler
-from .stencil import Scenario, Stencil
+from .stencil import Scenario, Stencil, scenarios_of
 from .summary import Feature, Summariser, Summary, Term
 
 _FEATURES_A_STRIKE = 2  # the payoff and the put control; other controls serve all strikes
@@ -32,6 +33,7 @@ class PricingJob:
     stencils: Sequence[Stencil]
     times: np.ndarray
     drivers: Drivers
+    branches: Branches
     engine: Engine
 
     @property
@@ -40,17 +42,18 @@ class PricingJob:
 
     @property
     def scenarios(self) -> list[Scenario]:
-        bumped = (scenario for stencil in self.stencils for scenario in stencil.weights)
-        return list(dict.fromkeys([Scenario(self.policy.reference), *bumped]))
+        return scenarios_of(self.policy.reference, self.stencils)
 
     @functools.cached_property
     def sights(self) -> SightPlan:
-        return SightPlan(self.policy, self.contracts, self.scenarios)
+        return SightPlan(self.policy, self.contracts, self.scenarios, self.branches)
 
     @property
     def values_per_path(self) -> int:
         features = [_FEATURES_A_STRIKE * contract._strikes.size + 3 for contract in self.contracts]
-        kept = sum(features) * (len(self.scenarios) - 1)  # until the last scenario completes each contract
+        kept = sum(features) * (
+            len(self.scenarios) - (len(self.branches.each) == 1)
+        )  # until the last scenario completes each contract
         return self.sights.values_per_path(self.drivers, self.engine) + kept + 2 * max(features)
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
@@ -93,14 +96,27 @@ class _BoundJob:
         job, paths = self._job, self._sampler.start(batch)
         moments = Summariser(self._backend, batch, job.drivers, self._starts[-1], paths.weight)
         found: list[dict[int, list[Feature]]] = [{} for _ in job.contracts]
+        waiting = {
+            i: len(self._scenarios) * len(job.sights.branches_of(view))
+            for view, own in enumerate(job.sights.contracts)
+            for i in own
+        }
         for sight, fields in paths:
-            for index in job.sights.contracts[sight.view]:
-                for number in job.sights.scenarios[sight]:
-                    found[index][number] = self._features(job.contracts[index], number, sight, fields)
-                if len(found[index]) == len(self._scenarios):
-                    moments.add(self._starts[index], self._figures[index], found[index])
-                    found[index] = {}
+            for number in job.sights.scenarios[sight]:
+                weight = self._weight(number, sight, fields)
+                for index in job.sights.contracts[sight.view]:
+                    features = self._features(job.contracts[index], number, sight, fields)
+                    found[index][number] = _mixed(found[index].get(number), weight, features)
+                    waiting[index] -= 1
+                    if not waiting[index]:
+                        moments.add(self._starts[index], self._figures[index], found[index])
+                        found[index] = {}
         return moments.finish(frozenset(self._notes))
+
+    def _weight(self, number: int, sight: Sight, fields: dict) -> Array | float:
+        if not self._job.sights.views[sight.view].of_jumps:
+            return 1.0
+        return self._job.branches.weight(self._scenarios[number], sight.branch, fields)
 
     def _features(self, contract: Contract, number: int, sight: Sight, fields: dict) -> list[Feature]:
         scenario, policy = self._scenarios[number], self._job.policy
@@ -110,3 +126,11 @@ class _BoundJob:
         )
         features = [contract._sample(paths), *(contract._controls(paths) if policy.control else [])]
         return [Feature(self._backend.upload(values), known) for values, known in features]
+
+
+def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:
+    """Add one branch's part to the values. What is known is the model's, and so the same in every branch."""
+    if so_far is None:
+        is_whole = isinstance(weight, float) and weight == 1
+        return features if is_whole else [Feature(weight * values, known) for values, known in features]
+    return [Feature(old.values + weight * new.values, old.known) for old, new in zip(so_far, features, strict=True)]

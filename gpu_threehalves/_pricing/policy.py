@@ -7,7 +7,7 @@ from .._contracts.base import Contract
 from .._contracts.observed import Policy
 from .._errors import warn
 from .._formulas.known import KnownMeans
-from .._model import Model, has_moment, is_martingale, leverage
+from .._model import Model, has_moment, is_martingale, jumps_of, leverage
 from .._sampling.drivers import Drivers
 
 _LIGHT_LOG_VARIANCE = 1.0  # beyond it, a sample of S is too skewed to regress on
@@ -17,9 +17,13 @@ def choose(models: Sequence[Model], contracts: Sequence[Contract], conditional: 
     """The policy for the first model and its bumped neighbours."""
     model, known = models[0], KnownMeans(models[0])
     parity = control and all(map(is_martingale, models))
-    log_variance = known.integrated_variance(max(contract._dates[-1] for contract in contracts))
+    horizon = max(contract._dates[-1] for contract in contracts)
+    log_variance = known.integrated_variance(horizon)
     if conditional and all(len(contract._dates) == 1 for contract in contracts):
         log_variance *= leverage(model) ** 2
+    jumps = jumps_of(model)
+    if jumps.intensity:  # one jump must be as light as all of them, since every path may be made to jump
+        log_variance += max(jumps.intensity * horizon, 1.0) * jumps._mean_square
     light = parity and has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE
     return Policy(model, known, conditional, control, parity, light, heavy=not has_moment(model, 2))
 
@@ -36,7 +40,7 @@ def widen(policy: Policy, drivers: Drivers) -> tuple[Policy, Drivers]:
     cover too rarely. Wider scores give those points small weights. The weight must then be a control itself,
     which takes enough replicates to fit it.
     """
-    smooth = drivers.noncentral and not drivers.with_stock and policy.reference.epsilon > 0
+    smooth = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and policy.reference.epsilon > 0
     if not (smooth and policy.control and drivers.replicates >= 24):
         return policy, drivers
     return dataclasses.replace(policy, widened=True), dataclasses.replace(drivers, widening=1.25)

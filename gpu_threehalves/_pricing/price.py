@@ -9,7 +9,7 @@ from .._contracts.base import Contract
 from .._contracts.volatility import VarianceSwap, VolatilitySwap
 from .._engine import Engine
 from .._execution.progress import Progress
-from .._model import Model, check_horizon
+from .._model import Model, check_horizon, undiscounted
 from .._options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES
 from . import policy
 from .estimator import Estimator, Settings
@@ -96,5 +96,4 @@ def fair_strike(model: Model, swap: VarianceSwap | VolatilitySwap, **options: An
     check.instance("model", model, Model)
     if not isinstance(swap, VarianceSwap | VolatilitySwap):
         raise TypeError(f"swap must be a VarianceSwap or a VolatilitySwap, not {type(swap).__name__}")
-    undiscounted = dataclasses.replace(model, rate=0.0, dividend=model.dividend - model.rate)
-    return price(undiscounted, dataclasses.replace(swap, strike=0.0), **options)
+    return price(undiscounted(model), dataclasses.replace(swap, strike=0.0), **options)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._contracts.base import Contract
+from .._model import jumps_of
 from . import regression
 from .job import PricingJob
 from .results import Estimate
@@ -91,7 +92,10 @@ def estimates(job: PricingJob, total: Summary, backend: str, partial: bool) -> t
         floors = _Floors(
             typical=typical,
             one_path=1.5 / n_paths * typical * is_random,
-            unseen=1.5 / n_paths * np.where(few, typical, size[own] * matched[own]),
+            unseen=np.maximum(
+                1.5 / n_paths * np.where(few, typical, size[own] * matched[own]),
+                _unseen_jumps(job, contract, n_paths) * typical / deviation,
+            ),
             # Sampling error can fall below the bias that the tolerance might leave.
             tolerance=typical * (job.engine.tolerance / 100 if model.epsilon else 1e-12),
             rounding=_ROUNDING * (np.abs(total.known[0, own]) + size[own] + typical / deviation * pays),
@@ -103,9 +107,25 @@ def estimates(job: PricingJob, total: Summary, backend: str, partial: bool) -> t
     return book, thin
 
 
+def _unseen_jumps(job: PricingJob, contract: Contract, n_paths: int) -> float:
+    """Where so few paths jump that the sample may hold none: the move in log S that it could be missing."""
+    plan, jumps = job.branches.plan, jumps_of(job.policy.reference)
+    expected = jumps.intensity * contract._dates[-1]
+    if (
+        plan is None
+        or plan.at_least_one
+        or expected * n_paths > _FEW_PATHS
+        or not view_of(contract, job.policy)[0].of_jumps
+    ):
+        return 0.0
+    return min(expected, (expected / n_paths) ** 0.5) * jumps._mean_square**0.5
+
+
 def _is_random(job: PricingJob, contract: Contract) -> bool:
     model = job.policy.reference
-    return not contract._is_settled(model) and (model.epsilon > 0 or view_of(contract, job.policy)[0].needs_noise)
+    view = view_of(contract, job.policy)[0]
+    is_drawn = model.epsilon > 0 or view.needs_noise or (view.of_jumps and job.branches.plan is not None)
+    return is_drawn and not contract._is_settled(model)
 
 
 def _discounted(job: PricingJob, contract: Contract, mean: np.ndarray, stderr: np.ndarray) -> list[object]:

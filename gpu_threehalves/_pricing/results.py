@@ -58,7 +58,8 @@ class Greeks:
     """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
 
     `theta` is the sensitivity to the model's theta, and `rho` to its correlation. A desk's theta and rho are
-    `time_decay`, per year, and `rate`. Greeks that were not asked for are None.
+    `time_decay`, per year, and `rate`. For a curve, a Greek is that of a parallel shift. Greeks that
+    were not asked for are None, as are those of jumps in a model without them.
     """
 
     price: Estimate
@@ -72,6 +73,9 @@ class Greeks:
     rate: Estimate = _NOT_ASKED
     time_decay: Estimate = _NOT_ASKED
     dividend: Estimate = _NOT_ASKED
+    jump_intensity: Estimate = _NOT_ASKED
+    jump_mean: Estimate = _NOT_ASKED
+    jump_volatility: Estimate = _NOT_ASKED
 
     def __getitem__(self, name: str) -> Estimate:
         return vars(self)[name]

@@ -1,6 +1,6 @@
 """The least sampling that shows every contract its paths in every scenario.
 
-Scenarios share whatever they can. All have the same scores. Those that differ only in rho or the rates have the same
+Scenarios share whatever they can. All have the same scores. Those that differ only in rho, rates or jumps have the same
 variance paths, which make a leg. Those that differ only in the spot see the same outputs, which make a sight.
 """
 
@@ -19,9 +19,10 @@ from .._engine import Engine
 from .._model import variance_part, with_unit_spot
 from .._sampling.draws import Draws, ScoreSource
 from .._sampling.drivers import Batch, Drivers
-from .._sampling.observer import Fields, Observer
+from .._sampling.observer import Fields, JumpBranch, Observer
 from .._sampling.samplers import Track, sampler_for, working_values
 from .._sampling.table import Lookups
+from .branches import Branches
 from .stencil import Scenario
 
 _BY_DATE_TEMPORARIES = 5  # arrays of (date, path) that a payoff may make of those that it reads
@@ -33,15 +34,21 @@ class View(NamedTuple):
     dates: tuple[float, ...]
     hidden: int
     of_stock: bool
+    of_jumps: bool
+
+    @property
+    def hides_all(self) -> bool:
+        return self.hidden == len(self.dates) - (self.dates[0] == 0)
 
     @property
     def needs_noise(self) -> bool:
-        return self.of_stock and self.hidden < len(self.dates) - (self.dates[0] == 0)
+        return self.of_stock and not self.hides_all
 
 
 class Sight(NamedTuple):
     scenario: Scenario  # with all that does not matter to the outputs taken out
     view: int
+    branch: JumpBranch
 
 
 def view_of(contract: Contract, policy: Policy) -> tuple[View, frozenset[str]]:
@@ -50,34 +57,45 @@ def view_of(contract: Contract, policy: Policy) -> tuple[View, frozenset[str]]:
     hides = reads.hides if policy.conditional else Hides.NOTHING
     hidden = {Hides.NOTHING: 0, Hides.FIRST_STEP: min(1, later), Hides.EVERYTHING: later}[hides]
     names = set(reads.names)
-    if hidden:
+    if hidden and reads.involves_stock:
         names |= {"hidden", "geometric_hidden"} if "geometric_mean" in names else {"hidden"}
     if policy.control:
         names.add("final_integral")
-    return View(contract._dates, hidden, reads.involves_stock), frozenset(names)
+    return View(contract._dates, hidden, reads.involves_stock, reads.involves_jumps), frozenset(names)
 
 
 class SightPlan:
     """Views are numbered. `contracts` lists who has each view, and `scenarios` who has each sight, by number too."""
 
-    def __init__(self, policy: Policy, contracts: Sequence[Contract], scenarios: Sequence[Scenario]) -> None:
+    def __init__(
+        self, policy: Policy, contracts: Sequence[Contract], scenarios: Sequence[Scenario], branches: Branches
+    ) -> None:
         members: dict[View, list[int]] = collections.defaultdict(list)
         names: dict[View, set[str]] = collections.defaultdict(set)
         for index, contract in enumerate(contracts):
             view, wanted = view_of(contract, policy)
             members[view].append(index)
             names[view] |= wanted
+            if view.of_jumps and any(map(branches.needs_counts, scenarios)):
+                names[view] |= {"jump_count", "first_jump_count"}
         self.views, self.contracts, self.names = list(members), list(members.values()), list(names.values())
+        self._branches = branches
         self.scenarios: dict[Sight, list[int]] = {}
         self.legs: dict[Scenario, list[Sight]] = {}
         for number, scenario in enumerate(scenarios):
             leg = scenario._replace(model=variance_part(scenario.model))
             without_spot = scenario._replace(model=with_unit_spot(scenario.model))
             for index, view in enumerate(self.views):
-                sight = Sight(without_spot if view.of_stock else leg, index)
-                if sight not in self.scenarios:
-                    self.legs.setdefault(leg, []).append(sight)
-                self.scenarios.setdefault(sight, []).append(number)
+                # The VIX is worked out from the outputs and kept with them, and it depends on the jumps.
+                seen = without_spot if view.of_jumps or scenario.model.jumps else leg
+                for branch in self.branches_of(index):
+                    sight = Sight(seen, index, branch)
+                    if sight not in self.scenarios:
+                        self.legs.setdefault(leg, []).append(sight)
+                    self.scenarios.setdefault(sight, []).append(number)
+
+    def branches_of(self, view: int) -> tuple[JumpBranch, ...]:
+        return self._branches.each if self.views[view].of_jumps else (JumpBranch(drawn=False),)
 
     @property
     def reads_by_date(self) -> bool:
@@ -91,7 +109,7 @@ class SightPlan:
             by_date += _BY_DATE_TEMPORARIES * drivers.n_steps
         statistics = sum(len(self.names[sight.view]) for sight in self.scenarios)
         scores = DRIVERS if len(self.legs) > 1 else 0
-        track = len(Track._fields) if any(sights[1:] for sights in self.legs.values()) else 0
+        track = sum(Track.parts(drivers, with_variance=True)) if any(sights[1:] for sights in self.legs.values()) else 0
         sampling = max(working_values(drivers, leg.model, engine) for leg in self.legs)
         return sampling + (scores + track) * drivers.n_steps + by_date + statistics
 
@@ -100,7 +118,7 @@ class SightSampler:
     """A `SightPlan` on a backend."""
 
     def __init__(self, backend: Backend, plan: SightPlan, drivers: Drivers, times: np.ndarray, engine: Engine) -> None:
-        self.backend, self.plan, self.source = backend, plan, ScoreSource(backend, drivers)
+        self.backend, self.plan, self.source = backend, plan, ScoreSource(backend, drivers, times)
         later = times[times > 0]
         self.samplers = {leg: sampler_for(backend, drivers, leg.model, leg.dates(later), engine) for leg in plan.legs}
         self.observers, self._dates = {}, {}
@@ -109,7 +127,7 @@ class SightSampler:
             steps = np.searchsorted(later, view.dates, side="right") - 1
             self._dates[sight] = dates = sight.scenario.dates(np.array(view.dates))
             self.observers[sight] = Observer(
-                backend, sight.scenario.model, dates, steps, view.hidden, plan.names[sight.view]
+                backend, sight.scenario.model, dates, steps, view.hidden, plan.names[sight.view], sight.branch
             )
 
     def dates(self, sight: Sight) -> np.ndarray:

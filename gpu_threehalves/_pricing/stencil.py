@@ -1,5 +1,6 @@
 """Figures as combinations of prices in neighbouring scenarios."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._model import Model
 
 
 class Scenario(NamedTuple):
-    """A model, once `elapsed` years have brought every date closer."""
+    """A model, once `elapsed` years have brought every date closer. Its own curves have been moved already."""
 
     model: Model
     elapsed: float = 0.0
@@ -47,3 +48,8 @@ class Stencil(NamedTuple):
             max(self.across_tables, abs(factor) * other.across_tables),
             self.misses_jumps or other.misses_jumps,
         )
+
+
+def scenarios_of(reference: Model, stencils: Sequence[Stencil]) -> list[Scenario]:
+    """Each once, with the reference first."""
+    return list(dict.fromkeys([Scenario(reference), *(each for stencil in stencils for each in stencil.weights)]))

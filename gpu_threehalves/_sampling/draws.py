@@ -1,17 +1,20 @@
 """The scores of a run on a backend, batch by batch."""
 
+import numpy as np
+
 from .._backends import Array, Backend
 from .._backends.layout import DRIVERS
 from .._numerics import normal
 from . import sobol
 from .drivers import Batch, Drivers
+from .jumps import jump_record
 
 
 class ScoreSource:
     """`Drivers` on a backend."""
 
-    def __init__(self, backend: Backend, drivers: Drivers) -> None:
-        self.backend, self.drivers = backend, drivers
+    def __init__(self, backend: Backend, drivers: Drivers, times: np.ndarray) -> None:
+        self.backend, self.drivers, self.jumps = backend, drivers, jump_record(backend, drivers.jumps, times[times > 0])
         if drivers.ranks.size:
             self.directions = backend.upload(sobol.directions(int(drivers.ranks.max()) + 1))
             self.ranks = backend.upload(drivers.ranks)
@@ -23,7 +26,7 @@ class Draws:
 
     def __init__(self, source: ScoreSource, batch: Batch) -> None:
         backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
-        self.backend, self.drivers, self.size = backend, drivers, batch.size
+        self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
         self.weight = backend.aligned(batch.size) if drivers.widening != 1 else None
         self.record = backend.record(
             "Scores",
@@ -42,8 +45,8 @@ class Draws:
         )
         if dimensions:
             tables = {
-                "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype="uint64"),
-                "digits": backend.xp.empty((dimensions, batch.points), dtype="uint64"),
+                "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype=np.uint64),
+                "digits": backend.xp.empty((dimensions, batch.points), dtype=np.uint64),
             }
             threads = dimensions * (batch.points + batch.rows)
             backend.launch(

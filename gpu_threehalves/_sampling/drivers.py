@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.layout import BRIDGE_DEPTH, DRIVERS
-from .._formulas.moments import mean_inverse_variance
 from .._model import Model, bessel_order, leverage, transition
+from .._model.moments import mean_inverse_variance
 from . import sobol
 from .bessel import rough_moments
+from .jumps import JumpPlan
 
 VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = range(DRIVERS)
 
@@ -44,6 +44,7 @@ class Drivers:
     ranks: np.ndarray
     turns: np.ndarray
     widening: float = 1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
+    jumps: JumpPlan | None = None
 
     @property
     def noncentral(self) -> bool:
@@ -117,15 +118,18 @@ def _rotated(model: Model, edges: np.ndarray, with_stock: bool) -> Iterator[_Dim
 
 def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
     """For each step of a typical path: the integral's part in the increment, and the chi-square's in X_end."""
-    for start, end in itertools.pairwise(edges.tolist()):
-        if model.epsilon == 0:
-            yield 0.0, 0.0
-            continue
-        nu, half = bessel_order(model), model.kappa * model.theta * (end - start) / 2
-        x, x_end = (mean_inverse_variance(model, t) for t in (start, end))
-        scale, noncentrality = (float(value) for value in transition(model, end - start))
-        mean, deviation = rough_moments(nu, min(math.log(math.sqrt(x * x_end) / scale) - half, 200.0))
-        yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality * x)
+    if model.epsilon == 0:
+        yield from [(0.0, 0.0)] * (edges.size - 1)
+        return
+    nu, x, step = (
+        bessel_order(model),
+        mean_inverse_variance(model, edges),
+        transition(model, np.diff(edges), edges[:-1]),
+    )
+    log_z = np.minimum(np.log(np.sqrt(x[:-1] * x[1:]) / step.scale) - step.reversion / 2, 200.0)
+    for own_log_z, noncentrality in zip(log_z.tolist(), (step.noncentrality * x[:-1]).tolist(), strict=True):
+        mean, deviation = rough_moments(nu, own_log_z)
+        yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality)
 
 
 def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Dimension]:

@@ -15,12 +15,13 @@ class Step(NamedTuple):
     root_noncentrality: Any  # times sqrt(X_start)
     z_octave: Any  # z = sqrt(X_start X_end) 2^(z_octave + z_offset), with z_octave whole
     z_offset: Any
-    reversion: Any  # kappa theta dt
+    reversion: Any  # the integral of kappa theta
 
 
-def steps(model: Model, dt: np.ndarray) -> Step:
-    scale, noncentrality = transition(model, dt)
-    reversion = model.kappa * model.theta * dt
+def steps(model: Model, dt: np.ndarray, start: np.ndarray | None = None) -> Step:
+    """Steps of these lengths, which follow each other from time 0 unless their starts are given."""
+    step = transition(model, dt, np.cumsum(dt) - dt if start is None else start)
+    scale, noncentrality, reversion = step.scale, step.noncentrality, step.reversion
     # z = sqrt(X_start X_end) exp(-reversion / 2) / scale, with each factor split so that none underflows.
     mantissa, exponent = np.frexp(1 / scale)
     decay = -reversion / (2 * math.log(2))

@@ -12,7 +12,7 @@ from scipy import special
 from .. import _checks as check
 from .._backends import Array, Backend, select, to_host
 from .._engine import Engine, checked_engine
-from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon
+from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
 from . import grid
 from .bessel import Argument, log_laplace, log_ratio, moments
 from .direct import DirectLaw, fourier_law
@@ -52,7 +52,8 @@ def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engin
 class IntegratedVariance:
     """The law of the integral of V over a step of length `dt`, given V at both ends.
 
-    `v_start`, `v_end` and `dt` broadcast with each other and with the argument of each method. Results are
+    The step runs from `start` to `start + dt`, in years, and uses that stretch of a theta curve. Jumps play no part.
+    `v_start`, `v_end`, `dt` and `start` broadcast with each other and with the argument of each method. Results are
     NumPy arrays, or plain numbers for scalar input. With epsilon = 0 the law is a single point.
     """
 
@@ -61,14 +62,16 @@ class IntegratedVariance:
     v_end: ArrayLike
     dt: ArrayLike
     engine: Engine | None = dataclasses.field(default=None, kw_only=True)
+    start: ArrayLike = dataclasses.field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         check.instance("model", self.model, Model)
         ends = {name: check.array(name, getattr(self, name), *VARIANCE_RANGE) for name in ("v_start", "v_end")}
         dt = check.array("dt", self.dt, check.MIN_STEP, check.MAX_TIME)
-        check.broadcast_shape(**ends, dt=dt)
-        check_horizon(self.model, "dt", float(dt.max(initial=0.0)))
-        check.store(self, **{name: check.plain(a) for name, a in {**ends, "dt": dt}.items()})
+        start = check.array("start", self.start, 0.0, check.MAX_TIME)
+        check.broadcast_shape(**ends, dt=dt, start=start)
+        check_horizon(self.model, "dt", float((start + dt).max(initial=0.0)))
+        check.store(self, **{name: check.plain(a) for name, a in {**ends, "dt": dt, "start": start}.items()})
         _first_backend(checked_engine(self.engine))
 
     def cf(self, u: ArrayLike) -> Any:
@@ -143,24 +146,28 @@ class IntegratedVariance:
         degenerate: Callable[[np.ndarray], np.ndarray],
     ) -> Any:
         """Broadcast, and hand `work` one row of points for each law, so that no law is set up twice."""
-        v_start, v_end, dt = np.broadcast_arrays(self.v_start, self.v_end, self.dt)
+        v_start, v_end, dt, start = np.broadcast_arrays(self.v_start, self.v_end, self.dt, self.start)
         shape = check.broadcast_shape(**{"v_start, v_end and dt": dt, name: points})
         if self.model.epsilon == 0:
-            return check.plain(np.asarray(degenerate(self._point_mass(np.sqrt(v_start * v_end), dt))))
+            return check.plain(np.asarray(degenerate(self._point_mass(np.sqrt(v_start * v_end), dt, start))))
         if math.prod(shape) == 0:
             return np.zeros(shape)
         sizes = (1,) * (len(shape) - dt.ndim) + dt.shape
         axes = sorted(range(len(shape)), key=lambda axis: sizes[axis] == 1)
         arranged = np.broadcast_to(points, shape).transpose(axes)
-        step = grid.steps(self.model, dt.ravel())
+        step = grid.steps(self.model, dt.ravel(), start.ravel())
         backend = _first_backend(checked_engine(self.engine))
         with backend.activate():
             z = Argument.from_host(backend, 2**step.z_offset / np.sqrt(v_start * v_end).ravel(), step.z_octave)
             result = work(z, arranged.reshape(dt.size, -1))
         return check.plain(result.reshape(arranged.shape).transpose(np.argsort(axes)))
 
-    def _point_mass(self, level: np.ndarray, dt: np.ndarray) -> np.ndarray:
+    def _point_mass(self, level: np.ndarray, dt: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The limit of the law as epsilon goes to 0."""
-        half = self.model.kappa * self.model.theta * dt / 2
-        bounded = np.minimum(half, 300.0)
-        return 2 / self.model.kappa * (np.arcsinh(level / self.model.theta * np.sinh(bounded)) + (half - bounded))
+        kappa, step = self.model.kappa, transition(self.model, dt, start)
+        if kappa == 0:
+            return level * step.memory
+        bounded = np.minimum(step.reversion / 2, 300.0)
+        return (
+            2 / kappa * (np.arcsinh(kappa / 2 * level * step.memory * np.exp(bounded)) + (step.reversion / 2 - bounded))
+        )

@@ -1,14 +1,22 @@
 """Step 4: one way of looking at a batch of paths. kernels/observer.cuh does the work, and defines each output."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend, Record
 from .._backends.layout import BY_DATE
-from .._model import Model, leverage
+from .._model import Model, carry, jumps_of, leverage
 
 Fields = dict[str, Array]  # contiguous arrays of (date, path) for the names in BY_DATE, and of (path,) for the rest
+
+
+class JumpBranch(NamedTuple):
+    """Which jumps an observer sees: those that were drawn, or else this many, of hidden sizes."""
+
+    drawn: bool = True
+    fixed: int = 0
 
 
 class Observer:
@@ -18,20 +26,32 @@ class Observer:
     """
 
     def __init__(
-        self, backend: Backend, model: Model, dates: np.ndarray, steps: np.ndarray, hidden: int, names: Iterable[str]
+        self,
+        backend: Backend,
+        model: Model,
+        dates: np.ndarray,
+        steps: np.ndarray,
+        hidden: int,
+        names: Iterable[str],
+        branch: JumpBranch,
     ) -> None:
         self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
         self._today = {"spot": model.spot, "variance": model.v0} if dates[0] == 0 else None
         self._at_once = {"final_variance": model.v0}
-        later = dates > 0
+        later, jumps = dates > 0, jumps_of(model)
+        drift = carry(model, dates[later]) - jumps.intensity * jumps._growth * dates[later]
         self.has_steps = bool(later.any())
         self.record = backend.record(
             "Observer",
-            dates=backend.records("Date", step=steps[later], carry=(model.rate - model.dividend) * dates[later]),
+            dates=backend.records("Date", step=steps[later], carry=drift),
             n_dates=int(later.sum()),
             hidden_dates=hidden,
             spot=model.spot,
             rho=leverage(model),
+            jump_mean=jumps.mean,
+            jump_volatility=jumps.volatility,
+            sees_jumps=int(branch.drawn and model.jumps is not None),
+            more_jumps=branch.fixed,
         )
 
     @property

@@ -27,12 +27,28 @@ class Track(NamedTuple):
     brownian: Array
     x: Array | None
     noise: Array | None
+    jump_count: Array | None
+    jump_scores: Array | None
+    jump_squares: Array | None
+
+    @staticmethod
+    def parts(drivers: Drivers, with_variance: bool) -> tuple[bool, ...]:
+        """Which of its arrays a run needs."""
+        jumps = drivers.jumps
+        return (
+            True,
+            True,
+            with_variance,
+            drivers.with_stock,
+            bool(jumps),
+            bool(jumps),
+            bool(jumps and jumps.with_squares),
+        )
 
     @classmethod
     def room(cls, draws: Draws, with_variance: bool) -> "Track":
-        backend, drivers = draws.backend, draws.drivers
-        wanted = True, True, with_variance, drivers.with_stock
-        return cls(*(backend.aligned(drivers.n_steps, draws.size) if each else None for each in wanted))
+        wanted, shape = cls.parts(draws.drivers, with_variance), (draws.drivers.n_steps, draws.size)
+        return cls(*(draws.backend.aligned(*shape) if each else None for each in wanted))
 
     def observe(self, observer: Observer, out: Record) -> None:
         track = observer.backend.record("Track", **self._asdict())
@@ -90,6 +106,7 @@ class FusedSampler(Sampler):
             scores=draws.record,
             table=lookups.record(self._table),
             steps=self._steps,
+            jumps=draws.jumps,
             track=self.backend.record("Track", **(track._asdict() if track else {})),
             observer=observer.record,
             out=out,
@@ -112,6 +129,11 @@ class ArraySampler(Sampler):
             track.x[:] = x
         if track.noise is not None:
             track.noise[:] = xp.cumsum(xp.sqrt(integral) * scores[:, STOCK], axis=0)
+        if track.jump_count is not None:
+            own = self.backend.record(
+                "Track", **{name: part for name, part in track._asdict().items() if "jump" in name}
+            )
+            self.backend.launch("draw_jumps", n=draws.size, scores=draws.record, jumps=draws.jumps, track=own)
         track.observe(observer, out)
 
 
@@ -156,7 +178,9 @@ class DeterministicSampler(ArraySampler):
 
     def _prepare(self) -> None:
         variance = deterministic_path(self.model, self.model.v0, self.times)[0]
-        integrals = deterministic_path(self.model, np.append(self.model.v0, variance)[:-1], self._dt)[1]
+        integrals = deterministic_path(
+            self.model, np.append(self.model.v0, variance)[:-1], self._dt, self.times - self._dt
+        )[1]
         self._columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.size)])[..., None])
 
     def _move(self, scores: Array) -> tuple[Array, Array, Array]:
@@ -173,6 +197,6 @@ def working_values(drivers: Drivers, model: Model, engine: Engine) -> int:
     shared_digits = -(-drivers.ranks.size // drivers.replicates)
     if engine.method == "interpolated" and model.epsilon:
         return shared_digits
-    per_step = 13  # scores, the three arrays of `_move`, a track, and two temporaries
+    per_step = 9 + sum(Track.parts(drivers, True))  # scores, the arrays of `_move`, two temporaries, and a track
     windows_and_tails = 64 + 4 * TAIL_NODES if model.epsilon else 0
     return shared_digits + per_step * drivers.n_steps + windows_and_tails

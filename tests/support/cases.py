@@ -3,6 +3,9 @@
 reference.json holds Fourier prices good to 1e-10, conditional CDFs good to 1e-12 and VIX values good to 1e-7.
 "paper" is the model of Baldeaux (2012); "ps2" to "ps5" are those of Kouarfate, Kouritzin and MacKay
 (arXiv 2009.09058).
+
+reference_extended.json has the same for six models with negative kappa, curves and jumps. Its Bermudans (good to about
+1e-6 of the spot), barriers and autocallables (1e-5) come from backward induction on a grid.
 """
 
 import dataclasses
@@ -14,11 +17,15 @@ import pytest
 from scipy.special import ndtr
 
 import gpu_threehalves as th
+from gpu_threehalves._model import from_plain
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 MODELS = {name: th.Model(**fields) for name, fields in REFERENCE["models"].items()}
 PAPER, PS2, PS5, WILD = (MODELS[name] for name in ("paper", "ps2", "ps5", "infinite_variance"))
+EXTENDED = json.loads(Path(__file__).with_name("reference_extended.json").read_text())
+EXTENDED_MODELS = {name: from_plain(fields) for name, fields in EXTENDED["models"].items()}
+EQUITY, NEGATIVE, LOWEST, CURVES, JUMPS, EVERYTHING = EXTENDED_MODELS.values()
 MONTHS = np.arange(1, 13) / 12
 PLAIN = {"sampler": "pseudo", "conditional": False, "control": False}
 FIELDS = ("spot", "variance", "integrated_variance")
@@ -27,8 +34,8 @@ ignore_thin_payoffs = pytest.mark.filterwarnings("ignore:few or no paths")
 changed = dataclasses.replace
 
 
-def each(section):
-    cases = REFERENCE[section]
+def each(section, reference=REFERENCE):
+    cases = reference[section]
     names = [f"{case['model']}-{case.get('maturity', case.get('dt')):.3g}" for case in cases]
     return pytest.mark.parametrize("case", cases, ids=names)
 

@@ -4,7 +4,7 @@ import sys
 
 import gpu_threehalves as th
 from support import fake_cupy
-from support.cases import PAPER, PS2, PS5, book_of_everything
+from support.cases import PAPER, PS2, PS5, book_of_everything, changed
 
 if __name__ == "__main__":
     sys.modules["cupy"] = fake_cupy
@@ -26,4 +26,10 @@ if __name__ == "__main__":
         engine = th.Engine(backend="cuda", tolerance=1e-5)
         th.price(PS5, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
     th.greeks(PS2, th.Barrier(strike=100, times=[0, 0.3, 0.5], barrier=80), 99, seed=1, replicates=3, engine=engine)
+    for method in ("interpolated", "direct"):
+        engine = th.Engine(backend="cuda", method=method, tolerance=1e-5)
+        for intensity in (0.1, 90):
+            model = changed(PS5, jumps=th.Jumps(intensity=intensity, mean=-0.01, volatility=0.02))
+            book = [th.VarianceOption(strike=0.1, maturity=1), th.Asian(strike=100, times=[0.5, 1])]
+            th.price(model, book, 99, seed=1, replicates=3, engine=engine)
     print(*{launch.name for launch in fake_cupy.state.launches if not launch.name.startswith("cupy_")})

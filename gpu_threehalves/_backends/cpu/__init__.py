@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 from ..base import Backend, Record
-from ..sources import Signature
+from ..sources import Signature, host_signatures
 from . import loader
 
 
@@ -44,6 +44,9 @@ class CpuBackend(Backend):
         if array.size and array.flags.writeable:  # several times quicker than the general way
             return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
         return array.ctypes.data
+
+    def _signature(self, kernel: str) -> Signature:
+        return host_signatures().get(kernel) or super()._signature(kernel)
 
     def _owns(self, array: Any) -> bool:
         return isinstance(array, np.ndarray)

@@ -6,14 +6,15 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
-from ..sources import Signature
+from ..sources import HOST, Signature
 from . import target
 from .records import numba_type
 
 
 def optimised_module(signature: Signature) -> Any:
     """LLVM code whose only export is a C function with the name and parameters of the CUDA kernel."""
-    twin = getattr(importlib.import_module(f"{__package__}.twins.{signature.module}"), signature.name)
+    module_name = f"routines.{signature.name}" if signature.module == HOST else f"twins.{signature.module}"
+    twin = getattr(importlib.import_module(f"{__package__}.{module_name}"), signature.name)
     kinds = map(numba_type, signature.parameters)
     compiled = numba.cfunc(numba.void(*kinds), error_model="numpy")(twin)
 

@@ -14,6 +14,9 @@ class State(NamedTuple):
     integral: Pointer
     brownian: Pointer
     noise: Pointer
+    jump_count: Pointer
+    jump_scores: Pointer
+    jump_squares: Pointer
 
 
 # The rows of a watch.
@@ -30,6 +33,11 @@ def start_watch(watch: Pointer, count: int) -> None:
     fill(shifted(watch, _MINIMUM), count, 1e300)
 
 
+@stage
+def seen(observer: Record, row: Pointer, j: int, count: int) -> Lanes:
+    return load(row, j, count - j) if observer.sees_jumps and given(row) else reals(0.0)
+
+
 @routine
 def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry: float, count: int) -> None:
     rho = observer.rho
@@ -38,12 +46,19 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
     for j in range(0, count, LANES):
         integral = load(state.integral, j, count - j)
         forward = fma(rho, load(state.brownian, j, count - j), fma(-0.5 * rho * rho, integral, carry))
-        noise = -0.5 * share * integral
+        own_variance = share * integral
+        noise = -0.5 * own_variance
         if given(state.noise):
             noise = fma(root_share, load(state.noise, j, count - j), noise)
+        if observer.sees_jumps or observer.more_jumps > 0.0:
+            jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
+            variance = jumps * (observer.jump_volatility * observer.jump_volatility)
+            forward += fma(jumps, observer.jump_mean, 0.5 * variance)
+            noise += fma(observer.jump_volatility, seen(observer, state.jump_scores, j, count), -0.5 * variance)
+            own_variance += variance
         if date < observer.hidden_dates:
             keep(watch, _REMOVED + j, noise)
-            keep(watch, _HIDDEN + j, share * integral)
+            keep(watch, _HIDDEN + j, own_variance)
         keep(watch, _LOG_PRICE + j, forward + (noise - read(watch, _REMOVED + j)))
 
 
@@ -99,6 +114,14 @@ def observe(
 ) -> None:
     log_prices(observer, watch, state, date, carry, count)
     gather_statistics(observer, out, watch, date, count)
+    if date == 0 and given(out.first_jump_count):
+        for j in range(0, count, LANES):
+            store(
+                out.first_jump_count,
+                at + j,
+                seen(observer, state.jump_count, j, count) + observer.more_jumps,
+                count - j,
+            )
     if out.stride:
         write_date(observer, out, watch, state, date * out.stride + at, count)
 
@@ -121,6 +144,17 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.hidden, i, hidden, left)
         write(out.geometric_hidden, i, geometric_hidden, left)
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
+        jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
+        write(out.jump_count, i, jumps, left)
+        if given(out.quadratic_variation):
+            mean, volatility, scores, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
+            if not observer.hidden_dates:
+                scores, squares = (
+                    seen(observer, state.jump_scores, j, count),
+                    seen(observer, state.jump_squares, j, count),
+                )
+            squared = mean * fma(mean, jumps, 2.0 * volatility * scores) + volatility * volatility * squares
+            store(out.quadratic_variation, i, load(state.integral, j, left) + squared, left)
         if given(out.final_variance):
             store(out.final_variance, i, 1.0 / load(state.x, j, left), left)
         write(out.final_integral, i, load(state.integral, j, left), left)

@@ -9,25 +9,33 @@ import math
 from numba import int64
 
 from ...layout import DRIVERS, VARIANCE_CELLS
-from ..cells import cell_1d
+from ..cells import PLACES_ROOM, cell_1d
 from ..elementary import log, quick_sqrt
 from ..lanes import LANES, Pointer, fma, lane, reals, routine, stage
 from ..memory import fill, given, keep, load, prefetch, read, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
+from .jumps import jump
 from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
 from .scores import DRAWER_ROOM, Block, StepScores, block_at, copy_row, step_scores
 from .tables import locate_in, root_quantiles, score_position
 
 # The rows of a block's state: those of `State`, then log X, and what one stage of a step hands to the next.
-_X, _INTEGRAL, _BROWNIAN, _NOISE, _LOG_X, _Z_OFFSET, _FALL, _SCALED, _STATE_ROOM = (BLOCK * row for row in range(9))
+_X, _INTEGRAL, _BROWNIAN, _NOISE, _JUMP_COUNT, _JUMP_SCORES, _JUMP_SQUARES = (BLOCK * row for row in range(7))
+_LOG_X, _Z_OFFSET, _FALL, _SCALED, _STATE_ROOM = (BLOCK * row for row in range(7, 12))
+
+
+@stage
+def state_in(rows: Pointer) -> State:
+    diffusion = shifted(rows, _X), shifted(rows, _INTEGRAL), shifted(rows, _BROWNIAN), shifted(rows, _NOISE)
+    return State(*diffusion, shifted(rows, _JUMP_COUNT), shifted(rows, _JUMP_SCORES), shifted(rows, _JUMP_SQUARES))
 
 
 @routine
 def start_paths(rows: Pointer, count: int, v0: float) -> None:
     fill(shifted(rows, _X), count, 1.0 / v0)
     fill(shifted(rows, _LOG_X), count, lane(log(reals(1.0 / v0)), 0))
-    for row in (_INTEGRAL, _BROWNIAN, _NOISE):
+    for row in range(_INTEGRAL, _LOG_X, BLOCK):
         fill(shifted(rows, row), count, 0.0)
 
 
@@ -96,8 +104,15 @@ def row_or_null(array: Pointer, at: int) -> Pointer:
 
 @stage
 def tracked(track: Record, at: int) -> State:
-    x, noise = row_or_null(track.x, at), row_or_null(track.noise, at)
-    return State(x, shifted(track.integral, at), shifted(track.brownian, at), noise)
+    return State(
+        row_or_null(track.x, at),
+        row_or_null(track.integral, at),
+        row_or_null(track.brownian, at),
+        row_or_null(track.noise, at),
+        row_or_null(track.jump_count, at),
+        row_or_null(track.jump_scores, at),
+        row_or_null(track.jump_squares, at),
+    )
 
 
 @routine
@@ -108,10 +123,10 @@ def save_state(state: State, target: State, count: int) -> None:
 
 
 def advance_paths(
-    n: int, scores: Record, table: Record, steps: Record, track: Record, observer: Record, out: Record
+    n: int, scores: Record, table: Record, steps: Record, jumps: Record, track: Record, observer: Record, out: Record
 ) -> None:
     room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(_STATE_ROOM), stack_room(WATCH_ROOM), 0
-    state = State(shifted(rows, _X), shifted(rows, _INTEGRAL), shifted(rows, _BROWNIAN), shifted(rows, _NOISE))
+    state = state_in(rows)
     while at < n:
         block, d, top, date = block_at(scores, n, at), 0, 0, 0
         start_paths(rows, block.size, steps.v0)
@@ -124,6 +139,8 @@ def advance_paths(
             log_changes(rows, block.size, step)
             integrals(rows, block.size, step, table, s.integral, room)
             accumulate(rows, block.size, steps, step, s.stock, scores.with_stock)
+            if given(jumps.each):
+                jump(jumps, scores, block, k, state, room)
             if given(track.integral):
                 save_state(state, tracked(track, k * n + at), block.size)
             while date < observer.n_dates and item(observer.dates, date).step == k:
@@ -148,3 +165,14 @@ def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
             observe(observer, out, watch, state, j, date.carry, at, count)
             if j == observer.n_dates - 1:
                 conclude(observer, out, watch, state, at, count)
+
+
+def draw_jumps(n: int, scores: Record, jumps: Record, track: Record) -> None:
+    places, rows, at = stack_room(PLACES_ROOM), stack_room(_STATE_ROOM), 0
+    while at < n:
+        block = block_at(scores, n, at)
+        start_paths(rows, block.size, 1.0)
+        for k in range(scores.n_steps):
+            jump(jumps, scores, block, k, state_in(rows), places)
+            save_state(state_in(rows), tracked(track, k * n + at), block.size)
+        at += block.size

@@ -18,7 +18,7 @@ from ..lanes import (
 )
 from ..memory import keep, read, shifted
 
-PATH_STREAM, SCRAMBLE_STREAM = 0, 1
+PATH_STREAM, SCRAMBLE_STREAM, JUMP_STREAM = 0, 1, 2
 _LOW = 0xFFFFFFFF
 _ONE = 0x3FF0000000000000
 

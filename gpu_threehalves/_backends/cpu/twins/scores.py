@@ -101,10 +101,10 @@ def first_paths(scores: Record, block: Block) -> Lanes:
 
 
 @routine
-def pseudo_words(scores: Record, block: Block, slot: int, first: Pointer, second: Pointer) -> None:
+def pseudo_words(scores: Record, block: Block, slot: int, stream: int, first: Pointer, second: Pointer) -> None:
     paths = first_paths(scores, block)
     for j in range(0, block.size, LANES):
-        words = philox(scores.seed, paths, slot, PATH_STREAM)
+        words = philox(scores.seed, paths, slot, stream)
         store(first, j, words[0], LANES)
         store(second, j, words[1], LANES)
         paths += LANES * int64(scores.replicates)
@@ -120,7 +120,7 @@ def next_score(scores: Record, block: Block, room: Pointer, d: int, out: Pointer
             store(out, j, from_bits(scramble(load(digits, j, block.size - j), key[0], key[1])), LANES)
     else:
         slot = int64(key[0])
-        pseudo_words(scores, block, slot >> 1, words if slot & 1 else out, out if slot & 1 else words)
+        pseudo_words(scores, block, slot >> 1, PATH_STREAM, words if slot & 1 else out, out if slot & 1 else words)
     normal_scores(scores.normal, block.size, out, room)
 
 
@@ -184,8 +184,8 @@ def noncentral_scores(scores: Record, block: Block, room: Pointer) -> None:
 @routine
 def pseudo_scores(scores: Record, block: Block, room: Pointer, k: int) -> None:
     s = rows_of(room, 0)
-    pseudo_words(scores, block, 2 * k, s.variance, s.chi_square)
-    pseudo_words(scores, block, 2 * k + 1, s.integral, s.stock)
+    pseudo_words(scores, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
+    pseudo_words(scores, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
     for words in (s.variance, s.chi_square, s.integral):
         normal_scores(scores.normal, block.size, words, room)
     if scores.with_stock:

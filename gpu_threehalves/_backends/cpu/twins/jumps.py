@@ -1,0 +1,50 @@
+"""Twin of kernels/jumps.cuh."""
+
+from numba import int64
+
+from ..elementary import as_integer, quick_sqrt
+from ..lanes import LANES, Pointer, any_lane, as_bits, fma, from_bits, largest, maximum, reals, routine, where
+from ..memory import keep, read, shifted, stack_room
+from ..records import Record, item
+from ..target import BLOCK
+from .observer import State
+from .random import JUMP_STREAM, normal_scores
+from .scores import Block, pseudo_words
+
+
+@routine
+def draw_counts(law: Record, step: Record, size: int, so_far: Pointer, row: Pointer) -> int:
+    """Turn a row of random words into counts, and return the largest."""
+    exceeds, most = shifted(law.tails, int64(step.at_mode)), reals(0.0)
+    for j in range(0, size, LANES):
+        tail = from_bits(as_bits(read(row, j)) >> 12 | 0x3FF0000000000000) - (1.0 - 2.0**-53)
+        if law.at_least_one:
+            tail = where(read(so_far, j) > 0.0, tail, tail * step.chance)
+        count, beyond = reals(step.mode), 0
+        while any_lane(tail < exceeds[beyond]):
+            count, beyond = where(tail < exceeds[beyond], count + 1.0, count), beyond + 1
+        beyond = -1
+        while step.mode and any_lane(tail >= exceeds[beyond]):
+            count, beyond = where(tail >= exceeds[beyond], count - 1.0, count), beyond - 1
+        keep(row, j, count)
+        most = maximum(most, count)
+    return largest(as_integer(most))
+
+
+@routine
+def jump(law: Record, scores: Record, block: Block, k: int, state: State, places: Pointer) -> None:
+    counts, normals, spare = stack_room(BLOCK), stack_room(BLOCK), stack_room(BLOCK)
+    pseudo_words(scores, block, k, JUMP_STREAM, counts, normals)
+    most = draw_counts(law, item(law.each, k), block.size, state.jump_count, counts)
+    for number in range(most if law.with_squares else min(most, 1)):
+        if number:
+            pseudo_words(scores, block, k, JUMP_STREAM + number, normals, spare)
+        normal_scores(scores.normal, block.size, normals, places)
+        for j in range(0, block.size, LANES):
+            count = read(counts, j)
+            score = where(count > number, read(normals, j), 0.0)
+            if not number:
+                keep(state.jump_count, j, read(state.jump_count, j) + count)
+                keep(state.jump_scores, j, fma(quick_sqrt(maximum(count, 1.0)), score, read(state.jump_scores, j)))
+            if law.with_squares:
+                keep(state.jump_squares, j, fma(score, score, read(state.jump_squares, j)))

@@ -1,0 +1,79 @@
+"""Parameters that change with time."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+
+MAX_PIECES = 10_000
+
+
+def _columns(times: ArrayLike, name: str, values: ArrayLike) -> tuple[tuple[float, ...], np.ndarray]:
+    knots, numbers = check.dates("times", times), np.atleast_1d(check.array(name, values))
+    if knots[0] == 0:
+        raise ValueError(
+            "times must start after 0, since each is the end of a piece: drop the first time and its value"
+        )
+    if numbers.shape != (len(knots),):
+        raise ValueError(f"{name} must hold one number for each of the {len(knots)} times, not {numbers.size}")
+    if len(knots) > MAX_PIECES:
+        raise ValueError(f"times must hold at most {MAX_PIECES:,} dates, not {len(knots):,}: merge some pieces")
+    return knots, numbers
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Curve:
+    """A parameter that is constant in pieces: `values[i]` holds up to `times[i]`, and the last goes on for ever.
+
+    Times are in years. A curve can stand for a model's `theta`, `rate` or `dividend`.
+
+    >>> th.Curve(times=[0.25, 1], values=[0.05, 0.02])
+    Curve(times=(0.25, 1.0), values=(0.05, 0.02))
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        knots, numbers = _columns(times, "values", values)
+        check.store(self, times=knots, values=tuple(numbers.tolist()))
+
+    @classmethod
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Curve":
+        """The forward rates whose discount factor at `times[i]` is exp(-rates[i] times[i])."""
+        knots, zero = _columns(times, "rates", rates)
+        return cls(knots, np.diff(zero * knots, prepend=0.0) / np.diff(knots, prepend=0.0))
+
+
+class Pieces(NamedTuple):
+    """A number or a curve, in one form. The last piece has no end."""
+
+    starts: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, parameter: float | Curve) -> "Pieces":
+        if isinstance(parameter, Curve):
+            return cls(np.array([0.0, *parameter.times[:-1]]), np.array(parameter.values))
+        return cls(np.zeros(1), np.array([parameter]))
+
+    def lengths(self, start: ArrayLike, span: ArrayLike) -> np.ndarray:
+        """How much of each piece lies within `span` from `start`, along a new last axis."""
+        start, span = np.broadcast_arrays(np.asarray(start)[..., None], np.asarray(span)[..., None])
+        return np.diff(np.clip(np.append(self.starts, np.inf) - start, 0.0, span))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """The values just after these times."""
+        return self.values[np.searchsorted(self.starts, times, side="right") - 1]
+
+
+def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
+    """From time 0."""
+    if not isinstance(parameter, Curve):
+        return parameter * np.asarray(years)
+    starts, values = Pieces.of(parameter)
+    piece = np.searchsorted(starts, years, side="right") - 1
+    return np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))[piece] + values[piece] * (years - starts[piece])

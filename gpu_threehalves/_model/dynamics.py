@@ -1,0 +1,119 @@
+"""What follows from a model's parameters in closed form."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .curve import Pieces, integral
+from .jumps import jumps_of
+from .parameters import Model
+
+_MOST_EXPONENT = 300  # exp of twice this is still a float64
+_MOST_DECAY = 100  # the product of two values of 1 / V must stay a float64
+_MOST_JUMPS = 1e6
+
+
+def check_horizon(model: Model, name: str, years: float) -> None:
+    """Refuse a span of time over which the model leaves the range of float64."""
+    starts = np.concatenate([Pieces.of(each).starts for each in (model.theta, model.rate, model.dividend)])
+    knots = np.unique(np.minimum(np.append(starts, years), years))
+    reversion = model.kappa * integral(model.theta, knots)
+    rate, dividend = integral(model.rate, knots), integral(model.dividend, knots)
+    if reversion.max() > 1e6:
+        raise ValueError(f"kappa * theta * {name} must be at most 1e6: shorten {name} or lower kappa")
+    if (np.maximum.accumulate(reversion) - reversion).max() > _MOST_DECAY:
+        raise ValueError(
+            f"theta drives the variance below what float64 holds within {name} = {years:g}, as kappa * theta is far "
+            f"below 0 for too long: raise those pieces, or end the curve with one of kappa's sign"
+        )
+    if np.abs([rate, dividend, rate - dividend]).max() > _MOST_EXPONENT:
+        raise ValueError(f"rate and dividend overflow over {name} = {years:g}: give them as decimals, 0.05 for 5%")
+    if jumps_of(model).intensity * years > _MOST_JUMPS:
+        raise ValueError(f"intensity * {name} must be at most {_MOST_JUMPS:g}: shorten {name} or lower the intensity")
+
+
+def bessel_order(model: Model) -> float:
+    """nu. The process X = 1 / V has 2 nu + 2 degrees of freedom."""
+    return 1 + 2 * model.kappa / model.epsilon**2
+
+
+def leverage(model: Model) -> float:
+    """The correlation that matters: none, when the variance is not random."""
+    return model.rho if model.epsilon else 0.0
+
+
+def discount(model: Model, years: ArrayLike) -> np.ndarray:
+    return np.exp(-integral(model.rate, years))
+
+
+def carry(model: Model, years: ArrayLike) -> np.ndarray:
+    """log(forward / spot)."""
+    return integral(model.rate, years) - integral(model.dividend, years)
+
+
+def forward(model: Model, years: ArrayLike) -> np.ndarray:
+    """The forward price, which is E[S] if the stock is a martingale."""
+    return model.spot * np.exp(carry(model, years))
+
+
+class Transition(NamedTuple):
+    """All that theta does to a step, across any number of its pieces (Carr and Sun, 2007).
+
+    With A(t) the integral of kappa theta from the step's start, X_end is epsilon^2 memory / 4 times a noncentral
+    chi-square, and its mean is X_start exp(-reversion) + (kappa + epsilon^2) memory.
+    """
+
+    reversion: np.ndarray  # A(dt)
+    memory: np.ndarray  # the integral over the step of exp(A(s) - A(dt))
+    scale: np.ndarray  # epsilon^2 memory / 4
+
+    @property
+    def noncentrality(self) -> np.ndarray:
+        """For each unit of X_start."""
+        return np.exp(-self.reversion) / self.scale
+
+
+def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
+    pieces = Pieces.of(model.theta)
+    lengths = pieces.lengths(start, dt)
+    parts = model.kappa * pieces.values * lengths
+    onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end
+    later = np.concatenate([onwards[..., 1:], np.zeros((*parts.shape[:-1], 1))], axis=-1)
+    memory = (lengths * special.exprel(-parts) * np.exp(-later)).sum(axis=-1)
+    return Transition(onwards[..., 0], memory, model.epsilon**2 * memory / 4)
+
+
+def log_poisson_mean(model: Model, years: ArrayLike, start: ArrayLike = 0.0) -> np.ndarray:
+    """log y, for y half the noncentrality of X at the horizon. The stock's law depends on v0, theta and time only so.
+
+    From a later start, it is for a variance that is then v0 again.
+    """
+    step = transition(model, years, start)
+    return -step.reversion - np.log(2 * step.scale * model.v0)
+
+
+def deterministic_path(
+    model: Model, v0: ArrayLike, years: ArrayLike, start: ArrayLike = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance and its integral when epsilon is 0, `years` after it was v0 at `start`."""
+    reversion, memory, _ = transition(model, years, start)
+    variance = 1 / (np.exp(-reversion) / v0 + model.kappa * memory)
+    if model.kappa == 0:
+        return variance, memory * v0
+    bounded = np.minimum(reversion, 2 * _MOST_EXPONENT)
+    return variance, (np.log1p(model.kappa * memory * v0 * np.exp(bounded)) + (reversion - bounded)) / model.kappa
+
+
+def is_martingale(model: Model) -> bool:
+    return model.kappa + model.epsilon**2 / 2 >= model.rho * model.epsilon
+
+
+def has_moment(model: Model, power: float) -> bool:
+    """Whether E[S^power] is finite, for power > 1. Neither the horizon, nor theta, nor lognormal jumps matter."""
+    if model.epsilon == 0:
+        return True
+    m = 0.5 + (model.kappa - power * model.rho * model.epsilon) / model.epsilon**2
+    return m >= 0 and m >= math.sqrt(power * (power - 1)) / model.epsilon

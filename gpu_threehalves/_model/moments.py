@@ -1,0 +1,39 @@
+"""The means of the variance, of its inverse and of its integral."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .dynamics import bessel_order, deterministic_path, log_poisson_mean, transition
+from .parameters import Model
+
+_SPACING = 0.25  # the integrand is analytic in a strip of half-width pi / 2, so the sum's error is exp(-39)
+
+
+def mean_inverse_variance(model: Model, years: ArrayLike) -> np.ndarray:
+    step = transition(model, years)
+    return np.exp(-step.reversion) / model.v0 + (model.kappa + model.epsilon**2) * step.memory
+
+
+def mean_integrated_variance(model: Model, years: float, v0: float | np.ndarray) -> np.ndarray:
+    """E[integral of V over `years`], from each starting variance."""
+    if model.epsilon == 0 or years == 0:
+        return deterministic_path(model, v0, years)[1]
+    log_y = log_poisson_mean(model, years) + np.log(model.v0 / np.asarray(v0))
+    return scaled_mean_integral(bessel_order(model), log_y) / (model.kappa + model.epsilon**2 / 2)
+
+
+def scaled_mean_integral(nu: float, log_y: np.ndarray) -> np.ndarray:
+    """(kappa + epsilon^2 / 2) E[I], for y half the noncentrality.
+
+    The Brownian integral of step 3 has mean zero, and E[log X] is a Poisson average of digammas. That gives, free of
+    cancellation, E1(y) + the integral over (0, 1) of exp(-y t) (1 - (1 - t)^nu) / t. It is summed by the trapezoidal
+    rule in logit t.
+    """
+    y = np.exp(log_y)
+    logit = np.arange(-max(math.log(nu), float(log_y.max())) - 37, 37, _SPACING)
+    weights = _SPACING * special.expit(-logit) * -np.expm1(nu * special.log_expit(-logit))
+    body = np.einsum("...j,j->...", np.exp(-y[..., None] * special.expit(logit)), weights)
+    return body + np.where(log_y < -40, -np.euler_gamma - log_y, special.exp1(np.maximum(y, 1e-20)))

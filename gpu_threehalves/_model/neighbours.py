@@ -1,0 +1,70 @@
+"""Models made from another. They are for internal use, and may lie a little outside the ranges open to users."""
+
+import copy
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import _checks as check
+from .curve import Curve, Pieces
+from .jumps import NO_JUMPS
+from .parameters import Model
+
+_Frozen = TypeVar("_Frozen")
+
+
+def _with(frozen: _Frozen, **fields: Any) -> _Frozen:
+    changed = copy.copy(frozen)
+    check.store(changed, **fields)
+    return changed
+
+
+def variance_part(model: Model) -> Model:
+    """The model with all that does not move the variance taken out."""
+    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None)
+
+
+def vix_part(model: Model, years: float) -> Model:
+    """All that decides how the VIX at that time follows from the variance."""
+    return _with(after(variance_part(model), years), v0=1.0, jumps=model.jumps)
+
+
+def with_unit_spot(model: Model) -> Model:
+    return _with(model, spot=1.0)
+
+
+def bumped(model: Model, **changes: float) -> Model:
+    """With these amounts added: to all of a curve, and to the jumps for names such as jump_mean."""
+    for name, change in changes.items():
+        if name.startswith("jump_"):
+            jumps, name = model.jumps or NO_JUMPS, name.removeprefix("jump_")
+            model = _with(model, jumps=_with(jumps, **{name: getattr(jumps, name) + change}))
+        elif isinstance(value := getattr(model, name), Curve):
+            model = _with(model, **{name: _with(value, values=tuple(each + change for each in value.values))})
+        else:
+            model = _with(model, **{name: value + change})
+    return model
+
+
+def size_of(model: Model, name: str) -> float:
+    """The largest magnitude that a parameter takes."""
+    return float(np.abs(Pieces.of(getattr(model, name)).values).max())
+
+
+def after(model: Model, years: float) -> Model:
+    """The same parameters seen from a later day, on which the knots of each curve have come closer."""
+    curves = {name: value for name, value in vars(model).items() if isinstance(value, Curve)}
+    for name, curve in curves.items():
+        first = min(int(np.searchsorted(curve.times, years, side="right")), len(curve.times) - 1)
+        curves[name] = _with(curve, times=tuple(t - years for t in curve.times[first:]), values=curve.values[first:])
+    return _with(model, **curves)
+
+
+def undiscounted(model: Model) -> Model:
+    """With the same forwards and no interest."""
+    if not (isinstance(model.rate, Curve) or isinstance(model.dividend, Curve)):
+        return _with(model, rate=0.0, dividend=model.dividend - model.rate)
+    rate, dividend = Pieces.of(model.rate), Pieces.of(model.dividend)
+    starts = np.union1d(rate.starts, dividend.starts)
+    times, values = (*starts[1:].tolist(), check.MAX_TIME), tuple((dividend.at(starts) - rate.at(starts)).tolist())
+    return _with(model, rate=0.0, dividend=_with(Curve([1], [0]), times=times, values=values))

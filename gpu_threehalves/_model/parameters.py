@@ -1,0 +1,85 @@
+"""The model's parameters, and their ranges."""
+
+import dataclasses
+from typing import Any
+
+from .. import _checks as check
+from .curve import Curve
+from .jumps import Jumps
+
+VARIANCE_RANGE = (1e-12, 1e8)
+MIN_EPSILON = 1e-6
+LOWEST_ORDER = 0.1  # of nu
+_RANGES = {
+    "spot": (1e-100, 1e100),
+    "v0": VARIANCE_RANGE,
+    "kappa": (-1e6, 1e6),
+    "theta": (-VARIANCE_RANGE[1], VARIANCE_RANGE[1]),
+    "epsilon": (0.0, 1e3),
+    "rho": (-1.0, 1.0),
+    "rate": (-10.0, 10.0),
+    "dividend": (-10.0, 10.0),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Model:
+    """The 3/2 model under the pricing measure::
+
+        dS = (rate - dividend) S dt + sqrt(V) S dB + jumps
+        dV = kappa V (theta - V) dt + epsilon V^(3/2) dW,    dB dW = rho dt
+
+    Time is in years, and `v0` and `theta` are variances. `rate` and `dividend` are continuously compounded. `theta`,
+    `rate` and `dividend` may each be a `Curve`, and `jumps` is `Jumps` or None. `kappa` may be negative, down to
+    -0.45 epsilon^2; a constant `theta` has its sign.
+
+    >>> th.Model(spot=100, v0=0.0243, kappa=-81, theta=-0.035, epsilon=17, rho=-0.78, rate=0.045).kappa
+    -81.0
+    """
+
+    spot: float
+    v0: float
+    kappa: float
+    theta: float | Curve
+    epsilon: float
+    rho: float
+    rate: float | Curve = 0.0
+    dividend: float | Curve = 0.0
+    jumps: Jumps | None = None
+
+    def __post_init__(self) -> None:
+        check.store(self, **{name: _checked(name, getattr(self, name)) for name in _RANGES})
+        if 0 < self.epsilon < MIN_EPSILON:
+            raise ValueError(
+                f"epsilon must be 0 or at least {MIN_EPSILON:g}, not {self.epsilon:g}: "
+                f"use epsilon=0 for deterministic variance"
+            )
+        self._check_signs()
+        if self.jumps is None:
+            del vars(self)["jumps"]  # so that `vars` of a model without jumps holds numbers and curves alone
+        elif not isinstance(self.jumps, Jumps):
+            raise ValueError(f"jumps must be Jumps(intensity=, mean=, volatility=) or None, not {self.jumps!r:.60}")
+
+    def _check_signs(self) -> None:
+        lowest = (LOWEST_ORDER - 1) * self.epsilon**2 / 2
+        if self.kappa < lowest * (1 + 1e-12):
+            raise ValueError(
+                f"kappa must be at least -0.45 epsilon^2 = {lowest + 0:g}, not {self.kappa:g}. That keeps "
+                f"nu = 1 + 2 kappa / epsilon^2 at {LOWEST_ORDER:g} or more: the variance explodes at nu = 0, and close "
+                f"to that its tail is too heavy to tabulate. Raise kappa or epsilon"
+            )
+        if not isinstance(self.theta, Curve) and (self.theta * self.kappa < 0 or abs(self.theta) < VARIANCE_RANGE[0]):
+            raise ValueError(
+                f"theta must have the sign of kappa={self.kappa:g}, and a size of at least {VARIANCE_RANGE[0]:g}, not "
+                f"{self.theta:g}: otherwise the variance dies away. Only a Curve may have pieces of 0 or of either sign"
+            )
+
+
+def _checked(name: str, value: Any) -> float | Curve:
+    if isinstance(value, Curve) and name in ("theta", "rate", "dividend"):
+        check.array(name, value.values, *_RANGES[name])
+        return value
+    return check.number(name, value, *_RANGES[name])
+
+
+PAPER_MODEL = Model(spot=1, v0=1, kappa=2, theta=1.5, epsilon=0.2, rho=-0.5, rate=0.05)

@@ -1,0 +1,75 @@
+"""The transform of the log price at one maturity (Carr and Sun, 2007), for many maturities and models at once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._backends import CPU
+from .dynamics import bessel_order, deterministic_path, log_poisson_mean
+from .jumps import jumps_of, merton_exponent
+from .parameters import Model
+
+
+class Slices(NamedTuple):
+    """All that the law of S / forward depends on, with one entry in each array for each law."""
+
+    nu: np.ndarray
+    epsilon: np.ndarray  # 0 in all of them, or in none
+    rho: np.ndarray
+    log_y: np.ndarray  # see `log_poisson_mean`; with epsilon = 0, the log of the integrated variance
+    jump_count: np.ndarray  # expected up to the maturity
+    jump_mean: np.ndarray
+    jump_volatility: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, maturities: ArrayLike) -> "Slices":
+        years, jumps = np.atleast_1d(maturities), jumps_of(model)
+        if model.epsilon:
+            nu, log_y = bessel_order(model), log_poisson_mean(model, years)
+        else:
+            nu, log_y = 0.0, np.log(deterministic_path(model, model.v0, years)[1])
+        return cls.broadcast(nu, model.epsilon, model.rho, log_y, jumps.intensity * years, jumps.mean, jumps.volatility)
+
+    @classmethod
+    def broadcast(cls, *columns: ArrayLike) -> "Slices":
+        return cls(*(np.array(column, dtype=np.float64).ravel() for column in np.broadcast_arrays(*columns)))
+
+    def select(self, index: Any) -> "Slices":
+        return Slices(*(column[index] for column in self))
+
+    def strip(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range of real s over which E[S^s] is finite. It ends at 1 if the stock is no martingale."""
+        if not self.epsilon.any():
+            return np.full(self.nu.shape, -np.inf), np.full(self.nu.shape, np.inf)
+        # Its ends are the roots of constant + 2 slope s - curve s^2, the square of `root` in the formula.
+        half = self.nu * self.epsilon / 2
+        constant, slope, curve = half**2, 0.5 - half * self.rho, (1 - self.rho) * (1 + self.rho)
+        far = np.abs(slope) + np.sqrt(slope**2 + constant * curve)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            distant, near = np.where(curve > 0, far / curve, np.inf), constant / far
+        low, high = np.where(slope > 0, -near, -distant), np.where(slope > 0, distant, near)
+        return low, np.where(half >= self.rho, high, 1.0)
+
+    def diffusion(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E[(S / forward)^s] without the jumps, as exp(first) * second. `s` has a row for each law."""
+        if not self.epsilon.any():
+            exponent = s * (s - 1) * (np.exp(self.log_y)[:, None] / 2)
+            return exponent.real, np.exp(1j * exponent.imag)
+        laws = CPU.records("Diffusion", nu=self.nu, epsilon=self.epsilon, rho=self.rho, log_y=self.log_y)
+        out, parts = np.empty((3, *s.shape)), np.array([s.real, s.imag], order="C")
+        CPU.launch("diffusion_moments", n=s.size, columns=s.shape[1], laws=laws, s=parts, out=out)
+        return out[0], out[1] + 1j * out[2]
+
+    def jump_exponent(self, s: np.ndarray) -> np.ndarray:
+        return merton_exponent(self.jump_count[:, None], self.jump_mean[:, None], self.jump_volatility[:, None], s)
+
+    def moments(self, s: np.ndarray, log_unit: np.ndarray | float = 0.0) -> np.ndarray:
+        """E[(S / forward)^s] / exp(log_unit), for complex s within the strip, with a row for each law."""
+        log_size, value = self.diffusion(s)
+        return value * np.exp(log_size - log_unit + (self.jump_exponent(s) if self.jump_count.any() else 0.0))
+
+
+def moment(model: Model, years: float, s: np.ndarray) -> np.ndarray:
+    """E[(S / forward)^s], for a flat array of complex s."""
+    return Slices.of(model, years).moments(s[None, :])[0]

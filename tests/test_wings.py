@@ -1,0 +1,87 @@
+"""The formula far from the money."""
+
+import mpmath
+import numpy as np
+import pytest
+from support.cases import EVERYTHING, LOWEST, PAPER, PS2, PS5, changed
+
+import gpu_threehalves as th
+
+
+def by_mpmath(model, strike, years, line):
+    """The option out of the money, from the confluent function along Re s = line. The model has no rates."""
+    with mpmath.workdps(30):
+        kappa, theta, epsilon, rho, v0 = map(mpmath.mpf, (model.kappa, model.theta, model.epsilon, model.rho, model.v0))
+        y, k = (
+            2 * kappa * theta / (epsilon**2 * v0 * mpmath.expm1(kappa * theta * years)),
+            mpmath.log(strike / model.spot),
+        )
+
+        def integrand(u):
+            s = line + 1j * u
+            p = 0.5 + (kappa - rho * epsilon * s) / epsilon**2
+            a = mpmath.sqrt(p**2 + s * (1 - s) / epsilon**2) - p
+            b = 2 * (a + p) + 1
+            moment = mpmath.gamma(b - a) / mpmath.gamma(b) * y**a * mpmath.hyp1f1(a, b, -y)
+            return (moment * mpmath.exp((1 - s) * k) / (s * (s - 1))).real
+
+        step = abs(line) / 12  # the trapezoidal rule, whose error falls as exp(-2 pi clearance / step)
+        return float(
+            model.spot * step / mpmath.pi * (integrand(0) / 2 + sum(integrand(step * j) for j in range(1, 150)))
+        )
+
+
+def test_the_seven_day_call_at_130():
+    call = th.European(strike=130, maturity=7 / 365)
+    price = th.analytic_price(PS5, call)
+    assert price == pytest.approx(6.4666e-22, rel=1e-5, abs=0)
+    assert th.implied_volatility(PS5, call, price) == pytest.approx(0.200811, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "strike", "years", "line"),
+    [
+        (PS5, 115, 7 / 365, 170),
+        (PS5, 128, 7 / 365, 320),
+        (changed(PAPER, rate=0), 40, 0.25, 18),
+        (changed(PAPER, rate=0), 0.02, 0.25, -11),
+    ],
+)
+def test_six_digits_against_mpmath(model, strike, years, line):
+    kind = "call" if line > 0 else "put"
+    found = th.analytic_price(model, th.European(strike=[model.spot, strike], maturity=years, kind=kind))[1]
+    assert found < 1e-7 * model.spot
+    assert found == pytest.approx(by_mpmath(model, strike, years, line), rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("years", [1e-4, 7 / 365, 2])
+@pytest.mark.parametrize(
+    "model",
+    [
+        PS2,
+        PS5,
+        PAPER,
+        LOWEST,
+        EVERYTHING,
+        changed(PS2, rho=-1),
+        changed(PAPER, epsilon=0),
+        changed(PAPER, epsilon=1e-3),
+    ],
+)
+def test_wings_fall_smoothly_and_digitals_are_their_slope(model, years):
+    deviation = np.sqrt(years * th.analytic_price(model, th.VarianceSwap(maturity=years)))
+    for kind, side in [("call", 1), ("put", -1)]:
+        strikes = model.spot * np.exp(side * np.linspace(1, 12, 45) * deviation)
+        low, prices, high = (
+            th.analytic_price(
+                model, th.European(strike=strikes * (1 + k * 1e-4 * deviation), maturity=years, kind=kind)
+            )
+            for k in (-1, 0, 1)
+        )
+        assert np.all(prices >= 0) and np.all(np.diff(prices) <= 0)
+        sure = (prices > 1e-25 * model.spot) & (low * high > 0) & (np.abs(low - high) < 0.01 * prices)
+        slopes = side * (low - high) / (2e-4 * deviation * strikes)
+        digitals = th.analytic_price(model, th.Digital(strike=strikes, maturity=years, kind=kind))
+        sure &= digitals > 0
+        np.testing.assert_allclose(digitals[sure], slopes[sure], rtol=2e-3)
+        assert not np.any((prices[:-1] > 1e-8 * model.spot) & (prices[1:] == 0)) or model.rho == -1
