@@ -13,7 +13,7 @@ from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import gpu, large, reduction, speed
+from . import calibration, gpu, large, reduction, speed
 from .common import Measure
 from .race import Race
 
@@ -31,6 +31,9 @@ def main(arguments: list[str] | None = None) -> None:
         "step": speed.step_cost,
         "milstein": speed.against_milstein,
         "greeks": speed.greeks_cost,
+        "formula": calibration.surface,
+        "calibration": lambda: calibration.against_quantlib(options.quotes, options.spot),
+        "recovery": calibration.random_models,
         "peer": speed.against_exact_peer,
         "scaling": speed.scaling,
         "start": speed.start_up,
@@ -44,6 +47,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, help="by default all that this machine can run")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/output"))
+    parser.add_argument("--quotes", type=Path, default=Path("examples/chain.csv"), help="the file to calibrate to")
+    parser.add_argument("--spot", type=float, help="its spot, if it does not say")
     parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
     options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)
@@ -55,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
         "cores": usable_cores(),
         "gpu": automatic.describe() if automatic.name == "cuda" else None,
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
-        **{name: _version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng")},
+        **{name: _version(name) for name in ("gpu_threehalves", "numpy", "numba", "pyfeng", "QuantLib")},
     }
     print(*(f"{name}: {value}" for name, value in hardware.items()), sep="\n")
     measures = []

@@ -1,3 +1,6 @@
+from ._calibration.calibrate import calibrate as calibrate
+from ._calibration.fit import Fit as Fit
+from ._calibration.quotes import Quotes as Quotes
 from ._contracts.asian import Asian as Asian
 from ._contracts.barrier import Barrier as Barrier
 from ._contracts.custom import Payoff as Payoff
@@ -16,14 +19,16 @@ from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
 from ._files.model_file import load_model as load_model
 from ._files.model_file import save_model as save_model
+from ._files.quotes.read import read_quotes as read_quotes
 from ._files.store import load_paths as load_paths
 from ._model import Curve as Curve
 from ._model import Jumps as Jumps
 from ._model import Model as Model
 from ._paths import Paths as Paths
-from ._plots import plot_convergence as plot_convergence
-from ._plots import plot_paths as plot_paths
-from ._plots import plot_smile as plot_smile
+from ._plots.fit import plot_fit as plot_fit
+from ._plots.simulation import plot_convergence as plot_convergence
+from ._plots.simulation import plot_paths as plot_paths
+from ._plots.simulation import plot_smile as plot_smile
 from ._pricing.greeks import greeks as greeks
 from ._pricing.implied import implied_volatility as implied_volatility
 from ._pricing.price import analytic_price as analytic_price

@@ -22,8 +22,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf, finite: bool = True) -> np.ndarray:
     """A float64 copy, all of it in [low, high]."""
-    given = _numeric(name, value, "iuf")
-    result = given.astype(np.float64)
+    result = real_array(name, value)
     bad = ~np.isfinite(result) if finite else np.isnan(result)
     if bad.any():
         raise ValueError(f"{name} must be a finite number, not {result[bad].flat[0]}")
@@ -32,6 +31,11 @@ def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf,
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be {allowed}, not {result[outside].flat[0]:g}")
     return result
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """A float64 copy, which may hold NaN."""
+    return _numeric(name, value, "iuf").astype(np.float64)
 
 
 def complex_array(name: str, value: Any) -> np.ndarray:

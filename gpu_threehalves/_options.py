@@ -11,7 +11,9 @@ PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividen
 FIRST_GREEKS = ("delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate")
 JUMP_GREEKS = ("jump_intensity", "jump_mean", "jump_volatility")
 GREEKS = (*FIRST_GREEKS, "time_decay", "dividend", *JUMP_GREEKS)  # in CSV, the later ones follow all older columns
+FITTED = ("v0", "kappa", "theta", "epsilon", "rho", *JUMP_GREEKS)
 
+DEFAULT_BAND = (-5.0, 3.5)  # standard deviations at the money; beyond them, index options trade at a tick or two
 DEFAULT_PATHS = 2**16
 DEFAULT_MAX_PATHS = 2**28
 DEFAULT_REPLICATES = 32

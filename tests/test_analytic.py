@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cases import MODELS, MONTHS, PAPER, PS2, WILD, black, changed, each
+from support.cases import MODELS, MONTHS, PAPER, PS2, PS5, WILD, black, changed, each
 
 import gpu_threehalves as th
 from gpu_threehalves._model import transform
@@ -102,8 +102,32 @@ def test_implied_volatility_inverts_black_scholes(kind):
 
 def test_implied_volatility_outside_the_bounds():
     call = th.European(strike=0.5, maturity=1)
-    assert th.implied_volatility(PAPER, call, 1 - 0.5 * np.exp(-0.05)) == 0
+    with pytest.warns(th.AccuracyWarning, match="rounding has taken the time value.*use the price of the put"):
+        assert th.implied_volatility(PAPER, call, 1 - 0.5 * np.exp(-0.05)) == 0
     for price in (0.3, 1.0, -1):
         with pytest.raises(ValueError, match=r"outside the no-arbitrage bounds \[0.5243\d+, 1\)"):
             th.implied_volatility(PAPER, call, price)
-    assert np.isnan(th.implied_volatility(PAPER, call, [0.3, 0.7], outside="nan")).tolist() == [True, False]
+    assert np.isnan(th.implied_volatility(PAPER, call, [0.3, 0.7, np.nan], outside="nan")).tolist() == [
+        True,
+        False,
+        True,
+    ]
+    with pytest.raises(ValueError, match="price must be a finite"):
+        th.implied_volatility(PAPER, call, np.nan)
+
+
+def test_the_volatility_of_a_vix_option():
+    for kind in ("call", "put"):
+        option = th.VixOption(strike=35, maturity=0.25, kind=kind)
+        assert th.implied_volatility(PS5, option, th.analytic_price(PS5, option)) == pytest.approx(0.326451, abs=1e-6)
+
+
+def test_a_list_gives_each_contract_s_own_price():
+    book = [
+        th.European(strike=[[90, 100]], maturity=1, kind="put"),
+        th.VixFuture(maturity=0.5),
+        th.Digital(strike=105, maturity=0.1),
+        th.European(strike=120, maturity=0.1),
+    ]
+    for contract, together in zip(book, th.analytic_price(PS2, book), strict=True):
+        np.testing.assert_allclose(together, th.analytic_price(PS2, contract), rtol=1e-12, strict=True)

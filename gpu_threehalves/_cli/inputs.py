@@ -20,6 +20,14 @@ def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
+def pairs(options: argparse.Namespace, flag: str) -> dict[str, str]:
+    """From a flag's values of the form NAME=VALUE."""
+    items = [item.partition("=") for item in getattr(options, flag, None) or []]
+    if bad := [name for name, equals, _ in items if not equals]:
+        raise ValueError(f"--{flag.replace('_', '-')} takes NAME=VALUE, not {bad[0]!r}")
+    return {name.strip().lower().replace("-", "_"): value.strip() for name, _, value in items}
+
+
 def sampling(options: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `price` and `simulate`."""
     paths = {} if options.paths is None else {"n_paths": options.paths}

@@ -5,8 +5,10 @@ import json
 import math
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from .._errors import import_extra
 from .._text import grid, printable, with_error
 
 Row = dict[str, Any]
@@ -50,3 +52,11 @@ def table_of(rows: list[Row], left: int = 1) -> str:
         return printable(value or "")
 
     return grid([list(rows[0]), *([text(value) for value in row.values()] for row in rows)], left)
+
+
+def new_figure(path: Path, flag: str) -> Any:
+    """A Matplotlib figure, once it is known that it can be saved there."""
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes() or not path.parent.is_dir():
+        raise ValueError(f"{flag} must end in .png, .svg or .pdf, in a folder that exists, not {path}")
+    return figure

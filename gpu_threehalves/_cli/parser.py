@@ -83,13 +83,50 @@ def _sampling(parser: argparse.ArgumentParser, paths: str, sampler: str) -> Any:
     return group
 
 
+def _reading(group: Any) -> None:
+    """Flags for any table that is read."""
+    group.add_argument("--date", help="today, such as 2027-03-19, where the file has calendar dates and does not say")
+    group.add_argument("--column", nargs="+", action="extend", metavar="ROLE=HEADING", help="say what a column holds")
+    group.add_argument("--encoding", help="the file's code page, such as cp1251, if it is not Unicode or Western")
+    group.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
+    group.add_argument("--date-order", choices=("day", "month"), help="which comes first in dates such as 03/04/2027")
+
+
+def _calibrate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("quotes", type=Path, help="an option chain, or a grid of volatilities")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the model here, as .toml or .json")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the smiles here, as .png, .svg or .pdf")
+    fit = parser.add_argument_group("the fit")
+    fit.add_argument("--jumps", action="store_true", help="fit jumps in the stock too")
+    fit.add_argument("--curve", action="store_true", help="let theta change from expiry to expiry")
+    fit.add_argument(
+        "--fix", nargs="+", action="extend", metavar="NAME=X", help=f"hold any of {', '.join(known.FITTED)}"
+    )
+    fit.add_argument("--start", type=Path, metavar="FILE", help="begin from this model, in place of a search")
+    fit.add_argument("--vix", type=Path, metavar="FILE", help="fit these VIX options and their futures too")
+    fit.add_argument(
+        "--vix-column", nargs="+", action="extend", metavar="ROLE=HEADING", help="as --column, for that file"
+    )
+    file = parser.add_argument_group("the quotes", "Each is needed only where the file does not say.")
+    for name, text in [
+        ("spot", "the underlying's price"),
+        ("rate", "as a decimal"),
+        ("dividend", "the yield, as a decimal"),
+    ]:
+        file.add_argument(f"--{name}", type=float, metavar="X", help=text)
+    low, high = known.DEFAULT_BAND
+    band = f"strikes to keep, in standard deviations at the money (default {low:g} {high:g})"
+    file.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
+    file.add_argument("--underlying", metavar="NAME", help="the one to take, from a file with several")
+    _reading(file)
+
+
 def _price(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     _terms(parser, "one contract", known.TERMS)
     book = parser.add_argument_group("or a book")
     book.add_argument("--book", type=Path, metavar="FILE", help="CSV with the columns id,type,kind,strike,maturity,...")
-    book.add_argument("--encoding", help="the book's code page, such as cp1251, if it is not Unicode or Western")
-    book.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
+    _reading(book)
     group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
@@ -131,6 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, text, add_flags in [
         ("paper", "reproduce the tables of Baldeaux (2012)", lambda p: _engine(p, ("direct", "paper"))),
+        ("calibrate", "fit a model to an option chain", _calibrate),
         ("price", "price a contract or a book", _price),
         ("simulate", "stream paths into .npy files", _simulate),
         ("plot", "draw paths, a smile or convergence", _plot),

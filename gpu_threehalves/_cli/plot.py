@@ -2,17 +2,14 @@
 
 import argparse
 
-from .._errors import import_extra
 from .._execution.simulate import simulate
-from .._plots import plot_convergence, plot_paths, plot_smile
+from .._plots.simulation import plot_convergence, plot_paths, plot_smile
 from . import inputs
+from .output import new_figure
 
 
 def run(options: argparse.Namespace) -> int:
-    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(8, 5), layout="constrained")
-    formats = figure.canvas.get_supported_filetypes()
-    if options.out.suffix[1:].lower() not in formats or not options.out.parent.is_dir():
-        raise ValueError(f"--out must end in .png, .svg or .pdf, in a folder that exists, not {options.out}")
+    figure = new_figure(options.out, "--out")
     model, settings = inputs.model(options), {**inputs.sampling(options), "engine": inputs.engine(options)}
     if options.picture == "paths":
         times = sorted({0.0, *inputs.times(options, default_dates=252)})

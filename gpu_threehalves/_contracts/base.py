@@ -3,8 +3,8 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, dataclass_transform
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
 
 import numpy as np
 
@@ -113,6 +113,11 @@ class Contract(abc.ABC):
 
     def _discount(self, model: Model, maturity: float) -> float:
         return float(discount(model, maturity))
+
+    @classmethod
+    def _expectations(cls, model: Model, contracts: Sequence[Self]) -> list[np.ndarray]:
+        """`_expectation` for each, which a class may work out faster together."""
+        return [contract._expectation(model) for contract in contracts]
 
     def _expectation(self, model: Model) -> np.ndarray:
         """The undiscounted mean payoff at each strike, by formula."""

@@ -1,5 +1,8 @@
 """Contracts on the final price."""
 
+from collections.abc import Callable, Sequence
+from typing import ClassVar, Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,16 +22,27 @@ class _OnFinalPrice(Contract):
     maturity: float
     kind: str = "call"
 
+    _formula: ClassVar[Callable[..., np.ndarray]]
+
     def _reads(self, policy: Policy) -> Reads:
         return Reads.of("final", hides=Hides.EVERYTHING)
 
     def _controls(self, paths: Observed) -> list[Control]:
         return one_date_controls(paths)
 
+    @classmethod
+    def _expectations(cls, model: Model, contracts: Sequence[Self]) -> list[np.ndarray]:
+        strikes = [contract._strikes for contract in contracts]
+        counts = [each.size for each in strikes]
+        years, sides = np.repeat([(contract.maturity, contract._side) for contract in contracts], counts, axis=0).T
+        return np.split(cls._formula(model, years, np.concatenate(strikes), sides), np.cumsum(counts)[:-1])
+
 
 @contract
 class European(_OnFinalPrice):
     """Pays (S - strike)+ for a call, or (strike - S)+ for a put, at maturity. `strike` may be an array."""
+
+    _formula = staticmethod(fourier.option)
 
     def _sample(self, paths: Observed) -> Sample:
         strikes = self._strikes
@@ -40,13 +54,12 @@ class European(_OnFinalPrice):
     def _grows_with_stock(self, policy: Policy) -> bool:
         return self.kind == "call" and not policy.parity
 
-    def _expectation(self, model: Model) -> np.ndarray:
-        return fourier.option(model, self.maturity, self._strikes, self._side)
-
 
 @contract
 class Digital(_OnFinalPrice):
     """Pays 1 at maturity if S is above the strike (a call) or below it (a put)."""
+
+    _formula = staticmethod(fourier.digital)
 
     def _sample(self, paths: Observed) -> Sample:
         rarer = np.where(self._strikes > forward(paths.policy.reference, self.maturity), 1.0, -1.0)
@@ -58,6 +71,3 @@ class Digital(_OnFinalPrice):
 
     def _typical_size(self, model: Model, known: KnownMeans) -> float:
         return 1.0
-
-    def _expectation(self, model: Model) -> np.ndarray:
-        return fourier.digital(model, self.maturity, self._strikes, self._side)

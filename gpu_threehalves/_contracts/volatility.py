@@ -162,7 +162,7 @@ class VixFuture(_OnVix):
         return 1.0
 
     def _expectation(self, model: Model) -> np.ndarray:
-        return vix.option(model, self.maturity, np.zeros(1), 1.0)
+        return np.array([vix.future(model, self.maturity)])
 
 
 @contract

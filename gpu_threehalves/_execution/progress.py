@@ -15,8 +15,8 @@ def checked_progress(progress: Any) -> Progress:
 
 
 @contextlib.contextmanager
-def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
-    """A function of (paths done, paths in all). `True` draws a bar on standard error."""
+def reporter(progress: Progress, unit: str = "paths") -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, in all), where 0 in all is an unknown number. `True` draws a bar on standard error."""
     if not isinstance(progress, bool):
         yield progress
     elif not progress:
@@ -25,10 +25,12 @@ def reporter(progress: Progress) -> Iterator[Callable[[int, int], None]]:
         from tqdm import tqdm
 
         columns, lines = shutil.get_terminal_size()  # tqdm's own look draws nothing on a terminal of size zero
-        with tqdm(unit=" paths", unit_scale=True, delay=0.5, leave=False, ncols=columns - 1, nrows=lines) as bar:
+        with tqdm(
+            unit=f" {unit}", unit_scale=unit == "paths", delay=0.5, leave=False, ncols=columns - 1, nrows=lines
+        ) as bar:
 
             def report(done: int, total: int) -> None:
-                bar.total = total
+                bar.total = total or None
                 bar.update(done - bar.n)
 
             yield report

@@ -18,8 +18,9 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_text(path: Path, limit: int, encoding: str | None = None, errors: str = "strict") -> str:
     """The text of a file of at most `limit` bytes, with plain newlines."""
     with path.open("rb") as file:
-        data = file.read(limit + 1)
-    if len(data) > limit:
+        is_too_large = os.fstat(file.fileno()).st_size > limit
+        data = b"" if is_too_large else file.read(limit + 1)  # a pipe has no size
+    if is_too_large or len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB: split it")
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook or an archive, not text: save it as CSV")

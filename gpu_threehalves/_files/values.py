@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from .. import _checks as check
+
+BLANKS = frozenset({"", "-", "--", "n/a", "na", "nan", "nat", "<na>", "none", "null"})
 _TENOR = re.compile(r"(.*\d)([dwmy])", re.IGNORECASE)
 _UNITS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 _DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE)
@@ -13,6 +16,12 @@ _DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d
 def name_key(text: str) -> str:
     """A name without its case, spaces, hyphens and underscores."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def checked_decimal(name: str | None) -> str | None:
+    """The mark that "point" or "comma" stands for."""
+    marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
+    return None if name is None else marks[check.choice("decimal", name, marks)]
 
 
 def _clean(text: str) -> str:
@@ -57,6 +66,11 @@ class NumberReader:
                 f"comma, and no other number settles it. Pass --decimal point or --decimal comma"
             )
         return readings[self.decimal]
+
+    def amount(self, text: str) -> float:
+        """A number, or a percentage as a decimal."""
+        bare = _clean(text)
+        return self.number(bare[:-1]) / 100 if bare.endswith("%") and _readings(bare[:-1]) else self.number(text)
 
     def years(self, text: str) -> float:
         """A number of years, or a tenor such as 10D, 2W, 3M or 1Y."""

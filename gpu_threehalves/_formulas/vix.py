@@ -8,21 +8,41 @@ from numpy.polynomial import legendre
 
 from .._backends import CPU, Array, Backend
 from .._backends.layout import SCORE_LIMIT
-from .._model import Model, bessel_order, deterministic_path, jumps_of, transition, vix_part
-from .._model.moments import mean_integrated_variance
+from .._model import Model, bessel_order, deterministic_path, jumps_of, log_poisson_mean, transition, vix_part
+from .._model.moments import mean_integrated_variance, scaled_mean_integral
 from .._numerics import chi_square, piecewise
 
 WINDOW = 30 / 365
 _LOG_RANGE, _CELLS = 45.0, 180  # of the variance: wider than any path of an allowed model can go
+_LOG_Y_RANGE, _LOG_Y_CELLS = (-32.0, 76.0), 216  # y from 1e-14 to 1e14 times the largest nu
+ACCURACY = 1e-11  # of a formula here, as a share of the index
+_NODES, _WEIGHTS = legendre.leggauss(96)
+_SCORES = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2049)  # these place a kink to 1e-5, and a price's error is its square
 
 
 @functools.lru_cache(maxsize=256)
 def _table(backend: Backend, model: Model) -> Array:
     def log_index(log_variance: np.ndarray) -> np.ndarray:
-        average = mean_integrated_variance(model, WINDOW, np.exp(log_variance)) / WINDOW
+        average = _mean_integral(model, log_variance) / WINDOW
         return np.log(100 * np.sqrt(average + jumps_of(model)._vix_variance))
 
     return piecewise.tabulate(backend, log_index, -_LOG_RANGE, _LOG_RANGE, _CELLS)
+
+
+def _mean_integral(model: Model, log_variance: np.ndarray) -> np.ndarray:
+    """Over the window. Each value takes a quadrature, so they come from a table that all models with one nu share."""
+    if model.epsilon == 0:
+        return mean_integrated_variance(model, WINDOW, np.exp(log_variance))
+    log_y, (low, high) = log_poisson_mean(model, WINDOW) - log_variance, _LOG_Y_RANGE
+    inside = np.exp(piecewise.interpolate(CPU, _table_for_order(bessel_order(model)), low, high, log_y))
+    # Below the table it is linear in log y, and above it in 1 / y.
+    scaled = inside * np.exp(np.minimum(high - log_y, 0.0)) + np.maximum(low - log_y, 0.0)
+    return scaled / (model.kappa + model.epsilon**2 / 2)
+
+
+@functools.lru_cache(maxsize=64)
+def _table_for_order(nu: float) -> np.ndarray:
+    return piecewise.tabulate(CPU, lambda log_y: np.log(scaled_mean_integral(nu, log_y)), *_LOG_Y_RANGE, _LOG_Y_CELLS)
 
 
 def index(backend: Backend, model: Model, years: float, variance: Array) -> Array:
@@ -36,22 +56,23 @@ def mean_square(model: Model, years: float) -> float:
     return 1e4 * (float(later - sooner) / WINDOW + jumps_of(model)._vix_variance)
 
 
-def option(model: Model, years: float, strike: np.ndarray, side: float) -> np.ndarray:
+def future(model: Model, years: float) -> float:
+    return float(option(model, years, np.zeros(1), 1.0)[0])
+
+
+def option(model: Model, years: float, strike: np.ndarray, side: float | np.ndarray) -> np.ndarray:
     """E[(side (VIX - strike))+], by quadrature over the normal score of 1 / V up to or from the kink."""
     if model.epsilon == 0 or years == 0:
         variance = deterministic_path(model, np.array([model.v0]), years)[0]
         return np.maximum(side * (index(CPU, model, years, variance) - strike), 0.0)
-    step = transition(model, years)
+    step, sides = transition(model, years), np.broadcast_to(side, strike.shape)[:, None]
     cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0)
 
     def level(score: np.ndarray) -> np.ndarray:
         return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, score)))
 
-    kink = np.zeros(strike.shape)
-    for halving in range(1, 45):  # the index falls as the score rises
-        kink += np.where(level(kink) > strike, 1, -1) * SCORE_LIMIT / 2**halving
-    nodes, weights = legendre.leggauss(96)
-    half = (SCORE_LIMIT + side * kink[:, None]) / 2
-    score = kink[:, None] - side * half * (1 + nodes)
+    kink = np.interp(-strike, -level(_SCORES), _SCORES)[:, None]  # the index falls as the score rises
+    half = (SCORE_LIMIT + sides * kink) / 2
+    score = kink - sides * half * (1 + _NODES)
     density = np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
-    return (np.maximum(side * (level(score) - strike[:, None]), 0.0) * density * half * weights).sum(axis=1)
+    return (np.maximum(sides * (level(score) - strike[:, None]), 0.0) * density * half * _WEIGHTS).sum(axis=1)

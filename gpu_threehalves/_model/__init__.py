@@ -16,10 +16,12 @@ from .dynamics import (
     is_martingale,
     leverage,
     log_poisson_mean,
+    martingale_margin,
+    mean_reversion,
     transition,
 )
 from .jumps import Jumps, jumps_of
-from .neighbours import after, bumped, size_of, undiscounted, variance_part, vix_part, with_unit_spot
+from .neighbours import after, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_unit_spot
 from .parameters import LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
 from .plain import from_plain, is_extended, to_plain
 
@@ -47,9 +49,12 @@ __all__ = [
     "jumps_of",
     "leverage",
     "log_poisson_mean",
+    "martingale_margin",
+    "mean_reversion",
     "size_of",
     "to_plain",
     "transition",
+    "unchecked",
     "undiscounted",
     "variance_part",
     "vix_part",

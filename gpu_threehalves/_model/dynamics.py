@@ -107,8 +107,20 @@ def deterministic_path(
     return variance, (np.log1p(model.kappa * memory * v0 * np.exp(bounded)) + (reversion - bounded)) / model.kappa
 
 
+def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
+    """The average of kappa theta between each two of these times."""
+    return model.kappa * np.diff(integral(model.theta, edges)) / np.diff(edges)
+
+
+def martingale_margin(model: Model) -> float:
+    """By how much rho could rise before the stock stops being a martingale."""
+    return (
+        (model.kappa + model.epsilon**2 / 2 - model.rho * model.epsilon) / model.epsilon if model.epsilon else math.inf
+    )
+
+
 def is_martingale(model: Model) -> bool:
-    return model.kappa + model.epsilon**2 / 2 >= model.rho * model.epsilon
+    return martingale_margin(model) >= 0
 
 
 def has_moment(model: Model, power: float) -> bool:

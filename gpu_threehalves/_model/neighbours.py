@@ -67,4 +67,9 @@ def undiscounted(model: Model) -> Model:
     rate, dividend = Pieces.of(model.rate), Pieces.of(model.dividend)
     starts = np.union1d(rate.starts, dividend.starts)
     times, values = (*starts[1:].tolist(), check.MAX_TIME), tuple((dividend.at(starts) - rate.at(starts)).tolist())
-    return _with(model, rate=0.0, dividend=_with(Curve([1], [0]), times=times, values=values))
+    return _with(model, rate=0.0, dividend=unchecked(Curve, times=times, values=values))
+
+
+def unchecked(kind: type[_Frozen], **fields: Any) -> _Frozen:
+    """A `Model`, `Curve` or `Jumps`, made quickly."""
+    return _with(object.__new__(kind), **fields)

@@ -1,37 +1,58 @@
-"""Black-Scholes implied volatility."""
+"""Black's implied volatility."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .. import _checks as check
 from .._contracts.vanilla import European
+from .._contracts.volatility import VixOption
+from .._errors import warn
+from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
 from .results import Estimate
 
+_ROUNDING = 4e-16  # of the larger of the strike and the forward, in a price that has intrinsic value
+_FEW_DIGITS = 100  # a time value below this many roundings leaves the volatility unsure in its fourth digit
 
-def implied_volatility(model: Model, contract: European, price: ArrayLike | Estimate, *, outside: str = "raise") -> Any:
-    """The Black-Scholes volatility that gives a European option this price, at the model's spot and rates.
 
-    `price` broadcasts with the strike. The intrinsic value gives 0. No volatility fits a price outside the
-    no-arbitrage bounds: that raises ValueError, or gives NaN with `outside="nan"`.
+def implied_volatility(
+    model: Model,
+    contract: European | VixOption,
+    price: ArrayLike | Estimate,
+    *,
+    outside: Literal["raise", "nan"] = "raise",
+) -> Any:
+    """The volatility, as a decimal, at which Black's formula gives this price.
+
+    The forward and the discount factor are the model's; for a `VixOption`, the forward is the model's VIX future.
+    `price` broadcasts with the strike. The intrinsic value gives 0. A NaN, or a price outside the no-arbitrage bounds,
+    raises ValueError, or with `outside="nan"` gives NaN for that price alone.
+
+    >>> call = th.European(strike=100, maturity=0.5)
+    >>> round(th.implied_volatility(model, call, th.analytic_price(model, call)), 4)
+    0.2683
     """
     check.instance("model", model, Model)
-    check.instance("contract", contract, European)
+    if not isinstance(contract, European | VixOption):
+        raise TypeError(f"contract must be a gpu_threehalves European or VixOption, not {type(contract).__name__}")
     check.choice("outside", outside, ("raise", "nan"))
+    if contract.maturity == 0:
+        raise ValueError("maturity must be after 0, since an option that expires now has no volatility")
     check_horizon(model, "maturity", contract.maturity)
-    quoted = check.array("price", price.value if isinstance(price, Estimate) else price)
+    given = price.value if isinstance(price, Estimate) else price
+    quoted = check.array("price", given) if outside == "raise" else check.real_array("price", given)
     check.broadcast_shape(strike=np.asarray(contract.strike), price=quoted)
     strike, quoted = np.broadcast_arrays(np.asarray(contract.strike), quoted)
-    level, discount = float(forward(model, contract.maturity)), contract._discount(model, contract.maturity)
+    on_vix, discount = isinstance(contract, VixOption), contract._discount(model, contract.maturity)
+    level = vix.future(model, contract.maturity) if on_vix else float(forward(model, contract.maturity))
 
     intrinsic, room = np.maximum(contract._side * (level - strike), 0.0), np.minimum(level, strike)
     time_value = quoted / discount - intrinsic
-    rounding = 4e-16 * np.maximum(level, strike) * (intrinsic > 0)
-    unfit = (time_value < -rounding) | (time_value >= room)
+    rounding = (vix.ACCURACY if on_vix else _ROUNDING) * np.maximum(level, strike) * (intrinsic > 0)
+    unfit = ~((time_value >= -rounding) & (time_value < room))
     if unfit.any() and outside == "raise":
         i = np.unravel_index(np.argmax(unfit), unfit.shape)
         raise ValueError(
@@ -39,18 +60,13 @@ def implied_volatility(model: Model, contract: European, price: ArrayLike | Esti
             f"[{discount * intrinsic[i]:.10g}, {discount * (intrinsic + room)[i]:.10g}), so no volatility gives it: "
             f'check it, or pass outside="nan"'
         )
-    distance = np.abs(np.log(np.maximum(strike, 1e-300) / level))
-    deviation = _total_deviation(distance, time_value / np.maximum(room, 1e-300))
-    volatility = np.where(time_value <= rounding, 0.0, deviation / math.sqrt(contract.maturity))
-    return check.plain(np.where(unfit, np.nan, volatility))
-
-
-def _total_deviation(distance: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Bisect on log(sigma sqrt(T)) for the out-of-the-money option that is worth `share` of its upper bound."""
-    log_deviation = np.full(distance.shape, -18.0)
-    for halving in range(60):
-        deviation = np.exp(log_deviation)
-        d = deviation / 2 - distance / deviation
-        value = special.ndtr(d) - np.exp(distance + special.log_ndtr(d - deviation))
-        log_deviation = log_deviation + np.where(value < share, 11.0, -11.0) / 2**halving
-    return np.exp(log_deviation)
+    if (lost := ~unfit & (time_value < _FEW_DIGITS * rounding)).any():
+        other = "put" if contract.kind == "call" else "call"
+        warn(
+            f"rounding has taken the time value of the {contract.kind} at strike {strike[lost].flat[0]:g}, so its "
+            f"volatility means little: use the price of the {other}, which is out of the money"
+        )
+    volatility, live = np.where(unfit, np.nan, 0.0), ~unfit & (time_value > rounding)
+    deviation = black.deviation_for(np.abs(np.log(strike[live] / level)), time_value[live] / room[live])
+    volatility[live] = deviation / math.sqrt(contract.maturity)
+    return check.plain(volatility)

@@ -1,5 +1,6 @@
 """Prices, by simulation and by formula."""
 
+import collections
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -78,17 +79,24 @@ def price(
         raise
 
 
-def analytic_price(model: Model, contract: Contract) -> Any:
-    """The price by formula, as a float or an array shaped like the strike.
+def analytic_price(model: Model, contract: Contract | Sequence[Contract]) -> Any:
+    """The price by formula, as a float or an array shaped like the strike; for a list of contracts, a list.
 
     It covers European, Digital, VixFuture, VixOption and the continuous VarianceSwap; others raise ValueError.
+    A list is much faster than its contracts one by one.
     """
     check.instance("model", model, Model)
-    check.instance("contract", contract, Contract)
-    check_horizon(model, "maturity", contract._dates[-1])
-    value = contract._discount(model, contract._dates[-1]) * contract._expectation(model)
-    policy.warn_unless_martingale(policy.plain(model), [contract])
-    return check.plain(value.reshape(contract._shape))
+    contracts, by_class = checked_contracts(contract), collections.defaultdict(list)
+    check_horizon(model, "maturity", max(each._dates[-1] for each in contracts))
+    for index, each in enumerate(contracts):
+        by_class[type(each)].append(index)
+    prices: list[Any] = [None] * len(contracts)
+    for kind, indices in by_class.items():
+        members = [contracts[index] for index in indices]
+        for index, each, mean in zip(indices, members, kind._expectations(model, members), strict=True):
+            prices[index] = check.plain((each._discount(model, each._dates[-1]) * mean).reshape(each._shape))
+    policy.warn_unless_martingale(policy.plain(model), contracts)
+    return prices if isinstance(contract, list | tuple) else prices[0]
 
 
 def fair_strike(model: Model, swap: VarianceSwap | VolatilitySwap, **options: Any) -> Estimate:

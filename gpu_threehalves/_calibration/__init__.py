@@ -1,0 +1,1 @@
+"""From market quotes to a model."""

@@ -1,0 +1,167 @@
+"""Fitting a model to quotes."""
+
+import dataclasses
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import warn
+from .._execution.progress import Progress, checked_progress, reporter
+from .._formulas.panels import FULL_ACCURACY
+from .._model import Curve, Jumps, Model, from_plain, to_plain
+from .._options import JUMP_GREEKS
+from .coordinates import Coordinates, checked_parameters
+from .fit import Fit, VixMatch
+from .problem import Problem, Solution
+from .quotes import Quotes
+from .search import best_point
+from .surface import Surface
+from .vix_surface import VixSurface
+
+_MOST_STEPS = 200
+_TOLERANCE = 1e-6
+# A curve whose kappa theta changes by its own size while time grows by the factor e costs this share of the squared
+# error. A curve must then earn its bends: one that only chases an expiry's noise gains less than that.
+_SMOOTHING = 0.05
+_LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
+
+
+def calibrate(
+    quotes: Quotes,
+    vix: Quotes | None = None,
+    jumps: bool = False,
+    curve: bool = False,
+    fixed: Mapping[str, Any] | None = None,
+    start: Model | Mapping[str, Any] | None = None,
+    *,
+    progress: Progress = False,
+) -> Fit:
+    """The model that comes closest to the quotes, by weighted least squares on their volatilities.
+
+    It fits every quote that it is given, needs no starting values, and gives the same answer each time.
+
+    vix: VIX options, whose forwards are the futures, to be fitted at the same time.
+    jumps: fit `Jumps` too.
+    curve: let theta be a smoothed `Curve`, with a knot at each expiry.
+    fixed: parameters to hold, such as {"rho": -0.7, "jump_mean": -0.1}.
+    start: a model, or some parameters, from which to begin; yesterday's fit saves the search.
+    progress: True for a counter, or a function of (steps done, 0), since their number is not known.
+
+    >>> round(th.calibrate(quotes, fixed={"rho": -0.7}).model.v0, 4)
+    0.06
+    """
+    check.instance("quotes", quotes, Quotes)
+    if vix is not None:
+        check.instance("vix", vix, Quotes)
+    held, begin = checked_parameters("fixed", fixed), checked_parameters("start", start)
+    coordinates = Coordinates(held, check.flag("jumps", jumps))
+    _check_choices(coordinates, check.flag("curve", curve))
+    market = _market(quotes)
+    with reporter(checked_progress(progress), unit="steps") as report:
+        steps = itertools.count(1)
+        problem = Problem(coordinates, Surface.of(quotes), lambda: report(next(steps), 0))
+        x = best_point(problem, begin)
+        problem.vix = None if vix is None else VixSurface(vix)
+        solution = problem.solve(x, _MOST_STEPS, _TOLERANCE)
+        if curve:
+            problem, solution = _with_curve(problem, solution)
+    fit = _result(quotes, market, problem, solution)
+    _warn_of_doubts(fit)
+    return fit
+
+
+def _check_choices(coordinates: Coordinates, curve: bool) -> None:
+    fixed = coordinates.fixed
+    if not coordinates.with_jumps and fixed.keys() & set(JUMP_GREEKS):
+        raise ValueError("fixed holds a parameter of the jumps, which are not being fitted: add jumps=True")
+    if curve and "theta" in fixed:
+        raise ValueError("fixed holds theta, so it cannot be fitted as a curve: drop it, or drop curve=True")
+    if fixed.get("epsilon") == 0 or (fixed.get("kappa") == 0 and "theta" not in fixed):
+        raise ValueError(
+            "fixed must not hold epsilon or kappa at 0, where other parameters lose their effect: use a small value"
+        )
+    # The model's own checks, with harmless values for all that is free.
+    kappa = fixed.get("kappa", np.sign(theta) * 1e-13 if isinstance(theta := fixed.get("theta"), float) else 1.0)
+    fields = {"v0": 1.0, "kappa": kappa, "theta": -1.0 if kappa < 0 else 1.0, "epsilon": 200.0, "rho": 0.0, **fixed}
+    try:
+        Jumps(**{name.removeprefix("jump_"): fields.pop(name, 0.0) for name in JUMP_GREEKS})
+        Model(spot=1.0, **fields)
+    except ValueError as error:
+        raise ValueError(f"fixed: {error}") from None
+
+
+def _market(quotes: Quotes) -> dict[str, Any]:
+    """The spot, and the rate and dividend that give each expiry's discount factor and forward."""
+    years, forward, discount, _ = quotes._expiries
+    interest = -np.log(discount)
+    market: dict[str, Any] = {"spot": quotes.spot}
+    for name, total in [("rate", interest), ("dividend", interest - np.log(forward / quotes.spot))]:
+        is_flat = np.abs(total - total[-1] / years[-1] * years).max() < 1e-13
+        market[name] = float(total[-1] / years[-1]) + 0.0 if is_flat else Curve.from_zero_rates(years, total / years)
+        if (worst := np.abs(np.diff(total, prepend=0.0) / np.diff(years, prepend=0.0))).max() > 10:
+            raise ValueError(
+                f"quotes imply a {name} of {100 * worst.max():.0f}% a year before maturity {years[worst.argmax()]:g}: "
+                f"check the spot, and that expiry's forward and discount"
+            )
+    return market
+
+
+def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+    """From the constant fit, which has no penalty, so that a curve never fits worse.
+
+    The penalty is in proportion to the error, which stands for the quotes' noise. While that falls fast, so does it.
+    """
+    knots, model = problem.surface.maturities, problem.coordinates.model(solution.x)
+    coordinates = dataclasses.replace(problem.coordinates, knots=tuple(knots.tolist()))
+    x, is_piece = coordinates.of(model), np.array(coordinates.names) == "theta"
+    middles = np.log(knots - np.diff(knots, prepend=0.0) / 2)
+    slopes = np.diff(np.eye(x.size)[is_piece], axis=0) / np.sqrt(np.diff(middles))[:, None] / max(x[is_piece][0], 1.0)
+    noise = np.inf
+    while solution.cost < 0.7 * noise and noise > _LEAST_NOISE / 100:
+        noise = solution.cost
+        roughness = noise * np.sqrt(_SMOOTHING * problem.surface.weight.size) * slopes
+        problem = dataclasses.replace(problem, coordinates=coordinates, roughness=roughness)
+        solution = problem.solve(x, _MOST_STEPS, 100 * _TOLERANCE)
+        x = solution.x
+    return problem, solution
+
+
+def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: Solution) -> Fit:
+    coordinates, surface = problem.coordinates, problem.surface
+    model = dataclasses.replace(from_plain(to_plain(coordinates.model(solution.x))), **market)
+    volatility = surface.volatilities(surface.shares([surface.slices(model)], FULL_ACCURACY)[0])
+    of_vix = None
+    if problem.vix is not None:
+        futures, volatilities = problem.vix.futures_and_volatilities(model)
+        shaped = volatilities.reshape(problem.vix.quotes.volatility.shape)
+        of_vix = VixMatch(quotes=problem.vix.quotes, volatility=shaped, futures=futures)
+
+    names, (low, high), sizes = np.array(coordinates.names, dtype=str), coordinates.bounds, coordinates.sizes
+    on_bound = np.minimum(solution.x - low, high - solution.x) < 2e-3 * sizes
+    # The standard errors, in large changes, if the errors were independent noise. The ridge makes them finite.
+    scaled = solution.jacobian * sizes / max(solution.cost, _LEAST_NOISE)
+    spread = np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + 1e-4 * np.eye(names.size))))
+    return Fit(
+        quotes=quotes,
+        volatility=volatility.reshape(quotes.volatility.shape),
+        model=model,
+        converged=solution.converged,
+        message=solution.message,
+        at_bounds=tuple(dict.fromkeys(names[on_bound].tolist())),
+        undetermined=tuple(dict.fromkeys(names[(spread > 1) & ~on_bound].tolist())),
+        vix=of_vix,
+    )
+
+
+def _warn_of_doubts(fit: Fit) -> None:
+    if not fit.converged:
+        warn(f"the fit has not converged: {fit.message}. Start again from its model, or fix a parameter")
+    for what, match in [("quotes", fit), ("VIX quotes", fit.vix)]:
+        if match is not None and match.is_bad:
+            warn(
+                f"the model fits the {what} badly, with a root-mean-square error of {100 * match.rmse:.3g} volatility "
+                f"points: check them in a picture, and try jumps, a curve or a narrower band"
+            )

@@ -1,0 +1,109 @@
+"""The coordinates in which a model is fitted.
+
+They are log v0, log nu, log epsilon, rho and kappa theta. In kappa and theta themselves, the valley of good fits is a
+hyperbola that passes through infinity where kappa changes sign. Each is known by the parameter that it chiefly stands
+for.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
+from .._options import FITTED, JUMP_GREEKS
+
+# Wide enough for any market, and narrow enough for the model to stay quick to simulate. Then a change that is large.
+_BOUNDS_AND_SIZES = {
+    "v0": (math.log(1e-5), math.log(100.0), 1.0),
+    "kappa": (math.log(LOWEST_ORDER), math.log(1e4), 1.0),
+    "theta": (1e-4, 500.0, 3.0),
+    "epsilon": (math.log(0.02), math.log(200.0), 1.0),
+    "rho": (-0.999, 0.999, 0.5),
+    "jump_intensity": (math.log(1e-3), math.log(50.0), 1.0),
+    "jump_mean": (-2.0, 1.0, 0.2),
+    "jump_volatility": (0.0, 1.5, 0.2),
+}
+_LOWEST_PIECE = -20.0  # of kappa theta
+_LEAST_KAPPA = 1e-5  # theta is kappa theta over kappa, and must stay within its range
+
+
+def checked_parameters(name: str, given: Any) -> dict[str, Any]:
+    """Some of the fitted parameters by name, from a mapping or a whole model."""
+    if isinstance(given, Model):
+        given = {key: value for key, value in vars(given).items() if key in (*FITTED, "jumps")}
+    if not isinstance(given, Mapping | None):
+        raise ValueError(f'{name} must map parameters to their values, such as {{"rho": -0.7}}, not {given!r:.60}')
+    found: dict[str, Any] = {}
+    for key, value in (given or {}).items():
+        if key == "jumps" and isinstance(value, Jumps):
+            found |= dict(zip(JUMP_GREEKS, dataclasses.astuple(value), strict=True))
+        else:
+            key = check.choice(name, f"jump_{key}" if f"jump_{key}" in JUMP_GREEKS else key, FITTED)
+            found[key] = value if key == "theta" and isinstance(value, Curve) else check.number(f"{name}: {key}", value)
+    return found
+
+
+@dataclasses.dataclass(frozen=True)
+class Coordinates:
+    fixed: dict[str, Any]
+    with_jumps: bool
+    knots: tuple[float, ...] = ()  # of theta's curve, if it is to have one
+
+    @property
+    def names(self) -> list[str]:
+        """Of each coordinate. A curve has one "theta" for each piece."""
+        free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_GREEKS)]
+        return [name for name in free for _ in range(len(self.knots) if name == "theta" and self.knots else 1)]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.array([_BOUNDS_AND_SIZES[name][2] for name in self.names])
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        limits = {name: list(each[:2]) for name, each in _BOUNDS_AND_SIZES.items()}
+        kappa, theta = self.fixed.get("kappa"), self.fixed.get("theta")
+        if self.knots:
+            limits["theta"][0] = _LOWEST_PIECE
+        if kappa is not None and kappa < 0:
+            limits["epsilon"][0] = math.log(2 * kappa / (LOWEST_ORDER - 1)) / 2 + 1e-12
+            limits["epsilon"][1] = max(limits["epsilon"][1], limits["epsilon"][0] + 0.01)
+        if isinstance(theta, float):  # kappa must have its sign
+            limits["kappa"][theta < 0] = math.copysign(1e-9, theta)
+        low, high = np.array([limits[name] for name in self.names]).reshape(-1, 2).T
+        return low, high
+
+    def model(self, x: np.ndarray) -> Model:
+        """With a spot of 1 and no rates."""
+        names = self.names
+        at, values = dict(zip(names, x.tolist(), strict=True)), dict(self.fixed)
+        for name, value in at.items():
+            values[name] = math.exp(value) if name in ("v0", "kappa", "epsilon", "jump_intensity") else value
+        if "kappa" in at:
+            kappa = (values["kappa"] - 1) * values["epsilon"] ** 2 / 2
+            values["kappa"] = math.copysign(max(abs(kappa), _LEAST_KAPPA), kappa)
+        if "theta" in at:
+            thetas = x[np.array(names) == "theta"] / values["kappa"]
+            curve = unchecked(Curve, times=self.knots, values=tuple(thetas.tolist()))
+            values["theta"] = curve if self.knots else float(thetas[0])
+        jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_GREEKS if name in values}
+        return unchecked(Model, spot=1.0, **values, jumps=unchecked(Jumps, **jumps) if self.with_jumps else None)
+
+    def of(self, model: Model) -> np.ndarray:
+        """The nearest point within the bounds."""
+        jumps, edges = jumps_of(model), np.array([0.0, *(self.knots or [1.0])])
+        values: dict[str, Any] = {
+            "v0": [math.log(model.v0)],
+            "kappa": [math.log(max(bessel_order(model), LOWEST_ORDER)) if model.epsilon else 0.0],
+            "theta": mean_reversion(model, edges),
+            "epsilon": [math.log(max(model.epsilon, 1e-300))],
+            "rho": [model.rho],
+            "jump_intensity": [math.log(max(jumps.intensity, 1e-300))],
+            "jump_mean": [jumps.mean],
+            "jump_volatility": [jumps.volatility],
+        }
+        return np.clip([value for name in dict.fromkeys(self.names) for value in values[name]], *self.bounds)

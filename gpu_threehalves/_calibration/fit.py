@@ -1,0 +1,166 @@
+"""The result of a calibration."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._model import Model, to_plain
+from .._text import grid
+from .quotes import Quotes
+
+_BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Match:
+    """A model's volatility at each of some quotes. Volatilities and errors are decimals."""
+
+    quotes: Quotes
+    volatility: np.ndarray
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The model's volatility less the quoted one."""
+        return self.volatility - self.quotes.volatility
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square of the errors, with the quotes' weights."""
+        return float(np.sqrt(np.average(self.errors**2, weights=self.quotes.weight)))
+
+    @property
+    def inside(self) -> float | None:
+        """The share of the quotes at which the model lies between the bid and the ask; None without those."""
+        return None if self.quotes.bid is None else float(self._is_inside.mean())
+
+    @property
+    def _is_inside(self) -> np.ndarray:
+        return ((self.quotes.bid <= self.volatility) & (self.volatility <= self.quotes.ask)).ravel()
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether the error is over a tenth of the typical volatility."""
+        return self.rmse > _BAD * float(np.median(self.quotes.volatility))
+
+    @property
+    def by_expiry(self) -> list[dict[str, Any]]:
+        """A row for each expiry, with unweighted errors."""
+        expiries, errors, rows = self.quotes._expiries, self.errors.ravel(), []
+        for number, years in enumerate(expiries.maturity.tolist()):
+            own = expiries.of_quote == number
+            rows.append(
+                {
+                    "maturity": years,
+                    "forward": float(expiries.forward[number]),
+                    "quotes": int(own.sum()),
+                    "rmse": float(np.sqrt(np.mean(errors[own] ** 2))),
+                    "worst": float(errors[own][np.abs(errors[own]).argmax()]),
+                    "inside": None if self.quotes.bid is None else float(self._is_inside[own].mean()),
+                }
+            )
+        return rows
+
+    @property
+    def by_quote(self) -> dict[str, np.ndarray]:
+        """A flat array for each column, ready for `pandas.DataFrame`."""
+        return {**self.quotes.to_dict(), "model_volatility": self.volatility.ravel(), "error": self.errors.ravel()}
+
+    def _summary(self) -> dict[str, Any]:
+        return {"quotes": len(self.quotes), "rmse": self.rmse, "inside": self.inside, "by_expiry": self.by_expiry}
+
+    def _table(self, what: str) -> str:
+        def cells(row: dict[str, Any]) -> dict[str, str]:
+            shown = {
+                "years": f"{row['maturity']:.4f}",
+                "forward": f"{row['forward']:.6g}",
+                "quotes": str(row["quotes"]),
+            }
+            shown |= {"model's": f"{row['model_forward']:.6g}"} if "model_forward" in row else {}
+            shown |= {"error, points": f"{100 * row['rmse']:.2f}", "worst": f"{100 * row['worst']:+.2f}"}
+            return shown if row["inside"] is None else {**shown, "inside bid and ask": f"{row['inside']:.0%}"}
+
+        rows, inside = (
+            list(map(cells, self.by_expiry)),
+            "" if self.inside is None else f", {self.inside:.0%} inside bid and ask",
+        )
+        total = f"{len(self.quotes):,} {what}: root-mean-square error {100 * self.rmse:.3g} volatility points{inside}."
+        return f"{grid([list(rows[0]), *(list(row.values()) for row in rows)], left=0)}\n{total}"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VixMatch(Match):
+    """With the model's future at each expiry, in index points."""
+
+    futures: np.ndarray
+
+    @property
+    def by_expiry(self) -> list[dict[str, Any]]:
+        return [
+            {**row, "model_forward": future}
+            for row, future in zip(super().by_expiry, self.futures.tolist(), strict=True)
+        ]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit(Match):
+    """What `calibrate` found.
+
+    model: the fitted `Model`. Its rate and dividend reproduce the quotes' forwards and discount factors.
+    volatility, errors: the model's volatility at each quote, and that less the quoted one, as decimals.
+    rmse, inside, by_expiry, by_quote, is_bad: how close those are.
+    converged, message: whether the search came to rest, and why it ended.
+    at_bounds, undetermined: the parameters that sit on a limit, and those that the quotes do not pin down.
+    vix: the same measures for the VIX quotes, and the model's `futures`; or None.
+
+    >>> fit = th.calibrate(quotes)
+    >>> fit.converged, fit.rmse < 1e-4
+    (True, True)
+    """
+
+    model: Model
+    converged: bool
+    message: str
+    at_bounds: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    vix: VixMatch | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the errors by quote, as plain numbers, strings and lists."""
+        search = {"converged": self.converged, "message": self.message, "is_bad": self.is_bad}
+        doubts = {"at_bounds": list(self.at_bounds), "undetermined": list(self.undetermined)}
+        return {
+            "model": to_plain(self.model),
+            **search,
+            **doubts,
+            **self._summary(),
+            "vix": self.vix and self.vix._summary(),
+        }
+
+    def _parameters(self) -> str:
+        def shown(value: Any) -> str:
+            if isinstance(value, dict):
+                pieces = value["values"]
+                return f"a curve of {len(pieces)} pieces, from {min(pieces):.4g} to {max(pieces):.4g}"
+            return f"{value:.6g}"
+
+        fields = to_plain(self.model)
+        fields |= {f"jump_{name}": value for name, value in fields.pop("jumps", {}).items()}
+        notes = dict.fromkeys(self.undetermined, "not determined by the quotes") | dict.fromkeys(
+            self.at_bounds, "on its bound"
+        )
+        return grid(
+            [[name, shown(value) + (f"  ({notes[name]})" if name in notes else "")] for name, value in fields.items()],
+            left=2,
+        )
+
+    def __str__(self) -> str:
+        tables = [self._table("quotes"), *([self.vix._table("VIX quotes")] if self.vix else [])]
+        verdict = "Converged." if self.converged else f"NOT CONVERGED: {self.message}."
+        bad = [what for what, match in [("the quotes", self), ("the VIX quotes", self.vix)] if match and match.is_bad]
+        return "\n\n".join(
+            [*tables, self._parameters(), verdict + (f" A BAD FIT to {' and '.join(bad)}." if bad else "")]
+        )
+
+    def __repr__(self) -> str:
+        return f"Fit({len(self.quotes):,} quotes, rmse={self.rmse:.3g}, converged={self.converged})"

@@ -1,0 +1,128 @@
+"""Implied volatilities to fit."""
+
+import dataclasses
+import types
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+
+_RANGES = {
+    "maturity": (1e-8, check.MAX_TIME),
+    "strike": (1e-100, 1e100),
+    "volatility": (1e-4, 20.0),
+    "forward": (1e-100, 1e100),
+    "discount": (1e-100, 100.0),
+    "weight": (0.0, 1e100),
+    "bid": (0.0, 100.0),
+    "ask": (0.0, 100.0),
+}
+_SAME = 1e-9  # maturities, forwards or discount factors this close, as a share, are one
+_PERCENTS = 4.0  # a typical volatility above this is in percent
+
+
+class Expiries(NamedTuple):
+    """One entry for each expiry, in order; and the expiry of each quote, flat."""
+
+    maturity: np.ndarray
+    forward: np.ndarray
+    discount: np.ndarray
+    of_quote: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
+class Quotes:
+    """Black implied volatilities of European options on one day. The arrays broadcast, and are kept in that shape.
+
+    maturity: in years.
+    volatility: as a decimal, 0.2 for 20%.
+    forward, discount: of each quote's expiry. By default they are the spot and 1.
+    weight: multiplies each squared error. By default all are 1.
+    bid, ask: as volatilities too. They are reported on and drawn, and not fitted.
+    dropped: from `read_quotes`, how many quotes it left out for each reason.
+
+    >>> th.Quotes(spot=100, maturity=[[0.25], [1]], strike=[90, 100, 110], volatility=[0.25, 0.2, 0.18])
+    Quotes(6 at 2 expiries from 0.25 to 1 years, spot 100)
+    """
+
+    spot: float
+    maturity: np.ndarray
+    strike: np.ndarray
+    volatility: np.ndarray
+    forward: np.ndarray
+    discount: np.ndarray
+    weight: np.ndarray
+    bid: np.ndarray | None
+    ask: np.ndarray | None
+    dropped: Mapping[str, int]
+
+    def __init__(
+        self,
+        *,
+        spot: float,
+        maturity: ArrayLike,
+        strike: ArrayLike,
+        volatility: ArrayLike,
+        forward: ArrayLike | None = None,
+        discount: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        bid: ArrayLike | None = None,
+        ask: ArrayLike | None = None,
+        dropped: Mapping[str, int] = types.MappingProxyType({}),
+    ) -> None:
+        spot = check.number("spot", spot, 1e-100, 1e100)
+        if (bid is None) != (ask is None):
+            raise ValueError("bid and ask go together: give both, or neither")
+        quoted = check.array("volatility", volatility)
+        if quoted.size and np.median(quoted) > _PERCENTS:
+            raise ValueError(f"volatility must be a decimal, but is typically {np.median(quoted):g}: give 0.2 for 20%")
+        given = {"maturity": maturity, "strike": strike, "volatility": volatility, "bid": bid, "ask": ask}
+        for name, value, default in [("forward", forward, spot), ("discount", discount, 1.0), ("weight", weight, 1.0)]:
+            given[name] = default if value is None else value
+        optional = {"bid": None, "ask": None} if bid is None else {}
+        arrays = {
+            name: check.array(name, value, *_RANGES[name]) for name, value in given.items() if name not in optional
+        }
+        shape = check.broadcast_shape(**arrays) or (1,)
+        arrays = {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
+        check.store(self, spot=spot, **arrays, **optional, dropped=dict(dropped))
+        if not self.weight.any():
+            raise ValueError(
+                "weight must be positive for at least one quote" if len(self) else "volatility must hold a quote"
+            )
+        self._check_expiries()
+
+    def _check_expiries(self) -> None:
+        expiries = self._expiries
+        for name in ("forward", "discount"):
+            differs = np.abs(getattr(self, name).ravel() / getattr(expiries, name)[expiries.of_quote] - 1) > _SAME
+            if differs.any():
+                years = self.maturity.flat[int(differs.argmax())]
+                raise ValueError(
+                    f"{name} must be the same for all quotes of one expiry, but varies at maturity {years:g}"
+                )
+
+    @property
+    def _expiries(self) -> Expiries:
+        years, first, of_quote = np.unique(self.maturity.ravel(), return_index=True, return_inverse=True)
+        is_new = np.diff(years, prepend=0.0) > _SAME * years
+        columns = (each.ravel()[first[is_new]] for each in (self.maturity, self.forward, self.discount))
+        return Expiries(next(columns), next(columns), next(columns), (np.cumsum(is_new) - 1)[of_quote])
+
+    def __len__(self) -> int:
+        return self.volatility.size
+
+    def to_dict(self) -> dict[str, Any]:
+        """A flat array for each column, ready for `pandas.DataFrame`."""
+        return {name: column.ravel() for name in _RANGES if (column := getattr(self, name)) is not None}
+
+    def __repr__(self) -> str:
+        years, dropped = (
+            self._expiries.maturity,
+            ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items() if n),
+        )
+        span = f"{years.size} expiries from {years[0]:.3g} to {years[-1]:.3g}" if years[1:].size else f"{years[0]:.3g}"
+        return f"Quotes({len(self):,} at {span} years, spot {self.spot:g}{f'; dropped {dropped}' if dropped else ''})"

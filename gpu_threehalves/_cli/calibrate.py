@@ -1,0 +1,79 @@
+"""`threehalves calibrate`: from an option chain to a model file."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from .._calibration.calibrate import calibrate
+from .._calibration.fit import Fit
+from .._calibration.quotes import Quotes
+from .._files.model_file import load_model, save_model
+from .._files.quotes.read import read_quotes
+from .._plots.fit import plot_fit
+from . import inputs
+from .output import emit, new_figure
+
+
+def run(options: argparse.Namespace) -> int:
+    figure = options.plot and new_figure(options.plot, "--plot")
+    _check_outputs(options)
+    shared = {
+        **inputs.given(options, "date", "rate", "encoding", "decimal", "date_order"),
+        "columns": inputs.pairs(options, "column"),
+    }
+    quotes = read_quotes(options.quotes, **shared, **inputs.given(options, "spot", "dividend", "band", "underlying"))
+    vix = options.vix and read_quotes(
+        options.vix, **{**shared, "columns": inputs.pairs(options, "vix_column")}, vix=True
+    )
+    fit = calibrate(
+        quotes,
+        vix,
+        jumps=options.jumps,
+        curve=options.curve,
+        fixed={name: _number(name, text) for name, text in inputs.pairs(options, "fix").items()},
+        start=options.start and load_model(options.start),
+        progress=inputs.wants_progress(),
+    )
+    if options.out:
+        save_model(fit.model, options.out)
+    if figure:
+        plot_fit(fit, figure).savefig(options.plot, dpi=110)
+    _print(options, fit)
+    return 0
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Before the work, and not after it."""
+    if options.out and (not options.out.parent.is_dir() or options.out.is_dir()):
+        raise ValueError(f"--out must be a file in a folder that exists, not {options.out}")
+    if options.out and options.out.resolve() in [path.resolve() for path in (options.quotes, options.vix) if path]:
+        raise ValueError(f"--out would replace the quotes in {options.out}: choose another name")
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--fix {name} needs a number, not {text!r}") from None
+
+
+def _reading(path: Path, quotes: Quotes) -> str:
+    dropped = ", ".join(f"{count:,} {reason}" for reason, count in quotes.dropped.items() if count)
+    return f"{path}: kept {len(quotes):,} quotes{f'; dropped {dropped}' if dropped else ''}."
+
+
+def _print(options: argparse.Namespace, fit: Fit) -> None:
+    columns = {name: column.tolist() for name, column in fit.by_quote.items()}
+    rows: list[dict[str, Any]] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if options.format == "json":
+        print(json.dumps({**fit.to_dict(), "dropped": fit.quotes.dropped, "results": rows}, indent=2, allow_nan=False))
+        return
+    readings = [_reading(options.quotes, fit.quotes), *([_reading(options.vix, fit.vix.quotes)] if fit.vix else [])]
+    written = " and ".join(str(path) for path in (options.out, options.plot) if path)
+    emit(
+        options.format,
+        rows,
+        {},
+        "\n\n".join(["\n".join(readings), str(fit), *([f"Wrote {written}."] if written else [])]),
+    )

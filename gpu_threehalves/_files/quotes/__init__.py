@@ -1,0 +1,1 @@
+"""Option chains: from a file to clean quotes."""

@@ -1,0 +1,168 @@
+"""The columns of a chain as text, and their conversion to numbers and dates."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dates import DateReader, readings
+from ..table import Table
+from ..values import BLANKS, NumberReader
+from .headings import FIGURES, Layout, header_score
+
+_SPREADSHEET_DAYS = 20_000, 80_000  # day numbers from 1954 to 2119; no option runs for so many days
+_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+_MOST_YEARS = 50.0  # a larger number of an unnamed unit is days
+_CLUE_ROWS = 5000
+
+
+class Styles(NamedTuple):
+    """What the user has said of how numbers and dates are written."""
+
+    decimal: str | None
+    date_order: str | None
+
+
+class Cells:
+    """Text by role, with one entry for each row. A grid is unrolled to a row for each of its cells."""
+
+    def __init__(self, table: Table, layout: Layout, mapped: Mapping[str, str], styles: Styles) -> None:
+        places = sorted({*layout.columns.values(), *([0, *layout.grid] if layout.grid else [])})
+        by_place, self.lines = _collect(table, places, mapped)
+        self.text = {role: by_place[place] for role, place in layout.columns.items()}
+        self.headings = {role: table.header.cells[place] for role, place in layout.columns.items()}
+        if layout.grid:
+            self._unroll(by_place, layout.grid)
+
+        numeric = [
+            cells[:_CLUE_ROWS]
+            for role, cells in self.text.items()
+            if role.endswith((*FIGURES, "strike", "spot", "years"))
+        ]
+        clues = {cell for cells in numeric for cell in cells}
+        has_commas = table.delimiter != "," or any("," in cell for cell in clues)
+        self.number_reader = (
+            NumberReader(styles.decimal)
+            if styles.decimal
+            else NumberReader.from_clues(clues, None if has_commas else ".")
+        )
+        is_cboe = {"calls", "puts"} <= set(layout.keys)
+        dates = (cell for role in ("expiry", "date") for cell in set(self.text.get(role, [])))
+        self.date_reader = (
+            DateReader(styles.date_order)
+            if styles.date_order
+            else DateReader.from_clues(dates, "month" if is_cboe else None)
+        )
+
+    def _unroll(self, by_place: dict[int, list[str]], grid: dict[int, str]) -> None:
+        def is_time(labels: Iterable[str]) -> bool:
+            return any(readings(label) or label[-1:].isalpha() for label in labels)
+
+        if not self.text.keys() & {"strike", "expiry", "years", "days"}:
+            if is_time(grid.values()) == is_time(by_place[0]):
+                raise ValueError(
+                    'it is not clear whether the grid\'s rows are strikes or expiries: head them "strike" or "expiry"'
+                )
+            self.text["strike" if is_time(grid.values()) else "expiry"] = by_place[0]
+        across, count = "expiry" if "strike" in self.text else "strike", len(self.lines)
+        self.text = {role: cells * len(grid) for role, cells in self.text.items()}
+        self.text[across] = [label for label in grid.values() for _ in range(count)]
+        self.text["volatility"], self.lines = (
+            [cell for place in grid for cell in by_place[place]],
+            self.lines * len(grid),
+        )
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.text
+
+    def keep(self, rows: np.ndarray) -> None:
+        numbers = np.flatnonzero(rows).tolist()
+        self.text = {role: [cells[i] for i in numbers] for role, cells in self.text.items()}
+        self.lines = [self.lines[i] for i in numbers]
+
+    def converted(self, role: str, convert: Callable[[str], Any], blank: Any = np.nan) -> list[Any]:
+        """Each different cell is converted once. A fault names its first row."""
+        cells, found = self.text[role], {}
+        for cell in dict.fromkeys(cells):
+            try:
+                found[cell] = blank if cell.lower() in BLANKS or cell.startswith("#") else convert(cell)
+            except ValueError as error:
+                raise ValueError(
+                    f"row {self.lines[cells.index(cell)]}, column {self.headings.get(role, role)}: {error}"
+                ) from None
+        return [found[cell] for cell in cells]
+
+    def numbers(self, role: str) -> np.ndarray:
+        """NaN where a cell is blank. A percentage becomes a decimal."""
+        if self.number_reader.decimal == ".":
+            with contextlib.suppress(ValueError):  # else they need a closer look
+                return np.nan_to_num(
+                    [float(cell or "nan") for cell in self.text[role]], nan=np.nan, posinf=np.nan, neginf=np.nan
+                )
+        return np.array(self.converted(role, self.number_reader.amount), dtype=np.float64)
+
+    def has_percents(self, role: str) -> bool:
+        return any(cell.endswith("%") for cell in self.text[role][:_CLUE_ROWS])
+
+    def holds_dates(self, role: str) -> bool:
+        return role in self and any(readings(cell) or _day_number(cell) for cell in self.text[role][:_CLUE_ROWS])
+
+    def days(self, role: str) -> np.ndarray:
+        """Dates as their ordinals."""
+        return np.array(
+            self.converted(role, lambda cell: (_day_number(cell) or self.date_reader.date(cell)).toordinal()),
+            dtype=np.float64,
+        )
+
+    def years(self, role: str) -> np.ndarray:
+        """From tenors, or from numbers of years or of days."""
+        years = np.array(self.converted(role, self.number_reader.years), dtype=np.float64)
+        longest, has_units = (
+            np.nanmax(years, initial=0.0),
+            any(cell[-1:].isalpha() and cell.lower() not in BLANKS for cell in set(self.text[role])),
+        )
+        if role == "days" or (longest > _MOST_YEARS and not has_units):
+            return years if has_units else years / 365
+        is_whole = np.all(years[np.isfinite(years)] % 1 == 0)
+        if role == "expiry" and is_whole and not has_units and longest > 5:
+            raise ValueError(
+                f"the expiries, up to {longest:g}, could be days or years: write them as {longest:g}D or {longest:g}Y, "
+                f"or head their column days or years"
+            )
+        return years
+
+
+def _day_number(text: str) -> datetime.date | None:
+    """A date that a spreadsheet has written as its number."""
+    if (
+        re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII)
+        and _SPREADSHEET_DAYS[0] < int(text[:5]) < _SPREADSHEET_DAYS[1]
+    ):
+        return _SPREADSHEET_EPOCH + datetime.timedelta(int(text[:5]))
+    return None
+
+
+def _collect(table: Table, places: list[int], mapped: Mapping[str, str]) -> tuple[dict[int, list[str]], list[int]]:
+    """The wanted columns, and each row's line. Repeats of the header, comments and footnotes are passed over."""
+    header, lines = table.header.cells, []
+    columns: dict[int, list[str]] = {place: [] for place in places}
+    for number, cells in table.rows:
+        if cells == header or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
+            continue
+        if (
+            not any(character.isdigit() for cell in cells for character in cell[:12])
+            and header_score(cells, mapped) > 1
+        ):
+            raise ValueError(f"row {number} is a second header, with other columns: give each table a file of its own")
+        if any(cells[len(header) :]):
+            raise ValueError(
+                f"row {number} has more cells than there are headings: quote any cell that holds the delimiter"
+            )
+        cells += [""] * (len(header) - len(cells))
+        lines.append(number)
+        for place, column in columns.items():
+            column.append(cells[place])
+    return columns, lines

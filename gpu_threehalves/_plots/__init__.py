@@ -1,0 +1,1 @@
+"""Pictures, with the extra `plot`."""

@@ -1,0 +1,140 @@
+import json
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support.cases import CURVES, EVERYTHING, NEGATIVE, PS5, ROOT, changed
+
+import gpu_threehalves as th
+from benchmarks.calibration import quotes_of, random_model
+from gpu_threehalves._calibration import calibrate as calibrate_module
+from gpu_threehalves._calibration.coordinates import Coordinates
+from gpu_threehalves._calibration.problem import Problem
+from gpu_threehalves._calibration.surface import Surface
+
+QUOTES = quotes_of(NEGATIVE)
+
+
+def with_columns(quotes, **changes):
+    columns = {name: getattr(quotes, name) for name in quotes.to_dict()}
+    return th.Quotes(spot=quotes.spot, **{**columns, **changes})
+
+
+@pytest.mark.parametrize("jumps", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_model_s_own_quotes_are_recovered(seed, jumps):
+    fit = th.calibrate(quotes_of(random_model(seed, jumps)), jumps=jumps)
+    assert (fit.converged, fit.is_bad) == (True, False)
+    assert fit.rmse < 1e-4
+
+
+def test_parameters_come_back_and_each_run_is_the_same():
+    fit = th.calibrate(QUOTES)
+    assert vars(fit.model) == pytest.approx(vars(NEGATIVE), rel=1e-4)
+    assert (fit.model, fit.at_bounds, fit.undetermined, fit.inside) == (th.calibrate(QUOTES).model, (), (), None)
+    assert [row["quotes"] for row in json.loads(json.dumps(fit.to_dict()))["by_expiry"]] == [11] * 6
+
+
+def test_the_result_is_what_the_fitted_model_prices():
+    quotes = quotes_of(EVERYTHING)
+    fit = th.calibrate(quotes)
+    repriced = quotes_of(fit.model)
+    np.testing.assert_allclose([repriced.forward, repriced.discount], [quotes.forward, quotes.discount], rtol=1e-12)
+    put = th.European(strike=quotes.strike[2], maturity=0.25, kind="put")
+    np.testing.assert_allclose(
+        fit.volatility[2], th.implied_volatility(fit.model, put, th.analytic_price(fit.model, put))
+    )
+    assert fit.rmse == pytest.approx(np.sqrt(np.mean((fit.volatility - quotes.volatility) ** 2))) and fit.rmse > 1e-3
+
+
+def test_the_jacobian_is_the_residuals_slope():
+    coordinates = Coordinates({}, with_jumps=True, knots=tuple(QUOTES._expiries.maturity))
+    problem, x = Problem(coordinates, Surface.of(QUOTES), lambda: None), coordinates.of(EVERYTHING)
+    slopes = [(problem.residuals(x + step) - problem.residuals(x - step)) / 2e-4 for step in 1e-4 * np.eye(x.size)]
+    np.testing.assert_allclose(problem.jacobian(x), np.transpose(slopes), atol=1e-4)
+
+
+def test_a_curve_finds_a_term_structure_and_does_not_chase_noise():
+    quotes = quotes_of(changed(CURVES, theta=th.Curve([0.25, 1], [0.1, 0.3])))
+    assert th.calibrate(quotes, curve=True).rmse < 1e-4 < 1e-3 < th.calibrate(quotes).rmse
+    noisy = with_columns(QUOTES, volatility=QUOTES.volatility + np.random.default_rng(1).normal(0, 0.005, (6, 11)))
+    flat, bent = (th.calibrate(noisy, curve=curve) for curve in (False, True))
+    assert bent.rmse <= flat.rmse
+    assert np.abs(np.diff(bent.model.theta.values)).max() < 0.25 * abs(flat.model.theta)
+
+
+@pytest.mark.parametrize(
+    "fixed", [{"rho": -0.5}, {"kappa": -60}, {"kappa": 5, "v0": 0.03}, {"theta": -0.03}, {"epsilon": 12, "theta": 0.4}]
+)
+@pytest.mark.filterwarnings("ignore:the model fits the quotes badly")
+def test_fixed_parameters_are_held(fixed):
+    model = th.calibrate(QUOTES, fixed=fixed).model
+    assert {name: getattr(model, name) for name in fixed} == fixed
+    assert th.calibrate(QUOTES, fixed={name: getattr(NEGATIVE, name) for name in fixed}).rmse < 1e-6
+
+
+def test_a_start_saves_the_search_and_weights_count():
+    steps = []
+    assert th.calibrate(QUOTES, start=NEGATIVE, progress=lambda done, _: steps.append(done)).rmse < 1e-7
+    assert 0 < len(steps) < 5
+    is_wrong = np.arange(66).reshape(6, 11) == 30
+    spoilt = with_columns(QUOTES, volatility=QUOTES.volatility + 0.2 * is_wrong, weight=1.0 - is_wrong)
+    assert th.calibrate(spoilt).model.epsilon == pytest.approx(17, rel=1e-4)
+
+
+def test_doubts_are_reported(monkeypatch):
+    lone = th.calibrate(th.Quotes(spot=100, maturity=1, strike=[95, 100], volatility=0.2))
+    assert {"kappa", "epsilon"} <= {*lone.undetermined, *lone.at_bounds} and "not determined" in str(lone)
+    assert "rho" in th.calibrate(quotes_of(changed(NEGATIVE, rho=-1), (0.5, 1))).at_bounds
+    with pytest.warns(th.AccuracyWarning, match="fits the quotes badly"):
+        assert "BAD FIT" in str(th.calibrate(with_columns(QUOTES, volatility=0.2 + 0.1 * (np.arange(11) % 2))))
+    monkeypatch.setattr(calibrate_module, "_MOST_STEPS", 2)
+    with pytest.warns(th.AccuracyWarning) as caught:
+        assert not th.calibrate(QUOTES, start=PS5).converged
+    assert "not converged" in str(caught[0].message)
+
+
+def test_the_vix_is_fitted_with_the_stock():
+    options = [th.VixOption(strike=[16, 20, 30], maturity=years) for years in (0.1, 0.3)]
+    volatility = [th.implied_volatility(NEGATIVE, option, th.analytic_price(NEGATIVE, option)) for option in options]
+    futures = th.analytic_price(NEGATIVE, [th.VixFuture(maturity=years) for years in (0.1, 0.3)])
+    vix = th.Quotes(
+        spot=17, maturity=[[0.1], [0.3]], strike=[16, 20, 30], volatility=volatility, forward=np.c_[futures]
+    )
+    few = th.Quotes(spot=100, **{name: column[25:28] for name, column in QUOTES.to_dict().items()})
+    fit = th.calibrate(few, vix)
+    assert fit.vix.rmse < 1e-4 and fit.model.epsilon == pytest.approx(17, rel=1e-2)
+    np.testing.assert_allclose(fit.vix.futures, futures, atol=1e-3)
+    assert [ax.get_title()[:3] for ax in th.plot_fit(fit, Figure()).axes] == ["91 ", "VIX", "VIX"]
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: with_columns(QUOTES, volatility=20), "^volatility must be a decimal"),
+        (lambda: with_columns(QUOTES, volatility=np.nan), "^volatility must be a finite"),
+        (lambda: with_columns(QUOTES, strike=[1, 2]), "broadcast"),
+        (lambda: with_columns(QUOTES, weight=0), "^weight must be positive"),
+        (lambda: with_columns(QUOTES, forward=QUOTES.strike), "^forward must be the same"),
+        (lambda: th.calibrate(with_columns(QUOTES, forward=500)), "imply a dividend"),
+        (lambda: th.calibrate(QUOTES, fixed={"roh": 0}), "did you mean 'rho'"),
+        (lambda: th.calibrate(QUOTES, fixed={"rho": 2}), "^fixed: rho must"),
+        (lambda: th.calibrate(QUOTES, fixed={"jump_mean": 0}), "add jumps=True"),
+        (lambda: th.calibrate(QUOTES, fixed={"theta": 1}, curve=True), "drop curve=True"),
+    ],
+)
+def test_refusals(attempt, message):
+    with pytest.raises(ValueError, match=message):
+        attempt()
+
+
+def test_from_a_chain_to_a_price(cli, tmp_path):
+    model, picture = tmp_path / "model.toml", tmp_path / "fit.png"
+    status, text, error = cli("calibrate", ROOT / "examples/chain.csv", "--jumps", "--out", model, "--plot", picture)
+    assert (status, error, "100% inside bid and ask" in text) == (0, "", True)
+    assert th.load_model(model).jumps.intensity == pytest.approx(0.25, rel=0.05)
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    assert cli("price", "--model", model, "--greeks", "--seed", 1)[::2] == (0, "")
+    document = json.loads(cli("calibrate", ROOT / "examples/chain.csv", "--fix", "rho=-0.8", "--format", "json")[1])
+    assert (document["model"]["rho"], len(document["results"])) == (-0.8, document["quotes"])
+    assert "would replace the quotes" in cli("calibrate", model, "--out", model)[2]
