@@ -2,9 +2,16 @@ from ._calibration.calibrate import calibrate as calibrate
 from ._calibration.fit import Fit as Fit
 from ._calibration.quotes import Quotes as Quotes
 from ._contracts.asian import Asian as Asian
+from ._contracts.autocallable import Autocallable as Autocallable
 from ._contracts.barrier import Barrier as Barrier
+from ._contracts.barrier import DoubleBarrier as DoubleBarrier
+from ._contracts.base import Contract as Contract
 from ._contracts.custom import Payoff as Payoff
+from ._contracts.early import American as American
+from ._contracts.early import Bermudan as Bermudan
+from ._contracts.forward_start import ForwardStart as ForwardStart
 from ._contracts.lookback import Lookback as Lookback
+from ._contracts.timer import Timer as Timer
 from ._contracts.vanilla import Digital as Digital
 from ._contracts.vanilla import European as European
 from ._contracts.volatility import VarianceOption as VarianceOption

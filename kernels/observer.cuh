@@ -34,6 +34,7 @@ __device__ inline State restore(Track track, i64 at) {
 struct __align__(16) Date {
     double step;   // the number of the step that ends on it
     double carry;  // log(forward / spot), less what makes up for the jumps
+    double weight, unused;  // in the mean
 };
 
 // One way of looking at a path. The stock's own noise and the sizes of its jumps, up to the first `hidden_dates`
@@ -58,6 +59,7 @@ struct Outputs {
     double *squared_returns;            // the expected sum of squared log returns from time 0
     double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
     double *final_variance, *final_integral, *jump_count, *first_jump_count;
+    double *first, *first_hidden, *first_quadratic_variation;  // as on the last date, but on the first
 };
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
@@ -72,9 +74,17 @@ __device__ inline Jumped seen_jumps(Observer observer, State state) {
     return jumped;
 }
 
-__device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, double carry, i64 i) {
+__device__ inline double quadratic_variation(Observer observer, State state) {
+    Jumped jumped = seen_jumps(observer, state);
+    double mean = observer.jump_mean, volatility = observer.jump_volatility;
+    if (observer.hidden_dates) jumped.scores = 0.0, jumped.squares = jumped.count;
+    return state.integral + mean * fma(mean, jumped.count, 2.0 * volatility * jumped.scores) +
+           volatility * volatility * jumped.squares;
+}
+
+__device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, Date date, i64 i) {
     double rho = observer.rho, share = (1.0 - rho) * (1.0 + rho);
-    double forward = fma(rho, state.brownian, fma(-0.5 * rho * rho, state.integral, carry));
+    double forward = fma(rho, state.brownian, fma(-0.5 * rho * rho, state.integral, date.carry));
     double own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5 * own_variance);
     if (observer.sees_jumps || observer.more_jumps > 0.0) {
         Jumped jumped = seen_jumps(observer, state);
@@ -82,14 +92,13 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
         forward += fma(jumped.count, observer.jump_mean, 0.5 * variance);
         noise += fma(observer.jump_volatility, jumped.scores, -0.5 * variance);
         own_variance += variance;
-        if (j == 0 && out.first_jump_count) out.first_jump_count[i] = jumped.count;
     }
     if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;
     double log_price = forward + (noise - watch.removed), median = fma(-0.5, watch.hidden, log_price);
 
     watch.maximum = fmax(watch.maximum, log_price);
     watch.minimum = fmin(watch.minimum, log_price);
-    if (out.mean) watch.sum += exp(log_price);
+    if (out.mean) watch.sum = fma(date.weight, exp(log_price), watch.sum);
     if (out.geometric_mean) {
         watch.medians += median;
         watch.weighted_hidden = fma(double(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
@@ -97,6 +106,12 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
     if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
     watch.log_price = log_price, watch.median = median;
 
+    if (j == 0) {
+        if (out.first) out.first[i] = log_price;
+        if (out.first_hidden) out.first_hidden[i] = watch.hidden;
+        if (out.first_jump_count) out.first_jump_count[i] = seen_jumps(observer, state).count;
+        if (out.first_quadratic_variation) out.first_quadratic_variation[i] = quadratic_variation(observer, state);
+    }
     if (!out.stride) return;
     i64 at = j * out.stride + i;
     if (out.spot) out.spot[at] = observer.spot * exp(log_price);
@@ -111,21 +126,15 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.final) out.final[i] = watch.log_price;
     if (out.maximum) out.maximum[i] = watch.maximum;
     if (out.minimum) out.minimum[i] = watch.minimum;
-    if (out.mean) out.mean[i] = log(fmax(watch.sum * share, 1e-300));
+    if (out.mean) out.mean[i] = log(fmax(watch.sum, 1e-300));
     if (out.geometric_mean) out.geometric_mean[i] = fma(watch.medians, share, 0.5 * geometric_hidden);
     if (out.above_minimum) out.above_minimum[i] = watch.log_price - watch.minimum;
     if (out.below_maximum) out.below_maximum[i] = watch.log_price - watch.maximum;
     if (out.hidden) out.hidden[i] = watch.hidden;
     if (out.geometric_hidden) out.geometric_hidden[i] = geometric_hidden;
     if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
-    Jumped jumped = seen_jumps(observer, state);
-    if (out.jump_count) out.jump_count[i] = jumped.count;
-    if (out.quadratic_variation) {
-        double mean = observer.jump_mean, volatility = observer.jump_volatility;
-        if (observer.hidden_dates) jumped.scores = 0.0, jumped.squares = jumped.count;
-        out.quadratic_variation[i] = state.integral + mean * fma(mean, jumped.count, 2.0 * volatility * jumped.scores) +
-                                     volatility * volatility * jumped.squares;
-    }
+    if (out.jump_count) out.jump_count[i] = seen_jumps(observer, state).count;
+    if (out.quadratic_variation) out.quadratic_variation[i] = quadratic_variation(observer, state);
     if (out.final_variance) out.final_variance[i] = 1.0 / state.x;
     if (out.final_integral) out.final_integral[i] = state.integral;
 }

@@ -54,7 +54,7 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
         if (jumps.each) jump(jumps, scores, drawer, k, state.jumped);
         if (track.integral) save(track, k * n + i, state);
         while (date.step == k) {
-            observe(observer, out, watch, state, j, date.carry, i);
+            observe(observer, out, watch, state, j, date, i);
             if (++j == observer.n_dates) {
                 conclude(observer, out, watch, state, i);
                 break;
@@ -73,7 +73,7 @@ extern "C" __global__ void observe_paths(i64 n, Track track, Observer observer, 
     for (int j = 0; j < observer.n_dates; ++j) {
         Date date = observer.dates[j];
         state = restore(track, i64(date.step) * n + i);
-        observe(observer, out, watch, state, j, date.carry, i);
+        observe(observer, out, watch, state, j, date, i);
     }
     conclude(observer, out, watch, state, i);
 }

@@ -21,6 +21,9 @@ __all__ = [
     "MISSING_SLOTS",
     "NORMAL_CELLS",
     "ORDER",
+    "PUT_COLUMNS",
+    "PUT_REACH",
+    "PUT_ROW_HEIGHT",
     "SCORE_LIMIT",
     "SERIES_GROWTH",
     "SERIES_TERMS",
@@ -47,6 +50,9 @@ FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three 
 BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
+# The table of European values: its cells across the moneyness, which reaches this many times 1 + the standard deviation
+# of log S each way; and the height of a row of cells, in the coordinate.
+PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 48, 6.0, 0.75
 LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64

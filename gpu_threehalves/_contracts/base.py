@@ -1,10 +1,12 @@
 """What every contract has in common."""
 
 import abc
+import copy
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
+import types
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -16,15 +18,34 @@ from .._options import KINDS
 from .facts import Kink, Reads
 from .observed import Control, Observed, Policy
 
+Kind: TypeAlias = Literal["call", "put"]
+TrainingPaths: TypeAlias = Callable[[tuple[float, ...]], Observed]  # paths of a contract's own, on these dates
+_Class = TypeVar("_Class", bound=type)
+
 
 class Sample(NamedTuple):
-    """values + offset has the mean of the undiscounted payoff.
+    """values + offset has the mean of the payoff, in money of the last date.
 
     Where the payoff has a kink, `values` should vanish on its usual side, so that rare events can be counted.
     """
 
-    values: Array  # (strike, path), or (path,) for one strike
+    values: Array  # (column, path), or (path,) for one column
     offset: float | np.ndarray = 0.0
+
+
+def level(name: str, value: Any) -> float:
+    return check.number(name, value, 1e-100, 1e100)
+
+
+def prices(name: str, value: Any) -> tuple[float, ...]:
+    found = check.array(name, () if value is None else value, 1e-100, 1e100)
+    if found.ndim > 1:
+        raise ValueError(f"{name} must be a flat list of prices")
+    return tuple(found.ravel().tolist())
+
+
+def years(name: str, value: Any) -> float:
+    return check.dates(name, check.number(name, value))[0]
 
 
 def _strike(name: str, value: Any) -> Any:
@@ -37,28 +58,34 @@ def _strike(name: str, value: Any) -> Any:
 
 _COMMON_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "strike": _strike,
-    "maturity": lambda name, value: check.number(name, value, check.MIN_STEP, check.MAX_TIME),
+    "maturity": years,
+    "start": years,
     "times": check.dates,
+    "past": prices,
     "kind": lambda name, value: check.choice(name, value, KINDS),
 }
 
 
 class Contract(abc.ABC):
-    """The base of all contracts. A subclass gives its fields, `_reads` and `_sample`."""
+    """The base of all contracts, for use in annotations. To price a payoff of your own, use `Payoff`.
+
+    >>> isinstance(th.European(strike=100, maturity=1), th.Contract)
+    True
+    """
 
     _checks: ClassVar[dict[str, Callable[[str, Any], Any]]] = {}  # beyond, or in place of, the common ones
     _optional: ClassVar[tuple[str, ...]] = ()  # fields that may be None
+    _terms: ClassVar[tuple[str, ...]] = ()  # the names of the fields, which `contract` fills in
 
     def __post_init__(self) -> None:
         checks = {**_COMMON_CHECKS, **self._checks}
-        for name, value in list(vars(self).items()):
-            if name in checks and not (value is None and name in self._optional):
-                check.store(self, **{name: checks[name](name, value)})
-        if getattr(self, "times", None) == (0.0,):
-            raise ValueError("times must end after 0, since the last date is the maturity")
+        for name in self._terms:
+            if name in checks and not (getattr(self, name) is None and name in self._optional):
+                check.store(self, **{name: checks[name](name, getattr(self, name))})
 
     def _key(self) -> tuple[Any, ...]:
-        return type(self), *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in vars(self).values())
+        values = (getattr(self, name) for name in self._terms)
+        return type(self), *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Contract) and self._key() == other._key()
@@ -66,23 +93,72 @@ class Contract(abc.ABC):
     def __hash__(self) -> int:
         return hash(self._key())
 
+    # What is paid.
+
+    def _term(self, name: str, default: Any = None) -> Any:
+        """One of the fields that many contracts have."""
+        return getattr(self, name) if name in self._terms else default
+
     @property
     def _dates(self) -> tuple[float, ...]:
-        return vars(self).get("times") or (vars(self)["maturity"],)
+        return self._term("times") or (self._term("maturity"),)
 
     @property
     def _shape(self) -> tuple[int, ...]:
         """The shape of the price."""
-        return np.shape(vars(self).get("strike", 0.0))
+        return np.shape(self._term("strike"))
 
     @property
     def _strikes(self) -> np.ndarray:
-        strike = vars(self).get("strike")
+        strike = self._term("strike")
         return np.ravel(0.0 if strike is None else strike)
 
     @property
     def _side(self) -> float:
-        return 1.0 if vars(self)["kind"] == "call" else -1.0
+        return 1.0 if self._term("kind") == "call" else -1.0
+
+    @property
+    def _past(self) -> tuple[float, ...]:
+        return self._term("past", ())
+
+    def _discount(self, model: Model, maturity: float) -> float:
+        return float(discount(model, maturity))
+
+    def _bounds(self, model: Model) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """On the undiscounted mean payoff."""
+        return -math.inf, math.inf
+
+    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink] | None:
+        """Where the payoff bends or jumps; None if that is not known."""
+        return None
+
+    def _is_settled(self, model: Model) -> bool:
+        """Whether the payoff is known today."""
+        return self._dates[-1] == 0
+
+    def _typical_size(self, model: Model, known: KnownMeans) -> float:
+        """About what a path pays if it pays at all."""
+        return model.spot * min(1.0, math.sqrt(known.quadratic_variation(self._dates[-1])))
+
+    # Its formula.
+
+    @classmethod
+    def _expectations(cls, model: Model, contracts: Sequence[Self]) -> list[np.ndarray]:
+        """`_expectation` for each, which a class may work out faster together."""
+        return [contract._expectation(model) for contract in contracts]
+
+    def _expectation(self, model: Model) -> np.ndarray:
+        """The undiscounted mean payoff at each strike."""
+        raise ValueError(
+            f"contract has no formula: this {type(self).__name__} needs price(). analytic_price covers European, "
+            f"Digital, VixFuture, VixOption and a VarianceSwap given by its maturity"
+        )
+
+    # How it is estimated. Only the first two must be given.
+
+    _learned: Mapping[str, Any] = types.MappingProxyType({})
+    _is_lower_bound: ClassVar[bool] = False
+    _rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
 
     @abc.abstractmethod
     def _reads(self, policy: Policy) -> Reads:
@@ -95,39 +171,47 @@ class Contract(abc.ABC):
         """Up to three quantities with known means that move with the payoff."""
         return [paths.integral_control()]
 
-    def _kinks(self, model: Model, known: KnownMeans) -> list[Kink] | None:
-        """Where the payoff bends or jumps; None if that is not known."""
-        return None
-
-    def _is_settled(self, model: Model) -> bool:
-        """Whether the payoff is known today."""
-        return self._dates[-1] == 0
-
     def _grows_with_stock(self, policy: Policy) -> bool:
         """Whether the sampled values inherit the stock's upper tail."""
         return False
 
-    def _typical_size(self, model: Model, known: KnownMeans) -> float:
-        """About what a path pays if it pays at all."""
-        return model.spot * min(1.0, math.sqrt(known.quadratic_variation(self._dates[-1])))
+    def _trained(self, training: TrainingPaths) -> "Contract":
+        """The contract to sample, with whatever it must first learn from paths of its own."""
+        return self
 
-    def _discount(self, model: Model, maturity: float) -> float:
-        return float(discount(model, maturity))
+    def _knowing(self, **learned: Any) -> Self:
+        """A copy that has these in `_learned`."""
+        wiser = copy.copy(self)
+        check.store(wiser, _learned=learned)
+        return wiser
 
-    @classmethod
-    def _expectations(cls, model: Model, contracts: Sequence[Self]) -> list[np.ndarray]:
-        """`_expectation` for each, which a class may work out faster together."""
-        return [contract._expectation(model) for contract in contracts]
+    def _coarsened(self, dates: tuple[float, ...]) -> "Contract | None":
+        """A contract on these few of its dates that pays nearly the same on each path, if there is one."""
+        return None
 
-    def _expectation(self, model: Model) -> np.ndarray:
-        """The undiscounted mean payoff at each strike, by formula."""
-        raise ValueError(
-            f"contract has no formula: this {type(self).__name__} needs price(). analytic_price covers European, "
-            f"Digital, VixFuture, VixOption and a VarianceSwap given by its maturity"
-        )
+    def _bias(self, policy: Policy) -> np.ndarray | float:
+        """A bound on the error that its estimator has on purpose."""
+        return 0.0
+
+    @property
+    def _columns(self) -> int:
+        """The rows of its sample: one for each strike, and perhaps more that `_concluded` takes out again."""
+        return self._strikes.size
+
+    def _concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return mean, stderr
+
+
+class Option(Contract):
+    """A contract that never pays less than nothing."""
+
+    def _bounds(self, model: Model) -> tuple[np.ndarray | float, np.ndarray | float]:
+        return 0.0, math.inf
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
-def contract(kind: Any) -> Any:
+def contract(kind: _Class) -> _Class:
     """Make a subclass of `Contract` a frozen, keyword-only dataclass."""
-    return dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(kind)
+    made: Any = dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(kind)
+    made._terms = tuple(field.name for field in dataclasses.fields(made))
+    return made

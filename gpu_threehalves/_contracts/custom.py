@@ -13,6 +13,7 @@ from .base import Contract, Sample, contract
 from .facts import Reads
 from .observed import Control, Observed, Policy
 from .reduction import final_price_controls
+from .stopping import growth_to_maturity
 
 
 def _callable(name: str, value: Any) -> Any:
@@ -23,12 +24,17 @@ def _callable(name: str, value: Any) -> Any:
 
 @contract
 class Payoff(Contract):
-    """Pays `function(paths)` at the last of `times`.
+    """Pays `function(paths)`: one amount for each path on the last of `times`, or one for each path and date on that
+    date.
 
-    `function` gets a batch as `Paths`, with arrays of (path, date), and returns one undiscounted amount for each path.
+    `function` gets a batch as `Paths`, with arrays of (path, date), and returns undiscounted amounts.
     On a GPU they are CuPy's, or NumPy copies if it cannot work with those. It may be called from several threads at
     once. `bounded=True` promises that the amount does not grow with the stock, and so silences the warning on models
     where the stock has infinite variance.
+
+    >>> coupons = th.Payoff(times=[0.5, 1], function=lambda paths: 5.0 * (paths.spot > 0), bounded=True)
+    >>> round(th.price(model, coupons, seed=1).value, 6)
+    10.0
     """
 
     times: ArrayLike
@@ -77,18 +83,22 @@ class Payoff(Contract):
         except Exception as error:
             error.add_note(f"raised by the Payoff function {self._name}")
             raise
-        return self._checked(where.xp, amounts, batch.n_paths)
+        amounts = self._checked(where.xp, amounts, batch.n_paths, paths.dates.size)
+        return amounts if amounts.ndim == 1 else (amounts * where.upload(growth_to_maturity(paths))).sum(axis=1)
 
     @property
     def _name(self) -> str:
         return getattr(self.function, "__name__", type(self.function).__name__)
 
-    def _checked(self, xp: Any, amounts: Any, n_paths: int) -> Array:
+    def _checked(self, xp: Any, amounts: Any, n_paths: int, n_dates: int) -> Array:
         what = f"the Payoff function {self._name}"
         if not isinstance(amounts, xp.ndarray):
             amounts = np.asarray(amounts)
-        if amounts.shape != (n_paths,):
-            raise ValueError(f"{what} must return one amount a path, of shape ({n_paths},), not {amounts.shape}")
+        if amounts.shape not in [(n_paths,), (n_paths, n_dates)]:
+            raise ValueError(
+                f"{what} must return one amount a path, of shape ({n_paths},), or one for each date too, of shape "
+                f"({n_paths}, {n_dates}), not {amounts.shape}"
+            )
         if amounts.dtype.kind not in "biuf":
             raise ValueError(f"{what} must return real numbers, not {amounts.dtype}")
         amounts = xp.asarray(amounts, dtype=np.float64)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 _OF_THE_VARIANCE = frozenset({"variance", "integrated_variance", "final_variance", "final_integral"})
-_OF_REALISED_JUMPS = frozenset({"quadratic_variation", "jump_count"})
+_OF_REALISED_JUMPS = frozenset({"quadratic_variation", "first_quadratic_variation", "jump_count"})
 
 
 class Hides(enum.Enum):
@@ -22,6 +22,7 @@ class Reads(NamedTuple):
 
     names: frozenset[str]
     hides: Hides
+    weights: tuple[float, ...] = ()  # in "mean", of the dates after today, if they are not all equal
 
     @classmethod
     def of(cls, *names: str, hides: Hides = Hides.NOTHING) -> "Reads":

@@ -26,8 +26,8 @@ def on_each_date(
     return Kink(distance, np.sqrt(log_variances(known, dates)), jumps=jumps, counts_below=below)
 
 
-def on_the_average(model: Model, known: KnownMeans, dates: np.ndarray, levels: np.ndarray) -> Kink:
-    """Where the average price over the dates passes any of the levels."""
+def on_the_average(known: KnownMeans, dates: np.ndarray, levels: np.ndarray, centre: float) -> Kink:
+    """Where the average price over the dates, which is about `centre`, passes any of the levels."""
     weights = (2 * np.arange(dates.size, 0, -1) - 1) / dates.size**2
     width = np.sqrt(weights @ log_variances(known, dates))
-    return Kink(log_distance(levels, forward(model, dates).mean()), width)
+    return Kink(log_distance(levels, centre), width)

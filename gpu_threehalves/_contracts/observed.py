@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend
+from .._backends.layout import BY_DATE
 from .._formulas import vix
 from .._formulas.known import KnownMeans
 from .._model import Model
@@ -25,6 +26,7 @@ class Policy:
     light: bool  # parity holds and S is not very skewed, so that S itself is a sound control
     heavy: bool  # S has infinite variance
     widened: bool = False  # paths are drawn from a wider law, and weighted
+    price_alone: bool = False  # no Greeks are wanted, so the estimator need not be smooth, nor cheap in bumped models
 
 
 class Control(NamedTuple):
@@ -55,20 +57,23 @@ class Observed:
     def maturity(self) -> float:
         return float(self.dates[-1])
 
-    @property
-    def later_dates(self) -> np.ndarray:
-        return self.dates[int(self.dates[0] == 0) :]
-
-    @property
-    def fixed_prices(self) -> list[float]:
-        """The prices on the contract's dates that are known already."""
-        return [self.model.spot] if self.dates[0] == 0 else []
-
     def shared(self, key: Any, compute: Callable[[], Array]) -> Array:
-        """Something that does not depend on the spot, worked out once."""
+        """Something that is worked out once for all contracts and spots; if it depends on those, they go in the key."""
         if key not in self._fields:
             self._fields[key] = compute()
         return self._fields[key]
+
+    def every(self, stride: int) -> "Observed":
+        """On every so many dates from the first. Only outputs by date are kept."""
+        if stride == 1:
+            return self
+        fields = self.shared(
+            ("every", stride),
+            lambda: {name: self.backend.upload(self[name][::stride]) for name in BY_DATE & self._fields.keys()},
+        )
+        return dataclasses.replace(
+            self, dates=self.dates[::stride], usual_dates=self.usual_dates[::stride], _fields=fields
+        )
 
     def certain(self, log_level: Array) -> Lognormal:
         return Lognormal(self.backend, self.model.spot, log_level)

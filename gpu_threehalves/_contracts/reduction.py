@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._model import Model, forward
+from .base import Sample
 from .lognormal import Lognormal
 from .observed import Control, Observed
 
@@ -13,40 +14,40 @@ from .observed import Control, Observed
 _WAVE = 1.15
 
 
-def mean_forward(model: Model, dates: np.ndarray) -> float:
-    return float(forward(model, dates).sum()) / dates.size
+_LAST_DATE = np.ones(1)
+
+
+def mean_forward(model: Model, dates: np.ndarray, weights: np.ndarray = _LAST_DATE) -> float:
+    """The weights are those of the last so many dates."""
+    return float((forward(model, dates[dates.size - weights.size :]) * weights).sum() / weights.sum())
 
 
 def option_by_parity(
-    paths: Observed,
-    average: Lognormal,
-    dates: np.ndarray,
-    strike: np.ndarray,
-    side: float,
-    usual: np.ndarray,
-    units: float = 1.0,
-) -> tuple[np.ndarray, np.ndarray | float]:
-    """Values and an offset for `units` options on the average price over `dates`, the last of the paths' own.
+    paths: Observed, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
+) -> Sample:
+    """Options, as many as the weights add up to, on that average of the last prices.
 
     The bounded put is sampled, and parity gives the call. Where the stock is itself a control, the two are
     one estimator, and the side out of the money is taken, as it shows how many paths reach the strike. `usual` is the
     strike in the reference model, which decides that for all bumped ones.
     """
-    policy = paths.policy
+    policy, units = paths.policy, float(weights.sum())
     if not policy.parity:
-        return average.option(strike, side, units), 0.0
-    sampled = np.where(
-        policy.light & (usual > mean_forward(policy.reference, paths.usual_dates[-dates.size :])), 1.0, -1.0
-    )
-    offset = units * (side - sampled) / 2 * (mean_forward(paths.model, dates) - strike)
-    return average.option(strike, sampled, units), offset
+        return Sample(average.option(strike, side, units))
+    sampled = np.where(policy.light & (usual > mean_forward(policy.reference, paths.usual_dates, weights)), 1.0, -1.0)
+    offset = units * (side - sampled) / 2 * (mean_forward(paths.model, paths.dates, weights) - strike)
+    return Sample(average.option(strike, sampled, units), offset)
 
 
-def stock_controls(paths: Observed, statistic: str, dates: np.ndarray) -> list[Control]:
-    """The integrated variance and, where it is sound, a statistic that is the average price over `dates`."""
+def european_by_parity(paths: Observed, strike: np.ndarray, side: float) -> Sample:
+    return option_by_parity(paths, paths.law("final"), _LAST_DATE, strike, strike, side)
+
+
+def stock_controls(paths: Observed, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
+    """The integrated variance and, where it is sound, a statistic that is that average of the last prices."""
     if not paths.policy.light:
         return [paths.integral_control()]
-    stock = Control(paths.growth(statistic), mean_forward(paths.model, dates) / paths.model.spot)
+    stock = Control(paths.growth(statistic), mean_forward(paths.model, paths.dates, weights) / paths.model.spot)
     return [stock, paths.integral_control()]
 
 
@@ -58,12 +59,12 @@ def put_control(paths: Observed, final: Lognormal, strike: np.ndarray | None) ->
 
 
 def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Control]:
-    return [*stock_controls(paths, "final", paths.dates[-1:]), put_control(paths, paths.law("final"), strike)]
+    return [*stock_controls(paths, "final"), put_control(paths, paths.law("final"), strike)]
 
 
 def one_date_controls(paths: Observed) -> list[Control]:
     if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
-        return stock_controls(paths, "final", paths.dates)
+        return stock_controls(paths, "final")
     # S, its root and one wave in log S together follow a smooth payoff closely.
     frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
     stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))

@@ -10,17 +10,17 @@ from .._formulas import fourier
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from . import kinks
-from .base import Contract, Sample, contract
+from .base import Contract, Kind, Sample, contract
 from .facts import Hides, Kink, Reads
 from .observed import Control, Observed, Policy
-from .reduction import one_date_controls, option_by_parity
+from .reduction import european_by_parity, one_date_controls
 
 
 @contract
 class _OnFinalPrice(Contract):
     strike: ArrayLike
     maturity: float
-    kind: str = "call"
+    kind: Kind = "call"
 
     _formula: ClassVar[Callable[..., np.ndarray]]
 
@@ -40,13 +40,19 @@ class _OnFinalPrice(Contract):
 
 @contract
 class European(_OnFinalPrice):
-    """Pays (S - strike)+ for a call, or (strike - S)+ for a put, at maturity. `strike` may be an array."""
+    """Pays (S - strike)+ for a call, or (strike - S)+ for a put, at maturity, in years. `strike` may be an array.
+
+    >>> round(th.analytic_price(model, th.European(strike=100, maturity=0.5)), 4)
+    7.5568
+    """
 
     _formula = staticmethod(fourier.option)
 
     def _sample(self, paths: Observed) -> Sample:
-        strikes = self._strikes
-        return Sample(*option_by_parity(paths, paths.law("final"), paths.dates, strikes, self._side, strikes))
+        return european_by_parity(paths, self._strikes, self._side)
+
+    def _bounds(self, model: Model) -> tuple[float, np.ndarray]:
+        return 0.0, forward(model, self.maturity) if self.kind == "call" else self._strikes
 
     def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [kinks.on_each_date(model, known, np.array(self._dates), self._strikes)]
@@ -57,12 +63,22 @@ class European(_OnFinalPrice):
 
 @contract
 class Digital(_OnFinalPrice):
-    """Pays 1 at maturity if S is above the strike (a call) or below it (a put)."""
+    """Pays 1 at maturity if S is above the strike (a call) or below it (a put).
+
+    >>> round(th.analytic_price(model, th.Digital(strike=100, maturity=0.5)), 4)
+    0.5198
+    """
 
     _formula = staticmethod(fourier.digital)
+    _rare_side_is_all_or_nothing = True
+
+    def _bounds(self, model: Model) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def _sample(self, paths: Observed) -> Sample:
         rarer = np.where(self._strikes > forward(paths.policy.reference, self.maturity), 1.0, -1.0)
+        if not self.maturity:  # exactly at the strike, neither side pays
+            rarer[:] = self._side
         values = paths.law("final").claims(self._strikes, rarer, asset=0.0, cash=rarer * self._side)
         return Sample(values, 1.0 * (rarer != self._side))
 

@@ -1,6 +1,7 @@
 """Whole paths, at once or batch by batch."""
 
 import dataclasses
+import hashlib
 import secrets
 from collections.abc import Callable, Generator, Iterator
 
@@ -32,6 +33,11 @@ _STREAMED_VALUES = 2**20  # of each array, in a batch that `simulate_batches` yi
 def checked_seed(seed: int | None) -> int:
     """Fresh seeds have 53 bits, so that they survive JSON readers that hold numbers as float64."""
     return secrets.randbits(53) if seed is None else check.integer("seed", seed, 0, 2**64 - 1)
+
+
+def derived_seed(seed: int, purpose: str) -> int:
+    """For paths that must be independent of the seed's own, and of those of every other seed."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {purpose}".encode()).digest()[:8], "little")
 
 
 class Simulation:

@@ -21,16 +21,18 @@ _LADDER = np.concatenate([2.0 ** (np.arange(-52, -2) / 2), 1 - 2.0 ** (-np.arang
 
 
 def out_of_the_money(
-    slices: Slices, law: np.ndarray, log_moneyness: np.ndarray, accuracy: float = FULL_ACCURACY
+    slices: Slices, law: np.ndarray, log_moneyness: np.ndarray, accuracy: float = FULL_ACCURACY, with_wings: bool = True
 ) -> np.ndarray:
     """Over the forward: a call where log_moneyness is positive and else a put, as if the stock were a martingale.
 
-    `law` gives each strike's slice.
+    `law` gives each strike's slice. Without the wings, small values have only the absolute accuracy of the others.
     """
-    return _small_side(slices, law, log_moneyness, True, accuracy)
+    return _small_side(slices, law, log_moneyness, True, accuracy, with_wings)
 
 
-def _small_side(slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float) -> np.ndarray:
+def _small_side(
+    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, with_wings: bool = True
+) -> np.ndarray:
     """The option out of the money, or the probability beyond the strike as seen from the forward."""
     half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
     value, error = np.empty(k.size), np.empty(k.size)
@@ -40,6 +42,8 @@ def _small_side(slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool,
     unit = np.exp(k / 2 if is_option else -k / 2)
     value, error = value * unit, (error + 2e-15) * unit
     value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
+    if not with_wings:
+        return value
 
     wings = np.flatnonzero(value < unit * max(_WING, accuracy * 1e4))
     if wings.size:
@@ -107,9 +111,14 @@ def _trial_lines(slices: Slices, is_high: np.ndarray) -> tuple[np.ndarray, np.nd
     return places, clearance, np.where(np.isfinite(logs) & (room > 1e-9), logs, np.inf)
 
 
-def _log_moneyness(model: Model, years: np.ndarray, strike: np.ndarray) -> tuple[Slices, np.ndarray, np.ndarray]:
-    maturities, law = np.unique(years, return_inverse=True)
-    return Slices.of(model, maturities), law, np.log(np.maximum(strike / forward(model, years), 1e-300))
+def _beyond(model: Model, years: np.ndarray, strike: np.ndarray, is_option: bool) -> np.ndarray:
+    """`_small_side` for a model. It is 0 at a maturity of 0."""
+    value, later = np.zeros(years.size), years > 0
+    if later.any():
+        maturities, law = np.unique(years[later], return_inverse=True)
+        k = np.log(np.maximum(strike[later] / forward(model, years[later]), 1e-300))
+        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY)
+    return value
 
 
 def mean_spot(model: Model, years: float) -> float:
@@ -122,17 +131,16 @@ def option(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np
     """E[(S - strike)+] for side = 1, E[(strike - S)+] for side = -1. The flat arguments broadcast."""
     years, strike, side = np.broadcast_arrays(years, strike, side)
     level = forward(model, years)
-    small = np.minimum(level * out_of_the_money(*_log_moneyness(model, years, strike)), np.minimum(level, strike))
+    small = np.minimum(level * _beyond(model, years, strike, is_option=True), np.minimum(level, strike))
     value = small + np.maximum(side * (level - strike), 0.0)
     if is_martingale(model):
         return value
-    shortfall = level - np.array([mean_spot(model, each) for each in years.tolist()])
+    shortfall = level - np.array([mean_spot(model, each) if each else model.spot for each in years.tolist()])
     return np.maximum(value - shortfall * (side > 0), 0.0)
 
 
 def digital(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float) -> np.ndarray:
     """The probability that S is above the strike for side = 1, and below it for side = -1."""
     years, strike, side = np.broadcast_arrays(years, strike, side)
-    slices, law, k = _log_moneyness(model, years, strike)
-    beyond = np.minimum(_small_side(slices, law, k, False, FULL_ACCURACY), 1.0)
-    return np.where((k > 0) == (side > 0), beyond, 1 - beyond)
+    beyond, level = np.minimum(_beyond(model, years, strike, is_option=False), 1.0), forward(model, years)
+    return np.where((strike > level) == (side > 0), beyond, 1 - beyond) * ((years > 0) | (strike != level))

@@ -14,6 +14,10 @@ class KnownMeans:
         self._model = model
         self._found: dict[tuple[Any, ...], Any] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What has been worked out may lie on a device, and so does not travel."""
+        return {"_model": self._model, "_found": {}}
+
     def once(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
         if key not in self._found:
             self._found[key] = compute()

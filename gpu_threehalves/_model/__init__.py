@@ -21,7 +21,7 @@ from .dynamics import (
     transition,
 )
 from .jumps import Jumps, jumps_of
-from .neighbours import after, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_unit_spot
+from .neighbours import after, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
 from .parameters import LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
 from .plain import from_plain, is_extended, to_plain
 
@@ -58,5 +58,5 @@ __all__ = [
     "undiscounted",
     "variance_part",
     "vix_part",
-    "with_unit_spot",
+    "with_spot",
 ]

@@ -29,8 +29,8 @@ def vix_part(model: Model, years: float) -> Model:
     return _with(after(variance_part(model), years), v0=1.0, jumps=model.jumps)
 
 
-def with_unit_spot(model: Model) -> Model:
-    return _with(model, spot=1.0)
+def with_spot(model: Model, spot: float) -> Model:
+    return _with(model, spot=spot)
 
 
 def bumped(model: Model, **changes: float) -> Model:

@@ -73,3 +73,50 @@ class Slices(NamedTuple):
 def moment(model: Model, years: float, s: np.ndarray) -> np.ndarray:
     """E[(S / forward)^s], for a flat array of complex s."""
     return Slices.of(model, years).moments(s[None, :])[0]
+
+
+class LawsAhead(NamedTuple):
+    """The laws of S / forward from any later state. All that varies is one coordinate, and the number of jumps to come.
+
+    The coordinate is log y, or with epsilon = 0 minus the log of the integrated variance.
+    """
+
+    nu: float
+    epsilon: float
+    rho: float
+    jump_mean: float
+    jump_volatility: float
+
+    @classmethod
+    def of(cls, model: Model) -> "LawsAhead":
+        jumps = jumps_of(model)
+        return cls(
+            bessel_order(model) if model.epsilon else 0.0, model.epsilon, model.rho, jumps.mean, jumps.volatility
+        )
+
+    @staticmethod
+    def coordinate(model: Model, years: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """For `years` from `start`, where the variance is 1."""
+        if model.epsilon:
+            return log_poisson_mean(model, years, start) + np.log(model.v0)
+        return -np.log(deterministic_path(model, deterministic_path(model, model.v0, start)[0], years, start)[1])
+
+    @property
+    def power(self) -> float:
+        """The coordinate falls by this times log V."""
+        return float(self.epsilon > 0)
+
+    @property
+    def order(self) -> float:
+        """With `pull`: the integrated variance is about log(1 + order exp(-coordinate)) / pull."""
+        return self.nu if self.epsilon else 1e-9
+
+    @property
+    def pull(self) -> float:
+        return self.nu * self.epsilon**2 / 2 if self.epsilon else self.order
+
+    def slices(self, coordinate: np.ndarray, jump_count: float) -> Slices:
+        log_y = coordinate if self.epsilon else -coordinate
+        return Slices.broadcast(
+            self.nu, self.epsilon, self.rho, log_y, jump_count, self.jump_mean, self.jump_volatility
+        )

@@ -91,9 +91,8 @@ def _runs(model: Model, contracts: list[Contract], names: list[str], settings: S
     still_open: dict[tuple[Any, ...], _Run] = {}
     for index, contract in enumerate(contracts):
         check_horizon(model, "maturity", contract._dates[-1])
-        bumps = Bumps(
-            contract, policy.choose([model], [contract], settings.conditional, settings.control), settings.n_paths
-        )
+        chosen = policy.choose([model], [contract], settings.conditional, settings.control, price_alone=False)
+        bumps = Bumps(contract, chosen, settings.n_paths)
         bumps.warn_if_on_a_kink(names)
         stencils = {name: bumps.stencil(name) for name in names}
         if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
@@ -138,15 +137,18 @@ def _allowing_for_kinks(
 ) -> dict[str, Estimate]:
     """Where gamma depends on its bump, the price has a kink within it. Widen the errors to cover that."""
     change = figures.pop("check", None)
-    if change is None or abs(change.value) <= _DISAGREEMENT * change.stderr:
+    if change is None or not (differs := np.abs(change.value) > _DISAGREEMENT * change.stderr).any():
         return figures
     reach = max(abs(scenario.model.spot - model.spot) for scenario in stencils["check"].weights)
     warn(
         f"the price of this {type(contract).__name__} bends or jumps within {reach:.2g} of the spot, as can happen "
-        f"when a date is today or very soon. Its delta and gamma are averages over that range, and their errors are "
-        f"widened to say so: for sharp ones, use a built-in contract, or leave that date out"
+        f"when "
+        f"something is decided today or very soon. Its delta and gamma are averages over that range, and their errors "
+        f"are "
+        f"widened to say so"
     )
-    for name, bias in [("delta", abs(change.value) * reach / 4), ("gamma", abs(change.value))]:
+    for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
         if name in figures:
-            figures[name] = dataclasses.replace(figures[name], stderr=float(np.hypot(figures[name].stderr, bias)))
+            stderr = np.hypot(figures[name].stderr, differs * gain * change.value)
+            figures[name] = dataclasses.replace(figures[name], stderr=check.plain(np.asarray(stderr)))
     return figures

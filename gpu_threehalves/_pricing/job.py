@@ -25,7 +25,8 @@ _FEATURES_A_STRIKE = 2  # the payoff and the put control; other controls serve a
 class PricingJob:
     """Output columns run over contracts, then over the price and each stencil, then over strikes.
 
-    They are in units of each contract's discount factor in the reference model.
+    They are in units of each contract's discount factor in the reference model. With `less`, there are no stencils, and
+    a column is that of a contract less that of its partner.
     """
 
     policy: Policy
@@ -35,6 +36,7 @@ class PricingJob:
     drivers: Drivers
     branches: Branches
     engine: Engine
+    less: Sequence[Contract] = ()
 
     @property
     def n_dates(self) -> int:
@@ -46,14 +48,14 @@ class PricingJob:
 
     @functools.cached_property
     def sights(self) -> SightPlan:
-        return SightPlan(self.policy, self.contracts, self.scenarios, self.branches)
+        return SightPlan(self.policy, [*self.contracts, *self.less], self.scenarios, self.branches)
 
     @property
     def values_per_path(self) -> int:
-        features = [_FEATURES_A_STRIKE * contract._strikes.size + 3 for contract in self.contracts]
-        kept = sum(features) * (
-            len(self.scenarios) - (len(self.branches.each) == 1)
-        )  # until the last scenario completes each contract
+        features = [_FEATURES_A_STRIKE * contract._columns + 3 for contract in self.contracts]
+        # A contract's features are kept until its last scenario, branch or partner completes them.
+        waiting = len(self.scenarios) - (len(self.branches.each) == 1) + bool(self.less)
+        kept = sum(features) * waiting
         return self.sights.values_per_path(self.drivers, self.engine) + kept + 2 * max(features)
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
@@ -71,7 +73,12 @@ class _BoundJob:
             self._scenarios[0]: job.policy.known
         }
         self._figures = [self._terms(contract) for contract in job.contracts]
-        self._starts = np.cumsum([0, *((1 + len(job.stencils)) * c._strikes.size for c in job.contracts)]).tolist()
+        self._starts = np.cumsum([0, *((1 + len(job.stencils)) * c._columns for c in job.contracts)]).tolist()
+        self._members = [*job.contracts, *job.less]
+        self._parts = [0] * len(job.contracts)  # how many sets of features complete each contract
+        for view, members in enumerate(job.sights.contracts):
+            for member in members:
+                self._parts[member % len(job.contracts)] += len(self._scenarios) * len(job.sights.branches_of(view))
         self._usual_dates = [np.array(view.dates) for view in job.sights.views]
         self._notes: set[str] = set()
 
@@ -84,6 +91,8 @@ class _BoundJob:
         def discount(scenario: Scenario) -> float:
             return contract._discount(scenario.model, float(scenario.dates(np.array(contract._dates[-1]))))
 
+        if self._job.less:
+            return [[Term(0, 0.0, 0.0), Term(1, -1.0, -1.0)]]
         figures = [[Term(0, 1.0, 1.0)]]
         for stencil in self._job.stencils:
             growth = {each: discount(each) / discount(self._scenarios[0]) for each in stencil.weights}
@@ -96,17 +105,15 @@ class _BoundJob:
         job, paths = self._job, self._sampler.start(batch)
         moments = Summariser(self._backend, batch, job.drivers, self._starts[-1], paths.weight)
         found: list[dict[int, list[Feature]]] = [{} for _ in job.contracts]
-        waiting = {
-            i: len(self._scenarios) * len(job.sights.branches_of(view))
-            for view, own in enumerate(job.sights.contracts)
-            for i in own
-        }
+        waiting = self._parts.copy()
         for sight, fields in paths:
             for number in job.sights.scenarios[sight]:
                 weight = self._weight(number, sight, fields)
-                for index in job.sights.contracts[sight.view]:
-                    features = self._features(job.contracts[index], number, sight, fields)
-                    found[index][number] = _mixed(found[index].get(number), weight, features)
+                for member in job.sights.contracts[sight.view]:
+                    is_subtracted, index = divmod(member, len(job.contracts))
+                    features = self._features(self._members[member], number, sight, fields)
+                    slot = number + is_subtracted
+                    found[index][slot] = _mixed(found[index].get(slot), weight, features)
                     waiting[index] -= 1
                     if not waiting[index]:
                         moments.add(self._starts[index], self._figures[index], found[index])
@@ -124,7 +131,7 @@ class _BoundJob:
         paths = Observed(
             self._backend, scenario.model, policy, self._known[scenario], dates, usual, self._notes, fields
         )
-        features = [contract._sample(paths), *(contract._controls(paths) if policy.control else [])]
+        features = [contract._sample(paths), *(contract._controls(paths) if policy.control and usual[-1] > 0 else [])]
         return [Feature(self._backend.upload(values), known) for values, known in features]
 
 

@@ -13,7 +13,9 @@ from .._sampling.drivers import Drivers
 _LIGHT_LOG_VARIANCE = 1.0  # beyond it, a sample of S is too skewed to regress on
 
 
-def choose(models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool) -> Policy:
+def choose(
+    models: Sequence[Model], contracts: Sequence[Contract], conditional: bool, control: bool, price_alone: bool
+) -> Policy:
     """The policy for the first model and its bumped neighbours."""
     model, known = models[0], KnownMeans(models[0])
     parity = control and all(map(is_martingale, models))
@@ -25,7 +27,9 @@ def choose(models: Sequence[Model], contracts: Sequence[Contract], conditional: 
     if jumps.intensity:  # one jump must be as light as all of them, since every path may be made to jump
         log_variance += max(jumps.intensity * horizon, 1.0) * jumps._mean_square
     light = parity and has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE
-    return Policy(model, known, conditional, control, parity, light, heavy=not has_moment(model, 2))
+    return Policy(
+        model, known, conditional, control, parity, light, heavy=not has_moment(model, 2), price_alone=price_alone
+    )
 
 
 def plain(model: Model) -> Policy:

@@ -1,5 +1,7 @@
 """From the summary of a run to its estimates, with error bars that claim no more than the run can show."""
 
+import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from .summary import Summary
 
 _FEW_PATHS = 10
 _ROUNDING = 4e-16  # of the amounts that a payoff is the difference of
+_MANY_ROUNDINGS = 1e3  # a price this close to its bound is moved there without a word
 _TAIL_STEEPNESS = 10.0  # a rare event's probability, or a table's error, moves this much faster than a price
 
 
@@ -48,63 +51,110 @@ class _Floors(NamedTuple):
         )
 
 
-def estimates(job: PricingJob, total: Summary, backend: str, partial: bool) -> tuple[list[list[Estimate]], list[str]]:
-    """For each contract its price and sensitivities; and the names of the contracts that too few paths reach.
+class Report(NamedTuple):
+    estimates: list[list[Estimate]]  # for each contract: its price, then one for each stencil
+    thin: list[str]  # the contracts that too few paths reach
+    clipped: list[str]  # those whose estimate fell outside their bounds
 
-    An event that n paths miss has a probability below 3 / n, at 95%. Half of that, times what it would pay, is
-    the least standard error where few paths pay, or where the controls match the payoff on every path.
-    """
-    model, known, n_paths = job.policy.reference, job.policy.known, int(total.paths.sum())
-    fit = regression.fit(total, job.drivers.is_sobol, job.policy.control)
-    carriers, size = total.effective_paths()
-    rare = carriers <= min(_FEW_PATHS, n_paths / 8)
-    matched = fit.stderr < 1e-7 * regression.fit(total, job.drivers.is_sobol, use_controls=False).stderr
 
-    def estimate(contract: Contract, mean: np.ndarray, stderr: np.ndarray) -> Estimate:
-        value, error = _discounted(job, contract, mean, stderr)
-        return Estimate(
-            value=value,
-            stderr=error,
-            n_paths=n_paths,
-            seed=job.drivers.seed,
-            degrees_of_freedom=fit.degrees_of_freedom,
-            sampler="sobol" if job.drivers.is_sobol else "pseudo",
-            backend=backend,
-            method=job.engine.method,
-            partial=partial,
-        )
+class _Columns(NamedTuple):
+    """What the run shows of some output columns."""
 
-    book, thin, column = [], [], 0
+    mean: np.ndarray
+    stderr: np.ndarray
+    offset: np.ndarray
+    size: np.ndarray  # the root mean square of what was sampled
+    rare: np.ndarray  # few paths carry it
+    matched: np.ndarray  # the controls match it on every path
+
+    def at(self, which: slice) -> "_Columns":
+        return _Columns(*(each[which] for each in self))
+
+
+def report(job: PricingJob, total: Summary, factors: list[int], blank: Estimate) -> Report:
+    """`factors` has, for each level, its paths for each one in `total`. `blank` says how the run was made."""
+    columns, degrees_of_freedom = _summed_over_levels(job, total, factors)
+    blank = dataclasses.replace(blank, degrees_of_freedom=degrees_of_freedom)
+    n_paths = int(total.paths.sum()) * factors[-1]
+    found, start = Report([], [], []), 0
     for contract in job.contracts:
-        strikes = contract._strikes
-        own, *others = (
-            slice(column + k * strikes.size, column + (k + 1) * strikes.size) for k in range(1 + len(job.stencils))
-        )
-        column += (1 + len(others)) * strikes.size
-        is_random, typical = _is_random(job, contract), contract._typical_size(model, known)
-        few = rare[own] & is_random
-        if few.any():
-            where = f" at strike {', '.join(f'{k:g}' for k in strikes[few][:5])}" if strikes.any() else ""
-            thin.append(type(contract).__name__ + where)
-        # A typical payoff comes from a move of one standard deviation, which magnifies the rounding of log S.
-        deviation = min(1.0, known.integrated_variance(contract._dates[-1]) ** 0.5) or 1.0
-        pays = (size[own] > 0) | (total.known[0, own] != 0)
-        floors = _Floors(
-            typical=typical,
-            one_path=1.5 / n_paths * typical * is_random,
-            unseen=np.maximum(
-                1.5 / n_paths * np.where(few, typical, size[own] * matched[own]),
-                _unseen_jumps(job, contract, n_paths) * typical / deviation,
-            ),
-            # Sampling error can fall below the bias that the tolerance might leave.
-            tolerance=typical * (job.engine.tolerance / 100 if model.epsilon else 1e-12),
-            rounding=_ROUNDING * (np.abs(total.known[0, own]) + size[own] + typical / deviation * pays),
-        )
-        least = [floors.of_price(size[own] > 0)]
-        least += [floors.of_greek(s, fit.mean[at], size[at] > 0) for s, at in zip(job.stencils, others, strict=True)]
-        figures = zip([own, *others], least, strict=True)
-        book.append([estimate(contract, fit.mean[at], np.maximum(fit.stderr[at], floor)) for at, floor in figures])
-    return book, thin
+        edges = start + contract._columns * np.arange(len(job.stencils) + 2)
+        figures, start = [columns.at(slice(*pair)) for pair in itertools.pairwise(edges)], edges[-1]
+        _add(found, job, contract, [_concluded(contract, each) for each in figures], n_paths, blank)
+    return found
+
+
+def _summed_over_levels(job: PricingJob, total: Summary, factors: list[int]) -> tuple[_Columns, int]:
+    """The levels are independent. The last holds the payoff itself, and so shows whether it is rare."""
+    fit = regression.fit(total, job.drivers.is_sobol, job.policy.control)
+    width = fit.mean.size // len(factors)
+    last = total.columns(slice(-width, None)).as_if_of(factors[-1])
+    carriers, size = last.effective_paths()
+    uncontrolled = regression.fit(last, job.drivers.is_sobol, use_controls=False).stderr
+    columns = _Columns(
+        mean=fit.mean.reshape(-1, width).sum(axis=0),
+        stderr=np.hypot.reduce(fit.stderr.reshape(-1, width), axis=0),
+        offset=last.known[0],
+        size=size,
+        rare=carriers <= min(_FEW_PATHS, last.paths.sum() / 8),
+        matched=fit.stderr[-width:] < 1e-7 * uncontrolled,
+    )
+    return columns, fit.degrees_of_freedom
+
+
+def _concluded(contract: Contract, figure: _Columns) -> _Columns:
+    mean, stderr = contract._concluded(figure.mean, figure.stderr)
+    return figure.at(slice(contract._strikes.size))._replace(mean=mean, stderr=stderr)
+
+
+def _add(
+    found: Report, job: PricingJob, contract: Contract, figures: list[_Columns], n_paths: int, blank: Estimate
+) -> None:
+    price, *greeks = figures
+    floors = _floors(job, contract, price, n_paths)
+    few = price.rare & _is_random(job, contract)
+    # Beside an offset, what is rare is only a small correction to the price.
+    thin = few & ((price.offset == 0) | contract._rare_side_is_all_or_nothing)
+    bounded = np.clip(price.mean, *contract._bounds(job.policy.reference))
+    outside = (np.abs(bounded - price.mean) > _MANY_ROUNDINGS * floors.rounding) & ~thin
+    for names, where in [(found.thin, thin), (found.clipped, outside)]:
+        if where.any():
+            strikes = ", ".join(f"{k:g}" for k in contract._strikes[where][:5])
+            names.append(type(contract).__name__ + (f" at strike {strikes}" if contract._strikes.any() else ""))
+
+    def estimate(mean: np.ndarray, stderr: np.ndarray, lower_bound: bool = False) -> Estimate:
+        value, error = _discounted(job, contract, mean, stderr)
+        return dataclasses.replace(blank, value=value, stderr=error, lower_bound=lower_bound)
+
+    least = np.maximum(floors.of_price(price.size > 0), contract._bias(job.policy))
+    found.estimates.append([estimate(bounded, np.maximum(price.stderr, least), contract._is_lower_bound)])
+    for stencil, greek in zip(job.stencils, greeks, strict=True):
+        least = floors.of_greek(stencil, greek.mean, greek.size > 0)
+        found.estimates[-1].append(estimate(greek.mean, np.maximum(greek.stderr, least)))
+
+
+def _floors(job: PricingJob, contract: Contract, price: _Columns, n_paths: int) -> _Floors:
+    """An event that n paths miss has a probability below 3 / n, at 95%.
+
+    Half of that, times what it would pay, is the least standard error where few paths pay, or where the controls match
+    the payoff on every path.
+    """
+    model, known = job.policy.reference, job.policy.known
+    is_random, typical = _is_random(job, contract), contract._typical_size(model, known)
+    # A typical payoff comes from a move of one standard deviation, which magnifies the rounding of log S.
+    deviation = min(1.0, known.integrated_variance(contract._dates[-1]) ** 0.5) or 1.0
+    amounts = (typical / deviation or model.spot) * ((price.size > 0) | (price.offset != 0))
+    return _Floors(
+        typical=typical,
+        one_path=1.5 / n_paths * typical * is_random,
+        unseen=np.maximum(
+            1.5 / n_paths * np.where(price.rare, typical, price.size * price.matched) * is_random,
+            _unseen_jumps(job, contract, n_paths) * typical / deviation,
+        ),
+        # Sampling error can fall below the bias that the tolerance might leave.
+        tolerance=typical * (job.engine.tolerance / 100 if model.epsilon else 1e-12),
+        rounding=_ROUNDING * (np.abs(price.offset) + price.size + amounts),
+    )
 
 
 def _unseen_jumps(job: PricingJob, contract: Contract, n_paths: int) -> float:

@@ -18,7 +18,12 @@ _NOT_ASKED: Any = None  # the Greeks are typed as estimates, so that `greeks.del
 class Estimate:
     """A Monte Carlo estimate. `value` and `stderr` are floats, or arrays shaped like the strike.
 
-    `partial` marks an estimate from a run that was interrupted.
+    `partial` marks an estimate from a run that was interrupted, and `lower_bound` a Bermudan's price.
+
+    >>> estimate = th.price(model, th.European(strike=100, maturity=1), seed=1)
+    >>> low, high = estimate.confidence_interval(0.99)
+    >>> low < float(estimate) < high
+    True
     """
 
     value: Any
@@ -30,6 +35,12 @@ class Estimate:
     backend: str
     method: str
     partial: bool = False
+    lower_bound: bool = False
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"this estimate has {np.size(self.value)} values, one for each strike: index its value")
+        return float(np.ravel(self.value)[0])
 
     def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The Student-t interval (low, high)."""
@@ -46,7 +57,7 @@ class Estimate:
         return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
 
     def _record(self) -> str:
-        state = "PARTIAL: " if self.partial else ""
+        state = "PARTIAL: " * self.partial + "a lower bound; " * self.lower_bound
         return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
 
     def __str__(self) -> str:

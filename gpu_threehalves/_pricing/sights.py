@@ -16,7 +16,7 @@ from .._contracts.base import Contract
 from .._contracts.facts import Hides
 from .._contracts.observed import Policy
 from .._engine import Engine
-from .._model import variance_part, with_unit_spot
+from .._model import variance_part, with_spot
 from .._sampling.draws import Draws, ScoreSource
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Fields, JumpBranch, Observer
@@ -35,6 +35,7 @@ class View(NamedTuple):
     hidden: int
     of_stock: bool
     of_jumps: bool
+    weights: tuple[float, ...]
 
     @property
     def hides_all(self) -> bool:
@@ -61,7 +62,7 @@ def view_of(contract: Contract, policy: Policy) -> tuple[View, frozenset[str]]:
         names |= {"hidden", "geometric_hidden"} if "geometric_mean" in names else {"hidden"}
     if policy.control:
         names.add("final_integral")
-    return View(contract._dates, hidden, reads.involves_stock, reads.involves_jumps), frozenset(names)
+    return View(contract._dates, hidden, reads.involves_stock, reads.involves_jumps, reads.weights), frozenset(names)
 
 
 class SightPlan:
@@ -84,7 +85,7 @@ class SightPlan:
         self.legs: dict[Scenario, list[Sight]] = {}
         for number, scenario in enumerate(scenarios):
             leg = scenario._replace(model=variance_part(scenario.model))
-            without_spot = scenario._replace(model=with_unit_spot(scenario.model))
+            without_spot = scenario._replace(model=with_spot(scenario.model, 1.0))
             for index, view in enumerate(self.views):
                 # The VIX is worked out from the outputs and kept with them, and it depends on the jumps.
                 seen = without_spot if view.of_jumps or scenario.model.jumps else leg
@@ -127,7 +128,14 @@ class SightSampler:
             steps = np.searchsorted(later, view.dates, side="right") - 1
             self._dates[sight] = dates = sight.scenario.dates(np.array(view.dates))
             self.observers[sight] = Observer(
-                backend, sight.scenario.model, dates, steps, view.hidden, plan.names[sight.view], sight.branch
+                backend,
+                sight.scenario.model,
+                dates,
+                steps,
+                view.hidden,
+                plan.names[sight.view],
+                sight.branch,
+                view.weights,
             )
 
     def dates(self, sight: Sight) -> np.ndarray:

@@ -36,6 +36,26 @@ class Summary(NamedTuple):
         squares = (self.comoment[0] + self.paths * self.mean[0] ** 2).sum(axis=1)
         return self.magnitude.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), np.sqrt(squares / self.paths.sum())
 
+    def as_if_of(self, share: float) -> "Summary":
+        """With the same means, as if it had this share of its paths."""
+        return self._replace(paths=self.paths * share, comoment=self.comoment * share, magnitude=self.magnitude * share)
+
+    def columns(self, which: slice) -> "Summary":
+        mean, comoment, known = (array[:, which] for array in (self.mean, self.comoment, self.known))
+        return Summary(self.paths, mean, comoment, self.magnitude[which], known, self.notes)
+
+
+def side_by_side(parts: list[Summary]) -> Summary:
+    """The columns of summaries that have as many paths as each other."""
+    return Summary(
+        paths=parts[0].paths,
+        mean=np.concatenate([part.mean for part in parts], axis=1),
+        comoment=np.concatenate([part.comoment for part in parts], axis=1),
+        magnitude=np.concatenate([part.magnitude for part in parts]),
+        known=np.concatenate([part.known for part in parts], axis=1),
+        notes=frozenset().union(*(part.notes for part in parts)),
+    )
+
 
 def merge(a: Summary, b: Summary) -> Summary:
     """Chan's update, which loses no digits to a large mean."""

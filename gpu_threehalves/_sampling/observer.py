@@ -23,6 +23,7 @@ class Observer:
     """A model's stock on `dates`, which are the ends of the steps with the numbers `steps`.
 
     A first date of 0 has a row in the outputs by date. It takes no step, and no statistic counts it.
+    `weights` are those of the later dates in their mean, if they are not all equal.
     """
 
     def __init__(
@@ -34,16 +35,18 @@ class Observer:
         hidden: int,
         names: Iterable[str],
         branch: JumpBranch,
+        weights: tuple[float, ...] = (),
     ) -> None:
         self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
         self._today = {"spot": model.spot, "variance": model.v0} if dates[0] == 0 else None
         self._at_once = {"final_variance": model.v0}
         later, jumps = dates > 0, jumps_of(model)
         drift = carry(model, dates[later]) - jumps.intensity * jumps._growth * dates[later]
+        shares = np.divide(weights, sum(weights)) if weights else np.full(drift.size, 1 / max(drift.size, 1))
         self.has_steps = bool(later.any())
         self.record = backend.record(
             "Observer",
-            dates=backend.records("Date", step=steps[later], carry=drift),
+            dates=backend.records("Date", step=steps[later], carry=drift, weight=shares, unused=0.0),
             n_dates=int(later.sum()),
             hidden_dates=hidden,
             spot=model.spot,

@@ -17,7 +17,7 @@ CACHE_BYTES = 2**27
 CACHE_TABLES = 64
 # Octaves built on each side of those that paths have reached. On a GPU they come almost free, and spare later batches
 # a round of building.
-_MARGIN = {"cpu": 0, "cuda": 2}
+_MARGINS = {"cpu": range(1), "cuda": range(-5, 3)}  # longer steps, which often follow, lie lower
 
 
 class _Contents(NamedTuple):
@@ -66,7 +66,7 @@ class QuantileTable:
     def add(self, octaves: list[int]) -> None:
         with self._lock:
             entries, parts = dict(self._contents.entries), [self._contents.host_cells]
-            margin = range(-_MARGIN[self._backend.name], _MARGIN[self._backend.name] + 1)
+            margin = _MARGINS[self._backend.name]
             near = {
                 octave + k
                 for octave in octaves

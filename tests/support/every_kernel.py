@@ -26,6 +26,7 @@ if __name__ == "__main__":
         engine = th.Engine(backend="cuda", tolerance=1e-5)
         th.price(PS5, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
     th.greeks(PS2, th.Barrier(strike=100, times=[0, 0.3, 0.5], barrier=80), 99, seed=1, replicates=3, engine=engine)
+    th.price(changed(PS5, rate=0.05), th.Bermudan(strike=100, times=[0, 0.5, 1], kind="put"), 99, seed=1, engine=engine)
     for method in ("interpolated", "direct"):
         engine = th.Engine(backend="cuda", method=method, tolerance=1e-5)
         for intensity in (0.1, 90):

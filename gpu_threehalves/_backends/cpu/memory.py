@@ -105,6 +105,11 @@ def shifted(_: Any, pointer: Any, offset: Any) -> Any:
     return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], [values[1]])
 
 
+@primitive(types.CPointer(types.float64), None)
+def as_reals(builder: Any, records: Any) -> Any:
+    return builder.bitcast(records, F64.as_pointer())
+
+
 @primitive(types.CPointer(types.float64), types.uint64)
 def at_address(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, F64.as_pointer())

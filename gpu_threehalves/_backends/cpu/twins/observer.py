@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..elementary import exp, log
 from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals, routine, sqrt, stage
 from ..memory import fill, given, keep, load, prefetch, read, shifted, store
-from ..records import Record
+from ..records import Record, item
 from ..target import BLOCK
 
 
@@ -63,7 +63,7 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
 
 
 @routine
-def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, count: int) -> None:
+def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, weight: float, count: int) -> None:
     extremes = given(out.maximum) or given(out.minimum) or given(out.above_minimum) or given(out.below_maximum)
     for j in range(0, count, LANES):
         log_price = read(watch, _LOG_PRICE + j)
@@ -71,11 +71,11 @@ def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, 
             keep(watch, _MAXIMUM + j, maximum(read(watch, _MAXIMUM + j), log_price))
             keep(watch, _MINIMUM + j, minimum(read(watch, _MINIMUM + j), log_price))
         if given(out.mean):
-            keep(watch, _SUM + j, read(watch, _SUM + j) + exp(log_price))
+            keep(watch, _SUM + j, fma(weight, exp(log_price), read(watch, _SUM + j)))
         if given(out.geometric_mean):
-            hidden, weight = read(watch, _HIDDEN + j), 2 * (observer.n_dates - date) - 1
+            hidden, later = read(watch, _HIDDEN + j), 2 * (observer.n_dates - date) - 1
             keep(watch, _MEDIANS + j, read(watch, _MEDIANS + j) + fma(-0.5, hidden, log_price))
-            keep(watch, _WEIGHTED_HIDDEN + j, fma(weight, hidden, read(watch, _WEIGHTED_HIDDEN + j)))
+            keep(watch, _WEIGHTED_HIDDEN + j, fma(later, hidden, read(watch, _WEIGHTED_HIDDEN + j)))
         if given(out.squared_returns):
             median = fma(-0.5, read(watch, _HIDDEN + j), log_price)
             change = median - read(watch, _MEDIAN + j)
@@ -109,19 +109,31 @@ def prefetch_date(out: Record, at: int) -> None:
 
 
 @stage
-def observe(
-    observer: Record, out: Record, watch: Pointer, state: State, date: int, carry: float, at: int, count: int
-) -> None:
-    log_prices(observer, watch, state, date, carry, count)
-    gather_statistics(observer, out, watch, date, count)
-    if date == 0 and given(out.first_jump_count):
-        for j in range(0, count, LANES):
-            store(
-                out.first_jump_count,
-                at + j,
-                seen(observer, state.jump_count, j, count) + observer.more_jumps,
-                count - j,
-            )
+def quadratic_variation(observer: Record, state: State, j: int, count: int) -> Lanes:
+    jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
+    mean, volatility, scores, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
+    if not observer.hidden_dates:
+        scores, squares = seen(observer, state.jump_scores, j, count), seen(observer, state.jump_squares, j, count)
+    squared = mean * fma(mean, jumps, 2.0 * volatility * scores) + volatility * volatility * squares
+    return load(state.integral, j, count - j) + squared
+
+
+@routine
+def write_first(observer: Record, out: Record, watch: Pointer, state: State, at: int, count: int) -> None:
+    for j in range(0, count, LANES):
+        write(out.first, at + j, read(watch, _LOG_PRICE + j), count - j)
+        write(out.first_hidden, at + j, read(watch, _HIDDEN + j), count - j)
+        write(out.first_jump_count, at + j, seen(observer, state.jump_count, j, count) + observer.more_jumps, count - j)
+        if given(out.first_quadratic_variation):
+            store(out.first_quadratic_variation, at + j, quadratic_variation(observer, state, j, count), count - j)
+
+
+@stage
+def observe(observer: Record, out: Record, watch: Pointer, state: State, date: int, at: int, count: int) -> None:
+    log_prices(observer, watch, state, date, item(observer.dates, date).carry, count)
+    gather_statistics(observer, out, watch, date, item(observer.dates, date).weight, count)
+    if date == 0:
+        write_first(observer, out, watch, state, at, count)
     if out.stride:
         write_date(observer, out, watch, state, date * out.stride + at, count)
 
@@ -137,24 +149,16 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.maximum, i, read(watch, _MAXIMUM + j), left)
         write(out.minimum, i, read(watch, _MINIMUM + j), left)
         if given(out.mean):
-            store(out.mean, i, log(maximum(read(watch, _SUM + j) * share, 1e-300)), left)
+            store(out.mean, i, log(maximum(read(watch, _SUM + j), 1e-300)), left)
         write(out.geometric_mean, i, fma(read(watch, _MEDIANS + j), share, 0.5 * geometric_hidden), left)
         write(out.above_minimum, i, final - read(watch, _MINIMUM + j), left)
         write(out.below_maximum, i, final - read(watch, _MAXIMUM + j), left)
         write(out.hidden, i, hidden, left)
         write(out.geometric_hidden, i, geometric_hidden, left)
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
-        jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
-        write(out.jump_count, i, jumps, left)
+        write(out.jump_count, i, seen(observer, state.jump_count, j, count) + observer.more_jumps, left)
         if given(out.quadratic_variation):
-            mean, volatility, scores, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
-            if not observer.hidden_dates:
-                scores, squares = (
-                    seen(observer, state.jump_scores, j, count),
-                    seen(observer, state.jump_squares, j, count),
-                )
-            squared = mean * fma(mean, jumps, 2.0 * volatility * scores) + volatility * volatility * squares
-            store(out.quadratic_variation, i, load(state.integral, j, left) + squared, left)
+            store(out.quadratic_variation, i, quadratic_variation(observer, state, j, count), left)
         if given(out.final_variance):
             store(out.final_variance, i, 1.0 / load(state.x, j, left), left)
         write(out.final_integral, i, load(state.integral, j, left), left)

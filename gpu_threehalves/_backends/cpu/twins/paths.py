@@ -144,7 +144,7 @@ def advance_paths(
             if given(track.integral):
                 save_state(state, tracked(track, k * n + at), block.size)
             while date < observer.n_dates and item(observer.dates, date).step == k:
-                observe(observer, out, watch, state, date, item(observer.dates, date).carry, at, block.size)
+                observe(observer, out, watch, state, date, at, block.size)
                 date += 1
                 if date == observer.n_dates:
                     conclude(observer, out, watch, state, at, block.size)
@@ -162,7 +162,7 @@ def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
             for row in state:
                 for ahead in range(n, n + count if given(row) else n, LANES):
                     prefetch(row, ahead)
-            observe(observer, out, watch, state, j, date.carry, at, count)
+            observe(observer, out, watch, state, j, at, count)
             if j == observer.n_dates - 1:
                 conclude(observer, out, watch, state, at, count)
 

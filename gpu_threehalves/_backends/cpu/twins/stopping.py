@@ -1,0 +1,105 @@
+"""Twin of kernels/stopping.cu."""
+
+from ...layout import ORDER, PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
+from ..cells import PLACES_ROOM, Y, cell_2d, locate
+from ..elementary import as_integer, exp, log, log_near_one
+from ..lanes import (
+    LANES,
+    Lanes,
+    Pointer,
+    absolute,
+    any_lane,
+    fma,
+    integers,
+    lane_numbers,
+    maximum,
+    minimum,
+    reals,
+    sqrt,
+    stage,
+    where,
+)
+from ..memory import as_reals, fill, gather, given, keep, load, prefetch, read, stack_room, store
+from ..records import Record
+from ..target import BLOCK
+from .tables import cell_and_place
+
+_CARRY, _COORDINATE, _LOWEST, _ROWS, _FIRST, _JUMP_VARIANCE, _FIELDS = range(7)  # of `Remainder`, gathered lane by lane
+
+
+def first_crossing(
+    n: int,
+    n_dates: int,
+    values: Pointer,
+    lower: Pointer,
+    upper: Pointer,
+    date: Pointer,
+    place: Pointer,
+    crossed: Pointer,
+) -> None:
+    first = stack_room(BLOCK)
+    for at in range(0, n, BLOCK):
+        count = min(BLOCK, n - at)
+        fill(first, count, n_dates)
+        for k in range(n_dates):
+            for j in range(0, count, LANES):
+                prefetch(values, (k + 2) * n + at + j)
+                value = load(values, k * n + at + j, count - j)
+                keep(
+                    first,
+                    j,
+                    minimum(read(first, j), where((value <= lower[k]) | (value >= upper[k]), reals(k), n_dates)),
+                )
+        for j in range(0, count, LANES):
+            own = as_integer(minimum(read(first, j), n_dates - 1))
+            store(crossed, at + j, where(read(first, j) < n_dates, 1.0, 0.0), count - j)
+            store(date, at + j, own, count - j)
+            store(place, at + j, own * n + (lane_numbers() + (at + j)), count - j)
+
+
+@stage
+def asinh(x: Lanes) -> Lanes:
+    size = log(absolute(x) + sqrt(fma(x, x, 1.0)))
+    return where(x < 0.0, 0.0 - size, size)
+
+
+@stage
+def field_of(table: Record, dates: Lanes, shared: int, field: int) -> Lanes:
+    """`shared` is the date of all lanes, or -1."""
+    fields = as_reals(table.dates)
+    return reals(fields[shared * _FIELDS + field]) if shared >= 0 else gather(fields, dates * _FIELDS + field)
+
+
+def european_puts(
+    n: int,
+    table: Record,
+    paths: int,
+    date: Pointer,
+    log_price: Pointer,
+    variance: Pointer,
+    log_strike: float,
+    out: Pointer,
+) -> None:
+    places, i = stack_room(PLACES_ROOM), 0
+    while i < n:
+        count = min(LANES, paths - i % paths)
+        dates, shared = (load(date, i, count), -1) if given(date) else (integers(0), i // paths)
+        k = log_strike - (load(log_price, i, count) + field_of(table, dates, shared, _CARRY))
+        value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, dates, shared, _ROWS)
+        if any_lane(rows > 0.0):
+            lowest = field_of(table, dates, shared, _LOWEST)
+            height = field_of(table, dates, shared, _COORDINATE) - table.power * log(load(variance, i, count)) - lowest
+            share = minimum(maximum(height / (maximum(rows, 1.0) * PUT_ROW_HEIGHT), 0.0), 1.0 - 1e-15)
+            excess = table.order * exp(0.0 - fma(share * rows, PUT_ROW_HEIGHT, lowest))
+            own = log_near_one(1.0 + excess, excess) * (1.0 / table.pull)
+            widest = PUT_REACH * (1.0 + sqrt(own + field_of(table, dates, shared, _JUMP_VARIANCE)))
+            inverse = 1.0 / sqrt(own)
+            across = asinh(minimum(maximum(k, 0.0 - widest), widest) * inverse) / asinh(widest * inverse)
+            column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
+            row, y = cell_and_place(share, maximum(rows, 1.0))
+            cell = fma(field_of(table, dates, shared, _FIRST) + row, PUT_COLUMNS, column)
+            locate(places, 0, table.cells, as_integer(cell * (ORDER * Z_ORDER)), x)
+            keep(places, Y, y)
+            value += where(rows > 0.0, cell_2d(places, 0), 0.0)
+        store(out, i, value, count)
+        i += count

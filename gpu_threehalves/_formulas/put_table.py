@@ -1,0 +1,93 @@
+"""The European put's value on any date of a path, from a table.
+
+Without jumps, that value depends on the date and the variance only through one coordinate, log y, so one table over
+the coordinate and the moneyness serves all dates. With jumps, each date has a table of its own. A table holds the
+option that is out of the money, over the strike. Its columns are even in asinh(log moneyness / deviation).
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from .._backends import Array, Backend
+from .._backends.layout import PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
+from .._model import Model, carry, jumps_of
+from .._model.moments import mean_inverse_variance
+from .._model.transform import LawsAhead, Slices
+from .._numerics import piecewise
+from . import fourier
+
+ACCURACY = 2e-7  # of the strike: a bound on the mean error over paths, which the tests measure
+_ROWS_AT_ONCE = 4  # rows are built and kept in groups, which neighbouring dates and models share
+# The coordinate's range about its usual value. 1 / V has a gamma tail, so it passes 50 times its mean next to never.
+# V has a tail like V^-(nu + 1), so it passes exp(14 / (nu + 1)) times its usual size once in a million paths.
+_ABOVE, _BELOW = math.log(50), 14.0
+
+
+class PutTable:
+    """For options that expire on the last of `dates`."""
+
+    def __init__(self, backend: Backend, model: Model, dates: np.ndarray) -> None:
+        self._backend, ahead, jumps = backend, LawsAhead.of(model), jumps_of(model)
+        left, start = dates[-1] - dates[:-1], dates[:-1]
+        coordinate = LawsAhead.coordinate(model, left, start)
+        usual = coordinate + ahead.power * np.log(mean_inverse_variance(model, start))
+        span = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
+        low = np.floor((usual - ahead.power * (1 + _BELOW / (ahead.nu + 1))) / span).astype(int)
+        high = np.floor((usual + ahead.power * _ABOVE) / span).astype(int) + 1
+        counts = jumps.intensity * left
+        if not counts.any() and left.size:
+            low[:], high[:] = low.min(), high.max()
+        firsts: dict[tuple[float, int, int], int] = {}
+        groups: list[np.ndarray] = []
+        for key in (keys := list(zip(counts.tolist(), low.tolist(), high.tolist(), strict=True))):
+            if key not in firsts:
+                firsts[key] = len(groups) * _ROWS_AT_ONCE
+                groups += [_rows(ahead, key[0], group) for group in range(*key[1:])]
+        on_dates = backend.records(
+            "Remainder",
+            carry=carry(model, dates[-1]) - carry(model, dates),
+            coordinate=np.append(coordinate, 0.0),
+            lowest=np.append(low * span, 0.0),
+            rows=np.append((high - low) * _ROWS_AT_ONCE, 0),
+            first=[*(firsts[key] for key in keys), 0],
+            jump_variance=np.append(counts * jumps._mean_square, 0.0),
+        )
+        cells = piecewise.aligned(backend, np.array(groups))
+        self._record = backend.record(
+            "PutTable", cells=cells, dates=on_dates, power=ahead.power, order=ahead.order, pull=ahead.pull
+        )
+
+    def puts(self, spot: float, strike: float, log_price: Array, variance: Array, date: Array | None = None) -> Array:
+        """E[(strike - S)+], undiscounted, given log(price / spot) and the variance: as (date, path), or on `date`."""
+        out, log_strike = self._backend.xp.empty(log_price.shape), math.log(max(strike / spot, 1e-300))
+        self._backend.launch(
+            "european_puts",
+            n=out.size,
+            table=self._record,
+            paths=log_price.shape[-1],
+            date=date,
+            log_price=log_price,
+            variance=variance,
+            log_strike=log_strike,
+            out=out,
+        )
+        out *= strike
+        return out
+
+
+@functools.lru_cache(maxsize=1024)  # of 74 kB each
+def _rows(ahead: LawsAhead, jump_count: float, group: int) -> np.ndarray:
+    """Cells as (row, column, power of the coordinate, power of the moneyness)."""
+    span = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
+    coordinate = piecewise.points(group * span, (group + 1) * span, _ROWS_AT_ONCE, piecewise.nodes(Z_ORDER))[
+        ..., None, None
+    ]
+    own = np.log1p(ahead.order * np.exp(-coordinate)) / ahead.pull
+    widest = PUT_REACH * (1 + np.sqrt(own + jump_count * (ahead.jump_mean**2 + ahead.jump_volatility**2)))
+    k = np.sqrt(own) * np.sinh(piecewise.points(-1.0, 1.0, PUT_COLUMNS) * np.arcsinh(widest / np.sqrt(own)))
+    slices: Slices = ahead.slices(coordinate.ravel(), jump_count)
+    law = np.repeat(np.arange(coordinate.size), k.size // coordinate.size)
+    values = fourier.out_of_the_money(slices, law, k.ravel(), accuracy=1e-11, with_wings=False).reshape(k.shape)
+    return piecewise.fit(values * np.exp(-k), axes=(1, 3)).swapaxes(1, 2)

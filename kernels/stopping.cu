@@ -1,0 +1,51 @@
+// Stopping times, and the value of a European put from any date on.
+#include "tables.cuh"
+
+// The first date on which values[date, path] <= lower[date] or >= upper[date], or else the last date.
+// `place` is its index in such an array, and `crossed` is 1 or 0.
+extern "C" __global__ void first_crossing(i64 n, i64 n_dates, const double* values, const double* lower,
+                                          const double* upper, i64* date, i64* place, double* crossed) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    i64 j = 0;
+    while (j < n_dates && values[j * n + i] > lower[j] && values[j * n + i] < upper[j]) ++j;
+    crossed[i] = j < n_dates;
+    date[i] = j < n_dates ? j : n_dates - 1;
+    place[i] = date[i] * n + i;
+}
+
+// What is left of an option's life on one date. gpu_threehalves/_formulas/put_table.py explains the table.
+struct Remainder {
+    double carry;                 // log(the forward / the price on this date)
+    double coordinate;            // of the state, where the variance is 1
+    double lowest, rows, first;   // its part of the table: the least coordinate, the rows of cells, and the first of them
+    double jump_variance;
+};
+
+struct PutTable {
+    const double* cells;
+    const Remainder* dates;
+    double power;          // the coordinate falls by this times log V
+    double order, pull;    // the variance of log S is about log(1 + order exp(-coordinate)) / pull
+};
+
+// E[(strike - S)+] / strike. Value i is on date[i], or on date i / paths if that is null.
+extern "C" __global__ void european_puts(i64 n, PutTable table, i64 paths, const i64* date, const double* log_price,
+                                         const double* variance, double log_strike, double* out) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    Remainder left = table.dates[date ? date[i] : i / paths];
+    double k = log_strike - (log_price[i] + left.carry), value = 1.0 - exp(-fmax(k, 0.0));
+    if (left.rows > 0.0) {
+        double y = (left.coordinate - table.power * log(variance[i]) - left.lowest) * (1.0 / PUT_ROW_HEIGHT);
+        y = fmin(fmax(y, 0.0), left.rows * (1.0 - 1e-15));
+        double own = log1p(table.order * exp(-fma(y, PUT_ROW_HEIGHT, left.lowest))) / table.pull;
+        double widest = PUT_REACH * (1.0 + sqrt(own + left.jump_variance)), deviation = sqrt(own);
+        double x = asinh(fmin(fmax(k, -widest), widest) / deviation) / asinh(widest / deviation);
+        x = fmin(fmax(fma(x, 0.5, 0.5), 0.0), 1.0 - 1e-15) * PUT_COLUMNS;
+        int row = int(y), column = int(x);
+        const double* cell = table.cells + ORDER * Z_ORDER * ((i64(left.first) + row) * PUT_COLUMNS + column);
+        value += cell_2d(cell, x - column - 0.5, y - row - 0.5);
+    }
+    out[i] = value;
+}
