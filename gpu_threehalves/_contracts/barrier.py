@@ -62,11 +62,16 @@ class _Knocked(Option):
     def _stops(self, policy: Policy) -> bool:
         """Whether a knock-in is valued at its hit: as the European is then, or as a put and a forward."""
         needs_cure = policy.heavy and policy.parity and self._grows and self._levels[1] == math.inf
-        return not self._is_hit_already(policy.reference) and (needs_cure or european_values_pay(policy, self._dates))
+        return not self._is_hit_already(policy.reference) and (needs_cure or self._values_at_hit(policy))
+
+    def _values_at_hit(self, policy: Policy) -> bool:
+        """Where the barrier lies on the side that pays, the noise is in the hit itself, and conditioning does better."""
+        paying_side = self._levels[1] < math.inf if self.kind == "call" else self._levels[0] > 0
+        return not paying_side and european_values_pay(policy, self._dates)
 
     def _reads(self, policy: Policy) -> Reads:
         if self._stops(policy):
-            return Reads.of("final", "log_prices", *["variance"] * european_values_pay(policy, self._dates))
+            return Reads.of("final", "log_prices", *["variance"] * self._values_at_hit(policy))
         sides = zip(("above_minimum", "below_maximum"), self._levels, strict=True)
         return Reads.of("final", *(name for name, at in sides if 0 < at < math.inf), hides=Hides.FIRST_STEP)
 
@@ -109,7 +114,7 @@ class _Knocked(Option):
 
         def work_out() -> Array:
             stop, strikes = self._stop(paths), self._strikes
-            if european_values_pay(paths.policy, self._dates):
+            if self._values_at_hit(paths.policy):
                 return stacked(paths, [stop.european(strike, self._side) for strike in strikes.tolist()])
             # Parity at the hit, while S is low, keeps a call bounded.
             return paths.law("final").option(strikes, -1.0) + stop.forward() - paths.backend.upload(strikes)[:, None]
@@ -125,14 +130,13 @@ class _Knocked(Option):
 
     def _controls(self, paths: Observed) -> list[Control]:
         policy = paths.policy
-        if not (self._stops(policy) and european_values_pay(policy, self._dates)):
+        if not (self._stops(policy) and self._values_at_hit(policy)):
             return final_price_controls(paths, self._strikes)
-        stop, is_tame = self._stop(paths), self.kind == "put" or self._levels[1] < math.inf
-        at_hit = (
-            self._at_hit(paths) if is_tame else stacked(paths, [stop.european(k, -1.0) for k in self._strikes.tolist()])
-        )
-        european = Control(at_hit, paths.known.option(paths.maturity, self._strikes, self._side if is_tame else -1.0))
-        return [european, *stop.stock_controls()]
+        stop, strikes = self._stop(paths), self._strikes
+        put = self._at_hit(paths)  # the bounded side
+        if self.kind == "call":
+            put = put - stop.forward() + paths.backend.upload(strikes)[:, None]
+        return [Control(put, paths.known.option(paths.maturity, strikes, -1.0)), *stop.stock_controls()]
 
     def _kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         dates = np.array(self._dates)
@@ -147,11 +151,7 @@ class _Knocked(Option):
         return super()._is_settled(model) or (self._is_hit_already(model) and not self._knocks_in)
 
     def _bias(self, policy: Policy) -> np.ndarray | float:
-        return (
-            put_table.ACCURACY * self._strikes
-            if self._stops(policy) and european_values_pay(policy, self._dates)
-            else 0.0
-        )
+        return put_table.ACCURACY * self._strikes * (self._stops(policy) and self._values_at_hit(policy))
 
     def _grows_with_stock(self, policy: Policy) -> bool:
         return self._grows and not policy.parity

@@ -1,14 +1,12 @@
 """Options on the highest or lowest price."""
 
-import dataclasses
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._formulas.known import KnownMeans
 from .._model import Model
 from . import kinks
-from .base import Contract, Kind, Option, Sample, contract
+from .base import Kind, Option, Sample, contract
 from .facts import Hides, Kink, Reads
 from .observed import Control, Observed, Policy
 from .reduction import final_price_controls
@@ -62,9 +60,6 @@ class Lookback(Option):
         if self.strike is None and self._past:  # otherwise the price is linear in the spot
             levels = [pick(self._past)]
         return [kinks.on_each_date(model, known, np.array(self._dates), np.array(levels))] if levels else []
-
-    def _coarsened(self, dates: tuple[float, ...]) -> Contract:
-        return dataclasses.replace(self, times=[0.0] * (self._dates[0] == 0) + list(dates))
 
     def _grows_with_stock(self, policy: Policy) -> bool:
         return self.kind == "call" or self.strike is None

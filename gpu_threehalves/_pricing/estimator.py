@@ -114,6 +114,9 @@ def _job(
     seed: int,
 ) -> PricingJob:
     model, members = chosen.reference, [*contracts, *less]
+    if less:
+        # Partners must see the same noise, and sample the same side. Their controls would differ by rounding alone.
+        chosen = dataclasses.replace(chosen, conditional=False, control=False, light=False)
     times = _union(members)
     with_stock = any(view_of(contract, chosen)[0].needs_noise for contract in members)
     plan = drivers.plan(model, times, settings.sampler, seed, settings.rows, with_stock)

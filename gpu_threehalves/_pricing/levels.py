@@ -22,7 +22,7 @@ from .summary import Summary
 _THINNING = 4  # each level has every so many dates of the one before
 _FEWEST_DATES, _COARSEST = 48, 20  # below the first, levels gain nothing; the last level has at most the second
 # A difference's variance falls as the square of its dates, and its cost rises with them, so each level should have 8
-# times the paths of the one before. The last level, which holds the payoff itself, then has most of the work.
+# times the paths of the one before. Extremes and barriers have no such look-alikes: their differences fall too slowly.
 _GROWTH = 8
 FEWEST_POINTS = 4  # of each replicate, on the finest level
 
@@ -43,7 +43,7 @@ def ladder(contracts: Sequence[Contract]) -> list[list[Contract]]:
 
 def paths_for_each(n_levels: int) -> list[int]:
     """Of each level, for one of the finest."""
-    return [_GROWTH**level for level in range(n_levels - 1)] + [2 * _GROWTH ** (n_levels - 1)]
+    return [_GROWTH**level for level in range(n_levels)]
 
 
 def worth_in_paths(n_levels: int) -> int:
