@@ -39,6 +39,7 @@ def main(arguments: list[str] | None = None) -> None:
         "start": speed.start_up,
         "race": race.run,
         "reduction": reduction.variance_reduction,
+        "daily": reduction.daily_dates,
         "bias": reduction.paper_method_bias,
         "billion": large.billion_paths,
         "dask": large.dask_workers,

@@ -17,15 +17,16 @@ _DAYS, _STRIKES = np.array([7, 30, 61, 91, 182, 273, 365, 547, 730, 1095]), np.l
 
 
 def _heston_process(ql: Any, spot: float, days: Any, forward: Any, discount: Any, jumps: bool = False) -> Any:
-    """From the start that QuantLib's own tests use."""
     today = ql.Settings.instance().evaluationDate = ql.Date(5, 7, 2002)
     dates = [today, *(today + int(each) for each in days)]
     curves = (
         ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [1.0, *factors], ql.Actual365Fixed()))
         for factors in (discount, discount * forward / spot)
     )
-    arguments = [*curves, ql.QuoteHandle(ql.SimpleQuote(spot)), 0.1, 1.0, 0.1, 0.5, -0.5]
-    return ql.BatesProcess(*arguments, 1.1098, -0.1285, 0.1702) if jumps else ql.HestonProcess(*arguments)
+    market = [*curves, ql.QuoteHandle(ql.SimpleQuote(spot))]
+    if jumps:  # Bates's search stalls from Heston's start
+        return ql.BatesProcess(*market, 0.0433, 1.0, 0.0433, 1.0, 0.0, 1.1098, -0.1285, 0.1702)
+    return ql.HestonProcess(*market, 0.1, 1.0, 0.1, 0.5, -0.5)
 
 
 def surface() -> Iterator[Measure]:

@@ -1,13 +1,15 @@
 """What the variance reductions gain, and what the paper's literal method loses."""
 
+import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import gpu_threehalves as th
 
-from .common import CALLS, MODELS, MONTHS, PLAIN, Measure
+from .common import CALLS, DAYS, EQUITY, MODELS, MONTHS, PLAIN, Measure, ratio
 
 _CONTRACTS: dict[str, Any] = {
     "European": th.European(strike=100, maturity=1),
@@ -42,6 +44,28 @@ def variance_reduction() -> Iterator[Measure]:
             float(plain**2 / spread),
             100 if name == "Asian, arithmetic" else None,
         )
+
+
+_DAILY: dict[str, tuple[th.Contract, float | None]] = {
+    "Asian": (th.Asian(strike=100, times=DAYS), 250),
+    "down-and-out call at 85": (th.Barrier(strike=100, times=DAYS, barrier=85), 120),
+    "up-and-out put at 115": (th.Barrier(strike=100, times=DAYS, barrier=115, kind="put", style="up-and-out"), None),
+    "up-and-out call at 130": (th.Barrier(strike=100, times=DAYS, barrier=130, style="up-and-out"), None),
+    "lookback call": (th.Lookback(strike=100, times=DAYS), None),
+    "autocallable": (th.Autocallable(times=DAYS, initial=100, trigger=110, coupon=0.1 / 252, protection=75), None),
+}
+
+
+def daily_dates() -> Iterator[Measure]:
+    """Variance times time, of plain sampling over that of the defaults. The tests hold the errors to be honest."""
+    for model in EQUITY, dataclasses.replace(EQUITY, jumps=th.Jumps(intensity=0.6, mean=-0.1, volatility=0.15)):
+        for name, (contract, target) in _DAILY.items():
+            ours: Any = partial(th.price, model, contract, 2**16)
+            variance = np.mean([ours(seed=seed).stderr ** 2 for seed in range(4)])
+            cost = ratio(partial(ours, seed=0), partial(ours, seed=0, **PLAIN), rounds=3)[0]
+            gain = ours(seed=0, **PLAIN).stderr ** 2 / (variance * cost)
+            label = f"gain on 252 dates: {name}{', with jumps' if model.jumps else ''}"
+            yield Measure(label, float(gain), None if model.jumps else target)
 
 
 def paper_method_bias() -> Iterator[Measure]:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,8 @@ def _dates(count: int) -> np.ndarray:
 
 def step_cost() -> Iterator[Measure]:
     model, draws = MODELS["ps2"], partial(np.random.default_rng(1).standard_normal, STEPS)
-    price = partial(th.price, model, seed=1, engine=ONE_THREAD)
-    simulate = partial(th.simulate, model, seed=1, engine=ONE_THREAD)
+    price: Any = partial(th.price, model, seed=1, engine=ONE_THREAD)
+    simulate: Any = partial(th.simulate, model, seed=1, engine=ONE_THREAD)
     asian = th.Asian(strike=100, times=_dates(16))
     for name, work, limit in [
         ("price, European, plain", partial(price, CALLS["ps2"], STEPS, **PLAIN), 2.5),
@@ -89,7 +90,7 @@ def against_exact_peer() -> Iterator[Measure]:
         model, call = MODELS[name], CALLS[name]
         simulator = peer("Sv32McBaldeaux2012Exact", model, n_path=4000, rn_seed=1)
         theirs = partial(simulator.cond_states_step, call.maturity, np.full(4000, model.v0))
-        simulate = partial(th.simulate, model, [call.maturity], seed=1, engine=TWO_THREADS)
+        simulate: Any = partial(th.simulate, model, [call.maturity], seed=1, engine=TWO_THREADS)
         for label, work, n_paths, target in [
             (
                 "direct",

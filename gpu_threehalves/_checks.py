@@ -1,5 +1,6 @@
 """Argument checks. Each returns the value in its plain form, or raises an error that names the argument."""
 
+import decimal
 import difflib
 import math
 import numbers
@@ -10,12 +11,13 @@ import numpy as np
 
 MIN_STEP = 1e-12  # years
 MAX_TIME = 1e4
+_REAL = numbers.Real, decimal.Decimal
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise ValueError(f"{name} must be a real number, not {value!r}")
     return float(array(name, value, low, high))
 
@@ -48,7 +50,7 @@ def complex_array(name: str, value: Any) -> np.ndarray:
 def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
     try:
         given = np.asarray(value.get() if hasattr(value, "__cuda_array_interface__") else value)
-        if given.dtype == object and all(isinstance(item, numbers.Real) for item in given.flat):
+        if given.dtype == object and all(isinstance(item, _REAL) for item in given.flat):
             given = given.astype(np.float64)
         if given.dtype.kind in kinds:
             return given
@@ -60,7 +62,8 @@ def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
 
 def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
     """An int. A whole float such as 1e9 will do."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    is_fraction = isinstance(value, float | decimal.Decimal) and math.isfinite(value)
+    whole = isinstance(value, numbers.Integral) or (is_fraction and value == int(value))
     if isinstance(value, bool) or not whole:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if int(value) < low:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import _checks as check
-from ._options import BACKENDS, METHODS
+from ._options import BACKENDS, METHODS, BackendName, Method
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,10 +20,13 @@ class Engine:
     threads: CPU threads. By default, every core that the process may use.
     devices: the GPUs to use, by number.
     client: a `dask.distributed.Client`, whose workers then run `price` and `greeks`.
+
+    >>> th.price(model, th.European(strike=100, maturity=1), engine=th.Engine(backend="cpu", threads=1)).backend
+    'cpu'
     """
 
-    backend: str = "auto"
-    method: str = "interpolated"
+    backend: BackendName = "auto"
+    method: Method = "interpolated"
     tolerance: float = 1e-8
     batch_size: int | None = None
     threads: int | None = None

@@ -8,11 +8,19 @@ from types import FrameType, ModuleType
 
 
 class AccuracyWarning(UserWarning):
-    """A result is returned, but its value or its error bar needs care."""
+    """A result is returned, but its value or its error bar needs care.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", th.AccuracyWarning)  # to stop at any
+    """
 
 
 class BackendError(RuntimeError):
-    """The backend, device or cluster that was asked for cannot do the work."""
+    """The backend, device or cluster that was asked for cannot do the work.
+
+    >>> issubclass(th.BackendError, RuntimeError)
+    True
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
@@ -26,7 +34,7 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
 
 
 def install_command(extra: str) -> str:
-    return f'pip install ".[{extra}]" in a clone of gpu_threehalves'
+    return f'pip install "gpu_threehalves[{extra}]"'
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

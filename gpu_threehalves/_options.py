@@ -1,13 +1,28 @@
 """Allowed and default values of options. The command line's help reads them without loading NumPy."""
 
-BACKENDS = ("auto", "cpu", "cuda")
-METHODS = ("interpolated", "direct", "paper")
-SAMPLERS = ("sobol", "pseudo")
+from typing import Literal, TypeAlias, get_args
+
+BackendName: TypeAlias = Literal["auto", "cpu", "cuda"]
+Method: TypeAlias = Literal["interpolated", "direct", "paper"]
+Sampler: TypeAlias = Literal["sobol", "pseudo"]
+
+BACKENDS, METHODS, SAMPLERS = get_args(BackendName), get_args(Method), get_args(Sampler)
 KINDS = ("call", "put")
 AVERAGES = ("arithmetic", "geometric")
 STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
 DOUBLE_STYLES = ("out", "in")
-TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
+EXERCISES = ("european", "american", "bermudan")
+TYPE_NAMES = (
+    *EXERCISES,
+    *("digital", "asian", "barrier", "double_barrier", "lookback", "forward_start", "timer", "autocallable"),
+    *("variance_swap", "volatility_swap", "variance_option", "vix_future", "vix_option"),
+)
+FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
+TERMS = (
+    *FIRST_TERMS,
+    *("exercise", "lower", "upper", "rebate", "past", "start", "elapsed", "accrued", "budget"),
+    *("initial", "trigger", "coupon", "protection"),
+)
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")
 FIRST_GREEKS = ("delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate")
 JUMP_GREEKS = ("jump_intensity", "jump_mean", "jump_volatility")

@@ -4,8 +4,10 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._backends import Array, to_host
+from ._backends import to_host
+from ._errors import import_extra
 from ._model import Model, to_plain
 
 PATH_ARRAYS = ("spot", "variance", "integrated_variance")
@@ -17,12 +19,15 @@ class Paths:
 
     `first_path` is the number of the first row within its run. The batches that a `Payoff` sees carry no
     seed, sampler or method.
+
+    >>> th.simulate(model, [0.5, 1], 1000, seed=1).spot.shape
+    (1000, 2)
     """
 
     times: np.ndarray
-    spot: Array
-    variance: Array
-    integrated_variance: Array
+    spot: NDArray[np.float64]  # on a GPU these three are CuPy's arrays, which have the same interface
+    variance: NDArray[np.float64]
+    integrated_variance: NDArray[np.float64]
     model: Model
     backend: str
     method: str | None = None
@@ -42,6 +47,24 @@ class Paths:
     def to_dict(self) -> dict[str, Any]:
         """Every field by name. Arrays are not copied."""
         return {**vars(self), "model": to_plain(self.model)}
+
+    def to_xarray(self) -> Any:
+        """A Dataset over the coordinates `path` and `time`."""
+        arrays = {name: (("path", "time"), to_host(getattr(self, name))) for name in PATH_ARRAYS}
+        record = {
+            name: value for name in ("seed", "sampler", "method", "backend") if (value := vars(self)[name]) is not None
+        }
+        return import_extra("xarray", "tables").Dataset(arrays, self._coordinates, record)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each path and time."""
+        pandas = import_extra("pandas", "tables")
+        index = pandas.MultiIndex.from_product(list(self._coordinates.values()), names=list(self._coordinates))
+        return pandas.DataFrame({name: to_host(getattr(self, name)).ravel() for name in PATH_ARRAYS}, index)
+
+    @property
+    def _coordinates(self) -> dict[str, np.ndarray]:
+        return {"path": self.first_path + np.arange(self.n_paths), "time": self.times}
 
     def __repr__(self) -> str:
         return (

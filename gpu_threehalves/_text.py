@@ -1,7 +1,10 @@
 """Numbers and tables for a terminal."""
 
+import html
 import math
 import re
+from collections.abc import Iterable
+from typing import Any
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -29,3 +32,14 @@ def grid(rows: list[list[str]], left: int = 1) -> str:
 def printable(text: str, keep: str = "") -> str:
     """Text that cannot steer a terminal: control characters, but for those in `keep`, are spelt out."""
     return _CONTROLS.sub(lambda c: c[0] if c[0] in keep else c[0].encode("unicode_escape").decode(), text)
+
+
+def html_table(rows: list[dict[Any, Any]], caption: str = "") -> str:
+    """For a notebook."""
+
+    def line(tag: str, cells: Iterable[Any]) -> str:
+        texts = ("" if cell is None else format(cell, ".6g" if isinstance(cell, float) else "") for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    lines = [line("th", rows[0]), *(line("td", row.values()) for row in rows)] if rows else []
+    return f"<table><caption>{html.escape(caption)}</caption>{''.join(lines)}</table>"

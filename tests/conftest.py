@@ -6,6 +6,7 @@ from support import fake_cupy
 
 import gpu_threehalves as th
 from gpu_threehalves import _backends
+from gpu_threehalves._backends.cpu import loader
 from gpu_threehalves._backends.cuda import CudaBackend, NoGpuError
 from gpu_threehalves._cli.main import run
 
@@ -38,6 +39,12 @@ def pytest_terminal_summary(terminalreporter):
 def auto_means_cpu(monkeypatch):
     """Tests choose their backend, so that they say the same on a machine with a GPU."""
     monkeypatch.setattr(_backends, "_automatic", lambda: _backends.CPU)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiling_is_announced_already():
+    """So that no test's standard error depends on what the cache holds."""
+    loader._say_that_it_compiles()
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def test_a_book_prints_the_same_bytes_whatever_the_threads(cli):
     )
     assert first == second
     prices = {row["id"]: row for row in rows_of(first[1])}
-    assert len(prices) == 11
+    assert len(prices) == 12
     for name, truth in [("call-6m", 7.3858539366), ("vix-future", 27.955217485697222)]:
         assert abs(float(prices[name]["price"]) - truth) < 4.5 * float(prices[name]["stderr"]) < 1e-3
 
@@ -122,7 +122,7 @@ def test_ids_stay_text(cli, tmp_path):
         (["price", *MODEL, "--rho", "2"], "rho must be"),
         (["price", *MODEL, "--v0", "nan"], "v0 must be"),
         (["price", *MODEL, "--paths", "many"], "--paths"),
-        (["price", *MODEL, "--paths", "0"], "n_paths"),
+        (["price", *MODEL, "--paths", "0"], "--paths must"),
         (["price", *MODEL, "--maturity", "-1"], "--maturity"),
         (["price", *MODEL, "--type", "asain"], "did you mean 'asian'"),
         (["price", *MODEL, *BOOK, "--strike", "1"], "--strike cannot go with --book"),
@@ -151,7 +151,7 @@ def test_errors_are_one_line(cli, stand_in, monkeypatch, arguments, message):
 )
 def test_a_missing_extra_names_its_install_command(cli, monkeypatch, module, extra, arguments):
     monkeypatch.setitem(sys.modules, module, None)
-    assert f'pip install ".[{extra}]"' in cli(*arguments)[2]
+    assert f'pip install "gpu_threehalves[{extra}]"' in cli(*arguments)[2]
 
 
 def test_check_passes_and_can_fail(cli, engine, monkeypatch):
@@ -212,3 +212,22 @@ def test_pictures_draw_the_right_data_on_the_given_axis():
     assert len(second.collections) == 1
     plain, reduced = th.plot_convergence(PAPER, th.European(strike=1, maturity=1), third, n_paths=4096, seed=1).lines
     assert np.all(reduced.get_ydata() < plain.get_ydata())
+
+
+def test_warnings_name_flags(cli):
+    error = cli("price", *MODEL, "--strike", 900, "--paths", 64, "--target-error", 1e-9, "--max-paths", 128)[2]
+    assert "Raise --paths" in error and "above --target-error 1e-09: raise --max-paths" in error
+    assert "_" not in error
+
+
+def test_resume_needs_its_folder(cli, tmp_path):
+    status, _, error = cli("simulate", "--out", tmp_path / "mistyped", "--paths", 10, "--resume")
+    assert status == 2 and "finds no folder" in error
+    assert not (tmp_path / "mistyped").exists()
+
+
+def test_new_terms_as_flags(cli):
+    flags = "--type", "asian", "--times", "2027-01-01", "--date", "2026-01-01", "--past", 130, 140, "--strike", 50
+    (row,) = rows_of(cli("price", *MODEL, *flags, "--format", "csv")[1])
+    assert float(row["price"]) == pytest.approx(370 / 3 - 50)
+    assert row["terms"] == "dates=1 average=arithmetic past=130|140"

@@ -182,7 +182,7 @@ def test_a_payoff_cannot_disturb_the_book():
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda paths: paths.spot, r"one amount a path, of shape \(64,\), not \(64, 12\)"),
+        (lambda paths: paths.spot.T, r"one amount a path, of shape \(64,\), or .* not \(12, 64\)"),
         (lambda paths: 1.0, "one amount a path"),
         (lambda paths: None, "one amount a path"),
         (lambda paths: paths.spot[:, 0] * np.nan, "returned NaN"),

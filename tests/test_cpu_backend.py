@@ -61,7 +61,19 @@ def test_a_damaged_or_unwritable_cache_is_survived(tmp_path, monkeypatch):
     assert loader._object_code(signature)[:4] == code[:4]
     assert len(stored.read_bytes()) > len(code)
     monkeypatch.setenv("THREEHALVES_CACHE_DIR", str(stored / "below a file"))
-    assert loader._object_code(signature)[:4] == code[:4]
+    with pytest.warns(UserWarning, match="every run compiles them again.*THREEHALVES_CACHE_DIR"):
+        assert loader._object_code(signature)[:4] == code[:4]
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_OPT": "0"}], ids=str)
+def test_a_cold_start_says_so_and_ignores_numbas_debugging(tmp_path, setting):
+    code = "import gpu_threehalves as th; print(th.bessel_ratio(1.5, 0.5, 2.0, engine=th.Engine(backend='cpu')))"
+    environment = {**os.environ, **setting, "THREEHALVES_CACHE_DIR": str(tmp_path)}
+    cold, warm = (
+        subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True) for _ in range(2)
+    )
+    assert (cold.stderr.count("compiling kernels"), warm.stderr) == (1, "")
+    assert float(cold.stdout) == pytest.approx(1 / np.tanh(2) - 0.5)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF symbols")

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from support.cases import MONTHS, PAPER, PS5
+from support.relay import delaying_relay
 
 import gpu_threehalves as th
 from gpu_threehalves._execution import cluster as cluster_module
@@ -162,3 +163,33 @@ def test_a_cluster_without_workers_and_then_without_a_scheduler():
                 th.price(PAPER, CALL, 10**12, engine=engine(own), progress=lambda *_: cluster.close())
         with pytest.raises(th.BackendError, match="closed"):
             th.price(PAPER, CALL, engine=engine(own))
+
+
+def test_contracts_that_learn_and_levels_of_dates(client):
+    for contract in th.Bermudan(strike=1, times=[0.5, 1], kind="put"), th.Asian(strike=1, times=np.arange(1, 53) / 52):
+        there, here = (th.price(PAPER, contract, 2**15, seed=1, engine=engine(c)) for c in (client, None))
+        assert there.to_dict() == here.to_dict()
+
+
+@pytest.mark.timeout(120)
+def test_a_slow_link_and_a_large_result(client):
+    strip = th.European(strike=np.linspace(0.8, 1.2, 400), maturity=1)  # its summary has 3 MB
+    with (
+        delaying_relay(client.cluster.scheduler.port, seconds=0.15) as port,
+        Client(f"tcp://127.0.0.1:{port}", set_as_default=False, direct_to_workers=False) as far,
+    ):
+        there, here = (th.price(PAPER, strip, 2**13, seed=1, engine=engine(c)) for c in (far, None))
+    assert there.to_dict() == here.to_dict()
+
+
+def test_a_frozen_worker_is_reported(client):
+    def freeze(dask_worker):
+        dask_worker.loop.call_later(0.1, time.sleep, 3)
+
+    client.run(freeze)
+    time.sleep(0.3)
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}),
+        pytest.raises(th.BackendError, match="has not answered"),
+    ):
+        th.price(PAPER, CALL, engine=engine(client))

@@ -114,3 +114,13 @@ def test_an_exception_in_a_payoff_reaches_the_caller():
 
     with pytest.raises(KeyError, match="Payoff function broken"):
         th.price(PAPER, th.Payoff(times=[1], function=broken), 10**12, engine=th.Engine(threads=2))
+
+
+def test_the_bar_of_a_growing_run_shows_no_share(capsys, monkeypatch):
+    import tqdm
+
+    real = tqdm.tqdm
+    monkeypatch.setattr(tqdm, "tqdm", lambda **settings: real(**{**settings, "delay": 0, "mininterval": 0}))
+    th.price(PAPER, CALL, 2**10, seed=1, control=False, target_error=1e-4, progress=True)
+    shown = capsys.readouterr().err
+    assert "paths" in shown and "%" not in shown

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import import_extra
 from .._model import Model, to_plain
-from .._text import grid
+from .._text import grid, html_table
 from .quotes import Quotes
 
 _BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility
@@ -65,6 +66,10 @@ class Match:
     def by_quote(self) -> dict[str, np.ndarray]:
         """A flat array for each column, ready for `pandas.DataFrame`."""
         return {**self.quotes.to_dict(), "model_volatility": self.volatility.ravel(), "error": self.errors.ravel()}
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each quote."""
+        return import_extra("pandas", "tables").DataFrame(self.by_quote)
 
     def _summary(self) -> dict[str, Any]:
         return {"quotes": len(self.quotes), "rmse": self.rmse, "inside": self.inside, "by_expiry": self.by_expiry}
@@ -161,6 +166,9 @@ class Fit(Match):
         return "\n\n".join(
             [*tables, self._parameters(), verdict + (f" A BAD FIT to {' and '.join(bad)}." if bad else "")]
         )
+
+    def _repr_html_(self) -> str:
+        return html_table(self.by_expiry, repr(self)) + f"<pre>{self._parameters()}</pre>"
 
     def __repr__(self) -> str:
         return f"Fit({len(self.quotes):,} quotes, rmse={self.rmse:.3g}, converged={self.converged})"

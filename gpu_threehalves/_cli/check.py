@@ -14,6 +14,7 @@ from .._contracts.vanilla import European
 from .._engine import Engine
 from .._execution.simulate import simulate
 from .._model import PAPER_MODEL, Model
+from .._options import Method
 from .._pricing.price import analytic_price, price
 from .._sampling.law import IntegratedVariance, bessel_ratio
 from . import inputs
@@ -26,7 +27,7 @@ _QUANTILES: list[tuple[Any, ...]] = [  # model, both ends, step, probability
     (_HEAVY_TAILED, 0.06, 0.09, 0.5, 0.6),
     (_HEAVY_TAILED, 0.06, 0.07, 1 / 12, 0.9999),
 ]
-_PATHS = {"interpolated": 2**22, "direct": 2**16}
+_PATHS: dict[Method, int] = {"interpolated": 2**22, "direct": 2**16}
 
 
 def _bessel_error(engine: Engine) -> float:

@@ -8,11 +8,14 @@ from typing import Any
 
 from .._contracts.base import Contract
 from .._engine import Engine
+from .._files.book.cells import CellReader
+from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
+from .._files.dates import DateReader, checked_date
 from .._files.model_file import read_model
-from .._files.terms import BadTerms, build_contract, parse_terms, schedule
-from .._files.values import NumberReader, name_key
 from .._model import PAPER_MODEL, Model
 from .._options import PARAMETERS, TERMS
+
+_AT_THE_MONEY = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
 
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -64,17 +67,25 @@ def _cells(options: argparse.Namespace) -> dict[str, str]:
     return cells if "times" in cells else {"maturity": "1", **cells}
 
 
+def _reader(options: argparse.Namespace) -> CellReader:
+    order, today = getattr(options, "date_order", None), checked_date("--date", getattr(options, "date", None))
+    return CellReader(dates=DateReader(order), today=today)
+
+
 def contracts(options: argparse.Namespace, spot: float) -> list[Contract]:
     """One for each strike."""
     cells = {"type": "european", "kind": "call", **_cells(options)}
-    at_the_money = [repr(spot)] if name_key(cells["type"]) in ("european", "digital", "asian", "barrier") else ["-"]
-    strikes = listed(options, "strike") or at_the_money
-    return [build_contract({**cells, "strike": strike}, NumberReader()) for strike in strikes]
+    usual = repr(spot) if type_in(cells) in _AT_THE_MONEY else "1" if type_in(cells) == "forward_start" else "-"
+    strikes = listed(options, "strike") or [usual]
+    built = [build_contract({**cells, "strike": strike}, _reader(options), spot) for strike in strikes]
+    for term, doubt in {term: doubt for each in built for term, doubt in each.doubts.items()}.items():
+        warnings.warn(f"--{term}: {doubt}", stacklevel=1)
+    return [each.contract for each in built]
 
 
 def times(options: argparse.Namespace, default_dates: int) -> tuple[float, ...]:
     cells = {term: text for term, text in _cells(options).items() if term in ("maturity", "dates", "times")}
-    terms, problems = parse_terms(cells, NumberReader())
+    terms, problems = parse_terms(cells, _reader(options), cells)
     if problems:
         raise BadTerms(problems)
     return schedule(terms) or schedule({**terms, "dates": default_dates}) or ()

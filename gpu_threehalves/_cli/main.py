@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,10 +12,23 @@ from .._text import printable
 from .parser import build_parser
 
 INTERRUPTED = 130
+# The library's messages name its arguments. These are the ones that are spelt otherwise as flags.
+_AS_FLAGS: dict[str, Any] = {
+    r"n_paths": "--paths",
+    r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: "--" + m[1].replace("_", "-") + " " * len(m[2]),
+    r"(control|conditional)=(True|False)": lambda m: f"--{'no-' * (m[2] == 'False')}{m[1]}",
+    r'(sampler|method|backend)="(\w+)"': r"--\1 \2",
+}
+
+
+def _with_flags(message: str) -> str:
+    for argument, flag in _AS_FLAGS.items():
+        message = re.sub(rf"(?<![^\s(]){argument}(?![a-z_/]|\.\w)", flag, message)
+    return message
 
 
 def say(message: str) -> None:
-    print("threehalves:", printable(message, keep="\n"), file=sys.stderr)
+    print("threehalves:", printable(_with_flags(message), keep="\n"), file=sys.stderr)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -61,6 +61,9 @@ def run(options: argparse.Namespace) -> int:
             }
             shown.append({"paths": n_paths, **pairs, "seconds": f"{seconds:.3f}"})
         text += [f"Table {number}: {title}\n{table_of(shown, left=0)}"]
+    # The paper's estimator has no control variates. This is the size of its last row, with ours switched on.
+    usual = estimate(n_paths, **settings, control=True)
+    text += [f"With control variates, as by default, {n_paths:,} paths give {usual.value:.7f} +- {usual.stderr:.7f}."]
     text += [f"Backend {backend.name} ({backend.describe()}), method {engine.method}, seed {seed}."]
     context = {
         "reference": REFERENCE,
@@ -68,6 +71,8 @@ def run(options: argparse.Namespace) -> int:
         "backend": backend.name,
         "method": engine.method,
         "seed": seed,
+        "default_price": usual.value,
+        "default_stderr": usual.stderr,
     }
     emit(options.format, rows, context, "\n\n".join(text))
     return 0

@@ -19,16 +19,28 @@ _PARAMETER_HELP = (
     "dividend yield (default 0)",
 )
 _TERM_HELP = {
-    "type": "european (default), digital, asian, barrier, lookback, variance_swap, volatility_swap, "
-    "variance_option, vix_future or vix_option",
+    "type": f"{', '.join(known.TYPE_NAMES)} (default european)",
     "kind": "call (default) or put",
-    "strike": "one or more (default for options on the stock: the spot)",
+    "strike": "one or more (default for options on the stock: the spot), or floating",
     "maturity": "in years, or a tenor such as 3M (default 1)",
     "dates": "a count of equally spaced dates up to the maturity",
     "times": "the dates themselves, in years or as tenors",
     "barrier": "the barrier's level",
-    "style": ", ".join(known.STYLES),
+    "style": f"{', '.join(known.STYLES)}; for a double barrier, out or in",
     "average": " or ".join(known.AVERAGES),
+    "exercise": f"{', '.join(known.EXERCISES)}: another way to give these types",
+    "lower": "a double barrier's lower level",
+    "upper": "its upper level",
+    "rebate": "paid at maturity by a barrier option that ends worthless by its barrier",
+    "past": "prices that are fixed already",
+    "start": "when a forward start is struck, or variance begins to count",
+    "elapsed": "the years for which a variance contract has run",
+    "accrued": "the annualised variance over those years",
+    "budget": "the sum of squared log returns at which a timer expires",
+    "initial": "an autocallable's reference price",
+    "trigger": "the price at which it redeems: one, or one for each date",
+    "coupon": "its coupon for each period, as a decimal",
+    "protection": "the price below which it loses capital",
 }
 
 
@@ -60,7 +72,9 @@ def _model(parser: argparse.ArgumentParser) -> None:
 def _terms(parser: argparse.ArgumentParser, title: str, terms: tuple[str, ...]) -> None:
     group = parser.add_argument_group(title)
     for term in terms:
-        group.add_argument(f"--{term}", nargs="+" if term in ("strike", "times") else 1, help=_TERM_HELP[term])
+        group.add_argument(
+            f"--{term}", nargs="+" if term in ("strike", "times", "past", "trigger") else 1, help=_TERM_HELP[term]
+        )
 
 
 def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:
@@ -125,8 +139,12 @@ def _price(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     _terms(parser, "one contract", known.TERMS)
     book = parser.add_argument_group("or a book")
-    book.add_argument("--book", type=Path, metavar="FILE", help="CSV with the columns id,type,kind,strike,maturity,...")
+    book.add_argument(
+        "--book", type=Path, metavar="FILE", help="CSV or .xlsx with id,type,kind,...; - for standard input"
+    )
     _reading(book)
+    book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
+    book.add_argument("--sheet", metavar="NAME", help="the one to take, from a workbook with several books")
     group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")

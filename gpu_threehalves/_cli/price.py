@@ -13,7 +13,8 @@ from .._engine import Engine
 from .._execution.cluster import connect
 from .._execution.progress import reporter
 from .._execution.simulate import checked_seed
-from .._files.book import Position, read_book
+from .._files.book.positions import Book, Position
+from .._files.book.read import read_book
 from .._model import Model
 from .._options import TERMS
 from .._pricing.greeks import checked_greeks, greeks
@@ -28,10 +29,10 @@ _ROWS_AT_ONCE = 256
 def run(options: argparse.Namespace) -> int:
     model, engine = inputs.model(options), inputs.engine(options)
     positions = _positions(options, model)
-    pricer = _Pricer(options, model, [position.contract for position in positions])
+    pricer = _Pricer(options, model, positions.contracts)
     try:
         cluster = connect(options.scheduler) if options.scheduler else contextlib.nullcontext()
-        with cluster as client, reporter(inputs.wants_progress()) as report:
+        with cluster as client, reporter(inputs.wants_progress(), open_ended=bool(options.target_error)) as report:
             pricer.run(dataclasses.replace(engine, client=client), report)
     except KeyboardInterrupt:
         if pricer.results:
@@ -41,12 +42,13 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _positions(options: argparse.Namespace, model: Model) -> list[Position]:
+def _positions(options: argparse.Namespace, model: Model) -> Book:
     if options.book is None:
-        return [Position("", contract) for contract in inputs.contracts(options, model.spot)]
+        return Book(Position("", contract) for contract in inputs.contracts(options, model.spot))
     if flags := inputs.given(options, *TERMS):
         raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
-    return read_book(options.book, model, options.encoding, {"point": ".", "comma": ","}.get(options.decimal))
+    reading = inputs.given(options, "date", "ignore", "sheet", "encoding", "decimal", "date_order")
+    return read_book(options.book, model, columns=inputs.pairs(options, "column"), **reading)
 
 
 def _groups(contracts: list[Contract]) -> Iterator[list[int]]:

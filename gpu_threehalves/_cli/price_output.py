@@ -2,14 +2,15 @@
 
 import argparse
 import contextlib
+from typing import Any
 
 from .._contracts.base import Contract
-from .._files.book import Position
-from .._files.terms import type_name
+from .._files.book.positions import Book
+from .._files.book.terms import further_terms
 from .._model import Model, to_plain
 from .._options import FIRST_GREEKS, GREEKS
 from .._pricing.price import analytic_price
-from .._pricing.results import LABELS, Estimate
+from .._pricing.results import LABELS, Estimate, error_name
 from .output import Row, emit, table_of
 
 _LAST_COLUMNS = [name + end for name in GREEKS if name not in FIRST_GREEKS for end in ("", "_stderr")]
@@ -18,46 +19,80 @@ _GREEKS_A_TABLE = 4  # so that it fits a terminal
 Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
 
 
-def _terms(position: Position, with_id: bool) -> Row:
-    contract = position.contract
-    terms = {"type": type_name(contract), **{term: vars(contract).get(term) for term in ("kind", "strike")}}
-    return {**({"id": position.id} if with_id else {}), **terms, "maturity": contract._dates[-1]}
-
-
 def _formula(model: Model, contract: Contract) -> float | None:
     with contextlib.suppress(ValueError):  # there is none
-        return analytic_price(model, contract)
+        return float(analytic_price(model, contract))
     return None
 
 
+def _columns(name: str, pair: tuple[float, float] | None) -> Row:
+    return dict(zip((name, error_name(name)), pair or (None, None), strict=True))
+
+
+def _held(name: str) -> str:
+    """The column of a figure times the quantity."""
+    return "value" if name == "price" else f"value_{name}"
+
+
+def _as_text(terms: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return "|".join(map(text, value))
+        return format(value, ".10g" if isinstance(value, float) else "")
+
+    return " ".join(f"{term}={text(value)}" for term, value in terms.items())
+
+
 def print_prices(
-    options: argparse.Namespace,
-    model: Model,
-    positions: list[Position],
-    results: dict[int, Figures],
-    greeks: list[str],
-    partial: bool,
+    options: argparse.Namespace, model: Model, book: Book, results: dict[int, Figures], greeks: list[str], partial: bool
 ) -> None:
-    rows, shown = [], []
+    names, is_book = ["price", *greeks], options.book is not None
+    has_quantities = any(position.quantity is not None for position in book)
+    rows, shown, held, described = [], [], [], []
     for index in sorted(results):
-        figures, row = results[index], _terms(positions[index], with_id=options.book is not None)
+        position, figures = book[index], results[index]
+        row = {name: value for name, value in position.terms().items() if is_book or name != "id"}
+        pairs = {name: (figures[name].value, figures[name].stderr) if name in figures else None for name in names}
         visible = {**row, "maturity": f"{row['maturity']:.6g}"}
-        for name in ["price", *greeks]:
-            pair = (figures[name].value, figures[name].stderr) if name in figures else None
-            row[name], row["stderr" if name == "price" else f"{name}_stderr"] = pair or (None, None)
-            visible[name] = pair
-            if name == "price" and options.book is None:
-                row["analytic"] = visible["analytic"] = _formula(model, positions[index].contract)
-        rows.append({**row, "paths": figures["price"].n_paths})
-        shown.append({**visible, "paths": figures["price"].n_paths})
+        for name, pair in pairs.items():
+            row, visible[name] = row | _columns(name, pair), pair
+            if name == "price" and not is_book:
+                row["analytic"] = visible["analytic"] = _formula(model, position.contract)
+        terms, price = further_terms(position.contract), figures["price"]
+        row |= {"paths": price.n_paths, "terms": terms if options.format == "json" else _as_text(terms)}
+        row["lower_bound"] = price.lower_bound
+        if has_quantities:
+            units = 1.0 if position.quantity is None else position.quantity
+            scaled = {name: pair and (units * pair[0], abs(units) * pair[1]) for name, pair in pairs.items()}
+            row["quantity"] = units
+            for name, pair in scaled.items():
+                row |= _columns(_held(name), pair)
+            held.append({"id": position.id, "quantity": units, "value": scaled.pop("price"), **scaled})
+        rows.append(row)
+        shown.append({**visible, "paths": price.n_paths})
+        if terms and is_book:
+            described.append({"id": position.id, "terms": _as_text(terms)})
 
     first = next(iter(results.values()))["price"]
     record = {name: getattr(first, name) for name in ("sampler", "seed", "backend", "method")}
-    notes = [", ".join(f"{name} {value}" for name, value in record.items()).capitalize() + "."]
-    if partial:
-        notes += [f"PARTIAL: interrupted, with estimates so far for {len(rows)} of {len(positions)} contracts."]
     context = {"model": to_plain(model), **record, "partial": partial}
-    emit(options.format, rows, context, "\n\n".join([*_tables(shown), *notes]), _LAST_COLUMNS)
+    parts = [*_tables(shown), *([table_of(described, left=2)] if described else [])]
+    if has_quantities and not partial:
+        sums = {name: book.total([results[index][name] for index in range(len(book))]) for name in names}
+        whole = {name: (each.value, each.stderr) for name, each in sums.items()}
+        for name, pair in whole.items():
+            context |= _columns(f"total_{_held(name)}", pair)
+        held.append({"id": "total", "quantity": None, "value": whole.pop("price"), **whole})
+    parts += ["Positions, each times its quantity:", *_tables(held)] if held else []
+    parts.append(", ".join(f"{name} {value}" for name, value in record.items()).capitalize() + ".")
+    if any(row["lower_bound"] for row in rows):
+        parts.append("A Bermudan's price is a lower bound.")
+    if partial:
+        parts.append(f"PARTIAL: interrupted, with estimates so far for {len(rows)} of {len(book)} contracts.")
+    later = [
+        name for name in [*rows[0], *context] if name.startswith(("terms", "lower_b", "quantity", "value", "total"))
+    ]
+    emit(options.format, rows, context, "\n\n".join(parts), [*_LAST_COLUMNS, *later])
 
 
 def _tables(shown: list[Row]) -> list[str]:

@@ -1,6 +1,7 @@
 """`threehalves simulate`: paths into a folder."""
 
 import argparse
+import warnings
 from typing import Any
 
 from .._execution.simulate import Simulation
@@ -11,7 +12,11 @@ from .output import emit
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.resume and not options.out.is_dir():
+        raise ValueError(f"--resume finds no folder {options.out}: correct --out, or drop --resume to start a new run")
     earlier: dict[str, Any] = (earlier_run(options.out) if options.resume else None) or {}
+    if options.resume and not earlier:  # as after a kill in a run's first moments
+        warnings.warn(f"--resume finds no run in {options.out}, so one is started", stacklevel=1)
     settings = {"seed": None, "sampler": "pseudo", **earlier, **inputs.sampling(options)}
     if "n_paths" not in settings:
         raise ValueError("--paths is missing: say how many paths to write")

@@ -65,7 +65,7 @@ class _Knocked(Option):
         return not self._is_hit_already(policy.reference) and (needs_cure or self._values_at_hit(policy))
 
     def _values_at_hit(self, policy: Policy) -> bool:
-        """Where the barrier lies on the side that pays, the noise is in the hit itself, and conditioning does better."""
+        """Where the barrier lies on the side that pays, the hit itself is the noise, and conditioning does better."""
         paying_side = self._levels[1] < math.inf if self.kind == "call" else self._levels[0] > 0
         return not paying_side and european_values_pay(policy, self._dates)
 

@@ -26,6 +26,7 @@ class Policy:
     light: bool  # parity holds and S is not very skewed, so that S itself is a sound control
     heavy: bool  # S has infinite variance
     widened: bool = False  # paths are drawn from a wider law, and weighted
+    paired: bool = False  # contracts are subtracted from each other, so all must sample the same side of a parity
     price_alone: bool = False  # no Greeks are wanted, so the estimator need not be smooth, nor cheap in bumped models
 
 

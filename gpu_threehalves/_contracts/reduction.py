@@ -34,7 +34,8 @@ def option_by_parity(
     policy, units = paths.policy, float(weights.sum())
     if not policy.parity:
         return Sample(average.option(strike, side, units))
-    sampled = np.where(policy.light & (usual > mean_forward(policy.reference, paths.usual_dates, weights)), 1.0, -1.0)
+    is_above = usual > mean_forward(policy.reference, paths.usual_dates, weights)
+    sampled = np.where(is_above & (policy.light and not policy.paired), 1.0, -1.0)
     offset = units * (side - sampled) / 2 * (mean_forward(paths.model, paths.dates, weights) - strike)
     return Sample(average.option(strike, sampled, units), offset)
 

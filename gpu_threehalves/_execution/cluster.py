@@ -1,11 +1,13 @@
 """Tasks on the workers of a Dask cluster."""
 
+import asyncio
 import concurrent.futures
+import contextlib
 import functools
 import pickle
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._backends import CPU, select
 from .._backends.cuda import CudaBackend
@@ -17,6 +19,7 @@ from .worker import Outcome, Task, Worker
 
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS = 10
+_START_UP = 2  # times Dask's connection timeout, for a worker to import the package and start CUDA
 
 
 def connect(address: str) -> Any:
@@ -46,6 +49,17 @@ def _remote_entry() -> Callable[..., bytes | str]:
     return threehalves
 
 
+def _off_the_event_loop(entry: Callable[..., Any]) -> Callable[..., Any]:
+    """`Client.run` calls a function on the worker's event loop, which would miss its heartbeats while CUDA starts."""
+
+    async def threehalves(*arguments: Any) -> Any:
+        import asyncio
+
+        return await asyncio.to_thread(entry, *arguments)
+
+    return threehalves
+
+
 def _backend_name(name: bytes) -> bytes:
     return pickle.dumps(select(name.decode())[0].name)
 
@@ -71,6 +85,15 @@ def _unpack(reply: bytes | str, who: str) -> Any:
     return pickle.loads(reply)
 
 
+class _Handle(NamedTuple):
+    task: Any  # Dask's future
+    reply: concurrent.futures.Future
+
+
+async def _download(task: Any) -> Any:
+    return await task
+
+
 class ClusterRunner(Runner):
     """Dask reruns the tasks of a lost worker, and a task's result does not depend on where it runs."""
 
@@ -87,16 +110,25 @@ class ClusterRunner(Runner):
         self._last_alive = self._last_look = time.monotonic()
         while not self._count_slots():
             time.sleep(_POLL_SECONDS)
-        replies = client.run(self._entry, __version__, "_backend_name", job.engine.backend.encode(), on_error="return")
+        replies = self._ask_every_worker("_backend_name", job.engine.backend.encode())
         for reply in replies.values():
             if isinstance(reply, BackendError):
                 raise reply
         names = {_unpack(r, f"the Dask worker {w}") for w, r in replies.items() if not isinstance(r, Exception)}
         super().__init__(job, rows, CudaBackend if names == {"cuda"} else CPU)
 
+    def _ask_every_worker(self, *arguments: Any) -> dict[str, Any]:
+        function, limit = _off_the_event_loop(self._entry), _START_UP * self._patience
+        try:
+            return self._client.run(function, __version__, *arguments, on_error="return", callback_timeout=limit)
+        except TimeoutError:
+            raise BackendError(f"a Dask worker has not answered for {limit:g} s: restart or retire it") from None
+        except OSError as error:
+            raise BackendError(f"the Dask scheduler does not answer ({error}): check that it is running") from error
+
     def _count_slots(self) -> int:
         """Look at the cluster, and give up if it has had no worker for Dask's own connection timeout."""
-        self._last_look, threads = time.monotonic(), 0
+        threads = 0
         if self._client.status not in ("running", "connecting"):
             raise BackendError("the Dask client is closed or has lost its scheduler: connect a new Client")
         try:
@@ -104,6 +136,7 @@ class ClusterRunner(Runner):
                 threads = sum(self._client.nthreads(callback_timeout=self._patience).values())
         except (OSError, RuntimeError) as error:
             raise BackendError(f"the Dask scheduler does not answer ({error}): check that it is running") from error
+        self._last_look = time.monotonic()  # after the answer, or a slow link would be asked without a pause
         if threads:
             self.slots, self._last_alive = threads, self._last_look
         elif self._last_look - self._last_alive > self._patience:
@@ -114,25 +147,29 @@ class ClusterRunner(Runner):
         if self._client.status != "running":
             raise BackendError("the Dask client is closed or has lost its scheduler: connect a new Client")
         arguments = __version__, "_run_task", self._job, pickle.dumps(task)
-        return self._client.submit(self._entry, *arguments, pure=False)
+        future = self._client.submit(self._entry, *arguments, pure=False)
+        # `future.result(timeout)` would time the download too, and cancel it on a slow link. This one has no limit,
+        # runs beside the others, and is only watched.
+        return _Handle(future, asyncio.run_coroutine_threadsafe(_download(future), self._client.loop.asyncio_loop))
 
-    def _wait(self, handle: Any) -> Outcome:
+    def _wait(self, handle: _Handle) -> Outcome:
         distributed = import_extra("distributed", "dask")
         while True:
             if time.monotonic() - self._last_look > 1:
                 self._count_slots()
-            try:
-                reply = handle.result(timeout=_POLL_SECONDS)
-                handle.release()  # or it would stay on the cluster until the next garbage collection
-                return _unpack(reply, "a Dask worker")
-            except TimeoutError:
-                if handle.status == "error":  # a payoff's own
-                    raise
-            except distributed.KilledWorker as error:
-                raise BackendError("a task killed every Dask worker that ran it: see the workers' logs") from error
-            except (concurrent.futures.CancelledError, distributed.comm.CommClosedError) as error:
-                raise BackendError(f"the Dask scheduler was lost, or cancelled the run ({error})") from error
+            if handle.reply.done() or concurrent.futures.wait([handle.reply], _POLL_SECONDS).done:
+                break
+        try:
+            reply = handle.reply.result()
+        except distributed.KilledWorker as error:
+            raise BackendError("a task killed every Dask worker that ran it: see the workers' logs") from error
+        except (concurrent.futures.CancelledError, distributed.comm.CommClosedError) as error:
+            raise BackendError(f"the Dask scheduler was lost, or cancelled the run ({error})") from error
+        handle.task.release()  # or it would stay on the cluster until the next garbage collection
+        return _unpack(reply, "a Dask worker")
 
-    def _finish(self, unfinished: list[Any]) -> None:
-        for future in unfinished:
-            future.release()  # Dask cancels a task that nobody wants; unlike cancel(), this cannot block
+    def _finish(self, unfinished: list[_Handle]) -> None:
+        for handle in unfinished:
+            with contextlib.suppress(RuntimeError):  # the client's event loop has closed
+                handle.reply.cancel()
+            handle.task.release()  # Dask cancels a task that nobody wants; unlike its cancel(), this cannot block

@@ -15,8 +15,11 @@ def checked_progress(progress: Any) -> Progress:
 
 
 @contextlib.contextmanager
-def reporter(progress: Progress, unit: str = "paths") -> Iterator[Callable[[int, int], None]]:
-    """A function of (done, in all), where 0 in all is an unknown number. `True` draws a bar on standard error."""
+def reporter(progress: Progress, unit: str = "paths", open_ended: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, in all), where 0 in all is an unknown number. `True` draws a bar on standard error.
+
+    The bar of an `open_ended` run only counts, since a share of a growing total would go backwards.
+    """
     if not isinstance(progress, bool):
         yield progress
     elif not progress:
@@ -30,7 +33,7 @@ def reporter(progress: Progress, unit: str = "paths") -> Iterator[Callable[[int,
         ) as bar:
 
             def report(done: int, total: int) -> None:
-                bar.total = total or None
+                bar.total = None if open_ended else total or None
                 bar.update(done - bar.n)
 
             yield report

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import secrets
 from collections.abc import Callable, Generator, Iterator
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from .._backends import Backend, to_host
 from .._backends.layout import SOBOL_BITS
 from .._engine import Engine, checked_engine
 from .._model import Model, check_horizon, jumps_of
-from .._options import SAMPLERS
+from .._options import SAMPLERS, Sampler
 from .._paths import PATH_ARRAYS, Paths
 from .._sampling import drivers
 from .._sampling.draws import Draws, ScoreSource
@@ -28,10 +29,15 @@ from .progress import Progress, checked_progress, reporter
 
 MAX_PATHS = 2**SOBOL_BITS
 _STREAMED_VALUES = 2**20  # of each array, in a batch that `simulate_batches` yields
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 
-def checked_seed(seed: int | None) -> int:
-    """Fresh seeds have 53 bits, so that they survive JSON readers that hold numbers as float64."""
+def checked_seed(seed: Seed) -> int:
+    """Seeds that are drawn have 53 bits, so that they survive JSON readers that hold numbers as float64."""
+    if isinstance(seed, np.random.SeedSequence):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
     return secrets.randbits(53) if seed is None else check.integer("seed", seed, 0, 2**64 - 1)
 
 
@@ -48,7 +54,7 @@ class Simulation:
         model: Model,
         times: ArrayLike,
         n_paths: int,
-        seed: int | None,
+        seed: Seed,
         sampler: str,
         engine: Engine | None,
     ) -> None:
@@ -143,8 +149,8 @@ def simulate(
     times: ArrayLike,
     n_paths: int,
     *,
-    seed: int | None = None,
-    sampler: str = "pseudo",
+    seed: Seed = None,
+    sampler: Sampler = "pseudo",
     engine: Engine | None = None,
     progress: Progress = False,
 ) -> Paths:
@@ -153,6 +159,9 @@ def simulate(
     Path i depends on the model, the dates, the seed and the sampler, and not on n_paths, batches or threads.
     `seed=None` draws a fresh seed, which the result records. `sampler="sobol"` gives one scrambled sequence.
     `progress` is True for a bar, or a function of (paths done, paths in all).
+
+    >>> th.simulate(model, [0.5, 1], 1000, seed=1).variance.shape
+    (1000, 2)
     """
     simulation = Simulation(model, times, n_paths, seed, sampler, engine)
     with reporter(checked_progress(progress)) as report:
@@ -164,10 +173,14 @@ def simulate_batches(
     times: ArrayLike,
     n_paths: int,
     *,
-    seed: int | None = None,
-    sampler: str = "pseudo",
+    seed: Seed = None,
+    sampler: Sampler = "pseudo",
     engine: Engine | None = None,
     progress: Progress = False,
 ) -> Iterator[Paths]:
-    """The paths of `simulate`, in order, in batches of `engine.batch_size` or of about 25 MB."""
+    """The paths of `simulate`, in order, in batches of `engine.batch_size` or of about 25 MB.
+
+    >>> sum(batch.n_paths for batch in th.simulate_batches(model, [0.5, 1], 1000, seed=1))
+    1000
+    """
     return Simulation(model, times, n_paths, seed, sampler, engine).batches(0, checked_progress(progress))

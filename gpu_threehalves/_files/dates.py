@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from .. import _checks as check
+
 DAYS_A_YEAR = 365.0
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
@@ -79,3 +81,7 @@ def checked_date(name: str, value: Any) -> datetime.date | None:
     if len(found := set(readings(str(value)).values())) != 1:
         raise ValueError(f"{name} must be a date such as 2027-03-19, not {value!r:.60}")
     return found.pop()
+
+
+def checked_order(value: Any) -> str | None:
+    return None if value is None else check.choice("date_order", value, ("day", "month"))

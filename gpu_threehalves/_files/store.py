@@ -41,7 +41,11 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def load_paths(directory: str | os.PathLike[str]) -> Paths:
-    """Open the output of `threehalves simulate`. The arrays are read-only memory maps."""
+    """Open the output of `threehalves simulate`. The arrays are read-only memory maps.
+
+    >>> th.load_paths("run").spot.shape  # after: threehalves simulate --out run --paths 100 --dates 4
+    (100, 4)
+    """
     folder = Path(directory)
     if not (folder / MANIFEST).exists():
         if (folder / CHECKPOINT).exists():

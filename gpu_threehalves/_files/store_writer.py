@@ -8,15 +8,16 @@ import io
 import json
 import os
 import shutil
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from .._backends import to_host
+from .._errors import warn
 from .._execution.progress import Progress
 from .._execution.simulate import Simulation
 from .._model import to_plain
@@ -25,6 +26,7 @@ from .._version import __version__
 from .store import CHECKPOINT, DTYPE, MANIFEST, format_version, load_paths, read_record
 
 _CHECKPOINT_SECONDS = 1.0
+_LOCK = ".lock"
 
 
 def earlier_run(folder: Path) -> dict[str, Any] | None:
@@ -67,22 +69,20 @@ def write_paths(folder: Path, simulation: Simulation, resume: bool, overwrite: b
 @contextlib.contextmanager
 def _exclusive(folder: Path) -> Iterator[None]:
     """Keep a second writer out. The system drops the lock when a process dies."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
+    lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OSError(f"another run is writing to {folder}: wait for it, or choose another --out") from None
-        except OSError:  # some network file systems have no locks
-            pass
+        lock.acquire()
+    except filelock.Timeout:
+        raise OSError(f"another run is writing to {folder}: wait for it, or choose another --out") from None
+    except NotImplementedError:  # some network file systems have no locks
+        warn(f"{folder} cannot be locked: make sure that no other run writes to it", UserWarning)
+    try:
         yield
     finally:
-        os.close(handle)
+        if lock.is_locked:
+            with contextlib.suppress(OSError):  # Windows refuses while it is held, and its release removes it
+                (folder / _LOCK).unlink()
+        lock.release()
 
 
 class _Writer:

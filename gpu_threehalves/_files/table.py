@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .text import read_text
-
 _DELIMITERS = ",;\t|"
-_TITLE_LINES = 100
+TITLE_LINES = 100
 
 
 class Line(NamedTuple):
@@ -29,14 +27,13 @@ class Limits(NamedTuple):
     rows: int
 
 
-def read_table(path: Path, limits: Limits, encoding: str | None, is_header: Callable[[list[str]], int]) -> Table | None:
+def table_in_text(path: Path, text: str, limits: Limits, is_header: Callable[[list[str]], float]) -> Table | None:
     """The table under the first line for which `is_header` is 2 or more, or else highest; None if it is always 0."""
-    text = read_text(path, limits.bytes, encoding)
     lines = text.split("\n")
-    if len(lines) > limits.rows + _TITLE_LINES and sum(map(bool, lines)) > limits.rows + _TITLE_LINES:
+    if len(lines) > limits.rows + TITLE_LINES and sum(map(bool, lines)) > limits.rows + TITLE_LINES:
         raise ValueError(f"{path} has more than the limit of {limits.rows:,} rows: split it")
-    best, most = None, 0
-    for index, line in itertools.islice(((i, each) for i, each in enumerate(lines) if each.strip()), _TITLE_LINES):
+    best, most = None, 0.0
+    for index, line in itertools.islice(((i, each) for i, each in enumerate(lines) if each.strip()), TITLE_LINES):
         for delimiter in _DELIMITERS:
             cells = [
                 cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))

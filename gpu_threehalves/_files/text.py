@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -17,11 +18,23 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_text(path: Path, limit: int, encoding: str | None = None, errors: str = "strict") -> str:
     """The text of a file of at most `limit` bytes, with plain newlines."""
-    with path.open("rb") as file:
-        is_too_large = os.fstat(file.fileno()).st_size > limit
-        data = b"" if is_too_large else file.read(limit + 1)  # a pipe has no size
+    return decoded(path, read_bytes(path, limit), encoding, errors)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The path - is standard input."""
+    if str(path) == "-":
+        data, is_too_large = sys.stdin.buffer.read(limit + 1), False
+    else:
+        with path.open("rb") as file:
+            is_too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if is_too_large else file.read(limit + 1)  # a pipe has no size
     if is_too_large or len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB: split it")
+    return data
+
+
+def decoded(path: Path, data: bytes, encoding: str | None = None, errors: str = "strict") -> str:
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook or an archive, not text: save it as CSV")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)

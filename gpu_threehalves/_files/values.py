@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from .. import _checks as check
 
 BLANKS = frozenset({"", "-", "--", "n/a", "na", "nan", "nat", "<na>", "none", "null"})
-_TENOR = re.compile(r"(.*\d)([dwmy])", re.IGNORECASE)
+_TENOR = re.compile(r"([+-]?[\d.,]*\d) ?([dwmy]) ?", re.IGNORECASE)
+_CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|HKD|SGD|CNY|CNH|INR|KRW|SEK|NOK|DKK|PLN|BRL|MXN|ZAR"
+_CURRENCY = re.compile(rf"^(?:{_CURRENCIES}|US\$) ?(?=[-+.\d])|(?<=\d) ?(?:{_CURRENCIES})$", re.IGNORECASE)
 _UNITS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 _DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE)
 
@@ -25,7 +27,11 @@ def checked_decimal(name: str | None) -> str | None:
 
 
 def _clean(text: str) -> str:
-    return _DECORATION.sub("", unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-"))
+    return _DECORATION.sub("", _CURRENCY.sub("", unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")))
+
+
+def is_percentage(text: str) -> bool:
+    return _clean(text).endswith("%")
 
 
 def _reading(text: str, decimal: str) -> float | None:
@@ -54,6 +60,11 @@ class NumberReader:
         marks = {next(iter(found)) for found in readings if len(found) == 1}
         return cls(default if not marks else marks.pop() if len(marks) == 1 else None)
 
+    @staticmethod
+    def could_read(text: str) -> bool:
+        """Whether it is one number, percentage or simple tenor, with either decimal mark."""
+        return bool(_readings(_clean(text).rstrip("dwmyDWMY%")))
+
     def number(self, text: str) -> float:
         readings = _readings(_clean(text))
         if not readings:
@@ -73,8 +84,11 @@ class NumberReader:
         return self.number(bare[:-1]) / 100 if bare.endswith("%") and _readings(bare[:-1]) else self.number(text)
 
     def years(self, text: str) -> float:
-        """A number of years, or a tenor such as 10D, 2W, 3M or 1Y."""
-        tenor = _TENOR.fullmatch(_clean(text))
-        if not _readings(tenor[1] if tenor else _clean(text)):
-            raise ValueError(f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y")
-        return self.number(tenor[1]) / _UNITS_A_YEAR[tenor[2].lower()] if tenor else self.number(text)
+        """A number of years, or a tenor such as 10D, 2W, 3M, 1Y or 1Y6M."""
+        bare = _clean(text)
+        if _readings(bare):
+            return self.number(text)
+        parts = _TENOR.findall(bare) if len(bare) < 100 else []
+        if not parts or _TENOR.sub("", bare) or not all(_readings(count) for count, _ in parts) or "-" in bare[1:]:
+            raise ValueError(f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y6M")
+        return sum(self.number(count) / _UNITS_A_YEAR[unit.lower()] for count, unit in parts)

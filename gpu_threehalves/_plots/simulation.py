@@ -26,7 +26,10 @@ def _axis(ax: Any) -> Any:
 
 
 def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int = 30) -> Any:
-    """The first `most` paths of "spot", "variance" or "integrated_variance"."""
+    """The first `most` paths of "spot", "variance" or "integrated_variance".
+
+    >>> axes = th.plot_paths(th.simulate(model, [0, 0.5, 1], 20, seed=1))
+    """
     check.instance("paths", paths, Paths)
     values = to_host(getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)])
     ax = _axis(ax)
@@ -42,6 +45,8 @@ def plot_smile(
 
     By default the strikes span 1.5 standard deviations each way, and there are 1,024 paths: with many more the
     band is thinner than a line. A price with no volatility leaves a gap.
+
+    >>> axes = th.plot_smile(model, maturity=0.5, seed=1)
     """
     check.instance("model", model, Model)
     maturity = European(strike=1, maturity=maturity).maturity
@@ -75,6 +80,8 @@ def plot_convergence(
     """The standard error against paths, for plain sampling and for `price` with these options.
 
     With several strikes, the largest error is drawn.
+
+    >>> axes = th.plot_convergence(model, th.European(strike=100, maturity=1), seed=1)
     """
     n_paths, seed, ax = check.integer("n_paths", n_paths, 2**10), checked_seed(seed), _axis(ax)
     plain = {**options, "sampler": "pseudo", "conditional": False, "control": False}

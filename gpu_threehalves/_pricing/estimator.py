@@ -17,7 +17,7 @@ from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
 from .._execution.progress import Progress, checked_progress, reporter
-from .._execution.simulate import MAX_PATHS, checked_seed, derived_seed
+from .._execution.simulate import MAX_PATHS, Seed, checked_seed, derived_seed
 from .._model import Model, check_horizon
 from .._options import SAMPLERS
 from .._sampling import drivers
@@ -28,7 +28,7 @@ from .sights import view_of
 from .stencil import Scenario, Stencil, scenarios_of
 
 _BYTES_A_PRICE_AND_REPLICATE = 6000
-_FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients
+_FOLDS = 7  # groups of pseudo-random paths that fit each other's control coefficients, and show a sum's error
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class Settings:
     """The options of `price`, checked."""
 
     n_paths: int
-    seed: int | None
+    seed: Seed
     sampler: str
     conditional: bool
     control: bool
@@ -68,7 +68,7 @@ class Settings:
 
     @property
     def rows(self) -> int:
-        return self.replicates if self.sampler == "sobol" else _FOLDS if self.control else 1
+        return self.replicates if self.sampler == "sobol" else _FOLDS
 
     @property
     def first_size(self) -> int:
@@ -114,9 +114,8 @@ def _job(
     seed: int,
 ) -> PricingJob:
     model, members = chosen.reference, [*contracts, *less]
-    if less:
-        # Partners must see the same noise, and sample the same side. Their controls would differ by rounding alone.
-        chosen = dataclasses.replace(chosen, conditional=False, control=False, light=False)
+    if less:  # partners must see the same noise, and each would hide that of its own first step
+        chosen = dataclasses.replace(chosen, conditional=False, paired=True)
     times = _union(members)
     with_stock = any(view_of(contract, chosen)[0].needs_noise for contract in members)
     plan = drivers.plan(model, times, settings.sampler, seed, settings.rows, with_stock)
@@ -171,7 +170,7 @@ class Estimator:
         trees: list[Tree] = []
         done, size, worth = 0, self._settings.first_size, self._worth
         try:
-            with reporter(self._settings.progress) as show:
+            with reporter(self._settings.progress, open_ended=self._settings.target_error is not None) as show:
                 while size > done:
                     trees.append(Tree(summary.merge))
                     self._runner.run(done // worth, size // worth, trees[-1], lambda a, b: show(a * worth, b * worth))

@@ -1,8 +1,8 @@
 """Sensitivities, by finite differences on common random numbers."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from .._contracts.base import Contract
 from .._engine import Engine
 from .._errors import warn
 from .._execution.progress import Progress, reporter
+from .._execution.simulate import Seed
 from .._model import Model, check_horizon
-from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS
+from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
 from . import policy
+from .arguments import Contracts, GreekOptions
 from .bumps import Bumps
 from .estimator import Estimator, Settings
 from .price import checked_contracts
@@ -24,14 +26,18 @@ _STRIKES_AT_ONCE = 64  # each keeps an array for every scenario
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
+@overload
+def greeks(model: Model, contract: Contract, n_paths: int = ..., **options: Unpack[GreekOptions]) -> Greeks: ...
+@overload
+def greeks(model: Model, contract: Contracts, n_paths: int = ..., **options: Unpack[GreekOptions]) -> list[Greeks]: ...
 def greeks(
     model: Model,
-    contract: Contract | Sequence[Contract],
+    contract: Contract | Contracts,
     n_paths: int = DEFAULT_PATHS,
     *,
     which: str | Iterable[str] | None = None,
-    seed: int | None = None,
-    sampler: str = "sobol",
+    seed: Seed = None,
+    sampler: Sampler = "sobol",
     conditional: bool = True,
     control: bool = True,
     replicates: int = DEFAULT_REPLICATES,
@@ -43,6 +49,9 @@ def greeks(
     which: the Greeks to work out, such as ["delta", "gamma"]; the others are None. By default, all.
 
     The other options are those of `price`. Each contract of a list is run on its own dates, with the same seed.
+
+    >>> round(th.greeks(model, th.European(strike=100, maturity=0.5), which="delta", seed=1).delta.value, 1)
+    0.6
     """
     check.instance("model", model, Model)
     contracts, names = checked_contracts(contract), checked_greeks(which, model)
@@ -142,10 +151,8 @@ def _allowing_for_kinks(
     reach = max(abs(scenario.model.spot - model.spot) for scenario in stencils["check"].weights)
     warn(
         f"the price of this {type(contract).__name__} bends or jumps within {reach:.2g} of the spot, as can happen "
-        f"when "
-        f"something is decided today or very soon. Its delta and gamma are averages over that range, and their errors "
-        f"are "
-        f"widened to say so"
+        f"when something is decided today or very soon. Its delta and gamma are averages over that range, and their "
+        f"errors are widened to say so"
     )
     for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
         if name in figures:

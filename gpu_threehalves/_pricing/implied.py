@@ -1,7 +1,7 @@
 """Black's implied volatility."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from .._contracts.volatility import VixOption
 from .._errors import warn
 from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
+from .arguments import Prices
 from .results import Estimate
 
 _ROUNDING = 4e-16  # of the larger of the strike and the forward, in a price that has intrinsic value
@@ -24,7 +25,7 @@ def implied_volatility(
     price: ArrayLike | Estimate,
     *,
     outside: Literal["raise", "nan"] = "raise",
-) -> Any:
+) -> Prices:
     """The volatility, as a decimal, at which Black's formula gives this price.
 
     The forward and the discount factor are the model's; for a `VixOption`, the forward is the model's VIX future.

@@ -116,7 +116,8 @@ class _BoundJob:
                     found[index][slot] = _mixed(found[index].get(slot), weight, features)
                     waiting[index] -= 1
                     if not waiting[index]:
-                        moments.add(self._starts[index], self._figures[index], found[index])
+                        is_drawn = job.contracts[index]._dates[-1] > 0
+                        moments.add(self._starts[index], self._figures[index], found[index], is_drawn)
                         found[index] = {}
         return moments.finish(frozenset(self._notes))
 
@@ -131,7 +132,10 @@ class _BoundJob:
         paths = Observed(
             self._backend, scenario.model, policy, self._known[scenario], dates, usual, self._notes, fields
         )
-        features = [contract._sample(paths), *(contract._controls(paths) if policy.control and usual[-1] > 0 else [])]
+        controls = contract._controls(paths) if policy.control and usual[-1] > 0 else []
+        if policy.paired:  # the later ones are of the last date, and differ between partners by rounding alone
+            controls = controls[:1]
+        features = [contract._sample(paths), *controls]
         return [Feature(self._backend.upload(values), known) for values, known in features]
 
 

@@ -2,23 +2,25 @@
 
 import collections
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack, overload
 
 from .. import _checks as check
 from .._contracts.base import Contract
 from .._contracts.volatility import VarianceSwap, VolatilitySwap
 from .._engine import Engine
 from .._execution.progress import Progress
+from .._execution.simulate import Seed
 from .._model import Model, check_horizon, undiscounted
-from .._options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES
+from .._options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
 from . import policy
+from .arguments import Contracts, PriceOptions, Prices
 from .estimator import Estimator, Settings
 from .results import Estimate, Interrupted
 
 
 def checked_contracts(contract: Any) -> list[Contract]:
-    contracts = list(contract) if isinstance(contract, list | tuple) else [contract]
+    """From one, a list, or a book."""
+    contracts = list(getattr(contract, "contracts", contract)) if isinstance(contract, list | tuple) else [contract]
     if not contracts:
         raise ValueError("contract is an empty list: give at least one contract")
     for each in contracts:
@@ -26,13 +28,17 @@ def checked_contracts(contract: Any) -> list[Contract]:
     return contracts
 
 
+@overload
+def price(model: Model, contract: Contract, n_paths: int = ..., **options: Unpack[PriceOptions]) -> Estimate: ...
+@overload
+def price(model: Model, contract: Contracts, n_paths: int = ..., **options: Unpack[PriceOptions]) -> list[Estimate]: ...
 def price(
     model: Model,
-    contract: Contract | Sequence[Contract],
+    contract: Contract | Contracts,
     n_paths: int = DEFAULT_PATHS,
     *,
-    seed: int | None = None,
-    sampler: str = "sobol",
+    seed: Seed = None,
+    sampler: Sampler = "sobol",
     conditional: bool = True,
     control: bool = True,
     replicates: int = DEFAULT_REPLICATES,
@@ -41,10 +47,10 @@ def price(
     engine: Engine | None = None,
     progress: Progress = False,
 ) -> Any:
-    """The discounted expected payoff as an `Estimate`; for a list of contracts, a list, from shared paths.
+    """The discounted expected payoff as an `Estimate`; for a list or a `Book`, a list, from shared paths.
 
     n_paths: Sobol points round it up to replicates * 2**m. Memory does not grow with it.
-    seed: None draws a fresh one, which the result records.
+    seed: a whole number, or a NumPy Generator or SeedSequence. None draws a fresh one. The result records it.
     sampler: "sobol" for independent scrambles of Sobol points, or "pseudo".
     conditional: integrate the stock's own noise out, as far as the payoff allows.
     control: use put-call parity and control variates.
@@ -53,6 +59,9 @@ def price(
     progress: True for a bar, or a function of (paths done, paths in all).
 
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
+
+    >>> round(th.price(model, th.European(strike=100, maturity=0.5), seed=1).value, 2)
+    7.56
     """
     check.instance("model", model, Model)
     contracts = checked_contracts(contract)
@@ -79,11 +88,18 @@ def price(
         raise
 
 
-def analytic_price(model: Model, contract: Contract | Sequence[Contract]) -> Any:
+@overload
+def analytic_price(model: Model, contract: Contract) -> Prices: ...
+@overload
+def analytic_price(model: Model, contract: Contracts) -> list[Prices]: ...
+def analytic_price(model: Model, contract: Contract | Contracts) -> Any:
     """The price by formula, as a float or an array shaped like the strike; for a list of contracts, a list.
 
     It covers European, Digital, VixFuture, VixOption and the continuous VarianceSwap; others raise ValueError.
     A list is much faster than its contracts one by one.
+
+    >>> round(th.analytic_price(model, th.European(strike=100, maturity=0.5)), 2)
+    7.56
     """
     check.instance("model", model, Model)
     contracts, by_class = checked_contracts(contract), collections.defaultdict(list)
@@ -100,7 +116,11 @@ def analytic_price(model: Model, contract: Contract | Sequence[Contract]) -> Any
 
 
 def fair_strike(model: Model, swap: VarianceSwap | VolatilitySwap, **options: Any) -> Estimate:
-    """The strike at which a variance or volatility swap is worth nothing. Options are those of `price`."""
+    """The strike at which a variance or volatility swap is worth nothing. Options are those of `price`.
+
+    >>> round(th.fair_strike(model, th.VolatilitySwap(maturity=1), seed=1).value, 2)
+    0.28
+    """
     check.instance("model", model, Model)
     if not isinstance(swap, VarianceSwap | VolatilitySwap):
         raise TypeError(f"swap must be a VarianceSwap or a VolatilitySwap, not {type(swap).__name__}")

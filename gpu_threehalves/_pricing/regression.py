@@ -20,6 +20,7 @@ class Fit(NamedTuple):
     mean: np.ndarray
     stderr: np.ndarray
     degrees_of_freedom: int
+    scatter: np.ndarray  # (column, replicate): each one's part in the error, so that the squares sum to the variance
 
 
 def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
@@ -44,7 +45,10 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     within = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
     squares = within + ((corrected - shift[:, None]) ** 2 * count).sum(axis=1)
     stderr = np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(len(shift), np.inf)
-    return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1)
+    parts = (corrected - shift[:, None]) * np.sqrt(count)
+    length = np.hypot.reduce(parts, axis=1)
+    scale = np.divide(stderr, length, out=np.zeros(length.shape), where=(length > 0) & np.isfinite(stderr))
+    return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1, parts * scale[:, None])
 
 
 def _coefficients(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray, size: np.ndarray) -> np.ndarray:

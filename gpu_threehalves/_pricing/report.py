@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._contracts.base import Contract
 from .._model import jumps_of
-from . import regression
+from . import regression, totals
 from .job import PricingJob
 from .results import Estimate
 from .sights import view_of
@@ -62,6 +62,7 @@ class _Columns(NamedTuple):
 
     mean: np.ndarray
     stderr: np.ndarray
+    scatter: np.ndarray  # (column, replicate)
     offset: np.ndarray
     size: np.ndarray  # the root mean square of what was sampled
     rare: np.ndarray  # few paths carry it
@@ -91,9 +92,13 @@ def _summed_over_levels(job: PricingJob, total: Summary, factors: list[int]) -> 
     last = total.columns(slice(-width, None)).as_if_of(factors[-1])
     carriers, size = last.effective_paths()
     uncontrolled = regression.fit(last, job.drivers.is_sobol, use_controls=False).stderr
+    stderr = np.hypot.reduce(fit.stderr.reshape(-1, width), axis=0)
+    scatter = fit.scatter.reshape(len(factors), width, -1).sum(axis=0)
+    length = np.hypot.reduce(scatter, axis=1)
     columns = _Columns(
         mean=fit.mean.reshape(-1, width).sum(axis=0),
-        stderr=np.hypot.reduce(fit.stderr.reshape(-1, width), axis=0),
+        stderr=stderr,
+        scatter=scatter * np.divide(stderr, length, out=np.zeros(width), where=length > 0)[:, None],
         offset=last.known[0],
         size=size,
         rare=carriers <= min(_FEW_PATHS, last.paths.sum() / 8),
@@ -122,15 +127,17 @@ def _add(
             strikes = ", ".join(f"{k:g}" for k in contract._strikes[where][:5])
             names.append(type(contract).__name__ + (f" at strike {strikes}" if contract._strikes.any() else ""))
 
-    def estimate(mean: np.ndarray, stderr: np.ndarray, lower_bound: bool = False) -> Estimate:
-        value, error = _discounted(job, contract, mean, stderr)
-        return dataclasses.replace(blank, value=value, stderr=error, lower_bound=lower_bound)
+    def keep(figure: _Columns, least: np.ndarray, lower_bound: bool = False) -> None:
+        value, error = _discounted(job, contract, figure.mean, np.maximum(figure.stderr, least))
+        estimate = dataclasses.replace(blank, value=value, stderr=error, lower_bound=lower_bound)
+        totals.scatter[estimate] = figure.scatter * contract._discount(job.policy.reference, contract._dates[-1])
+        found.estimates[-1].append(estimate)
 
+    found.estimates.append([])
     least = np.maximum(floors.of_price(price.size > 0), contract._bias(job.policy))
-    found.estimates.append([estimate(bounded, np.maximum(price.stderr, least), contract._is_lower_bound)])
+    keep(price._replace(mean=bounded), least, contract._is_lower_bound)
     for stencil, greek in zip(job.stencils, greeks, strict=True):
-        least = floors.of_greek(stencil, greek.mean, greek.size > 0)
-        found.estimates[-1].append(estimate(greek.mean, np.maximum(greek.stderr, least)))
+        keep(greek, floors.of_greek(stencil, greek.mean, greek.size > 0))
 
 
 def _floors(job: PricingJob, contract: Contract, price: _Columns, n_paths: int) -> _Floors:

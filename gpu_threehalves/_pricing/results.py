@@ -7,11 +7,17 @@ import numpy as np
 from scipy import special
 
 from .. import _checks as check
-from .._text import grid, with_error
+from .._errors import import_extra
+from .._text import grid, html_table, with_error
 
 # Printed names, where the plain one could be taken for a desk's Greek of that name.
 LABELS = {"theta": "theta (model)", "rho": "rho (correlation)", "time_decay": "time_decay (a year)"}
 _NOT_ASKED: Any = None  # the Greeks are typed as estimates, so that `greeks.delta.value` needs no test for None
+
+
+def error_name(name: str) -> str:
+    """Of the column that holds a figure's standard error."""
+    return "stderr" if name == "price" else f"{name}_stderr"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +59,15 @@ class Estimate:
         """Every field by name, as plain numbers, strings and lists."""
         return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
 
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each strike."""
+        fields = vars(self) | {"value": np.ravel(self.value), "stderr": np.ravel(self.stderr)}
+        return import_extra("pandas", "tables").DataFrame(fields)
+
+    def _repr_html_(self) -> str:
+        rows = zip(np.ravel(self.value).tolist(), np.ravel(self.stderr).tolist(), strict=True)
+        return html_table([{"value": value, "stderr": error} for value, error in rows], self._record())
+
     def _figures(self) -> list[str]:
         return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
 
@@ -71,6 +86,10 @@ class Greeks:
     `theta` is the sensitivity to the model's theta, and `rho` to its correlation. A desk's theta and rho are
     `time_decay`, per year, and `rate`. For a curve, a Greek is that of a parallel shift. Greeks that
     were not asked for are None, as are those of jumps in a model without them.
+
+    >>> found = th.greeks(model, th.European(strike=100, maturity=1), which=["delta"], seed=1)
+    >>> list(found.to_dict())
+    ['price', 'delta']
     """
 
     price: Estimate
@@ -99,13 +118,30 @@ class Greeks:
         """The price and each Greek that was worked out, by name."""
         return {name: estimate.to_dict() for name, estimate in self._found.items()}
 
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each strike, and columns for each figure and its standard error."""
+        columns: dict[str, np.ndarray] = {}
+        for name, estimate in self._found.items():
+            columns |= {name: np.ravel(estimate.value), error_name(name): np.ravel(estimate.stderr)}
+        return import_extra("pandas", "tables").DataFrame(columns)
+
+    def _repr_html_(self) -> str:
+        rows = [{"": LABELS.get(name, name), **dict(enumerate(each._figures()))} for name, each in self._found.items()]
+        return html_table(rows, self.price._record())
+
     def __str__(self) -> str:
         rows = [[LABELS.get(name, name), *estimate._figures()] for name, estimate in self._found.items()]
         return f"{grid(rows, left=len(rows[0]))}\n{self.price._record()}"
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `price` or `greeks`. `partial` is the result so far, or None if no batch had finished."""
+    """Ctrl-C during `price` or `greeks`. `partial` is the result so far, or None if no batch had finished.
+
+    >>> try:
+    ...     estimate = th.price(model, th.European(strike=100, maturity=1))
+    ... except th.Interrupted as interrupt:
+    ...     estimate = interrupt.partial
+    """
 
     def __init__(self, partial: Any = None) -> None:
         super().__init__()

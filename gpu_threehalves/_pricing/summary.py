@@ -87,14 +87,20 @@ class Summariser:
         self._with_products = not drivers.is_sobol
         self._sums = backend.xp.zeros((_MAGNITUDE + 1 + _LEFT.size, columns, drivers.replicates))
         self._known = np.zeros((FEATURES, columns))
-        self._known[-1] = weight is not None
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
-    def add(self, first_column: int, figures: list[list[Term]], scenarios: dict[int, list[Feature]]) -> None:
-        """One contract's figures, from its payoff and controls in each scenario."""
+    def add(
+        self, first_column: int, figures: list[list[Term]], scenarios: dict[int, list[Feature]], is_drawn: bool
+    ) -> None:
+        """One contract's figures, from its payoff and controls in each scenario.
+
+        What is not drawn has no weight, which may not even have been worked out yet.
+        """
         backend, batch, reference = self._backend, self._batch, scenarios[0]
         strikes = reference[0].values.size // batch.size
         columns, count = slice(first_column, first_column + len(figures) * strikes), len(figures) * strikes
+        weight = self._weight if is_drawn else None
+        self._known[-1, columns] = weight is not None
         addresses, factors = self._combinations(
             figures, scenarios, self._known[:, columns].reshape(FEATURES, -1, strikes)
         )
@@ -107,7 +113,7 @@ class Summariser:
             rows=batch.rows,
             points=batch.points,
             shared=sum((feature.values.size == batch.size) << i for i, feature in enumerate(reference)),
-            weight=self._weight,
+            weight=weight,
         )
         parts = 1 if backend.name == "cpu" else -(-batch.points // _POINTS_A_GPU_THREAD)
         partial = backend.xp.empty((len(self._sums), count, batch.rows, parts))

@@ -32,6 +32,9 @@ def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engin
 
     `order` may be complex, with |arg order| <= pi / 4; the result is complex if it is. `base_order` is real and
     not negative, and z is positive.
+
+    >>> round(th.bessel_ratio(1.5, 0.5, 2.0), 6)  # coth 2 - 1 / 2
+    0.537315
     """
     mu = check.complex_array("order", order)
     nu, x = check.array("base_order", base_order, 0.0, 1e15), check.array("z", z, 1e-60, 1e60)
@@ -55,6 +58,10 @@ class IntegratedVariance:
     The step runs from `start` to `start + dt`, in years, and uses that stretch of a theta curve. Jumps play no part.
     `v_start`, `v_end`, `dt` and `start` broadcast with each other and with the argument of each method. Results are
     NumPy arrays, or plain numbers for scalar input. With epsilon = 0 the law is a single point.
+
+    >>> law = th.IntegratedVariance(model, v_start=0.06, v_end=0.08, dt=0.5)
+    >>> round(law.cdf(law.ppf(0.3)), 6)
+    0.3
     """
 
     model: Model

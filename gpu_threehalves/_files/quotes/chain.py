@@ -216,8 +216,7 @@ def _look_like_volatilities(cells: Cells, role: str, years: np.ndarray, strike: 
     if role == "price" or not is_plausible:
         raise ValueError(
             "no column says which options are calls and which are puts: name it with --column kind=HEADING, or say "
-            "what "
-            "the figures are, as in --column call_price=HEADING or --column bid_volatility=HEADING"
+            "what the figures are, as in --column call_price=HEADING or --column bid_volatility=HEADING"
         )
     return True
 

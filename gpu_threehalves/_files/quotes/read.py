@@ -12,8 +12,9 @@ from ... import _checks as check
 from ..._calibration.quotes import Quotes
 from ..._errors import warn
 from ..._options import DEFAULT_BAND
-from ..dates import checked_date
-from ..table import Limits, Line, Table, limited, read_table
+from ..dates import checked_date, checked_order
+from ..table import Limits, Line, Table, limited, table_in_text
+from ..text import read_text
 from ..values import checked_decimal
 from .cells import Cells, Styles
 from .chain import chain_of
@@ -66,7 +67,7 @@ def read_quotes(
     limits = check.array("band", band, finite=False)
     if limits.shape != (2,) or limits[0] >= limits[1]:
         raise ValueError(f"band must be a low and a high number of standard deviations, such as (-4, 2), not {band!r}")
-    order = None if date_order is None else check.choice("date_order", date_order, ("day", "month"))
+    order = checked_order(date_order)
     today, mapped, styles = checked_date("date", date), dict(columns or {}), Styles(checked_decimal(decimal), order)
     table = _table(source, encoding, mapped)
     try:
@@ -111,7 +112,8 @@ def _table(source: Any, encoding: str | None, mapped: Mapping[str, str]) -> Tabl
         return _frame_table(source, mapped)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a pandas DataFrame, not {type(source).__name__}")
-    table = read_table(Path(source), LIMITS, encoding, functools.partial(header_score, mapped=mapped))
+    text = read_text(Path(source), LIMITS.bytes, encoding)
+    table = table_in_text(Path(source), text, LIMITS, functools.partial(header_score, mapped=mapped))
     if table is None:
         raise ValueError(
             f"{source} has no header with a strike in it: name its columns with --column, as in strike=HEADING"

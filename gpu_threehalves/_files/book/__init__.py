@@ -1,0 +1,1 @@
+"""Books: tables with one position a row."""

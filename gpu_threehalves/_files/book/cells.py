@@ -1,0 +1,141 @@
+"""The value of one term, from the text of its cell or flag."""
+
+import dataclasses
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ... import _checks as check
+from ..._options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, STYLES, TYPE_NAMES
+from ..dates import DAYS_A_YEAR, DateReader, readings
+from ..values import NumberReader, is_percentage, name_key
+
+MAX_DATES = 10_000
+LISTS = ("times", "past", "trigger")
+FLOATING = "floating"
+_BLANKS = {"", "-", "--", "n/a", "na", "none", "null"}
+_SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null!|#+).*", re.IGNORECASE)
+
+
+def _words(own: tuple[str, ...], **others: str) -> dict[str, str]:
+    """Each word that is understood, by its key, and what it stands for."""
+    return {name_key(word): word for word in own} | {
+        word: meaning.replace("_", "-") if meaning not in own else meaning
+        for meaning, words in others.items()
+        for word in words.split()
+    }
+
+
+WORDS: Mapping[str, Mapping[str, str]] = {
+    "type": _words(
+        TYPE_NAMES,
+        european="vanilla europeanoption",
+        digital="binary",
+        variance_swap="varswap",
+        volatility_swap="volswap",
+        autocallable="autocall",
+    ),
+    "kind": _words(KINDS, call="c calls", put="p puts"),
+    "style": _words(
+        STYLES + DOUBLE_STYLES,
+        down_and_out="downout do",
+        down_and_in="downin di",
+        up_and_out="upout uo",
+        up_and_in="upin ui",
+        out="knockout ko dko",
+        **{"in": "knockin ki dki"},
+    ),
+    "average": _words(AVERAGES, arithmetic="arith", geometric="geo geom"),
+    "exercise": _words(EXERCISES, european="e eu euro", american="a am amer", bermudan="berm"),
+    "side": _words(("buy", "sell"), buy="b bought long l", sell="s sold short"),
+}
+
+
+class Percent(float):
+    """A decimal that was written as a percentage, of something that the contract decides."""
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def is_spreadsheet_error(text: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def has_doubtful_comma(text: str) -> bool:
+    """In a list, 1,2 is two numbers or one. Nobody starts such a list with 0."""
+    return bool(re.fullmatch(r"[1-9]\d*,\d+", text))
+
+
+def split_list(text: str) -> list[str]:
+    """At spaces, bars and semicolons, and at commas that cannot belong to a number."""
+    parts: list[str] = []
+    for piece in [text] if readings(text) else re.split(r"[|;\n]|,\s+(?!\d{4}(?![-/.\d]))", text):
+        for word in [piece] if readings(piece) else piece.split():
+            is_whole = readings(word) or NumberReader.could_read(word)
+            parts += [word] if is_whole else word.split(",")
+    return [part.strip() for part in parts if part.strip()]
+
+
+@dataclasses.dataclass(frozen=True)
+class CellReader:
+    numbers: NumberReader = dataclasses.field(default_factory=NumberReader)
+    dates: DateReader = dataclasses.field(default_factory=DateReader)
+    today: datetime.date | None = None
+
+    def value(self, term: str, text: str) -> Any:
+        """Times are years from today, and are negative only for a calendar date that has passed."""
+        if is_spreadsheet_error(text):
+            raise ValueError(f"{text!r:.60} is a spreadsheet's error: mend its formula, or leave the cell blank")
+        if term in WORDS:
+            if name_key(text) not in WORDS[term]:
+                known = dict.fromkeys(WORDS[term].values())
+                raise ValueError(f"{text!r:.60} is not known: {check.suggestion(text, known)}")
+            return WORDS[term][name_key(text)]
+        if term in LISTS:
+            return self._list(term, text)
+        if term in ("maturity", "start", "elapsed"):
+            return self._years(term, text)
+        if term == "dates":
+            return check.integer("the count of dates", self.numbers.number(text), 1, MAX_DATES)
+        if term == "quantity":  # accountants write a negative number in brackets
+            return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$", r"-\1", text)))
+        if term == "strike" and name_key(text) in (FLOATING, "float", "average"):
+            return FLOATING
+        return self._amount(term, text)
+
+    def _amount(self, term: str, text: str) -> float:
+        amount = check.number(term, self.numbers.amount(text), 0.0)
+        return Percent(amount) if is_percentage(text) else amount
+
+    def _years(self, term: str, text: str) -> float:
+        if term == "elapsed" or not readings(text):
+            return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
+        if self.today is None:
+            raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
+        return (self.dates.date(text) - self.today).days / DAYS_A_YEAR
+
+    def _list(self, term: str, text: str) -> tuple[float, ...]:
+        if has_doubtful_comma(text) and self.numbers.decimal != ",":
+            raise ValueError(
+                f"{text!r:.60} is ambiguous, as it could be two numbers or one: put a space between two, or write one "
+                f"without its comma, or pass --decimal comma"
+            )
+        parts = split_list(text)
+        check.integer(f"the count of {term}", len(parts), 1, MAX_DATES)
+        return tuple((self._years if term == "times" else self._amount)(term, part) for part in parts)
+
+
+def could_be(term: str, text: str) -> bool:
+    """Whether the text has the look of this term, in any convention."""
+    if term == "id" or is_spreadsheet_error(text):
+        return True
+    for decimal in ".,":
+        try:
+            CellReader(NumberReader(decimal), DateReader("day"), datetime.date.min).value(term, text)
+        except ValueError:
+            continue
+        return True
+    return False

@@ -1,0 +1,165 @@
+"""What each column of a book holds, from its heading and the look of its cells."""
+
+import dataclasses
+import difflib
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from ... import _checks as check
+from ..._options import TERMS
+from ..values import name_key
+from .cells import WORDS, could_be, is_blank
+
+ROLES = ("id", *TERMS, "quantity", "side")
+# Other usual headings, without case or punctuation. Where one serves several roles, its cells decide.
+_OTHER_NAMES = {
+    "id": "tradeid dealid positionid ref reference traderef name trade deal label",
+    "type": "product producttype instrument instrumenttype contracttype tradetype payoff",
+    "kind": "callput putcall cp pc cpflag right optiontype callorput side",
+    "strike": "k strikeprice strikelevel exerciseprice strk",
+    "maturity": "expiry expiration expirydate expirationdate maturitydate tenor t years ttm timetomaturity",
+    "dates": "fixings nfixings numfixings numberoffixings observations nobs numobs ndates numdates numberofdates",
+    "times": "fixings fixingdates fixingtimes observationdates observationtimes monitoringdates exercisedates schedule",
+    "barrier": "barrierlevel barrierprice",
+    "style": "barriertype barrierstyle knock knocktype",
+    "average": "avg averaging averagetype avgtype averagingtype averagingmethod",
+    "exercise": "exercisestyle exercisetype optionstyle",
+    "lower": "lowerbarrier",
+    "upper": "upperbarrier",
+    "rebate": "rebateamount cashrebate",
+    "initial": "initiallevel initialprice initialspot",
+    "trigger": "triggers triggerlevel autocalltrigger autocalllevel autocallbarrier",
+    "coupon": "couponrate",
+    "protection": "protectionlevel protectionbarrier",
+    "budget": "variancebudget",
+    "start": "startdate forwardstart",
+    "elapsed": "elapsedyears",
+    "accrued": "accruedvariance realisedvariance realizedvariance",
+    "past": "pastfixings pastprices",
+    "quantity": "qty position units size",
+    "side": "buysell bs direction longshort position",
+}
+_NAMES = {role: (role, *_OTHER_NAMES[role].split()) for role in ROLES}
+_KNOWN = {name for names in _NAMES.values() for name in names}
+# Parts of a heading that hint at a term with a default.
+_HINTS = {
+    "strike": "strik|strk|^k(?:var|vol)|(?:var|vol)k$",
+    "dates": "fixing|observ|monitor|freq|sampling|reset|schedule|steps|^obs",
+    "average": "averag|avg(?!cost|pr|px)|^mean",
+    "exercise": "exercis|americ|bermud",
+    "rebate": "rebat",
+    "past": "^past|histor|sofar|running|fixed|todate",
+    "accrued": "accru|reali[sz]ed(?!p)|sofar",
+    "elapsed": "elaps",
+    "start": "^start|^f(?:orwar|w)dstart",
+    "quantity": "quantit|qty",
+}
+_NOT_MISSPELT = {"date", "rate", "state", "stake", "trader", "quality", "site"}
+_SAMPLE = 50  # different cells of a column that are looked at
+
+
+@dataclasses.dataclass(frozen=True)
+class Choices:
+    """The user's own: headings by role, and headings to ignore."""
+
+    columns: Mapping[str, str]
+    ignore: Collection[str]
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            check.choice("a role in --column", role, ROLES)
+
+    def role(self, heading: str) -> str | None:
+        return next((role for role, own in self.columns.items() if name_key(own) == name_key(heading)), None)
+
+    def ignores(self, heading: str) -> bool:
+        return name_key(heading) in map(name_key, self.ignore)
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    headings: list[str]
+    places: dict[str, int]  # of each role
+    unread: dict[int, list[str]]  # for each column that has cells and no role, the roles that it looks like
+
+    def is_guessed(self, role: str) -> bool:
+        return name_key(self.headings[self.places[role]]) != role
+
+    def heading(self, place: int) -> str:
+        return self.headings[place] or f"number {place + 1}"
+
+
+def header_score(cells: list[str], choices: Choices) -> float:
+    """2 or more for a sure header."""
+    keys = {choices.role(cell) or name_key(cell) for cell in cells}
+    known = len(keys & _KNOWN)
+    is_sure = known >= 3 and keys & set(_NAMES["type"]) and not names_a_type(cells)
+    return known if is_sure else known / 100
+
+
+def names_a_type(cells: list[str]) -> bool:
+    """A few types are headings too."""
+    return any(key in WORDS["type"] and key not in _KNOWN for key in map(name_key, cells))
+
+
+def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) -> Layout:
+    samples = {place: _sample(rows, place) for place in range(len(headings)) if not choices.ignores(headings[place])}
+    keys = {place: name_key(headings[place]) for place in samples}
+    places: dict[str, int] = {}
+    problems = []
+
+    def take(role: str, candidates: list[int], complaint: str) -> None:
+        candidates = [place for place in candidates if place not in places.values()]
+        if role not in places and candidates:
+            places[role] = candidates[0]
+            if candidates[1:] and complaint:
+                problems.append(complaint.format(role, " and ".join(repr(headings[place]) for place in candidates)))
+
+    twice = "the column {0} appears twice: keep one"
+    for role in ROLES:
+        take(role, [place for place in keys if choices.role(headings[place]) == role], twice)
+    for role in ROLES:
+        own = [place for place, key in keys.items() if key == role]
+        take(role, [place for place in own if role != "side" or _suits(role, samples[place])], twice)
+    for role in ROLES:
+        others = [place for place, key in keys.items() if key in _NAMES[role] and _suits(role, samples[place])]
+        take(role, others, "" if role == "id" else "{1} could each be the {0}: choose one with --column {0}=HEADING")
+    unread = {
+        place: _resembles(keys[place], sample)
+        for place, sample in samples.items()
+        if sample and place not in places.values()
+    }
+    for role in ("id", "type"):
+        if role not in places:
+            close = [headings[place] for place in keys if difflib.get_close_matches(role, [keys[place]], cutoff=0.75)]
+            hint = f"is the column {close[0]!r} meant to be {role!r}?" if close else "add it."
+            problems.append(f"the column {role} is missing: {hint} Another heading serves with --column {role}=HEADING")
+    if problems:
+        raise ValueError("; ".join(problems))
+    return Layout(headings, places, unread)
+
+
+def _sample(rows: Sequence[list[str]], place: int) -> list[str]:
+    cells = dict.fromkeys(row[place] for row in rows if place < len(row))
+    return [text for text in cells if not is_blank(text)][:_SAMPLE]
+
+
+def _suits(role: str, sample: list[str]) -> bool:
+    return bool(sample) and 2 * sum(could_be(role, text) for text in sample) >= len(sample)
+
+
+def _resembles(key: str, sample: list[str]) -> list[str]:
+    """By its heading, or by words in its cells that can mean nothing else."""
+    words = set(map(name_key, sample))
+    found = [role for role, own in _TELLING.items() if words & own and words <= WORDS[role].keys()]
+    if key in _KNOWN:
+        return found + [role for role in ROLES if key in _NAMES[role] and key not in ("position", "size", "units")]
+    for role in ROLES:
+        names = [name for name in _NAMES[role] if name[:1] == key[:1] and len(name) > 3]
+        is_misspelt = key not in _NOT_MISSPELT and difflib.get_close_matches(key, names, cutoff=0.8)
+        if is_misspelt or (role in _HINTS and re.search(_HINTS[role], key)):
+            found.append(role)
+    return found
+
+
+_TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}, "side": {"sell", "sold", "short"}}

@@ -1,0 +1,57 @@
+"""What a book holds."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from ..._contracts.base import Contract
+from ..._errors import import_extra
+from ..._pricing import totals
+from ..._pricing.results import Estimate, Greeks, error_name
+from ..._text import html_table
+from .terms import further_terms, type_name
+
+_Result = TypeVar("_Result", Estimate, Greeks)
+
+
+class Position(NamedTuple):
+    id: str
+    contract: Contract
+    quantity: float | None = None  # negative if it was sold; None in a book that gives neither quantities nor sides
+
+    def terms(self) -> dict[str, Any]:
+        contract = self.contract
+        usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._dates[-1]}
+        return {"id": self.id, "type": type_name(contract), **usual}
+
+
+class Book(list[Position]):
+    """The positions of `read_book`, each with an `id`, a `contract` and a `quantity`.
+
+    >>> book = th.read_book("examples/book.csv")
+    >>> book[0].id, book[0].quantity
+    ('call-6m', 100.0)
+    """
+
+    @property
+    def contracts(self) -> list[Contract]:
+        return [position.contract for position in self]
+
+    def total(self, results: Sequence[_Result]) -> _Result:
+        """The whole book's value, from what `price` or `greeks` gave for its contracts.
+
+        Its standard error allows for the paths that the positions share. A position without a quantity counts once.
+        """
+        if len(results) != len(self):
+            raise ValueError(f"results must have one entry for each of the {len(self)} positions, not {len(results)}")
+        return totals.total(results, [1.0 if each.quantity is None else each.quantity for each in self])
+
+    def to_pandas(self, results: Sequence[Estimate | Greeks] | None = None) -> Any:
+        """A DataFrame of the terms as they were understood, and of any results, which are per unit."""
+        rows = [{**each.terms(), **further_terms(each.contract), "quantity": each.quantity} for each in self]
+        for row, result in zip(rows, results, strict=True) if results else ():
+            for name, estimate in totals.by_name(result).items():
+                row |= {name: estimate.value, error_name(name): estimate.stderr}
+        return import_extra("pandas", "tables").DataFrame(rows).set_index("id")
+
+    def _repr_html_(self) -> str:
+        return html_table([{**each.terms(), "quantity": each.quantity} for each in self])

@@ -1,0 +1,72 @@
+"""What a percentage is of, and which numbers look as if they were in other units than the contract's."""
+
+from typing import Any
+
+from .cells import Percent
+
+_LEVELS = ("strike", "barrier", "lower", "upper", "initial", "trigger", "protection", "past", "rebate")
+_LONGEST = 100.0  # years
+_FARTHEST = 20.0  # times the spot, or a share of it
+
+
+def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[str, Any], dict[str, str]]:
+    """The terms in the contract's own units, and the doubts about them."""
+    doubts = {
+        term: "a percentage is read as a variance, so 4% is 0.04: square it if it is a volatility"
+        for term, value in terms.items()
+        if isinstance(value, Percent) and _unit(name, term) == "variance"
+    }
+    terms = dict(terms)
+    for term in sorted(terms, key=lambda term: term != "initial"):
+        if isinstance(terms[term], tuple):
+            terms[term] = tuple(_number(name, term, each, terms, spot) for each in terms[term])
+        elif isinstance(terms[term], float):
+            terms[term] = _number(name, term, terms[term], terms, spot)
+    for term, value in terms.items():
+        for each in value if isinstance(value, tuple) else [value] * isinstance(value, float):
+            if doubt := _doubt(_unit(name, term), each, spot):
+                doubts[term] = f"{each:g} looks like the wrong units: {doubt}"
+    return terms, doubts
+
+
+def _unit(name: str, term: str) -> str | None:
+    if term == "strike" and name.startswith(("variance", "volatility", "vix", "forward")):
+        return name.partition("_")[0]
+    if term in _LEVELS:
+        return "price" if term != "rebate" else "cash"
+    return {"budget": "variance", "accrued": "variance", "maturity": "years", "times": "years", "coupon": term}.get(
+        term
+    )
+
+
+def _number(name: str, term: str, value: float, terms: dict[str, Any], spot: float | None) -> float:
+    unit = _unit(name, term)
+    if not isinstance(value, Percent) or unit not in ("price", "cash", "vix"):
+        return float(value)
+    if unit == "vix":
+        return 100 * value
+    if term != "initial" and "initial" in terms:
+        return value * terms["initial"]
+    if "past" in terms:
+        raise ValueError(f"{term} is a percentage of a spot that has passed: give the level itself")
+    if spot is None:
+        raise ValueError(f"{term} is a percentage of the spot: pass the model too, or give the level itself")
+    return value * spot
+
+
+def _doubt(unit: str | None, value: float, spot: float | None) -> str | None:
+    if unit == "volatility" and value > 3:
+        return "a volatility is a decimal, such as 0.2 or 20%"
+    if unit == "variance" and value > 4:
+        return "a variance is a decimal, such as 0.04 for a volatility of 20%"
+    if unit == "vix" and 0 < value < 3:
+        return "the VIX is in points, such as 28"
+    if unit == "forward" and value > 5:
+        return "a forward start's strike is a ratio, such as 1 or 100%"
+    if unit == "coupon" and value >= 1:
+        return "a coupon is a decimal for each period, such as 0.02 or 2%"
+    if unit == "years" and value > _LONGEST:
+        return "it is read as years from today; write a date in full, such as 2027-03-19"
+    if unit == "price" and spot and value and not 1 / _FARTHEST < value / spot < _FARTHEST:
+        return f"it is read as a price, and the spot is {spot:g}"
+    return None
