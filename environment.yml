@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11,<3.14
   - cupy>=14
   - dask>=2025.1
+  - filelock>=3.13
   - lazy-loader>=0.4
   - llvmlite>=0.50
   - matplotlib-base>=3.8
