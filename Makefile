@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench test-aarch64
 
 run: $(VENV)/with-base
 	$(BIN)/threehalves paper
 
 test: $(VENV)/with-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+test-aarch64: | $(BIN)/python
+	PYTHON=$(BIN)/python .ci/aarch64
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

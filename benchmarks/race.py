@@ -34,7 +34,7 @@ _OURS: dict[str, dict[str, Any]] = {
 }
 # Each scheme, and the steps for each date that it tries.
 _SCHEMES = {
-    "compiled stepping, Sobol points": (stepping.compiled, (1, 4, 16)),
+    "compiled stepping, Sobol points": (stepping.compiled, (1, 4, 16, 64)),
     "PyFENG Milstein": (stepping.of_pyfeng("Sv32McTimeStep", 1), (16,)),
     "PyFENG chi-square stepping": (stepping.of_pyfeng("Sv32McTimeStep", 2), (1, 4)),
     "PyFENG inverse Gaussian": (stepping.of_pyfeng("Sv32McChoiKwok2023Ig", None), (1,)),

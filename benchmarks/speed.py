@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import gpu_threehalves as th
-from gpu_threehalves._options import FIRST_GREEKS
+from gpu_threehalves._common.options import FIRST_GREEKS
 
 from . import milstein
 from .common import (

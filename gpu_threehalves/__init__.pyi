@@ -1,6 +1,9 @@
+from ._backends.engine import Engine as Engine
 from ._calibration.calibrate import calibrate as calibrate
 from ._calibration.fit import Fit as Fit
 from ._calibration.quotes import Quotes as Quotes
+from ._common.errors import AccuracyWarning as AccuracyWarning
+from ._common.errors import BackendError as BackendError
 from ._contracts.asian import Asian as Asian
 from ._contracts.autocallable import Autocallable as Autocallable
 from ._contracts.barrier import Barrier as Barrier
@@ -19,9 +22,6 @@ from ._contracts.volatility import VarianceSwap as VarianceSwap
 from ._contracts.volatility import VixFuture as VixFuture
 from ._contracts.volatility import VixOption as VixOption
 from ._contracts.volatility import VolatilitySwap as VolatilitySwap
-from ._engine import Engine as Engine
-from ._errors import AccuracyWarning as AccuracyWarning
-from ._errors import BackendError as BackendError
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
 from ._files.book.positions import Book as Book
@@ -33,7 +33,7 @@ from ._files.store import load_paths as load_paths
 from ._model import Curve as Curve
 from ._model import Jumps as Jumps
 from ._model import Model as Model
-from ._paths import Paths as Paths
+from ._model.paths import Paths as Paths
 from ._plots.fit import plot_fit as plot_fit
 from ._plots.simulation import plot_convergence as plot_convergence
 from ._plots.simulation import plot_paths as plot_paths

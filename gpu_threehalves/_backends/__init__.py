@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Sequence
 
-from .._errors import BackendError, warn
-from .._locks import ForkSafeLock
+from .._common.errors import BackendError, warn
+from .._common.locks import ForkSafeLock
 from .base import Array, Backend, Record, to_host
 from .cpu import CpuBackend
 from .cuda import CudaBackend, NoGpuError

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BackendError, install_command
-from .._locks import ForkSafeLock
+from .._common.errors import BackendError, install_command
+from .._common.locks import ForkSafeLock
 from .base import Backend
 from .sources import Parameter, Signature, translation_unit
 

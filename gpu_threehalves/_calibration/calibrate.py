@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._errors import warn
+from .._common import checks as check
+from .._common.errors import warn
+from .._common.options import JUMP_GREEKS
 from .._execution.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
 from .._model import Curve, Jumps, Model, from_plain, to_plain
-from .._options import JUMP_GREEKS
 from .coordinates import Coordinates, checked_parameters
 from .fit import Fit, VixMatch
 from .problem import Problem, Solution

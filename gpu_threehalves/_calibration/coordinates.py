@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._common import checks as check
+from .._common.options import FITTED, JUMP_GREEKS
 from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
-from .._options import FITTED, JUMP_GREEKS
 
 # Wide enough for any market, and narrow enough for the model to stay quick to simulate. Then a change that is large.
 _BOUNDS_AND_SIZES = {

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import import_extra
+from .._common.errors import import_extra
+from .._common.text import grid, html_table
 from .._model import Model, to_plain
-from .._text import grid, html_table
 from .quotes import Quotes
 
 _BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
 
 _RANGES = {
     "maturity": (1e-8, check.MAX_TIME),

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _oracle as oracle
 from .._backends import select
+from .._backends.engine import Engine
+from .._common.options import Method
 from .._contracts.vanilla import European
-from .._engine import Engine
 from .._execution.simulate import simulate
 from .._model import PAPER_MODEL, Model
-from .._options import Method
+from .._numerics import oracle as oracle
 from .._pricing.price import analytic_price, price
 from .._sampling.law import IntegratedVariance, bessel_ratio
 from . import inputs

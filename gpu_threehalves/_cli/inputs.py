@@ -6,14 +6,14 @@ import sys
 import warnings
 from typing import Any
 
+from .._backends.engine import Engine
+from .._common.options import PARAMETERS, TERMS
 from .._contracts.base import Contract
-from .._engine import Engine
 from .._files.book.cells import CellReader
 from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
 from .._files.dates import DateReader, checked_date
 from .._files.model_file import read_model
 from .._model import PAPER_MODEL, Model
-from .._options import PARAMETERS, TERMS
 
 _AT_THE_MONEY = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
 

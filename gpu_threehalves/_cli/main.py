@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._text import printable
+from .._common.text import printable
 from .parser import build_parser
 
 INTERRUPTED = 130

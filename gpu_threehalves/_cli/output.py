@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._errors import import_extra
-from .._text import grid, printable, with_error
+from .._common.errors import import_extra
+from .._common.text import grid, printable, with_error
 
 Row = dict[str, Any]
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import _options as known
+from .._common import options as known
 from .._version import __version__
 
 _PARAMETER_HELP = (

@@ -8,15 +8,15 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .._backends.engine import Engine
+from .._common.options import TERMS
 from .._contracts.base import Contract
-from .._engine import Engine
 from .._execution.cluster import connect
 from .._execution.progress import reporter
 from .._execution.simulate import checked_seed
 from .._files.book.positions import Book, Position
 from .._files.book.read import read_book
 from .._model import Model
-from .._options import TERMS
 from .._pricing.greeks import checked_greeks, greeks
 from .._pricing.price import price
 from .._pricing.results import Estimate, Greeks, Interrupted

@@ -4,11 +4,11 @@ import argparse
 import contextlib
 from typing import Any
 
+from .._common.options import FIRST_GREEKS, GREEKS
 from .._contracts.base import Contract
 from .._files.book.positions import Book
 from .._files.book.terms import further_terms
 from .._model import Model, to_plain
-from .._options import FIRST_GREEKS, GREEKS
 from .._pricing.price import analytic_price
 from .._pricing.results import LABELS, Estimate, error_name
 from .output import Row, emit, table_of

@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
+from .._common.options import AVERAGES
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .._options import AVERAGES
 from . import kinks
 from .base import Contract, Kind, Option, Sample, contract
 from .facts import Hides, Kink, Reads

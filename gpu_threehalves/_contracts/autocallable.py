@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model, forward

@@ -7,12 +7,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._backends import Array
+from .._common import checks as check
+from .._common.options import DOUBLE_STYLES, STYLES
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .._options import DOUBLE_STYLES, STYLES
 from . import kinks
 from .base import Kind, Option, Sample, contract, level
 from .facts import Hides, Kink, Reads

@@ -10,11 +10,11 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar,
 
 import numpy as np
 
-from .. import _checks as check
 from .._backends import Array
+from .._common import checks as check
+from .._common.options import KINDS
 from .._formulas.known import KnownMeans
 from .._model import Model, discount
-from .._options import KINDS
 from .facts import Kink, Reads
 from .observed import Control, Observed, Policy
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._backends import CPU, Array, Backend, to_host
-from .._paths import Paths
+from .._common import checks as check
+from .._model.paths import Paths
 from .base import Contract, Sample, contract
 from .facts import Reads
 from .observed import Control, Observed, Policy

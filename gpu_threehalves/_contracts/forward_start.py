@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from . import kinks

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._backends import Array
+from .._common import checks as check
 from .._formulas import vix
 from .._formulas.known import KnownMeans
 from .._model import Model, bessel_order, jumps_of

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from .._backends import Backend
-from .._engine import Engine
+from .._backends.engine import Engine
 from .._sampling.drivers import Batch
 
 _MAX_CPU_BATCH_VALUES = 2**25

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .._backends import CPU, select
 from .._backends.cuda import CudaBackend
-from .._errors import BackendError, import_extra
+from .._common.errors import BackendError, import_extra
 from .._version import __version__
 from .batches import Job
 from .runner import Runner

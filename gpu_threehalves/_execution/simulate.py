@@ -9,13 +9,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._backends import Backend, to_host
+from .._backends.engine import Engine, checked_engine
 from .._backends.layout import SOBOL_BITS
-from .._engine import Engine, checked_engine
+from .._common import checks as check
+from .._common.options import SAMPLERS, Sampler
 from .._model import Model, check_horizon, jumps_of
-from .._options import SAMPLERS, Sampler
-from .._paths import PATH_ARRAYS, Paths
+from .._model.paths import PATH_ARRAYS, Paths
 from .._sampling import drivers
 from .._sampling.draws import Draws, ScoreSource
 from .._sampling.drivers import Batch

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from .. import _checks as check
+from .._common import checks as check
 
 DAYS_A_YEAR = 365.0
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import _checks as check
+from .._common import checks as check
+from .._common.options import PARAMETERS
 from .._model import Model, from_plain, to_plain
-from .._options import PARAMETERS
 from .text import read_text, write_text
 from .values import NumberReader
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._model import Model, from_plain, is_extended
-from .._paths import PATH_ARRAYS, Paths
+from .._model.paths import PATH_ARRAYS, Paths
 
 FORMAT_VERSIONS = (1, 2)
 MANIFEST = "paths.json"  # written last: it alone says that the folder is complete

@@ -17,11 +17,11 @@ import filelock
 import numpy as np
 
 from .._backends import to_host
-from .._errors import warn
+from .._common.errors import warn
 from .._execution.progress import Progress
 from .._execution.simulate import Simulation
 from .._model import to_plain
-from .._paths import PATH_ARRAYS
+from .._model.paths import PATH_ARRAYS
 from .._version import __version__
 from .store import CHECKPOINT, DTYPE, MANIFEST, format_version, load_paths, read_record
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .. import _checks as check
+from .._common import checks as check
 
 BLANKS = frozenset({"", "-", "--", "n/a", "na", "nan", "nat", "<na>", "none", "null"})
 _TENOR = re.compile(r"([+-]?[\d.,]*\d) ?([dwmy]) ?", re.IGNORECASE)

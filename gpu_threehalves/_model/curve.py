@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
 
 MAX_PIECES = 10_000
 

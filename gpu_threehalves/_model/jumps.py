@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._common import checks as check
 
 _RANGES = {"intensity": (0.0, 1e3), "mean": (-10.0, 2.0), "volatility": (0.0, 2.0)}
 

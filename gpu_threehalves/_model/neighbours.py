@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import _checks as check
+from .._common import checks as check
 from .curve import Curve, Pieces
 from .jumps import NO_JUMPS
 from .parameters import Model

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from .. import _checks as check
+from .._common import checks as check
 from .curve import Curve
 from .jumps import Jumps
 

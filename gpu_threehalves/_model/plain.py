@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _checks as check
+from .._common import checks as check
 from .curve import Curve
 from .jumps import Jumps
 from .parameters import Model

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
 from .._calibration.fit import Fit, Match
-from .._errors import import_extra
+from .._common import checks as check
+from .._common.errors import import_extra
 
 _PANEL_INCHES = 2.9, 2.2
 

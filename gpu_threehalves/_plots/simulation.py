@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
 from .._backends import to_host
+from .._common import checks as check
+from .._common.errors import import_extra
 from .._contracts.base import Contract
 from .._contracts.vanilla import European
-from .._errors import import_extra
 from .._execution.simulate import checked_seed
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .._paths import PATH_ARRAYS, Paths
+from .._model.paths import PATH_ARRAYS, Paths
 from .._pricing.implied import implied_volatility
 from .._pricing.price import analytic_price, price
 

@@ -6,11 +6,11 @@ from typing import Protocol, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from .._backends.engine import Engine
+from .._common.options import Sampler
 from .._contracts.base import Contract
-from .._engine import Engine
 from .._execution.progress import Progress
 from .._execution.simulate import Seed
-from .._options import Sampler
 
 
 class _Book(Protocol):

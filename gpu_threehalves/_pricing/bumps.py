@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import MIN_STEP
+from .._common.checks import MIN_STEP
+from .._common.errors import warn
+from .._common.options import DEFAULT_PATHS
 from .._contracts.base import Contract
 from .._contracts.facts import Kink
 from .._contracts.observed import Policy
-from .._errors import warn
 from .._model import MIN_EPSILON, after, bumped, carry, jumps_of, leverage, size_of
-from .._options import DEFAULT_PATHS
 from .sights import view_of
 from .stencil import Scenario, Stencil
 

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _checks as check
 from .._backends import CPU
+from .._backends.engine import Engine, checked_engine
+from .._common import checks as check
+from .._common.errors import warn
+from .._common.options import SAMPLERS
 from .._contracts.base import Contract
 from .._contracts.observed import Policy
-from .._engine import Engine, checked_engine
-from .._errors import warn
 from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
 from .._execution.progress import Progress, checked_progress, reporter
 from .._execution.simulate import MAX_PATHS, Seed, checked_seed, derived_seed
 from .._model import Model, check_horizon
-from .._options import SAMPLERS
 from .._sampling import drivers
 from . import branches, levels, policy, report, summary, training
 from .job import PricingJob

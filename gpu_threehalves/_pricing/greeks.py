@@ -6,14 +6,14 @@ from typing import Any, Unpack, overload
 
 import numpy as np
 
-from .. import _checks as check
+from .._backends.engine import Engine
+from .._common import checks as check
+from .._common.errors import warn
+from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
 from .._contracts.base import Contract
-from .._engine import Engine
-from .._errors import warn
 from .._execution.progress import Progress, reporter
 from .._execution.simulate import Seed
 from .._model import Model, check_horizon
-from .._options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
 from . import policy
 from .arguments import Contracts, GreekOptions
 from .bumps import Bumps

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .._common import checks as check
+from .._common.errors import warn
 from .._contracts.vanilla import European
 from .._contracts.volatility import VixOption
-from .._errors import warn
 from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
 from .arguments import Prices

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._backends import Array, Backend
+from .._backends.engine import Engine
 from .._contracts.base import Contract
 from .._contracts.observed import Observed, Policy
-from .._engine import Engine
 from .._formulas.known import KnownMeans
 from .._sampling.drivers import Batch, Drivers
 from . import summary

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._backends import Backend
+from .._backends.engine import Engine
 from .._contracts.base import Contract
-from .._engine import Engine
 from .._execution.batches import Tree, batch_points
 from .._sampling.drivers import Batch
 from . import summary

@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import Sequence
 
+from .._common.errors import warn
 from .._contracts.base import Contract
 from .._contracts.observed import Policy
-from .._errors import warn
 from .._formulas.known import KnownMeans
 from .._model import Model, has_moment, is_martingale, jumps_of, leverage
 from .._sampling.drivers import Drivers

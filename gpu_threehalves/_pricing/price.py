@@ -4,14 +4,14 @@ import collections
 import dataclasses
 from typing import Any, Unpack, overload
 
-from .. import _checks as check
+from .._backends.engine import Engine
+from .._common import checks as check
+from .._common.options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
 from .._contracts.base import Contract
 from .._contracts.volatility import VarianceSwap, VolatilitySwap
-from .._engine import Engine
 from .._execution.progress import Progress
 from .._execution.simulate import Seed
 from .._model import Model, check_horizon, undiscounted
-from .._options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
 from . import policy
 from .arguments import Contracts, PriceOptions, Prices
 from .estimator import Estimator, Settings

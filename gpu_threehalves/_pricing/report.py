@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks as check
+from .._common import checks as check
 from .._contracts.base import Contract
 from .._model import jumps_of
 from . import regression, totals

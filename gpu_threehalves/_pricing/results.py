@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _checks as check
-from .._errors import import_extra
-from .._text import grid, html_table, with_error
+from .._common import checks as check
+from .._common.errors import import_extra
+from .._common.text import grid, html_table, with_error
 
 # Printed names, where the plain one could be taken for a desk's Greek of that name.
 LABELS = {"theta": "theta (model)", "rho": "rho (correlation)", "time_decay": "time_decay (a year)"}

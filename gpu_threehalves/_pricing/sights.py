@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Backend
+from .._backends.engine import Engine
 from .._backends.layout import BY_DATE, DRIVERS
 from .._contracts.base import Contract
 from .._contracts.facts import Hides
 from .._contracts.observed import Policy
-from .._engine import Engine
 from .._model import variance_part, with_spot
 from .._sampling.draws import Draws, ScoreSource
 from .._sampling.drivers import Batch, Drivers

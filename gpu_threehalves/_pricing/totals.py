@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
+from .._common import checks as check
 from .results import Estimate, Greeks
 
 # For each estimate, (strike, replicate): the parts of its sampling error, whose squares sum to its variance. They are

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from .._backends import CPU
+from .._backends.engine import Engine
 from .._contracts.base import Contract
 from .._contracts.observed import Observed, Policy
-from .._engine import Engine
 from .._execution.simulate import derived_seed, simulate
 
 # With this many, a fitted exercise rule loses about 1e-5 of the spot. It is fewer on many dates, to bound the memory.

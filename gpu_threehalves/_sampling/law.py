@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .. import _checks as check
 from .._backends import Array, Backend, select, to_host
-from .._engine import Engine, checked_engine
+from .._backends.engine import Engine, checked_engine
+from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
 from . import grid
 from .bessel import Argument, log_laplace, log_ratio, moments

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend, Record
+from .._backends.engine import Engine
 from .._backends.layout import TAIL_NODES
-from .._engine import Engine
 from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, normal
 from . import grid

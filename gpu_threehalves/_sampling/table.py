@@ -8,7 +8,7 @@ import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
 from .._backends.layout import MISSING_SLOTS, ORDER, Z_ORDER
-from .._locks import ForkSafeLock
+from .._common.locks import ForkSafeLock
 from .._numerics import piecewise
 from . import panel
 from .bessel import Argument, is_resolved

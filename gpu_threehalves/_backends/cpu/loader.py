@@ -23,8 +23,8 @@ import llvmlite.binding as llvm
 import numpy as np
 import platformdirs
 
-from ..._errors import BackendError, warn
-from ..._locks import ForkSafeLock
+from ..._common.errors import BackendError, warn
+from ..._common.locks import ForkSafeLock
 from .. import layout
 from ..sources import Signature
 from . import target

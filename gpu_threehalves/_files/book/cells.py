@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ... import _checks as check
-from ..._options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, STYLES, TYPE_NAMES
+from ..._common import checks as check
+from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, STYLES, TYPE_NAMES
 from ..dates import DAYS_A_YEAR, DateReader, readings
 from ..values import NumberReader, is_percentage, name_key
 

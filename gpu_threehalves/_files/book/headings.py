@@ -5,8 +5,8 @@ import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from ... import _checks as check
-from ..._options import TERMS
+from ..._common import checks as check
+from ..._common.options import TERMS
 from ..values import name_key
 from .cells import WORDS, could_be, is_blank
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from ..._common.errors import import_extra
+from ..._common.text import html_table
 from ..._contracts.base import Contract
-from ..._errors import import_extra
 from ..._pricing import totals
 from ..._pricing.results import Estimate, Greeks, error_name
-from ..._text import html_table
 from .terms import further_terms, type_name
 
 _Result = TypeVar("_Result", Estimate, Greeks)

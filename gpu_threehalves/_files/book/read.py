@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ... import _checks as check
-from ..._errors import warn
+from ..._common import checks as check
+from ..._common.errors import warn
+from ..._common.options import FIRST_TERMS, KINDS, TERMS
 from ..._model import Model, check_horizon
-from ..._options import FIRST_TERMS, KINDS, TERMS
 from ..dates import DateReader, checked_date, checked_order
 from ..table import Limits, Line, Table, table_in_text
 from ..text import decoded, read_bytes

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks as check
+from ..._common import checks as check
+from ..._common.options import EXERCISES, TERMS
 from ..._contracts.asian import Asian
 from ..._contracts.autocallable import Autocallable
 from ..._contracts.barrier import Barrier, DoubleBarrier
@@ -18,7 +19,6 @@ from ..._contracts.lookback import Lookback
 from ..._contracts.timer import Timer
 from ..._contracts.vanilla import Digital, European
 from ..._contracts.volatility import VarianceOption, VarianceSwap, VixFuture, VixOption, VolatilitySwap
-from ..._options import EXERCISES, TERMS
 from ..dates import readings
 from ..values import name_key
 from . import units

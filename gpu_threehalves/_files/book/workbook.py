@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ... import _checks as check
-from ..._errors import import_extra
+from ..._common import checks as check
+from ..._common.errors import import_extra
 from ..table import TITLE_LINES, Limits, Line, Table, limited
 
 _MOST_EXPANSION = 20  # times the limit on the file; XML is that much wordier than CSV

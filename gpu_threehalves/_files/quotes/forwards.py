@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import warn
+from ..._common.errors import warn
 from .chain import Chain, Options
 
 _NEAREST = 40  # pairs around the money; those further out have one leg that hardly trades

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ... import _checks as check
+from ..._common import checks as check
 from ..dates import readings
 from ..values import NumberReader, name_key
 

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ... import _checks as check
 from ..._calibration.quotes import Quotes
-from ..._errors import warn
-from ..._options import DEFAULT_BAND
+from ..._common import checks as check
+from ..._common.errors import warn
+from ..._common.options import DEFAULT_BAND
 from ..dates import checked_date, checked_order
 from ..table import Limits, Line, Table, limited, table_in_text
 from ..text import read_text

@@ -12,9 +12,9 @@ from support.cases import MONTHS, PS2, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves import read_book
+from gpu_threehalves._common.options import TYPE_NAMES
 from gpu_threehalves._files.book import read as book_module
 from gpu_threehalves._files.book.terms import TYPES
-from gpu_threehalves._options import TYPE_NAMES
 
 CLEAN = """id,type,kind,strike,maturity,dates,barrier,style
 café,european,put,1250.5,3M,,,

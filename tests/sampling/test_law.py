@@ -10,8 +10,8 @@ from scipy import special
 from support.cases import MODELS, PAPER, PS2, PS5, WILD, changed, each
 
 import gpu_threehalves as th
-from gpu_threehalves import _oracle as oracle
 from gpu_threehalves._backends import CPU
+from gpu_threehalves._numerics import oracle as oracle
 from gpu_threehalves._sampling import panel, table
 
 U = special.ndtr(np.linspace(-8, 8, 401))

@@ -25,7 +25,7 @@ class BackendError(RuntimeError):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the caller's own code."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parents[1])
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from . import _checks as check
-from ._options import BACKENDS, METHODS, BackendName, Method
+from .._common import checks as check
+from .._common.options import BACKENDS, METHODS, BackendName, Method
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +18,7 @@ from support.cases import (
     NEGATIVE,
     PLAIN,
     PS5,
+    ROOT,
     assert_agrees,
     assert_mean,
     assert_same_paths,
@@ -30,8 +30,8 @@ from support.cases import (
 )
 
 import gpu_threehalves as th
-from gpu_threehalves import _oracle as oracle
 from gpu_threehalves._model import after, bumped
+from gpu_threehalves._numerics import oracle as oracle
 
 every_model = pytest.mark.parametrize("model", EXTENDED_MODELS.values(), ids=EXTENDED_MODELS)
 
@@ -322,6 +322,6 @@ def test_stored_paths_use_the_oldest_format_that_fits(cli, tmp_path):
 
 def test_format_version_2_still_opens():
     """Never regenerate the folder."""
-    stored = th.load_paths(Path(__file__).parent / "support/stored_v2")
+    stored = th.load_paths(ROOT / "tests/support/stored_v2")
     assert (stored.model, stored.seed, stored.n_paths) == (EVERYTHING, 7, 6)
     assert_same_paths(stored, th.simulate(EVERYTHING, stored.times, 6, seed=7), rtol=1e-6)

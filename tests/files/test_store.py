@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,7 +56,7 @@ def test_the_folder_holds_the_simulated_paths(whole):
 
 def test_format_version_1_still_opens():
     """The folder was written by the first release. Never regenerate it."""
-    stored = th.load_paths(Path(__file__).with_name("support") / "stored_v1")
+    stored = th.load_paths(ROOT / "tests/support/stored_v1")
     assert (stored.model, stored.seed, stored.n_paths) == (PS2, 7, 3)
     assert_same_paths(stored, th.simulate(PS2, stored.times, 3, seed=7), rtol=1e-6)
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._backends import to_host
-from ._errors import import_extra
-from ._model import Model, to_plain
+from .._backends import to_host
+from .._common.errors import import_extra
+from . import Model, to_plain
 
 PATH_ARRAYS = ("spot", "variance", "integrated_variance")
 

@@ -1,0 +1,1 @@
+"""What every layer uses: argument checks, warnings, the values of options, and text."""
