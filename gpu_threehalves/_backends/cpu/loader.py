@@ -81,7 +81,7 @@ def _object_code(signature: Signature) -> bytes:
 @functools.cache
 def _say_that_it_compiles() -> None:
     with contextlib.suppress(OSError, ValueError, AttributeError):  # there may be no standard error
-        sys.stderr.write("threehalves: compiling kernels for this processor, which can take half a minute, once\n")
+        sys.stderr.write("threehalves: compiling kernels for this processor, which can take up to a minute, once\n")
         sys.stderr.flush()
 
 

@@ -100,8 +100,8 @@ class CellReader:
             return self._years(term, text)
         if term == "dates":
             return check.integer("the count of dates", self.numbers.number(text), 1, MAX_DATES)
-        if term == "quantity":  # accountants write a negative number in brackets
-            return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$", r"-\1", text)))
+        if term == "quantity":  # accountants write a negative number in brackets, or with its sign last
+            return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)))
         if term == "strike" and name_key(text) in (FLOATING, "float", "average"):
             return FLOATING
         return self._amount(term, text)

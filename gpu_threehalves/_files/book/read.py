@@ -178,6 +178,8 @@ def _position(row: _Row, reader: CellReader, model: Model | None, doubts: Remark
         problems |= error.problems
     except ValueError as error:
         problems["maturity"] = str(error)
+    if "type" not in row.cells:  # it may be no position at all, and its other faults would hide that
+        raise BadTerms({"type": f"{problems['type']}; or start the row with # if it is no position"})
     quantity, more = _quantity(row, reader)
     if problems := problems | more | _unread(row):
         raise BadTerms(problems)
@@ -207,7 +209,7 @@ def _unread(row: _Row) -> dict[str, str]:
         lacking -= {"dates", "maturity"}
     if "dates" in row.cells:
         lacking -= {"times"}
-    if "quantity" not in row.cells or row.cells["quantity"].startswith(("-", "(")):
+    if "quantity" not in row.cells or re.search(r"[-(]", row.cells["quantity"]):
         lacking -= {"side"}
     for place, roles in row.layout.unread.items():
         text = row.line.cells[place] if place < len(row.line.cells) else ""
