@@ -3,15 +3,15 @@ name: gpu_threehalves
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.14
+  - python>=3.11,<3.15
   - cupy>=14
   - dask>=2025.1
   - filelock>=3.13
   - lazy-loader>=0.4
-  - llvmlite>=0.50
+  - llvmlite>=0.45
   - matplotlib-base>=3.8
   - mpmath>=1.3
-  - numba>=0.68
+  - numba>=0.62
   - numpy>=2.0
   - platformdirs>=4
   - psutil>=5.9
