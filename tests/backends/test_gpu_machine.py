@@ -109,8 +109,8 @@ def test_auto_is_silent_with_a_working_gpu_or_none(stand_in, monkeypatch, device
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ({"capability": "70"}, r"CUDA 13 has dropped sm_70.*\.\[cuda12\]"),
-        ({"driver": 12040}, r"supports CUDA 12.4.*\.\[cuda12\]"),
+        ({"capability": "70"}, r"CUDA 13 has dropped sm_70.*gpu_threehalves\[cuda12\]"),
+        ({"driver": 12040}, r"supports CUDA 12.4.*gpu_threehalves\[cuda12\]"),
         ({}, r"needs CuPy.*pip install.*cuda13"),
     ],
 )
