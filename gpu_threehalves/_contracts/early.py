@@ -17,7 +17,7 @@ from .stopping import stacked
 # An American is extrapolated from Bermudans with this many dates, and half and a quarter as many. Their shortfall is in
 # proportion to the spacing, and what that leaves falls as its power 3/2, so by this share of its change.
 _DATES, _LEFT_OVER = 64, 1 / (2**1.5 - 1)
-_RULE_SHORTFALL = 2e-5  # of the strike: what a fitted rule loses against the best one, on the models in the tests
+_RULE_SHORTFALL = 2e-5  # of the strike: above what a fitted rule loses, doubled as the extrapolation doubles it
 
 
 class _Exercisable(Option):

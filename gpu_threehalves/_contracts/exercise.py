@@ -16,7 +16,7 @@ from .stopping import first_crossing, growth_to_maturity, put_table
 
 _LEAST_GAIN = 2e-6  # of the strike; a smaller gain from exercising may be the table's own error
 _FEWEST_PATHS = 100  # that could gain, for a regression on one date
-# The powers of the gain and of log V in the regression. On the models in the tests, a higher degree adds nothing.
+# The powers of the gain and of log V in the regression. On the models in the tests, this degree loses nothing visible.
 _POWERS = [(i, j) for i in range(4) for j in range(4 - i)]
 _WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
 

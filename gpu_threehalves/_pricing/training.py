@@ -10,7 +10,7 @@ from .._contracts.base import Contract
 from .._contracts.observed import Observed, Policy
 from .._execution.simulate import derived_seed, simulate
 
-# With this many, a fitted exercise rule loses about 1e-5 of the spot. It is fewer on many dates, to bound the memory.
+# With this many, a fitted exercise rule loses under 1e-5 of the spot. Many dates get fewer, to bound the memory.
 _PATHS, _MOST_VALUES = 2**16, 2**22
 
 
