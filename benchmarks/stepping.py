@@ -54,9 +54,9 @@ def compiled(model: th.Model, dates: int, every: int, n_paths: int, seed: int) -
     It reads two of our four scores a step, and is charged for half of the time that they take.
     """
     times = np.arange(1, dates * every + 1) / (dates * every)
-    plan, unmixed = (
-        drivers.plan(own, times, "sobol", seed, 1, True) for own in (model, dataclasses.replace(model, epsilon=0))
-    )
+    plan = drivers.plan_drivers(model, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
+    flat = dataclasses.replace(model, epsilon=0)
+    unmixed = drivers.plan_drivers(flat, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
     source = ScoreSource(CPU, dataclasses.replace(plan, turns=unmixed.turns), times)
     parameters = tuple(float(vars(model)[name]) for name in ("v0", "kappa", "theta", "epsilon", "rho"))
     size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))

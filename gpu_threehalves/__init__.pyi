@@ -17,11 +17,11 @@ from ._contracts.lookback import Lookback as Lookback
 from ._contracts.timer import Timer as Timer
 from ._contracts.vanilla import Digital as Digital
 from ._contracts.vanilla import European as European
-from ._contracts.volatility import VarianceOption as VarianceOption
-from ._contracts.volatility import VarianceSwap as VarianceSwap
-from ._contracts.volatility import VixFuture as VixFuture
-from ._contracts.volatility import VixOption as VixOption
-from ._contracts.volatility import VolatilitySwap as VolatilitySwap
+from ._contracts.variance import VarianceOption as VarianceOption
+from ._contracts.variance import VarianceSwap as VarianceSwap
+from ._contracts.variance import VolatilitySwap as VolatilitySwap
+from ._contracts.vix import VixFuture as VixFuture
+from ._contracts.vix import VixOption as VixOption
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
 from ._files.book.positions import Book as Book
@@ -38,9 +38,9 @@ from ._plots.fit import plot_fit as plot_fit
 from ._plots.simulation import plot_convergence as plot_convergence
 from ._plots.simulation import plot_paths as plot_paths
 from ._plots.simulation import plot_smile as plot_smile
+from ._pricing.analytic import analytic_price as analytic_price
 from ._pricing.greeks import greeks as greeks
 from ._pricing.implied import implied_volatility as implied_volatility
-from ._pricing.price import analytic_price as analytic_price
 from ._pricing.price import fair_strike as fair_strike
 from ._pricing.price import price as price
 from ._pricing.results import Estimate as Estimate

@@ -47,6 +47,8 @@ DRIVERS = 4  # normal scores in a step
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
 SOBOL_BITS = 52
 FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
+MAGNITUDE_SUM = 2 * FEATURES  # the place of the sum of |payoff| among the sums of kernels/moments.cu
+MOMENT_SUMS = MAGNITUDE_SUM + 1 + FEATURES * (FEATURES + 1) // 2
 BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms

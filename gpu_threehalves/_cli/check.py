@@ -15,7 +15,8 @@ from .._contracts.vanilla import European
 from .._execution.simulate import simulate
 from .._model import PAPER_MODEL, Model
 from .._numerics import oracle as oracle
-from .._pricing.price import analytic_price, price
+from .._pricing.analytic import analytic_price
+from .._pricing.price import price
 from .._sampling.law import IntegratedVariance, bessel_ratio
 from . import inputs
 from .output import Row, emit, table_of

@@ -7,9 +7,10 @@ from typing import Any
 
 from .._backends import select
 from .._contracts.vanilla import European
-from .._execution.simulate import checked_seed
+from .._execution.seeds import checked_seed
 from .._model import PAPER_MODEL
-from .._pricing.price import analytic_price, price
+from .._pricing.analytic import analytic_price
+from .._pricing.price import price
 from . import inputs
 from .output import Row, emit, table_of
 

@@ -20,7 +20,7 @@ def run(options: argparse.Namespace) -> int:
     elif options.picture == "smile":
         contracts = inputs.contracts(options, model.spot)
         strikes = [contract._strikes[0] for contract in contracts] if options.strike else None
-        plot_smile(model, contracts[0]._dates[-1], figure.subplots(), strikes=strikes, **settings)
+        plot_smile(model, contracts[0]._last_date, figure.subplots(), strikes=strikes, **settings)
     else:
         contract, *others = inputs.contracts(options, model.spot)
         if others:

@@ -11,9 +11,10 @@ from typing import Any
 from .._backends.engine import Engine
 from .._common.options import TERMS
 from .._contracts.base import Contract
+from .._estimators import estimator_for
 from .._execution.cluster import connect
 from .._execution.progress import reporter
-from .._execution.simulate import checked_seed
+from .._execution.seeds import checked_seed
 from .._files.book.positions import Book, Position
 from .._files.book.read import read_book
 from .._model import Model
@@ -55,7 +56,7 @@ def _groups(contracts: list[Contract]) -> Iterator[list[int]]:
     """Rows with the same dates share paths. The union of all dates would make each row pay for the others'."""
     by_dates = collections.defaultdict(list)
     for index, contract in enumerate(contracts):
-        by_dates[contract._dates].append(index)
+        by_dates[estimator_for(contract).dates].append(index)
     for members in by_dates.values():
         for start in range(0, len(members), _ROWS_AT_ONCE):
             yield members[start : start + _ROWS_AT_ONCE]

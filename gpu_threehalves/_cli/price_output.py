@@ -9,7 +9,7 @@ from .._contracts.base import Contract
 from .._files.book.positions import Book
 from .._files.book.terms import further_terms
 from .._model import Model, to_plain
-from .._pricing.price import analytic_price
+from .._pricing.analytic import analytic_price
 from .._pricing.results import LABELS, Estimate, error_name
 from .output import Row, emit, table_of
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-MIN_STEP = 1e-12  # years
-MAX_TIME = 1e4
+MIN_STEP = 1e-12  # years; dates closer than this differ by little more than rounding
+MAX_TIME = 1e4  # years; at this date rounding is as large as the shortest step
+PRICE_RANGE = (1e-100, 1e100)  # so that the square of a price, or the ratio of two, is still a float64
 _REAL = numbers.Real, decimal.Decimal
 
 

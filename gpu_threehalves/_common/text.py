@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -43,3 +43,9 @@ def html_table(rows: list[dict[Any, Any]], caption: str = "") -> str:
 
     lines = [line("th", rows[0]), *(line("td", row.values()) for row in rows)] if rows else []
     return f"<table><caption>{html.escape(caption)}</caption>{''.join(lines)}</table>"
+
+
+def first_few(items: Sequence[str], separator: str = ", ", most: int = 3) -> str:
+    """For a message: the first of the items, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if items[most:] else ""
+    return separator.join(items[:most]) + more

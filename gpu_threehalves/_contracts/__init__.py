@@ -1,1 +1,1 @@
-"""What is paid. Contracts see finished paths, and know nothing of how they are sampled."""
+"""What is paid: each contract's terms, checked, and what follows from them. Nothing here knows how a price is found."""

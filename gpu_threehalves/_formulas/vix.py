@@ -63,7 +63,7 @@ def future(model: Model, years: float) -> float:
 def option(model: Model, years: float, strike: np.ndarray, side: float | np.ndarray) -> np.ndarray:
     """E[(side (VIX - strike))+], by quadrature over the normal score of 1 / V up to or from the kink."""
     if model.epsilon == 0 or years == 0:
-        variance = deterministic_path(model, np.array([model.v0]), years)[0]
+        variance = deterministic_path(model, np.array([model.v0]), years).variance
         return np.maximum(side * (index(CPU, model, years, variance) - strike), 0.0)
     step, sides = transition(model, years), np.broadcast_to(side, strike.shape)[:, None]
     cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0)

@@ -13,7 +13,8 @@ from .parameters import Model
 
 _MOST_EXPONENT = 300  # exp of twice this is still a float64
 _MOST_DECAY = 100  # the product of two values of 1 / V must stay a float64
-_MOST_JUMPS = 1e6
+_MOST_REVERSION = 1e6  # step 3 subtracts this from a number of its own size, and must keep ten digits
+_MOST_JUMPS = 1e6  # expected; the table of their counts grows with it
 
 
 def check_horizon(model: Model, name: str, years: float) -> None:
@@ -22,7 +23,7 @@ def check_horizon(model: Model, name: str, years: float) -> None:
     knots = np.unique(np.minimum(np.append(starts, years), years))
     reversion = model.kappa * integral(model.theta, knots)
     rate, dividend = integral(model.rate, knots), integral(model.dividend, knots)
-    if reversion.max() > 1e6:
+    if reversion.max() > _MOST_REVERSION:
         raise ValueError(f"kappa * theta * {name} must be at most 1e6: shorten {name} or lower kappa")
     if (np.maximum.accumulate(reversion) - reversion).max() > _MOST_DECAY:
         raise ValueError(
@@ -95,16 +96,20 @@ def log_poisson_mean(model: Model, years: ArrayLike, start: ArrayLike = 0.0) -> 
     return -step.reversion - np.log(2 * step.scale * model.v0)
 
 
-def deterministic_path(
-    model: Model, v0: ArrayLike, years: ArrayLike, start: ArrayLike = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The variance and its integral when epsilon is 0, `years` after it was v0 at `start`."""
+class DeterministicPath(NamedTuple):
+    variance: np.ndarray
+    integral: np.ndarray
+
+
+def deterministic_path(model: Model, v0: ArrayLike, years: ArrayLike, start: ArrayLike = 0.0) -> DeterministicPath:
+    """The logistic curve that V follows when epsilon is 0, `years` after it was v0 at `start`."""
     reversion, memory, _ = transition(model, years, start)
     variance = 1 / (np.exp(-reversion) / v0 + model.kappa * memory)
     if model.kappa == 0:
-        return variance, memory * v0
+        return DeterministicPath(variance, memory * v0)
     bounded = np.minimum(reversion, 2 * _MOST_EXPONENT)
-    return variance, (np.log1p(model.kappa * memory * v0 * np.exp(bounded)) + (reversion - bounded)) / model.kappa
+    log_growth = np.log1p(model.kappa * memory * v0 * np.exp(bounded)) + (reversion - bounded)
+    return DeterministicPath(variance, log_growth / model.kappa)
 
 
 def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
@@ -113,10 +118,10 @@ def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
 
 
 def martingale_margin(model: Model) -> float:
-    """By how much rho could rise before the stock stops being a martingale."""
-    return (
-        (model.kappa + model.epsilon**2 / 2 - model.rho * model.epsilon) / model.epsilon if model.epsilon else math.inf
-    )
+    """By how much rho could rise before the stock stops being a martingale (Lewis, 2000; Drimus, 2012)."""
+    if model.epsilon == 0:
+        return math.inf
+    return (model.kappa + model.epsilon**2 / 2 - model.rho * model.epsilon) / model.epsilon
 
 
 def is_martingale(model: Model) -> bool:

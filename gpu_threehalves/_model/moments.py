@@ -10,6 +10,7 @@ from .dynamics import bessel_order, deterministic_path, log_poisson_mean, transi
 from .parameters import Model
 
 _SPACING = 0.25  # the integrand is analytic in a strip of half-width pi / 2, so the sum's error is exp(-39)
+_REACH = 37  # the integrand falls as exp(-|logit t|), which is then below rounding
 
 
 def mean_inverse_variance(model: Model, years: ArrayLike) -> np.ndarray:
@@ -20,7 +21,7 @@ def mean_inverse_variance(model: Model, years: ArrayLike) -> np.ndarray:
 def mean_integrated_variance(model: Model, years: float, v0: float | np.ndarray) -> np.ndarray:
     """E[integral of V over `years`], from each starting variance."""
     if model.epsilon == 0 or years == 0:
-        return deterministic_path(model, v0, years)[1]
+        return deterministic_path(model, v0, years).integral
     log_y = log_poisson_mean(model, years) + np.log(model.v0 / np.asarray(v0))
     return scaled_mean_integral(bessel_order(model), log_y) / (model.kappa + model.epsilon**2 / 2)
 
@@ -33,7 +34,8 @@ def scaled_mean_integral(nu: float, log_y: np.ndarray) -> np.ndarray:
     rule in logit t.
     """
     y = np.exp(log_y)
-    logit = np.arange(-max(math.log(nu), float(log_y.max())) - 37, 37, _SPACING)
+    logit = np.arange(-max(math.log(nu), float(log_y.max())) - _REACH, _REACH, _SPACING)
     weights = _SPACING * special.expit(-logit) * -np.expm1(nu * special.log_expit(-logit))
     body = np.einsum("...j,j->...", np.exp(-y[..., None] * special.expit(logit)), weights)
-    return body + np.where(log_y < -40, -np.euler_gamma - log_y, special.exp1(np.maximum(y, 1e-20)))
+    near_zero = -np.euler_gamma - log_y  # E1(y), where y itself may underflow (DLMF 6.6.2)
+    return body + np.where(log_y < -40, near_zero, special.exp1(np.maximum(y, 1e-20)))

@@ -28,7 +28,7 @@ class Slices(NamedTuple):
         if model.epsilon:
             nu, log_y = bessel_order(model), log_poisson_mean(model, years)
         else:
-            nu, log_y = 0.0, np.log(deterministic_path(model, model.v0, years)[1])
+            nu, log_y = 0.0, np.log(deterministic_path(model, model.v0, years).integral)
         return cls.broadcast(nu, model.epsilon, model.rho, log_y, jumps.intensity * years, jumps.mean, jumps.volatility)
 
     @classmethod
@@ -90,16 +90,16 @@ class LawsAhead(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> "LawsAhead":
         jumps = jumps_of(model)
-        return cls(
-            bessel_order(model) if model.epsilon else 0.0, model.epsilon, model.rho, jumps.mean, jumps.volatility
-        )
+        nu = bessel_order(model) if model.epsilon else 0.0
+        return cls(nu, model.epsilon, model.rho, jumps.mean, jumps.volatility)
 
     @staticmethod
     def coordinate(model: Model, years: np.ndarray, start: np.ndarray) -> np.ndarray:
         """For `years` from `start`, where the variance is 1."""
         if model.epsilon:
             return log_poisson_mean(model, years, start) + np.log(model.v0)
-        return -np.log(deterministic_path(model, deterministic_path(model, model.v0, start)[0], years, start)[1])
+        variance = deterministic_path(model, model.v0, start).variance
+        return -np.log(deterministic_path(model, variance, years, start).integral)
 
     @property
     def power(self) -> float:
@@ -109,7 +109,7 @@ class LawsAhead(NamedTuple):
     @property
     def order(self) -> float:
         """With `pull`: the integrated variance is about log(1 + order exp(-coordinate)) / pull."""
-        return self.nu if self.epsilon else 1e-9
+        return self.nu if self.epsilon else 1e-9  # so small that the logarithm is linear
 
     @property
     def pull(self) -> float:

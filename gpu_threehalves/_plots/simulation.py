@@ -10,12 +10,13 @@ from .._common import checks as check
 from .._common.errors import import_extra
 from .._contracts.base import Contract
 from .._contracts.vanilla import European
-from .._execution.simulate import checked_seed
+from .._execution.seeds import checked_seed
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .._model.paths import PATH_ARRAYS, Paths
+from .._pricing.analytic import analytic_price
 from .._pricing.implied import implied_volatility
-from .._pricing.price import analytic_price, price
+from .._pricing.price import price
 
 
 def _axis(ax: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Estimators, Greeks and formulas: from contracts to prices."""
+"""Prices and Greeks: planning a run, summing its batches, and reporting estimates with honest errors."""

@@ -1,16 +1,17 @@
-"""The types of what the pricing functions take and give, for their overloads."""
+"""What the pricing functions take and give."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol, TypeAlias, TypedDict
+from typing import Any, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._backends.engine import Engine
+from .._common import checks as check
 from .._common.options import Sampler
 from .._contracts.base import Contract
 from .._execution.progress import Progress
-from .._execution.simulate import Seed
+from .._execution.seeds import Seed
 
 
 class _Book(Protocol):
@@ -39,3 +40,18 @@ class PriceOptions(_Options, total=False):
 
 class GreekOptions(_Options, total=False):
     which: str | Iterable[str] | None
+
+
+def is_several(contract: Any) -> bool:
+    """Whether the result is to be a list. A book is a list too."""
+    return isinstance(contract, list | tuple)
+
+
+def checked_contracts(contract: Any) -> list[Contract]:
+    """From one, a list, or a book."""
+    contracts = list(getattr(contract, "contracts", contract)) if is_several(contract) else [contract]
+    if not contracts:
+        raise ValueError("contract is an empty list: give at least one contract")
+    for each in contracts:
+        check.instance("contract", each, Contract)
+    return contracts

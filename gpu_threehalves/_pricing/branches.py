@@ -16,8 +16,9 @@ from .._sampling.observer import Fields, JumpBranch
 from .stencil import Scenario
 
 _MOST_TO_SUM = 4.0  # expected jumps up to which all counts are summed; that takes up to 27 branches
-_MOST_TO_SPLIT = 0.25  # and below which paths with and without jumps are priced apart
+_MOST_TO_SPLIT = 0.25  # and below which paths with and without jumps are priced apart; more jump often enough anyway
 _LEFT_OUT = 1e-14  # the probability of the counts that a sum leaves out, weighted by what they do to the stock
+_LEAST_MEAN = 1e-3  # a sum has the terms for this many expected jumps, so that it serves a bumped intensity too
 _LEAST_INTENSITY = 1e-12  # at which jumps are drawn, so that the Greek exists at an intensity of 0
 
 
@@ -26,6 +27,11 @@ class Branches(NamedTuple):
     plan: JumpPlan | None = None  # None if no jumps are drawn
     first: float = 0.0  # the first and last dates after today
     last: float = 0.0
+
+    @property
+    def all_jump(self) -> bool:
+        """Whether every path that is drawn has a jump."""
+        return self.plan is not None and self.plan.at_least_one
 
     def needs_counts(self, scenario: Scenario) -> bool:
         """Whether jumps are drawn at another rate than the scenario's, so that paths need a likelihood ratio."""
@@ -44,12 +50,13 @@ class Branches(NamedTuple):
         share = -math.expm1(-drawn_mean) if self.plan.at_least_one else 1.0
         if not self.needs_counts(scenario):
             return share
-        # A count is not smooth in its mean, but its probability is. Time that elapses shortens only the first step.
+        # A count is not smooth in its mean, but its probability is (Glasserman, 2004, section 7.3). Time that
+        # elapses shortens only the first step.
         ratio = share * math.exp(drawn_mean - mean) * (intensity / self.plan.intensity) ** fields["jump_count"]
         return ratio * (1 - elapsed / self.first) ** fields["first_jump_count"] if elapsed else ratio
 
 
-def choose(
+def choose_branches(
     scenarios: Sequence[Scenario], times: np.ndarray, can_sum: bool, may_split: bool, with_squares: bool
 ) -> Branches:
     """`can_sum` says that no contract needs the sizes of the jumps."""
@@ -58,12 +65,19 @@ def choose(
         return Branches()
     first, last = float(later[0]), float(later[-1])
     mean = jumps.intensity * last
-    tilted = max(mean, 1e-3) * max(1.0, 1 + jumps._growth)
+    tilted = max(mean, _LEAST_MEAN) * max(1.0, 1 + jumps._growth)  # the mean count as a call's payoff weights it
     if can_sum and later.size == 1 and tilted <= _MOST_TO_SUM:
-        count, probability = 1, tilted * math.exp(-tilted)
-        while count < tilted or probability > _LEFT_OUT:
-            count, probability = count + 1, probability * tilted / (count + 1)
-        return Branches(tuple(JumpBranch(drawn=False, fixed=n) for n in range(count)), None, first, last)
+        counts = range(_counts_that_matter(tilted))
+        return Branches(tuple(JumpBranch(drawn=False, fixed=count) for count in counts), None, first, last)
     is_split = (may_split and mean <= _MOST_TO_SPLIT) or jumps.intensity < _LEAST_INTENSITY
-    plan = JumpPlan(max(jumps.intensity, _LEAST_INTENSITY), is_split, with_squares)
-    return Branches((JumpBranch(), JumpBranch(drawn=False))[: 1 + is_split], plan, first, last)
+    each = (JumpBranch(), JumpBranch(drawn=False)) if is_split else (JumpBranch(),)
+    return Branches(each, JumpPlan(max(jumps.intensity, _LEAST_INTENSITY), is_split, with_squares), first, last)
+
+
+def _counts_that_matter(mean: float) -> int:
+    """The first Poisson count beyond the mean that is too unlikely to matter."""
+    count, probability = 1, mean * math.exp(-mean)
+    while count < mean or probability > _LEFT_OUT:
+        count += 1
+        probability *= mean / count
+    return count

@@ -11,18 +11,20 @@ from .._common import checks as check
 from .._common.errors import warn
 from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
 from .._contracts.base import Contract
+from .._estimators import Estimator, estimator_for
+from .._estimators.policy import choose_policy
 from .._execution.progress import Progress, reporter
-from .._execution.simulate import Seed
+from .._execution.seeds import Seed
 from .._model import Model, check_horizon
-from . import policy
-from .arguments import Contracts, GreekOptions
+from . import totals
+from .arguments import Contracts, GreekOptions, checked_contracts, is_several
 from .bumps import Bumps
-from .estimator import Estimator, Settings
-from .price import checked_contracts
 from .results import Estimate, Greeks, Interrupted
+from .run import Run
+from .settings import Settings
 from .stencil import Stencil
 
-_STRIKES_AT_ONCE = 64  # each keeps an array for every scenario
+_STRIKES_AT_ONCE = 64  # each keeps an array for every scenario, and more would leave room for too few paths
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
@@ -44,17 +46,19 @@ def greeks(
     engine: Engine | None = None,
     progress: Progress = False,
 ) -> Any:
-    """The price and its sensitivities as `Greeks`; for a list of contracts, a list.
+    """The price and its sensitivities, as `Greeks`. Each is per unit of its parameter, and `time_decay` per year.
 
+    model: a `Model`.
+    contract: a contract. A list or a `Book` gives a list; each is run on its own dates, with the same seed.
     which: the Greeks to work out, such as ["delta", "gamma"]; the others are None. By default, all.
-
-    The other options are those of `price`. Each contract of a list is run on its own dates, with the same seed.
+    n_paths, seed, sampler, conditional, control, replicates, engine, progress: as for `price`.
 
     >>> round(th.greeks(model, th.European(strike=100, maturity=0.5), which="delta", seed=1).delta.value, 1)
     0.6
     """
     check.instance("model", model, Model)
-    contracts, names = checked_contracts(contract), checked_greeks(which, model)
+    estimators = [estimator_for(each) for each in checked_contracts(contract)]
+    names = checked_greeks(which, model)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -65,19 +69,20 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    found: list[Greeks | None] = [None] * len(contracts)
-    is_book = isinstance(contract, list | tuple)
+    found: list[Greeks | None] = [None] * len(estimators)
     try:
-        _run_all(model, contracts, names, settings, found)
+        _run_all(model, estimators, names, settings, found)
     except KeyboardInterrupt:
-        raise Interrupted(found if is_book and any(found) else found[0]) from None
-    return found if is_book else found[0]
+        raise Interrupted(found if is_several(contract) and any(found) else found[0]) from None
+    return found if is_several(contract) else found[0]
 
 
 def checked_greeks(which: Any, model: Model) -> list[str]:
     if which is None:
         return [name for name in GREEKS if model.jumps or name not in JUMP_GREEKS]
-    given = [which] if isinstance(which, str) else list(which) if isinstance(which, Iterable) else []
+    if isinstance(which, str):
+        which = [which]
+    given = list(which) if isinstance(which, Iterable) else []
     if not given:
         raise ValueError(f'which must name at least one Greek, such as ["delta", "gamma"], not {which!r}')
     wanted = {check.choice("which", name, ["price", *GREEKS]) for name in given}
@@ -87,7 +92,7 @@ def checked_greeks(which: Any, model: Model) -> list[str]:
 
 
 @dataclasses.dataclass
-class _Run:
+class _Group:
     """Contracts with the same dates and the same stencils, which can share their paths."""
 
     stencils: dict[str, Stencil]
@@ -95,67 +100,75 @@ class _Run:
     strikes: int = 0
 
 
-def _runs(model: Model, contracts: list[Contract], names: list[str], settings: Settings) -> list[_Run]:
-    runs = []
-    still_open: dict[tuple[Any, ...], _Run] = {}
-    for index, contract in enumerate(contracts):
-        check_horizon(model, "maturity", contract._dates[-1])
-        chosen = policy.choose([model], [contract], settings.conditional, settings.control, price_alone=False)
-        bumps = Bumps(contract, chosen, settings.n_paths)
-        bumps.warn_if_on_a_kink(names)
-        stencils = {name: bumps.stencil(name) for name in names}
-        if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
-            stencils["check"] = gamma_check
-        key = contract._dates, *((*stencil.weights.items(), *stencil[1:]) for stencil in stencils.values())
+def _stencils(model: Model, estimator: Estimator, names: list[str], settings: Settings) -> dict[str, Stencil]:
+    check_horizon(model, "maturity", estimator.dates[-1])
+    policy = choose_policy([model], [estimator.dates], settings.conditional, settings.control, price_alone=False)
+    bumps = Bumps(estimator, policy, settings.n_paths)
+    bumps.warn_if_on_a_kink(names)
+    stencils = {name: bumps.stencil(name) for name in names}
+    if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
+        stencils["check"] = gamma_check
+    return stencils
+
+
+def _groups(model: Model, estimators: list[Estimator], names: list[str], settings: Settings) -> list[_Group]:
+    groups = []
+    still_open: dict[tuple[Any, ...], _Group] = {}
+    for index, estimator in enumerate(estimators):
+        stencils = _stencils(model, estimator, names, settings)
+        key = estimator.dates, *(stencil.key for stencil in stencils.values())
         if key not in still_open or still_open[key].strikes >= _STRIKES_AT_ONCE:
-            still_open[key] = _Run(stencils)
-            runs.append(still_open[key])
+            still_open[key] = _Group(stencils)
+            groups.append(still_open[key])
         still_open[key].members.append(index)
-        still_open[key].strikes += contract._strikes.size
-    return runs
+        still_open[key].strikes += estimator.strikes.size
+    return groups
 
 
 def _run_all(
-    model: Model, contracts: list[Contract], names: list[str], settings: Settings, found: list[Greeks | None]
+    model: Model, estimators: list[Estimator], names: list[str], settings: Settings, found: list[Greeks | None]
 ) -> None:
     """Fills `found` as the work goes, so that an interrupt finds everything so far."""
-    runs = _runs(model, contracts, names, settings)
+    groups = _groups(model, estimators, names, settings)
 
-    def keep(run: _Run, book: list[list[Estimate]]) -> None:
-        for index, estimates in zip(run.members, book, strict=True):
-            figures = dict(zip(["price", *run.stencils], estimates, strict=True))
-            found[index] = Greeks(**_allowing_for_kinks(model, contracts[index], figures, run.stencils))
+    def keep(group: _Group, book: list[list[Estimate]]) -> None:
+        for index, estimates in zip(group.members, book, strict=True):
+            figures = dict(zip(["price", *group.stencils], estimates, strict=True))
+            if "check" in figures:
+                reach = max(abs(each.model.spot - model.spot) for each in group.stencils["check"].weights)
+                _allow_for_a_kink(estimators[index].name, figures, figures.pop("check"), reach)
+            found[index] = Greeks(**figures)
 
     with reporter(settings.progress) as report:
-        for number, run in enumerate(runs):
+        for number, group in enumerate(groups):
 
             def progress(done: int, total: int, before: int = number) -> None:
-                report(before * total + done, len(runs) * total)
+                report(before * total + done, len(groups) * total)
 
-            members, own = [contracts[index] for index in run.members], dataclasses.replace(settings, progress=progress)
+            members = [estimators[index] for index in group.members]
+            run = Run(model, members, list(group.stencils.values()), dataclasses.replace(settings, progress=progress))
             try:
-                keep(run, Estimator(model, members, list(run.stencils.values()), own).run())
+                keep(group, run.estimates())
             except Interrupted as interrupt:
                 if interrupt.partial:
-                    keep(run, interrupt.partial)
+                    keep(group, interrupt.partial)
                 raise
 
 
-def _allowing_for_kinks(
-    model: Model, contract: Contract, figures: dict[str, Estimate], stencils: dict[str, Stencil]
-) -> dict[str, Estimate]:
-    """Where gamma depends on its bump, the price has a kink within it. Widen the errors to cover that."""
-    change = figures.pop("check", None)
-    if change is None or not (differs := np.abs(change.value) > _DISAGREEMENT * change.stderr).any():
-        return figures
-    reach = max(abs(scenario.model.spot - model.spot) for scenario in stencils["check"].weights)
+def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estimate, reach: float) -> None:
+    """Where gamma changes with its bump, the price has a kink within `reach`. Widen the errors to cover that."""
+    differs = np.abs(change.value) > _DISAGREEMENT * change.stderr
+    if not differs.any():
+        return
     warn(
-        f"the price of this {type(contract).__name__} bends or jumps within {reach:.2g} of the spot, as can happen "
-        f"when something is decided today or very soon. Its delta and gamma are averages over that range, and their "
-        f"errors are widened to say so"
+        f"the price of this {contract} bends or jumps within {reach:.2g} of the spot, as can happen when something is "
+        f"decided today or very soon. Its delta and gamma are averages over that range, and their errors are widened "
+        f"to say so"
     )
+    # Delta is out by gamma's error times about half a bump, and the reach is two bumps.
     for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
         if name in figures:
             stderr = np.hypot(figures[name].stderr, differs * gain * change.value)
-            figures[name] = dataclasses.replace(figures[name], stderr=check.plain(np.asarray(stderr)))
-    return figures
+            widened = dataclasses.replace(figures[name], stderr=check.plain(np.asarray(stderr)))
+            totals.scatter[widened] = totals.scatter[figures[name]]
+            figures[name] = widened

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._common import checks as check
 from .._common.errors import warn
 from .._contracts.vanilla import European
-from .._contracts.volatility import VixOption
+from .._contracts.vix import VixOption
 from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
 from .arguments import Prices
@@ -28,9 +28,11 @@ def implied_volatility(
 ) -> Prices:
     """The volatility, as a decimal, at which Black's formula gives this price.
 
-    The forward and the discount factor are the model's; for a `VixOption`, the forward is the model's VIX future.
-    `price` broadcasts with the strike. The intrinsic value gives 0. A NaN, or a price outside the no-arbitrage bounds,
-    raises ValueError, or with `outside="nan"` gives NaN for that price alone.
+    model: gives the forward and the discount factor. For a `VixOption`, the forward is the model's VIX future.
+    contract: a `European` or a `VixOption`.
+    price: a number, an array that broadcasts with the strike, or an `Estimate`. The intrinsic value gives 0.
+    outside: what a NaN, or a price outside the no-arbitrage bounds, does: "raise" a ValueError, or give "nan" for that
+        price alone.
 
     >>> call = th.European(strike=100, maturity=0.5)
     >>> round(th.implied_volatility(model, call, th.analytic_price(model, call)), 4)
@@ -47,7 +49,7 @@ def implied_volatility(
     quoted = check.array("price", given) if outside == "raise" else check.real_array("price", given)
     check.broadcast_shape(strike=np.asarray(contract.strike), price=quoted)
     strike, quoted = np.broadcast_arrays(np.asarray(contract.strike), quoted)
-    on_vix, discount = isinstance(contract, VixOption), contract._discount(model, contract.maturity)
+    on_vix, discount = isinstance(contract, VixOption), contract._discount(model)
     level = vix.future(model, contract.maturity) if on_vix else float(forward(model, contract.maturity))
 
     intrinsic, room = np.maximum(contract._side * (level - strike), 0.0), np.minimum(level, strike)

@@ -2,61 +2,75 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.engine import Engine
-from .._contracts.base import Contract
-from .._contracts.observed import Observed, Policy
+from .._estimators import Estimator
+from .._estimators.observed import Observed
+from .._estimators.policy import Policy
 from .._formulas.known import KnownMeans
 from .._sampling.drivers import Batch, Drivers
+from .._sampling.observer import Fields
 from . import summary
 from .branches import Branches
 from .sights import Sight, SightPlan, SightSampler
 from .stencil import Scenario, Stencil, scenarios_of
-from .summary import Feature, Summariser, Summary, Term
+from .summariser import Feature, Summariser, Term
+from .summary import Summary
 
-_FEATURES_A_STRIKE = 2  # the payoff and the put control; other controls serve all strikes
+_FEATURES_A_STRIKE = 2  # the payoff and the put control
+_SHARED_FEATURES = 3  # at most: the controls that serve all strikes
 
 
 @dataclasses.dataclass(frozen=True)
 class PricingJob:
-    """Output columns run over contracts, then over the price and each stencil, then over strikes.
+    """Output columns run over estimators, then over the price and each stencil, then over strikes.
 
     They are in units of each contract's discount factor in the reference model. With `less`, there are no stencils, and
-    a column is that of a contract less that of its partner.
+    a column is that of an estimator less that of its partner.
     """
 
     policy: Policy
-    contracts: Sequence[Contract]
+    estimators: Sequence[Estimator]
     stencils: Sequence[Stencil]
     times: np.ndarray
     drivers: Drivers
     branches: Branches
     engine: Engine
-    less: Sequence[Contract] = ()
+    less: Sequence[Estimator] = ()
 
     @property
     def n_dates(self) -> int:
         return self.times.size
 
     @property
+    def members(self) -> list[Estimator]:
+        return [*self.estimators, *self.less]
+
+    @property
     def scenarios(self) -> list[Scenario]:
         return scenarios_of(self.policy.reference, self.stencils)
 
+    @property
+    def column_starts(self) -> list[int]:
+        """Of each estimator, and then the number of columns."""
+        return [0, *itertools.accumulate((1 + len(self.stencils)) * each.columns for each in self.estimators)]
+
     @functools.cached_property
     def sights(self) -> SightPlan:
-        return SightPlan(self.policy, [*self.contracts, *self.less], self.scenarios, self.branches)
+        return SightPlan(self.policy, self.members, self.scenarios, self.branches)
 
     @property
     def values_per_path(self) -> int:
-        features = [_FEATURES_A_STRIKE * contract._columns + 3 for contract in self.contracts]
-        # A contract's features are kept until its last scenario, branch or partner completes them.
+        features = [_FEATURES_A_STRIKE * each.columns + _SHARED_FEATURES for each in self.estimators]
+        # An estimator's features are kept until its last scenario, branch or partner completes them.
         waiting = len(self.scenarios) - (len(self.branches.each) == 1) + bool(self.less)
-        kept = sum(features) * waiting
-        return self.sights.values_per_path(self.drivers, self.engine) + kept + 2 * max(features)
+        kept, in_the_making = sum(features) * waiting, 2 * max(features)
+        return self.sights.values_per_path(self.drivers, self.engine) + kept + in_the_making
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         return _BoundJob(self, backend)
@@ -66,77 +80,80 @@ class PricingJob:
 
 
 class _BoundJob:
+    """An estimator's features go into slots: one for each scenario, or one for itself and one for its partner."""
+
     def __init__(self, job: PricingJob, backend: Backend) -> None:
-        self._job, self._backend, self._scenarios = job, backend, job.scenarios
+        self._job, self._backend, self._scenarios, self._members = job, backend, job.scenarios, job.members
         self._sampler = SightSampler(backend, job.sights, job.drivers, job.times, job.engine)
-        self._known = {each: KnownMeans(each.model) for each in self._scenarios} | {
-            self._scenarios[0]: job.policy.known
-        }
-        self._figures = [self._terms(contract) for contract in job.contracts]
-        self._starts = np.cumsum([0, *((1 + len(job.stencils)) * c._columns for c in job.contracts)]).tolist()
-        self._members = [*job.contracts, *job.less]
-        self._parts = [0] * len(job.contracts)  # how many sets of features complete each contract
-        for view, members in enumerate(job.sights.contracts):
+        self._known = [job.policy.known, *(KnownMeans(each.model) for each in self._scenarios[1:])]
+        self._figures = [self._figures_of(each) for each in job.estimators]
+        self._starts = job.column_starts
+        self._parts = [0] * len(job.estimators)  # how many sets of features complete each estimator
+        for view, members in enumerate(job.sights.members):
             for member in members:
-                self._parts[member % len(job.contracts)] += len(self._scenarios) * len(job.sights.branches_of(view))
+                self._parts[member % len(job.estimators)] += len(self._scenarios) * len(job.sights.branches_of(view))
         self._usual_dates = [np.array(view.dates) for view in job.sights.views]
         self._notes: set[str] = set()
 
-    def _terms(self, contract: Contract) -> list[list[Term]]:
-        """The price, and each stencil.
-
-        Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit.
-        """
-
-        def discount(scenario: Scenario) -> float:
-            return contract._discount(scenario.model, float(scenario.dates(np.array(contract._dates[-1]))))
-
+    def _figures_of(self, estimator: Estimator) -> list[list[Term]]:
+        """The price, and each stencil."""
         if self._job.less:
-            return [[Term(0, 0.0, 0.0), Term(1, -1.0, -1.0)]]
-        figures = [[Term(0, 1.0, 1.0)]]
-        for stencil in self._job.stencils:
-            growth = {each: discount(each) / discount(self._scenarios[0]) for each in stencil.weights}
-            own = sum(weight * (growth[each] - 1) for each, weight in stencil.weights.items())
-            bumped = [Term(self._scenarios.index(each), w * growth[each], w) for each, w in stencil.weights.items()]
-            figures.append([Term(0, own, 0.0), *bumped])
-        return figures
+            return [[Term(slot=0, payoff=0.0, controls=0.0), Term(slot=1, payoff=-1.0, controls=-1.0)]]
+        price = [Term(slot=0, payoff=1.0, controls=1.0)]
+        return [price, *(self._terms_of(stencil, estimator) for stencil in self._job.stencils)]
+
+    def _terms_of(self, stencil: Stencil, estimator: Estimator) -> list[Term]:
+        """Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit."""
+        discount, reference = estimator.contract._discount, self._job.policy.reference
+        of_reference, bumped = 0.0, []
+        for scenario, weight in stencil.weights.items():
+            growth = discount(scenario.model, scenario.elapsed) / discount(reference)
+            of_reference += weight * (growth - 1)
+            bumped.append(Term(self._scenarios.index(scenario), payoff=weight * growth, controls=weight))
+        return [Term(slot=0, payoff=of_reference, controls=0.0), *bumped]
 
     def __call__(self, batch: Batch) -> Summary:
-        job, paths = self._job, self._sampler.start(batch)
-        moments = Summariser(self._backend, batch, job.drivers, self._starts[-1], paths.weight)
-        found: list[dict[int, list[Feature]]] = [{} for _ in job.contracts]
+        job, sights = self._job, self._sampler.start(batch)
+        sums = Summariser(self._backend, batch, job.drivers, self._starts[-1], sights.weight)
+        slots: list[dict[int, list[Feature]]] = [{} for _ in job.estimators]
         waiting = self._parts.copy()
-        for sight, fields in paths:
+        for sight, fields in sights:
             for number in job.sights.scenarios[sight]:
-                weight = self._weight(number, sight, fields)
-                for member in job.sights.contracts[sight.view]:
-                    is_subtracted, index = divmod(member, len(job.contracts))
-                    features = self._features(self._members[member], number, sight, fields)
-                    slot = number + is_subtracted
-                    found[index][slot] = _mixed(found[index].get(slot), weight, features)
+                paths, weight = self._paths(number, sight, fields, batch), self._weight(number, sight, fields)
+                for member in job.sights.members[sight.view]:
+                    is_partner, index = divmod(member, len(job.estimators))
+                    slot, features = number + is_partner, _features(self._members[member], paths)
+                    slots[index][slot] = _mixed(slots[index].get(slot), weight, features)
                     waiting[index] -= 1
                     if not waiting[index]:
-                        is_drawn = job.contracts[index]._dates[-1] > 0
-                        moments.add(self._starts[index], self._figures[index], found[index], is_drawn)
-                        found[index] = {}
-        return moments.finish(frozenset(self._notes))
+                        sums.add(self._starts[index], self._figures[index], slots[index], is_drawn=paths.maturity > 0)
+                        slots[index] = {}
+        return sums.finish(frozenset(self._notes))
 
-    def _weight(self, number: int, sight: Sight, fields: dict) -> Array | float:
+    def _paths(self, number: int, sight: Sight, fields: Fields, batch: Batch) -> Observed:
+        return Observed(
+            backend=self._backend,
+            model=self._scenarios[number].model,
+            policy=self._job.policy,
+            known=self._known[number],
+            dates=self._sampler.dates[sight],
+            usual_dates=self._usual_dates[sight.view],
+            size=batch.size,
+            fields=fields,
+            notes=self._notes,
+        )
+
+    def _weight(self, number: int, sight: Sight, fields: Fields) -> Array | float:
         if not self._job.sights.views[sight.view].of_jumps:
             return 1.0
         return self._job.branches.weight(self._scenarios[number], sight.branch, fields)
 
-    def _features(self, contract: Contract, number: int, sight: Sight, fields: dict) -> list[Feature]:
-        scenario, policy = self._scenarios[number], self._job.policy
-        dates, usual = self._sampler.dates(sight), self._usual_dates[sight.view]
-        paths = Observed(
-            self._backend, scenario.model, policy, self._known[scenario], dates, usual, self._notes, fields
-        )
-        controls = contract._controls(paths) if policy.control and usual[-1] > 0 else []
-        if policy.paired:  # the later ones are of the last date, and differ between partners by rounding alone
-            controls = controls[:1]
-        features = [contract._sample(paths), *controls]
-        return [Feature(self._backend.upload(values), known) for values, known in features]
+
+def _features(estimator: Estimator, paths: Observed) -> list[Feature]:
+    controls = estimator.controls(paths) if paths.policy.control and paths.usual_dates[-1] > 0 else []
+    if paths.policy.paired:  # the later ones are of the last date, and differ between partners by rounding alone
+        controls = controls[:1]
+    return [Feature(paths.backend.upload(values), known) for values, known in [estimator.sample(paths), *controls]]
 
 
 def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:

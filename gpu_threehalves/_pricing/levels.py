@@ -5,38 +5,41 @@ often, plus the small differences between each level and the next, sampled less 
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._backends import Backend
 from .._backends.engine import Engine
-from .._contracts.base import Contract
+from .._estimators import Estimator
 from .._execution.batches import Tree, batch_points
 from .._sampling.drivers import Batch
 from . import summary
 from .job import PricingJob
 from .summary import Summary
 
-_THINNING = 4  # each level has every so many dates of the one before
-_FEWEST_DATES, _COARSEST = 48, 20  # below the first, levels gain nothing; the last level has at most the second
+_THINNING = 4  # each level has every so many dates of the one before; with 2, there would be twice the levels to set up
+_FEWEST_DATES = 48  # on fewer, levels gain nothing
+_COARSEST = 20  # the most dates of the last level; thinning them further would leave a poor look-alike
 # A difference's variance falls as the square of its dates, and its cost rises with them, so each level should have 8
 # times the paths of the one before. Extremes and barriers have no such look-alikes: their differences fall too slowly.
 _GROWTH = 8
-FEWEST_POINTS = 4  # of each replicate, on the finest level
+_FEWEST_POINTS = 4  # of each replicate on the finest level, whose error would otherwise be too rough to trust
 
 
-def ladder(contracts: Sequence[Contract]) -> list[list[Contract]]:
-    """The contracts and, if they share their dates and all have some, their look-alikes on fewer and fewer."""
-    rungs, dates = [list(contracts)], tuple(date for date in contracts[0]._dates if date > 0)
-    if len(dates) < _FEWEST_DATES or any(contract._dates != contracts[0]._dates for contract in contracts):
+def ladder(estimators: list[Estimator], points: int) -> list[list[Estimator]]:
+    """The estimators and, if they share their dates and all have some, their look-alikes on fewer and fewer.
+
+    There are as many levels as `points`, the work for each replicate, can pay for.
+    """
+    rungs, dates = [estimators], tuple(date for date in estimators[0].dates if date > 0)
+    if len(dates) < _FEWEST_DATES or any(each.dates != estimators[0].dates for each in estimators):
         return rungs
-    while len(dates) > _COARSEST:
-        dates = dates[::-_THINNING][::-1]
-        coarse = [each for contract in contracts if (each := contract._coarsened(dates)) is not None]
-        if len(coarse) < len(contracts):
-            return rungs[:1]
+    while len(dates) > _COARSEST and points >= _FEWEST_POINTS * worth_in_paths(len(rungs) + 1):
+        dates = dates[::-_THINNING][::-1]  # counted back from the last, which every level keeps
+        coarse = [alike for each in estimators if (alike := each.coarsened(dates)) is not None]
+        if len(coarse) < len(estimators):
+            break
         rungs.append(coarse)
     return rungs
 
@@ -48,7 +51,8 @@ def paths_for_each(n_levels: int) -> list[int]:
 
 def worth_in_paths(n_levels: int) -> int:
     """How many paths on all dates cost about as much as one of the finest level with its share of the others."""
-    return 2 ** round(np.log2(sum(paths / _THINNING**level for level, paths in enumerate(paths_for_each(n_levels)))))
+    cost = sum(paths / _THINNING**level for level, paths in enumerate(paths_for_each(n_levels)))
+    return 2 ** round(np.log2(cost))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,23 +74,26 @@ class LevelledJob:
         return self.levels[0].values_per_path
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
-        work = [level.bind(backend) for level in self.levels]
-        return functools.partial(
-            self._run, work, [batch_points(each, each.drivers.replicates, backend) for each in self.levels]
-        )
-
-    def _run(self, work: list[Callable[[Batch], Summary]], most_points: list[int], batch: Batch) -> Summary:
-        found = []
-        for run, most, factor in zip(work, most_points, paths_for_each(len(work)), strict=True):
-            tree, first, end = (
-                Tree(summary.merge),
-                batch.first_point * factor,
-                (batch.first_point + batch.points) * factor,
-            )
-            for start in range(first, end, most):
-                tree.add(1, run(batch._replace(first_point=start, points=min(most, end - start))))
-            found.append(tree.total().as_if_of(1 / factor))
-        return summary.side_by_side(found)
+        factors = paths_for_each(len(self.levels))
+        bound = [_BoundLevel(job, factor, backend) for job, factor in zip(self.levels, factors, strict=True)]
+        return lambda batch: summary.side_by_side([level.share_of(batch) for level in bound])
 
     def merge(self, first: Summary, second: Summary) -> Summary:
         return summary.merge(first, second)
+
+
+class _BoundLevel:
+    """It has `factor` points for each one of the finest level."""
+
+    def __init__(self, job: PricingJob, factor: int, backend: Backend) -> None:
+        self._work, self._factor = job.bind(backend), factor
+        self._most_points = batch_points(job, job.drivers.replicates, backend)
+
+    def share_of(self, batch: Batch) -> Summary:
+        """In batches of its own size, and counted as if it had the finest level's paths."""
+        first = batch.first_point * self._factor
+        end = first + batch.points * self._factor
+        tree = Tree(summary.merge)
+        for start in range(first, end, self._most_points):
+            tree.add(1, self._work(batch._replace(first_point=start, points=min(self._most_points, end - start))))
+        return tree.total().as_if_of(1 / self._factor)

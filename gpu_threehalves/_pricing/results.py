@@ -22,9 +22,13 @@ def error_name(name: str) -> str:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
-    """A Monte Carlo estimate. `value` and `stderr` are floats, or arrays shaped like the strike.
+    """A Monte Carlo estimate, as `price` returns it.
 
-    `partial` marks an estimate from a run that was interrupted, and `lower_bound` a Bermudan's price.
+    value, stderr: the estimate and its standard error, as floats or as arrays shaped like the strike.
+    n_paths, seed, sampler, backend, method: how it was made. The same seed makes it again.
+    degrees_of_freedom: of the standard error, for `confidence_interval`.
+    partial: the run was interrupted.
+    lower_bound: the true value may be a little higher, as a Bermudan's is.
 
     >>> estimate = th.price(model, th.European(strike=100, maturity=1), seed=1)
     >>> low, high = estimate.confidence_interval(0.99)
@@ -72,7 +76,7 @@ class Estimate:
         return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
 
     def _record(self) -> str:
-        state = "PARTIAL: " * self.partial + "a lower bound; " * self.lower_bound
+        state = ("PARTIAL: " if self.partial else "") + ("a lower bound; " if self.lower_bound else "")
         return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
 
     def __str__(self) -> str:
@@ -83,9 +87,14 @@ class Estimate:
 class Greeks:
     """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
 
-    `theta` is the sensitivity to the model's theta, and `rho` to its correlation. A desk's theta and rho are
-    `time_decay`, per year, and `rate`. For a curve, a Greek is that of a parallel shift. Greeks that
-    were not asked for are None, as are those of jumps in a model without them.
+    price: the contract's.
+    delta, gamma: by the spot, once and twice.
+    v0, kappa, theta, epsilon, rho: by the model's parameter of that name. They are not a desk's theta and rho.
+    rate, dividend: by those. For a curve, a Greek is that of a parallel shift.
+    time_decay: for a year's passing, which is a desk's theta.
+    jump_intensity, jump_mean, jump_volatility: by those of the `Jumps`.
+
+    Greeks that were not asked for are None, as are those of jumps in a model without them.
 
     >>> found = th.greeks(model, th.European(strike=100, maturity=1), which=["delta"], seed=1)
     >>> list(found.to_dict())

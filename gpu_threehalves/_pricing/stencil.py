@@ -1,6 +1,6 @@
 """Figures as combinations of prices in neighbouring scenarios."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,10 @@ class Stencil(NamedTuple):
     truncation: float = 0.0  # the difference's own bias, as a share of a typical value
     across_tables: float = 0.0  # the gain for the error of a quantile table, where the scenarios use different ones
     misses_jumps: bool = False  # only the paths that cross a jump of the payoff notice part of it
+
+    @property
+    def key(self) -> Hashable:
+        return tuple(self.weights.items()), *self[1:]
 
     @property
     def gain(self) -> float:

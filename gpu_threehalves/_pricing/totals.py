@@ -33,21 +33,27 @@ def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
 
 def _sum(estimates: list[Estimate], quantities: Sequence[float]) -> Estimate:
     """What an error has beyond its scatter is a bound, and those of different positions are added outright."""
-    value, beyond = 0.0, 0.0
-    sampled: dict[tuple[int, int], np.ndarray] = {}  # runs with different seeds are independent
+    value, bounds = 0.0, 0.0
+    sampled: dict[tuple[int, int], np.ndarray] = {}  # by seed and replicates: runs that differ in those are independent
     for estimate, quantity in zip(estimates, quantities, strict=True):
         parts = scatter.get(estimate, np.zeros((1, 1)))[0]
-        key = estimate.seed, parts.size
+        run = estimate.seed, parts.size
         value += quantity * float(estimate)
-        sampled[key] = sampled.get(key, 0.0) + quantity * parts
-        excess = float(np.square(estimate.stderr).sum() - np.square(parts).sum())
-        beyond += abs(quantity) * excess**0.5 if excess > 1e-12 * np.square(parts).sum() else 0.0
+        sampled[run] = sampled.get(run, 0.0) + quantity * parts
+        bounds += abs(quantity) * _beyond_scatter(estimate, parts)
+    most_replicates = max(parts.size for parts in sampled.values())
     return dataclasses.replace(
         estimates[0],
         value=value,
-        stderr=check.plain(np.hypot.reduce([beyond, *np.concatenate(list(sampled.values()))])),
+        stderr=check.plain(np.hypot.reduce([bounds, *np.concatenate(list(sampled.values()))])),
         n_paths=min(each.n_paths for each in estimates),
-        degrees_of_freedom=min(*(each.degrees_of_freedom for each in estimates), max(n for _, n in sampled) - 1),
+        degrees_of_freedom=min(most_replicates - 1, *(each.degrees_of_freedom for each in estimates)),
         partial=any(each.partial for each in estimates),
         lower_bound=False,
     )
+
+
+def _beyond_scatter(estimate: Estimate, parts: np.ndarray) -> float:
+    sampled = float(np.square(parts).sum())
+    excess = float(np.square(estimate.stderr).sum()) - sampled
+    return excess**0.5 if excess > 1e-12 * sampled else 0.0  # the root would magnify rounding

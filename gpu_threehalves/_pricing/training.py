@@ -1,4 +1,4 @@
-"""Paths from which a contract learns, before it is priced on others."""
+"""Paths from which an estimator learns, before it prices on others."""
 
 import functools
 
@@ -6,24 +6,33 @@ import numpy as np
 
 from .._backends import CPU
 from .._backends.engine import Engine
-from .._contracts.base import Contract
-from .._contracts.observed import Observed, Policy
-from .._execution.simulate import derived_seed, simulate
+from .._estimators import Estimator
+from .._estimators.observed import Observed
+from .._estimators.policy import Policy
+from .._execution.seeds import derived_seed
+from .._execution.simulate import simulate
 
-# With this many, a fitted exercise rule loses under 1e-5 of the spot. Many dates get fewer, to bound the memory.
-_PATHS, _MOST_VALUES = 2**16, 2**22
+_MOST_PATHS = 2**16  # with this many, a fitted exercise rule loses under 1e-5 of the spot
+_MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates get fewer paths
+_FEWEST_PATHS = 2**11  # so that a date's regression still has the paths that it needs
 
 
-def trained(contract: Contract, policy: Policy, seed: int) -> Contract:
+def trained(estimator: Estimator, policy: Policy, seed: int) -> Estimator:
     """The paths are made on this machine's CPU, so that every backend and worker gets the same rule."""
-    return contract._trained(functools.partial(_paths, policy, derived_seed(seed, "training")))
+    return estimator.trained(functools.partial(_paths, policy, derived_seed(seed, "training")))
 
 
 def _paths(policy: Policy, seed: int, dates: tuple[float, ...]) -> Observed:
-    n_paths = min(_PATHS, max(2 ** int(np.log2(_MOST_VALUES / len(dates)) + 0.5), 2**11))
-    paths = simulate(policy.reference, dates, n_paths, seed=seed, sampler="sobol", engine=Engine(backend="cpu"))
-    fields = {
-        "log_prices": np.log(np.maximum(paths.spot.T / policy.reference.spot, 1e-300)),
-        "variance": paths.variance.T,
-    }
-    return Observed(CPU, policy.reference, policy, policy.known, paths.times, paths.times, set(), fields)
+    model, fitting = policy.reference, 2 ** round(np.log2(_MOST_VALUES / len(dates)))
+    n_paths = min(_MOST_PATHS, max(fitting, _FEWEST_PATHS))
+    paths = simulate(model, dates, n_paths, seed=seed, sampler="sobol", engine=Engine(backend="cpu"))
+    return Observed(
+        backend=CPU,
+        model=model,
+        policy=policy,
+        known=policy.known,
+        dates=paths.times,
+        usual_dates=paths.times,
+        size=n_paths,
+        fields={"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T},
+    )

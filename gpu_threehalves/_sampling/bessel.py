@@ -12,6 +12,11 @@ from numpy.polynomial import chebyshev
 
 from .._backends import Array, Backend
 
+LARGEST_LOG_Z = 200.0  # the cube of a larger z would be near overflow; a law is too narrow to resolve long before
+_COMPLEX_STEP = 1e-10  # of the reach; its square is lost in rounding
+_ROUNDINGS = 4e-15  # T is found to some tens of units in its last place
+_COARSEST_U_ERROR = 1e-2  # a law whose rounding is worse than this has no quantiles to speak of
+
 
 @dataclasses.dataclass(frozen=True)
 class Argument:
@@ -65,37 +70,45 @@ def log_laplace(s: Array, nu: float, z: Argument) -> tuple[Array, Array]:
     return log_ratio(z.backend.xp.sqrt(nu * nu + gap), gap, nu, z)
 
 
-_TILTS = (1 + chebyshev.chebpts2(13)) / 2
-_SLOPE_WEIGHTS = 2 * chebyshev.chebval(-1, chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(2 * _TILTS - 1, 12))))
+def _slope_weights(points: np.ndarray) -> np.ndarray:
+    """For the slope at 0 of the polynomial through a function's values at these points of [0, 1]."""
+    to_chebyshev = np.linalg.inv(chebyshev.chebvander(2 * points - 1, points.size - 1))
+    return 2 * chebyshev.chebval(-1, chebyshev.chebder(to_chebyshev))
+
+
+_TILTS = (1 + chebyshev.chebpts2(13)) / 2  # each point gains most of a digit, this far from a singularity
+_SLOPE_WEIGHTS = _slope_weights(_TILTS)
 
 
 def moments(nu: float, z: Argument) -> tuple[Array, Array]:
     """The mean and variance of T.
 
-    A complex step gives the mean under each tilt exp(-s T) without cancellation. The variance is minus its
-    slope at s = 0, from tilts within half the distance to the transform's nearest singularity. The one at
+    A complex step (Squire and Trapp, 1998) gives the mean under each tilt exp(-s T) without cancellation. The variance
+    is minus its slope at s = 0, from tilts within half the distance to the transform's nearest singularity. The one at
     s = -nu^2 / 2 has weight exp(-2 z), and stops mattering at z = 20.
     """
     xp, value = z.backend.xp, z.value
     reach = (nu * nu + xp.where(value > 20, value * value, 0.0)) / 4
-    tilted = [-log_laplace(reach * (tilt + 1e-10j), nu, z)[1] / (1e-10 * reach) for tilt in _TILTS.tolist()]
+    tilts = [reach * complex(tilt, _COMPLEX_STEP) for tilt in _TILTS.tolist()]
+    tilted = [-log_laplace(s, nu, z)[1] / (_COMPLEX_STEP * reach) for s in tilts]
     slope = sum(weight * (mean - tilted[0]) for weight, mean in zip(_SLOPE_WEIGHTS.tolist(), tilted, strict=True))
     return tilted[0], -slope / reach
 
 
 def rough_moments(nu: float, log_z: float) -> tuple[float, float]:
     """T's mean and standard deviation to within a small factor, from the expansion's leading term."""
-    ratio = math.log(nu) - log_z
-    mean = (math.asinh(math.exp(ratio)) if ratio < 30 else ratio + math.log(2)) / nu
+    log_ratio = math.log(nu) - log_z
+    arcsinh = math.asinh(math.exp(log_ratio)) if log_ratio < 30 else log_ratio + math.log(2)  # the same to rounding
+    mean = arcsinh / nu
     return mean, math.sqrt(mean / (nu * nu + 3 * math.exp(2 * log_z)))
 
 
 def rounding_floor(nu: float, log_z: float) -> float:
-    """The u-error that float64 allows: T is found to some tens of units in its last place."""
+    """The u-error that float64 allows."""
     mean, deviation = rough_moments(nu, log_z)
-    return 4e-15 * mean / deviation
+    return _ROUNDINGS * mean / deviation
 
 
 def is_resolved(nu: float, log_z: float) -> bool:
     """Whether the law is wide enough for float64 to tell its quantiles apart."""
-    return log_z <= 200 and rounding_floor(nu, log_z) <= 1e-2
+    return log_z <= LARGEST_LOG_Z and rounding_floor(nu, log_z) <= _COARSEST_U_ERROR

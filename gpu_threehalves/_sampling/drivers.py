@@ -8,14 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends.layout import BRIDGE_DEPTH, DRIVERS
+from .._backends.layout import BRIDGE_DEPTH, DRIVERS, SOBOL_BITS
 from .._model import Model, bessel_order, leverage, transition
 from .._model.moments import mean_inverse_variance
 from . import sobol
-from .bessel import rough_moments
+from .bessel import LARGEST_LOG_Z, rough_moments
 from .jumps import JumpPlan
 
 VARIANCE, CHI_SQUARE, INTEGRAL, STOCK = range(DRIVERS)
+MAX_PATHS = 2**SOBOL_BITS
+_MOST_SOBOL_STEPS = 2 ** (BRIDGE_DEPTH - 1)
+# Weights that rank the dimensions. Only their order matters, and a seed's paths depend on it, so they must not change.
+_OF_LEVEL = 0.1  # the variance's driver matters even where rho is 0, through the variance itself
+_OF_WHOLE = 4.0  # a Brownian motion's end has four times the variance of its middle, given that end
+_LAST = 1e-30  # for a driver that does nothing
+_LEAST_OF_STOCK = 1e-6  # so that a bridge keeps its order where rho is 1
 
 
 class Batch(NamedTuple):
@@ -59,21 +66,28 @@ class _Dimension(NamedTuple):
     sine: float = 0.0
 
 
-def plan(model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, with_stock: bool) -> Drivers:
-    edges = np.append(0.0, times[times > 0])
-    n_steps, dimensions = edges.size - 1, []
-    if sampler == "sobol" and n_steps > 2 ** (BRIDGE_DEPTH - 1):
-        raise ValueError(f'times has more than the {2 ** (BRIDGE_DEPTH - 1):,} dates of sampler="sobol": use "pseudo"')
-    if sampler == "sobol" and n_steps == 1:
-        dimensions = [_Dimension(0.0, driver) for driver in (CHI_SQUARE, INTEGRAL, STOCK)[: 2 + with_stock]]
-    elif sampler == "sobol" and n_steps:
-        dimensions = list(_rotated(model, edges, with_stock))
-    ranked = sorted(dimensions, key=lambda dimension: -dimension.weight)
-    rank_of = {own.slot: rank if rank < sobol.MAX_DIMENSIONS else -1 - own.slot for rank, own in enumerate(ranked)}
-    in_use = sorted(dimensions, key=functools.partial(_place, _first_uses(n_steps))) if ranked[3:] else ranked
-    ranks = np.array([rank_of[own.slot] for own in in_use], dtype=np.int64)
-    turns = np.array([(own.cosine, own.sine) for own in in_use]).reshape(-1, 2)
-    return Drivers(seed, replicates, n_steps, sampler == "sobol", with_stock, ranks, turns)
+def plan_drivers(
+    model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, with_stock: bool, jumps: JumpPlan | None
+) -> Drivers:
+    edges, is_sobol = np.append(0.0, times[times > 0]), sampler == "sobol"
+    n_steps = edges.size - 1
+    ranked = sorted(_dimensions(model, edges, with_stock) if is_sobol else [], key=lambda each: -each.weight)
+    # A dimension that the Sobol sequence lacks is pseudo-random, which a negative rank says.
+    rank_of = {each.slot: rank if rank < sobol.MAX_DIMENSIONS else -1 - each.slot for rank, each in enumerate(ranked)}
+    in_use = sorted(ranked, key=functools.partial(_place, _first_uses(n_steps))) if n_steps > 1 else ranked
+    ranks = np.array([rank_of[each.slot] for each in in_use], dtype=np.int64)
+    turns = np.array([(each.cosine, each.sine) for each in in_use]).reshape(-1, 2)
+    return Drivers(seed, replicates, n_steps, is_sobol, with_stock, ranks, turns, jumps=jumps)
+
+
+def _dimensions(model: Model, edges: np.ndarray, with_stock: bool) -> list[_Dimension]:
+    n_steps = edges.size - 1
+    if n_steps > _MOST_SOBOL_STEPS:
+        raise ValueError(f'times has more than the {_MOST_SOBOL_STEPS:,} dates of sampler="sobol": use "pseudo"')
+    if n_steps == 1:
+        drivers = [CHI_SQUARE, INTEGRAL, STOCK] if with_stock else [CHI_SQUARE, INTEGRAL]
+        return [_Dimension(0.0, driver) for driver in drivers]
+    return list(_rotated(model, edges, with_stock)) if n_steps else []
 
 
 def _spans(n_steps: int) -> Iterator[tuple[int, int, int]]:
@@ -106,10 +120,10 @@ def _rotated(model: Model, edges: np.ndarray, with_stock: bool) -> Iterator[_Dim
     increments come first, from a Brownian bridge, as do the stock's own; what is left of each step comes last.
     """
     correlated, dt = leverage(model) ** 2, np.diff(edges)
-    share = correlated + 0.1 if model.epsilon else 1e-30
+    share = correlated + _OF_LEVEL if model.epsilon else _LAST
     yield from _bridge(edges.tolist(), VARIANCE, share)
     if with_stock:
-        yield from _bridge(edges.tolist(), STOCK, 1 - correlated + 1e-6)
+        yield from _bridge(edges.tolist(), STOCK, 1 - correlated + _LEAST_OF_STOCK)
     last = share * float(dt.min() / edges[-1]) ** 2
     for k, (from_integral, from_chi_square) in enumerate(_parts(model, edges)):
         yield _Dimension(last / 2, DRIVERS * k + INTEGRAL, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
@@ -121,20 +135,17 @@ def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
     if model.epsilon == 0:
         yield from [(0.0, 0.0)] * (edges.size - 1)
         return
-    nu, x, step = (
-        bessel_order(model),
-        mean_inverse_variance(model, edges),
-        transition(model, np.diff(edges), edges[:-1]),
-    )
-    log_z = np.minimum(np.log(np.sqrt(x[:-1] * x[1:]) / step.scale) - step.reversion / 2, 200.0)
+    nu, x = bessel_order(model), mean_inverse_variance(model, edges)
+    step = transition(model, np.diff(edges), edges[:-1])
+    log_z = np.minimum(np.log(np.sqrt(x[:-1] * x[1:]) / step.scale) - step.reversion / 2, LARGEST_LOG_Z)
     for own_log_z, noncentrality in zip(log_z.tolist(), (step.noncentrality * x[:-1]).tolist(), strict=True):
         mean, deviation = rough_moments(nu, own_log_z)
         yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality)
 
 
 def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Dimension]:
-    """The sum over all steps, then each span's split in two."""
-    yield _Dimension(4 * share, driver)
+    """The sum over all steps, then each span's split in two (Caflisch, Morokoff and Owen, 1997)."""
+    yield _Dimension(_OF_WHOLE * share, driver)
     for first, middle, last in _spans(len(edges) - 1):
         length = edges[last] - edges[first]
         cosine = math.sqrt((edges[middle] - edges[first]) / length)

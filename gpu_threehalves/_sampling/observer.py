@@ -19,10 +19,14 @@ class JumpBranch(NamedTuple):
     fixed: int = 0
 
 
+_DRAWN = JumpBranch()
+
+
 class Observer:
     """A model's stock on `dates`, which are the ends of the steps with the numbers `steps`.
 
     A first date of 0 has a row in the outputs by date. It takes no step, and no statistic counts it.
+    The stock's own noise is integrated out up to the first `hidden` of the later dates.
     `weights` are those of the later dates in their mean, if they are not all equal.
     """
 
@@ -32,14 +36,14 @@ class Observer:
         model: Model,
         dates: np.ndarray,
         steps: np.ndarray,
-        hidden: int,
         names: Iterable[str],
-        branch: JumpBranch,
+        hidden: int = 0,
+        branch: JumpBranch = _DRAWN,
         weights: tuple[float, ...] = (),
     ) -> None:
         self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
-        self._today = {"spot": model.spot, "variance": model.v0} if dates[0] == 0 else None
-        self._at_once = {"final_variance": model.v0}
+        self._counts_today = dates[0] == 0
+        self._today = {"spot": model.spot, "variance": model.v0, "final_variance": model.v0}  # all else starts at 0
         later, jumps = dates > 0, jumps_of(model)
         drift = carry(model, dates[later]) - jumps.intensity * jumps._growth * dates[later]
         shares = np.divide(weights, sum(weights)) if weights else np.full(drift.size, 1 / max(drift.size, 1))
@@ -71,10 +75,10 @@ class Observer:
         for name, array in fields.items():
             if name in BY_DATE:
                 stride = array.shape[1]
-                if self._today is not None:
+                if self._counts_today:
                     array[0, column : column + n_paths] = self._today.get(name, 0.0)
                     array = array[1:]
             elif not self.has_steps:
-                array[column : column + n_paths] = self._at_once.get(name, 0.0)
+                array[column : column + n_paths] = self._today.get(name, 0.0)
             pointers[name] = array.reshape(-1)[column:]
         return self.backend.record("Outputs", stride=stride, **pointers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._backends import Array, Backend, Record
 from .._backends.engine import Engine
-from .._backends.layout import TAIL_NODES
+from .._backends.layout import DRIVERS, TAIL_NODES
 from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, normal
 from . import grid
@@ -17,6 +17,7 @@ from .draws import Draws
 from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
 from .grid import Step
 from .observer import Observer
+from .series import BRACKETS
 from .table import Lookups, table_for
 
 
@@ -25,30 +26,30 @@ class Track(NamedTuple):
 
     integral: Array
     brownian: Array
-    x: Array | None
-    noise: Array | None
-    jump_count: Array | None
-    jump_scores: Array | None
-    jump_squares: Array | None
+    x: Array | None = None
+    noise: Array | None = None
+    jump_count: Array | None = None
+    jump_scores: Array | None = None
+    jump_squares: Array | None = None
 
     @staticmethod
-    def parts(drivers: Drivers, with_variance: bool) -> tuple[bool, ...]:
-        """Which of its arrays a run needs."""
-        jumps = drivers.jumps
-        return (
-            True,
-            True,
-            with_variance,
-            drivers.with_stock,
-            bool(jumps),
-            bool(jumps),
-            bool(jumps and jumps.with_squares),
-        )
+    def parts(drivers: Drivers, with_variance: bool) -> list[str]:
+        """The arrays that a run needs."""
+        names = ["integral", "brownian"]
+        if with_variance:
+            names.append("x")
+        if drivers.with_stock:
+            names.append("noise")
+        if drivers.jumps is not None:
+            names += ["jump_count", "jump_scores"]
+            if drivers.jumps.with_squares:
+                names.append("jump_squares")
+        return names
 
     @classmethod
     def room(cls, draws: Draws, with_variance: bool) -> "Track":
-        wanted, shape = cls.parts(draws.drivers, with_variance), (draws.drivers.n_steps, draws.size)
-        return cls(*(draws.backend.aligned(*shape) if each else None for each in wanted))
+        shape = draws.drivers.n_steps, draws.size
+        return cls(**{name: draws.backend.aligned(*shape) for name in cls.parts(draws.drivers, with_variance)})
 
     def observe(self, observer: Observer, out: Record) -> None:
         track = observer.backend.record("Track", **self._asdict())
@@ -130,9 +131,8 @@ class ArraySampler(Sampler):
         if track.noise is not None:
             track.noise[:] = xp.cumsum(xp.sqrt(integral) * scores[:, STOCK], axis=0)
         if track.jump_count is not None:
-            own = self.backend.record(
-                "Track", **{name: part for name, part in track._asdict().items() if "jump" in name}
-            )
+            of_jumps = {name: part for name, part in track._asdict().items() if name.startswith("jump_")}
+            own = self.backend.record("Track", **of_jumps)
             self.backend.launch("draw_jumps", n=draws.size, scores=draws.record, jumps=draws.jumps, track=own)
         track.observe(observer, out)
 
@@ -177,26 +177,32 @@ class DeterministicSampler(ArraySampler):
     """epsilon = 0. The stock's own driver then carries all of its noise."""
 
     def _prepare(self) -> None:
-        variance = deterministic_path(self.model, self.model.v0, self.times)[0]
-        integrals = deterministic_path(
-            self.model, np.append(self.model.v0, variance)[:-1], self._dt, self.times - self._dt
-        )[1]
+        model = self.model
+        variance = deterministic_path(model, model.v0, self.times).variance
+        at_starts = np.append(model.v0, variance)[:-1]
+        integrals = deterministic_path(model, at_starts, self._dt, start=self.times - self._dt).integral
         self._columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.size)])[..., None])
 
     def _move(self, scores: Array) -> tuple[Array, Array, Array]:
         return self._columns[0], self._columns[1], self._columns[2]
 
 
+def _kind_of_sampler(model: Model, engine: Engine) -> type[Sampler]:
+    if model.epsilon == 0:
+        return DeterministicSampler
+    return FusedSampler if engine.method == "interpolated" else FourierSampler
+
+
 def sampler_for(backend: Backend, drivers: Drivers, model: Model, times: np.ndarray, engine: Engine) -> Sampler:
-    fourier_or_fused = FusedSampler if engine.method == "interpolated" else FourierSampler
-    return (fourier_or_fused if model.epsilon else DeterministicSampler)(backend, drivers, model, times, engine)
+    return _kind_of_sampler(model, engine)(backend, drivers, model, times, engine)
 
 
 def working_values(drivers: Drivers, model: Model, engine: Engine) -> int:
     """About how many float64 values a sampler needs for each path of its batch, outputs aside."""
     shared_digits = -(-drivers.ranks.size // drivers.replicates)
-    if engine.method == "interpolated" and model.epsilon:
+    if _kind_of_sampler(model, engine) is FusedSampler:
         return shared_digits
-    per_step = 9 + sum(Track.parts(drivers, True))  # scores, the arrays of `_move`, two temporaries, and a track
-    windows_and_tails = 64 + 4 * TAIL_NODES if model.epsilon else 0
+    # For each step: the scores, the three arrays of `_move`, two temporaries, and a track.
+    per_step = DRIVERS + 3 + 2 + len(Track.parts(drivers, with_variance=True))
+    windows_and_tails = 2 * BRACKETS + 4 * TAIL_NODES if model.epsilon else 0  # brackets, their CDFs, a rule, its copy
     return shared_digits + per_step * drivers.n_steps + windows_and_tails

@@ -1,4 +1,4 @@
-"""The CDFs of many laws as trapezoidal sums, and their batched inversion."""
+"""The CDFs of many laws as trapezoidal sums (Abate and Whitt, 1992), and their batched inversion."""
 
 import math
 
@@ -9,11 +9,12 @@ from .._backends.layout import TAIL_NODES, TERM_BLOCK
 from .bessel import Argument
 from .windows import Window
 
-# The 32 points of a CDF table lie closer on the left, where a skewed law has its body. A law with a tail gives 20 of
-# them to its window, and spreads the rest evenly over the logarithm of the tail.
-_BRACKETS = np.linspace(0, 1, 32) ** 2
-_WINDOW_BRACKETS = np.minimum(np.arange(32) / 20, 1.0) ** 2
-_TAIL_BRACKETS = np.maximum(np.arange(32) - 20, 0) / 11
+BRACKETS = 32  # points in a law's table of CDFs: one vector of a twin, or one warp
+_IN_WINDOW = 20  # of them, for a law with a tail. The rest are spread evenly over the logarithm of the tail
+# They lie closer on the left, where a skewed law has its body.
+_PLAIN_BRACKETS = np.linspace(0, 1, BRACKETS) ** 2
+_WINDOW_BRACKETS = np.minimum(np.arange(BRACKETS) / _IN_WINDOW, 1.0) ** 2
+_TAIL_BRACKETS = np.maximum(np.arange(BRACKETS) - _IN_WINDOW, 0) / (BRACKETS - 1 - _IN_WINDOW)
 
 
 def term_counts(z: Argument, window: Window) -> Array:
@@ -37,8 +38,8 @@ class Series:
             self._backend.launch("tail_terms", n=count * TAIL_NODES, **laws, tails=self._tails)
 
     def cdf(self, t: Array, owner: Array | None = None) -> Array:
-        xp = self._backend.xp
-        low, width, reach = (_column(values, owner) for values in self._window[:3])
+        xp, window = self._backend.xp, self._window
+        low, width, reach = (_column(values, owner) for values in (window.low, window.width, window.reach))
         position = (xp.clip(t, low, low + 2 * reach * width) - low) / width
         return xp.where(position >= reach, 1.0, xp.clip(self._sum(position, owner), 0.0, 1.0))
 
@@ -63,7 +64,7 @@ class Series:
 
     def _brackets(self) -> Array:
         backend, reach = self._backend, self._window.reach[:, None]
-        plain = backend.upload(_BRACKETS)
+        plain = backend.upload(_PLAIN_BRACKETS)
         if self._tails is None:
             return backend.upload(backend.xp.broadcast_to(plain, (reach.size, plain.size)))
         with_tail = backend.upload(_WINDOW_BRACKETS) * reach ** backend.upload(_TAIL_BRACKETS)

@@ -15,7 +15,7 @@ from support.cases import PAPER, PS2, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves._cli import check
-from gpu_threehalves._sampling import drivers
+from gpu_threehalves._pricing import plan
 
 MODEL = "--model", ROOT / "examples/model.toml"
 BOOK = "--book", ROOT / "examples/book.csv"
@@ -92,10 +92,13 @@ def test_greeks_and_a_target_error(cli):
 
 
 def test_many_maturities_do_not_cost_rows_times_dates(cli, tmp_path, monkeypatch):
-    dates, plan = [], drivers.plan
-    monkeypatch.setattr(
-        drivers, "plan", lambda model, times, *rest: dates.append(times.size) or plan(model, times, *rest)
-    )
+    dates, plan_drivers = [], plan.plan_drivers
+
+    def counting(model, times, *rest):
+        dates.append(times.size)
+        return plan_drivers(model, times, *rest)
+
+    monkeypatch.setattr(plan, "plan_drivers", counting)
     (tmp_path / "b.csv").write_text(
         "id,type,kind,strike,maturity\n" + "".join(f"{i},european,put,1,{i % 40 + 1}M\n" for i in range(80))
     )

@@ -80,7 +80,7 @@ def test_the_table_of_european_values(model):
     for row in range(3 if model is EQUITY else 1):  # curves would have to be moved for later dates
         put = th.European(strike=100, maturity=1 - dates[row], kind="put")
         starts = [changed(model, spot=model.spot * np.exp(x), v0=v) for x, v in zip(levels, variances, strict=True)]
-        exact = [th.analytic_price(start, put) / put._discount(model, put.maturity) for start in starts]
+        exact = [th.analytic_price(start, put) / put._discount(model) for start in starts]
         assert found[row] == pytest.approx(exact, abs=100 * put_table.ACCURACY)
 
 

@@ -1,5 +1,6 @@
 """Negative kappa, curves and jumps, wherever a model goes."""
 
+import functools
 import json
 import pickle
 
@@ -34,6 +35,7 @@ from gpu_threehalves._model import after, bumped
 from gpu_threehalves._numerics import oracle as oracle
 
 every_model = pytest.mark.parametrize("model", EXTENDED_MODELS.values(), ids=EXTENDED_MODELS)
+legendre_rule = functools.cache(special.roots_legendre)
 
 
 def with_jumps(intensity, mean, volatility, model=JUMPS):
@@ -81,7 +83,7 @@ def test_heavy_tails_against_the_oracle(engine, model, dt, method):
     for u in (1e-5, 0.6):
         assert abs(exact.cdf(law.ppf(u)) - u) <= 1e-8
     # Far out the oracle's series is too long, so the tail is held to the mean and the variance.
-    scores, weights = np.polynomial.legendre.leggauss(4000)
+    scores, weights = legendre_rule(4000)
     quantiles = changed(law, engine=engine(method=method, tolerance=1e-10)).ppf(special.ndtr(7 * scores))
     weights = 7 * weights * stats.norm.pdf(7 * scores)
     assert (weights @ quantiles, weights @ quantiles**2) == pytest.approx(

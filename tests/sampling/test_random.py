@@ -38,7 +38,7 @@ def philox(counter, key):
 
 
 def scores(backend, times, sampler, batch, seed=1, model=PAPER):
-    plan = drivers.plan(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True)
+    plan = drivers.plan_drivers(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True, jumps=None)
     return to_host(Draws(ScoreSource(backend, plan, np.asarray(times)), batch).array())
 
 

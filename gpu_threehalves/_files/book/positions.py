@@ -20,7 +20,7 @@ class Position(NamedTuple):
 
     def terms(self) -> dict[str, Any]:
         contract = self.contract
-        usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._dates[-1]}
+        usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._last_date}
         return {"id": self.id, "type": type_name(contract), **usual}
 
 

@@ -173,7 +173,7 @@ def _position(row: _Row, reader: CellReader, model: Model | None, doubts: Remark
         terms = {term: text for term, text in row.cells.items() if term in TERMS}
         built = build_contract(terms, reader, model.spot if model else None, lenient)
         if model is not None:
-            check_horizon(model, "maturity", built.contract._dates[-1])
+            check_horizon(model, "maturity", built.contract._last_date)
     except BadTerms as error:
         problems |= error.problems
     except ValueError as error:

@@ -18,7 +18,8 @@ from ..._contracts.forward_start import ForwardStart
 from ..._contracts.lookback import Lookback
 from ..._contracts.timer import Timer
 from ..._contracts.vanilla import Digital, European
-from ..._contracts.volatility import VarianceOption, VarianceSwap, VixFuture, VixOption, VolatilitySwap
+from ..._contracts.variance import VarianceOption, VarianceSwap, VolatilitySwap
+from ..._contracts.vix import VixFuture, VixOption
 from ..dates import readings
 from ..values import name_key
 from . import units

@@ -53,15 +53,15 @@ class Lognormal:
     def claims(self, strike: np.ndarray, side: float | np.ndarray, asset: Array, cash: Array) -> Array:
         """The expectation of asset Y + cash, paid where side Y > side strike."""
         backend, limits = self.backend, {"floor_shift": 0.0, "ceiling_shift": 0.0}
-        for name, limit in (("floor", self.floor), ("ceiling", self.ceiling)):
-            if limit is not None:
-                limits[name], limits[f"{name}_shift"] = limit
+        if self.floor is not None:
+            limits |= {"floor": self.floor.values, "floor_shift": self.floor.shift}
+        if self.ceiling is not None:
+            limits |= {"ceiling": self.ceiling.values, "ceiling_shift": self.ceiling.shift}
+        corridor = backend.record("Corridor", **limits)
         log_strike = np.log(np.maximum(strike / self.spot, 1e-300))
         claims = backend.records("Claim", log_strike=log_strike, side=side, asset=asset * self.spot, cash=cash)
         out = backend.aligned(strike.size, self.log_forward.size)
-        self._launch(
-            "black", corridor=backend.record("Corridor", **limits), n_claims=strike.size, claims=claims, out=out
-        )
+        self._launch("black", corridor=corridor, n_claims=strike.size, claims=claims, out=out)
         return out
 
     def _launch(self, kernel: str, **arguments: Array) -> None:

@@ -1,4 +1,4 @@
-"""Put-call parity and control variates, which the contracts on the stock share."""
+"""Put-call parity and control variates, which the estimators of contracts on the stock share."""
 
 import math
 
@@ -12,9 +12,7 @@ from .observed import Control, Observed
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
 # error of an at-the-money option is least, and the error is flat around it.
 _WAVE = 1.15
-
-
-_LAST_DATE = np.ones(1)
+_LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
 def mean_forward(model: Model, dates: np.ndarray, weights: np.ndarray = _LAST_DATE) -> float:
@@ -34,8 +32,9 @@ def option_by_parity(
     policy, units = paths.policy, float(weights.sum())
     if not policy.parity:
         return Sample(average.option(strike, side, units))
+    may_sample_calls = policy.light and not policy.paired
     is_above = usual > mean_forward(policy.reference, paths.usual_dates, weights)
-    sampled = np.where(is_above & (policy.light and not policy.paired), 1.0, -1.0)
+    sampled = np.where(is_above & may_sample_calls, 1.0, -1.0)
     offset = units * (side - sampled) / 2 * (mean_forward(paths.model, paths.dates, weights) - strike)
     return Sample(average.option(strike, sampled, units), offset)
 
@@ -52,15 +51,15 @@ def stock_controls(paths: Observed, statistic: str, weights: np.ndarray = _LAST_
     return [stock, paths.integral_control()]
 
 
-def put_control(paths: Observed, final: Lognormal, strike: np.ndarray | None) -> Control:
+def put_control(paths: Observed, strike: np.ndarray | None) -> Control:
     """The European put, which is bounded, at the contract's strikes or else at the money."""
     if strike is None:
         strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
-    return Control(final.option(strike, -1.0), paths.known.option(paths.maturity, strike, -1.0))
+    return Control(paths.law("final").option(strike, -1.0), paths.known.option(paths.maturity, strike, -1.0))
 
 
 def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Control]:
-    return [*stock_controls(paths, "final"), put_control(paths, paths.law("final"), strike)]
+    return [*stock_controls(paths, "final"), put_control(paths, strike)]
 
 
 def one_date_controls(paths: Observed) -> list[Control]:
@@ -69,10 +68,7 @@ def one_date_controls(paths: Observed) -> list[Control]:
     # S, its root and one wave in log S together follow a smooth payoff closely.
     frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
     stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
-    means = paths.known.powers(paths.maturity, frequency)
+    mean_root, mean_wave = paths.known.powers(paths.maturity, frequency)
     growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
-    return [
-        growth if paths.policy.light else paths.integral_control(),
-        Control(root, means[0]),
-        Control(wave, means[1]),
-    ]
+    first = growth if paths.policy.light else paths.integral_control()
+    return [first, Control(root, mean_root), Control(wave, mean_wave)]

@@ -1,0 +1,41 @@
+"""Contracts on the VIX. Both have a notional of 1."""
+
+from numpy.typing import ArrayLike
+
+from .._model import Model
+from .base import Kind, Option, contract
+
+
+@contract
+class OnVix(Option):
+    maturity: float
+
+
+@contract
+class VixFuture(OnVix):
+    """Its price is the expected VIX at maturity, in index points and not discounted.
+
+    maturity: in years. With 0 it gives today's index.
+
+    >>> round(th.analytic_price(model, th.VixFuture(maturity=0.25)), 2)
+    27.96
+    """
+
+    def _discount(self, model: Model, elapsed: float = 0.0) -> float:
+        return 1.0
+
+
+@contract
+class VixOption(OnVix):
+    """A call or put on the VIX at maturity.
+
+    maturity: in years.
+    strike: in index points, such as 25; or an array of them.
+    kind: "call" or "put".
+
+    >>> round(th.analytic_price(model, th.VixOption(strike=0, maturity=0.25)), 2)
+    27.96
+    """
+
+    strike: ArrayLike
+    kind: Kind = "call"

@@ -1,0 +1,169 @@
+"""Options on an average of prices."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from .._contracts.asian import Asian
+from .._formulas.known import KnownMeans
+from .._model import Model, forward
+from .base import Estimator, Sample
+from .kinks import Kink, log_distance, on_each_date, on_the_average
+from .lognormal import Lognormal
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Hides, Reads
+from .reduction import option_by_parity, put_control, stock_controls
+
+
+def estimator(contract: Asian) -> Estimator:
+    if contract.strike is None:
+        return _AverageStrike(contract)
+    return _Geometric(contract) if contract.average == "geometric" else _Arithmetic(contract)
+
+
+class _OnAverage(Estimator[Asian]):
+    """An average has a part that is fixed, by the past and perhaps by today, and a later part that is sampled."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of each date in the average. What is left over is the past's."""
+        return np.full(len(self.dates), self.contract._weight)
+
+    @property
+    def later_weights(self) -> np.ndarray:
+        return self.weights[1:] if self.counts_today else self.weights
+
+    @property
+    def later_share(self) -> float:
+        return float(self.later_weights.sum())
+
+    def fixed_part(self, model: Model) -> float:
+        """What the prices that are known add to the average, or to its logarithm relative to the spot."""
+        past = self.contract._past
+        of_each_past = (1 - float(self.weights.sum())) / max(len(past), 1)
+        if self.contract.average == "geometric":
+            return of_each_past * sum(math.log(price / model.spot) for price in past)
+        of_today = float(self.weights[0]) if self.counts_today else 0.0
+        return of_today * model.spot + of_each_past * sum(past)
+
+    def geometric_mean(self, paths: Observed) -> Lognormal:
+        later = paths.law("geometric_mean", "geometric_hidden")
+        if not (self.contract._past or self.counts_today):
+            return later
+        return later.raised(self.later_share, math.exp(self.fixed_part(paths.model)))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        strikes = None if self.contract.strike is None else self.strikes
+        return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes)]
+
+    def kink_at(self, levels: np.ndarray, model: Model, known: KnownMeans) -> Kink:
+        """Where the average over its dates passes these levels."""
+        dates = np.array(self.dates)
+        return on_the_average(known, dates, levels, centre=float(forward(model, dates).mean()))
+
+
+class _Arithmetic(_OnAverage):
+    """The noise of the first step scales the later part, which makes that lognormal on each path."""
+
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.control)
+
+    def sample(self, paths: Observed) -> Sample:
+        """The fixed part lowers the strike of an option on the later part."""
+        strikes, share = self.strikes - self.fixed_part(paths.model), self.later_share
+        if not share:
+            return Sample(paths.zeros(strikes.size), np.maximum(-self.side * strikes, 0))
+        usual = self.strikes - self.fixed_part(paths.policy.reference)
+        return option_by_parity(paths, paths.law("mean"), self.later_weights, strikes / share, usual / share, self.side)
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        share = float(self.weights.sum())
+        of_past = (1 - share) * np.mean(self.contract._past or 0.0)
+        return [self.kink_at((self.strikes - of_past) / share, model, known)]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call" and not policy.parity
+
+    def coarsened(self, dates: tuple[float, ...]) -> Estimator:
+        """Each price that is left out is taken to lie on the line between its neighbours, which share its weight."""
+        kept = np.array([0.0, *dates])
+        after = np.maximum(np.searchsorted(kept, self.dates), 1)
+        before = after - 1
+        nearness = (np.array(self.dates) - kept[before]) / np.diff(kept)[before]  # to the neighbour after
+        from_earlier = np.bincount(after, nearness * self.weights, kept.size)
+        from_later = np.bincount(before, (1 - nearness) * self.weights, kept.size)
+        return _Interpolated(self.contract, tuple(kept.tolist()), from_earlier + from_later)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Interpolated(_Arithmetic):
+    """The look-alike on today and a few later dates."""
+
+    kept_dates: tuple[float, ...]
+    kept_weights: np.ndarray
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        return self.kept_dates
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.kept_weights
+
+    def reads(self, policy: Policy) -> Reads:
+        return super().reads(policy)._replace(weights=tuple(self.later_weights.tolist()))
+
+
+class _Geometric(_OnAverage):
+    """Given the variance path the average is lognormal (Kemna and Vorst, 1990), so all other noise is hidden."""
+
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("geometric_mean", hides=Hides.EVERYTHING).adding("mean", "final", only_if=policy.control)
+
+    def sample(self, paths: Observed) -> Sample:
+        return Sample(self.geometric_mean(paths).option(self.strikes, self.side))
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        log_levels = (log_distance(self.strikes, model.spot) - self.fixed_part(model)) / float(self.weights.sum())
+        return [self.kink_at(model.spot * np.exp(log_levels), model, known)]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call"
+
+
+class _AverageStrike(_OnAverage):
+    def reads(self, policy: Policy) -> Reads:
+        if self.contract.average == "geometric":
+            return Reads.of("geometric_mean", "mean", "final")
+        return Reads.of("mean", "final", hides=Hides.FIRST_STEP)
+
+    def sample(self, paths: Observed) -> Sample:
+        return self._geometric(paths) if self.contract.average == "geometric" else self._arithmetic(paths)
+
+    def _geometric(self, paths: Observed) -> Sample:
+        xp, mean = paths.backend.xp, self.geometric_mean(paths)
+        return Sample(xp.maximum(self.side * (paths.final_price - mean.spot * xp.exp(mean.log_forward)), 0.0))
+
+    def _arithmetic(self, paths: Observed) -> Sample:
+        """The last price less the later part scales with the hidden noise, and is struck at the fixed part."""
+        xp, spot, fixed = paths.backend.xp, paths.model.spot, self.fixed_part(paths.model)
+        gap = paths.growth("final") - self.later_share * paths.growth("mean")
+        law = Lognormal(paths.backend, spot, xp.log(xp.maximum(gap, 1e-300)), paths.law("final").variance)
+        call = law.option(np.array([fixed]), 1.0)
+        return Sample(call if self.contract.kind == "call" else call - (spot * gap - fixed))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        if not paths.policy.light:
+            return super().controls(paths)
+        final_price = stock_controls(paths, "final")[0]
+        return [*stock_controls(paths, "mean", self.later_weights), final_price]
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        """Without a past, the price is linear in the spot."""
+        past = self.contract._past
+        return [on_each_date(model, known, self.dates[-1:], [np.mean(past)])] if past else []
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return True

@@ -1,0 +1,140 @@
+"""Barrier options, by conditioning on the path's shape or by stopping at the hit."""
+
+import enum
+import math
+
+import numpy as np
+
+from .._backends import Array
+from .._contracts.barrier import Knocked
+from .._formulas import put_table
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .base import Estimator, Sample
+from .kinks import Kink, on_each_date
+from .lognormal import Limit
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Hides, Reads
+from .reduction import european_by_parity, final_price_controls
+from .stopping import Stop, european_values_pay, first_crossing
+
+
+class _Way(enum.Enum):
+    CONDITIONING = enum.auto()  # the first step's noise is integrated out
+    EUROPEAN_AT_HIT = enum.auto()  # a knock-in is worth the European at the hit, which a table gives
+    PARITY_AT_HIT = enum.auto()  # or a put and the forward at the hit, which keeps a call bounded
+
+
+class BarrierEstimator(Estimator[Knocked]):
+    @property
+    def _has_lower(self) -> bool:
+        return self.contract._corridor.lower > 0
+
+    @property
+    def _has_upper(self) -> bool:
+        return self.contract._corridor.upper < math.inf
+
+    @property
+    def _is_unbounded(self) -> bool:
+        return self.contract.kind == "call" and (self.contract._knocks_in or not self._has_upper)
+
+    def _needs_cure(self, policy: Policy) -> bool:
+        """Whether the payoff has infinite variance, and parity could take that away."""
+        return policy.heavy and policy.parity and self._is_unbounded
+
+    def _way(self, policy: Policy) -> _Way:
+        if self.contract._is_hit_already(policy.reference):
+            return _Way.CONDITIONING
+        # Where a barrier lies on the side that pays, the hit itself is the noise, and conditioning does better.
+        is_on_paying_side = self._has_upper if self.contract.kind == "call" else self._has_lower
+        if european_values_pay(policy, self.dates) and not is_on_paying_side:
+            return _Way.EUROPEAN_AT_HIT
+        return _Way.PARITY_AT_HIT if self._needs_cure(policy) and not self._has_upper else _Way.CONDITIONING
+
+    def reads(self, policy: Policy) -> Reads:
+        way = self._way(policy)
+        if way is not _Way.CONDITIONING:
+            return Reads.of("final", "log_prices").adding("variance", only_if=way is _Way.EUROPEAN_AT_HIT)
+        reads = Reads.of("final", hides=Hides.FIRST_STEP)
+        return reads.adding("above_minimum", only_if=self._has_lower).adding("below_maximum", only_if=self._has_upper)
+
+    def sample(self, paths: Observed) -> Sample:
+        contract = self.contract
+        if contract._is_hit_already(paths.model):
+            if contract._knocks_in:
+                return european_by_parity(paths, self.strikes, self.side)
+            return Sample(paths.zeros(self.strikes.size), contract._rebate)
+        if self._way(paths.policy) is _Way.CONDITIONING:
+            return self._by_conditioning(paths)
+        return self._by_stopping(paths)
+
+    def _by_conditioning(self, paths: Observed) -> Sample:
+        """Given the path's shape, a barrier is hit just when the final price is beyond a limit."""
+        contract, strikes, side = self.contract, self.strikes, self.side
+        lower, upper = contract._corridor.log_limits(paths.model.spot)
+        floor = Limit(paths["above_minimum"], lower) if self._has_lower else None
+        ceiling = Limit(paths["below_maximum"], upper) if self._has_upper else None
+        final, offset = paths.law("final"), np.zeros(1)
+        alive = final.between(floor, ceiling)
+        if not contract._knocks_in:
+            values = alive.option(strikes, side)
+        elif self._needs_cure(paths.policy):  # the knock-out is the bounded one
+            values, offset = -alive.option(strikes, side), paths.known.option(paths.maturity, strikes, side)
+        elif floor and ceiling:
+            values = final.option(strikes, side) - alive.option(strikes, side)
+        else:
+            values = final.between(floor=ceiling, ceiling=floor).option(strikes, side)
+        if contract._rebate:
+            survives = alive.claims(np.zeros(1), 1.0, asset=0.0, cash=1.0)
+            values = values + contract._rebate * (survives if contract._knocks_in else 1 - survives)
+        return Sample(values, offset)
+
+    def _by_stopping(self, paths: Observed) -> Sample:
+        """The knock-in and the knock-out sum to the European and the rebate."""
+        rebate = self.contract._rebate
+        knocked_in = self._hit(paths).crossed * (self._european_at_hit(paths) - rebate)
+        if self.contract._knocks_in:
+            return Sample(knocked_in, rebate)
+        return Sample(-knocked_in, paths.known.option(paths.maturity, self.strikes, self.side))
+
+    def _hit(self, paths: Observed) -> Stop:
+        lower, upper = self.contract._corridor.log_limits(paths.model.spot)
+        crossing = paths.shared(("hit", lower, upper), lambda: first_crossing(paths, paths["log_prices"], lower, upper))
+        return Stop(paths, crossing)
+
+    def _european_at_hit(self, paths: Observed) -> Array:
+        """On each path, something that has the European's mean, given the path up to the hit."""
+
+        def work_out() -> Array:
+            hit = self._hit(paths)
+            if self._way(paths.policy) is _Way.EUROPEAN_AT_HIT:
+                return paths.stacked([hit.european(strike, self.side) for strike in self.strikes.tolist()])
+            return paths.law("final").option(self.strikes, -1.0) + hit.forward() - paths.column(self.strikes)
+
+        return paths.shared((self.contract, paths.model.spot), work_out)
+
+    def controls(self, paths: Observed) -> list[Control]:
+        if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
+            return final_price_controls(paths, self.strikes)
+        hit, put = self._hit(paths), self._european_at_hit(paths)
+        if self.contract.kind == "call":  # by parity, since the put is the bounded side
+            put = put - hit.forward() + paths.column(self.strikes)
+        return [Control(put, paths.known.option(paths.maturity, self.strikes, -1.0)), *hit.stock_controls()]
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        contract, watched = self.contract, self.dates
+        if contract._is_hit_already(model):  # a move of the spot can still undo a hit that is today's
+            watched = () if contract._was_hit else self.dates[:1]
+        found = [on_each_date(model, known, self.dates[-1:], self.strikes)]
+        if self._has_lower:
+            found.append(on_each_date(model, known, watched, [contract._corridor.lower], jumps=True, below=True))
+        if self._has_upper:
+            found.append(on_each_date(model, known, watched, [contract._corridor.upper], jumps=True))
+        return found
+
+    def bias(self, policy: Policy) -> np.ndarray | float:
+        return put_table.ACCURACY * self.strikes if self._way(policy) is _Way.EUROPEAN_AT_HIT else 0.0
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self._is_unbounded and not policy.parity

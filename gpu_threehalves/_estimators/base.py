@@ -1,0 +1,109 @@
+"""What a run may ask of the estimator of one contract."""
+
+import abc
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._backends import Array
+from .._contracts.base import Contract
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .kinks import Kink
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Reads
+
+TrainingPaths: TypeAlias = Callable[[tuple[float, ...]], Observed]  # paths of an estimator's own, on these dates
+_Contract = TypeVar("_Contract", bound=Contract)
+
+
+class Sample(NamedTuple):
+    """values + offset has the mean of the payoff, in money of the last date.
+
+    Where the payoff has a kink, `values` should vanish on its usual side, so that rare events can be counted.
+    """
+
+    values: Array  # (column, path), or (path,) for one column
+    offset: float | np.ndarray = 0.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Estimator(abc.ABC, Generic[_Contract]):
+    """Only `reads` and `sample` must be given. All else makes the estimate closer, or its error more honest."""
+
+    contract: _Contract
+
+    is_lower_bound: ClassVar[bool] = False
+    rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
+
+    @property
+    def name(self) -> str:
+        return type(self.contract).__name__
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        """On which it looks at the paths. The last is the contract's."""
+        return self.contract._dates
+
+    @property
+    def counts_today(self) -> bool:
+        return self.dates[0] == 0
+
+    @property
+    def strikes(self) -> np.ndarray:
+        return self.contract._strikes
+
+    @property
+    def side(self) -> float:
+        return self.contract._side
+
+    @property
+    def columns(self) -> int:
+        """The rows of its sample: one for each strike, and perhaps more that `concluded` takes out again."""
+        return self.strikes.size
+
+    @abc.abstractmethod
+    def reads(self, policy: Policy) -> Reads:
+        """Beyond these it may read "final_integral" where controls are on, and the variances of `Observed.law`."""
+
+    @abc.abstractmethod
+    def sample(self, paths: Observed) -> Sample: ...
+
+    def controls(self, paths: Observed) -> list[Control]:
+        """Up to three quantities with known means that move with the payoff."""
+        return [paths.integral_control()]
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink] | None:
+        """Where the payoff bends or jumps, which decides the bumps of its Greeks; None if that is not known."""
+        return None
+
+    def typical_size(self, model: Model, known: KnownMeans) -> float:
+        """About what a path pays if it pays at all, which sets the least error that is reported."""
+        return model.spot * self.typical_return(known)
+
+    def typical_return(self, known: KnownMeans) -> float:
+        return min(1.0, math.sqrt(known.quadratic_variation(self.dates[-1])))
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        """Whether the sampled values inherit the stock's upper tail."""
+        return False
+
+    def bias(self, policy: Policy) -> np.ndarray | float:
+        """A bound on the error that it has on purpose."""
+        return 0.0
+
+    def trained(self, training: TrainingPaths) -> Self:
+        """Ready to sample, with whatever it must first learn from paths of its own."""
+        return self
+
+    def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":
+        """One on these few of its dates that gives nearly the same on each path, if there is one."""
+        return None
+
+    def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and error at each strike, from those of each column."""
+        return mean, stderr

@@ -1,0 +1,63 @@
+"""The user's own payoff, which sees whole paths."""
+
+from .._backends import CPU, Array, Backend, to_host
+from .._contracts.custom import Payoff
+from .._model.paths import Paths
+from .base import Estimator, Sample
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Reads
+from .reduction import final_price_controls
+
+
+class PayoffEstimator(Estimator[Payoff]):
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("log_prices", "variance", "integrated_variance", "final")
+
+    def sample(self, paths: Observed) -> Sample:
+        """Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run."""
+        backend = paths.backend
+        note = (
+            f"{self.contract._description} does not work on the GPU's arrays, so every path is copied to the host for "
+            f"it, which is slow. To avoid that, use only functions that CuPy has, and pass your own arrays and "
+            f"paths.times through cupy.asarray"
+        )
+        if backend.name == "cpu" or note in paths.notes:
+            return Sample(backend.upload(self._paid(paths, CPU)))
+        try:
+            return Sample(self._paid(paths, backend))
+        except MemoryError:
+            raise
+        except Exception:  # if it fails on the host too, both errors are shown
+            paid = self._paid(paths, CPU)
+        paths.notes.add(note)
+        return Sample(backend.upload(paid))
+
+    def _paid(self, paths: Observed, where: Backend) -> Array:
+        """On each path, in money of the last date."""
+        amounts = self.contract._amounts(where.xp, _users_paths(paths, where))
+        return amounts if amounts.ndim == 1 else (amounts * where.upload(paths.interest_to_maturity)).sum(axis=1)
+
+    def controls(self, paths: Observed) -> list[Control]:
+        return final_price_controls(paths, None)
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return not self.contract.bounded
+
+
+def _users_paths(paths: Observed, where: Backend) -> Paths:
+    """In arrays that the function may write to, since other contracts read the originals."""
+    stays = where is paths.backend
+
+    def own_copy(array: Array) -> Array:
+        return array.copy() if stays else to_host(array)
+
+    spot = paths.model.spot * paths.backend.xp.exp(paths["log_prices"])
+    return Paths(
+        times=paths.dates.copy(),
+        spot=(spot if stays else to_host(spot)).T,
+        variance=own_copy(paths["variance"]).T,
+        integrated_variance=own_copy(paths["integrated_variance"]).T,
+        model=paths.model,
+        backend=where.name,
+    )

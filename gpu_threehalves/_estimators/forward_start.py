@@ -1,0 +1,46 @@
+"""An option whose strike is set later."""
+
+import numpy as np
+
+from .._contracts.forward_start import ForwardStart
+from .._formulas.known import KnownMeans
+from .._model import Model, forward
+from .base import Estimator, Sample
+from .kinks import Kink, log_distance
+from .lognormal import Lognormal
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Hides, Reads
+from .reduction import stock_controls
+
+
+class ForwardStartEstimator(Estimator[ForwardStart]):
+    """Given the variance path, the later return is lognormal, and independent of the price at the start."""
+
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("final", "hidden", "first", "first_hidden", hides=Hides.EVERYTHING)
+
+    def sample(self, paths: Observed) -> Sample:
+        spot = paths.model.spot
+        if not self.contract.start:
+            return Sample(paths.law("final").option(self.strikes * spot, self.side))
+        variance = paths.backend.xp.maximum(paths["hidden"] - paths["first_hidden"], 0.0)
+        later_return = Lognormal(paths.backend, 1.0, paths["final"] - paths["first"], variance)
+        return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        if not (self.contract.start and paths.policy.light):
+            return stock_controls(paths, "final")
+        at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)
+        return [at_start, *stock_controls(paths, "final")]
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        """The price is linear in the spot, but the rates move the return across the strike."""
+        start, maturity = self.contract.start, self.contract.maturity
+        if not maturity:
+            return []
+        width = np.sqrt(known.integrated_variance(maturity) - known.integrated_variance(start))
+        return [Kink(log_distance(self.strikes, forward(model, maturity) / forward(model, start)), width)]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call" or self.contract.start > 0

@@ -1,0 +1,60 @@
+"""Options on the highest or lowest price."""
+
+import numpy as np
+
+from .._contracts.lookback import Lookback
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .base import Estimator, Sample
+from .kinks import Kink, on_each_date
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Hides, Reads
+from .reduction import final_price_controls
+
+
+class LookbackEstimator(Estimator[Lookback]):
+    """A record that stands already is paid for certain, and what beats it is an option struck there."""
+
+    @property
+    def _extreme(self) -> str:
+        return "maximum" if self.contract._is_on_maximum else "minimum"
+
+    @property
+    def _outward(self) -> float:
+        """The side of an option that pays as the extreme goes further."""
+        return 1.0 if self.contract._is_on_maximum else -1.0
+
+    def _furthest(self, prices: list[float]) -> float:
+        return max(prices) if self.contract._is_on_maximum else min(prices)
+
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("final", self._extreme, hides=Hides.FIRST_STEP)
+
+    def sample(self, paths: Observed) -> Sample:
+        outward, later, spot = self._outward, paths.law(self._extreme), paths.model.spot
+        fixed = [*self.contract._past, spot] if self.counts_today else list(self.contract._past)
+        if self.contract.strike is not None:
+            to_beat = np.array([self._furthest([*fixed, strike]) for strike in self.strikes.tolist()])
+            return Sample(later.option(to_beat, outward), outward * (to_beat - self.strikes))
+        if not fixed:
+            gap = paths.shared(("gap", self._extreme), lambda: paths.growth(self._extreme) - paths.growth("final"))
+            return Sample(outward * spot * gap)
+        record = self._furthest(fixed)
+        return Sample(later.option(np.array([record]), outward) + outward * (record - paths.final_price))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        return final_price_controls(paths, None if self.contract.strike is None else self.strikes)
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        past = list(self.contract._past)
+        if self.contract.strike is not None:
+            levels = [self._furthest([*past, strike]) for strike in self.strikes.tolist()]
+        elif past:
+            levels = [self._furthest(past)]
+        else:  # the price is linear in the spot
+            return []
+        return [on_each_date(model, known, self.dates, levels)]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call" or self.contract.strike is None

@@ -1,0 +1,117 @@
+"""A batch of paths, as one estimator sees it on its own dates."""
+
+import dataclasses
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._backends import Array, Backend
+from .._backends.layout import BY_DATE
+from .._formulas.known import KnownMeans
+from .._model import Model, carry, discount
+from .lognormal import Lognormal
+from .policy import Policy
+
+_Shared = TypeVar("_Shared")
+
+
+class Control(NamedTuple):
+    values: Array  # (path,) or (strike, path)
+    mean: float | np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Observed:
+    """`paths[name]` is an output of kernels/observer.cuh: an array of (path,), or of (date, path).
+
+    Logarithms are relative to the spot. Statistics leave out a first date of 0, on which the price is known.
+    """
+
+    backend: Backend
+    model: Model
+    policy: Policy
+    known: KnownMeans
+    dates: np.ndarray
+    usual_dates: np.ndarray  # before any time has elapsed; every choice must rest on these and the reference model
+    size: int  # paths
+    fields: dict[Any, Any]  # shared by all estimators and spots that look at the paths in this way
+    notes: set[str] = dataclasses.field(default_factory=set)  # for the user, who hears each once a run
+
+    def __getitem__(self, name: str) -> Array:
+        return self.fields[name]
+
+    def shared(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
+        """Something that is worked out once for all contracts and spots; if it depends on those, they go in the key."""
+        if key not in self.fields:
+            self.fields[key] = compute()
+        return self.fields[key]
+
+    def every(self, stride: int) -> "Observed":
+        """On every so many dates from the first. Only outputs by date are kept."""
+        if stride == 1:
+            return self
+
+        def thinned() -> dict[str, Array]:
+            return {name: self.backend.upload(self[name][::stride]) for name in BY_DATE & self.fields.keys()}
+
+        dates, usual_dates = self.dates[::stride], self.usual_dates[::stride]
+        fields = self.shared(("every", stride), thinned)
+        return dataclasses.replace(self, dates=dates, usual_dates=usual_dates, fields=fields)
+
+    # What is the same for every path, on the host.
+
+    @property
+    def maturity(self) -> float:
+        return float(self.dates[-1])
+
+    @property
+    def interest_to_maturity(self) -> np.ndarray:
+        """What 1 paid on each date has grown to on the last. Payoffs are in money of the last date."""
+        return discount(self.model, self.dates) / discount(self.model, self.maturity)
+
+    @property
+    def carry_to_maturity(self) -> np.ndarray:
+        """The forward for the last date, over the price on each date."""
+        return np.exp(carry(self.model, self.maturity) - carry(self.model, self.dates))
+
+    # Prices.
+
+    def law(self, name: str, variance: str = "hidden") -> Lognormal:
+        """A statistic of the prices, given what the path has revealed."""
+        return Lognormal(self.backend, self.model.spot, self[name], self.fields.get(variance))
+
+    def growth(self, name: str) -> Array:
+        """That statistic's expectation, over the spot."""
+        return self.shared(("growth", name), lambda: self.backend.xp.exp(self[name]))
+
+    @property
+    def final_price(self) -> Array:
+        """Or its expectation, where noise is hidden."""
+        return self.model.spot * self.growth("final")
+
+    # Controls that any estimator may use.
+
+    def integral_control(self) -> Control:
+        return Control(self["final_integral"], self.known.integrated_variance(self.maturity))
+
+    def inverse_variance_control(self) -> Control:
+        """1 / V has light tails, which V has not."""
+        inverse = self.shared("1 / V", lambda: 1 / self["final_variance"])
+        return Control(inverse, self.known.inverse_variance(self.maturity))
+
+    # Arrays with a row for each strike or date.
+
+    def column(self, values: np.ndarray) -> Array:
+        """A host array on the backend, with a last axis that broadcasts against the paths."""
+        return self.backend.upload(values[..., None])
+
+    def zeros(self, rows: int) -> Array:
+        return self.backend.xp.zeros((rows, self.size))
+
+    def stacked(self, rows: list[Array]) -> Array:
+        """One row is left as it is, which spares a copy."""
+        return rows[0] if len(rows) == 1 else self.backend.xp.concatenate(rows).reshape(len(rows), -1)
+
+    def option_on(self, underlying: Array, strikes: np.ndarray, side: float) -> Array:
+        return self.backend.xp.maximum(side * (underlying - self.column(strikes)), 0.0)

@@ -1,0 +1,49 @@
+"""An option that expires when enough variance has been realised."""
+
+import math
+
+import numpy as np
+
+from .._contracts.timer import Timer
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .base import Estimator, Sample
+from .kinks import Kink, on_each_date
+from .lognormal import Lognormal
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Reads
+from .stopping import Crossing, Stop, first_crossing
+
+
+class TimerEstimator(Estimator[Timer]):
+    """The stock's own noise decides the expiry, so none of it can be hidden."""
+
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("log_prices")
+
+    def _expiry(self, paths: Observed) -> Stop:
+        budget = self.contract.budget
+
+        def work_out() -> Crossing:
+            returns = paths["log_prices"].copy()
+            returns[1:] = returns[1:] - paths["log_prices"][:-1]
+            return first_crossing(paths, paths.backend.xp.cumsum(returns * returns, axis=0), upper=budget)
+
+        return Stop(paths, paths.shared(("budget", budget), work_out))
+
+    def sample(self, paths: Observed) -> Sample:
+        expiry = self._expiry(paths)
+        price = Lognormal(paths.backend, paths.model.spot, expiry.take(paths["log_prices"]))
+        return Sample(expiry.interest() * price.option(self.strikes, self.side))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        return self._expiry(paths).stock_controls()
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        """The payoff jumps as the expiry moves from one date to the next."""
+        at_strike = on_each_date(model, known, self.dates[-1:], self.strikes, jumps=True)
+        return [at_strike._replace(width=np.minimum(at_strike.width, math.sqrt(self.contract.budget)))]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call"

@@ -1,0 +1,55 @@
+"""Contracts on the final price. Given the variance path, each is Black's formula (Willard, 1997)."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from .._contracts.vanilla import Digital, European, OnFinalPrice
+from .._formulas.known import KnownMeans
+from .._model import Model, forward
+from .base import Estimator, Sample
+from .kinks import Kink, on_each_date
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Hides, Reads
+from .reduction import european_by_parity, one_date_controls
+
+_Contract = TypeVar("_Contract", bound=OnFinalPrice)
+
+
+class _FinalPriceEstimator(Estimator[_Contract]):
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("final", hides=Hides.EVERYTHING)
+
+    def controls(self, paths: Observed) -> list[Control]:
+        return one_date_controls(paths)
+
+
+class EuropeanEstimator(_FinalPriceEstimator[European]):
+    def sample(self, paths: Observed) -> Sample:
+        return european_by_parity(paths, self.strikes, self.side)
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return [on_each_date(model, known, self.dates, self.strikes)]
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.kind == "call" and not policy.parity
+
+
+class DigitalEstimator(_FinalPriceEstimator[Digital]):
+    rare_side_is_all_or_nothing = True
+
+    def sample(self, paths: Observed) -> Sample:
+        """The side beyond the forward is sampled. The other is 1 less that."""
+        maturity = self.contract.maturity
+        rarer = np.where(self.strikes > forward(paths.policy.reference, maturity), 1.0, -1.0)
+        if not maturity:  # exactly at the strike, neither side pays
+            rarer[:] = self.side
+        values = paths.law("final").claims(self.strikes, rarer, asset=0.0, cash=rarer * self.side)
+        return Sample(values, np.where(rarer == self.side, 0.0, 1.0))
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return [on_each_date(model, known, self.dates, self.strikes, jumps=True)]
+
+    def typical_size(self, model: Model, known: KnownMeans) -> float:
+        return 1.0

@@ -1,0 +1,54 @@
+"""Contracts on the VIX, which is a function of the final variance alone."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from .._backends import Array
+from .._contracts.vix import OnVix, VixFuture, VixOption
+from .._formulas import vix
+from .._formulas.known import KnownMeans
+from .._model import Model
+from .base import Estimator, Sample
+from .kinks import Kink, log_distance, log_variance_spread
+from .observed import Control, Observed
+from .policy import Policy
+from .reads import Reads
+
+_Contract = TypeVar("_Contract", bound=OnVix)
+_DAMPING = 4  # of log V's moves in the index: the root halves them, and mean reversion over 30 days about halves them
+
+
+def _index(paths: Observed) -> Array:
+    return paths.shared("vix", lambda: vix.index(paths.backend, paths.model, paths.maturity, paths["final_variance"]))
+
+
+class _VixEstimator(Estimator[_Contract]):
+    def reads(self, policy: Policy) -> Reads:
+        return Reads.of("final_variance")
+
+    def controls(self, paths: Observed) -> list[Control]:
+        square = paths.shared("vix^2", lambda: _index(paths) ** 2)
+        return [Control(square, paths.known.vix_squared(paths.maturity)), paths.inverse_variance_control()]
+
+    def typical_size(self, model: Model, known: KnownMeans) -> float:
+        return math.sqrt(known.vix_squared(self.contract.maturity))
+
+
+class VixFutureEstimator(_VixEstimator[VixFuture]):
+    def sample(self, paths: Observed) -> Sample:
+        return Sample(_index(paths))
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return []
+
+
+class VixOptionEstimator(_VixEstimator[VixOption]):
+    def sample(self, paths: Observed) -> Sample:
+        return Sample(paths.option_on(_index(paths), self.strikes, self.side))
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        distance = log_distance(self.strikes, self.typical_size(model, known))
+        width = log_variance_spread(model, known, self.contract.maturity) / _DAMPING
+        return [Kink(distance, np.array(width), in_variance=True)]

@@ -1,0 +1,78 @@
+"""The options of a run."""
+
+import dataclasses
+
+from .._backends.engine import Engine, checked_engine
+from .._common import checks as check
+from .._common.options import SAMPLERS
+from .._execution.progress import Progress, checked_progress
+from .._execution.seeds import Seed, checked_seed
+from .._sampling.drivers import MAX_PATHS
+
+# Groups of pseudo-random paths. Each has its control coefficients fitted on three of the others, and their scatter
+# shows a sum's error. More would shorten the rows that the kernels sum over.
+_FOLDS = 7
+_MOST_REPLICATES = 2**14  # every figure keeps its sums for each, and far fewer give a sure standard error
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Settings:
+    """The options of `price`, checked, with the seed drawn."""
+
+    n_paths: int
+    seed: int
+    sampler: str
+    conditional: bool
+    control: bool
+    replicates: int
+    engine: Engine
+    progress: Progress
+    target_error: float | None
+    max_paths: int
+
+    def __init__(
+        self,
+        *,
+        n_paths: int,
+        seed: Seed,
+        sampler: str,
+        conditional: bool,
+        control: bool,
+        replicates: int,
+        engine: Engine | None,
+        progress: Progress,
+        target_error: float | None = None,
+        max_paths: int = MAX_PATHS,
+    ) -> None:
+        check.store(
+            self,
+            n_paths=check.integer("n_paths", n_paths, 1, MAX_PATHS),
+            seed=checked_seed(seed),
+            sampler=check.choice("sampler", sampler, SAMPLERS),
+            conditional=check.flag("conditional", conditional),
+            control=check.flag("control", control),
+            replicates=check.integer("replicates", replicates, 2, _MOST_REPLICATES),
+            engine=checked_engine(engine),
+            progress=checked_progress(progress),
+            target_error=None if target_error is None else check.number("target_error", target_error, 1e-300),
+        )
+        check.store(self, max_paths=check.integer("max_paths", max_paths, self._rounded(2), MAX_PATHS))
+
+    def _rounded(self, n_paths: int) -> int:
+        """A Sobol net is balanced only at a power of two points."""
+        if self.sampler == "pseudo":
+            return n_paths
+        points = -(-n_paths // self.replicates)
+        return self.replicates * 2 ** (points - 1).bit_length()
+
+    @property
+    def rows(self) -> int:
+        """The independent groups of paths."""
+        return self.replicates if self.sampler == "sobol" else _FOLDS
+
+    @property
+    def first_size(self) -> int:
+        size = self._rounded(self.n_paths)
+        while self.target_error is not None and size > self.max_paths:
+            size //= 2
+        return size

@@ -1,0 +1,103 @@
+"""How smoothly one contract's price, and each path's value, move with the model. Bumps are sized from this.
+
+Every step is a smooth function of its random numbers, so a bumped path stays beside the original. Where a path's value
+is continuous, a tiny bump gives its derivative. Where it jumps, a bump must be wide enough for many paths to cross
+the jump. Either way it must be narrow beside the scale on which the price itself bends.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.checks import MIN_STEP
+from .._common.options import DEFAULT_PATHS
+from .._estimators import Estimator
+from .._estimators.kinks import Kink
+from .._estimators.policy import Policy
+from .._model import leverage
+from .differences import WIDE, coarse
+from .sights import view_of
+
+OUT_OF_SIGHT = 8.0  # standard deviations, beyond which a kink bends the price by less than rounding
+# Across a jump, gamma's noise falls as 1 / sqrt(paths bump^3) and its bias as bump^4. They keep in step if the bump
+# falls as about this power of the paths. For a first derivative, it is twice that.
+_SHRINKING = 0.1
+_ALL_BLURRED = 0.1  # of the deviation: a blur this wide is sampled well by the usual number of paths
+_LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step's noise blurs a jump
+# Step 3 divides by epsilon, and the formulas by the deviation. Below these they lose digits that a tiny bump needs.
+_PRECISE_SWING, _PRECISE_DEVIATION = 0.05, 0.01
+
+
+class Kinks(NamedTuple):
+    """All kinks of one quantity, flat."""
+
+    distance: np.ndarray
+    width: np.ndarray
+    jumps: np.ndarray
+    counts_below: np.ndarray
+
+    @classmethod
+    def among(cls, kinks: list[Kink], in_variance: bool) -> "Kinks":
+        own = [kink for kink in kinks if kink.in_variance == in_variance]
+        rows = [np.broadcast_arrays(kink.distance, kink.width, kink.jumps, kink.counts_below) for kink in own]
+        return cls(*(np.concatenate([[], *(row[field] for row in rows)], axis=None) for field in range(4)))
+
+    def select(self, which: np.ndarray) -> "Kinks":
+        return Kinks(*(column[which] for column in self))
+
+    def scale(self, least: float = 0.0) -> float:
+        """On which the price bends, if that is not taken to be below `least`."""
+        nearest = np.maximum(self.width, np.abs(self.distance) / OUT_OF_SIGHT).min(initial=1.0)
+        return min(1.0, max(float(nearest), least))
+
+
+class Smoothness(NamedTuple):
+    first_date: float  # after today
+    last_date: float
+    kinks_are_known: bool
+    spot_kinks: Kinks
+    spot_scale: float  # in log S, on which the price bends
+    variance_scale: float  # the same in log V
+    blur: float  # in log S, by which the hidden noise smooths each path's own kinks and jumps
+    all_blurred: bool  # no path's value has a sharp kink left
+    has_jumps: bool  # that chance can carry a path across
+    is_rough: bool  # and those are too sharp for any but a wide bump
+    is_precise: bool  # a path's value has the digits for a tiny bump
+    size: float  # of bumps across kinks, as a share of the usual
+    wide: float  # the bump for a first derivative across jumps
+
+
+def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int) -> Smoothness:
+    model, known, view = policy.reference, policy.known, view_of(estimator, policy)
+    later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
+    deviation = min(1.0, math.sqrt(known.integrated_variance(later[-1])))
+
+    kinks = estimator.kinks(model, known)
+    assumed = [Kink(np.zeros(1), np.array(deviation), jumps=True)]  # for all that is known, it jumps at the money
+    in_spot, in_variance = (Kinks.among(assumed if kinks is None else kinks, which) for which in (False, True))
+    has_jumps = bool(in_spot.jumps[in_spot.width > 0].any())
+
+    hidden_years, correlated = later[view.hidden - 1] if view.hidden else 0.0, leverage(model) ** 2
+    blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
+    all_blurred = not view.needs_noise and blur >= _ALL_BLURRED * deviation
+    size = min(1.0, DEFAULT_PATHS / n_paths) ** _SHRINKING
+    if has_jumps and view.hidden and view.needs_noise:
+        size *= _LEAST_SHARE + (1 - _LEAST_SHARE) * correlated
+    wide = coarse(WIDE * size**2)
+    return Smoothness(
+        first_date=later[0],
+        last_date=later[-1],
+        kinks_are_known=kinks is not None,
+        spot_kinks=in_spot,
+        # The model's jumps carry paths to kinks that the diffusion alone would not reach.
+        spot_scale=deviation if model.jumps else in_spot.scale(least=deviation),
+        variance_scale=in_variance.scale(),
+        blur=blur,
+        all_blurred=all_blurred,
+        has_jumps=has_jumps,
+        is_rough=has_jumps and not all_blurred and blur < wide * deviation,
+        is_precise=model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION,
+        size=size,
+        wide=wide,
+    )

@@ -1,0 +1,103 @@
+"""The finite differences for delta and gamma. Bumps are in log S, and must mind each kink."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model import Model, bumped
+from .differences import FIVE_POINT, THREE_POINT, TO_ONE_SIDE, Rules, coarse
+from .smoothness import OUT_OF_SIGHT, Kinks, Smoothness
+from .stencil import Scenario, Stencil
+
+
+class _Across(NamedTuple):
+    """A five-point bump, whose bias is about a thirtieth of its fourth power, as a share of a standard deviation."""
+
+    final: float  # of that on the last date
+    early: float  # of that on any earlier date, where noise is larger and allows more
+
+
+_ACROSS_KINK, _ACROSS_JUMP = _Across(0.05, 0.25), _Across(0.15, 0.6)
+_SMALL = 2e-4  # where no path has a sharp kink; gamma's rounding is 1e-16 over this squared
+_STRAIGHT = 100  # with every kink out of sight the price is all but straight, and so wide a bump has less rounding
+_LEAST = 1e-15  # a smaller bump would not move the spot
+_ON_KINK = 1e-12  # closer than this, a level and the spot are equal but for rounding
+_NARROWER = 3  # for delta, which has less noise to fight than gamma, and for one-sided rules, which have more bias
+_SQUEEZE = 4  # a wall may narrow a bump by up to this before another rule is thought of
+_LOPSIDED = 8  # a one-sided rule has about so much more noise, and needs so much more room to be worth it
+
+
+class _Bump(NamedTuple):
+    size: float
+    rules: Rules
+    direction: int = 1
+
+
+class SpotBumps:
+    def __init__(self, model: Model, smoothness: Smoothness) -> None:
+        self._model, self._smoothness = model, smoothness
+
+    def delta(self) -> Stencil:
+        return self._stencil(order=1, narrow=True)
+
+    def gamma(self) -> Stencil:
+        return self._stencil(order=2, narrow=False)
+
+    def gamma_check(self) -> Stencil:
+        """Gamma at delta's narrower bump less gamma, which is only noise unless a kink lies within them."""
+        return self._stencil(order=2, narrow=True).plus(-1.0, self.gamma())
+
+    @property
+    def side_if_on_kink(self) -> int:
+        """If today's price is exactly on a kink: 1 if it is paid as if above it, and -1 if below. Otherwise 0."""
+        kinks = self._smoothness.spot_kinks
+        on = (kinks.width == 0) & (np.abs(kinks.distance) <= _ON_KINK)
+        if not on.any():
+            return 0
+        return -1 if kinks.counts_below[on].any() else 1
+
+    def _stencil(self, order: int, narrow: bool) -> Stencil:
+        kinks, spot = self._smoothness.spot_kinks, self._model.spot
+        is_wall = np.abs(kinks.distance) >= OUT_OF_SIGHT * kinks.width  # chance has hardly blurred it
+        free = self._free_bump(kinks.select(~is_wall))
+        size, rules, direction = self._between_walls(free, kinks.distance[is_wall])
+        crosses_jumps = self._smoothness.has_jumps and free.rules is FIVE_POINT
+        if narrow and crosses_jumps and rules is FIVE_POINT:
+            size /= _NARROWER
+        # Taking the spot off again leaves a step that float64 holds exactly.
+        step = direction * (spot * (1 + coarse(size)) - spot if size > _LEAST else spot * _LEAST)
+        rule = rules.first if order == 1 else rules.second
+        weights = {Scenario(bumped(self._model, spot=k * step)): w / step**order for k, w in rule.items()}
+        return Stencil(weights, steepness=(spot * self._smoothness.spot_scale) ** -order, misses_jumps=crosses_jumps)
+
+    def _free_bump(self, blurred: Kinks) -> _Bump:
+        """As the kinks that are no walls allow."""
+        own, size = self._smoothness, self._across(blurred)
+        if not (own.all_blurred or own.blur >= FIVE_POINT.reach * size or own.spot_kinks.width.size == 0):
+            return _Bump(size, FIVE_POINT)
+        scale = blurred.scale(least=own.blur) if blurred.width.size else min(1.0, _STRAIGHT * own.spot_scale)
+        return _Bump(_SMALL * scale, THREE_POINT)
+
+    def _across(self, blurred: Kinks) -> float:
+        """The widest five-point bump: for each kink, narrow beside its width, or else stopping short of it."""
+        own = self._smoothness
+        final, early = _ACROSS_JUMP if own.has_jumps else _ACROSS_KINK
+        if np.unique(own.spot_kinks.width[own.spot_kinks.jumps > 0]).size > 1:
+            final *= 2  # jumps on several dates leave more noise, which outweighs more bias
+        distance, narrow = np.abs(blurred.distance), early * blurred.width
+        # The outer points go 80% of the way to a kink, but only half way to a far one, whose bend is the sharper.
+        # The factor 1.4 is where the one limit hands over to the other.
+        usual, far = np.maximum(narrow, distance / 2.5), np.maximum(1.4 * narrow, distance / 4)
+        return float(np.minimum(own.size * usual, far).min(initial=own.size * final * own.spot_scale))
+
+    def _between_walls(self, free: _Bump, walls: np.ndarray) -> _Bump:
+        """Points go at most half way to a wall. `walls` are the distances up to them."""
+        walls = np.where(np.abs(walls) <= _ON_KINK, -self.side_if_on_kink * 1e-300, walls)
+        above = float(np.min(walls[walls > 0], initial=math.inf)) / 2
+        below = float(np.min(-walls[walls < 0], initial=math.inf)) / 2
+        tighter, roomier, reach = min(above, below), max(above, below), free.rules.reach
+        if tighter >= reach * free.size / _SQUEEZE or roomier <= _LOPSIDED * tighter:
+            return free._replace(size=min(free.size, tighter / reach))
+        size = free.size if free.rules is THREE_POINT else free.size / _NARROWER
+        return _Bump(min(size, roomier / TO_ONE_SIDE.reach), TO_ONE_SIDE, direction=1 if above > below else -1)

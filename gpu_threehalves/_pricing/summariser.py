@@ -1,0 +1,106 @@
+"""Reducing a batch's arrays to its `Summary`, on their own backend. kernels/moments.cu does the sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import Array, Backend, to_host
+from .._backends.layout import FEATURES, MAGNITUDE_SUM, MOMENT_SUMS
+from .._sampling.drivers import Batch, Drivers
+from .summary import LEFT, RIGHT, Summary
+
+_POINTS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
+
+
+class Feature(NamedTuple):
+    values: Array  # contiguous, of (strike, path) or (path,)
+    known: float | np.ndarray  # the payoff's offset, or a control's true mean
+
+
+class Term(NamedTuple):
+    """One slot's part in a figure. The first multiplies its values, and the rest their differences from those."""
+
+    slot: int
+    payoff: float
+    controls: float
+
+
+class Summariser:
+    """Takes the estimators one by one, so that each one's arrays can go. Only the sums go to the host."""
+
+    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, columns: int, weight: Array | None) -> None:
+        self._backend, self._batch, self._weight = backend, batch, weight
+        self._with_products = not drivers.is_sobol
+        self._sums = backend.xp.zeros((MOMENT_SUMS, columns, drivers.replicates))
+        self._known = np.zeros((FEATURES, columns))
+        self._rows = slice(batch.first_row, batch.first_row + batch.rows)
+
+    def add(self, start: int, figures: list[list[Term]], slots: dict[int, list[Feature]], is_drawn: bool) -> None:
+        """One estimator's figures, into the columns from `start`, from its payoff and controls in each slot.
+
+        What is not drawn has no weight, which may not even have been worked out yet.
+        """
+        backend, batch, reference = self._backend, self._batch, slots[0]
+        strikes = reference[0].values.size // batch.size
+        count = len(figures) * strikes
+        columns, weight = slice(start, start + count), self._weight if is_drawn else None
+        self._known[:, columns] = _known_values(figures, slots, strikes, is_weighted=weight is not None)
+        addresses, factors = self._combinations(figures, slots)
+        record = backend.record(
+            "Figures",
+            addresses=backend.upload(addresses),
+            factors=backend.upload(factors),
+            terms=addresses.shape[2],
+            strikes=strikes,
+            rows=batch.rows,
+            points=batch.points,
+            shared=sum(1 << i for i, feature in enumerate(reference) if feature.values.size == batch.size),
+            weight=weight,
+        )
+        parts = 1 if backend.name == "cpu" else -(-batch.points // _POINTS_A_GPU_THREAD)
+        partial = backend.xp.empty((MOMENT_SUMS, count, batch.rows, parts))
+        threads, products = count * batch.rows * parts, int(self._with_products)
+        backend.launch("sum_moments", n=threads, parts=parts, figures=record, products=products, out=partial)
+        self._sums[:, columns, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
+
+    def _combinations(
+        self, figures: list[list[Term]], slots: dict[int, list[Feature]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The addresses and factors of kernels/moments.cu, without the terms that would add nothing."""
+        shape = len(figures), FEATURES - 1, max(map(len, figures))
+        addresses, factors = np.zeros(shape, dtype=np.uint64), np.zeros(shape)
+        for feature in range(len(slots[0])):
+            address = {slot: self._backend.address(own[feature].values) for slot, own in slots.items()}
+            for figure, (first, *others) in enumerate(figures):
+                used = [first, *(term for term in others if address[term.slot] != address[first.slot])]
+                if _factor(first, feature) or used[1:]:
+                    addresses[figure, feature, : len(used)] = [address[term.slot] for term in used]
+                    factors[figure, feature, : len(used)] = [_factor(term, feature) for term in used]
+        return addresses, factors
+
+    def finish(self, notes: frozenset[str]) -> Summary:
+        sums, points = to_host(self._sums), self._batch.points
+        first, changes, products = sums[:FEATURES], sums[FEATURES:MAGNITUDE_SUM], sums[MAGNITUDE_SUM + 1 :]
+        paths = np.zeros(sums.shape[2])
+        paths[self._rows] = points
+        shift = changes / points
+        comoment = products - shift[LEFT] * changes[RIGHT]
+        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known, notes)
+
+
+def _factor(term: Term, feature: int) -> float:
+    return term.controls if feature else term.payoff
+
+
+def _known_values(
+    figures: list[list[Term]], slots: dict[int, list[Feature]], strikes: int, is_weighted: bool
+) -> np.ndarray:
+    """As (feature, column): the same combinations of what is known as the kernel makes of what is sampled."""
+    known = np.zeros((FEATURES, len(figures), strikes))
+    known[-1] = is_weighted  # a weight's mean is 1
+    for feature in range(len(slots[0])):
+        for figure, (first, *others) in enumerate(figures):
+            base = slots[first.slot][feature].known
+            changes = sum(_factor(term, feature) * (slots[term.slot][feature].known - base) for term in others)
+            known[feature, figure] = _factor(first, feature) * base + changes
+    return known.reshape(FEATURES, -1)
