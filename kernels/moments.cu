@@ -56,7 +56,7 @@ extern "C" __global__ void sum_moments(i64 n, i64 parts, Figures figures, i64 pr
             for (int j = 0; j <= i; ++j) product[j][i] += products || i == 0 ? d[j] * d[i] : 0.0;
         }
     }
-    int next = 2 * FEATURES + 1;
+    int next = MAGNITUDE_SUM + 1;
 #pragma unroll
     for (int i = 0; i < FEATURES; ++i) {
         out[i * n + thread] = part == 0 ? first[i] : 0.0;
@@ -64,5 +64,5 @@ extern "C" __global__ void sum_moments(i64 n, i64 parts, Figures figures, i64 pr
 #pragma unroll
         for (int j = i; j < FEATURES; ++j) out[next++ * n + thread] = product[i][j];
     }
-    out[2 * FEATURES * n + thread] = magnitude;
+    out[MAGNITUDE_SUM * n + thread] = magnitude;
 }

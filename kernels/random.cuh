@@ -26,6 +26,7 @@ __device__ inline Words philox(u64 seed, u64 index, u32 slot, u32 stream) {
 
 // Owen's nested scrambling as a hash (Laine and Karras, 2011; Burley, 2020). On reversed digits, sums and
 // products carry only towards finer digits. Adding a uniform word makes every point exactly uniform.
+// The multipliers are well-mixed constants, those of SplitMix64, made even so that each round can be undone.
 // The first round needs no key, so all replicates share it.
 __device__ inline u64 begin_scramble(u64 reversed) { return reversed ^ reversed * 0x9E3779B97F4A7C16ull; }
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .sources import Parameter, Signature, packer, record_layout, signatures
+from .sources import Parameter, Signature, packer, record_layout, record_names, signatures
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
 _WHOLE = (int, np.integer)
@@ -45,21 +45,22 @@ class Backend(abc.ABC):
 
     def record(self, name: str, /, **fields: Any) -> Record:
         """A struct for `launch`, checked against its declaration. Pointers that are left out are null."""
-        values, known = [], 0
-        for field in record_layout(name).fields:
-            if field.is_array and field.name not in fields:
-                values.append(0)
-                continue
-            value, known = self._checked(name, field, fields.get(field.name)), known + 1
-            values.append(value if not field.is_array else 0 if value is None else self.address(value))
-        if known != len(fields):
-            raise TypeError(f"{name} has {[field.name for field in record_layout(name).fields]}, not {list(fields)}")
+        layout = record_layout(name).fields
+        if not fields.keys() <= record_names(name):
+            raise TypeError(f"{name} has {[field.name for field in layout]}, not {list(fields)}")
+        values = []
+        for field in layout:
+            value = fields.get(field.name)
+            if field.is_array:
+                values.append(0 if value is None else self.address(self._checked(name, field, value)))
+            else:
+                values.append(self._checked(name, field, value))
         return Record(name, packer(name).pack(*values), self, fields)
 
     def records(self, name: str, /, **columns: Any) -> Array:
         """An array of structs of doubles, from a host array or a number for each field."""
         names = [field.name for field in record_layout(name).fields]
-        if columns.keys() != set(names):
+        if columns.keys() != record_names(name):
             raise TypeError(f"{name} has {names}, not {list(columns)}")
         rows = np.empty((np.broadcast(*columns.values()).size, len(names)))
         for index, field in enumerate(names):
@@ -78,8 +79,7 @@ class Backend(abc.ABC):
         else:
             fits = isinstance(value, _WHOLE) or (isinstance(value, float) and dtype.kind == "f")
         if not fits:
-            kind = f"contiguous {dtype} array" if is_array else f"{record.name} record" if record else f"{dtype} scalar"
-            raise TypeError(f"{owner}: {name} must be a {kind}{' on its own device' if is_array or record else ''}")
+            raise TypeError(f"{owner}: {name} must be a {parameter.description}")
         return value
 
     def activate(self) -> contextlib.AbstractContextManager[Any]:

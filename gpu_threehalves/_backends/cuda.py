@@ -15,7 +15,7 @@ from .base import Backend
 from .sources import Parameter, Signature, translation_unit
 
 OPTIONS = ("--std=c++17",)
-BLOCK = 128
+BLOCK = 128  # threads. At 128 registers each, four blocks share a multiprocessor, and can end at different times
 _CUDA_13_DRIVER, _CUDA_13_CAPABILITY = 13000, 75  # the oldest driver and card that CUDA 13 supports
 _INSTALL = f"run {install_command('cuda13')} (cuda12 for a CUDA 12 driver, or a card older than sm_75)"
 _INSTALL_12 = f"run pip uninstall cupy-cuda13x, then {install_command('cuda12')}"
@@ -34,9 +34,8 @@ def _machine_has_gpu() -> bool:
 
 class CudaBackend(Backend):
     name = "cuda"
-    batch_values = (
-        5 * 2**27
-    )  # 5.4 GB, in which 2^17 paths of any contract on 252 dates fit; a smaller card halves its batches
+    # 5.4 GB, in which 2^17 paths of any contract on 252 dates fit. A smaller card halves its batches.
+    batch_values = 5 * 2**27
 
     def __init__(self, device: int) -> None:
         try:

@@ -17,6 +17,7 @@ __all__ = [
     "DRIVERS",
     "FEATURES",
     "FEWEST_DEBYE_TERMS",
+    "MAGNITUDE_SUM",
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "NORMAL_CELLS",
@@ -40,20 +41,20 @@ Z_ORDER = 6  # rows in a cell of the quantile table; more would cost every step 
 NORMAL_CELLS = 52 * 8  # eight to each binary octave of probability, from 2^-53 to 1/2
 COMMON_NORMAL_CELLS = 8 * 8  # those that all but 1 in 256 draws fall in; they take 4 kB
 SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
-SCORE_CELLS = 34  # cells across that range in an unrefined panel of the quantile table
-VARIANCE_CELLS = 68  # cells across that range in the chi-square table
-MISSING_SLOTS = 256  # length of the array in which a kernel reports the panels that it lacks
+SCORE_CELLS = 34  # across that range, in an unrefined panel of the quantile table: two to a standard deviation
+VARIANCE_CELLS = 68  # the same in the chi-square table, which is never refined, and so has twice as many
+MISSING_SLOTS = 256  # where a kernel reports the panels that it lacks; two that collide only cost another round
 DRIVERS = 4  # normal scores in a step
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
-SOBOL_BITS = 52
+SOBOL_BITS = 52  # those of a float64's fraction
 FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
 MAGNITUDE_SUM = 2 * FEATURES  # the place of the sum of |payoff| among the sums of kernels/moments.cu
 MOMENT_SUMS = MAGNITUDE_SUM + 1 + FEATURES * (FEATURES + 1) // 2
 BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
-TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms
+TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms, each a warp or the widest vector
 # The table of European values: its cells across the moneyness, which reaches this many times 1 + the standard deviation
-# of log S each way; and the height of a row of cells, in the coordinate.
+# of log S each way; and the height of a row of cells, in the coordinate. Together they give put_table.ACCURACY.
 PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 48, 6.0, 0.75
 LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
@@ -63,6 +64,7 @@ DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is 
 FEWEST_DEBYE_TERMS, DEBYE_REACH = 6, 270.0  # with 6 + 270 / |w| terms
 DEBYE_TERMS = FEWEST_DEBYE_TERMS + int(DEBYE_REACH / DEBYE_RADIUS)
 SERIES_TERMS, SERIES_GROWTH = 12, 1.3  # 12 + 1.3 z terms of the power series reach rounding
+# The coefficients of Stirling's series (DLMF 5.11.1), which reach rounding from 12 on.
 STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
 
 

@@ -28,6 +28,12 @@ class Parameter(NamedTuple):
     is_array: bool
     record: "Layout | None" = None
 
+    @property
+    def description(self) -> str:
+        if self.is_array:
+            return f"contiguous {self.dtype} array on its own device"
+        return f"{self.record.name} record on its own device" if self.record else f"{self.dtype} scalar"
+
 
 class Layout(NamedTuple):
     """A struct whose fields all take eight bytes, so that it is laid out alike everywhere."""
@@ -75,6 +81,11 @@ def record_layout(name: str) -> Layout:
 
 
 @functools.cache
+def record_names(name: str) -> frozenset[str]:
+    return frozenset(field.name for field in record_layout(name).fields)
+
+
+@functools.cache
 def packer(name: str) -> struct.Struct:
     """Turns a record's numbers and addresses into its bytes."""
     fields = record_layout(name).fields
@@ -84,10 +95,11 @@ def packer(name: str) -> struct.Struct:
 @functools.cache
 def signatures() -> dict[str, Signature]:
     """Of the kernels."""
-    found = (
-        (path.stem, *each) for path in sorted(directory().glob("*.cu")) for each in _ENTRY_POINT.findall(_code(path))
-    )
-    return {name: _signature(name, module, text) for module, name, text in found}
+    return {
+        name: _signature(name, path.stem, text)
+        for path in sorted(directory().glob("*.cu"))
+        for name, text in _ENTRY_POINT.findall(_code(path))
+    }
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from .._common.errors import warn
 from .._common.options import JUMP_GREEKS
 from .._execution.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
-from .._model import Curve, Jumps, Model, from_plain, to_plain
+from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
 from .coordinates import Coordinates, checked_parameters
 from .fit import Fit, VixMatch
 from .problem import Problem, Solution
@@ -21,12 +21,18 @@ from .search import best_point
 from .surface import Surface
 from .vix_surface import VixSurface
 
-_MOST_STEPS = 200
-_TOLERANCE = 1e-6
+_MOST_STEPS = 200  # the search leaves a few to go; this many means a valley without an end
+_TOLERANCE = 1e-6  # a step that gains a smaller share of the squared error ends the fit
+_CURVE_TOLERANCE = 1e-4  # looser, since a curve's last steps only trade one piece against its neighbour
 # A curve whose kappa theta changes by its own size while time grows by the factor e costs this share of the squared
 # error. A curve must then earn its bends: one that only chases an expiry's noise gains less than that.
 _SMOOTHING = 0.05
 _LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
+_EXACT = 1e-6  # a curve that comes this close has nothing left to find
+_FAST_FALL = 0.7  # the error must fall to this share in a round, for the penalty to be lowered again
+_FLAT = 1e-13  # a rate whose integral strays from a line by less is a constant but for rounding
+_ON_BOUND = 2e-3  # of a large change; the solver stays strictly inside its bounds, and only nears them
+_RIDGE = 1e-4  # caps the spread of a parameter that does nothing at 100 large changes
 
 
 def calibrate(
@@ -43,6 +49,7 @@ def calibrate(
 
     It fits every quote that it is given, needs no starting values, and gives the same answer each time.
 
+    quotes: `Quotes`, such as `read_quotes` returns.
     vix: VIX options, whose forwards are the futures, to be fitted at the same time.
     jumps: fit `Jumps` too.
     curve: let theta be a smoothed `Curve`, with a knot at each expiry.
@@ -84,7 +91,8 @@ def _check_choices(coordinates: Coordinates, curve: bool) -> None:
             "fixed must not hold epsilon or kappa at 0, where other parameters lose their effect: use a small value"
         )
     # The model's own checks, with harmless values for all that is free.
-    kappa = fixed.get("kappa", np.sign(theta) * 1e-13 if isinstance(theta := fixed.get("theta"), float) else 1.0)
+    theta = fixed.get("theta")
+    kappa = fixed.get("kappa", np.sign(theta) * 1e-13 if isinstance(theta, float) else 1.0)
     fields = {"v0": 1.0, "kappa": kappa, "theta": -1.0 if kappa < 0 else 1.0, "epsilon": 200.0, "rho": 0.0, **fixed}
     try:
         Jumps(**{name.removeprefix("jump_"): fields.pop(name, 0.0) for name in JUMP_GREEKS})
@@ -95,22 +103,24 @@ def _check_choices(coordinates: Coordinates, curve: bool) -> None:
 
 def _market(quotes: Quotes) -> dict[str, Any]:
     """The spot, and the rate and dividend that give each expiry's discount factor and forward."""
-    years, forward, discount, _ = quotes._expiries
-    interest = -np.log(discount)
+    expiries = quotes._expiries
+    years, interest = expiries.maturity, -np.log(expiries.discount)
     market: dict[str, Any] = {"spot": quotes.spot}
-    for name, total in [("rate", interest), ("dividend", interest - np.log(forward / quotes.spot))]:
-        is_flat = np.abs(total - total[-1] / years[-1] * years).max() < 1e-13
-        market[name] = float(total[-1] / years[-1]) + 0.0 if is_flat else Curve.from_zero_rates(years, total / years)
-        if (worst := np.abs(np.diff(total, prepend=0.0) / np.diff(years, prepend=0.0))).max() > 10:
+    for name, total in [("rate", interest), ("dividend", interest - np.log(expiries.forward / quotes.spot))]:
+        average = float(total[-1] / years[-1]) + 0.0  # never -0.0
+        is_flat = np.abs(total - average * years).max() < _FLAT
+        market[name] = average if is_flat else Curve.from_zero_rates(years, total / years)
+        sizes = np.abs(np.diff(total, prepend=0.0) / np.diff(years, prepend=0.0))
+        if sizes.max() > LARGEST_RATE:
             raise ValueError(
-                f"quotes imply a {name} of {100 * worst.max():.0f}% a year before maturity {years[worst.argmax()]:g}: "
+                f"quotes imply a {name} of {100 * sizes.max():.0f}% a year before maturity {years[sizes.argmax()]:g}: "
                 f"check the spot, and that expiry's forward and discount"
             )
     return market
 
 
 def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
-    """From the constant fit, which has no penalty, so that a curve never fits worse.
+    """From the constant fit, which has no penalty, so that a curve never fits worse (Tikhonov regularisation).
 
     The penalty is in proportion to the error, which stands for the quotes' noise. While that falls fast, so does it.
     """
@@ -118,13 +128,14 @@ def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution
     coordinates = dataclasses.replace(problem.coordinates, knots=tuple(knots.tolist()))
     x, is_piece = coordinates.of(model), np.array(coordinates.names) == "theta"
     middles = np.log(knots - np.diff(knots, prepend=0.0) / 2)
-    slopes = np.diff(np.eye(x.size)[is_piece], axis=0) / np.sqrt(np.diff(middles))[:, None] / max(x[is_piece][0], 1.0)
+    differences, size = np.diff(np.eye(x.size)[is_piece], axis=0), max(x[is_piece][0], 1.0)
+    slopes = differences / np.sqrt(np.diff(middles))[:, None] / size
     noise = np.inf
-    while solution.cost < 0.7 * noise and noise > _LEAST_NOISE / 100:
+    while solution.cost < _FAST_FALL * noise and noise > _EXACT:
         noise = solution.cost
         roughness = noise * np.sqrt(_SMOOTHING * problem.surface.weight.size) * slopes
         problem = dataclasses.replace(problem, coordinates=coordinates, roughness=roughness)
-        solution = problem.solve(x, _MOST_STEPS, 100 * _TOLERANCE)
+        solution = problem.solve(x, _MOST_STEPS, _CURVE_TOLERANCE)
         x = solution.x
     return problem, solution
 
@@ -139,11 +150,12 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
         shaped = volatilities.reshape(problem.vix.quotes.volatility.shape)
         of_vix = VixMatch(quotes=problem.vix.quotes, volatility=shaped, futures=futures)
 
-    names, (low, high), sizes = np.array(coordinates.names, dtype=str), coordinates.bounds, coordinates.sizes
-    on_bound = np.minimum(solution.x - low, high - solution.x) < 2e-3 * sizes
-    # The standard errors, in large changes, if the errors were independent noise. The ridge makes them finite.
+    names, sizes = np.array(coordinates.names, dtype=str), coordinates.sizes
+    low, high = coordinates.bounds
+    on_bound = np.minimum(solution.x - low, high - solution.x) < _ON_BOUND * sizes
+    # The standard errors, in large changes, if the errors were independent noise.
     scaled = solution.jacobian * sizes / max(solution.cost, _LEAST_NOISE)
-    spread = np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + 1e-4 * np.eye(names.size))))
+    spread = np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(names.size))))
     return Fit(
         quotes=quotes,
         volatility=volatility.reshape(quotes.volatility.shape),
@@ -159,8 +171,8 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
 def _warn_of_doubts(fit: Fit) -> None:
     if not fit.converged:
         warn(f"the fit has not converged: {fit.message}. Start again from its model, or fix a parameter")
-    for what, match in [("quotes", fit), ("VIX quotes", fit.vix)]:
-        if match is not None and match.is_bad:
+    for what, match in fit._matches.items():
+        if match.is_bad:
             warn(
                 f"the model fits the {what} badly, with a root-mean-square error of {100 * match.rmse:.3g} volatility "
                 f"points: check them in a picture, and try jumps, a curve or a narrower band"

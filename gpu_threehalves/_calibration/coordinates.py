@@ -8,7 +8,7 @@ for.
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,26 @@ from .._common import checks as check
 from .._common.options import FITTED, JUMP_GREEKS
 from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
 
-# Wide enough for any market, and narrow enough for the model to stay quick to simulate. Then a change that is large.
-_BOUNDS_AND_SIZES = {
-    "v0": (math.log(1e-5), math.log(100.0), 1.0),
-    "kappa": (math.log(LOWEST_ORDER), math.log(1e4), 1.0),
-    "theta": (1e-4, 500.0, 3.0),
-    "epsilon": (math.log(0.02), math.log(200.0), 1.0),
-    "rho": (-0.999, 0.999, 0.5),
-    "jump_intensity": (math.log(1e-3), math.log(50.0), 1.0),
-    "jump_mean": (-2.0, 1.0, 0.2),
-    "jump_volatility": (0.0, 1.5, 0.2),
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+    large_change: float  # the unit in which the solver steps, and in which a parameter counts as undetermined
+
+
+# Wide enough for any market, and narrow enough for the model to stay quick to simulate.
+_RANGES = {
+    "v0": _Range(math.log(1e-5), math.log(100.0), 1.0),
+    "kappa": _Range(math.log(LOWEST_ORDER), math.log(1e4), 1.0),
+    "theta": _Range(1e-4, 500.0, 3.0),
+    "epsilon": _Range(math.log(0.02), math.log(200.0), 1.0),
+    "rho": _Range(-0.999, 0.999, 0.5),
+    "jump_intensity": _Range(math.log(1e-3), math.log(50.0), 1.0),
+    "jump_mean": _Range(-2.0, 1.0, 0.2),
+    "jump_volatility": _Range(0.0, 1.5, 0.2),
 }
-_LOWEST_PIECE = -20.0  # of kappa theta
+_LOGARITHMS = ("v0", "kappa", "epsilon", "jump_intensity")
+_LOWEST_PIECE = -20.0  # of kappa theta: the variance may fall by 8% a day, as after an event
 _LEAST_KAPPA = 1e-5  # theta is kappa theta over kappa, and must stay within its range
 
 
@@ -57,33 +65,34 @@ class Coordinates:
     def names(self) -> list[str]:
         """Of each coordinate. A curve has one "theta" for each piece."""
         free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_GREEKS)]
-        return [name for name in free for _ in range(len(self.knots) if name == "theta" and self.knots else 1)]
+        pieces = {"theta": max(len(self.knots), 1)}
+        return [name for name in free for _ in range(pieces.get(name, 1))]
 
     @property
     def sizes(self) -> np.ndarray:
-        return np.array([_BOUNDS_AND_SIZES[name][2] for name in self.names])
+        return np.array([_RANGES[name].large_change for name in self.names])
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        limits = {name: list(each[:2]) for name, each in _BOUNDS_AND_SIZES.items()}
+        low = {name: each.low for name, each in _RANGES.items()}
+        high = {name: each.high for name, each in _RANGES.items()}
         kappa, theta = self.fixed.get("kappa"), self.fixed.get("theta")
         if self.knots:
-            limits["theta"][0] = _LOWEST_PIECE
-        if kappa is not None and kappa < 0:
-            limits["epsilon"][0] = math.log(2 * kappa / (LOWEST_ORDER - 1)) / 2 + 1e-12
-            limits["epsilon"][1] = max(limits["epsilon"][1], limits["epsilon"][0] + 0.01)
-        if isinstance(theta, float):  # kappa must have its sign
-            limits["kappa"][theta < 0] = math.copysign(1e-9, theta)
-        low, high = np.array([limits[name] for name in self.names]).reshape(-1, 2).T
-        return low, high
+            low["theta"] = _LOWEST_PIECE
+        if kappa is not None and kappa < 0:  # epsilon must keep nu allowed, and still have some room
+            low["epsilon"] = math.log(2 * kappa / (LOWEST_ORDER - 1)) / 2 + 1e-12
+            high["epsilon"] = max(high["epsilon"], low["epsilon"] + 0.01)
+        if isinstance(theta, float):  # kappa must have its sign, and so must log nu
+            (high if theta < 0 else low)["kappa"] = math.copysign(1e-9, theta)
+        return np.array([low[name] for name in self.names]), np.array([high[name] for name in self.names])
 
     def model(self, x: np.ndarray) -> Model:
         """With a spot of 1 and no rates."""
         names = self.names
         at, values = dict(zip(names, x.tolist(), strict=True)), dict(self.fixed)
         for name, value in at.items():
-            values[name] = math.exp(value) if name in ("v0", "kappa", "epsilon", "jump_intensity") else value
-        if "kappa" in at:
+            values[name] = math.exp(value) if name in _LOGARITHMS else value
+        if "kappa" in at:  # so far it is nu
             kappa = (values["kappa"] - 1) * values["epsilon"] ** 2 / 2
             values["kappa"] = math.copysign(max(abs(kappa), _LEAST_KAPPA), kappa)
         if "theta" in at:

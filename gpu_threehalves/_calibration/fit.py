@@ -10,7 +10,7 @@ from .._common.text import grid, html_table
 from .._model import Model, to_plain
 from .quotes import Quotes
 
-_BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility
+_BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility: 2 points in 20, many spreads
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -75,22 +75,25 @@ class Match:
         return {"quotes": len(self.quotes), "rmse": self.rmse, "inside": self.inside, "by_expiry": self.by_expiry}
 
     def _table(self, what: str) -> str:
-        def cells(row: dict[str, Any]) -> dict[str, str]:
-            shown = {
-                "years": f"{row['maturity']:.4f}",
-                "forward": f"{row['forward']:.6g}",
-                "quotes": str(row["quotes"]),
-            }
-            shown |= {"model's": f"{row['model_forward']:.6g}"} if "model_forward" in row else {}
-            shown |= {"error, points": f"{100 * row['rmse']:.2f}", "worst": f"{100 * row['worst']:+.2f}"}
-            return shown if row["inside"] is None else {**shown, "inside bid and ask": f"{row['inside']:.0%}"}
-
-        rows, inside = (
-            list(map(cells, self.by_expiry)),
-            "" if self.inside is None else f", {self.inside:.0%} inside bid and ask",
-        )
+        rows = list(map(_cells, self.by_expiry))
+        inside = "" if self.inside is None else f", {self.inside:.0%} inside bid and ask"
         total = f"{len(self.quotes):,} {what}: root-mean-square error {100 * self.rmse:.3g} volatility points{inside}."
         return f"{grid([list(rows[0]), *(list(row.values()) for row in rows)], left=0)}\n{total}"
+
+
+def _cells(expiry: dict[str, Any]) -> dict[str, str]:
+    """A row of `by_expiry` as it is printed, by heading."""
+    cells = {
+        "years": f"{expiry['maturity']:.4f}",
+        "forward": f"{expiry['forward']:.6g}",
+        "quotes": str(expiry["quotes"]),
+    }
+    if "model_forward" in expiry:
+        cells["model's"] = f"{expiry['model_forward']:.6g}"
+    cells |= {"error, points": f"{100 * expiry['rmse']:.2f}", "worst": f"{100 * expiry['worst']:+.2f}"}
+    if expiry["inside"] is not None:
+        cells["inside bid and ask"] = f"{expiry['inside']:.0%}"
+    return cells
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,6 +115,7 @@ class Fit(Match):
     """What `calibrate` found.
 
     model: the fitted `Model`. Its rate and dividend reproduce the quotes' forwards and discount factors.
+    quotes: the `Quotes` that it was fitted to.
     volatility, errors: the model's volatility at each quote, and that less the quoted one, as decimals.
     rmse, inside, by_expiry, by_quote, is_bad: how close those are.
     converged, message: whether the search came to rest, and why it ended.
@@ -151,21 +155,21 @@ class Fit(Match):
 
         fields = to_plain(self.model)
         fields |= {f"jump_{name}": value for name, value in fields.pop("jumps", {}).items()}
-        notes = dict.fromkeys(self.undetermined, "not determined by the quotes") | dict.fromkeys(
-            self.at_bounds, "on its bound"
-        )
-        return grid(
-            [[name, shown(value) + (f"  ({notes[name]})" if name in notes else "")] for name, value in fields.items()],
-            left=2,
-        )
+        notes = dict.fromkeys(self.undetermined, "  (not determined by the quotes)")
+        notes |= dict.fromkeys(self.at_bounds, "  (on its bound)")
+        return grid([[name, shown(value) + notes.get(name, "")] for name, value in fields.items()], left=2)
+
+    @property
+    def _matches(self) -> dict[str, Match]:
+        """By what their quotes are called."""
+        return {"quotes": self} if self.vix is None else {"quotes": self, "VIX quotes": self.vix}
 
     def __str__(self) -> str:
-        tables = [self._table("quotes"), *([self.vix._table("VIX quotes")] if self.vix else [])]
+        tables = [match._table(what) for what, match in self._matches.items()]
         verdict = "Converged." if self.converged else f"NOT CONVERGED: {self.message}."
-        bad = [what for what, match in [("the quotes", self), ("the VIX quotes", self.vix)] if match and match.is_bad]
-        return "\n\n".join(
-            [*tables, self._parameters(), verdict + (f" A BAD FIT to {' and '.join(bad)}." if bad else "")]
-        )
+        if bad := [f"the {what}" for what, match in self._matches.items() if match.is_bad]:
+            verdict += f" A BAD FIT to {' and '.join(bad)}."
+        return "\n\n".join([*tables, self._parameters(), verdict])
 
     def _repr_html_(self) -> str:
         return html_table(self.by_expiry, repr(self)) + f"<pre>{self._parameters()}</pre>"

@@ -1,4 +1,4 @@
-"""The least-squares problem, on SciPy's trust-region solver."""
+"""The least-squares problem, on SciPy's trust-region reflective solver (Branch, Coleman and Li, 1999)."""
 
 import dataclasses
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from .vix_surface import VixSurface
 
 _STEP = 1e-6  # in a coordinate, for the parts that are cheap and exact
 _NO_MARTINGALE = 1.0  # the error, in volatility, that a unit's shortfall in the martingale condition counts as
+_MARGIN = 1e-6  # by which the penalty starts early, so that a fit that it holds back still is a martingale
+_ROUNDING = 1e-14  # a smaller relative change in a slice is none, and spares pricing a bump in it
 
 
 class Solution(NamedTuple):
@@ -38,15 +40,18 @@ class Problem:
         self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
 
     def _priced(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slices and the shares. The solver asks for the residuals and then the Jacobian at the same point."""
         if self._last is None or self._last[0] != x.tobytes():
             slices = self.surface.slices(self.coordinates.model(x))
             self._last = x.tobytes(), slices, self.surface.shares([slices])[0]
         return self._last[1:]
 
     def _others(self, x: np.ndarray, model: Model) -> np.ndarray:
-        shortfall = [_NO_MARTINGALE * self.surface.weight.size**0.5 * min(martingale_margin(model) - 1e-6, 0.0)]
+        """The residuals after those of the stock's quotes."""
         of_vix = np.zeros(0) if self.vix is None else self.vix.residuals(model)
-        return np.concatenate([of_vix, shortfall, [] if self.roughness is None else self.roughness @ x])
+        shortfall = _NO_MARTINGALE * self.surface.weight.size**0.5 * min(martingale_margin(model) - _MARGIN, 0.0)
+        of_curve = np.zeros(0) if self.roughness is None else self.roughness @ x
+        return np.concatenate([of_vix, [shortfall], of_curve])
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
         errors = self.surface.volatilities(self._priced(x)[1]) - self.surface.volatility
@@ -54,12 +59,13 @@ class Problem:
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         self.tick()
-        (slices, share), others = self._priced(x), self._others(x, self.coordinates.model(x))
+        slices, share = self._priced(x)
+        others = self._others(x, self.coordinates.model(x))
         slopes, other_slopes = [], []
         for moved in x + _STEP * np.eye(x.size):
             model = self.coordinates.model(moved)
             change = self.surface.slices(model) - slices
-            slopes.append(np.where(np.abs(change) > 1e-14 * np.abs(slices), change, 0.0) / _STEP)
+            slopes.append(np.where(np.abs(change) > _ROUNDING * np.abs(slices), change, 0.0) / _STEP)
             other_slopes.append((self._others(moved, model) - others) / _STEP)
         of_quotes = self.surface.jacobian(slices, share, np.array(slopes))
         return np.vstack([np.sqrt(self.surface.weight)[:, None] * of_quotes, np.transpose(other_slopes)])
@@ -90,6 +96,5 @@ class Problem:
             max_nfev=most_steps,
         )
         message = "no step improves it" if found.success else f"it was still improving after {most_steps} steps"
-        return Solution(
-            found.x, (2 * found.cost / self.surface.weight.size) ** 0.5, found.jac, bool(found.success), message
-        )
+        cost = (2 * found.cost / self.surface.weight.size) ** 0.5
+        return Solution(found.x, cost, found.jac, bool(found.success), message)

@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import checks as check
+from .._common.text import tally
 
+VOLATILITY_RANGE = (1e-4, 20.0)  # outside it, a price is its intrinsic value or its upper bound to many digits
 _RANGES = {
     "maturity": (1e-8, check.MAX_TIME),
-    "strike": (1e-100, 1e100),
-    "volatility": (1e-4, 20.0),
-    "forward": (1e-100, 1e100),
+    "strike": check.PRICE_RANGE,
+    "volatility": VOLATILITY_RANGE,
+    "forward": check.PRICE_RANGE,
     "discount": (1e-100, 100.0),
     "weight": (0.0, 1e100),
     "bid": (0.0, 100.0),
     "ask": (0.0, 100.0),
 }
 _SAME = 1e-9  # maturities, forwards or discount factors this close, as a share, are one
-_PERCENTS = 4.0  # a typical volatility above this is in percent
+_PERCENTS = 4.0  # a typical volatility above this is in percent: no market has stayed at 400%, nor at 4%
 
 
 class Expiries(NamedTuple):
@@ -37,7 +39,9 @@ class Expiries(NamedTuple):
 class Quotes:
     """Black implied volatilities of European options on one day. The arrays broadcast, and are kept in that shape.
 
+    spot: the underlying's price.
     maturity: in years.
+    strike: a price.
     volatility: as a decimal, 0.2 for 20%.
     forward, discount: of each quote's expiry. By default they are the spot and 1.
     weight: multiplies each squared error. By default all are 1.
@@ -73,26 +77,29 @@ class Quotes:
         ask: ArrayLike | None = None,
         dropped: Mapping[str, int] = types.MappingProxyType({}),
     ) -> None:
-        spot = check.number("spot", spot, 1e-100, 1e100)
+        spot = check.number("spot", spot, *check.PRICE_RANGE)
         if (bid is None) != (ask is None):
             raise ValueError("bid and ask go together: give both, or neither")
         quoted = check.array("volatility", volatility)
         if quoted.size and np.median(quoted) > _PERCENTS:
             raise ValueError(f"volatility must be a decimal, but is typically {np.median(quoted):g}: give 0.2 for 20%")
-        given = {"maturity": maturity, "strike": strike, "volatility": volatility, "bid": bid, "ask": ask}
-        for name, value, default in [("forward", forward, spot), ("discount", discount, 1.0), ("weight", weight, 1.0)]:
-            given[name] = default if value is None else value
-        optional = {"bid": None, "ask": None} if bid is None else {}
-        arrays = {
-            name: check.array(name, value, *_RANGES[name]) for name, value in given.items() if name not in optional
+        given = {
+            "maturity": maturity,
+            "strike": strike,
+            "volatility": volatility,
+            **({} if bid is None else {"bid": bid, "ask": ask}),
+            "forward": spot if forward is None else forward,
+            "discount": 1.0 if discount is None else discount,
+            "weight": 1.0 if weight is None else weight,
         }
+        arrays = {name: check.array(name, value, *_RANGES[name]) for name, value in given.items()}
         shape = check.broadcast_shape(**arrays) or (1,)
-        arrays = {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
-        check.store(self, spot=spot, **arrays, **optional, dropped=dict(dropped))
+        columns = {name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in _RANGES}
+        check.store(self, spot=spot, **columns, dropped=dict(dropped))
+        if not len(self):
+            raise ValueError("volatility must hold a quote")
         if not self.weight.any():
-            raise ValueError(
-                "weight must be positive for at least one quote" if len(self) else "volatility must hold a quote"
-            )
+            raise ValueError("weight must be positive for at least one quote")
         self._check_expiries()
 
     def _check_expiries(self) -> None:
@@ -109,8 +116,10 @@ class Quotes:
     def _expiries(self) -> Expiries:
         years, first, of_quote = np.unique(self.maturity.ravel(), return_index=True, return_inverse=True)
         is_new = np.diff(years, prepend=0.0) > _SAME * years
-        columns = (each.ravel()[first[is_new]] for each in (self.maturity, self.forward, self.discount))
-        return Expiries(next(columns), next(columns), next(columns), (np.cumsum(is_new) - 1)[of_quote])
+        maturity, forward, discount = (
+            each.flat[first[is_new]] for each in (self.maturity, self.forward, self.discount)
+        )
+        return Expiries(maturity, forward, discount, of_quote=(np.cumsum(is_new) - 1)[of_quote])
 
     def __len__(self) -> int:
         return self.volatility.size
@@ -120,9 +129,10 @@ class Quotes:
         return {name: column.ravel() for name in _RANGES if (column := getattr(self, name)) is not None}
 
     def __repr__(self) -> str:
-        years, dropped = (
-            self._expiries.maturity,
-            ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items() if n),
-        )
+        years = self._expiries.maturity
         span = f"{years.size} expiries from {years[0]:.3g} to {years[-1]:.3g}" if years[1:].size else f"{years[0]:.3g}"
-        return f"Quotes({len(self):,} at {span} years, spot {self.spot:g}{f'; dropped {dropped}' if dropped else ''})"
+        return f"Quotes({len(self):,} at {span} years, spot {self.spot:g}{self._what_was_dropped})"
+
+    @property
+    def _what_was_dropped(self) -> str:
+        return f"; dropped {tally(self.dropped)}" if any(self.dropped.values()) else ""

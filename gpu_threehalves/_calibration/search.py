@@ -1,13 +1,14 @@
 """Finding the best valley, with no starting values and no randomness.
 
 Many starts take a few steps each on a thinned surface, and the best of them go on. The error has separate valleys
-chiefly in the jumps: a few large ones, many small ones, or upward ones.
+chiefly in the jumps: a few large ones, many small ones, or upward ones. The numbers of starts and of steps trade time
+against the share of random models that are recovered, which the benchmark `recovery` measures.
 """
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
-from typing import Any
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,93 +17,121 @@ from .coordinates import Coordinates
 from .problem import Problem, Solution
 from .surface import Surface
 
-_THINNED = 9, 13  # expiries and strikes, which pin down a smile surface nearly as well as thousands
-_SHAPES = list(itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4)))  # nu, epsilon sqrt(v0), rho
-_JUMPS = [
-    (0.15, -0.35, 0.3),
-    (0.5, -0.08, 0.12),
-    (3.0, -0.03, 0.04),
-    (0.4, 0.08, 0.1),
-    (1.0, -0.2, 0.05),
-    (0.1, 0.0, 0.5),
+
+class _Shape(NamedTuple):
+    """Of a smile, whatever its level."""
+
+    nu: float
+    swing: float  # epsilon times the volatility
+    rho: float
+
+
+class _Effort(NamedTuple):
+    most_steps: int
+    tolerance: float
+
+
+_EXPIRIES, _STRIKES = 9, 13  # of a thinned surface, which pin a smile down nearly as well as thousands of quotes
+_SKEWED_DOWN, _SKEWED_UP = _Shape(2.0, 1.5, -0.75), _Shape(2.0, 1.5, 0.4)  # the middle of the grid below
+_SHAPES = [_Shape(*each) for each in itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4))]
+_USUAL_JUMPS = [  # those of an index: rare crashes, then smaller and more frequent falls
+    Jumps(intensity=0.15, mean=-0.35, volatility=0.3),
+    Jumps(intensity=0.5, mean=-0.08, volatility=0.12),
+    Jumps(intensity=3.0, mean=-0.03, volatility=0.04),
 ]
-_FIRST_STEPS, _LATER_STEPS = 7, 60
-# A fit this close is exact. One between the two is of very clean quotes, where a better valley is worth a longer
-# search.
-_EXACT, _CLEAN = 5e-6, 2.5e-3
-
-
-def _guesses(surface: Surface, given: dict[str, Any]) -> Iterator[Model]:
-    """The first and last variances at the money give v0 and the long-run mean, which is kappa theta / (kappa +
-    epsilon^2 / 2).
-    """
-    first, last = surface.at_the_money()[[0, -1]] ** 2
-    for nu, swing, rho in _SHAPES:
-        epsilon = given.get("epsilon", swing / (first * last) ** 0.25)
-        kappa = given.get("kappa", (nu - 1) * epsilon**2 / 2 if epsilon else nu)
-        theta = last * (kappa + epsilon**2 / 2) / (kappa or 1.0)
-        fields = {"v0": first, "kappa": kappa, "theta": theta, "epsilon": epsilon, "rho": rho}
-        yield unchecked(Model, spot=1.0, **{name: given.get(name, value) for name, value in fields.items()})
-
-
-def _with_jumps(model: Model, sizes: tuple[float, float, float], given: dict[str, Any]) -> Model:
-    names = [field.name for field in dataclasses.fields(Jumps)]
-    jumps = unchecked(
-        Jumps, **{name: given.get(f"jump_{name}", value) for name, value in zip(names, sizes, strict=True)}
-    )
-    v0 = max(
-        model.v0 - jumps.intensity * jumps._mean_square / 2, model.v0 / 2
-    )  # the jumps take over part of the variance
-    return unchecked(Model, **{**vars(model), "v0": given.get("v0", v0), "jumps": jumps})
-
-
-def _race(problem: Problem, starts: list[np.ndarray], finalists: int) -> Solution:
-    heats = [problem.solve(x, _FIRST_STEPS, 1e-3) for x in starts if np.isfinite(problem.cost(x))]
-    if not heats:
-        raise ArithmeticError("the formula fails at every start: check the values in fixed and start")
-    best = None
-    for heat in sorted(heats, key=lambda heat: heat.cost)[:finalists]:
-        final = problem.solve(heat.x, _LATER_STEPS, 1e-4)
-        best = final if best is None or final.cost < best.cost else best
-        if best.cost < _EXACT:
-            break
-    return best or heats[0]
-
-
-def _best_guesses(problem: Problem, guesses: list[Model]) -> list[np.ndarray]:
-    """Without repeats, by their errors. All are priced in one call."""
-    surface, points = problem.surface, list({x.tobytes(): x for x in map(problem.coordinates.of, guesses)}.values())
-    shares = surface.shares([surface.slices(problem.coordinates.model(x)) for x in points], accuracy=1e-7)
-    errors = (surface.volatilities(shares) - surface.volatility) ** 2 @ surface.weight
-    return [points[i] for i in np.argsort(errors, kind="stable")]
+_UNUSUAL_JUMPS = [  # upward, all of a size, and either way
+    Jumps(intensity=0.4, mean=0.08, volatility=0.1),
+    Jumps(intensity=1.0, mean=-0.2, volatility=0.05),
+    Jumps(intensity=0.1, mean=0.0, volatility=0.5),
+]
+_HEAT, _FINAL = _Effort(7, 1e-3), _Effort(60, 1e-4)  # enough to tell the valleys apart, and to reach one's floor
+_FIRST_STARTS, _MORE_STARTS = 2, 6  # of the best guesses; without jumps, the first nearly always finds the valley
+_RANKING_ACCURACY = 1e-7  # of the forward, which is plenty to put guesses in order
+_EXACT = 5e-6  # a fit this close, in volatility, leaves nothing to find
+_CLEAN = 2.5e-3  # one this close is of very clean quotes, where a better valley is worth a longer search
+_cost = operator.attrgetter("cost")
 
 
 def best_point(problem: Problem, start: dict[str, Any]) -> np.ndarray:
     """Near the best fit with a constant theta. Parameters in `start` begin there."""
-    coordinates, given = problem.coordinates, {**start, **problem.coordinates.fixed}
-    thin = dataclasses.replace(problem, surface=problem.surface.thinned(*_THINNED))
-    guesses = list(_guesses(thin.surface, given))
-    if given.keys() >= set(coordinates.names):
-        return coordinates.of(_with_jumps(guesses[0], _JUMPS[0], given))
+    coordinates = problem.coordinates
+    thin = dataclasses.replace(problem, surface=problem.surface.thinned(_EXPIRIES, _STRIKES))
+    guesses = _Guesses(thin.surface, given={**start, **coordinates.fixed})
+    if guesses.given.keys() >= set(coordinates.names):
+        return coordinates.of(guesses.with_jumps(guesses.diffusion(_SHAPES[0]), _USUAL_JUMPS[0]))
 
     of_diffusion = {name: value for name, value in coordinates.fixed.items() if not name.startswith("jump_")}
     plain = dataclasses.replace(thin, coordinates=Coordinates(of_diffusion, with_jumps=False))
-    starts = _best_guesses(plain, guesses)
-    best = _race(plain, starts[:2], finalists=1)
-    if not coordinates.with_jumps:
-        others = [_race(plain, starts[2:8], finalists=3)] if _EXACT < best.cost < _CLEAN and starts[2:] else []
-        return min([best, *others], key=lambda solution: solution.cost).x
-
-    # Jumps take over the short smile, so the diffusion may lie near its own best fit or be far milder.
-    fitted = plain.coordinates.model(best.x)
-    mild = guesses[_SHAPES.index((2.0, 1.5, -0.75 if fitted.rho < 0 else 0.4))]
-    pairs = [(model, sizes) for sizes in _JUMPS for model in (mild, fitted)]
-    starts = [coordinates.of(_with_jumps(model, sizes, given)) for model, sizes in pairs]
-    best = _race(thin, starts[:6], finalists=2)
-    if _EXACT < best.cost < _CLEAN:
-        best = min(best, _race(thin, starts[6:], finalists=3), key=lambda solution: solution.cost)
-    if _EXACT < best.cost < _CLEAN:
-        sizes = dataclasses.astuple(jumps_of(coordinates.model(best.x)))
-        starts = _best_guesses(thin, [_with_jumps(guess, sizes, given) for guess in guesses])
-        best = min(best, _race(thin, starts[:6], finalists=3), key=lambda solution: solution.cost)
+    ranked = _ranked(plain, list(map(guesses.diffusion, _SHAPES)))
+    best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
+    if coordinates.with_jumps:
+        return _best_with_jumps(thin, guesses, plain.coordinates.model(best.x)).x
+    others = ranked[_FIRST_STARTS:][:_MORE_STARTS]
+    if _is_worth_more(best) and others:
+        best = min(best, _race(plain, others, finalists=3), key=_cost)
     return best.x
+
+
+class _Guesses:
+    """Models at the level of the quotes. The parameters in `given` are used as they are."""
+
+    def __init__(self, surface: Surface, given: dict[str, Any]) -> None:
+        self.given = given
+        self._first, self._last = surface.at_the_money()[[0, -1]] ** 2
+
+    def diffusion(self, shape: _Shape) -> Model:
+        """The first and last variances at the money give v0 and the long-run mean."""
+        epsilon = self.given.get("epsilon", shape.swing / (self._first * self._last) ** 0.25)
+        kappa = self.given.get("kappa", (shape.nu - 1) * epsilon**2 / 2 if epsilon else shape.nu)
+        theta = self._last * (kappa + epsilon**2 / 2) / (kappa or 1.0)
+        fields = {"v0": self._first, "kappa": kappa, "theta": theta, "epsilon": epsilon, "rho": shape.rho}
+        return unchecked(Model, spot=1.0, **{name: self.given.get(name, value) for name, value in fields.items()})
+
+    def with_jumps(self, model: Model, usual: Jumps) -> Model:
+        """The jumps take over part of the variance, and at most half."""
+        fields = {name: self.given.get(f"jump_{name}", value) for name, value in dataclasses.asdict(usual).items()}
+        jumps = unchecked(Jumps, **fields)
+        v0 = max(model.v0 - jumps.intensity * jumps._mean_square / 2, model.v0 / 2)
+        return unchecked(Model, **{**vars(model), "v0": self.given.get("v0", v0), "jumps": jumps})
+
+
+def _best_with_jumps(problem: Problem, guesses: _Guesses, fitted: Model) -> Solution:
+    """Jumps take over the short smile, so the diffusion may lie near `fitted`, its own best, or be far milder."""
+    mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
+
+    def starts(kinds: list[Jumps]) -> list[np.ndarray]:
+        return [problem.coordinates.of(guesses.with_jumps(model, jumps)) for jumps in kinds for model in (mild, fitted)]
+
+    best = _race(problem, starts(_USUAL_JUMPS), finalists=2)
+    if _is_worth_more(best):
+        best = min(best, _race(problem, starts(_UNUSUAL_JUMPS), finalists=3), key=_cost)
+    if _is_worth_more(best):  # the jumps found so far, under every shape
+        jumps = jumps_of(problem.coordinates.model(best.x))
+        ranked = _ranked(problem, [guesses.with_jumps(guesses.diffusion(shape), jumps) for shape in _SHAPES])
+        best = min(best, _race(problem, ranked[:_MORE_STARTS], finalists=3), key=_cost)
+    return best
+
+
+def _is_worth_more(best: Solution) -> bool:
+    return _EXACT < best.cost < _CLEAN
+
+
+def _race(problem: Problem, starts: list[np.ndarray], finalists: int) -> Solution:
+    heats = [problem.solve(x, *_HEAT) for x in starts if np.isfinite(problem.cost(x))]
+    if not heats:
+        raise ArithmeticError("the formula fails at every start: check the values in fixed and start")
+    finals = []
+    for heat in sorted(heats, key=_cost)[:finalists]:
+        finals.append(problem.solve(heat.x, *_FINAL))
+        if finals[-1].cost < _EXACT:
+            break
+    return min(finals, key=_cost)
+
+
+def _ranked(problem: Problem, guesses: list[Model]) -> list[np.ndarray]:
+    """Their points, without repeats, in the order of their errors. All are priced in one call."""
+    surface, coordinates = problem.surface, problem.coordinates
+    points = list({x.tobytes(): x for x in map(coordinates.of, guesses)}.values())
+    shares = surface.shares([surface.slices(coordinates.model(x)) for x in points], _RANKING_ACCURACY)
+    errors = (surface.volatilities(shares) - surface.volatility) ** 2 @ surface.weight
+    return [points[i] for i in np.argsort(errors, kind="stable")]

@@ -9,7 +9,7 @@ from .._model import Model
 from .._model.transform import Slices
 from .quotes import Quotes
 
-SEARCH_ACCURACY = 1e-10  # of the forward; it moves no volatility by a thousandth of a point
+_SEARCH_ACCURACY = 1e-10  # of the forward; it moves no volatility by a thousandth of a point
 _BUMP = 1e-5  # its square is the accuracy, so that a difference's bias and noise are about equal
 _LEAST_SHARE = 1e-30  # stands in for a price that is 0 for want of digits
 
@@ -28,9 +28,8 @@ class Surface:
     def of(cls, quotes: Quotes) -> "Surface":
         expiries, weight = quotes._expiries, quotes.weight.ravel()
         log_moneyness = np.log(quotes.strike / quotes.forward).ravel()
-        return cls(
-            expiries.maturity, expiries.of_quote, log_moneyness, quotes.volatility.ravel(), weight / weight.mean()
-        )
+        volatility = quotes.volatility.ravel()
+        return cls(expiries.maturity, expiries.of_quote, log_moneyness, volatility, weight / weight.mean())
 
     def thinned(self, most_expiries: int, most_strikes: int) -> "Surface":
         """An even spread of the quotes that have weight, each standing for those left out."""
@@ -44,12 +43,14 @@ class Surface:
         groups = [counted[self.expiry[counted] == expiry] for expiry in expiries]
         kept = [spread(group, most_strikes) for group in groups]
         index = np.concatenate(kept)
-        weight = self.weight[index] * np.concatenate(
-            [np.full(k.size, g.size / k.size) for k, g in zip(kept, groups, strict=True)]
-        )
-        expiry = np.searchsorted(expiries, self.expiry[index])
+        stands_for = [np.full(own.size, group.size / own.size) for own, group in zip(kept, groups, strict=True)]
+        weight = self.weight[index] * np.concatenate(stands_for)
         return Surface(
-            self.maturities[expiries], expiry, self.log_moneyness[index], self.volatility[index], weight / weight.mean()
+            maturities=self.maturities[expiries],
+            expiry=np.searchsorted(expiries, self.expiry[index]),
+            log_moneyness=self.log_moneyness[index],
+            volatility=self.volatility[index],
+            weight=weight / weight.mean(),
         )
 
     def at_the_money(self) -> np.ndarray:
@@ -61,19 +62,21 @@ class Surface:
         """As (field of `Slices`, expiry)."""
         return np.array(Slices.of(model, self.maturities))
 
-    def shares(self, laws: list[np.ndarray], accuracy: float = SEARCH_ACCURACY) -> np.ndarray:
+    def shares(self, laws: list[np.ndarray], accuracy: float = _SEARCH_ACCURACY) -> np.ndarray:
         """For each set of slices, the quotes' prices over their upper bounds."""
         law = (self.expiry + self.maturities.size * np.arange(len(laws))[:, None]).ravel()
-        prices = fourier.out_of_the_money(
-            Slices(*np.hstack(laws)), law, np.tile(self.log_moneyness, len(laws)), accuracy
-        )
-        return np.clip(
-            prices.reshape(len(laws), -1) / np.exp(np.minimum(self.log_moneyness, 0)), _LEAST_SHARE, 1 - 1e-12
-        )
+        log_moneyness = np.tile(self.log_moneyness, len(laws))
+        prices = fourier.out_of_the_money(Slices(*np.hstack(laws)), law, log_moneyness, accuracy)
+        shares = prices / np.exp(np.minimum(log_moneyness, 0))
+        return np.clip(shares, _LEAST_SHARE, black.LARGEST_SHARE).reshape(len(laws), -1)
+
+    @property
+    def _root_years(self) -> np.ndarray:
+        return np.sqrt(self.maturities)[self.expiry]
 
     def volatilities(self, share: np.ndarray) -> np.ndarray:
         distance = np.broadcast_to(np.abs(self.log_moneyness), share.shape)
-        return black.deviation_for(distance, share) / np.sqrt(self.maturities)[self.expiry]
+        return black.deviation_for(distance, share) / self._root_years
 
     def jacobian(self, slices: np.ndarray, share: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """d volatility / d coordinate, given the slices' own slopes as (coordinate, field, expiry).
@@ -83,17 +86,16 @@ class Surface:
         fields = np.flatnonzero(np.abs(slopes).max(axis=(0, 2)) > 0)
         if not fields.size:
             return np.zeros((share.size, len(slopes)))
-        is_relative = np.isin(Slices._fields, ["nu", "epsilon"])[:, None]
-        steps = _BUMP * np.where(is_relative, slices, 1.0)
-        steps[Slices._fields.index("rho")] *= np.where(slices[Slices._fields.index("rho")] > 0, -1, 1)
+        steps = _steps(Slices(*slices))
         bumped = self.shares([slices + steps * (np.arange(len(slices)) == field)[:, None] for field in fields])
+        log_changes = np.where((bumped > _LEAST_SHARE) & (share > _LEAST_SHARE), np.log(bumped / share), 0.0)
         volatility = self.volatilities(share)
-        per_log_price = volatility / black.elasticity(
-            np.abs(self.log_moneyness), volatility * np.sqrt(self.maturities)[self.expiry]
-        )
-        changes = (
-            np.where((bumped > _LEAST_SHARE) & (share > _LEAST_SHARE), np.log(bumped / share), 0.0) * per_log_price
-        )
-        return np.einsum(
-            "fq,cfq->qc", changes, (slopes / np.where(steps == 0, 1.0, steps))[:, fields][..., self.expiry]
-        )
+        per_log_price = volatility / black.elasticity(np.abs(self.log_moneyness), volatility * self._root_years)
+        in_steps = slopes / np.where(steps == 0, 1.0, steps)
+        return np.einsum("fq,cfq->qc", log_changes * per_log_price, in_steps[:, fields][..., self.expiry])
+
+
+def _steps(slices: Slices) -> np.ndarray:
+    """The bump of each field, as (field, expiry): relative for nu and epsilon, and towards 0 for rho."""
+    sizes = Slices(*np.ones((len(slices), slices.nu.size)))
+    return _BUMP * np.array(sizes._replace(nu=slices.nu, epsilon=slices.epsilon, rho=np.where(slices.rho > 0, -1, 1)))

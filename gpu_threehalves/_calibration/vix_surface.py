@@ -6,6 +6,8 @@ from .._formulas import black, vix
 from .._model import Model
 from .quotes import Quotes
 
+_LEAST_SHARE = 1e-12  # the quadrature has no digits of a smaller price
+
 
 class VixSurface:
     """The quotes' forwards are the futures. A model's volatility is implied from its own future."""
@@ -18,9 +20,10 @@ class VixSurface:
         strikes, of_quote = self.quotes.strike.ravel(), self.expiries.of_quote
         futures, prices = np.empty(self.expiries.maturity.size), np.empty(strikes.size)
         for number, years in enumerate(self.expiries.maturity.tolist()):
-            own, futures[number] = of_quote == number, vix.future(model, years)
+            own = of_quote == number
+            futures[number] = vix.future(model, years)
             prices[own] = vix.option(model, years, strikes[own], np.where(strikes[own] > futures[number], 1.0, -1.0))
-        share = np.clip(prices / np.minimum(strikes, futures[of_quote]), 1e-12, 1 - 1e-12)  # the quadrature ends there
+        share = np.clip(prices / np.minimum(strikes, futures[of_quote]), _LEAST_SHARE, black.LARGEST_SHARE)
         deviation = black.deviation_for(np.abs(np.log(strikes / futures[of_quote])), share)
         return futures, deviation / np.sqrt(self.quotes.maturity.ravel())
 

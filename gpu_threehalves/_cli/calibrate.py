@@ -18,14 +18,10 @@ from .output import emit, new_figure
 def run(options: argparse.Namespace) -> int:
     figure = options.plot and new_figure(options.plot, "--plot")
     _check_outputs(options)
-    shared = {
-        **inputs.given(options, "date", "rate", "encoding", "decimal", "date_order"),
-        "columns": inputs.pairs(options, "column"),
-    }
-    quotes = read_quotes(options.quotes, **shared, **inputs.given(options, "spot", "dividend", "band", "underlying"))
-    vix = options.vix and read_quotes(
-        options.vix, **{**shared, "columns": inputs.pairs(options, "vix_column")}, vix=True
-    )
+    shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order")
+    of_stock = inputs.given(options, "spot", "dividend", "band", "underlying")
+    quotes = read_quotes(options.quotes, columns=inputs.pairs(options, "column"), **shared, **of_stock)
+    vix = options.vix and read_quotes(options.vix, columns=inputs.pairs(options, "vix_column"), vix=True, **shared)
     fit = calibrate(
         quotes,
         vix,
@@ -59,8 +55,7 @@ def _number(name: str, text: str) -> float:
 
 
 def _reading(path: Path, quotes: Quotes) -> str:
-    dropped = ", ".join(f"{count:,} {reason}" for reason, count in quotes.dropped.items() if count)
-    return f"{path}: kept {len(quotes):,} quotes{f'; dropped {dropped}' if dropped else ''}."
+    return f"{path}: kept {len(quotes):,} quotes{quotes._what_was_dropped}."
 
 
 def _print(options: argparse.Namespace, fit: Fit) -> None:
@@ -69,11 +64,10 @@ def _print(options: argparse.Namespace, fit: Fit) -> None:
     if options.format == "json":
         print(json.dumps({**fit.to_dict(), "dropped": fit.quotes.dropped, "results": rows}, indent=2, allow_nan=False))
         return
-    readings = [_reading(options.quotes, fit.quotes), *([_reading(options.vix, fit.vix.quotes)] if fit.vix else [])]
-    written = " and ".join(str(path) for path in (options.out, options.plot) if path)
-    emit(
-        options.format,
-        rows,
-        {},
-        "\n\n".join(["\n".join(readings), str(fit), *([f"Wrote {written}."] if written else [])]),
-    )
+    readings = _reading(options.quotes, fit.quotes)
+    if fit.vix:
+        readings += "\n" + _reading(options.vix, fit.vix.quotes)
+    parts = [readings, str(fit)]
+    if written := [str(path) for path in (options.out, options.plot) if path]:
+        parts.append(f"Wrote {' and '.join(written)}.")
+    emit(options.format, rows, {}, "\n\n".join(parts))

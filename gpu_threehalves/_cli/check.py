@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,107 +14,108 @@ from .._common.options import Method
 from .._contracts.vanilla import European
 from .._execution.simulate import simulate
 from .._model import PAPER_MODEL, Model
-from .._numerics import oracle as oracle
+from .._numerics import oracle
 from .._pricing.analytic import analytic_price
 from .._pricing.price import price
 from .._sampling.law import IntegratedVariance, bessel_ratio
 from . import inputs
 from .output import Row, emit, table_of
 
+
+class _Quantile(NamedTuple):
+    model: Model
+    v_start: float
+    v_end: float
+    dt: float
+    u: float
+
+
+class Check(NamedTuple):
+    name: str
+    error: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.error <= self.limit)
+
+
 _HEAVY_TAILED = Model(spot=100, v0=0.06, kappa=22.84, theta=0.218, epsilon=8.56, rho=-0.99)
-_QUANTILES: list[tuple[Any, ...]] = [  # model, both ends, step, probability
-    (PAPER_MODEL, 1.0, 1.4, 1.0, 0.3),
-    (PAPER_MODEL, 1.0, 1.01, 1 / 252, 1e-4),
-    (_HEAVY_TAILED, 0.06, 0.09, 0.5, 0.6),
-    (_HEAVY_TAILED, 0.06, 0.07, 1 / 12, 0.9999),
+_QUANTILES = [  # a long step and a short one in each model, in the body and in each tail
+    _Quantile(PAPER_MODEL, 1.0, 1.4, 1.0, 0.3),
+    _Quantile(PAPER_MODEL, 1.0, 1.01, 1 / 252, 1e-4),
+    _Quantile(_HEAVY_TAILED, 0.06, 0.09, 0.5, 0.6),
+    _Quantile(_HEAVY_TAILED, 0.06, 0.07, 1 / 12, 0.9999),
 ]
-_PATHS: dict[Method, int] = {"interpolated": 2**22, "direct": 2**16}
+# Pairs of nu and z, on both sides of the border between the power series and the expansion, and far from it.
+_BESSEL_CASES = [(1.0, 1e-8), (1.62, 3.0), (5.0, 31.0), (101.0, 58.0), (101.0, 25_000.0), (1e4, 1e7)]
+_TIMED_PATHS: dict[Method, int] = {"interpolated": 2**22, "direct": 2**16}  # a fraction of a second on a CPU
+_MOST_ERRORS = 5.0  # standard errors, which a sound backend passes for all but 1 seed in 50,000
+_PATH_GAIN = 1e4  # an error in u moves a draw by that over its density, which is about 1 / paths in the tails
 
 
 def _bessel_error(engine: Engine) -> float:
-    worst = 0.0
-    for nu, z in [(1.0, 1e-8), (1.62, 3.0), (5.0, 31.0), (101.0, 58.0), (101.0, 25_000.0), (1e4, 1e7)]:
-        orders = np.sqrt(nu**2 - 2j * np.array([0.1, 1, 10]) * (nu**2 + z**2) ** 0.75)
+    errors = []
+    for nu, z in _BESSEL_CASES:
+        orders = np.sqrt(nu**2 - 2j * np.array([0.1, 1, 10]) * (nu**2 + z**2) ** 0.75)  # around where the ratio decays
         exact = np.array([oracle.bessel_ratio(order, nu, z) for order in orders])
-        worst = float(np.max([worst, *np.abs(bessel_ratio(orders, nu, z, engine=engine) / exact - 1)]))
-    return worst
-
-
-def _u_error(engine: Engine) -> float:
-    errors = [
-        oracle.ConditionalLaw(*law).cdf(IntegratedVariance(*law, engine=engine).ppf(u)) - u for *law, u in _QUANTILES
-    ]
+        errors.append(bessel_ratio(orders, nu, z, engine=engine) / exact - 1)
     return float(np.max(np.abs(errors)))
 
 
-def accuracy(engine: Engine, seed: int) -> Iterator[tuple[str, float, float]]:
-    """Each check's name, error and limit."""
-    yield "Bessel ratio, relative error", _bessel_error(engine), 1e-10
-    call, few = European(strike=100, maturity=0.5), []
-    for method in _PATHS:
+def _u_error(engine: Engine) -> float:
+    errors = []
+    for model, v_start, v_end, dt, u in _QUANTILES:
+        quantile = IntegratedVariance(model, v_start, v_end, dt, engine=engine).ppf(u)
+        errors.append(oracle.ConditionalLaw(model, v_start, v_end, dt).cdf(quantile) - u)
+    return float(np.max(np.abs(errors)))
+
+
+def accuracy(engine: Engine, seed: int) -> Iterator[Check]:
+    yield Check("Bessel ratio, relative error", _bessel_error(engine), 1e-10)
+    call, spots = European(strike=100, maturity=0.5), []
+    for method in _TIMED_PATHS:
         own = dataclasses.replace(engine, method=method)
-        yield f"u-error, {method}", _u_error(own), engine.tolerance
+        yield Check(f"u-error, {method}", _u_error(own), engine.tolerance)
         estimate = price(_HEAVY_TAILED, call, 2**13, seed=seed, engine=own)
         miss = abs(estimate.value - analytic_price(_HEAVY_TAILED, call)) / estimate.stderr
-        yield f"price, {method}, in standard errors", miss, 5.0
-        few.append(simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, engine=own).to_numpy().spot)
-    yield (
-        "paths, one method against the other",
-        float(np.max(np.abs(few[0] / few[1] - 1))),
-        1e4 * engine.tolerance,
-    )
+        yield Check(f"price, {method}, in standard errors", miss, _MOST_ERRORS)
+        spots.append(simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, engine=own).to_numpy().spot)
+    apart = float(np.max(np.abs(spots[0] / spots[1] - 1)))
+    yield Check("paths, one method against the other", apart, _PATH_GAIN * engine.tolerance)
 
 
 def _speed(engine: Engine, seed: int) -> float:
-    call, n_paths = European(strike=1, maturity=1), _PATHS[engine.method]
+    call, n_paths = European(strike=1, maturity=1), _TIMED_PATHS[engine.method]
     for _ in range(2):  # the first run compiles and builds tables
         began = time.perf_counter()
-        price(
-            PAPER_MODEL,
-            call,
-            n_paths,
-            seed=seed,
-            sampler="pseudo",
-            conditional=False,
-            control=False,
-            engine=engine,
-        )
+        price(PAPER_MODEL, call, n_paths, seed=seed, sampler="pseudo", conditional=False, control=False, engine=engine)
     return n_paths / (time.perf_counter() - began)
+
+
+def _row(check: Check) -> Row:
+    error = check.error if np.isfinite(check.error) else None
+    return {"check": check.name, "error": error, "limit": check.limit, "passed": check.passed}
+
+
+def _shown(check: Check) -> Row:
+    error = f"{check.error:.2g}" if np.isfinite(check.error) else "NaN"
+    return _row(check) | {"error": error, "passed": "yes" if check.passed else "NO"}
 
 
 def run(options: argparse.Namespace) -> int:
     engine, seed = inputs.engine(options), 1 if options.seed is None else options.seed
     backends = select(engine.backend, engine.devices)
-    rows: list[Row] = [
-        {
-            "check": name,
-            "error": error if np.isfinite(error) else None,
-            "limit": limit,
-            "passed": bool(error <= limit),
-        }
-        for name, error, limit in accuracy(engine, seed)
-    ]
-    speeds = {method: _speed(dataclasses.replace(engine, method=method), seed) for method in _PATHS}
-    passed, device = all(row["passed"] for row in rows), ", ".join(backend.describe() for backend in backends)
-    shown = [
-        {
-            **row,
-            "error": "NaN" if row["error"] is None else f"{row['error']:.2g}",
-            "passed": "yes" if row["passed"] else "NO",
-        }
-        for row in rows
-    ]
+    checks = list(accuracy(engine, seed))
+    speeds = {method: _speed(dataclasses.replace(engine, method=method), seed) for method in _TIMED_PATHS}
+    passed, device = all(check.passed for check in checks), ", ".join(backend.describe() for backend in backends)
     text = [
         f"Backend {backends[0].name}: {device}",
-        table_of(shown),
+        table_of(list(map(_shown, checks))),
         "\n".join(f"{speed:,.0f} paths per second, {method}" for method, speed in speeds.items()),
         "All checks passed." if passed else "FAILED: do not trust this backend's results.",
     ]
     rates = {f"paths_per_second_{method}": speed for method, speed in speeds.items()}
-    emit(
-        options.format,
-        rows,
-        {"backend": backends[0].name, "device": device, **rates, "ok": passed},
-        "\n\n".join(text),
-    )
+    context = {"backend": backends[0].name, "device": device, **rates, "ok": passed}
+    emit(options.format, list(map(_row, checks)), context, "\n\n".join(text))
     return 0 if passed else 1

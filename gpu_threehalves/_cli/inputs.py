@@ -15,7 +15,7 @@ from .._files.dates import DateReader, checked_date
 from .._files.model_file import read_model
 from .._model import PAPER_MODEL, Model
 
-_AT_THE_MONEY = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
+_STRUCK_AT_THE_SPOT = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
 
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -52,18 +52,17 @@ def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
 
 
 def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
-    return Engine(
-        **{**defaults, **given(options, "backend", "method", "tolerance", "threads", "batch_size", "devices")}
-    )
+    flags = given(options, "backend", "method", "tolerance", "threads", "batch_size", "devices")
+    return Engine(**(defaults | flags))
 
 
-def listed(options: argparse.Namespace, term: str) -> list[str]:
+def _listed(options: argparse.Namespace, term: str) -> list[str]:
     """A flag's values. Numbers here have a decimal point, so commas separate as spaces do."""
     return " ".join(getattr(options, term, None) or []).replace(",", " ").split()
 
 
 def _cells(options: argparse.Namespace) -> dict[str, str]:
-    cells = {term: " ".join(listed(options, term)) for term in given(options, *TERMS)}
+    cells = {term: " ".join(_listed(options, term)) for term in given(options, *TERMS)}
     return cells if "times" in cells else {"maturity": "1", **cells}
 
 
@@ -75,10 +74,11 @@ def _reader(options: argparse.Namespace) -> CellReader:
 def contracts(options: argparse.Namespace, spot: float) -> list[Contract]:
     """One for each strike."""
     cells = {"type": "european", "kind": "call", **_cells(options)}
-    usual = repr(spot) if type_in(cells) in _AT_THE_MONEY else "1" if type_in(cells) == "forward_start" else "-"
-    strikes = listed(options, "strike") or [usual]
+    at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(spot)) | {"forward_start": "1"}
+    strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
     built = [build_contract({**cells, "strike": strike}, _reader(options), spot) for strike in strikes]
-    for term, doubt in {term: doubt for each in built for term, doubt in each.doubts.items()}.items():
+    doubts = {term: doubt for each in built for term, doubt in each.doubts.items()}
+    for term, doubt in doubts.items():
         warnings.warn(f"--{term}: {doubt}", stacklevel=1)
     return [each.contract for each in built]
 

@@ -11,12 +11,13 @@ from typing import Any, NoReturn
 from .._common.text import printable
 from .parser import build_parser
 
-INTERRUPTED = 130
+_FAILED = 2  # as argparse has it
+INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 # The library's messages name its arguments. These are the ones that are spelt otherwise as flags.
 _AS_FLAGS: dict[str, Any] = {
     r"n_paths": "--paths",
-    r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: "--" + m[1].replace("_", "-") + " " * len(m[2]),
-    r"(control|conditional)=(True|False)": lambda m: f"--{'no-' * (m[2] == 'False')}{m[1]}",
+    r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
+    r"(control|conditional)=(True|False)": lambda m: f"--{m[1]}" if m[2] == "True" else f"--no-{m[1]}",
     r'(sampler|method|backend)="(\w+)"': r"--\1 \2",
 }
 
@@ -52,11 +53,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED
     except (ValueError, ArithmeticError, MemoryError, OSError, ImportError, RuntimeError) as error:
         text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
         say("error: " + (text if getattr(error, "has_lines", False) else " ".join(text.split())))
-        return 2
+        return _FAILED
 
 
 def main() -> NoReturn:

@@ -3,7 +3,8 @@
 import argparse
 import functools
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from .._backends import select
 from .._contracts.vanilla import European
@@ -11,28 +12,68 @@ from .._execution.seeds import checked_seed
 from .._model import PAPER_MODEL
 from .._pricing.analytic import analytic_price
 from .._pricing.price import price
+from .._pricing.results import Estimate
 from . import inputs
 from .output import Row, emit, table_of
 
 REFERENCE = 0.443059
-# Title, options, and the printed rows of (paths, estimate, standard error).
-TABLES: list[tuple[str, dict[str, Any], list[tuple[int, float, float]]]] = [
-    (
+
+
+class Printed(NamedTuple):
+    paths: int
+    price: float
+    stderr: float
+
+
+class Table(NamedTuple):
+    title: str
+    options: dict[str, Any]  # of `price`, for the paper's estimator
+    rows: list[Printed]
+
+
+TABLES = [
+    Table(
         "Monte Carlo",
         {"sampler": "pseudo", "conditional": False},
-        [(2560, 0.46787175, 0.02721607), (10240, 0.430909, 0.0132623), (40960, 0.442416, 0.00672314)],
+        [
+            Printed(2560, 0.46787175, 0.02721607),
+            Printed(10240, 0.430909, 0.0132623),
+            Printed(40960, 0.442416, 0.00672314),
+        ],
     ),
-    (
+    Table(
         "conditional quasi-Monte Carlo, 30 scrambled Sobol nets",
         {"sampler": "sobol", "conditional": True, "replicates": 30},
         [
-            (960, 0.441047, 0.00286267),
-            (1920, 0.443279, 0.00195695),
-            (3840, 0.442995, 0.000698016),
-            (7680, 0.44392, 0.000461543),
+            Printed(960, 0.441047, 0.00286267),
+            Printed(1920, 0.443279, 0.00195695),
+            Printed(3840, 0.442995, 0.000698016),
+            Printed(7680, 0.44392, 0.000461543),
         ],
     ),
 ]
+
+
+def _row(printed: Printed, estimate: Callable[[int], Estimate]) -> Row:
+    began = time.perf_counter()
+    ours = estimate(printed.paths)
+    return {
+        "paths": printed.paths,
+        "price": ours.value,
+        "stderr": ours.stderr,
+        "paper_price": printed.price,
+        "paper_stderr": printed.stderr,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def _shown(row: Row) -> Row:
+    return {
+        "paths": row["paths"],
+        "ours": f"{row['price']:.6f} +- {row['stderr']:.6f}",
+        "paper": f"{row['paper_price']:.6f} +- {row['paper_stderr']:.6f}",
+        "seconds": f"{row['seconds']:.3f}",
+    }
 
 
 def run(options: argparse.Namespace) -> int:
@@ -42,28 +83,14 @@ def run(options: argparse.Namespace) -> int:
     estimate = functools.partial(price, PAPER_MODEL, call, seed=seed, control=False, engine=engine)
     rows: list[Row] = []
     text = [f"Baldeaux (2012), European call. Reference {REFERENCE}; our Fourier price {analytic:.9f}."]
-    for number, (title, settings, printed) in enumerate(TABLES, start=1):
-        estimate(printed[0][0], **settings)  # so that the times leave compilation out
-        shown = []
-        for n_paths, value, stderr in printed:
-            began = time.perf_counter()
-            ours = estimate(n_paths, **settings)
-            seconds = time.perf_counter() - began
-            figures = {
-                "price": ours.value,
-                "stderr": ours.stderr,
-                "paper_price": value,
-                "paper_stderr": stderr,
-            }
-            rows.append({"table": number, "paths": n_paths, **figures, "seconds": seconds})
-            pairs = {
-                "ours": f"{ours.value:.6f} +- {ours.stderr:.6f}",
-                "paper": f"{value:.6f} +- {stderr:.6f}",
-            }
-            shown.append({"paths": n_paths, **pairs, "seconds": f"{seconds:.3f}"})
-        text += [f"Table {number}: {title}\n{table_of(shown, left=0)}"]
-    # The paper's estimator has no control variates. This is the size of its last row, with ours switched on.
-    usual = estimate(n_paths, **settings, control=True)
+    for number, table in enumerate(TABLES, start=1):
+        estimate(table.rows[0].paths, **table.options)  # so that the times leave compilation out
+        own = [_row(printed, functools.partial(estimate, **table.options)) for printed in table.rows]
+        rows += [{"table": number, **row} for row in own]
+        text += [f"Table {number}: {table.title}\n{table_of(list(map(_shown, own)), left=0)}"]
+    # The paper's estimator has no control variates. This is its last row, with ours switched on.
+    n_paths = TABLES[-1].rows[-1].paths
+    usual = estimate(n_paths, **TABLES[-1].options, control=True)
     text += [f"With control variates, as by default, {n_paths:,} paths give {usual.value:.7f} +- {usual.stderr:.7f}."]
     text += [f"Backend {backend.name} ({backend.describe()}), method {engine.method}, seed {seed}."]
     context = {

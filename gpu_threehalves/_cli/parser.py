@@ -8,16 +8,16 @@ from typing import Any, NoReturn
 from .._common import options as known
 from .._version import __version__
 
-_PARAMETER_HELP = (
-    "today's stock price",
-    "today's variance",
-    "speed of mean reversion",
-    "the variance that the drift pulls towards",
-    "volatility of variance",
-    "correlation of stock and variance",
-    "interest rate (default 0)",
-    "dividend yield (default 0)",
-)
+_PARAMETER_HELP = {
+    "spot": "today's stock price",
+    "v0": "today's variance",
+    "kappa": "speed of mean reversion",
+    "theta": "the variance that the drift pulls towards",
+    "epsilon": "volatility of variance",
+    "rho": "correlation of stock and variance",
+    "rate": "interest rate (default 0)",
+    "dividend": "dividend yield (default 0)",
+}
 _TERM_HELP = {
     "type": f"{', '.join(known.TYPE_NAMES)} (default european)",
     "kind": "call (default) or put",
@@ -65,16 +65,15 @@ def count(text: str) -> int:
 def _model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model", "Flags override the file. With neither, the paper's model is used.")
     group.add_argument("--model", type=Path, metavar="FILE", help="TOML or JSON, with the fields below as keys")
-    for name, text in zip(known.PARAMETERS, _PARAMETER_HELP, strict=True):
-        group.add_argument(f"--{name}", type=float, metavar="X", help=text)
+    for name in known.PARAMETERS:
+        group.add_argument(f"--{name}", type=float, metavar="X", help=_PARAMETER_HELP[name])
 
 
 def _terms(parser: argparse.ArgumentParser, title: str, terms: tuple[str, ...]) -> None:
     group = parser.add_argument_group(title)
     for term in terms:
-        group.add_argument(
-            f"--{term}", nargs="+" if term in ("strike", "times", "past", "trigger") else 1, help=_TERM_HELP[term]
-        )
+        takes_several = term == "strike" or term in known.LISTED_TERMS
+        group.add_argument(f"--{term}", nargs="+" if takes_several else 1, help=_TERM_HELP[term])
 
 
 def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:
@@ -83,7 +82,7 @@ def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.ME
     group.add_argument("--backend", choices=known.BACKENDS, help="default: auto")
     if methods:
         group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
-    group.add_argument("--tolerance", type=float, metavar="X", help="u-error, from 1e-10 to 1e-4 (default 1e-8)")
+    group.add_argument("--tolerance", type=float, metavar="X", help="in probability, from 1e-10 to 1e-4 (default 1e-8)")
     group.add_argument("--threads", type=count, metavar="N", help="default: all cores")
     group.add_argument("--batch-size", type=count, metavar="N", help="default: fitted to memory")
     group.add_argument("--devices", type=int, nargs="+", metavar="N", help="GPUs by number")
@@ -122,12 +121,9 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
         "--vix-column", nargs="+", action="extend", metavar="ROLE=HEADING", help="as --column, for that file"
     )
     file = parser.add_argument_group("the quotes", "Each is needed only where the file does not say.")
-    for name, text in [
-        ("spot", "the underlying's price"),
-        ("rate", "as a decimal"),
-        ("dividend", "the yield, as a decimal"),
-    ]:
-        file.add_argument(f"--{name}", type=float, metavar="X", help=text)
+    file.add_argument("--spot", type=float, metavar="X", help="the underlying's price")
+    file.add_argument("--rate", type=float, metavar="X", help="as a decimal")
+    file.add_argument("--dividend", type=float, metavar="X", help="the yield, as a decimal")
     low, high = known.DEFAULT_BAND
     band = f"strikes to keep, in standard deviations at the money (default {low:g} {high:g})"
     file.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)

@@ -24,7 +24,7 @@ from .._pricing.results import Estimate, Greeks, Interrupted
 from . import inputs
 from .price_output import Figures, print_prices
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE = 256  # about 40 MB of sums; more would gain little, as the payoffs then cost more than the paths
 
 
 def run(options: argparse.Namespace) -> int:

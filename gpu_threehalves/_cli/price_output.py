@@ -2,21 +2,25 @@
 
 import argparse
 import contextlib
+import dataclasses
 from typing import Any
 
 from .._common.options import FIRST_GREEKS, GREEKS
 from .._contracts.base import Contract
-from .._files.book.positions import Book
+from .._files.book.positions import Book, Position
 from .._files.book.terms import further_terms
 from .._model import Model, to_plain
 from .._pricing.analytic import analytic_price
 from .._pricing.results import LABELS, Estimate, error_name
 from .output import Row, emit, table_of
 
-_LAST_COLUMNS = [name + end for name in GREEKS if name not in FIRST_GREEKS for end in ("", "_stderr")]
+# In CSV, columns that came after the first release follow all of its own: these, and then those with these prefixes.
+_LATER_GREEKS = [column for name in GREEKS if name not in FIRST_GREEKS for column in (name, error_name(name))]
+_LATER_PREFIXES = ("terms", "lower_bound", "quantity", "value", "total")
 _GREEKS_A_TABLE = 4  # so that it fits a terminal
 
 Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
+Pairs = dict[str, tuple[float, float] | None]  # each figure's value and error, or None if an interrupt came first
 
 
 def _formula(model: Model, contract: Contract) -> float | None:
@@ -25,13 +29,16 @@ def _formula(model: Model, contract: Contract) -> float | None:
     return None
 
 
-def _columns(name: str, pair: tuple[float, float] | None) -> Row:
-    return dict(zip((name, error_name(name)), pair or (None, None), strict=True))
+def _columns(pairs: Pairs) -> Row:
+    row: Row = {}
+    for name, pair in pairs.items():
+        row[name], row[error_name(name)] = pair or (None, None)
+    return row
 
 
-def _held(name: str) -> str:
-    """The column of a figure times the quantity."""
-    return "value" if name == "price" else f"value_{name}"
+def _as_values(pairs: Pairs, prefix: str = "") -> Pairs:
+    """Under the names of figures times a quantity."""
+    return {prefix + ("value" if name == "price" else f"value_{name}"): pair for name, pair in pairs.items()}
 
 
 def _as_text(terms: dict[str, Any]) -> str:
@@ -43,56 +50,89 @@ def _as_text(terms: dict[str, Any]) -> str:
     return " ".join(f"{term}={text(value)}" for term, value in terms.items())
 
 
+@dataclasses.dataclass(frozen=True)
+class _Line:
+    """One position and what was found for it."""
+
+    position: Position
+    price: Estimate
+    pairs: Pairs
+    analytic: Row  # for a contract from flags, its price by formula; nothing for a row of a book
+    terms: Row  # the usual ones
+
+    @property
+    def further(self) -> dict[str, Any]:
+        return further_terms(self.position.contract)
+
+    @property
+    def held(self) -> Pairs:
+        units = self.position.units
+        return {name: pair and (units * pair[0], abs(units) * pair[1]) for name, pair in self.pairs.items()}
+
+    def row(self, form: str, with_quantity: bool) -> Row:
+        """For CSV and JSON."""
+        row = self.terms | _columns({"price": self.pairs["price"]}) | self.analytic | _columns(self.pairs)
+        row["paths"] = self.price.n_paths
+        row["terms"] = self.further if form == "json" else _as_text(self.further)
+        row["lower_bound"] = self.price.lower_bound
+        if with_quantity:
+            row |= {"quantity": self.position.units, **_columns(_as_values(self.held))}
+        return row
+
+    def shown(self) -> Row:
+        """For a terminal."""
+        terms = self.terms | {"maturity": f"{self.terms['maturity']:.6g}"}
+        return terms | {"price": self.pairs["price"]} | self.analytic | self.pairs | {"paths": self.price.n_paths}
+
+
+def _line(model: Model, position: Position, figures: Figures, names: list[str], is_book: bool) -> _Line:
+    return _Line(
+        position,
+        figures["price"],
+        pairs={name: (figures[name].value, figures[name].stderr) if name in figures else None for name in names},
+        analytic={} if is_book else {"analytic": _formula(model, position.contract)},
+        terms={name: value for name, value in position.terms().items() if is_book or name != "id"},
+    )
+
+
+def _totals(book: Book, results: dict[int, Figures], names: list[str]) -> Pairs:
+    sums = {name: book.total([results[index][name] for index in range(len(book))]) for name in names}
+    return {name: (each.value, each.stderr) for name, each in sums.items()}
+
+
 def print_prices(
     options: argparse.Namespace, model: Model, book: Book, results: dict[int, Figures], greeks: list[str], partial: bool
 ) -> None:
     names, is_book = ["price", *greeks], options.book is not None
     has_quantities = any(position.quantity is not None for position in book)
-    rows, shown, held, described = [], [], [], []
-    for index in sorted(results):
-        position, figures = book[index], results[index]
-        row = {name: value for name, value in position.terms().items() if is_book or name != "id"}
-        pairs = {name: (figures[name].value, figures[name].stderr) if name in figures else None for name in names}
-        visible = {**row, "maturity": f"{row['maturity']:.6g}"}
-        for name, pair in pairs.items():
-            row, visible[name] = row | _columns(name, pair), pair
-            if name == "price" and not is_book:
-                row["analytic"] = visible["analytic"] = _formula(model, position.contract)
-        terms, price = further_terms(position.contract), figures["price"]
-        row |= {"paths": price.n_paths, "terms": terms if options.format == "json" else _as_text(terms)}
-        row["lower_bound"] = price.lower_bound
-        if has_quantities:
-            units = 1.0 if position.quantity is None else position.quantity
-            scaled = {name: pair and (units * pair[0], abs(units) * pair[1]) for name, pair in pairs.items()}
-            row["quantity"] = units
-            for name, pair in scaled.items():
-                row |= _columns(_held(name), pair)
-            held.append({"id": position.id, "quantity": units, "value": scaled.pop("price"), **scaled})
-        rows.append(row)
-        shown.append({**visible, "paths": price.n_paths})
-        if terms and is_book:
-            described.append({"id": position.id, "terms": _as_text(terms)})
+    lines = [_line(model, book[index], results[index], names, is_book) for index in sorted(results)]
+    totals = _totals(book, results, names) if has_quantities and not partial else {}
+    record = {name: getattr(lines[0].price, name) for name in ("sampler", "seed", "backend", "method")}
 
-    first = next(iter(results.values()))["price"]
-    record = {name: getattr(first, name) for name in ("sampler", "seed", "backend", "method")}
-    context = {"model": to_plain(model), **record, "partial": partial}
-    parts = [*_tables(shown), *([table_of(described, left=2)] if described else [])]
-    if has_quantities and not partial:
-        sums = {name: book.total([results[index][name] for index in range(len(book))]) for name in names}
-        whole = {name: (each.value, each.stderr) for name, each in sums.items()}
-        for name, pair in whole.items():
-            context |= _columns(f"total_{_held(name)}", pair)
-        held.append({"id": "total", "quantity": None, "value": whole.pop("price"), **whole})
-    parts += ["Positions, each times its quantity:", *_tables(held)] if held else []
+    parts = _tables([line.shown() for line in lines])
+    if described := [{"id": each.position.id, "terms": _as_text(each.further)} for each in lines if each.further]:
+        parts += [table_of(described, left=2)] if is_book else []
+    if has_quantities:
+        parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
     parts.append(", ".join(f"{name} {value}" for name, value in record.items()).capitalize() + ".")
-    if any(row["lower_bound"] for row in rows):
+    if any(line.price.lower_bound for line in lines):
         parts.append("A Bermudan's price is a lower bound.")
     if partial:
-        parts.append(f"PARTIAL: interrupted, with estimates so far for {len(rows)} of {len(book)} contracts.")
-    later = [
-        name for name in [*rows[0], *context] if name.startswith(("terms", "lower_b", "quantity", "value", "total"))
-    ]
-    emit(options.format, rows, context, "\n\n".join(parts), [*_LAST_COLUMNS, *later])
+        parts.append(f"PARTIAL: interrupted, with estimates so far for {len(lines)} of {len(book)} contracts.")
+
+    rows = [line.row(options.format, has_quantities) for line in lines]
+    context = {"model": to_plain(model), **record, "partial": partial, **_columns(_as_values(totals, "total_"))}
+    later = [name for name in [*rows[0], *context] if name.startswith(_LATER_PREFIXES)]
+    emit(options.format, rows, context, "\n\n".join(parts), last=[*_LATER_GREEKS, *later])
+
+
+def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:
+    def shown(name: str, quantity: float | None, pairs: Pairs) -> Row:
+        greeks = {figure: pair for figure, pair in pairs.items() if figure != "price"}
+        return {"id": name, "quantity": quantity, "value": pairs["price"], **greeks}
+
+    rows = [shown(line.position.id, line.position.units, line.held) for line in lines]
+    return _tables([*rows, shown("total", None, totals)] if totals else rows)
 
 
 def _tables(shown: list[Row]) -> list[str]:

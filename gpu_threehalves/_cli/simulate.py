@@ -37,12 +37,7 @@ def run(options: argparse.Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(f"with {options.out} unfinished: add --resume to go on")
         raise
-    row = {
-        "out": str(options.out),
-        "paths": simulation.n_paths,
-        "dates": simulation.n_dates,
-        "seed": simulation.seed,
-    }
+    row = {"out": str(options.out), "paths": simulation.n_paths, "dates": simulation.n_dates, "seed": simulation.seed}
     text = f"{simulation.n_paths:,} paths on {simulation.n_dates} dates are in {options.out} (seed {simulation.seed})."
     emit(options.format, [row], {"backend": simulation.home.name, "method": simulation.engine.method}, text)
     return 0

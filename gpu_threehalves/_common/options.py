@@ -17,12 +17,14 @@ TYPE_NAMES = (
     *("digital", "asian", "barrier", "double_barrier", "lookback", "forward_start", "timer", "autocallable"),
     *("variance_swap", "volatility_swap", "variance_option", "vix_future", "vix_option"),
 )
+# The first release's terms and Greeks stand apart, since books and CSV output that use them must keep their meaning.
 FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
 TERMS = (
     *FIRST_TERMS,
     *("exercise", "lower", "upper", "rebate", "past", "start", "elapsed", "accrued", "budget"),
     *("initial", "trigger", "coupon", "protection"),
 )
+LISTED_TERMS = ("times", "past", "trigger")  # each holds a list
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")
 FIRST_GREEKS = ("delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate")
 JUMP_GREEKS = ("jump_intensity", "jump_mean", "jump_volatility")
@@ -30,6 +32,6 @@ GREEKS = (*FIRST_GREEKS, "time_decay", "dividend", *JUMP_GREEKS)  # in CSV, the 
 FITTED = ("v0", "kappa", "theta", "epsilon", "rho", *JUMP_GREEKS)
 
 DEFAULT_BAND = (-5.0, 3.5)  # standard deviations at the money; beyond them, index options trade at a tick or two
-DEFAULT_PATHS = 2**16
-DEFAULT_MAX_PATHS = 2**28
-DEFAULT_REPLICATES = 32
+DEFAULT_PATHS = 2**16  # about four digits of most prices, in well under a second
+DEFAULT_MAX_PATHS = 2**28  # minutes on a laptop for a dozen dates, so that an impossible target is soon reported
+DEFAULT_REPLICATES = 32  # they give the standard error to 13%, and leave 15 to fit each one's controls on

@@ -1,9 +1,9 @@
-"""Numbers and tables for a terminal."""
+"""Numbers, lists and tables as text, for messages, terminals and notebooks."""
 
 import html
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -20,13 +20,11 @@ def with_error(value: float, error: float) -> str:
 def grid(rows: list[list[str]], left: int = 1) -> str:
     """Aligned columns: the first `left` of them to the left, the rest to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(
-            cell.ljust(w) if i < left else cell.rjust(w) for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
+
+    def aligned(column: int, cell: str) -> str:
+        return cell.ljust(widths[column]) if column < left else cell.rjust(widths[column])
+
+    return "\n".join("  ".join(aligned(*each) for each in enumerate(row)).rstrip() for row in rows)
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -49,3 +47,8 @@ def first_few(items: Sequence[str], separator: str = ", ", most: int = 3) -> str
     """For a message: the first of the items, and how many more there are."""
     more = f" and {len(items) - most:,} more" if items[most:] else ""
     return separator.join(items[:most]) + more
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    """Such as "3 expired, 1 crossed"."""
+    return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)

@@ -2,20 +2,24 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from .._backends import Backend
 from .._backends.engine import Engine
 from .._sampling.drivers import Batch
 
-_MAX_CPU_BATCH_VALUES = 2**25
-# Path-steps in a batch: some tens of milliseconds, so that threads share the work evenly and Ctrl-C is answered.
-_BATCH_STEPS = {"cpu": 2**18, "cuda": 2**27}
-_FOURIER_BATCH_STEPS = {"cpu": 2**13, "cuda": 2**20}
-# Enough paths to fill the vector lanes, or the largest GPUs, whatever the number of dates.
-_FULL_BATCH = {"cpu": 2**12, "cuda": 2**18}
-_FULL_FOURIER_BATCH = {"cpu": 2**10, "cuda": 2**15}
+
+class _Sizes(NamedTuple):
+    steps: int  # path-steps in a batch: some tens of milliseconds, so that work is shared evenly and Ctrl-C is answered
+    full: int  # paths enough to fill the vector lanes, or the largest GPUs, whatever the number of dates
+
+
+_FUSED = {"cpu": _Sizes(steps=2**18, full=2**12), "cuda": _Sizes(steps=2**27, full=2**18)}
+_FOURIER = {"cpu": _Sizes(steps=2**13, full=2**10), "cuda": _Sizes(steps=2**20, full=2**15)}
+_FEWEST_POINTS = 128  # of each replicate, which a twin moves as a block; fewer would not pay for starting one
 _MOST_PATHS = 2**22  # beyond this a batch gains no speed, and only takes memory
+_MOST_CPU_VALUES = 2**25  # 270 MB, for a full batch of a contract that keeps much of each path
+_MOST_CHOSEN_CPU_VALUES = 2**27  # 1 GB, whatever `batch_size` asks for
 
 
 class Job(Protocol):
@@ -76,20 +80,18 @@ class Batches:
 
 def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
-    name, values = backend.name, job.values_per_path
-    if job.engine.batch_size is not None:
+    is_cpu, values, asked = backend.name == "cpu", job.values_per_path, job.engine.batch_size
+    if asked is not None:
         # A GPU reports a batch that is too large, which is then halved. Host memory gives no such warning.
-        most = 4 * _MAX_CPU_BATCH_VALUES // values if name == "cpu" else job.engine.batch_size
-        return max(1, min(job.engine.batch_size, most) // rows)
-    if job.engine.method == "interpolated":
-        steps, full = _BATCH_STEPS[name], max(_FULL_BATCH[name], 128 * rows)
-    else:
-        steps, full = _FOURIER_BATCH_STEPS[name], _FULL_FOURIER_BATCH[name]
+        return max(1, (min(asked, _MOST_CHOSEN_CPU_VALUES // values) if is_cpu else asked) // rows)
+    is_fused = job.engine.method == "interpolated"
+    steps, full = (_FUSED if is_fused else _FOURIER)[backend.name]
+    if is_fused:
+        full = max(full, _FEWEST_POINTS * rows)
     comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
-    largest = (_MAX_CPU_BATCH_VALUES if name == "cpu" else backend.batch_values) // values
-    paths = max(comfortable, min(full, largest))
-    points = max(paths // rows, 1)
-    # Rounded down to a power of two, or nearly, so that batches divide a run's points evenly.
+    largest = (_MOST_CPU_VALUES if is_cpu else backend.batch_values) // values
+    points = max(max(comfortable, min(full, largest)) // rows, 1)
+    # Rounded down to a power of two, so that batches divide a Sobol run's points evenly. Other rows keep three bits.
     spare_bits = max(points.bit_length() - (1 if rows.bit_count() == 1 else 3), 0)
     return points >> spare_bits << spare_bits
 

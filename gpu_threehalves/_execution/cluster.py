@@ -17,9 +17,15 @@ from .batches import Job
 from .runner import Runner
 from .worker import Outcome, Task, Worker
 
-_POLL_SECONDS = 0.25
-_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.25  # between looks at a task, so that Ctrl-C is answered
+_LOOK_SECONDS = 1.0  # between looks at the cluster, each of which is a message to the scheduler
+_CONNECT_SECONDS = 10  # a wrong address is the usual cause, and Dask's own 30 s is long to wait for that
 _START_UP = 2  # times Dask's connection timeout, for a worker to import the package and start CUDA
+_CLOSED = "the Dask client is closed or has lost its scheduler: connect a new Client"
+
+
+def _no_answer(error: Exception) -> BackendError:
+    return BackendError(f"the Dask scheduler does not answer ({error}): check that it is running")
 
 
 def connect(address: str) -> Any:
@@ -97,7 +103,7 @@ async def _download(task: Any) -> Any:
 class ClusterRunner(Runner):
     """Dask reruns the tasks of a lost worker, and a task's result does not depend on where it runs."""
 
-    task_seconds = 0.7
+    task_seconds = 0.7  # Dask's own cost of some milliseconds a task is then about a percent
 
     def __init__(self, job: Job, rows: int, client: Any) -> None:
         self._client, self._entry = client, _remote_entry()
@@ -124,18 +130,18 @@ class ClusterRunner(Runner):
         except TimeoutError:
             raise BackendError(f"a Dask worker has not answered for {limit:g} s: restart or retire it") from None
         except OSError as error:
-            raise BackendError(f"the Dask scheduler does not answer ({error}): check that it is running") from error
+            raise _no_answer(error) from error
 
     def _count_slots(self) -> int:
         """Look at the cluster, and give up if it has had no worker for Dask's own connection timeout."""
         threads = 0
         if self._client.status not in ("running", "connecting"):
-            raise BackendError("the Dask client is closed or has lost its scheduler: connect a new Client")
+            raise BackendError(_CLOSED)
         try:
             if self._client.status == "running":
                 threads = sum(self._client.nthreads(callback_timeout=self._patience).values())
         except (OSError, RuntimeError) as error:
-            raise BackendError(f"the Dask scheduler does not answer ({error}): check that it is running") from error
+            raise _no_answer(error) from error
         self._last_look = time.monotonic()  # after the answer, or a slow link would be asked without a pause
         if threads:
             self.slots, self._last_alive = threads, self._last_look
@@ -145,7 +151,7 @@ class ClusterRunner(Runner):
 
     def _submit(self, task: Task) -> Any:
         if self._client.status != "running":
-            raise BackendError("the Dask client is closed or has lost its scheduler: connect a new Client")
+            raise BackendError(_CLOSED)
         arguments = __version__, "_run_task", self._job, pickle.dumps(task)
         future = self._client.submit(self._entry, *arguments, pure=False)
         # `future.result(timeout)` would time the download too, and cancel it on a slow link. This one has no limit,
@@ -155,9 +161,9 @@ class ClusterRunner(Runner):
     def _wait(self, handle: _Handle) -> Outcome:
         distributed = import_extra("distributed", "dask")
         while True:
-            if time.monotonic() - self._last_look > 1:
+            if time.monotonic() - self._last_look > _LOOK_SECONDS:
                 self._count_slots()
-            if handle.reply.done() or concurrent.futures.wait([handle.reply], _POLL_SECONDS).done:
+            if concurrent.futures.wait([handle.reply], _POLL_SECONDS).done:
                 break
         try:
             reply = handle.reply.result()

@@ -22,7 +22,7 @@ def usable_cores() -> int:
 class LocalRunner(Runner):
     """The pool lives for one call of `run`, so no thread outlives it or is missed by a forked child."""
 
-    task_seconds = 0.05
+    task_seconds = 0.05  # a thread's hand-over takes well under a millisecond
 
     def __init__(self, job: Job, rows: int) -> None:
         self.backends = select(job.engine.backend, job.engine.devices)

@@ -9,6 +9,8 @@ from .._backends import Backend
 from .batches import Batches, Job, Tree, batch_points
 from .worker import Outcome, Task
 
+_TASKS_A_SLOT = 3  # one running, one waiting, and one whose result is on its way
+
 
 class Runner(abc.ABC):
     slots: int  # tasks that can run at once
@@ -25,9 +27,8 @@ class Runner(abc.ABC):
         start, wanted = 0, 1
         try:
             while pending or start < batches.count:
-                while start < batches.count and len(pending) < self._window:
-                    size = min(wanted, max(1, (batches.count - start) // (2 * self.slots)), start & -start or 1)
-                    task = Task(batches, start, 1 << size.bit_length() - 1)
+                while start < batches.count and len(pending) < _TASKS_A_SLOT * self.slots:
+                    task = self._task(batches, start, wanted)
                     pending.append((task, self._submit(task)))
                     start += task.size
                 outcome = self._wait(pending[0][1])
@@ -39,9 +40,12 @@ class Runner(abc.ABC):
         finally:
             self._finish([handle for _, handle in pending])
 
-    @property
-    def _window(self) -> int:
-        return 3 * self.slots
+    def _task(self, batches: Batches, start: int, wanted: int) -> Task:
+        """Of about `wanted` batches, but fewer near the end, so that all slots finish together."""
+        fair_share = max(1, (batches.count - start) // (2 * self.slots))
+        alignment = start & -start or 1  # the largest power of two that divides the start
+        size = min(wanted, fair_share, alignment)
+        return Task(batches, start, size=2 ** (size.bit_length() - 1))
 
     @abc.abstractmethod
     def _submit(self, task: Task) -> Any: ...

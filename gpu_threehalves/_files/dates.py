@@ -8,8 +8,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._common import checks as check
+from .conventions import agreed_convention
 
 DAYS_A_YEAR = 365.0
+_FIRST_SHORT_YEAR = 90  # two digits are 1990 to 2089, which holds both old quotes and distant expiries
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:[ t]|,? at |,? @ |, )\d{1,2}:\d\d.*$", re.IGNORECASE)
@@ -19,13 +21,17 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})(?:st|nd|rd|th)?[-/. ]*([a-z]{3,9})[-/., 
 _MONTH_AND_DAY = re.compile(r"([a-z]{3,9})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/., ]+'?(\d{4}|\d\d)", re.ASCII)
 
 
+def _month(text: str) -> int:
+    """Its number, or 0 if it is none."""
+    if text.isdigit():
+        return int(text)
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(text)), 0)
+
+
 def _date(year: str, month: str, day: str) -> datetime.date | None:
-    number = (
-        int(month) if month.isdigit() else next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
-    )
-    full_year = int(year) if len(year) == 4 else 2000 + int(year) - 100 * (int(year) >= 90)
+    century = 0 if len(year) == 4 else 1900 if int(year) >= _FIRST_SHORT_YEAR else 2000
     try:
-        return datetime.date(full_year, number, int(day))
+        return datetime.date(century + int(year), _month(month), int(day))
     except ValueError:
         return None
 
@@ -57,8 +63,7 @@ class DateReader:
     @classmethod
     def from_clues(cls, cells: Iterable[str], default: str | None = None) -> "DateReader":
         """Take the order from the cells that allow only one, if they agree."""
-        orders = {next(iter(found)) for found in map(readings, set(cells)) if len(found) == 1}
-        return cls(default if not orders else orders.pop() if len(orders) == 1 else None)
+        return cls(agreed_convention(map(readings, set(cells)), default))
 
     def date(self, text: str) -> datetime.date:
         found = readings(text)

@@ -16,12 +16,14 @@ from .._model import Model, from_plain, to_plain
 from .text import read_text, write_text
 from .values import NumberReader
 
-MAX_BYTES = 4 * 10**6
+MAX_BYTES = 4 * 10**6  # room for three curves with the most pieces, at full precision
 _KEYS = (*PARAMETERS, "jumps")
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML or JSON file, such as `save_model` and `threehalves calibrate` write.
+
+    path: the file. Its keys are the fields of `Model`, and curves and jumps are tables.
 
     >>> th.save_model(model, "model.toml")
     >>> th.load_model("model.toml") == model
@@ -31,7 +33,10 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model to a file, to the last digit: as JSON if its name ends in .json, and otherwise as TOML.
+    """Write a model to a file, to the last digit.
+
+    model: a `Model`.
+    path: the file, which is JSON if its name ends in .json, and otherwise TOML.
 
     >>> th.save_model(model, "model.toml")
     """
@@ -52,10 +57,9 @@ def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
     fields = {**(_read_fields(path) if path else {}), **(flags or {})}
     missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
     if missing:
-        by_flags = f"give {' '.join(f'--{name}' for name in missing)}, or put them in the --model file"
-        raise ValueError(
-            f"the model lacks {', '.join(missing)}: {f'add them to {path}' if flags is None else by_flags}"
-        )
+        as_flags = " ".join(f"--{name}" for name in missing)
+        remedy = f"add them to {path}" if flags is None else f"give {as_flags}, or put them in the --model file"
+        raise ValueError(f"the model lacks {', '.join(missing)}: {remedy}")
     return from_plain(fields)
 
 

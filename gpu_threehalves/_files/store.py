@@ -43,6 +43,8 @@ def read_record(path: Path) -> dict[str, Any]:
 def load_paths(directory: str | os.PathLike[str]) -> Paths:
     """Open the output of `threehalves simulate`. The arrays are read-only memory maps.
 
+    directory: the folder that was given to --out.
+
     >>> th.load_paths("run").spot.shape  # after: threehalves simulate --out run --paths 100 --dates 4
     (100, 4)
     """

@@ -25,7 +25,7 @@ from .._model.paths import PATH_ARRAYS
 from .._version import __version__
 from .store import CHECKPOINT, DTYPE, MANIFEST, format_version, load_paths, read_record
 
-_CHECKPOINT_SECONDS = 1.0
+_CHECKPOINT_SECONDS = 1.0  # the most work that a kill can lose, and long beside a sync
 _LOCK = ".lock"
 
 

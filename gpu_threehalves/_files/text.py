@@ -49,6 +49,7 @@ def decoded(path: Path, data: bytes, encoding: str | None = None, errors: str = 
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly ASCII text in UTF-16 has a zero in every other byte."""
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if max(even, odd) * 4 <= len(data):
         return None

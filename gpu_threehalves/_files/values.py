@@ -3,15 +3,18 @@
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from .._common import checks as check
+from .conventions import agreed_convention
+from .dates import DAYS_A_YEAR
 
 BLANKS = frozenset({"", "-", "--", "n/a", "na", "nan", "nat", "<na>", "none", "null"})
 _TENOR = re.compile(r"([+-]?[\d.,]*\d) ?([dwmy]) ?", re.IGNORECASE)
 _CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|HKD|SGD|CNY|CNH|INR|KRW|SEK|NOK|DKK|PLN|BRL|MXN|ZAR"
 _CURRENCY = re.compile(rf"^(?:{_CURRENCIES}|US\$) ?(?=[-+.\d])|(?<=\d) ?(?:{_CURRENCIES})$", re.IGNORECASE)
-_UNITS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
+_UNITS_A_YEAR = {"d": DAYS_A_YEAR, "w": DAYS_A_YEAR / 7, "m": 12.0, "y": 1.0}
+_LONGEST_TENOR = 100  # characters; the pattern would take quadratic time over a huge cell
 _DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE)
 
 
@@ -47,6 +50,10 @@ def _readings(text: str) -> dict[str, float]:
     return {mark: value for mark in ".," if (value := _reading(text, mark)) is not None}
 
 
+def _readings_without_unit(text: str) -> dict[str, float]:
+    return _readings(_clean(text).rstrip("dwmyDWMY%"))
+
+
 @dataclasses.dataclass(frozen=True)
 class NumberReader:
     """`decimal` settles numbers such as 1,250 that can be read in two ways. Without it they are refused."""
@@ -54,16 +61,18 @@ class NumberReader:
     decimal: str | None = "."
 
     @classmethod
-    def from_clues(cls, cells: Iterable[str], default: str | None) -> "NumberReader":
-        """Take the decimal mark from the cells that allow only one, if they agree."""
-        readings = (_readings(_clean(cell).rstrip("dwmyDWMY%")) for cell in set(cells))
-        marks = {next(iter(found)) for found in readings if len(found) == 1}
-        return cls(default if not marks else marks.pop() if len(marks) == 1 else None)
+    def from_clues(cls, cells: Collection[str], delimiter: str) -> "NumberReader":
+        """Take the decimal mark from the cells that allow only one, if they agree.
+
+        Where commas separate the cells, a bare 1.250 has a decimal point; a quoted "1,250" is still ambiguous.
+        """
+        has_commas = delimiter != "," or any("," in cell for cell in cells)
+        return cls(agreed_convention(map(_readings_without_unit, set(cells)), default=None if has_commas else "."))
 
     @staticmethod
     def could_read(text: str) -> bool:
         """Whether it is one number, percentage or simple tenor, with either decimal mark."""
-        return bool(_readings(_clean(text).rstrip("dwmyDWMY%")))
+        return bool(_readings_without_unit(text))
 
     def number(self, text: str) -> float:
         readings = _readings(_clean(text))
@@ -88,7 +97,7 @@ class NumberReader:
         bare = _clean(text)
         if _readings(bare):
             return self.number(text)
-        parts = _TENOR.findall(bare) if len(bare) < 100 else []
+        parts = _TENOR.findall(bare) if len(bare) < _LONGEST_TENOR else []
         if not parts or _TENOR.sub("", bare) or not all(_readings(count) for count, _ in parts) or "-" in bare[1:]:
             raise ValueError(f"{text!r:.60} is neither a number of years nor a tenor such as 10D, 2W, 3M or 1Y6M")
         return sum(self.number(count) / _UNITS_A_YEAR[unit.lower()] for count, unit in parts)

@@ -10,14 +10,18 @@ import numpy as np
 from scipy import special
 
 _MOST_STEPS = 50  # five or six are usual
+_LAST_STEP = 1e-8  # in the logarithm; the next would be its square
+_HIGHEST_D = 30.0  # the share is 1 to rounding long before, and erfcx(-d / sqrt 2) overflows soon after
+LARGEST_SHARE = 1 - 1e-12  # to which callers clip: a share of 1 has no deviation, and one nearer has no digits of it
 
 
 def _log_share_and_slope(distance: np.ndarray, deviation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slope is in log deviation. Scaled error functions keep the far wing from underflowing."""
+    """The slope is in log deviation. Scaled error functions keep the far wing from underflowing (Jaeckel, 2015)."""
     d = deviation / 2 - distance / deviation
     far = special.erfcx((deviation - d) / math.sqrt(2))
-    scaled = np.maximum(special.erfcx(-np.minimum(d, 30.0) / math.sqrt(2)) - far, 1e-300) / 2
-    return np.log(scaled) - np.minimum(d, 30.0) ** 2 / 2, deviation / (math.sqrt(2 * math.pi) * scaled)
+    d = np.minimum(d, _HIGHEST_D)
+    scaled = np.maximum(special.erfcx(-d / math.sqrt(2)) - far, 1e-300) / 2
+    return np.log(scaled) - d**2 / 2, deviation / (math.sqrt(2 * math.pi) * scaled)
 
 
 def share_at(distance: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -43,6 +47,6 @@ def deviation_for(distance: np.ndarray, share: np.ndarray) -> np.ndarray:
         value, slope = _log_share_and_slope(distance, deviation)
         step = np.clip((target - value) / slope, -1.0, 1.0)
         deviation = deviation * np.exp(step)
-        if np.abs(step).max(initial=0.0) < 1e-8:  # the next would be its square
+        if np.abs(step).max(initial=0.0) < _LAST_STEP:
             break
     return deviation

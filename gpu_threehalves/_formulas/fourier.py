@@ -1,9 +1,9 @@
 """European claims by Fourier inversion (Lewis, 2001).
 
 Along Re s = 1/2 one integral serves every strike, to about 1e-15 of the forward. A claim that is worth far less than
-that is worked out again along a line near its own saddle point (Lord and Kahl, 2007), where nothing cancels.
-Lines end where the stock's moments do. If the saddle lies far beyond that, as for puts at maturities of days, digits
-are lost again, and a value below 1e-10 of the forward that lacks six of them is given as 0.
+that is worked out again by saddles.py. Lines end where the stock's moments do. If the saddle lies far beyond that, as
+for puts at maturities of days, digits are lost again, and a value below 1e-10 of the forward that lacks six of them is
+given as 0.
 """
 
 import numpy as np
@@ -11,13 +11,14 @@ import numpy as np
 from .._model import Model, forward, is_martingale
 from .._model.transform import Slices, moment
 from .panels import FULL_ACCURACY, Lines, integrals
+from .saddles import LOG_SMALLEST, along_saddles
 
-_WING = 1e-6  # a claim worth less than this share of its integral's unit gets a line of its own
+_ROUNDING = 2e-15  # of an integral's unit, from subtracting it from the strike or the forward
+_WING = 1e-6  # a claim worth less than this share of its integral's unit has lost six digits, and gets its own line
+_WING_MARGIN = 1e4  # times the accuracy: at less than full accuracy, the wing starts where four digits are left
 _LEAST_DIGITS = 1e-6  # a value whose error could be a larger share of it is given as 0
-_SMALLEST = -65.0  # the log of a value too small to look for: 1e-28
-_SHARED_LOSS = 10.0  # strikes share a line if each loses less than exp(this) of accuracy by it
-# Trial lines, as shares of the way from the pole to the end of the strip: closer and closer to each.
-_LADDER = np.concatenate([2.0 ** (np.arange(-52, -2) / 2), 1 - 2.0 ** (-np.arange(2, 16) / 1.5)])
+_LEAST_ROUGH_DIGITS = 0.1  # the same at less than full accuracy, as in a search, where any digit is better than none
+_SURE = 1e3  # times the accuracy: a value above this is kept, whatever its own estimate of its error
 
 
 def out_of_the_money(
@@ -35,80 +36,23 @@ def _small_side(
 ) -> np.ndarray:
     """The option out of the money, or the probability beyond the strike as seen from the forward."""
     half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
+    middle = Lines(slices, place=half, clearance=half, log_unit=np.zeros(half.size))
     value, error = np.empty(k.size), np.empty(k.size)
-    value[order], error[order] = integrals(
-        Lines(slices, half, half, 0 * half), law[order], k[order], is_option, accuracy
-    )
+    value[order], error[order] = integrals(middle, law[order], k[order], is_option, accuracy)
     unit = np.exp(k / 2 if is_option else -k / 2)
-    value, error = value * unit, (error + 2e-15) * unit
+    value, error = value * unit, (error + _ROUNDING) * unit
     value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
     if not with_wings:
         return value
 
-    wings = np.flatnonzero(value < unit * max(_WING, accuracy * 1e4))
+    wings = np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))
     if wings.size:
-        better, its_error = _along_saddles(slices, law[wings], k[wings], is_option, accuracy)
+        better, its_error = along_saddles(slices, law[wings], k[wings], is_option, accuracy)
         taken = its_error < error[wings]
         value[wings[taken]], error[wings[taken]] = better[taken], its_error[taken]
-    digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else 0.1
-    return np.where(((error <= digits * value) & (value > np.exp(_SMALLEST))) | (value > 1e3 * accuracy), value, 0.0)
-
-
-def _along_saddles(
-    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Values and errors. A wing is one side of one law."""
-    wings, wing = np.unique(2 * law + (k > 0), return_inverse=True)
-    own, is_high = slices.select(wings // 2), wings % 2 == 1
-    places, clearance, log_moments = _trial_lines(own, is_high)
-    with np.errstate(divide="ignore"):
-        log_divisor = np.log(np.abs(places * (places - 1) if is_option else places) / clearance)
-    # Each line bounds the claim, and a claim's error on a line is in proportion to that bound.
-    bounds = (log_moments - log_divisor)[wing] + (is_option - places[wing]) * k[:, None]
-    best = bounds.min(axis=1)
-    value, error = np.zeros(k.size), np.where(best < _SMALLEST, 0.0, np.inf)
-
-    waiting, chosen = np.isfinite(best) & (best >= _SMALLEST), np.full(k.size, -1)
-    will_do = bounds <= (best + _SHARED_LOSS * np.log(accuracy) / np.log(FULL_ACCURACY))[:, None]
-    last = will_do.shape[1] - 1 - will_do[:, ::-1].argmax(axis=1)
-    while waiting.any():  # on each wing, the furthest line that will do for its nearest strike takes all that it can
-        rung = np.full(wings.size, will_do.shape[1] - 1)
-        np.minimum.at(rung, wing[waiting], last[waiting])
-        taken = waiting & will_do[np.arange(k.size), rung[wing]]
-        chosen[taken], waiting = (wing * will_do.shape[1] + rung[wing])[taken], waiting & ~taken
-
-    asked = np.flatnonzero(chosen >= 0)
-    if asked.size:
-        asked = asked[np.argsort(chosen[asked], kind="stable")]
-        used, line = np.unique(chosen[asked], return_inverse=True)
-        lines = Lines(
-            own.select(used // will_do.shape[1]), *(each.flat[used] for each in (places, clearance, log_moments))
-        )
-        found, missed = integrals(lines, line, k[asked], is_option, accuracy)
-        unit = np.exp(lines.log_unit[line] + (is_option - lines.place[line]) * k[asked])
-        value[asked], error[asked] = found * unit * (1 if is_option else np.sign(k[asked])), missed * unit
-    return value, error
-
-
-def _trial_lines(slices: Slices, is_high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each wing, real s beyond its pole: the places, their distance from a singularity, and log E[(S / F)^s]."""
-    low, high = slices.strip()
-    # A saddle lies within 15 / deviation of the pole, and the deviation is no less than this.
-    log_variance = np.where(
-        slices.epsilon > 0, -slices.log_y - 2 * np.log(np.maximum(slices.epsilon, 1e-6)), slices.log_y
-    )
-    log_variance = np.where(
-        slices.epsilon > 0, np.minimum(log_variance, -2 * np.log(1 + slices.nu * slices.epsilon)), log_variance
-    )
-    room = np.minimum(np.where(is_high, high - 1, -low), 1e3 * np.exp(-np.minimum(log_variance, 0) / 2))[:, None]
-    distance = np.maximum(room, 1e-9) * _LADDER
-    places = np.where(is_high[:, None], 1 + distance, -distance)
-    inside = np.where(room > 1e-9, places, 0.5)
-    with np.errstate(all="ignore"):  # a line on which anything overflows is not taken
-        log_size, value = slices.diffusion(inside + 0j)
-        logs = log_size + np.log(value.real) + (slices.jump_exponent(inside) if slices.jump_count.any() else 0.0)
-    clearance = np.maximum(np.minimum(distance, room - distance), 1e-30)
-    return places, clearance, np.where(np.isfinite(logs) & (room > 1e-9), logs, np.inf)
+    digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
+    has_digits = (error <= digits * value) & (value > np.exp(LOG_SMALLEST))
+    return np.where(has_digits | (value > _SURE * accuracy), value, 0.0)
 
 
 def _beyond(model: Model, years: np.ndarray, strike: np.ndarray, is_option: bool) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Integrals of the transform along vertical lines in the complex plane, against each strike's oscillation.
 
 The integrand is expanded in Legendre polynomials on adaptive panels, and each polynomial is integrated against the
-oscillation exactly. So one set of panels serves every strike, however far from the money.
+oscillation exactly (Bakhvalov and Vasil'eva, 1968). So one set of panels serves every strike, however far from the
+money.
 """
 
 from typing import NamedTuple
@@ -18,8 +19,13 @@ _NODES, _WEIGHTS = legendre.leggauss(LEGENDRE_TERMS)
 _TO_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5 + 0j)
 _TO_INTEGRALS = 2 / np.pi * (-1j) ** _DEGREES
 _DOUBLINGS = 2.0 ** np.arange(64)
-_MOST_PANELS = 20_000  # for each line
-FULL_ACCURACY = 1e-13
+_MOST_PANELS = 20_000  # for each line. Tens are usual, and an integrand that needs more is not converging
+FULL_ACCURACY = 1e-13  # of a panel's last coefficients; what they leave out is about a hundredth of that
+_ROUGH_ACCURACY = 1e-11  # from here, panels that grow fourfold mostly pass at once
+_NEGLIGIBLE = 100  # the integral ends where the transform is this many times below the accuracy
+_MANY_JUMPS = 3  # from this many, their peaks in the transform are narrow beside their spacing
+_WIDEST_PANEL = 10  # half-widths, in widths of such a peak, at which the nodes are still sure to meet it
+_NO_CONVERGENCE = "the Fourier integral does not converge at this maturity: use price with control=False"
 
 
 class Lines(NamedTuple):
@@ -34,7 +40,32 @@ class Lines(NamedTuple):
 class _Panels(NamedTuple):
     line: np.ndarray
     centre: np.ndarray
+    half: np.ndarray  # of its width
+
+    def halved(self, which: np.ndarray) -> "_Panels":
+        centres = self.centre[which, None] + self.half[which, None] * [-0.5, 0.5]
+        return _Panels(np.repeat(self.line[which], 2), centres.ravel(), np.repeat(self.half[which] / 2, 2))
+
+
+class _Series(NamedTuple):
+    """Panels, with the integrand on each as its Legendre series times exp(i turn (u - centre))."""
+
+    line: np.ndarray
+    centre: np.ndarray
     half: np.ndarray
+    turn: np.ndarray
+    coefficients: np.ndarray
+
+    @property
+    def truncation(self) -> np.ndarray:
+        return np.abs(self.coefficients[:, -2:]).sum(axis=1) * self.half
+
+    @property
+    def mass(self) -> np.ndarray:
+        return np.abs(self.coefficients).max(axis=1) * self.half
+
+    def select(self, which: np.ndarray) -> "_Series":
+        return _Series(*(column[which] for column in self))
 
 
 def integrals(
@@ -44,7 +75,7 @@ def integrals(
 
     The divisor is s (s - 1) for an option and s for a digital. `line` gives each frequency's line, and rises.
     """
-    panels, turn, coefficients, errors = _refined(lines, is_option, accuracy)
+    panels = _refined(lines, is_option, accuracy)
     numbers = np.arange(lines.place.size + 1)
     record = CPU.record(
         "Panels",
@@ -52,11 +83,12 @@ def integrals(
         first_frequency=np.searchsorted(line, numbers),
         centre=panels.centre,
         half=panels.half,
-        turn=turn,
-        coefficients=(coefficients * (_TO_INTEGRALS * panels.half[:, None])).view(np.float64),
+        turn=panels.turn,
+        coefficients=(panels.coefficients * (_TO_INTEGRALS * panels.half[:, None])).view(np.float64),
     )
     out = np.empty(frequency.size)
     CPU.launch("oscillatory_integrals", n=lines.place.size, panels=record, frequency=CPU.upload(frequency), out=out)
+    errors = panels.truncation + 1e-15 * panels.mass
     return out, np.bincount(panels.line, errors, lines.place.size)[line]
 
 
@@ -67,58 +99,59 @@ def _first_panels(lines: Lines, accuracy: float) -> _Panels:
     with np.errstate(all="ignore"):  # only the values before the first negligible one mean anything
         log_size, value = lines.slices.diffusion(place + 1j * edges)
         log_size = log_size + lines.slices.jump_exponent(place)  # that factor may swing, but never above this
-        negligible = log_size + np.log(np.abs(value)) < lines.log_unit[:, None] + np.log(accuracy / 100)
+        negligible = log_size + np.log(np.abs(value)) < lines.log_unit[:, None] + np.log(accuracy / _NEGLIGIBLE)
     if not negligible.any(axis=1).all():
-        raise ArithmeticError("the Fourier integral does not converge at this maturity: use price with control=False")
-    stride, last = 1 if accuracy < 1e-11 else 2, negligible.argmax(axis=1)
+        raise ArithmeticError(_NO_CONVERGENCE)
+    stride, last = 1 if accuracy < _ROUGH_ACCURACY else 2, negligible.argmax(axis=1)
     line, index = np.nonzero(np.arange(0, _DOUBLINGS.size + stride, stride) < last[:, None] + stride)
     high = edges[line, np.minimum(stride * index, last[line])]
     low = np.where(index > 0, edges[line, stride * (index - 1)], 0.0)
     return _Panels(line, (high + low) / 2, (high - low) / 2)
 
 
-def _refined(lines: Lines, is_option: bool, accuracy: float) -> tuple[_Panels, np.ndarray, np.ndarray, np.ndarray]:
-    """Panels in the order of their lines, with their turns, their Legendre coefficients and their errors."""
+def _refined(lines: Lines, is_option: bool, accuracy: float) -> _Series:
+    """Halve each panel until its series has converged. They come back in the order of their lines."""
     panels, done = _first_panels(lines, accuracy), []
     # Away from Re s = 1/2 an integral is about 1 / (|divisor| deviation), and the deviation is at least 1 / clearance.
     size = np.minimum(1.0, lines.clearance / np.abs(lines.place * (lines.place - 1 if is_option else 1)))
-    # Rounding in the transform grows as the root of the Poisson mean, and with the number of jumps.
-    rounding = 1e-16 * (
-        np.exp(np.minimum(lines.slices.log_y, 60) / 2) * (lines.slices.epsilon > 0) + lines.slices.jump_count
-    )
-    rounding = 10 * rounding + 1e-15 * np.abs(lines.log_unit) + 4e-14 * (np.abs(lines.place - 0.5) > 0)
+    rounding = _rounding(lines)
     while panels.line.size <= _MOST_PANELS * lines.place.size:
-        line, centre, half = panels
-        slices, s = lines.slices.select(line), lines.place[line, None] + 1j * (centre[:, None] + half[:, None] * _NODES)
-        values = slices.moments(s, lines.log_unit[line, None]) / (s * (s - 1) if is_option else s)
-        # The transform oscillates too. Most of that is taken out here, and added to the strike's oscillation.
-        turn = np.angle(values[:, [1, -1]] * values[:, [0, -2]].conj()).sum(axis=1) / (2 * (_NODES[1] - _NODES[0]))
-        coefficients = (values * np.exp(np.multiply.outer(-1j * turn, _NODES))) @ _TO_LEGENDRE
-        error, mass = np.abs(coefficients[:, -2:]).sum(axis=1) * half, np.abs(coefficients).max(axis=1) * half
-        good = error <= accuracy * size[line] + rounding[line] * np.maximum(mass, size[line])
-        if slices.jump_count.max() > 3:
-            good &= ~_may_hide_a_spike(slices, centre, half)
-        done.append(
-            (
-                line[good],
-                centre[good],
-                half[good],
-                (turn / half)[good],
-                coefficients[good],
-                (error + 1e-15 * mass)[good],
-            )
-        )
+        line, slices = panels.line, lines.slices.select(panels.line)
+        series = _expanded(lines, slices, panels, is_option)
+        good = series.truncation <= accuracy * size[line] + rounding[line] * np.maximum(series.mass, size[line])
+        if slices.jump_count.max() > _MANY_JUMPS:
+            good &= ~_may_hide_a_spike(slices, panels.centre, panels.half)
+        done.append(series.select(good))
         if good.all():
-            columns = [np.concatenate(column) for column in zip(*done, strict=True)]
-            order = np.argsort(columns[0], kind="stable")
-            line, centre, half, turn, coefficients, error = (column[order] for column in columns)
-            return _Panels(line, centre, half), turn, coefficients, error
-        centres = centre[~good, None] + half[~good, None] * [-0.5, 0.5]
-        panels = _Panels(np.repeat(line[~good], 2), centres.ravel(), np.repeat(half[~good] / 2, 2))
-    raise ArithmeticError("the Fourier integral does not converge at this maturity: use price with control=False")
+            whole = _Series(*map(np.concatenate, zip(*done, strict=True)))
+            return whole.select(np.argsort(whole.line, kind="stable"))
+        panels = panels.halved(~good)
+    raise ArithmeticError(_NO_CONVERGENCE)
+
+
+def _expanded(lines: Lines, slices: Slices, panels: _Panels, is_option: bool) -> _Series:
+    """`slices` has the law of each panel."""
+    s = lines.place[panels.line, None] + 1j * (panels.centre[:, None] + panels.half[:, None] * _NODES)
+    values = slices.moments(s, lines.log_unit[panels.line, None]) / (s * (s - 1) if is_option else s)
+    # The transform oscillates too. Most of that is taken out here, and added to the strike's oscillation. It is
+    # measured between the outermost nodes at each end, which are too close together to miss a whole turn.
+    turn = np.angle(values[:, [1, -1]] * values[:, [0, -2]].conj()).sum(axis=1) / (2 * (_NODES[1] - _NODES[0]))
+    coefficients = (values * np.exp(np.multiply.outer(-1j * turn, _NODES))) @ _TO_LEGENDRE
+    return _Series(*panels, turn / panels.half, coefficients)
+
+
+def _rounding(lines: Lines) -> np.ndarray:
+    """The transform's own relative error on each line, below which no panel can converge.
+
+    It grows as the root of the Poisson mean, with the number of jumps, and with the size of its logarithm. Off the
+    middle line, its gamma functions cancel more.
+    """
+    slices = lines.slices
+    root_mean = np.exp(np.minimum(slices.log_y, 60) / 2) * (slices.epsilon > 0)
+    return 1e-15 * (root_mean + slices.jump_count + np.abs(lines.log_unit)) + np.where(lines.place == 0.5, 0.0, 4e-14)
 
 
 def _may_hide_a_spike(slices: Slices, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
     """Many jumps of nearly one size give the transform narrow peaks, which could fall between a panel's nodes."""
     in_step = slices.jump_count * np.exp(-((slices.jump_volatility * (centre - half)) ** 2) / 2)
-    return (in_step > 3) & (half * np.abs(slices.jump_mean) * np.sqrt(in_step) > 10)
+    return (in_step > _MANY_JUMPS) & (half * np.abs(slices.jump_mean) * np.sqrt(in_step) > _WIDEST_PANEL)

@@ -7,6 +7,7 @@ option that is out of the money, over the strike. Its columns are even in asinh(
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .._backends import Array, Backend
 from .._backends.layout import PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
 from .._model import Model, carry, jumps_of
 from .._model.moments import mean_inverse_variance
-from .._model.transform import LawsAhead, Slices
+from .._model.transform import LawsAhead
 from .._numerics import piecewise
 from . import fourier
 
@@ -23,36 +24,53 @@ _ROWS_AT_ONCE = 4  # rows are built and kept in groups, which neighbouring dates
 # The coordinate's range about its usual value. 1 / V has a gamma tail, so it passes 50 times its mean next to never.
 # V has a tail like V^-(nu + 1), so it passes exp(14 / (nu + 1)) times its usual size once in a million paths.
 _ABOVE, _BELOW = math.log(50), 14.0
+_GROUP_HEIGHT = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
+_NODE_ACCURACY = 1e-11  # of the formula at the nodes, far enough below the table's own
+
+
+class _Part(NamedTuple):
+    """What one date needs of the table. Dates that need the same share it."""
+
+    jump_count: float
+    first_group: int
+    end_group: int
+
+
+_AT_EXPIRY = _Part(0.0, 0, 0)  # the value is the payoff, and needs no rows
+
+
+def _parts(model: Model, ahead: LawsAhead, coordinate: np.ndarray, dates: np.ndarray) -> list[_Part]:
+    """For each date but the last."""
+    usual = coordinate + ahead.power * np.log(mean_inverse_variance(model, dates[:-1]))
+    first = np.floor((usual - ahead.power * (1 + _BELOW / (ahead.nu + 1))) / _GROUP_HEIGHT).astype(int)
+    end = np.floor((usual + ahead.power * _ABOVE) / _GROUP_HEIGHT).astype(int) + 1
+    counts = jumps_of(model).intensity * (dates[-1] - dates[:-1])
+    if counts.size and not counts.any():
+        first[:], end[:] = first.min(), end.max()
+    return list(map(_Part, counts.tolist(), first.tolist(), end.tolist()))
 
 
 class PutTable:
     """For options that expire on the last of `dates`."""
 
     def __init__(self, backend: Backend, model: Model, dates: np.ndarray) -> None:
-        self._backend, ahead, jumps = backend, LawsAhead.of(model), jumps_of(model)
-        left, start = dates[-1] - dates[:-1], dates[:-1]
-        coordinate = LawsAhead.coordinate(model, left, start)
-        usual = coordinate + ahead.power * np.log(mean_inverse_variance(model, start))
-        span = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
-        low = np.floor((usual - ahead.power * (1 + _BELOW / (ahead.nu + 1))) / span).astype(int)
-        high = np.floor((usual + ahead.power * _ABOVE) / span).astype(int) + 1
-        counts = jumps.intensity * left
-        if not counts.any() and left.size:
-            low[:], high[:] = low.min(), high.max()
-        firsts: dict[tuple[float, int, int], int] = {}
+        self._backend, ahead = backend, LawsAhead.of(model)
+        coordinate = LawsAhead.coordinate(model, years=dates[-1] - dates[:-1], start=dates[:-1])
+        parts = [*_parts(model, ahead, coordinate, dates), _AT_EXPIRY]
+        first_rows = {_AT_EXPIRY: 0}
         groups: list[np.ndarray] = []
-        for key in (keys := list(zip(counts.tolist(), low.tolist(), high.tolist(), strict=True))):
-            if key not in firsts:
-                firsts[key] = len(groups) * _ROWS_AT_ONCE
-                groups += [_rows(ahead, key[0], group) for group in range(*key[1:])]
+        for part in dict.fromkeys(parts[:-1]):
+            first_rows[part] = len(groups) * _ROWS_AT_ONCE
+            groups += [_rows(ahead, part.jump_count, group) for group in range(part.first_group, part.end_group)]
+        counts, first_groups, end_groups = np.transpose(parts)
         on_dates = backend.records(
             "Remainder",
             carry=carry(model, dates[-1]) - carry(model, dates),
             coordinate=np.append(coordinate, 0.0),
-            lowest=np.append(low * span, 0.0),
-            rows=np.append((high - low) * _ROWS_AT_ONCE, 0),
-            first=[*(firsts[key] for key in keys), 0],
-            jump_variance=np.append(counts * jumps._mean_square, 0.0),
+            lowest=first_groups * _GROUP_HEIGHT,
+            rows=(end_groups - first_groups) * _ROWS_AT_ONCE,
+            first=[first_rows[part] for part in parts],
+            jump_variance=counts * jumps_of(model)._mean_square,
         )
         cells = piecewise.aligned(backend, np.array(groups))
         self._record = backend.record(
@@ -80,14 +98,13 @@ class PutTable:
 @functools.lru_cache(maxsize=1024)  # of 74 kB each
 def _rows(ahead: LawsAhead, jump_count: float, group: int) -> np.ndarray:
     """Cells as (row, column, power of the coordinate, power of the moneyness)."""
-    span = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
-    coordinate = piecewise.points(group * span, (group + 1) * span, _ROWS_AT_ONCE, piecewise.nodes(Z_ORDER))[
-        ..., None, None
-    ]
-    own = np.log1p(ahead.order * np.exp(-coordinate)) / ahead.pull
-    widest = PUT_REACH * (1 + np.sqrt(own + jump_count * (ahead.jump_mean**2 + ahead.jump_volatility**2)))
-    k = np.sqrt(own) * np.sinh(piecewise.points(-1.0, 1.0, PUT_COLUMNS) * np.arcsinh(widest / np.sqrt(own)))
-    slices: Slices = ahead.slices(coordinate.ravel(), jump_count)
+    low, high = group * _GROUP_HEIGHT, (group + 1) * _GROUP_HEIGHT
+    coordinate = piecewise.points(low, high, _ROWS_AT_ONCE, piecewise.nodes(Z_ORDER))[..., None, None]
+    variance = np.log1p(ahead.order * np.exp(-coordinate)) / ahead.pull
+    widest = PUT_REACH * (1 + np.sqrt(variance + jump_count * (ahead.jump_mean**2 + ahead.jump_volatility**2)))
+    deviation = np.sqrt(variance)
+    k = deviation * np.sinh(piecewise.points(-1.0, 1.0, PUT_COLUMNS) * np.arcsinh(widest / deviation))
+    slices = ahead.slices(coordinate.ravel(), jump_count)
     law = np.repeat(np.arange(coordinate.size), k.size // coordinate.size)
-    values = fourier.out_of_the_money(slices, law, k.ravel(), accuracy=1e-11, with_wings=False).reshape(k.shape)
+    values = fourier.out_of_the_money(slices, law, k.ravel(), _NODE_ACCURACY, with_wings=False).reshape(k.shape)
     return piecewise.fit(values * np.exp(-k), axes=(1, 3)).swapaxes(1, 2)

@@ -1,4 +1,4 @@
-"""The VIX as a function of the variance, and expectations over it."""
+"""The VIX as a function of the variance, and expectations over it (Baldeaux and Badran, 2014)."""
 
 import functools
 import math
@@ -13,10 +13,11 @@ from .._model.moments import mean_integrated_variance, scaled_mean_integral
 from .._numerics import chi_square, piecewise
 
 WINDOW = 30 / 365
+# Both tables have cells half a unit wide, on which a polynomial follows these smooth logarithms to rounding.
 _LOG_RANGE, _CELLS = 45.0, 180  # of the variance: wider than any path of an allowed model can go
 _LOG_Y_RANGE, _LOG_Y_CELLS = (-32.0, 76.0), 216  # y from 1e-14 to 1e14 times the largest nu
 ACCURACY = 1e-11  # of a formula here, as a share of the index
-_NODES, _WEIGHTS = legendre.leggauss(96)
+_NODES, _WEIGHTS = legendre.leggauss(96)  # over 17 standard deviations; the normal density alone needs about 50
 _SCORES = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2049)  # these place a kink to 1e-5, and a price's error is its square
 
 

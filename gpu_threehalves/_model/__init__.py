@@ -22,10 +22,11 @@ from .dynamics import (
 )
 from .jumps import Jumps, jumps_of
 from .neighbours import after, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
-from .parameters import LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
+from .parameters import LARGEST_RATE, LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
 from .plain import from_plain, is_extended, to_plain
 
 __all__ = [
+    "LARGEST_RATE",
     "LOWEST_ORDER",
     "MIN_EPSILON",
     "PAPER_MODEL",

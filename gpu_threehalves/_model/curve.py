@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._common import checks as check
 
-MAX_PIECES = 10_000
+_MOST_PIECES = 10_000  # every step is laid over every piece, in one array
 
 
 def _columns(times: ArrayLike, name: str, values: ArrayLike) -> tuple[tuple[float, ...], np.ndarray]:
@@ -19,8 +19,8 @@ def _columns(times: ArrayLike, name: str, values: ArrayLike) -> tuple[tuple[floa
         )
     if numbers.shape != (len(knots),):
         raise ValueError(f"{name} must hold one number for each of the {len(knots)} times, not {numbers.size}")
-    if len(knots) > MAX_PIECES:
-        raise ValueError(f"times must hold at most {MAX_PIECES:,} dates, not {len(knots):,}: merge some pieces")
+    if len(knots) > _MOST_PIECES:
+        raise ValueError(f"times must hold at most {_MOST_PIECES:,} dates, not {len(knots):,}: merge some pieces")
     return knots, numbers
 
 
@@ -28,7 +28,8 @@ def _columns(times: ArrayLike, name: str, values: ArrayLike) -> tuple[tuple[floa
 class Curve:
     """A parameter that is constant in pieces: `values[i]` holds up to `times[i]`, and the last goes on for ever.
 
-    Times are in years. A curve can stand for a model's `theta`, `rate` or `dividend`.
+    times: the rising ends of the pieces, in years.
+    values: in the units of the model's `theta`, `rate` or `dividend`, for which a curve can stand.
 
     >>> th.Curve(times=[0.25, 1], values=[0.05, 0.02])
     Curve(times=(0.25, 1.0), values=(0.05, 0.02))
@@ -76,4 +77,5 @@ def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
         return parameter * np.asarray(years)
     starts, values = Pieces.of(parameter)
     piece = np.searchsorted(starts, years, side="right") - 1
-    return np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))[piece] + values[piece] * (years - starts[piece])
+    up_to_starts = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
+    return up_to_starts[piece] + values[piece] * (years - starts[piece])

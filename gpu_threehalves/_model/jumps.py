@@ -8,6 +8,7 @@ import numpy as np
 
 from .._common import checks as check
 
+# Up to four jumps a trading day, each of which may all but wipe the stock out, or multiply it by 50 on average.
 _RANGES = {"intensity": (0.0, 1e3), "mean": (-10.0, 2.0), "volatility": (0.0, 2.0)}
 
 

@@ -7,18 +7,20 @@ from .._common import checks as check
 from .curve import Curve
 from .jumps import Jumps
 
-VARIANCE_RANGE = (1e-12, 1e8)
-MIN_EPSILON = 1e-6
-LOWEST_ORDER = 0.1  # of nu
+VARIANCE_RANGE = (1e-12, 1e8)  # volatilities from 0.0001% to a million percent; the tables are sized for these
+MIN_EPSILON = 1e-6  # step 3 divides by it, and below this would lose its digits
+LOWEST_ORDER = 0.1  # of nu; nearer to explosion, the tail is too heavy to tabulate
+LARGEST_RATE = 10.0  # 1,000% a year: anything more is a mistake of units
+# Far wider than any market, and narrow enough that nothing overflows.
 _RANGES = {
-    "spot": (1e-100, 1e100),
+    "spot": check.PRICE_RANGE,
     "v0": VARIANCE_RANGE,
     "kappa": (-1e6, 1e6),
     "theta": (-VARIANCE_RANGE[1], VARIANCE_RANGE[1]),
     "epsilon": (0.0, 1e3),
     "rho": (-1.0, 1.0),
-    "rate": (-10.0, 10.0),
-    "dividend": (-10.0, 10.0),
+    "rate": (-LARGEST_RATE, LARGEST_RATE),
+    "dividend": (-LARGEST_RATE, LARGEST_RATE),
 }
 
 
@@ -29,9 +31,14 @@ class Model:
         dS = (rate - dividend) S dt + sqrt(V) S dB + jumps
         dV = kappa V (theta - V) dt + epsilon V^(3/2) dW,    dB dW = rho dt
 
-    Time is in years, and `v0` and `theta` are variances. `rate` and `dividend` are continuously compounded. `theta`,
-    `rate` and `dividend` may each be a `Curve`, and `jumps` is `Jumps` or None. `kappa` may be negative, down to
-    -0.45 epsilon^2; a constant `theta` has its sign.
+    spot: today's price.
+    v0: today's variance, such as 0.04 for a volatility of 20%. Time is in years throughout.
+    kappa: the speed of mean reversion. It may be negative, down to -0.45 epsilon^2.
+    theta: the variance that the drift pulls towards, with the sign of kappa; or a `Curve`.
+    epsilon: the volatility of variance. With 0, the variance is not random.
+    rho: the correlation of the stock and its variance.
+    rate, dividend: continuously compounded decimals, such as 0.05; or each a `Curve`.
+    jumps: `Jumps`, or None.
 
     >>> th.Model(spot=100, v0=0.0243, kappa=-81, theta=-0.035, epsilon=17, rho=-0.78, rate=0.045).kappa
     -81.0

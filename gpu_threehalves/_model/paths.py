@@ -15,10 +15,13 @@ PATH_ARRAYS = ("spot", "variance", "integrated_variance")
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Paths:
-    """Arrays of (path, date), on the device that made them. The integral of the variance runs from time 0.
+    """Simulated paths, as `simulate` returns them.
 
-    `first_path` is the number of the first row within its run. The batches that a `Payoff` sees carry no
-    seed, sampler or method.
+    times: the dates, in years.
+    spot, variance, integrated_variance: arrays of (path, date), on the device that made them. The integral of the
+        variance runs from time 0.
+    model, backend, method, sampler, seed: how they were made. The batches that a `Payoff` sees lack the last three.
+    first_path: the number of the first row within its run.
 
     >>> th.simulate(model, [0.5, 1], 1000, seed=1).spot.shape
     (1000, 2)
@@ -51,9 +54,8 @@ class Paths:
     def to_xarray(self) -> Any:
         """A Dataset over the coordinates `path` and `time`."""
         arrays = {name: (("path", "time"), to_host(getattr(self, name))) for name in PATH_ARRAYS}
-        record = {
-            name: value for name in ("seed", "sampler", "method", "backend") if (value := vars(self)[name]) is not None
-        }
+        made = {"seed": self.seed, "sampler": self.sampler, "method": self.method, "backend": self.backend}
+        record = {name: value for name, value in made.items() if value is not None}
         return import_extra("xarray", "tables").Dataset(arrays, self._coordinates, record)
 
     def to_pandas(self) -> Any:

@@ -25,9 +25,8 @@ def to_plain(model: Model) -> dict[str, Any]:
 
 
 def from_plain(fields: Mapping[str, Any]) -> Model:
-    return Model(
-        **{name: _table(name, value) if isinstance(value, Mapping) else value for name, value in fields.items()}
-    )
+    tables = {name: _table(name, value) for name, value in fields.items() if isinstance(value, Mapping)}
+    return Model(**{**fields, **tables})
 
 
 def _table(name: str, table: Mapping[str, Any]) -> Any:

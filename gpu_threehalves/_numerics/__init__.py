@@ -1,1 +1,1 @@
-"""Tabulated special functions, for any backend."""
+"""Tabulated special functions for any backend, and slow references to check them by."""

@@ -6,7 +6,7 @@ from typing import Any
 import mpmath
 
 _mp = mpmath.mp.clone()
-_mp.dps = 50
+_mp.dps = 50  # second differences lose 22 of these
 
 
 def _log_bessel(order: Any, z: Any) -> Any:
@@ -14,6 +14,7 @@ def _log_bessel(order: Any, z: Any) -> Any:
     if z < 200 or abs(w) < 500:
         return _mp.log(_mp.besseli(order, z))
     # Where the series no longer converges in good time: Schlaefli's integral, through its saddle point.
+    # That is nearly a Gaussian, and is summed to 18 standard deviations in steps of 0.4.
     step = 0.4 / _mp.sqrt(abs(w))
     angles = [k * step for k in range(-45, 46)]
     total = _mp.fsum(_mp.exp(w * (_mp.cos(t) - 1) + 1j * order * (t - _mp.sin(t))) for t in angles)
@@ -46,10 +47,10 @@ class ConditionalLaw:
         return float((twice - 4 * once) / (2 * h)), float((twice - 2 * once) / h**2)
 
     def cdf(self, x: float) -> float:
-        """The Bromwich integral by the trapezoidal rule, to about 1e-14.
+        """The Bromwich integral by the trapezoidal rule, to about 1e-14 (Abate and Whitt, 1995).
 
-        The rule adds copies of the CDF a period apart. Damping kills those on the right; on the left there is
-        nothing, since the period reaches below zero or 16 standard deviations down.
+        The rule adds copies of the CDF a period apart. Damping by exp(-33) kills those on the right; on the left there
+        is nothing, since the period reaches below zero or 16 standard deviations down.
         """
         mean, variance = self.moments
         period = _mp.mpf(min(2 * x, max(x - mean, 0.0) + 16 * variance**0.5))

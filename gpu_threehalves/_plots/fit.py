@@ -9,13 +9,16 @@ from .._calibration.fit import Fit, Match
 from .._common import checks as check
 from .._common.errors import import_extra
 
-_PANEL_INCHES = 2.9, 2.2
+_PANEL_WIDTH, _PANEL_HEIGHT = 2.9, 2.2  # inches, in which the labels do not collide
+_LEAST_WIDTH, _TITLES_HEIGHT = 7.5, 1.2  # inches, for the figure's own title and labels
+_MOST_IN_ONE_ROW = 4
 
 
 def plot_fit(fit: Fit, figure: Any = None) -> Any:
     """Each expiry's fitted smile over its quotes, which are bars from bid to ask where those are known.
 
-    It draws on a Matplotlib figure, which it resizes, or on a new one, and returns the figure.
+    fit: what `calibrate` returned.
+    figure: a Matplotlib figure to resize and draw on. By default it makes one. It returns the figure.
 
     >>> len(th.plot_fit(th.calibrate(quotes)).axes)
     3
@@ -23,10 +26,10 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
     check.instance("fit", fit, Fit)
     matches = [("", fit), *([("VIX, ", fit.vix)] if fit.vix else [])]
     panels = [(label, match, *row) for label, match in matches for row in enumerate(match.by_expiry)]
-    columns = len(panels) if len(panels) <= 4 else math.ceil(math.sqrt(len(panels)))
+    columns = len(panels) if len(panels) <= _MOST_IN_ONE_ROW else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
     figure = figure or import_extra("matplotlib.pyplot", "plot").figure(layout="constrained")
-    figure.set_size_inches(max(_PANEL_INCHES[0] * columns, 7.5), _PANEL_INCHES[1] * rows + 1.2)
+    figure.set_size_inches(max(_PANEL_WIDTH * columns, _LEAST_WIDTH), _PANEL_HEIGHT * rows + _TITLES_HEIGHT)
     for number, (label, match, expiry, row) in enumerate(panels, start=1):
         ax = figure.add_subplot(rows, columns, number)
         _draw_smile(ax, match, match.quotes._expiries.of_quote == expiry)
@@ -40,27 +43,15 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
 
 
 def _draw_smile(ax: Any, match: Match, own: np.ndarray) -> None:
-    columns = {name: column[own] for name, column in match.by_quote.items()}
-    columns = {name: column[np.argsort(columns["strike"])] for name, column in columns.items()}
-    strike, quoted = columns["strike"], 100 * columns["volatility"]
+    quotes = np.flatnonzero(own)
+    quotes = quotes[np.argsort(match.quotes.strike.ravel()[quotes])]
+    columns = {name: column[quotes] for name, column in match.by_quote.items()}
+    strike, quoted, fitted = columns["strike"], 100 * columns["volatility"], 100 * columns["model_volatility"]
     if "bid" in columns:
-        ax.vlines(
-            strike,
-            100 * columns["bid"],
-            np.minimum(100 * columns["ask"], 2 * quoted),
-            color="C0",
-            linewidth=1.2,
-            label="bid to ask",
-        )
+        ask = np.minimum(100 * columns["ask"], 2 * quoted)  # one wild ask must not flatten the whole smile
+        ax.vlines(strike, 100 * columns["bid"], ask, color="C0", linewidth=1.2, label="bid to ask")
     ax.plot(strike, quoted, ".", color="C0", markersize=2 if "bid" in columns else 6, label="quoted")
-    ax.plot(
-        strike,
-        100 * columns["model_volatility"],
-        "-" if strike[1:].size else "x",
-        color="C3",
-        linewidth=1.2,
-        label="model",
-    )
+    ax.plot(strike, fitted, "-" if strike.size > 1 else "x", color="C3", linewidth=1.2, label="model")
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize=8)
     ax.grid(alpha=0.25)

@@ -10,13 +10,16 @@ from .._common import checks as check
 from .._common.errors import import_extra
 from .._contracts.base import Contract
 from .._contracts.vanilla import European
-from .._execution.seeds import checked_seed
+from .._execution.seeds import Seed, checked_seed
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .._model.paths import PATH_ARRAYS, Paths
 from .._pricing.analytic import analytic_price
 from .._pricing.implied import implied_volatility
 from .._pricing.price import price
+
+_FEWEST_PATHS = 2**9  # on a line of convergence: 16 points a replicate, below which an error has no rate yet
+_MOST_RUNS = 9  # which span more than two decades
 
 
 def _axis(ax: Any) -> Any:
@@ -27,7 +30,12 @@ def _axis(ax: Any) -> Any:
 
 
 def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int = 30) -> Any:
-    """The first `most` paths of "spot", "variance" or "integrated_variance".
+    """Paths against time, in years.
+
+    paths: `Paths`.
+    ax: a Matplotlib axis to draw on. By default it makes one. It returns the axis.
+    field: "spot", "variance" or "integrated_variance".
+    most: how many of the first paths to draw.
 
     >>> axes = th.plot_paths(th.simulate(model, [0, 0.5, 1], 20, seed=1))
     """
@@ -42,10 +50,13 @@ def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int =
 def plot_smile(
     model: Model, maturity: float, ax: Any = None, *, strikes: ArrayLike | None = None, **options: Any
 ) -> Any:
-    """Simulated implied volatilities with their 95% band, over the analytic ones. Options are those of `price`.
+    """Simulated implied volatilities with their 95% band, over the analytic ones. A price without one leaves a gap.
 
-    By default the strikes span 1.5 standard deviations each way, and there are 1,024 paths: with many more the
-    band is thinner than a line. A price with no volatility leaves a gap.
+    model: a `Model`.
+    maturity: in years.
+    ax: a Matplotlib axis to draw on. By default it makes one. It returns the axis.
+    strikes: prices. By default they span 1.5 standard deviations each way.
+    options: those of `price`. By default there are 1,024 paths: with many more the band is thinner than a line.
 
     >>> axes = th.plot_smile(model, maturity=0.5, seed=1)
     """
@@ -75,18 +86,22 @@ def plot_convergence(
     ax: Any = None,
     *,
     n_paths: int = 2**18,
-    seed: int | None = None,
+    seed: Seed = None,
     **options: Any,
 ) -> Any:
     """The standard error against paths, for plain sampling and for `price` with these options.
 
-    With several strikes, the largest error is drawn.
+    model, contract: as for `price`. With several strikes, the largest error is drawn.
+    ax: a Matplotlib axis to draw on. By default it makes one. It returns the axis.
+    n_paths: the largest run. The others halve it, down to 512 paths.
+    seed, options: those of `price`.
 
     >>> axes = th.plot_convergence(model, th.European(strike=100, maturity=1), seed=1)
     """
-    n_paths, seed, ax = check.integer("n_paths", n_paths, 2**10), checked_seed(seed), _axis(ax)
+    n_paths, seed = check.integer("n_paths", n_paths, 2 * _FEWEST_PATHS), checked_seed(seed)
+    ax = _axis(ax)
     plain = {**options, "sampler": "pseudo", "conditional": False, "control": False}
-    sizes = [n_paths >> k for k in range(9) if n_paths >> k >= 2**9]
+    sizes = [n_paths >> k for k in range(_MOST_RUNS) if n_paths >> k >= _FEWEST_PATHS]
     for label, settings in [("plain Monte Carlo", plain), ("with variance reduction", options)]:
         estimates = [price(model, contract, size, seed=seed, **settings) for size in sizes]
         ax.loglog([e.n_paths for e in estimates], [np.max(e.stderr) for e in estimates], "o-", label=label)

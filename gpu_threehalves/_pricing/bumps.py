@@ -7,7 +7,7 @@ from typing import TypeAlias
 from .._common.errors import warn
 from .._estimators import Estimator
 from .._estimators.policy import Policy
-from .._model import MIN_EPSILON, after, bumped, carry, jumps_of, size_of
+from .._model import LARGEST_RATE, MIN_EPSILON, after, bumped, carry, jumps_of, size_of
 from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, SMALL, TINY, Rule, coarse
 from .smoothness import smoothness_of
 from .spot_bumps import SpotBumps
@@ -17,7 +17,6 @@ _Move: TypeAlias = Callable[[float], Scenario]  # from a change in a parameter
 
 _ON_STRIKE = 1e-8  # a known variance this close to a strike leaves no room for a bump on both sides
 _TAME_RHO = 0.95  # beyond it, a path's derivative in rho has too heavy a tail for a tiny bump
-_LARGEST_RATE_SCALE = 10.0  # the largest rate that a model may have
 
 
 def _weights(move: _Move, step: float, rule: Rule) -> dict[Scenario, float]:
@@ -139,7 +138,7 @@ class Bumps:
 
     def _of_carry(self, name: str) -> Stencil:
         own = self._smoothness
-        return self._difference(self._moving(name), min(own.spot_scale / own.last_date, _LARGEST_RATE_SCALE))
+        return self._difference(self._moving(name), min(own.spot_scale / own.last_date, LARGEST_RATE))
 
     def _time_decay(self) -> Stencil:
         """Only the first step shortens, and the price may bend on the scale of that step."""

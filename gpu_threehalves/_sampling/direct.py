@@ -51,8 +51,8 @@ class DirectLaw:
 class PaperLaw(DirectLaw):
     """The literal choices of Baldeaux (2012): a window from 0 to mean + 12 sd, and the nearest of 201 points."""
 
-    DEVIATIONS, W, M = 12, 0.01, 200
-    MAX_TERMS = 2**20
+    DEVIATIONS, W, M = 12, 0.01, 200  # the paper's values; its grid starts at W times the mean, and has M steps
+    MAX_TERMS = 2**20  # for each path, which then takes about a tenth of a second
 
     def window(self, z: Argument) -> Window:
         high = self._mean_and_high(z)[1]

@@ -14,7 +14,8 @@ class ScoreSource:
     """`Drivers` on a backend."""
 
     def __init__(self, backend: Backend, drivers: Drivers, times: np.ndarray) -> None:
-        self.backend, self.drivers, self.jumps = backend, drivers, jump_record(backend, drivers.jumps, times[times > 0])
+        self.backend, self.drivers = backend, drivers
+        self.jumps = jump_record(backend, drivers.jumps, times[times > 0])
         if drivers.ranks.size:
             self.directions = backend.upload(sobol.directions(int(drivers.ranks.max()) + 1))
             self.ranks = backend.upload(drivers.ranks)

@@ -1,4 +1,4 @@
-"""The law of each step's number of jumps, as kernels/jumps.cuh reads it."""
+"""The law of each step's number of jumps, as kernels/jumps.cuh reads it: by search from the mode."""
 
 import math
 from typing import NamedTuple

@@ -11,6 +11,7 @@ from scipy import special
 
 from .._backends import Array, Backend, select, to_host
 from .._backends.engine import Engine, checked_engine
+from .._backends.layout import SCORE_LIMIT
 from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
 from . import grid
@@ -28,10 +29,12 @@ def _exponential(parts: tuple[Array, Array]) -> np.ndarray:
 
 
 def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engine: Engine | None = None) -> Any:
-    """I_order(z) / I_base_order(z), for the modified Bessel function I. Arguments broadcast.
+    """I_order(z) / I_base_order(z), for the modified Bessel function I. The arrays broadcast.
 
-    `order` may be complex, with |arg order| <= pi / 4; the result is complex if it is. `base_order` is real and
-    not negative, and z is positive.
+    order: it may be complex, with |arg order| <= pi / 4; the result is complex if it is.
+    base_order: real, and not negative.
+    z: positive.
+    engine: an `Engine`, which says where it is worked out.
 
     >>> round(th.bessel_ratio(1.5, 0.5, 2.0), 6)  # coth 2 - 1 / 2
     0.537315
@@ -55,9 +58,13 @@ def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engin
 class IntegratedVariance:
     """The law of the integral of V over a step of length `dt`, given V at both ends.
 
-    The step runs from `start` to `start + dt`, in years, and uses that stretch of a theta curve. Jumps play no part.
-    `v_start`, `v_end`, `dt` and `start` broadcast with each other and with the argument of each method. Results are
-    NumPy arrays, or plain numbers for scalar input. With epsilon = 0 the law is a single point.
+    model: a `Model`. Jumps play no part, and with epsilon = 0 the law is a single point.
+    v_start, v_end: the variance at the two ends.
+    dt, start: the step's length and its start, in years. It uses that stretch of a theta curve.
+    engine: an `Engine`, whose method and tolerance apply.
+
+    The arrays broadcast with each other and with the argument of each method. Results are NumPy arrays, or plain
+    numbers for scalar input.
 
     >>> law = th.IntegratedVariance(model, v_start=0.06, v_end=0.08, dt=0.5)
     >>> round(law.cdf(law.ppf(0.3)), 6)
@@ -133,7 +140,7 @@ class IntegratedVariance:
         engine, backend = checked_engine(self.engine), z.backend
         if engine.method == "interpolated":
             each = z[backend.upload(np.repeat(np.arange(len(u)), u.shape[1]))]
-            score = backend.upload(np.clip(special.ndtri(u.ravel()), -40, 40))
+            score = backend.upload(np.clip(special.ndtri(u.ravel()), -SCORE_LIMIT, SCORE_LIMIT))
             scaled = table_for(backend, self._nu, engine.tolerance).quantiles(each, score).reshape(u.shape)
         else:
             scaled = self._law.quantiles(z, backend.upload(u))
@@ -159,8 +166,8 @@ class IntegratedVariance:
             return check.plain(np.asarray(degenerate(self._point_mass(np.sqrt(v_start * v_end), dt, start))))
         if math.prod(shape) == 0:
             return np.zeros(shape)
-        sizes = (1,) * (len(shape) - dt.ndim) + dt.shape
-        axes = sorted(range(len(shape)), key=lambda axis: sizes[axis] == 1)
+        laws_along = (1,) * (len(shape) - dt.ndim) + dt.shape
+        axes = sorted(range(len(shape)), key=lambda axis: laws_along[axis] == 1)  # those with several laws first
         arranged = np.broadcast_to(points, shape).transpose(axes)
         step = grid.steps(self.model, dt.ravel(), start.ravel())
         backend = _first_backend(checked_engine(self.engine))
@@ -174,7 +181,6 @@ class IntegratedVariance:
         kappa, step = self.model.kappa, transition(self.model, dt, start)
         if kappa == 0:
             return level * step.memory
-        bounded = np.minimum(step.reversion / 2, 300.0)
-        return (
-            2 / kappa * (np.arcsinh(kappa / 2 * level * step.memory * np.exp(bounded)) + (step.reversion / 2 - bounded))
-        )
+        bounded = np.minimum(step.reversion / 2, 300.0)  # beyond it arcsinh is a logarithm, and exp would overflow
+        angle = np.arcsinh(kappa / 2 * level * step.memory * np.exp(bounded)) + (step.reversion / 2 - bounded)
+        return 2 / kappa * angle

@@ -1,22 +1,29 @@
-"""Panels of the quantile table: log T over one octave of z and every normal score."""
+"""Panels of the quantile table: log T over one octave of z and every normal score.
+
+Refining an interpolated quantile until its u-error is met follows Hoermann and Leydold (2003).
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._backends import Backend, to_host
+from .._backends import Array, Backend, to_host
 from .._backends.layout import ORDER, SCORE_CELLS, SCORE_LIMIT, Z_ORDER
 from .._numerics import piecewise
-from .bessel import Argument, rough_moments, rounding_floor
+from .bessel import LARGEST_LOG_Z, Argument, rough_moments, rounding_floor
 from .direct import DirectLaw
 from .series import Series
 
 _CELL_WIDTH = 2 * SCORE_LIMIT / SCORE_CELLS
 _MAX_Z_CELLS, _MAX_SPLITS = 255, 120  # what a directory entry has bits for
 _LAWS_AT_ONCE = 4096  # keeps the arrays of one round to some tens of megabytes
+_SHARPER = (
+    100  # the nodes are found to the tolerance over this, as the outermost lie well inside its last part of a tail
+)
+_MOST_GAIN = 1e5  # in one round. An error this far above the goal is not yet falling at its final rate
 # A cell is fitted at its nodes and checked at all its points, of which the nodes come first.
 _Z_POINTS, _SCORE_POINTS = (np.append(piecewise.nodes(n), piecewise.checks(n)) for n in (Z_ORDER, ORDER))
 
@@ -47,7 +54,7 @@ def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int])
     All panels go through each round together, so that a device gets few and large launches. Each depends on nu, the
     tolerance and its octave alone.
     """
-    law = DirectLaw(nu, tolerance / 100)  # the outermost nodes lie well inside the last `tolerance` of a tail
+    law = DirectLaw(nu, tolerance / _SHARPER)
     waiting, panels = [_first_draft(nu, tolerance, octave) for octave in octaves], {}
     while waiting:
         laws = np.cumsum([draft.z_cells * _Z_POINTS.size for draft in waiting])
@@ -67,10 +74,11 @@ def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int])
 
 
 def _first_draft(nu: float, tolerance: float, octave: int) -> _Draft:
-    log_z = min((octave + 1) * math.log(2), 200.0)
+    log_z = min((octave + 1) * math.log(2), LARGEST_LOG_Z)
     goal = max(tolerance, rounding_floor(nu, log_z)) / 2
     fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)
-    return _Draft(octave, 2 * round(math.log2(rough_moments(nu, log_z)[0]) / 2), goal, fitted)
+    mean, _ = rough_moments(nu, log_z)
+    return _Draft(octave, exponent=2 * round(math.log2(mean) / 2), goal=goal, fitted=fitted)
 
 
 def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
@@ -79,43 +87,57 @@ def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
 
     def enough(count: int, error: float, order: int) -> int:
         at_least = count + (error == max(along_z, along_score))
-        return max(at_least, math.ceil(count * min(2 * error / draft.goal, 1e5) ** (1 / order)))
+        return max(at_least, math.ceil(count * min(2 * error / draft.goal, _MOST_GAIN) ** (1 / order)))
 
     return draft._replace(
         z_cells=enough(draft.z_cells, along_z, Z_ORDER), splits=enough(draft.splits, along_score, ORDER)
     )
 
 
+class _Laws:
+    """At every z point of some drafts. Points are (z cell, z point, score cell, score point) for each draft."""
+
+    def __init__(self, backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> None:
+        offsets = [piecewise.points(0.0, 1.0, draft.z_cells, _Z_POINTS) for draft in drafts]
+        sizes = [each.size for each in offsets]
+        octaves = np.repeat([draft.octave for draft in drafts], sizes)
+        z = Argument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
+        self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.nu, z, law.window(z))
+        self._numbers = [each.reshape(-1, _Z_POINTS.size) for each in _split(np.arange(sum(sizes)), sizes)]
+
+    def quantiles(self, u: list[np.ndarray]) -> list[np.ndarray]:
+        return self._in_one_call(lambda rows, owner: self._series.quantiles(rows, self._accuracy, owner), u)
+
+    def cdf(self, t: list[np.ndarray]) -> list[np.ndarray]:
+        return self._in_one_call(self._series.cdf, t)
+
+    def _in_one_call(self, ask: Callable[[Array, Array], Array], points: list[np.ndarray]) -> list[np.ndarray]:
+        owners = [np.repeat(own[:, : p.shape[1]], p.shape[2]) for own, p in zip(self._numbers, points, strict=True)]
+        rows = np.concatenate([each.reshape(-1, each.shape[3]) for each in points])
+        answers = to_host(ask(self._backend.upload(rows), self._backend.upload(np.concatenate(owners))))
+        parts = _split(answers, [each.size for each in owners])
+        return [part.reshape(each.shape) for part, each in zip(parts, points, strict=True)]
+
+
+def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
+    return np.split(array, np.cumsum(sizes)[:-1])
+
+
 def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each draft its cells, and their u-errors as (z cell, z point, score cell, score point)."""
-    offsets = [piecewise.points(0.0, 1.0, draft.z_cells, _Z_POINTS) for draft in drafts]
-    sizes = [each.size for each in offsets]
-    z = Argument.from_host(
-        backend, np.exp2(np.concatenate(offsets, axis=None)), np.repeat([draft.octave for draft in drafts], sizes)
-    )
-    series = Series(law.nu, z, law.window(z))
-    numbers = [each.reshape(-1, _Z_POINTS.size) for each in np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])]
-
-    def ask(method: str, points: list[np.ndarray], *settings: float) -> list[np.ndarray]:
-        """Put every draft's points, as (z cell, z point, score cell, score point), to their laws in one call."""
-        owners = [np.repeat(own[:, : p.shape[1]], p.shape[2]) for own, p in zip(numbers, points, strict=True)]
-        rows = backend.upload(np.concatenate([p.reshape(-1, p.shape[3]) for p in points]))
-        answers = to_host(getattr(series, method)(rows, *settings, owner=backend.upload(np.concatenate(owners))))
-        parts = np.split(answers, np.cumsum([own.size for own in owners])[:-1])
-        return [part.reshape(p.shape) for part, p in zip(parts, points, strict=True)]
-
-    probabilities = [draft.u for draft in drafts]
-    targets = [
+    laws, probabilities = _Laws(backend, law, drafts), [draft.u for draft in drafts]
+    at_nodes = [
         np.broadcast_to(u[:, :ORDER], (draft.z_cells, Z_ORDER, len(u), ORDER))
         for draft, u in zip(drafts, probabilities, strict=True)
     ]
-    cells, between = [], []
-    for draft, quantiles in zip(drafts, ask("quantiles", targets, law.accuracy), strict=True):
-        cells.append(piecewise.fit(np.log(np.ldexp(quantiles, -draft.exponent)), axes=(1, 3)))
-        logs = piecewise.evaluate(piecewise.evaluate(cells[-1], _Z_POINTS, 1), _SCORE_POINTS, 3)
-        between.append(np.ldexp(np.exp(logs), draft.exponent))
-    reached = ask("cdf", between)
-    return [(own.swapaxes(1, 2), np.abs(f - u)) for own, f, u in zip(cells, reached, probabilities, strict=True)]
+    cells, interpolated = [], []
+    for draft, quantiles in zip(drafts, laws.quantiles(at_nodes), strict=True):
+        own = piecewise.fit(np.log(np.ldexp(quantiles, -draft.exponent)), axes=(1, 3))
+        logs = piecewise.evaluate(piecewise.evaluate(own, _Z_POINTS, 1), _SCORE_POINTS, 3)
+        cells.append(own.swapaxes(1, 2))
+        interpolated.append(np.ldexp(np.exp(logs), draft.exponent))
+    errors = [np.abs(reached - u) for reached, u in zip(laws.cdf(interpolated), probabilities, strict=True)]
+    return list(zip(cells, errors, strict=True))
 
 
 def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:

@@ -8,7 +8,7 @@ import scipy
 
 from .._backends.layout import SOBOL_BITS
 
-MAX_DIMENSIONS = 21201
+MAX_DIMENSIONS = 21201  # all that the table has
 
 
 @functools.cache
@@ -20,7 +20,10 @@ def _joe_kuo() -> tuple[np.ndarray, np.ndarray]:
 
 @functools.lru_cache(maxsize=8)
 def directions(dimensions: int) -> np.ndarray:
-    """One row a dimension, with digits reversed: bit 0 of each number is the digit worth 1/2."""
+    """One row a dimension, with digits reversed: bit 0 of each number is the digit worth 1/2.
+
+    They follow from each primitive polynomial by the recurrence of Bratley and Fox (1988).
+    """
     polynomial, initial = (column[:dimensions] for column in _joe_kuo())
     degree = np.frexp(polynomial.astype(np.float64))[1] - 1
     m = np.ones((dimensions, SOBOL_BITS), dtype=np.uint64)

@@ -13,6 +13,7 @@ from .._numerics import piecewise
 from . import panel
 from .bessel import Argument, is_resolved
 
+# Room for a desk's models and their bumped neighbours, which is still small beside one batch on a GPU.
 CACHE_BYTES = 2**27
 CACHE_TABLES = 64
 # Octaves built on each side of those that paths have reached. On a GPU they come almost free, and spare later batches
@@ -23,11 +24,17 @@ _MARGINS = {"cpu": range(1), "cuda": range(-5, 3)}  # longer steps, which often 
 class _Contents(NamedTuple):
     """Never changed once made, so that kernels can read it while another thread adds panels."""
 
-    entries: dict[int, int]  # panel number: directory entry, as kernels/tables.cuh lays it out
+    entries: dict[int, int]  # of the directory, by octave
     host_cells: np.ndarray
     cells: Array
     directory: Array
     first_panel: int
+
+
+def _directory_entry(built: panel.Panel, first_cell: int) -> int:
+    """As kernels/tables.cuh lays it out. The root's exponent has float64's bias."""
+    z_cells, score_cells = built.cells.shape[:2]
+    return (first_cell << 32) | ((built.exponent // 2 + 1023) << 20) | (z_cells << 12) | score_cells
 
 
 class QuantileTable:
@@ -66,20 +73,14 @@ class QuantileTable:
     def add(self, octaves: list[int]) -> None:
         with self._lock:
             entries, parts = dict(self._contents.entries), [self._contents.host_cells]
-            margin = _MARGINS[self._backend.name]
-            near = {
-                octave + k
-                for octave in octaves
-                for k in margin
-                if is_resolved(self._nu, (octave + k + 1) * math.log(2))
-            }
-            wanted = sorted({*octaves, *near} - entries.keys())
+            near = {octave + k for octave in octaves for k in _MARGINS[self._backend.name]}
+            possible = {octave for octave in near if is_resolved(self._nu, (octave + 1) * math.log(2))}
+            wanted = sorted({*octaves, *possible} - entries.keys())
             size = parts[0].size
-            for number, (cells, exponent) in panel.build(self._backend, self._nu, self._tolerance, wanted).items():
-                first_cell, (z_cells, score_cells) = size // (ORDER * Z_ORDER), cells.shape[:2]
-                entries[number] = first_cell << 32 | exponent // 2 + 1023 << 20 | z_cells << 12 | score_cells
-                parts.append(cells.ravel())
-                size += cells.size
+            for octave, built in panel.build(self._backend, self._nu, self._tolerance, wanted).items():
+                entries[octave] = _directory_entry(built, first_cell=size // (ORDER * Z_ORDER))
+                parts.append(built.cells.ravel())
+                size += built.cells.size
             self._contents = self._publish(entries, np.concatenate(parts))
 
     def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:

@@ -14,11 +14,14 @@ from .._backends import Array, Backend, to_host
 from .._backends.layout import DEBYE_RADIUS, TAIL_NODES
 from .bessel import Argument, is_resolved, log_laplace, rough_moments
 
-_GROUPS_PER_OCTAVE = 4
-_LADDER = 2.0 ** np.arange(-4, 14, 1 / 16)  # trial tilts and frequencies, over the standard deviation
+_GROUPS_PER_OCTAVE = 4  # of z. Laws within 19% of each other can share their tilts and lose next to nothing
+_LADDER = 2.0 ** np.arange(-4, 14, 1 / 16)  # trial frequencies over the standard deviation, 4% apart
+_TILT_STRIDE = 4  # every so many of those is a trial tilt, since a Chernoff bound is flat around its best
+_NEAR_STEEPEST = 1 - 2.0 ** -np.arange(1, 10)  # more trial tilts: a heavy tail's best lies just short of the limit
+_LAST_TERM = 8  # times the accuracy: the size of the transform where its terms, which are over k as well, may stop
 _MOST_TERMS = 256  # beyond about this many, a tail costs less than the terms that it saves
 _SHORT_TERMS = 95.5  # just under three blocks; in a shorter window the tail's integral would start to cancel
-_KEPT_PLANS = 2**14
+_KEPT_PLANS = 2**14  # a few megabytes, and enough for hundreds of models
 
 
 class Window(NamedTuple):
@@ -52,22 +55,24 @@ def find(nu: float, z: Argument, accuracy: float) -> Window:
     groups, member = xp.unique(group, return_inverse=True)
     plans = _plans_for(backend, nu, accuracy, to_host(groups).tolist())
     own = backend.upload(np.array(plans).T)[:, member]
-    (low, high), (ceiling, frequency, widest) = _chernoff(own[:2], nu, z, accuracy), own[2:]
+    tilts, (ceiling, frequency, widest) = own[:2], own[2:]
+    low, high = _chernoff(tilts, log_laplace(tilts, nu, z)[0], accuracy)
     low = xp.maximum(low, 0.0)
     span = xp.minimum(high, ceiling) - low
     if all(plan.widest == math.inf for plan in plans):
         return Window(low, span, xp.ones(low.shape), frequency)
-    width, rules = xp.where(widest < math.inf, widest, span), np.array([_tail_rule(nu, plan.widest) for plan in plans])
-    return Window(low, width, xp.maximum(span / width, 1.0), frequency, backend.upload(rules)[member])
+    width = xp.where(widest < math.inf, widest, span)
+    rules = backend.upload(np.array([_tail_rule(nu, plan.widest) for plan in plans]))
+    return Window(low, width, xp.maximum(span / width, 1.0), frequency, rules[member])
 
 
 def clear_cache() -> None:
     _plans.clear()
 
 
-def _chernoff(tilt: Array, nu: float, z: Argument, accuracy: float) -> Array:
+def _chernoff(tilt: Array, log_transform: Array, accuracy: float) -> Array:
     """A point with at most `accuracy` below it (tilt > 0) or above it (tilt < 0)."""
-    return (math.log(accuracy) - log_laplace(tilt, nu, z)[0]) / tilt
+    return (math.log(accuracy) - log_transform) / tilt
 
 
 def _plans_for(backend: Backend, nu: float, accuracy: float, groups: list[int]) -> list[_Plan]:
@@ -93,8 +98,8 @@ def _make_plans(backend: Backend, nu: float, accuracy: float, groups: np.ndarray
     # Past -nu^2 / 2 the order is imaginary and the transform no longer an expectation. Up to an order of
     # 0.6 z, the bound then misses less than exp(-z) of probability.
     steepest = (nu * nu + np.where(z >= DEBYE_RADIUS, 0.36 * z * z, 0.0)) / 2
-    lower = ladder[:, ::4]
-    upper = -np.hstack([np.minimum(lower, steepest / 2), steepest * (1 - 2.0 ** -np.arange(1, 10))])
+    lower = ladder[:, ::_TILT_STRIDE]
+    upper = -np.hstack([np.minimum(lower, steepest / 2), steepest * _NEAR_STEEPEST])
 
     # The frequency must do for both ends of the group, so its trials are made at each.
     trials = np.hstack([lower, upper, -1j * ladder, -1j * ladder])
@@ -103,8 +108,8 @@ def _make_plans(backend: Backend, nu: float, accuracy: float, groups: np.ndarray
     argument = Argument.from_host(backend, 2.0 ** ((part + at_far_end) / _GROUPS_PER_OCTAVE), octave)
     logs = to_host(log_laplace(backend.upload(trials), nu, argument)[0])
     at_lower, at_upper, near_end, far_end = np.hsplit(logs, np.cumsum([lower.shape[1], upper.shape[1], _LADDER.size]))
-    lows, highs = (math.log(accuracy) - at_lower) / lower, (math.log(accuracy) - at_upper) / upper
-    needed = np.count_nonzero(np.maximum(near_end, far_end) > math.log(8 * accuracy), axis=1)
+    lows, highs = _chernoff(lower, at_lower, accuracy), _chernoff(upper, at_upper, accuracy)
+    needed = np.count_nonzero(np.maximum(near_end, far_end) > math.log(_LAST_TERM * accuracy), axis=1)
 
     plans = []
     for g, value in enumerate(z.ravel().tolist()):
@@ -119,7 +124,7 @@ def _make_plans(backend: Backend, nu: float, accuracy: float, groups: np.ndarray
 def _tail_ceiling(nu: float, z: float, accuracy: float) -> float:
     """An upper bound that knows the heavy tail's weight. It is far tighter than Chernoff's for z of 5 to 32.
 
-    From |K_iy| <= K_0 in the spectral form of the Hartman-Watson law, T's density is at most
+    From |K_iy| <= K_0 in the spectral form of the Hartman-Watson law (Yor, 1980), T's density is at most
     K_0(z) / I_nu(z) * exp(pi^2 / (2 t) - nu^2 t / 2) / sqrt(2 pi t^3).
     """
     if not (0.01 < z < DEBYE_RADIUS and nu < DEBYE_RADIUS):

@@ -19,7 +19,7 @@ from . import loader
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
-    batch_values = 3 * 2**20
+    batch_values = 3 * 2**20  # 25 MB: about a last-level cache, and below what `_keep_freed_memory` keeps
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):

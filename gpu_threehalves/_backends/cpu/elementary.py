@@ -1,6 +1,7 @@
 """Elementary functions on lanes, good to a few units in the last place. CUDA has these built in.
 
-Each reduces its argument and sums a polynomial. Arguments are finite, and normal where they are logged.
+Each reduces its argument and sums a polynomial (Cody and Waite, 1980), with the terms that reach rounding. Arguments
+are finite, and normal where they are logged.
 """
 
 import math

@@ -233,10 +233,8 @@ imag = primitive(REAL, COMPLEX)(lambda b, x: b.extract_value(x, 1))
 def total(builder: Any, x: Any) -> Any:
     """The sum over the lanes, by halves."""
     while x.type.count > 1:
-        order = list(range(x.type.count))
-        x = builder.fadd(
-            *[shuffle(builder, x, x, half) for half in (order[: len(order) // 2], order[len(order) // 2 :])]
-        )
+        order, half = list(range(x.type.count)), x.type.count // 2
+        x = builder.fadd(shuffle(builder, x, x, order[:half]), shuffle(builder, x, x, order[half:]))
     return builder.extract_element(x, I32(0))
 
 

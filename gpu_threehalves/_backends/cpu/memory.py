@@ -24,7 +24,7 @@ from .lanes import (
     stage,
 )
 
-_AHEAD = 256  # values to prefetch by, in arrays that are larger than the cache
+_AHEAD = 256  # values to prefetch by: about what a twin works through while memory answers
 
 
 def _room(builder: Any, kind: ir.Type) -> Any:

@@ -7,48 +7,45 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._common import checks as check
-from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, STYLES, TYPE_NAMES
+from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, LISTED_TERMS, STYLES, TYPE_NAMES
 from ..dates import DAYS_A_YEAR, DateReader, readings
 from ..values import NumberReader, is_percentage, name_key
 
-MAX_DATES = 10_000
-LISTS = ("times", "past", "trigger")
+MAX_DATES = 10_000  # forty years of daily fixings
 FLOATING = "floating"
+# Unlike in a chain, NaN is no blank here: it may be a formula that failed, and a blank would change the trade.
 _BLANKS = {"", "-", "--", "n/a", "na", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null!|#+).*", re.IGNORECASE)
 
 
-def _words(own: tuple[str, ...], **others: str) -> dict[str, str]:
-    """Each word that is understood, by its key, and what it stands for."""
-    return {name_key(word): word for word in own} | {
-        word: meaning.replace("_", "-") if meaning not in own else meaning
-        for meaning, words in others.items()
-        for word in words.split()
-    }
+def _words(own: tuple[str, ...], others: Mapping[str, str]) -> dict[str, str]:
+    """Each word that is understood, by its key, and what it stands for. `others` has the synonyms of some of `own`."""
+    synonyms = {synonym: meaning for meaning, words in others.items() for synonym in words.split()}
+    return {name_key(word): word for word in own} | synonyms
 
 
+_OTHER_TYPES = {
+    "european": "vanilla europeanoption",
+    "digital": "binary",
+    "variance_swap": "varswap",
+    "volatility_swap": "volswap",
+    "autocallable": "autocall",
+}
+_OTHER_STYLES = {
+    "down-and-out": "downout do",
+    "down-and-in": "downin di",
+    "up-and-out": "upout uo",
+    "up-and-in": "upin ui",
+    "out": "knockout ko dko",
+    "in": "knockin ki dki",
+}
 WORDS: Mapping[str, Mapping[str, str]] = {
-    "type": _words(
-        TYPE_NAMES,
-        european="vanilla europeanoption",
-        digital="binary",
-        variance_swap="varswap",
-        volatility_swap="volswap",
-        autocallable="autocall",
-    ),
-    "kind": _words(KINDS, call="c calls", put="p puts"),
-    "style": _words(
-        STYLES + DOUBLE_STYLES,
-        down_and_out="downout do",
-        down_and_in="downin di",
-        up_and_out="upout uo",
-        up_and_in="upin ui",
-        out="knockout ko dko",
-        **{"in": "knockin ki dki"},
-    ),
-    "average": _words(AVERAGES, arithmetic="arith", geometric="geo geom"),
-    "exercise": _words(EXERCISES, european="e eu euro", american="a am amer", bermudan="berm"),
-    "side": _words(("buy", "sell"), buy="b bought long l", sell="s sold short"),
+    "type": _words(TYPE_NAMES, _OTHER_TYPES),
+    "kind": _words(KINDS, {"call": "c calls", "put": "p puts"}),
+    "style": _words(STYLES + DOUBLE_STYLES, _OTHER_STYLES),
+    "average": _words(AVERAGES, {"arithmetic": "arith", "geometric": "geo geom"}),
+    "exercise": _words(EXERCISES, {"european": "e eu euro", "american": "a am amer", "bermudan": "berm"}),
+    "side": _words(("buy", "sell"), {"buy": "b bought long l", "sell": "s sold short"}),
 }
 
 
@@ -94,7 +91,7 @@ class CellReader:
                 known = dict.fromkeys(WORDS[term].values())
                 raise ValueError(f"{text!r:.60} is not known: {check.suggestion(text, known)}")
             return WORDS[term][name_key(text)]
-        if term in LISTS:
+        if term in LISTED_TERMS:
             return self._list(term, text)
         if term in ("maturity", "start", "elapsed"):
             return self._years(term, text)

@@ -55,7 +55,10 @@ _HINTS = {
     "quantity": "quantit|qty",
 }
 _NOT_MISSPELT = {"date", "rate", "state", "stake", "trader", "quality", "site"}
-_SAMPLE = 50  # different cells of a column that are looked at
+_SAMPLE = 50  # different cells of a column that are looked at, which is plenty to tell what it holds
+_TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}, "side": {"sell", "sold", "short"}}
+_FEWEST_KNOWN = 3  # headings in a sure header: an id, a type and one term
+_MISSPELT, _MAYBE_MEANT = 0.8, 0.75  # likeness in difflib's measure: one slip in five letters, and in four
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,10 +93,10 @@ class Layout:
 
 
 def header_score(cells: list[str], choices: Choices) -> float:
-    """2 or more for a sure header."""
+    """The number of known headings in a sure header. Any other line scores below 1, but keeps its order."""
     keys = {choices.role(cell) or name_key(cell) for cell in cells}
     known = len(keys & _KNOWN)
-    is_sure = known >= 3 and keys & set(_NAMES["type"]) and not names_a_type(cells)
+    is_sure = known >= _FEWEST_KNOWN and keys & set(_NAMES["type"]) and not names_a_type(cells)
     return known if is_sure else known / 100
 
 
@@ -131,7 +134,9 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
     }
     for role in ("id", "type"):
         if role not in places:
-            close = [headings[place] for place in keys if difflib.get_close_matches(role, [keys[place]], cutoff=0.75)]
+            close = [
+                headings[place] for place in keys if difflib.get_close_matches(role, [keys[place]], cutoff=_MAYBE_MEANT)
+            ]
             hint = f"is the column {close[0]!r} meant to be {role!r}?" if close else "add it."
             problems.append(f"the column {role} is missing: {hint} Another heading serves with --column {role}=HEADING")
     if problems:
@@ -156,10 +161,7 @@ def _resembles(key: str, sample: list[str]) -> list[str]:
         return found + [role for role in ROLES if key in _NAMES[role] and key not in ("position", "size", "units")]
     for role in ROLES:
         names = [name for name in _NAMES[role] if name[:1] == key[:1] and len(name) > 3]
-        is_misspelt = key not in _NOT_MISSPELT and difflib.get_close_matches(key, names, cutoff=0.8)
+        is_misspelt = key not in _NOT_MISSPELT and difflib.get_close_matches(key, names, cutoff=_MISSPELT)
         if is_misspelt or (role in _HINTS and re.search(_HINTS[role], key)):
             found.append(role)
     return found
-
-
-_TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}, "side": {"sell", "sold", "short"}}

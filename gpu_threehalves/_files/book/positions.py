@@ -18,6 +18,11 @@ class Position(NamedTuple):
     contract: Contract
     quantity: float | None = None  # negative if it was sold; None in a book that gives neither quantities nor sides
 
+    @property
+    def units(self) -> float:
+        """A position without a quantity counts once."""
+        return 1.0 if self.quantity is None else self.quantity
+
     def terms(self) -> dict[str, Any]:
         contract = self.contract
         usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._last_date}
@@ -26,6 +31,8 @@ class Position(NamedTuple):
 
 class Book(list[Position]):
     """The positions of `read_book`, each with an `id`, a `contract` and a `quantity`.
+
+    It is a list, and `price` and `greeks` take it in place of a list of contracts.
 
     >>> book = th.read_book("examples/book.csv")
     >>> book[0].id, book[0].quantity
@@ -41,16 +48,21 @@ class Book(list[Position]):
 
         Its standard error allows for the paths that the positions share. A position without a quantity counts once.
         """
+        self._check_length(results)
+        return totals.total(results, [each.units for each in self])
+
+    def _check_length(self, results: Sequence[Any]) -> None:
         if len(results) != len(self):
             raise ValueError(f"results must have one entry for each of the {len(self)} positions, not {len(results)}")
-        return totals.total(results, [1.0 if each.quantity is None else each.quantity for each in self])
 
     def to_pandas(self, results: Sequence[Estimate | Greeks] | None = None) -> Any:
         """A DataFrame of the terms as they were understood, and of any results, which are per unit."""
         rows = [{**each.terms(), **further_terms(each.contract), "quantity": each.quantity} for each in self]
-        for row, result in zip(rows, results, strict=True) if results else ():
-            for name, estimate in totals.by_name(result).items():
-                row |= {name: estimate.value, error_name(name): estimate.stderr}
+        if results is not None:
+            self._check_length(results)
+            for row, result in zip(rows, results, strict=True):
+                for name, estimate in totals.by_name(result).items():
+                    row |= {name: estimate.value, error_name(name): estimate.stderr}
         return import_extra("pandas", "tables").DataFrame(rows).set_index("id")
 
     def _repr_html_(self) -> str:

@@ -7,39 +7,34 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from ..._common import checks as check
 from ..._common.errors import warn
-from ..._common.options import FIRST_TERMS, KINDS, TERMS
+from ..._common.options import FIRST_TERMS, LISTED_TERMS, TERMS
+from ..._common.text import first_few
 from ..._model import Model, check_horizon
 from ..dates import DateReader, checked_date, checked_order
-from ..table import Limits, Line, Table, table_in_text
+from ..table import Limits, Table, naming, table_in_text
 from ..text import decoded, read_bytes
 from ..values import NumberReader, checked_decimal, name_key
-from .cells import LISTS, WORDS, CellReader, has_doubtful_comma, is_blank, split_list
-from .headings import Choices, Layout, header_score, layout_of, names_a_type
+from .cells import WORDS, CellReader, has_doubtful_comma, is_blank, split_list
+from .headings import Choices, header_score, names_a_type
 from .positions import Book, Position
 from .remarks import Remarks
-from .terms import BadTerms, build_contract, parse_terms, terms_of, tidied, type_in
+from .rows import COMMENT, Row, rows_of
+from .terms import BadTerms, build_contract, parse_terms, terms_of, type_in
 from .workbook import is_workbook, table_in_workbook
 
+# Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
 MAX_TOTAL_DATES = 5_000_000
-_TOTAL = re.compile(r"(?:(?:sub|grand|book|net)[- ]?)?(?:totals?|sum)\b", re.IGNORECASE)
-_COMMENT = ("#", "//")
 
 
 class BadBook(ValueError):
     """Its message has a line for each kind of fault."""
 
     has_lines = True
-
-
-class _Row(NamedTuple):
-    line: Line
-    layout: Layout
-    cells: dict[str, str]  # by role, without blanks
 
 
 def read_book(
@@ -56,6 +51,7 @@ def read_book(
 ) -> Book:
     """The positions in a CSV file or an Excel workbook, one a row. Messages name each argument by its flag.
 
+    path: the file, or - for standard input.
     model: gives the spot, for levels written as percentages and to check units.
     date: today, for a book with calendar dates. Years are actual days over 365.
     columns: headings by role, such as {"strike": "Level"}, for any that are not recognised.
@@ -71,10 +67,8 @@ def read_book(
     path, choices = Path(path), Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
     today, mark, order = checked_date("date", date), checked_decimal(decimal), checked_order(date_order)
     table = _table(path, choices, sheet, encoding)
-    try:
-        rows = list(_rows(table, choices))
-    except ValueError as error:
-        raise ValueError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    with naming(path):
+        rows = list(rows_of(table, choices))
     if not rows:
         raise ValueError(f"{path} has a header but no contracts: add a row for each")
     reader = dataclasses.replace(_reader(rows, table.delimiter, mark, order), today=today)
@@ -105,65 +99,24 @@ def _table(path: Path, choices: Choices, sheet: str | None, encoding: str | None
         raise ValueError(f"{path}: no header row found: the table must start with one such as id,type,kind,strike")
     for title in table.titles:
         cells = title.split(table.delimiter)
-        if names_a_type(cells) and sum(map(bool, cells)) > 3 and not title.startswith(_COMMENT):
+        if names_a_type(cells) and sum(map(bool, cells)) > 3 and not title.startswith(COMMENT):
             raise ValueError(
                 f"{path}: the row {title!r:.60} comes before the header: move it below, or start it with #"
             )
     return table
 
 
-def _rows(table: Table, choices: Choices) -> Iterator[_Row]:
-    """Each with the layout of the last header above it."""
-    sections: list[tuple[Line, list[Line]]] = [(table.header, [])]
-    for line in table.rows:
-        above = sections[-1][1]
-        if line.cells == sections[-1][0].cells or (
-            not names_a_type(line.cells) and header_score(line.cells, choices) >= 2
-        ):
-            if above and sum(map(bool, above[-1].cells)) == 1 and table.delimiter not in above[-1].cells[0]:
-                above.pop()  # the next table's title
-            sections.append((line, []))
-        elif not _is_comment(line.cells):
-            above.append(line)
-    headings = {name_key(heading) for header, _ in sections for heading in header.cells}
-    for role, heading in choices.columns.items():
-        if name_key(heading) not in headings:
-            raise ValueError(f"--column {role}={heading} names no heading of the book: correct it")
-    for header, lines in sections:
-        layout = layout_of(header.cells, [line.cells for line in lines], choices)
-        for line in lines:
-            cells = {role: line.cells[at] for role, at in layout.places.items() if at < len(line.cells)}
-            name = {"id": cells["id"]} if cells.get("id") else {}  # which may be NA
-            if not _is_total(line, cells):
-                yield _Row(line, layout, tidied(cells) | name)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A row with a type or a kind is a position, whatever its id."""
-    is_position = any(name_key(cell) in (*WORDS["type"], *KINDS) for cell in cells[1:])
-    return cells[0].startswith(_COMMENT) and not is_position
-
-
-def _is_total(line: Line, cells: dict[str, str]) -> bool:
-    """It says so first, and has nothing else where a type belongs."""
-    label = next(filter(None, line.cells))
-    return bool(_TOTAL.match(label)) and cells.get("type", "") in ("", label)
-
-
-def _reader(rows: list[_Row], delimiter: str, decimal: str | None, order: str | None) -> CellReader:
+def _reader(rows: list[Row], delimiter: str, decimal: str | None, order: str | None) -> CellReader:
     """In the conventions that the book's own cells settle."""
     cells = {(role, text) for row in rows for role, text in row.cells.items() if role != "id" and role not in WORDS}
-    clues = [text for role, text in cells if role not in LISTS]
-    clues += [
-        part for role, text in cells if role in LISTS and not has_doubtful_comma(text) for part in split_list(text)
-    ]
-    # Where commas separate the cells, a bare 1.250 has a decimal point; a quoted "1,250" is still ambiguous.
-    has_commas = delimiter != "," or any("," in clue for clue in clues)
-    numbers = NumberReader(decimal) if decimal else NumberReader.from_clues(clues, None if has_commas else ".")
+    clues = [text for role, text in cells if role not in LISTED_TERMS]
+    lists = [text for role, text in cells if role in LISTED_TERMS and not has_doubtful_comma(text)]
+    clues += [part for text in lists for part in split_list(text)]
+    numbers = NumberReader(decimal) if decimal else NumberReader.from_clues(clues, delimiter)
     return CellReader(numbers, DateReader(order) if order else DateReader.from_clues(clues))
 
 
-def _position(row: _Row, reader: CellReader, model: Model | None, doubts: Remarks) -> Position:
+def _position(row: Row, reader: CellReader, model: Model | None, doubts: Remarks) -> Position:
     problems = {} if "id" in row.cells else {"id": "it is blank: give the row a name"}
     if any(row.line.cells[len(row.layout.headings) :]):
         problems["after the last"] = "there are more cells than headings: quote any cell that holds the delimiter"
@@ -184,12 +137,12 @@ def _position(row: _Row, reader: CellReader, model: Model | None, doubts: Remark
     if problems := problems | more | _unread(row):
         raise BadTerms(problems)
     doubts.add(row.line.number, built.doubts)
-    if row.cells["id"].startswith(_COMMENT):
+    if row.cells["id"].startswith(COMMENT):
         doubts.add(row.line.number, {"id": "it starts as a comment does, but the row is a whole position, and counts"})
     return Position(row.cells["id"], built.contract, quantity)
 
 
-def _quantity(row: _Row, reader: CellReader) -> tuple[float | None, dict[str, str]]:
+def _quantity(row: Row, reader: CellReader) -> tuple[float | None, dict[str, str]]:
     found, problems = parse_terms(row.cells, reader, ("quantity", "side"))
     quantity, side = found.get("quantity"), found.get("side")
     if "quantity" in row.layout.places and "quantity" not in row.cells:
@@ -201,7 +154,7 @@ def _quantity(row: _Row, reader: CellReader) -> tuple[float | None, dict[str, st
     return abs(1.0 if quantity is None else quantity) * (1 if side == "buy" else -1), problems
 
 
-def _unread(row: _Row) -> dict[str, str]:
+def _unread(row: Row) -> dict[str, str]:
     """Where the row lacks a term of its type, and has a cell in an unread column that looks like that term."""
     name, problems = type_in(row.cells), {}
     lacking = (terms_of(name) | {"quantity", "side"} if name else set()) - row.cells.keys()
@@ -211,11 +164,11 @@ def _unread(row: _Row) -> dict[str, str]:
         lacking -= {"times"}
     if "quantity" not in row.cells or re.search(r"[-(]", row.cells["quantity"]):
         lacking -= {"side"}
+    defaults = {"average": ("arithmetic",), "exercise": ("european", name)}  # which change nothing by going unread
     for place, roles in row.layout.unread.items():
         text = row.line.cells[place] if place < len(row.line.cells) else ""
         role = next((role for role in roles if role in lacking), None)
-        is_default = name_key(text) in {"average": ("arithmetic",), "exercise": ("european", name)}.get(role or "", ())
-        if role and not is_blank(text) and not is_default:
+        if role and not is_blank(text) and name_key(text) not in defaults.get(role, ()):
             heading = row.layout.heading(place)
             problems[heading] = (
                 f"it is not read, but looks like the {role}, which this row lacks: pass --column {role}={heading!r}, "
@@ -224,12 +177,11 @@ def _unread(row: _Row) -> dict[str, str]:
     return problems
 
 
-def _notes(rows: list[_Row], book: Book) -> Iterator[str]:
+def _notes(rows: list[Row], book: Book) -> Iterator[str]:
     layouts = {id(row.layout): row.layout for row in rows}.values()
     if unread := dict.fromkeys(layout.heading(place) for layout in layouts for place in layout.unread):
         yield f"these columns are ignored: {', '.join(unread)}. Map any with --column, or pass it to --ignore"
     if repeated := [name for name, count in collections.Counter(each.id for each in book).items() if count > 1]:
-        more = f" and {len(repeated) - 3:,} more" if repeated[3:] else ""
-        yield f"duplicate ids, whose rows all count: {', '.join(map(repr, repeated[:3]))}{more}"
+        yield f"duplicate ids, whose rows all count: {first_few(list(map(repr, repeated)))}"
     if 0 < (bare := sum(each.quantity is None for each in book)) < len(book):
         yield f"{bare:,} of its positions have no quantity, and count once in the total"

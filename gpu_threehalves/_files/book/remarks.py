@@ -2,7 +2,9 @@
 
 import re
 
-_MOST_ROWS, _MOST_LINES = 3, 40
+from ..._common.text import first_few
+
+_MOST_LINES = 40  # about a screen
 
 
 class Remarks:
@@ -22,5 +24,4 @@ class Remarks:
 
 
 def _rows(rows: list[int]) -> str:
-    more = f" and {len(rows) - _MOST_ROWS:,} more" if rows[_MOST_ROWS:] else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_ROWS]))}{more}"
+    return f"{'rows' if rows[1:] else 'row'} {first_few(list(map(str, rows)))}"

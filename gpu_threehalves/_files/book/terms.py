@@ -33,6 +33,7 @@ _NAMES: dict[type, str] = {
 }
 TYPES: dict[str, Any] = {name: kind for kind, name in _NAMES.items()}
 _FILLED_DOWN = ("kind", "maturity", "dates")  # often given for every row, whether its type has them or not
+_SAME_DATE = 1e-9  # years: above rounding, and below a second
 
 
 class BadTerms(ValueError):
@@ -94,7 +95,7 @@ def schedule(terms: dict[str, Any]) -> tuple[float, ...] | None:
             return None
         start, count = terms.get("start", 0.0), terms["dates"] if terms["maturity"] else 1
         return tuple((start + np.arange(1, count + 1) / count * (terms["maturity"] - start)).tolist())
-    if abs(terms.get("maturity", times[-1]) - times[-1]) > 1e-9 or terms.get("dates", len(times)) != len(times):
+    if abs(terms.get("maturity", times[-1]) - times[-1]) > _SAME_DATE or terms.get("dates", len(times)) != len(times):
         raise BadTerms({"times": "they disagree with maturity or dates: leave those two blank"})
     return times
 
@@ -120,7 +121,8 @@ def build_contract(
                 doubts[term] = f"it is ignored, as the type {name} has no {term}"
             elif not is_spreadsheet_error(cells[term]):
                 problems[term] = f"the type {name} has no {term}: leave it blank, or correct the type"
-        if terms.get("exercise", name) not in (name, "european" * (name not in EXERCISES)):
+        own_exercise = name if name in EXERCISES else "european"
+        if terms.get("exercise", own_exercise) != own_exercise:
             problems["exercise"] = f"the type {name} has no {terms['exercise']} exercise: correct one of the two"
     if problems or name is None:
         raise BadTerms({term: problems[term] for term in TERMS if term in problems})
@@ -137,10 +139,8 @@ def build_contract(
 def _missing(name: str, cells: dict[str, str]) -> dict[str, str]:
     """A forgotten kind, style or Asian strike must not pass for a choice, though Python has defaults for them."""
     fields = {field.name: field for field in dataclasses.fields(TYPES[name])}
-    needed = {
-        term for term, field in fields.items() if field.default is dataclasses.MISSING or term in ("kind", "style")
-    }
-    needed |= {"strike"} if name == "asian" else set()
+    choices = {"kind", "style", "strike"} if name == "asian" else {"kind", "style"}
+    needed = {term for term, field in fields.items() if field.default is dataclasses.MISSING or term in choices}
     if "times" in fields and "times" not in cells:
         needed = needed - {"times"} | ({"maturity"} if "maturity" in fields else {"maturity", "dates"})
     return dict.fromkeys(needed - cells.keys(), f"it is missing, and the type {name} needs it")
@@ -184,8 +184,7 @@ def further_terms(contract: Contract) -> dict[str, Any]:
     """As they were understood, beyond the type, kind, strike and maturity. Those that change nothing are left out."""
     found = {term: contract._term(term) for term in TERMS if term not in ("kind", "strike", "maturity")}
     if times := found.pop("times"):
-        is_regular = np.allclose(
-            np.diff(times, prepend=found["start"] or 0.0), times[0] - (found["start"] or 0.0), 1e-9
-        )
+        steps = np.diff(times, prepend=found["start"] or 0.0)
+        is_regular = np.allclose(steps, steps[0], rtol=_SAME_DATE)
         found |= {"dates": len(times)} if is_regular else {"times": times}
     return {term: found[term] for term in TERMS if found.get(term)}

@@ -4,9 +4,15 @@ from typing import Any
 
 from .cells import Percent
 
-_LEVELS = ("strike", "barrier", "lower", "upper", "initial", "trigger", "protection", "past", "rebate")
-_LONGEST = 100.0  # years
-_FARTHEST = 20.0  # times the spot, or a share of it
+_UNITS = {
+    **dict.fromkeys(("strike", "barrier", "lower", "upper", "initial", "trigger", "protection", "past"), "price"),
+    **dict.fromkeys(("budget", "accrued"), "variance"),
+    **dict.fromkeys(("maturity", "times"), "years"),
+    "rebate": "cash",
+    "coupon": "coupon",
+}
+_LONGEST = 100.0  # years; a larger number is most likely a calendar year, or days
+_FARTHEST = 20.0  # times the spot, or a share of it; a ratio or a percentage in place of a level is further still
 
 
 def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[str, Any], dict[str, str]]:
@@ -17,14 +23,14 @@ def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[
         if isinstance(value, Percent) and _unit(name, term) == "variance"
     }
     terms = dict(terms)
-    for term in sorted(terms, key=lambda term: term != "initial"):
+    for term in sorted(terms, key=lambda term: term != "initial"):  # first, as others may be percentages of it
         if isinstance(terms[term], tuple):
             terms[term] = tuple(_number(name, term, each, terms, spot) for each in terms[term])
         elif isinstance(terms[term], float):
             terms[term] = _number(name, term, terms[term], terms, spot)
     for term, value in terms.items():
-        for each in value if isinstance(value, tuple) else [value] * isinstance(value, float):
-            if doubt := _doubt(_unit(name, term), each, spot):
+        for each in value if isinstance(value, tuple) else [value]:
+            if isinstance(each, float) and (doubt := _doubt(_unit(name, term), each, spot)):
                 doubts[term] = f"{each:g} looks like the wrong units: {doubt}"
     return terms, doubts
 
@@ -32,11 +38,7 @@ def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[
 def _unit(name: str, term: str) -> str | None:
     if term == "strike" and name.startswith(("variance", "volatility", "vix", "forward")):
         return name.partition("_")[0]
-    if term in _LEVELS:
-        return "price" if term != "rebate" else "cash"
-    return {"budget": "variance", "accrued": "variance", "maturity": "years", "times": "years", "coupon": term}.get(
-        term
-    )
+    return _UNITS.get(term)
 
 
 def _number(name: str, term: str, value: float, terms: dict[str, Any], spot: float | None) -> float:
@@ -55,6 +57,7 @@ def _number(name: str, term: str, value: float, terms: dict[str, Any], spot: flo
 
 
 def _doubt(unit: str | None, value: float, spot: float | None) -> str | None:
+    """Each limit lies beyond any traded value, and short of what the likely mistake would give."""
     if unit == "volatility" and value > 3:
         return "a volatility is a decimal, such as 0.2 or 20%"
     if unit == "variance" and value > 4:

@@ -12,10 +12,10 @@ from typing import Any
 
 from ..._common import checks as check
 from ..._common.errors import import_extra
-from ..table import TITLE_LINES, Limits, Line, Table, limited
+from ..table import SURE_HEADER, TITLE_LINES, Limits, Line, Table, limited
 
 _MOST_EXPANSION = 20  # times the limit on the file; XML is that much wordier than CSV
-_MOST_COLUMNS = 1000
+_MOST_COLUMNS = 1000  # a stray cell in the last of 16,384 would make every row that long
 
 
 def is_workbook(data: bytes) -> bool:
@@ -30,12 +30,12 @@ def table_in_workbook(
     tables = {}
     for name in sheets if sheet is None else [check.choice("--sheet", sheet, sheets)]:
         top = sheets[name][:TITLE_LINES]
-        scores = [min(is_header(line.cells), 2) for line in top]
+        scores = [min(is_header(line.cells), SURE_HEADER) for line in top]
         if any(scores):
             at = scores.index(max(scores))
             titles = [",".join(line.cells) for line in top[:at]]
             tables[name] = max(scores), Table(",", titles, top[at], iter(sheets[name][at + 1 :]))
-    if len(sure := [name for name, (score, _) in tables.items() if score >= 2]) > 1:
+    if len(sure := [name for name, (score, _) in tables.items() if score >= SURE_HEADER]) > 1:
         raise ValueError(f"{path} has books on the sheets {', '.join(map(repr, sure))}: choose one with --sheet")
     return max(tables.values(), key=lambda found: found[0])[1] if tables else None
 
@@ -74,6 +74,8 @@ def _text(cell: Any, source: Any) -> str:
         return value.date().isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
-    percent = "%" * ("%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""))
-    text = f"{value * 100 if percent else value:.15g}"
-    return text + "0" * bool(re.search(r"\.\d{3}$", text)) + percent  # so that the point cannot group thousands
+    is_percent = "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "")  # outside quoted and escaped text
+    text = f"{value * 100 if is_percent else value:.15g}"
+    if re.search(r"\.\d{3}$", text):
+        text += "0"  # so that the point cannot group thousands
+    return f"{text}%" if is_percent else text

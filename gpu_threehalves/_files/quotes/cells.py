@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dates import DateReader, readings
-from ..table import Table
+from ..dates import DAYS_A_YEAR, DateReader, readings
+from ..table import SURE_HEADER, Table
 from ..values import BLANKS, NumberReader
-from .headings import FIGURES, Layout, header_score
+from .headings import AXES, FIGURES, Layout, header_score
 
-_SPREADSHEET_DAYS = 20_000, 80_000  # day numbers from 1954 to 2119; no option runs for so many days
+_SPREADSHEET_DAYS = range(20_001, 80_000)  # day numbers from 1954 to 2119; no option runs for so many days
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _MOST_YEARS = 50.0  # a larger number of an unnamed unit is days
-_CLUE_ROWS = 5000
+_MOST_SURE_YEARS = 5  # whole numbers up to this are years, since no chain has only its first week
+_CLUE_ROWS = 5000  # enough to show how a column is written, and quick for a million rows
 
 
 class Styles(NamedTuple):
@@ -37,31 +38,23 @@ class Cells:
         if layout.grid:
             self._unroll(by_place, layout.grid)
 
-        numeric = [
-            cells[:_CLUE_ROWS]
-            for role, cells in self.text.items()
-            if role.endswith((*FIGURES, "strike", "spot", "years"))
-        ]
-        clues = {cell for cells in numeric for cell in cells}
-        has_commas = table.delimiter != "," or any("," in cell for cell in clues)
-        self.number_reader = (
-            NumberReader(styles.decimal)
-            if styles.decimal
-            else NumberReader.from_clues(clues, None if has_commas else ".")
-        )
+        self.number_reader = NumberReader(styles.decimal) if styles.decimal else self._number_reader(table.delimiter)
+        self.date_reader = DateReader(styles.date_order) if styles.date_order else self._date_reader(layout)
+
+    def _number_reader(self, delimiter: str) -> NumberReader:
+        numeric = [role for role in self.text if role.endswith((*FIGURES, "strike", "spot", "years"))]
+        return NumberReader.from_clues({cell for role in numeric for cell in self.text[role][:_CLUE_ROWS]}, delimiter)
+
+    def _date_reader(self, layout: Layout) -> DateReader:
         is_cboe = {"calls", "puts"} <= set(layout.keys)
-        dates = (cell for role in ("expiry", "date") for cell in set(self.text.get(role, [])))
-        self.date_reader = (
-            DateReader(styles.date_order)
-            if styles.date_order
-            else DateReader.from_clues(dates, "month" if is_cboe else None)
-        )
+        dates = (cell for role in ("expiry", "date") for cell in self.text.get(role, []))
+        return DateReader.from_clues(dates, default="month" if is_cboe else None)
 
     def _unroll(self, by_place: dict[int, list[str]], grid: dict[int, str]) -> None:
         def is_time(labels: Iterable[str]) -> bool:
             return any(readings(label) or label[-1:].isalpha() for label in labels)
 
-        if not self.text.keys() & {"strike", "expiry", "years", "days"}:
+        if not self.text.keys() & AXES:
             if is_time(grid.values()) == is_time(by_place[0]):
                 raise ValueError(
                     'it is not clear whether the grid\'s rows are strikes or expiries: head them "strike" or "expiry"'
@@ -70,10 +63,8 @@ class Cells:
         across, count = "expiry" if "strike" in self.text else "strike", len(self.lines)
         self.text = {role: cells * len(grid) for role, cells in self.text.items()}
         self.text[across] = [label for label in grid.values() for _ in range(count)]
-        self.text["volatility"], self.lines = (
-            [cell for place in grid for cell in by_place[place]],
-            self.lines * len(grid),
-        )
+        self.text["volatility"] = [cell for place in grid for cell in by_place[place]]
+        self.lines = self.lines * len(grid)
 
     def __contains__(self, role: str) -> bool:
         return role in self.text
@@ -90,18 +81,16 @@ class Cells:
             try:
                 found[cell] = blank if cell.lower() in BLANKS or cell.startswith("#") else convert(cell)
             except ValueError as error:
-                raise ValueError(
-                    f"row {self.lines[cells.index(cell)]}, column {self.headings.get(role, role)}: {error}"
-                ) from None
+                row = self.lines[cells.index(cell)]
+                raise ValueError(f"row {row}, column {self.headings.get(role, role)}: {error}") from None
         return [found[cell] for cell in cells]
 
     def numbers(self, role: str) -> np.ndarray:
         """NaN where a cell is blank. A percentage becomes a decimal."""
         if self.number_reader.decimal == ".":
             with contextlib.suppress(ValueError):  # else they need a closer look
-                return np.nan_to_num(
-                    [float(cell or "nan") for cell in self.text[role]], nan=np.nan, posinf=np.nan, neginf=np.nan
-                )
+                plain = np.array([float(cell or "nan") for cell in self.text[role]])
+                return np.where(np.isfinite(plain), plain, np.nan)
         return np.array(self.converted(role, self.number_reader.amount), dtype=np.float64)
 
     def has_percents(self, role: str) -> bool:
@@ -112,22 +101,18 @@ class Cells:
 
     def days(self, role: str) -> np.ndarray:
         """Dates as their ordinals."""
-        return np.array(
-            self.converted(role, lambda cell: (_day_number(cell) or self.date_reader.date(cell)).toordinal()),
-            dtype=np.float64,
-        )
+        ordinals = self.converted(role, lambda cell: (_day_number(cell) or self.date_reader.date(cell)).toordinal())
+        return np.array(ordinals, dtype=np.float64)
 
     def years(self, role: str) -> np.ndarray:
         """From tenors, or from numbers of years or of days."""
         years = np.array(self.converted(role, self.number_reader.years), dtype=np.float64)
-        longest, has_units = (
-            np.nanmax(years, initial=0.0),
-            any(cell[-1:].isalpha() and cell.lower() not in BLANKS for cell in set(self.text[role])),
-        )
+        longest = np.nanmax(years, initial=0.0)
+        has_units = any(cell[-1:].isalpha() and cell.lower() not in BLANKS for cell in set(self.text[role]))
         if role == "days" or (longest > _MOST_YEARS and not has_units):
-            return years if has_units else years / 365
+            return years if has_units else years / DAYS_A_YEAR
         is_whole = np.all(years[np.isfinite(years)] % 1 == 0)
-        if role == "expiry" and is_whole and not has_units and longest > 5:
+        if role == "expiry" and is_whole and not has_units and longest > _MOST_SURE_YEARS:
             raise ValueError(
                 f"the expiries, up to {longest:g}, could be days or years: write them as {longest:g}D or {longest:g}Y, "
                 f"or head their column days or years"
@@ -137,10 +122,7 @@ class Cells:
 
 def _day_number(text: str) -> datetime.date | None:
     """A date that a spreadsheet has written as its number."""
-    if (
-        re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII)
-        and _SPREADSHEET_DAYS[0] < int(text[:5]) < _SPREADSHEET_DAYS[1]
-    ):
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII) and int(text[:5]) in _SPREADSHEET_DAYS:
         return _SPREADSHEET_EPOCH + datetime.timedelta(int(text[:5]))
     return None
 
@@ -152,10 +134,8 @@ def _collect(table: Table, places: list[int], mapped: Mapping[str, str]) -> tupl
     for number, cells in table.rows:
         if cells == header or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
             continue
-        if (
-            not any(character.isdigit() for cell in cells for character in cell[:12])
-            and header_score(cells, mapped) > 1
-        ):
+        has_digits = any(character.isdigit() for cell in cells for character in cell[:12])  # a quick look comes first
+        if not has_digits and header_score(cells, mapped) >= SURE_HEADER:
             raise ValueError(f"row {number} is a second header, with other columns: give each table a file of its own")
         if any(cells[len(header) :]):
             raise ValueError(

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._calibration.quotes import VOLATILITY_RANGE
+from ..._common.text import tally
 from ..._formulas import black
 from .chain import Options
 
 REASONS = ("expired", "without a bid", "crossed", "duplicate", "in the money", "outside the band", "allowing arbitrage")
-_SINGLE_FIGURE_SLACK = 0.002  # a figure without a spread is trusted to this, in volatility
-_HIGHEST = 20.0  # volatility; an ask beyond all bounds is given this
+_SINGLE_FIGURE_SLACK = 0.002  # a figure without a spread is trusted to this, in volatility: half a usual spread
+_LOWEST, _HIGHEST = VOLATILITY_RANGE  # an ask beyond all bounds is given the highest
 
 
 class Sieve:
@@ -21,8 +23,7 @@ class Sieve:
         self.dropped[reason] += int(unwanted.sum())
         self.options = self.options.select(~unwanted)
         if not self.options.years.size:
-            counts = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items() if count)
-            raise ValueError(f"no usable quote is left ({counts}): check --date, --spot and --band")
+            raise ValueError(f"no usable quote is left ({tally(self.dropped)}): check --date, --spot and --band")
 
     def drop_unusable(self) -> None:
         """Leaves the options in order of expiry, strike and side. Of duplicates, the narrowest spread stays."""
@@ -43,17 +44,13 @@ class Sieve:
             middle, bid, ask = (_implied(own, price) for price in (middle, own.bid, own.ask))
             own = own._replace(bid=bid, ask=ask)
         self.options = own._replace(volatility=middle, ask=np.minimum(own.ask, _HIGHEST))
-        self.drop("allowing arbitrage", (middle >= _HIGHEST) | (middle < 1e-4))
+        self.drop("allowing arbitrage", (middle >= _HIGHEST) | (middle < _LOWEST))
         self.drop("outside the band", self._by_expiry(lambda smile: _is_outside(smile, band)))
         self.drop("allowing arbitrage", self._by_expiry(_allows_arbitrage))
         own = self.options
         columns = {name: getattr(own, name) for name in ("strike", "forward", "discount", "bid", "ask")}
-        return {
-            **columns,
-            "maturity": own.years,
-            "volatility": own.volatility,
-            "weight": np.nan_to_num(own.weight, nan=1.0),
-        }
+        weight = np.nan_to_num(own.weight, nan=1.0)
+        return {**columns, "maturity": own.years, "volatility": own.volatility, "weight": weight}
 
     def _by_expiry(self, test: Callable[[Options], np.ndarray]) -> np.ndarray:
         groups = np.split(np.arange(self.options.years.size), np.flatnonzero(np.diff(self.options.years)) + 1)
@@ -67,7 +64,9 @@ def _repeats(*columns: np.ndarray) -> np.ndarray:
 
 def _implied(options: Options, price: np.ndarray) -> np.ndarray:
     share = price / options.discount / np.minimum(options.strike, options.forward)
-    deviation = black.deviation_for(np.abs(np.log(options.strike / options.forward)), np.minimum(share, 1 - 1e-12))
+    deviation = black.deviation_for(
+        np.abs(np.log(options.strike / options.forward)), np.minimum(share, black.LARGEST_SHARE)
+    )
     return np.where(share < 1, deviation / np.sqrt(options.years), _HIGHEST)
 
 
@@ -80,7 +79,8 @@ def _is_outside(smile: Options, band: tuple[float, float]) -> np.ndarray:
 
 
 def _allows_arbitrage(smile: Options) -> np.ndarray:
-    """Drop quotes until no spread or butterfly of neighbours can be bought for less than nothing.
+    """Drop quotes until no spread or butterfly of neighbours can be bought for less than nothing (Carr and Madan,
+    2005).
 
     Of those involved, the one furthest from its neighbours' volatility goes first.
     """
@@ -90,16 +90,23 @@ def _allows_arbitrage(smile: Options) -> np.ndarray:
         share = black.share_at(np.abs(np.log(strike)), np.maximum(volatility, 1e-6) * np.sqrt(smile.years))
         return share * np.minimum(strike, 1) + np.maximum(1 - strike, 0)
 
-    all_bids, all_asks, left = calls(smile.bid - slack) - 1e-12, calls(smile.ask + slack), np.arange(strike.size)
-    while left.size > 1:
-        k, bid, ask, involved = strike[left], all_bids[left], all_asks[left], np.zeros(left.size, dtype=bool)
-        spreads = np.flatnonzero((bid[1:] > ask[:-1]) | (bid[:-1] - ask[1:] > np.diff(k)))
-        share = (k[2:] - k[1:-1]) / (k[2:] - k[:-2])
-        butterflies = np.flatnonzero(bid[1:-1] > share * ask[:-2] + (1 - share) * ask[2:])
-        involved[np.concatenate([spreads, spreads + 1, butterflies, butterflies + 1, butterflies + 2])] = True
-        if not involved.any():
-            break
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(smile.volatility[left], 2, mode="reflect"), 5)
-        oddness = np.abs(smile.volatility[left] - np.median(windows[:, [0, 1, 3, 4]], axis=1))
-        left = np.delete(left, np.where(involved, oddness, -1.0).argmax())
+    bid, ask = calls(smile.bid - slack) - 1e-12, calls(smile.ask + slack)  # rounding alone is no arbitrage
+    left = np.arange(strike.size)
+    while left.size > 1 and (involved := _in_an_arbitrage(strike[left], bid[left], ask[left])).any():
+        left = np.delete(left, np.where(involved, _oddness(smile.volatility[left]), -1.0).argmax())
     return ~np.isin(np.arange(strike.size), left)
+
+
+def _in_an_arbitrage(strike: np.ndarray, bid: np.ndarray, ask: np.ndarray) -> np.ndarray:
+    """Of undiscounted calls, at rising strikes."""
+    spreads = np.flatnonzero((bid[1:] > ask[:-1]) | (bid[:-1] - ask[1:] > np.diff(strike)))
+    of_lower = (strike[2:] - strike[1:-1]) / (strike[2:] - strike[:-2])
+    butterflies = np.flatnonzero(bid[1:-1] > of_lower * ask[:-2] + (1 - of_lower) * ask[2:])
+    legs = np.concatenate([spreads, spreads + 1, butterflies, butterflies + 1, butterflies + 2])
+    return np.isin(np.arange(strike.size), legs)
+
+
+def _oddness(volatility: np.ndarray) -> np.ndarray:
+    """How far each is from the median of its two neighbours on each side."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(volatility, 2, mode="reflect"), 5)
+    return np.abs(volatility - np.median(windows[:, [0, 1, 3, 4]], axis=1))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..._common import checks as check
 from ..dates import readings
+from ..table import SURE_HEADER
 from ..values import NumberReader, name_key
 
 # Each role's usual headings, without case or punctuation, the best first.
@@ -48,7 +49,12 @@ _RANKS = {
     for role, headings in (_OF_THE_ROW | _OF_AN_OPTION).items()
     for rank, heading in enumerate(headings.split())
 }
-_SIDED = re.compile(r"(calls?|puts?|c|p)(.*)"), re.compile(r"(?=.*(calls?|puts?|c|p)$)(.+?)(?:calls?|puts?|c|p)")
+_SIDED = (  # a side before the rest of a heading, or after it
+    re.compile(r"(?P<side>calls?|puts?|c|p)(?P<rest>.*)"),
+    re.compile(r"(?P<rest>.+?)(?P<side>calls?|puts?|c|p)"),
+)
+_BARE_SIDES = {"call": "price", "put": "price", "calls": "symbol", "puts": "symbol"}  # what such a column holds
+AXES = frozenset({"strike", "expiry", "years", "days"})  # the roles that the rows or the columns of a grid may have
 
 
 class Layout(NamedTuple):
@@ -69,15 +75,13 @@ def _role(key: str) -> tuple[str, int] | None:
     if key in _RANKS:
         return _RANKS[key]
     for match in filter(None, (pattern.fullmatch(key) for pattern in _SIDED)):
-        role, rank = _RANKS.get(
-            match[2] or ("price" if match[1] in SIDES else "symbol" if match[1][1:] else ""), ("", 0)
-        )
+        role, rank = _RANKS.get(match["rest"] or _BARE_SIDES.get(match["side"], ""), ("", 0))
         if role in _OF_AN_OPTION:
-            return f"{'call' if match[1][0] == 'c' else 'put'}_{role}", rank
+            return f"{'call' if match['side'].startswith('c') else 'put'}_{role}", rank
     return None
 
 
-def is_axis_label(text: str) -> bool:
+def _is_axis_label(text: str) -> bool:
     """Whether it could be a strike or an expiry."""
     try:
         return bool(readings(text)) or NumberReader().years(text.rstrip("% ")) >= 0
@@ -88,44 +92,59 @@ def is_axis_label(text: str) -> bool:
 def header_score(cells: list[str], mapped: Mapping[str, str]) -> int:
     roles = {role for role, heading in mapped.items() if name_key(heading) in map(name_key, cells)}
     roles |= {found[0] for cell in cells if (found := _role(_key(cell)))}
-    labels = [cell for cell in cells[1:] if cell]
-    is_axis = (
-        not cells or not cells[0] or bool(roles) or (bool(re.search(r"[/\\]", cells[0])) and not readings(cells[0]))
-    )
-    if (
-        len(labels) > (not roles & {"strike", "expiry", "years", "days"})
-        and all(map(is_axis_label, labels))
-        and is_axis
-    ):
-        return 0 if roles - {"strike", "expiry", "years", "days"} else 2 + len(labels)
+    if cells and _heads_a_grid(cells, roles):
+        return 0 if roles - AXES else SURE_HEADER + sum(map(bool, cells[1:]))
     return len(roles) if roles & {"strike", "symbol", "call_symbol"} else min(len(roles), 1)
 
 
+def _heads_a_grid(cells: list[str], roles: set[str]) -> bool:
+    """Its corner is blank, a role, or such as "K / T", and the rest are strikes or expiries."""
+    corner, labels = cells[0], [cell for cell in cells[1:] if cell]
+    names_both_axes = bool(re.search(r"[/\\]", corner)) and not readings(corner)
+    has_enough = len(labels) >= (1 if roles & AXES else 2)
+    return (not corner or bool(roles) or names_both_axes) and has_enough and all(map(_is_axis_label, labels))
+
+
+class _Place(NamedTuple):
+    rank: int  # of its heading among the role's
+    column: int
+
+
 def layout_of(headings: list[str], mapped: Mapping[str, str]) -> Layout:
-    keys, columns = list(map(_key, headings)), {}
-    for role, heading in mapped.items():
-        check.choice("--column's role", role, ROLES)
-        if name_key(heading) not in map(name_key, headings):
-            raise ValueError(f"--column {role}={heading} names no column: the headings are {', '.join(headings):.300}")
-        columns[role] = list(map(name_key, headings)).index(name_key(heading))
-    places: dict[str, list[tuple[int, int]]] = {}
-    for place, key in enumerate(keys):
-        if place not in columns.values() and (found := _role(key)):
-            places.setdefault(found[0], []).append((found[1], place))
-    for role, ranked in places.items():
-        best = [place for rank, place in ranked if rank == min(ranked)[0]]
-        if len(best) == 2 and role in _OF_AN_OPTION:  # side by side, with the calls first unless a heading says not
-            puts_first = (
-                min(places.get("put_symbol", [(0, len(keys))]))[1] < min(places.get("call_symbol", [(0, 0)]))[1]
-            )
-            for side, place in zip(SIDES[:: -1 if puts_first else 1], best, strict=True):
-                columns.setdefault(f"{side}_{role}", place)
+    keys, columns = list(map(_key, headings)), _mapped_columns(headings, mapped)
+    places: dict[str, list[_Place]] = {}
+    for column, key in enumerate(keys):
+        if column not in columns.values() and (found := _role(key)):
+            role, rank = found
+            places.setdefault(role, []).append(_Place(rank, column))
+    for role, own in places.items():
+        best = [place.column for place in own if place.rank == min(own).rank]
+        if len(best) == 2 and role in _OF_AN_OPTION:
+            for side, column in zip(_order_of_sides(places), best, strict=True):
+                columns.setdefault(f"{side}_{role}", column)
         elif best[1:] and role not in columns and (role in _OF_AN_OPTION or len(best) > 2):
-            raise ValueError(
-                f"the column {headings[best[0]]} appears {len(best)} times: keep one, or one for each side"
-            )
+            heading = headings[best[0]]
+            raise ValueError(f"the column {heading} appears {len(best)} times: keep one, or one for each side")
         else:
             columns.setdefault(role, best[0])
     has_figures = any(role.endswith(FIGURES) and not role.startswith("spot") for role in columns)
-    grid = {place: text for place, text in enumerate(headings) if place and is_axis_label(text)}
+    grid = {column: text for column, text in enumerate(headings) if column and _is_axis_label(text)}
     return Layout(columns, {} if has_figures else grid, keys)
+
+
+def _mapped_columns(headings: list[str], mapped: Mapping[str, str]) -> dict[str, int]:
+    keys, columns = list(map(name_key, headings)), {}
+    for role, heading in mapped.items():
+        check.choice("--column's role", role, ROLES)
+        if name_key(heading) not in keys:
+            raise ValueError(f"--column {role}={heading} names no column: the headings are {', '.join(headings):.300}")
+        columns[role] = keys.index(name_key(heading))
+    return columns
+
+
+def _order_of_sides(places: dict[str, list[_Place]]) -> tuple[str, ...]:
+    """Where they stand side by side, the calls come first unless the headings "Puts" and "Calls" say not."""
+    if {"put_symbol", "call_symbol"} <= places.keys():
+        puts, calls = (min(places[role]).column for role in ("put_symbol", "call_symbol"))
+        return SIDES[::-1] if puts < calls else SIDES
+    return SIDES

@@ -13,7 +13,7 @@ from ..._common import checks as check
 from ..._common.errors import warn
 from ..._common.options import DEFAULT_BAND
 from ..dates import checked_date, checked_order
-from ..table import Limits, Line, Table, limited, table_in_text
+from ..table import Limits, Line, Table, naming, table_in_text, too_many_rows
 from ..text import read_text
 from ..values import checked_decimal
 from .cells import Cells, Styles
@@ -22,7 +22,8 @@ from .cleaning import Sieve
 from .forwards import forwards_and_discounts
 from .headings import header_score, layout_of
 
-LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)
+LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)  # about a month of SPX chains, which still fits a laptop as text
+_FRAME = "the DataFrame"  # in messages
 
 
 def read_quotes(
@@ -45,6 +46,7 @@ def read_quotes(
     It reads a row for each option, calls and puts side by side, or a grid of volatilities. `Quotes.dropped` says how
     many were left out, and why. Messages name each argument by its flag, such as --spot.
 
+    source: the file's path, or the DataFrame.
     date, spot: the day of the quotes and the underlying's price, where the file lacks them or holds several days.
     rate, dividend: continuously compounded decimals, where put-call parity cannot give them.
     band: the range of log(strike / forward) to keep, in standard deviations at the money.
@@ -56,21 +58,16 @@ def read_quotes(
     >>> th.read_quotes("examples/chain.csv").spot
     5000.0
     """
-    spot, rate, dividend = (
-        None if value is None else check.number(name, value, *span)
-        for name, value, span in [
-            ("spot", spot, (1e-100, 1e100)),
-            ("rate", rate, (-1, 1)),
-            ("dividend", dividend, (-1, 1)),
-        ]
-    )
+    spot = None if spot is None else check.number("spot", spot, *check.PRICE_RANGE)
+    rate = None if rate is None else check.number("rate", rate, -1, 1)
+    dividend = None if dividend is None else check.number("dividend", dividend, -1, 1)
     limits = check.array("band", band, finite=False)
     if limits.shape != (2,) or limits[0] >= limits[1]:
         raise ValueError(f"band must be a low and a high number of standard deviations, such as (-4, 2), not {band!r}")
-    order = checked_order(date_order)
-    today, mapped, styles = checked_date("date", date), dict(columns or {}), Styles(checked_decimal(decimal), order)
+    today, mapped = checked_date("date", date), dict(columns or {})
+    styles = Styles(checked_decimal(decimal), checked_order(date_order))
     table = _table(source, encoding, mapped)
-    try:
+    with naming(_FRAME if _is_frame(source) else source):
         cells = Cells(table, layout_of(table.header.cells, mapped), mapped, styles)
         if not cells.lines:
             raise ValueError("it has a header but no quotes")
@@ -88,9 +85,6 @@ def read_quotes(
         found = sieve.to_volatilities(chain.are_prices, (limits[0], limits[1]))
         spreads: dict[str, Any] = {} if chain.has_spreads else {"bid": None, "ask": None}
         quotes = Quotes(spot=chain.spot or forward[0], **(found | spreads), dropped=sieve.dropped)
-    except ValueError as error:
-        name = "the DataFrame" if hasattr(source, "columns") else str(source)
-        raise ValueError(str(error) if str(error).startswith(name) else f"{name}: {error}") from None
     if chain.is_american:
         warn(
             "these options are American, and are fitted as if they were European: early exercise inflates their "
@@ -107,8 +101,12 @@ def _check_spot(spot: float, forward: float, years: float, vix: bool) -> None:
         )
 
 
+def _is_frame(source: Any) -> bool:
+    return hasattr(source, "columns") and hasattr(source, "itertuples")
+
+
 def _table(source: Any, encoding: str | None, mapped: Mapping[str, str]) -> Table:
-    if hasattr(source, "columns") and hasattr(source, "itertuples"):
+    if _is_frame(source):
         return _frame_table(source, mapped)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a pandas DataFrame, not {type(source).__name__}")
@@ -124,15 +122,11 @@ def _table(source: Any, encoding: str | None, mapped: Mapping[str, str]) -> Tabl
 def _frame_table(frame: Any, mapped: Mapping[str, str]) -> Table:
     """As text, so that a frame is read just as its file would be. An index that is more than a count is a column."""
     if len(frame) > LIMITS.rows:
-        raise ValueError(f"the DataFrame has more than the limit of {LIMITS.rows:,} rows: split it")
+        raise too_many_rows(_FRAME, LIMITS)
     headings = [str(name) for name in frame.columns]
     if any(frame.index.names) or not header_score(["_", *headings], mapped):
-        headings, frame = (
-            [*(str(name or "") for name in frame.index.names), *headings],
-            frame.reset_index(allow_duplicates=True),
-        )
-    rows = (
-        Line(number, [str(cell).strip() for cell in row])
-        for number, row in enumerate(frame.itertuples(index=False, name=None), 1)
-    )
-    return Table(",", [], Line(0, headings), limited(Path("the DataFrame"), rows, LIMITS))
+        headings = [*(str(name or "") for name in frame.index.names), *headings]
+        frame = frame.reset_index(allow_duplicates=True)
+    records = enumerate(frame.itertuples(index=False, name=None), 1)
+    rows = (Line(number, [str(cell).strip() for cell in record]) for number, record in records)
+    return Table(",", [], Line(0, headings), rows)

@@ -7,7 +7,6 @@ maturities, where y is large and the Taylor series of 1F1 cancels. The sum start
 
 import math
 
-from ...layout import STIRLING
 from ..elementary import exp, log, nearest, sincospi
 from ..lanes import (
     LANES,
@@ -27,12 +26,15 @@ from ..lanes import (
 )
 from ..memory import load, store
 from ..records import Record, item
+from ..twins.bessel import stirling_remainder
 from ..twins.complex import complex_log, modulus_squared
 
 _SHIFT = 12  # Stirling's series holds from here, to 1e-16
 _WIDE = 4000.0  # from this y, every few counts on their own cost less than all counts by recurrence
 _COUNTS_A_DEVIATION = 5  # the terms are smooth in n, and at this spacing aliases lie beyond where the transform matters
-_NEGLIGIBLE = 1e-34  # the square of a term, over that of the largest
+_NEGLIGIBLE = 1e-34  # the square of a term, over that of the largest, that is lost in rounding
+_MOST_DEVIATIONS = 12  # of the Poisson law each way, by when a term is negligible
+_NEAR_ZERO = 0.02  # the square of a t for which seven terms of the series reach rounding
 
 
 @stage
@@ -51,17 +53,8 @@ def log_excess(t: Lanes) -> Lanes:
     square, series = s * s, make_complex(0.0, 0.0)
     for k in range(15, 1, -2):
         series = series * square + 2.0 / k
-    result, far = s * (square * series - t), modulus_squared(t) > 0.02
+    result, far = s * (square * series - t), modulus_squared(t) > _NEAR_ZERO
     return where(far, complex_log(t + 1.0) - t, result) if any_lane(far) else result
-
-
-@stage
-def stirling_remainder(x: Lanes) -> Lanes:
-    step = 1.0 / x
-    square, series = step * step, make_complex(0.0, 0.0)
-    for k in range(len(STIRLING) - 1, -1, -1):
-        series = series * square + STIRLING[k]
-    return series * step
 
 
 @routine
@@ -136,7 +129,7 @@ def sum_by_strides(start: Lanes, first: Lanes, a: Lanes, b: Lanes, y: Lanes, log
     """The same for a wide Poisson law, by the trapezoidal rule."""
     stride, total = sqrt(y) * (1.0 / _COUNTS_A_DEVIATION), make_complex(1.0, 0.0)
     for direction in (-1.0, 1.0):
-        for k in range(1, 12 * _COUNTS_A_DEVIATION):
+        for k in range(1, _MOST_DEVIATIONS * _COUNTS_A_DEVIATION):
             change = log_term(maximum(start + (direction * k) * stride, 0.0), a, b, y, log_y) - first
             total += turned(imag(change)) * exp(real(change))
             if not any_lane(real(change) > 0.5 * math.log(_NEGLIGIBLE)):

@@ -26,9 +26,8 @@ from ..lanes import (
 from ..memory import load, shifted, store
 from ..records import Record
 
-_MILLER_START = (
-    2 * LEGENDRE_TERMS + 4
-)  # j_n(x) has fallen by 1e-10 there for x up to LEGENDRE_TERMS; errors by its square
+# For x up to LEGENDRE_TERMS, j_n(x) has fallen by 1e-10 at this n, and the error of starting there by its square.
+_MILLER_START = 2 * LEGENDRE_TERMS + 4
 
 
 @stage
@@ -48,7 +47,7 @@ def upwards(coefficients: Pointer, inverse: Lanes, j0: Lanes, j1: Lanes) -> Lane
 
 @stage
 def downwards(coefficients: Pointer, x: Lanes, j0: Lanes, j1: Lanes) -> Lanes:
-    """The same by Miller's algorithm, on j_n(x) / x^n, so that x may be 0."""
+    """The same by Miller's algorithm (DLMF 3.6), on j_n(x) / x^n, so that x may be 0."""
     total, square, here, above = make_complex(0.0, 0.0), x * x, reals(1.0), reals(0.0)
     for n in range(_MILLER_START, 0, -1):
         if n < LEGENDRE_TERMS:
@@ -65,12 +64,11 @@ def oscillatory_integrals(n: int, panels: Record, frequency: Pointer, out: Point
         for i in range(panels.first_frequency[g], end, LANES):
             k, total = load(frequency, i, end - i), reals(0.0)
             for p in range(panels.first_panel[g], panels.first_panel[g + 1]):
-                coefficients, x = (
-                    shifted(panels.coefficients, 2 * LEGENDRE_TERMS * p),
-                    (k - panels.turn[p]) * panels.half[p],
-                )
+                coefficients = shifted(panels.coefficients, 2 * LEGENDRE_TERMS * p)
+                x = (k - panels.turn[p]) * panels.half[p]
                 x = where(absolute(x) < 1e-30, 1e-30, x)
-                (sine, cosine), inverse, far = sincospi(x * (1.0 / math.pi)), 1.0 / x, absolute(x) > LEGENDRE_TERMS
+                sine, cosine = sincospi(x * (1.0 / math.pi))
+                inverse, far = 1.0 / x, absolute(x) > LEGENDRE_TERMS
                 j0, value = sine * inverse, make_complex(0.0, 0.0)
                 j1 = (j0 - cosine) * inverse
                 if any_lane(far):

@@ -1,6 +1,7 @@
 """Twin of kernels/bessel.cuh and bessel.cu, which explain the method."""
 
 import math
+from typing import NamedTuple
 
 from ...layout import (
     DEBYE,
@@ -56,12 +57,17 @@ def debye_correction(mu: Lanes, w: Lanes) -> Lanes:
 
 
 @stage
-def stirling(x: Lanes) -> Lanes:
+def stirling_remainder(x: Lanes) -> Lanes:
     step = 1.0 / x
-    series = make_complex(0.0, 0.0)
+    square, series = step * step, make_complex(0.0, 0.0)
     for k in range(len(STIRLING) - 1, -1, -1):
-        series = series * (step * step) + STIRLING[k]
-    return (x - 0.5) * complex_log(x) - x + series * step
+        series = series * square + STIRLING[k]
+    return series * step
+
+
+@stage
+def stirling(x: Lanes) -> Lanes:
+    return (x - 0.5) * complex_log(x) - x + stirling_remainder(x)
 
 
 @routine
@@ -74,8 +80,18 @@ def power_series(mu: Lanes, z: Lanes) -> Lanes:
     return complex_log(total) - stirling(mu + (to_real(terms) + 1.0))
 
 
+class Denominator(NamedTuple):
+    nu: Lanes
+    z: Lanes
+    log_half_z: Lanes
+    w: Lanes
+    arcsinh: Lanes
+    correction: Lanes
+    series: Lanes
+
+
 @stage
-def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> tuple[Lanes, ...]:
+def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> Denominator:
     w = sqrt(nu * nu + z * z)
     log_half_z, log_half_sum = log_z - math.log(2.0), log(0.5 * (nu + w))
     excess = (nu + nu * nu / (w + z)) / maximum(z, 1e-8)
@@ -83,38 +99,39 @@ def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> tuple[Lanes, ...]:
     leading, far = w - nu * log_half_sum - 0.5 * log(w), w >= DEBYE_RADIUS
     correction = real(debye_correction(make_complex(nu, 0.0), make_complex(w, 0.0)))
     series = real(power_series(make_complex(nu, 0.0), where(far, 0.0, z)))
-    return (
-        nu,
-        z,
-        log_half_z,
-        w,
-        arcsinh,
-        where(far, correction, series - leading),
-        where(far, correction + leading, series),
-    )
+    correction, series = where(far, correction, series - leading), where(far, correction + leading, series)
+    return Denominator(nu, z, log_half_z, w, arcsinh, correction, series)
 
 
 @stage
-def log_ratio(mu: Lanes, gap: Lanes, base: tuple[Lanes, ...]) -> Lanes:
-    nu, z, log_half_z, base_w, arcsinh, base_correction, base_series = base
-    w_squared, mu_change = mu * mu + z * z, gap / (mu + (nu + 1e-100))
+def log_ratio(mu: Lanes, gap: Lanes, base: Denominator) -> Lanes:
+    w_squared, mu_change = mu * mu + base.z * base.z, gap / (mu + (base.nu + 1e-100))
     size = modulus_squared(w_squared)
     near, result = size < DEBYE_RADIUS**4, make_complex(0.0, 0.0)
     if any_lane(size >= DEBYE_RADIUS**4):
         w = complex_sqrt(w_squared)
-        w_change = gap / (w + base_w)
-        leading = w_change - mu_change * arcsinh - mu * log_quotient(mu + w, nu + base_w, mu_change + w_change)
-        result = leading - log_quotient(w, base_w, w_change) * 0.5 + (debye_correction(mu, w) - base_correction)
+        w_change = gap / (w + base.w)
+        leading = (
+            w_change - mu_change * base.arcsinh - mu * log_quotient(mu + w, base.nu + base.w, mu_change + w_change)
+        )
+        result = leading - log_quotient(w, base.w, w_change) * 0.5 + (debye_correction(mu, w) - base.correction)
     if any_lane(near):
-        series = power_series(mu, where(near, z, 0.0))
-        result = where(near, mu_change * log_half_z + (series - base_series), result)
+        series = power_series(mu, where(near, base.z, 0.0))
+        result = where(near, mu_change * base.log_half_z + (series - base.series), result)
     return result
 
 
 @stage
-def one_lane(base: tuple[Lanes, ...], j: int) -> tuple[Lanes, ...]:
-    a, b, c, d, e, f, g = base
-    return spread(a, j), spread(b, j), spread(c, j), spread(d, j), spread(e, j), spread(f, j), spread(g, j)
+def one_lane(base: Denominator, j: int) -> Denominator:
+    return Denominator(
+        spread(base.nu, j),
+        spread(base.z, j),
+        spread(base.log_half_z, j),
+        spread(base.w, j),
+        spread(base.arcsinh, j),
+        spread(base.correction, j),
+        spread(base.series, j),
+    )
 
 
 @stage

@@ -8,7 +8,8 @@ from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, fma, maximum, min
 from ..memory import given, load, read_ahead, store, write_ahead
 from ..records import Record, item
 
-_CENTRE, _LIMIT = 5.0, 40.0  # the normal tail beyond the limit is zero in float64
+_CENTRE = 5.0  # of a change of variable that leaves a short series, after Shepherd and Laframboise (1981)
+_LIMIT = 40.0  # the normal tail beyond it is zero in float64
 
 
 def _fit_tail() -> tuple[float, ...]:
@@ -60,11 +61,11 @@ def black(n: int, law: Record, corridor: Record, n_claims: int, claims: Record, 
             inverse_spread = 1.0 / spread
         for j in range(n_claims):
             claim = item(claims, j)
-            start, start_shift, stop, stop_shift = (
-                (corridor.floor, corridor.floor_shift, corridor.ceiling, corridor.ceiling_shift)
-                if claim.side > 0.0
-                else (corridor.ceiling, corridor.ceiling_shift, corridor.floor, corridor.floor_shift)
-            )
+            start, start_shift = corridor.floor, corridor.floor_shift
+            stop, stop_shift = corridor.ceiling, corridor.ceiling_shift
+            if claim.side < 0.0:
+                start, stop = stop, start
+                start_shift, stop_shift = stop_shift, start_shift
             trigger = reals(claim.side * claim.log_strike)
             if given(start):
                 trigger = maximum(trigger, claim.side * (load(start, i, n - i) + start_shift))

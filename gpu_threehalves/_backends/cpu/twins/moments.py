@@ -1,14 +1,12 @@
 """Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
 
-from ...layout import FEATURES
+from ...layout import FEATURES, MAGNITUDE_SUM, MOMENT_SUMS
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, reals, routine, stage, total, where
 from ..memory import at_address, fill, given, keep, load, read, read_ahead, shifted, stack_room
 from ..records import Record
 
 _CHUNK = 512  # points whose features stay in the first-level cache while their products are summed
-_MAGNITUDE = 2 * FEATURES
-_SUMS = _MAGNITUDE + 1 + FEATURES * (FEATURES + 1) // 2
-_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, _SUMS * LANES
+_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, MOMENT_SUMS * LANES
 
 
 @stage
@@ -54,7 +52,7 @@ def centre(values: Pointer, count: int, i: int, sums: Pointer) -> None:
         if i == 0:
             magnitudes += where(inside, absolute(value), 0.0)
     add_to(sums, FEATURES + i, changes)
-    add_to(sums, _MAGNITUDE, magnitudes)
+    add_to(sums, MAGNITUDE_SUM, magnitudes)
 
 
 @routine
@@ -78,7 +76,7 @@ def sum_row(figures: Record, column: int, row: int, products: int, changes: Poin
                 if point == 0:
                     sums[i * LANES] = own[0]
                 centre(own, count, i, sums)
-        pair = _MAGNITUDE + 1
+        pair = MAGNITUDE_SUM + 1
         for i in range(FEATURES if products else 1):
             for j in range(i, FEATURES if products else 1):
                 if is_given(figures, figure, i) and is_given(figures, figure, j):
@@ -91,5 +89,5 @@ def sum_moments(n: int, parts: int, figures: Record, products: int, out: Pointer
     for row in range(figures.rows):  # row by row, so that what the figures share is still in the cache
         for column in range(n // figures.rows):
             sum_row(figures, column, row, products, changes, sums)
-            for index in range(_SUMS):
+            for index in range(MOMENT_SUMS):
                 out[index * n + column * figures.rows + row] = total(read(sums, index * LANES))

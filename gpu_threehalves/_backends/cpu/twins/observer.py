@@ -20,9 +20,9 @@ class State(NamedTuple):
 
 
 # The rows of a watch.
-_REMOVED, _HIDDEN, _LOG_PRICE, _MEDIAN, _SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES, _MAXIMUM, _MINIMUM, WATCH_ROOM = (
-    BLOCK * row for row in range(11)
-)
+_REMOVED, _HIDDEN, _LOG_PRICE, _MEDIAN = (BLOCK * row for row in range(4))
+_SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES = (BLOCK * row for row in range(4, 8))
+_MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(8, 11))
 
 
 @routine

@@ -45,11 +45,8 @@ def first_crossing(
             for j in range(0, count, LANES):
                 prefetch(values, (k + 2) * n + at + j)
                 value = load(values, k * n + at + j, count - j)
-                keep(
-                    first,
-                    j,
-                    minimum(read(first, j), where((value <= lower[k]) | (value >= upper[k]), reals(k), n_dates)),
-                )
+                is_beyond = (value <= lower[k]) | (value >= upper[k])
+                keep(first, j, minimum(read(first, j), where(is_beyond, reals(k), n_dates)))
         for j in range(0, count, LANES):
             own = as_integer(minimum(read(first, j), n_dates - 1))
             store(crossed, at + j, where(read(first, j) < n_dates, 1.0, 0.0), count - j)
@@ -82,7 +79,7 @@ def european_puts(
 ) -> None:
     places, i = stack_room(PLACES_ROOM), 0
     while i < n:
-        count = min(LANES, paths - i % paths)
+        count = min(LANES, paths - i % paths)  # so that a vector never spans two dates
         dates, shared = (load(date, i, count), -1) if given(date) else (integers(0), i // paths)
         k = log_strike - (load(log_price, i, count) + field_of(table, dates, shared, _CARRY))
         value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, dates, shared, _ROWS)

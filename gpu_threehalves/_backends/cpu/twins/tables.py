@@ -26,7 +26,7 @@ from ..lanes import (
 from ..memory import fill, gather, keep, load, read, shifted, stack_room, store
 from ..records import Record
 
-_FEW_OCTAVES = 16
+_FEW_OCTAVES = 16  # up to about here, a comparison for each costs less than a load for each path
 
 
 @stage
@@ -65,7 +65,7 @@ def directory_entry(table: Record, number: int) -> int:
 
 @stage
 def directory_entries(table: Record, panel: Lanes, lowest: int, highest: int) -> Lanes:
-    """A block seldom spans many octaves, and a comparison for each then costs less than a load for each path."""
+    """A block seldom spans many octaves."""
     if highest - lowest > _FEW_OCTAVES:
         index = as_integer(panel) - table.first_panel
         inside = (index >= 0) & (index < table.panels)

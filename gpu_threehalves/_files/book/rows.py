@@ -1,0 +1,68 @@
+"""The rows of a book that are positions, each with the meaning of its cells."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..._common.options import KINDS
+from ..table import SURE_HEADER, Line, Table
+from ..values import name_key
+from .cells import WORDS
+from .headings import Choices, Layout, header_score, layout_of, names_a_type
+from .terms import tidied
+
+COMMENT = ("#", "//")
+_TOTAL = re.compile(r"(?:(?:sub|grand|book|net)[- ]?)?(?:totals?|sum)\b", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: Line
+    layout: Layout
+    cells: dict[str, str]  # by role, without blanks
+
+
+class _Section(NamedTuple):
+    header: Line
+    lines: list[Line]
+
+
+def rows_of(table: Table, choices: Choices) -> Iterator[Row]:
+    """Each with the layout of the last header above it."""
+    sections = _sections(table, choices)
+    headings = {name_key(heading) for section in sections for heading in section.header.cells}
+    for role, heading in choices.columns.items():
+        if name_key(heading) not in headings:
+            raise ValueError(f"--column {role}={heading} names no heading of the book: correct it")
+    for header, lines in sections:
+        layout = layout_of(header.cells, [line.cells for line in lines], choices)
+        for line in lines:
+            cells = {role: line.cells[at] for role, at in layout.places.items() if at < len(line.cells)}
+            name = {"id": cells["id"]} if cells.get("id") else {}  # which may be NA
+            if not _is_total(line, cells):
+                yield Row(line, layout, tidied(cells) | name)
+
+
+def _sections(table: Table, choices: Choices) -> list[_Section]:
+    sections = [_Section(table.header, [])]
+    for line in table.rows:
+        header, above = sections[-1]
+        is_new_header = not names_a_type(line.cells) and header_score(line.cells, choices) >= SURE_HEADER
+        if line.cells == header.cells or is_new_header:
+            if above and sum(map(bool, above[-1].cells)) == 1 and table.delimiter not in above[-1].cells[0]:
+                above.pop()  # the next table's title
+            sections.append(_Section(line, []))
+        elif not _is_comment(line.cells):
+            above.append(line)
+    return sections
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row with a type or a kind is a position, whatever its id."""
+    is_position = any(name_key(cell) in (*WORDS["type"], *KINDS) for cell in cells[1:])
+    return cells[0].startswith(COMMENT) and not is_position
+
+
+def _is_total(line: Line, cells: dict[str, str]) -> bool:
+    """It says so first, and has nothing else where a type belongs."""
+    label = next(filter(None, line.cells))
+    return bool(_TOTAL.match(label)) and cells.get("type", "") in ("", label)

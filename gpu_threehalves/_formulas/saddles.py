@@ -1,0 +1,95 @@
+"""Fourier integrals far from the money, along a line near each claim's saddle point (Lord and Kahl, 2007).
+
+There nothing cancels, so a tiny value keeps its digits. A wing is one side of one law.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model import MIN_EPSILON
+from .._model.transform import Slices
+from .panels import FULL_ACCURACY, Lines, integrals
+
+LOG_SMALLEST = -65.0  # of a value too small to look for: 1e-28
+_SHARED_LOSS = 10.0  # strikes share a line if each loses less than exp(this) by it, which leaves 9 of 13 digits
+# Trial lines, as shares of the way from the pole to the end of the strip: closer and closer to each.
+_LADDER = np.concatenate([2.0 ** (np.arange(-52, -2) / 2), 1 - 2.0 ** (-np.arange(2, 16) / 1.5)])
+_FURTHEST = 1e3  # over the deviation, from the pole. A saddle that matters lies within 15, and the deviation is rough
+_LEAST_ROOM = 1e-9  # a strip that ends this close to the pole has no line to offer
+
+
+class _Trials(NamedTuple):
+    """As (wing, rung of the ladder)."""
+
+    place: np.ndarray  # real s
+    clearance: np.ndarray  # its distance from a singularity
+    log_moment: np.ndarray  # log E[(S / forward)^s]; infinite where the line will not do
+
+
+def along_saddles(
+    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and errors of claims with log moneyness k. The error is infinite where no line will do."""
+    wings, wing = np.unique(2 * law + (k > 0), return_inverse=True)
+    own = slices.select(wings // 2)
+    trials = _trial_lines(own, is_high=wings % 2 == 1)
+    with np.errstate(divide="ignore"):
+        divisor = trials.place * (trials.place - 1) if is_option else trials.place
+        log_peak = trials.log_moment - np.log(np.abs(divisor) / trials.clearance)
+    # Each line bounds the claim, and a claim's error on a line is in proportion to that bound.
+    log_bounds = log_peak[wing] + (is_option - trials.place[wing]) * k[:, None]
+    value, error = np.zeros(k.size), np.where(log_bounds.min(axis=1) < LOG_SMALLEST, 0.0, np.inf)
+
+    chosen = _shared_lines(log_bounds, wing, _SHARED_LOSS * np.log(accuracy) / np.log(FULL_ACCURACY))
+    asked = np.flatnonzero(chosen >= 0)
+    if asked.size:
+        asked = asked[np.argsort(chosen[asked], kind="stable")]
+        used, line = np.unique(chosen[asked], return_inverse=True)
+        lines = Lines(own.select(used // _LADDER.size), *(column.flat[used] for column in trials))
+        found, missed = integrals(lines, line, k[asked], is_option, accuracy)
+        unit = np.exp(lines.log_unit[line] + (is_option - lines.place[line]) * k[asked])
+        value[asked] = found * unit * (1 if is_option else np.sign(k[asked]))
+        error[asked] = missed * unit
+    return value, error
+
+
+def _shared_lines(log_bounds: np.ndarray, wing: np.ndarray, allowed_loss: float) -> np.ndarray:
+    """For each claim, the flat index of its line among the trials, or -1 if it needs or has none.
+
+    On each wing, the furthest line that will do for its nearest strike takes all that it can, and so on outwards.
+    """
+    best, last_rung = log_bounds.min(axis=1), _LADDER.size - 1
+    will_do = log_bounds <= (best + allowed_loss)[:, None]
+    furthest = last_rung - will_do[:, ::-1].argmax(axis=1)
+    waiting, chosen = np.isfinite(best) & (best >= LOG_SMALLEST), np.full(wing.size, -1)
+    while waiting.any():
+        rung = np.full(wing.max() + 1, last_rung)
+        np.minimum.at(rung, wing[waiting], furthest[waiting])
+        taken = waiting & will_do[np.arange(wing.size), rung[wing]]
+        chosen[taken] = (wing * _LADDER.size + rung[wing])[taken]
+        waiting &= ~taken
+    return chosen
+
+
+def _least_log_variance(slices: Slices) -> np.ndarray:
+    """Roughly, of log S: that of a short maturity, but no more than mean reversion allows."""
+    if not slices.epsilon.any():
+        return slices.log_y
+    short = -slices.log_y - 2 * np.log(np.maximum(slices.epsilon, MIN_EPSILON))
+    return np.minimum(short, -2 * np.log(1 + slices.nu * slices.epsilon))
+
+
+def _trial_lines(slices: Slices, is_high: np.ndarray) -> _Trials:
+    """Beyond each wing's pole, which is at 1 for calls and at 0 for puts."""
+    low, high = slices.strip()
+    furthest = _FURTHEST * np.exp(-np.minimum(_least_log_variance(slices), 0) / 2)
+    room = np.minimum(np.where(is_high, high - 1, -low), furthest)[:, None]
+    has_room, distance = room > _LEAST_ROOM, np.maximum(room, _LEAST_ROOM) * _LADDER
+    place = np.where(is_high[:, None], 1 + distance, -distance)
+    inside = np.where(has_room, place, 0.5)
+    with np.errstate(all="ignore"):  # a line on which anything overflows is not taken
+        log_size, value = slices.diffusion(inside + 0j)
+        logs = log_size + np.log(value.real) + (slices.jump_exponent(inside) if slices.jump_count.any() else 0.0)
+    clearance = np.maximum(np.minimum(distance, room - distance), 1e-30)
+    return _Trials(place, clearance, np.where(np.isfinite(logs) & has_room, logs, np.inf))
