@@ -8,7 +8,8 @@ run: $(VENV)/with-base
 	$(BIN)/threehalves paper
 
 test: $(VENV)/with-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/python tests/support/compile_twins.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 test-aarch64: | $(BIN)/python
 	PYTHON=$(BIN)/python .ci/aarch64

@@ -56,11 +56,7 @@ def ratio(first: Callable[[], Any], second: Callable[[], Any], rounds: int = 11)
     """The median of first / second, and of each time. They alternate, since a shared machine's speed drifts."""
     first(), second()
     times = np.array([(seconds(first), seconds(second)) for _ in range(rounds)])
-    return (
-        float(np.median(times[:, 0] / times[:, 1])),
-        float(np.median(times[:, 0])),
-        float(np.median(times[:, 1])),
-    )
+    return (float(np.median(times[:, 0] / times[:, 1])), float(np.median(times[:, 0])), float(np.median(times[:, 1])))
 
 
 def cold_seconds(work: Callable[[], Any], rounds: int = 3) -> float:

@@ -34,23 +34,15 @@ def _in_child(*arguments: Any) -> dict[str, Any]:
 def billion_paths() -> Iterator[Measure]:
     for name, sampler in [("paper", "sobol"), ("ps2", "sobol"), ("ps2", "pseudo")]:
         small, large = (_in_child(name, n, "interpolated", sampler) for n in (10**7, 10**9))
-        label, miss = (
-            f"1e9 paths, {name}, {sampler}",
-            large["value"] - th.analytic_price(MODELS[name], CALLS[name]),
-        )
+        label, miss = (f"1e9 paths, {name}, {sampler}", large["value"] - th.analytic_price(MODELS[name], CALLS[name]))
         detail = f"miss {miss:.2g}, error {large['stderr']:.2g}, {large['seconds']:.0f} s on {large['backend']}"
         yield Measure(
-            f"{label}: standard errors from the formula",
-            abs(miss) / large["stderr"],
-            at_most=3,
-            detail=detail,
+            f"{label}: standard errors from the formula", abs(miss) / large["stderr"], at_most=3, detail=detail
         )
         yield Measure(f"{label}: peak MB", large["megabytes"], at_most=500)
         yield Measure(f"{label}: peak memory against 1e7", large["megabytes"] / small["megabytes"], at_most=1.05)
     yield Measure(
-        "1e6 paths, ps2, direct: peak MB",
-        _in_child("ps2", 10**6, "direct", "sobol")["megabytes"],
-        at_most=1000,
+        "1e6 paths, ps2, direct: peak MB", _in_child("ps2", 10**6, "direct", "sobol")["megabytes"], at_most=1000
     )
 
 

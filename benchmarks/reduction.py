@@ -40,9 +40,7 @@ def variance_reduction() -> Iterator[Measure]:
         plain = th.price(MODELS["ps5"], contract, 2**16, seed=0, **PLAIN).stderr
         spread = np.var([th.price(MODELS["ps5"], contract, 2**16, seed=seed).value for seed in range(100)], ddof=1)
         yield Measure(
-            f"times less variance: {name}",
-            float(plain**2 / spread),
-            100 if name == "Asian, arithmetic" else None,
+            f"times less variance: {name}", float(plain**2 / spread), 100 if name == "Asian, arithmetic" else None
         )
 
 

@@ -99,12 +99,7 @@ def against_exact_peer() -> Iterator[Measure]:
                 direct_target,
             ),
             ("simulate", simulate, 4 * STEPS, 5000),
-            (
-                "price, plain",
-                partial(th.price, model, call, seed=1, engine=TWO_THREADS, **PLAIN),
-                4 * STEPS,
-                5000,
-            ),
+            ("price, plain", partial(th.price, model, call, seed=1, engine=TWO_THREADS, **PLAIN), 4 * STEPS, 5000),
         ]:
             gain, slow, fast = ratio(theirs, partial(work, n_paths), rounds=7)
             detail = f"{fast / n_paths * 1e6:.3g} against {slow / 4000 * 1e6:.0f} microseconds a path"
@@ -117,9 +112,7 @@ def scaling() -> Iterator[Measure]:
     price = partial(th.price, MODELS["paper"], seed=1, engine=TWO_THREADS)
     call = partial(price, CALLS["paper"])
     yield Measure(
-        "two threads against one",
-        ratio(partial(call, 2**24, engine=ONE_THREAD), partial(call, 2**24))[0],
-        1.8,
+        "two threads against one", ratio(partial(call, 2**24, engine=ONE_THREAD), partial(call, 2**24))[0], 1.8
     )
     more, fewer = (partial(call, n, sampler="pseudo") for n in (4 * 10**7, 4 * 10**6))
     yield Measure("time for ten times the paths", ratio(more, fewer, 5)[0], at_most=11)
@@ -133,9 +126,7 @@ def start_up() -> Iterator[Measure]:
             work = partial(th.simulate, model, _dates(dates) * CALLS[name].maturity, 2**16, seed=1, engine=TWO_THREADS)
             cost = cold_seconds(work) - seconds(work)
             yield Measure(
-                f"seconds for a new model's tables: {name}, {dates} dates",
-                cost,
-                at_most=1.5 if name == "ps2" else 0.3,
+                f"seconds for a new model's tables: {name}, {dates} dates", cost, at_most=1.5 if name == "ps2" else 0.3
             )
 
     def command(*arguments: str, **environment: str) -> float:
@@ -146,9 +137,7 @@ def start_up() -> Iterator[Measure]:
 
     for name, limit in [("price", 2), ("paper", 5)]:
         yield Measure(
-            f"seconds for `threehalves {name}`",
-            float(np.median([command(name) for _ in range(5)])),
-            at_most=limit,
+            f"seconds for `threehalves {name}`", float(np.median([command(name) for _ in range(5)])), at_most=limit
         )
     with tempfile.TemporaryDirectory() as empty:
         first = command("paper", THREEHALVES_CACHE_DIR=empty, CUPY_CACHE_DIR=empty)

@@ -18,7 +18,9 @@ def lines() -> list[str]:
     for days in DAYS:
         strikes = np.unique(np.round(MODEL.spot * np.exp(np.linspace(-0.5, 0.25, 16) * (days / 365) ** 0.5) / 25)) * 25
         book = [th.European(strike=strikes, maturity=days / 365, kind=kind) for kind in ("call", "put")]
-        sides = [price + side * (0.1 + 0.002 * price) for price in th.analytic_price(MODEL, book) for side in (-1, 1)]
+        calls, puts = th.analytic_price(MODEL, book)
+        half_spread = 0.1 + 0.025 * np.minimum(calls, puts)
+        sides = [price + side * half_spread for price in (calls, puts) for side in (-1, 1)]
         for strike, *prices in zip(strikes, *np.round(np.array(sides) * 20) / 20, strict=True):
             found.append(f"{TODAY},{MODEL.spot:g},{TODAY + days},{strike:g}," + ",".join(f"{p:.2f}" for p in prices))
     return found

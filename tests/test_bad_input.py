@@ -15,8 +15,7 @@ def test_model_parameters(name, value):
 
 
 @pytest.mark.parametrize(
-    "times",
-    [[], [1, 0.5], [1, 1], [-1], [np.nan], [np.inf], [[1, 2]], "soon", None, [1, 1 + 1e-14], [1, [2]]],
+    "times", [[], [1, 0.5], [1, 1], [-1], [np.nan], [np.inf], [[1, 2]], "soon", None, [1, 1 + 1e-14], [1, [2]]]
 )
 def test_times(times):
     for attempt in (

@@ -1,7 +1,9 @@
 """What Python's users expect: types, tables, seeds and help."""
 
 import doctest
+import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from support.cases import PS2, ROOT, changed
 import gpu_threehalves as th
 
 MODEL, CALL = changed(PS2, rho=-0.7), th.European(strike=100, maturity=1)
+NOT_CALLED_BY_USERS = {"AccuracyWarning", "BackendError", "Book", "Contract", "Interrupted"}
 SCRIPT = """
 from typing import assert_type
 import numpy as np
@@ -66,6 +69,13 @@ def test_the_example_in_each_help_text(name, quotes, cli, tmp_path, monkeypatch)
     assert outcome.attempted and not outcome.failed, "".join(report)
 
 
+@pytest.mark.parametrize("name", sorted(set(th.__all__) - NOT_CALLED_BY_USERS))
+def test_each_help_text_explains_every_argument(name):
+    public = getattr(th, name)
+    explained = ", ".join(re.findall(r"^ *([\w, ]+): ", public.__doc__, re.MULTILINE)).split(", ")
+    assert [argument for argument in inspect.signature(public).parameters if argument not in explained] == []
+
+
 def test_results_as_numbers_and_tables(quotes):
     strip = th.European(strike=[90, 110], maturity=1)
     one, two, found = (
@@ -82,6 +92,8 @@ def test_results_as_numbers_and_tables(quotes):
     assert fit.to_pandas().model_volatility.tolist() == fit.volatility.ravel().tolist()
     prices = th.price(MODEL, book, 256)
     assert book.to_pandas(prices).price["put-6m"] == prices[1].value
+    with pytest.raises(ValueError, match="one entry for each of the 2 positions"):
+        book.to_pandas(prices[:1])
     assert [each._repr_html_().count("<tr>") for each in (two, found, fit, book)] == [3, 3, 4, 3]
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,11 +12,20 @@ _DELIMITERS = ",;\t|"
 TITLE_LINES = 100  # that may stand above the header; exports have a handful
 SURE_HEADER = 2  # the score from which a line is taken at once
 _LONGEST_HEADER = 100_000  # characters, within the csv module's limit on a cell
+_TOTAL = re.compile(r"(?:(?:sub|grand|book|net)[- ]?)?(?:totals?|sum)\b", re.IGNORECASE)
 
 
 class Line(NamedTuple):
     number: int
     cells: list[str]  # without surrounding space
+
+    @property
+    def label(self) -> str:
+        return next(filter(None, self.cells), "")
+
+    @property
+    def says_total(self) -> bool:
+        return bool(_TOTAL.match(self.label))
 
 
 class Table(NamedTuple):

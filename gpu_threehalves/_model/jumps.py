@@ -45,13 +45,9 @@ class Jumps:
         """What jumps add to the variance that a strip of options prices."""
         return 2 * self.intensity * (self._growth - self.mean)
 
-    def _log_moment(self, s: Any) -> Any:
-        """For a year: what they add to log E[(S / forward)^s] (Merton, 1976)."""
-        return merton_exponent(self.intensity, self.mean, self.volatility, s)
-
 
 def merton_exponent(count: Any, mean: Any, volatility: Any, s: Any) -> Any:
-    """`count` is the expected number of jumps. Arguments broadcast."""
+    """What `count` expected jumps add to log E[(S / forward)^s] (Merton, 1976). Arguments broadcast."""
     half_variance = volatility**2 / 2
     return count * (np.expm1(s * (mean + s * half_variance)) - s * np.expm1(mean + half_variance))
 

@@ -32,16 +32,22 @@ class Bumps:
         self._spot = SpotBumps(self._model, self._smoothness)
 
     def stencil(self, name: str) -> Stencil:
-        match name:
-            case "delta":
-                return self._spot.delta()
-            case "gamma":
-                return self._spot.gamma()
-            case "rate" | "dividend":
-                return self._of_carry(name)
-            case "jump_mean" | "jump_volatility":
-                return self._of_jump_sizes(name)
-        return getattr(self, f"_{name}")()
+        own: dict[str, Callable[[], Stencil]] = {
+            "delta": self._spot.delta,
+            "gamma": self._spot.gamma,
+            "v0": self._v0,
+            "kappa": self._kappa,
+            "theta": self._theta,
+            "epsilon": self._epsilon,
+            "rho": self._rho,
+            "rate": lambda: self._of_carry("rate"),
+            "dividend": lambda: self._of_carry("dividend"),
+            "time_decay": self._time_decay,
+            "jump_intensity": self._jump_intensity,
+            "jump_mean": lambda: self._of_jump_sizes("jump_mean"),
+            "jump_volatility": lambda: self._of_jump_sizes("jump_volatility"),
+        }
+        return own[name]()
 
     def gamma_check(self) -> Stencil | None:
         """Where kinks are not known, a figure that shows whether the bumps in the spot have met one."""

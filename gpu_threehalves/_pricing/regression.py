@@ -76,7 +76,8 @@ def _training_sets(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarra
     following = range(1, min((count.size - 1) // 2, _MOST_TRAINING) + 1)
 
     def pooled(values: np.ndarray) -> np.ndarray:
-        return sum((np.roll(values, -k, axis=1) for k in following), np.zeros(values.shape))
+        twice_round = np.concatenate([values, values], axis=1)
+        return sum((twice_round[:, k : k + count.size] for k in following), np.zeros(values.shape))
 
     weighted = count[:, None] * deviation
     n, total, products = pooled(count[None, :]), pooled(weighted), pooled(comoment + _outer(weighted, deviation))

@@ -12,7 +12,7 @@ from support.cases import MONTHS, PS5
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
-from gpu_threehalves._backends.cpu import compiler, loader, target
+from gpu_threehalves._backends.cpu import loader, target
 from gpu_threehalves._backends.sources import signatures
 from gpu_threehalves._numerics import normal
 
@@ -30,11 +30,12 @@ def python(code, **environment):
 
 
 @on_x86
-def test_the_fused_step_is_vector_code():
-    assembly = target.machine().emit_assembly(compiler.optimised_module(signatures()["advance_paths"]))
-    packed, scalar = (
-        len(re.findall(rf"\bv(?:fn?madd\d+|mul|add){kind}\b", assembly)) for kind in ("pd.*%[yz]mm.", "sd")
-    )
+@pytest.mark.skipif(sys.platform != "linux", reason="disassembles ELF")
+def test_the_fused_step_is_vector_code(tmp_path):
+    (tmp_path / "twin.o").write_bytes(loader._object_code(signatures()["advance_paths"]))
+    assembly = subprocess.check_output(["objdump", "-d", tmp_path / "twin.o"], text=True)
+    arithmetic = r"\bv(?:fn?madd\d+|mul|add)"
+    packed, scalar = (len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in (r"pd.*%[yz]mm\d+", "sd"))
     assert packed > 20 * max(scalar, 1)
 
 

@@ -123,13 +123,7 @@ def test_kernels_under_the_address_sanitizer():
 @pytest.mark.parametrize("method", ["interpolated", "direct"])
 def test_no_path_data_crosses_to_the_host(stand_in, method):
     def run(dates):
-        th.price(
-            PAPER,
-            th.Asian(strike=1, times=dates),
-            4096,
-            seed=1,
-            engine=th.Engine(backend="cuda", method=method),
-        )
+        th.price(PAPER, th.Asian(strike=1, times=dates), 4096, seed=1, engine=th.Engine(backend="cuda", method=method))
 
     run(MONTHS[:3])
     stand_in.downloads.clear()

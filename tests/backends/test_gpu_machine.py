@@ -86,7 +86,8 @@ def test_a_payoff_that_needs_the_host_gets_it_with_one_warning(cuda, function):
     with pytest.warns(UserWarning, match="copied to the host") as caught:
         gpu = th.price(PAPER, payoff, 2048, seed=1, engine=cuda(batch_size=512))
     assert (len(caught), caught[0].filename, gpu.backend) == (1, __file__, "cuda")
-    assert gpu.value == pytest.approx(th.price(PAPER, payoff, 2048, seed=1).value, rel=1e-8)
+    cpu = th.price(PAPER, payoff, 2048, seed=1, engine=th.Engine(backend="cpu"))
+    assert gpu.value == pytest.approx(cpu.value, rel=1e-8)
 
 
 def test_a_payoff_that_cupy_can_run_stays_on_the_device(stand_in):

@@ -162,12 +162,7 @@ def test_check_passes_and_can_fail(cli, engine, monkeypatch):
     flags = "check", "--backend", engine().backend, "--tolerance", 1e-5
     status, text, _ = cli(*flags, "--format", "json")
     document = json.loads(text)
-    assert (status, document["ok"], len(document["results"]), document["backend"]) == (
-        0,
-        True,
-        6,
-        engine().backend,
-    )
+    assert (status, document["ok"], len(document["results"]), document["backend"]) == (0, True, 6, engine().backend)
     assert document["paths_per_second_direct"] > 0
     monkeypatch.setattr(check, "bessel_ratio", lambda orders, *_, **__: np.full(orders.shape, np.nan))
     monkeypatch.setattr(check, "_QUANTILES", check._QUANTILES[:1])

@@ -18,11 +18,7 @@ from gpu_threehalves._execution import cluster as cluster_module
 
 pytestmark = pytest.mark.xdist_group("dask")
 CALL = th.European(strike=[1, 1.2], maturity=1)
-LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(scope="module")
@@ -113,10 +109,7 @@ def test_a_worker_with_another_version_or_none(client):
         sys.modules["gpu_threehalves"] = {"real": sys.kept, "none": None}.get(version, fake)
 
     try:
-        for version, message in [
-            ("9.9", "has gpu_threehalves 9.9"),
-            ("none", "cannot import gpu_threehalves"),
-        ]:
+        for version, message in [("9.9", "has gpu_threehalves 9.9"), ("none", "cannot import gpu_threehalves")]:
             client.run(swap, version, workers=worker)
             with pytest.raises(th.BackendError, match=f"{worker[0]} {message}.*on every worker"):
                 th.price(PAPER, CALL, engine=engine(client))

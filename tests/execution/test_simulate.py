@@ -3,18 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support.cases import (
-    FIELDS,
-    MODELS,
-    MONTHS,
-    PAPER,
-    PS2,
-    PS5,
-    assert_mean,
-    assert_same_paths,
-    changed,
-    each,
-)
+from support.cases import FIELDS, MODELS, MONTHS, PAPER, PS2, PS5, assert_mean, assert_same_paths, changed, each
 
 import gpu_threehalves as th
 

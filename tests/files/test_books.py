@@ -102,17 +102,10 @@ def test_all_faults_are_reported_at_once(book):
             "b,european,cal,abc,2027-01-15",
             ["kind: 'cal'", "strike: 'abc' is not a number", "maturity: '2027-01-15' is a calendar date"],
         ),
-        (
-            ",asian,call,-1,1",
-            ["id: it is blank", "strike: strike must be at least 0", "dates: it is missing"],
-        ),
+        (",asian,call,-1,1", ["id: it is blank", "strike: strike must be at least 0", "dates: it is missing"]),
         (
             "d,barrier,call,100,1,1e9",
-            [
-                "dates: the count of dates must be at most 10000",
-                "barrier: it is missing",
-                "style: it is missing",
-            ],
+            ["dates: the count of dates must be at most 10000", "barrier: it is missing", "style: it is missing"],
         ),
         (
             "e,european,call,1,-1,,,90",
@@ -225,7 +218,7 @@ def test_what_cannot_be_read_for_sure_is_refused(book, content, message):
 
 def test_extra_columns_are_listed_once_and_can_be_mapped_or_ignored(book):
     text = 'id,type,maturity,Date,Rate,Notes,Level\nv,variance_swap,1,2026-01-02,3%,"two\nlines",0.05\n'
-    with pytest.warns(UserWarning, match="ignored: Date, Rate, Notes, Level") as caught:
+    with pytest.warns(UserWarning, match="ignored: Date, Rate, Notes, Level|duplicate ids") as caught:
         assert book(text + text).contracts == [th.VarianceSwap(maturity=1)] * 2
     assert [("duplicate ids" in str(each.message)) for each in caught] == [False, True]
     with pytest.warns(UserWarning, match=r"ignored: Notes\."):

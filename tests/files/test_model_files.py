@@ -1,10 +1,12 @@
 """Model files, as people and editors save them."""
 
 import json
+import pickle
 
 import pytest
-from support.cases import PS2, ROOT, changed
+from support.cases import EVERYTHING, EXTENDED_MODELS, PS2, ROOT, changed
 
+import gpu_threehalves as th
 from gpu_threehalves._files.model_file import read_model
 
 
@@ -29,3 +31,29 @@ def test_model_files(tmp_path):
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
             read_model(path, {})
+
+
+@pytest.mark.parametrize("model", EXTENDED_MODELS.values(), ids=EXTENDED_MODELS)
+@pytest.mark.parametrize("name", ["model.toml", "model.json"])
+def test_model_files_round_trip(model, name, tmp_path):
+    model = changed(model, v0=0.1 + 0.2, spot=1e22, rho=-1e-17)
+    th.save_model(model, tmp_path / name)
+    assert th.load_model(str(tmp_path / name)) == model == pickle.loads(pickle.dumps(model))
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "message"),
+    [
+        ("values = [-0.08, ", "values = [", r"theta\.values must hold one number"),
+        ("intensity", "intensty", "jumps.intensty: did you mean 'intensity'"),
+        ("mean = -0.07\n", "", "jumps lacks mean"),
+        ("volatility = 0.14", "volatility = 0.14\nspot = 3", r"spot lies inside the table \[jumps\]"),
+        ("v0 = 0.02\n", "", "lacks v0: add them to"),
+    ],
+)
+def test_faults_in_tables_are_named(tmp_path, before, after, message):
+    th.save_model(EVERYTHING, path := tmp_path / "model.toml")
+    path.write_text(path.read_text().replace(before, after))
+    with pytest.raises(ValueError, match=message):
+        th.load_model(path)

@@ -70,6 +70,8 @@ def volatilities_and_forward(expiry, strike, call, _):
 PLAIN = long_table("date,spot,expiry,strike,type,bid,ask", lambda e, k, s, p: f"{TODAY},{SPOT},{e},{k},{s},{spread(p)}")
 LAYOUTS = {
     "plain": (PLAIN, {}),
+    "units and a total": (PLAIN.replace("\n", "\nday,USD,day,USD,,USD,USD\n", 1) + "\nTotal,10800,,10800,,9,9", {}),
+    "a ticker like a total": ("ticker," + PLAIN.replace("\n", "\nSUM,"), {}),
     "german": (PLAIN.replace(",", ";").replace(".", ","), {}),
     "cboe": (
         cboe("\nS&P 500 INDEX,Last: 200.00,Change:  -4.3\nDate: 14 March 2026 at 07:34 GMT-4,Bid: 199", "%a %b %d %Y"),
@@ -126,10 +128,7 @@ LAYOUTS = {
         {"spot": SPOT, **RATES},
     ),
     "bid and ask volatilities": (
-        wide_table(
-            ",Expiry,Texp,Strike,Bid,Ask,Fwd,CallMid",
-            volatilities_and_forward,
-        ),
+        wide_table(",Expiry,Texp,Strike,Bid,Ask,Fwd,CallMid", volatilities_and_forward),
         {"spot": SPOT, "rate": RATE},
     ),
 }

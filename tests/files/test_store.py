@@ -9,25 +9,12 @@ import time
 
 import numpy as np
 import pytest
-from support.cases import FIELDS, PS2, ROOT, assert_same_paths
+from support.cases import EVERYTHING, FIELDS, PS2, PS5, ROOT, assert_same_paths
 
 import gpu_threehalves as th
 from gpu_threehalves._files import store_writer
 
-RUN = (
-    "--model",
-    ROOT / "examples/model.toml",
-    "--times",
-    0,
-    "3M",
-    1,
-    "--paths",
-    1000,
-    "--seed",
-    7,
-    "--backend",
-    "cpu",
-)
+RUN = ("--model", ROOT / "examples/model.toml", "--times", 0, "3M", 1, "--paths", 1000, "--seed", 7, "--backend", "cpu")
 
 
 def contents(folder):
@@ -43,12 +30,7 @@ def whole(cli, tmp_path):
 def test_the_folder_holds_the_simulated_paths(whole):
     loaded, direct = th.load_paths(whole), th.simulate(PS2, [0, 0.25, 1], 1000, seed=7)
     assert_same_paths(loaded, direct)
-    assert (loaded.model, loaded.seed, loaded.method, loaded.times.tolist()) == (
-        PS2,
-        7,
-        "interpolated",
-        [0, 0.25, 1],
-    )
+    assert (loaded.model, loaded.seed, loaded.method, loaded.times.tolist()) == (PS2, 7, "interpolated", [0, 0.25, 1])
     assert set(contents(whole)) == {"paths.json", *(f"{name}.npy" for name in FIELDS)}
     np.testing.assert_array_equal(np.load(whole / "spot.npy", mmap_mode="r"), direct.spot)
     assert json.loads((whole / "paths.json").read_text())["package_version"] == th.__version__
@@ -105,21 +87,8 @@ def test_a_failure_at_any_step_is_resumed_to_the_same_bytes(cli, whole, tmp_path
 
 
 def test_a_killed_run_is_resumed_from_its_own_record(cli, tmp_path):
-    killed, flags = (
-        tmp_path / "killed",
-        ["--paths", "40000", "--maturity", "1", "--dates", "2", "--backend", "cpu"],
-    )
-    command = [
-        sys.executable,
-        "-m",
-        "gpu_threehalves",
-        "simulate",
-        "--out",
-        killed,
-        *flags,
-        "--batch-size",
-        "1",
-    ]
+    killed, flags = (tmp_path / "killed", ["--paths", "40000", "--maturity", "1", "--dates", "2", "--backend", "cpu"])
+    command = [sys.executable, "-m", "gpu_threehalves", "simulate", "--out", killed, *flags, "--batch-size", "1"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         checkpoint = killed / "unfinished.json"
         while process.poll() is None and not (checkpoint.exists() and json.loads(checkpoint.read_text())["done"]):
@@ -151,3 +120,22 @@ def test_damage_is_named(whole, name, damage, message):
     shutil.rmtree(whole)
     with pytest.raises(FileNotFoundError, match=r"no paths\.json"):
         th.load_paths(whole)
+
+
+def test_stored_paths_use_the_oldest_format_that_fits(cli, tmp_path):
+    for version, model in [(1, PS5), (2, EVERYTHING)]:
+        th.save_model(model, tmp_path / "model.toml")
+        folder = tmp_path / str(version)
+        assert cli("simulate", "--model", tmp_path / "model.toml", "--paths", 5, "--out", folder)[0] == 0
+        assert cli("simulate", "--out", folder, "--resume")[0] == 0
+        assert (json.loads((folder / "paths.json").read_text())["format_version"], th.load_paths(folder).model) == (
+            version,
+            model,
+        )
+
+
+def test_format_version_2_still_opens():
+    """Never regenerate the folder."""
+    stored = th.load_paths(ROOT / "tests/support/stored_v2")
+    assert (stored.model, stored.seed, stored.n_paths) == (EVERYTHING, 7, 6)
+    assert_same_paths(stored, th.simulate(EVERYTHING, stored.times, 6, seed=7), rtol=1e-6)

@@ -14,10 +14,7 @@ def test_reference_prices(case):
     model, terms = MODELS[case["model"]], {"strike": case["strikes"], "maturity": case["maturity"]}
     for kind in ("call", "put"):
         np.testing.assert_allclose(
-            th.analytic_price(model, th.European(**terms, kind=kind)),
-            case[kind],
-            atol=2e-10 * model.spot,
-            rtol=0,
+            th.analytic_price(model, th.European(**terms, kind=kind)), case[kind], atol=2e-10 * model.spot, rtol=0
         )
     swap = th.analytic_price(changed(model, rate=0), th.VarianceSwap(maturity=case["maturity"], strike=0.01))
     assert swap == pytest.approx(case["mean_integrated_variance"] / case["maturity"] - 0.01, rel=1e-11)
@@ -83,8 +80,7 @@ def test_shapes_follow_the_strike():
 
 
 @pytest.mark.parametrize(
-    "contract",
-    [th.Asian(strike=1, times=MONTHS), th.VarianceSwap(times=MONTHS), th.VolatilitySwap(maturity=1)],
+    "contract", [th.Asian(strike=1, times=MONTHS), th.VarianceSwap(times=MONTHS), th.VolatilitySwap(maturity=1)]
 )
 def test_it_says_where_there_is_no_formula(contract):
     with pytest.raises(ValueError, match=f"no formula: this {type(contract).__name__} needs price"):

@@ -8,6 +8,7 @@ from scipy import stats
 from support.cases import PS5, assert_agrees, black, changed, ignore_thin_payoffs
 
 import gpu_threehalves as th
+from gpu_threehalves._files.book.positions import Position
 
 FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
 SPOT_GREEKS = {"which": ["delta", "gamma"], "seed": 1}
@@ -155,6 +156,7 @@ def test_a_payoff_s_hidden_kink_is_noticed():
         found = th.greeks(PS5, lookback, **SPOT_GREEKS)
     assert_agrees(found.delta, 0.58266)
     assert_agrees(found.gamma, 0.01773)
+    assert th.Book([Position("one", lookback)]).total([found]).gamma.degrees_of_freedom == 31
     smooth = th.greeks(
         PS5, th.Payoff(times=[0, 0.5], function=lambda p: np.maximum(p.spot[:, 1] - 100, 0)), **SPOT_GREEKS
     )

@@ -187,11 +187,7 @@ def test_a_control_that_matches_every_path_is_not_certain_either():
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
 def test_a_target_error_doubles_and_keeps_its_work(sampler):
-    asian, target, seen = (
-        th.Asian(strike=[95, 105], times=MONTHS[:3]),
-        0.003 if sampler == "sobol" else 0.02,
-        [],
-    )
+    asian, target, seen = (th.Asian(strike=[95, 105], times=MONTHS[:3]), 0.003 if sampler == "sobol" else 0.02, [])
     options = {"seed": 1, "sampler": sampler}
     estimate = th.price(PS5, asian, 224, target_error=target, progress=lambda done, _: seen.append(done), **options)
     assert estimate.stderr.max() <= target < th.price(PS5, asian, estimate.n_paths // 2, **options).stderr.max()

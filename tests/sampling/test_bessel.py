@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import gpu_threehalves as th
-from gpu_threehalves._numerics import oracle as oracle
+from gpu_threehalves._numerics import oracle
 
 
 def orders_on_path(nu, z):

@@ -11,7 +11,7 @@ from support.cases import MODELS, PAPER, PS2, PS5, WILD, changed, each
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU
-from gpu_threehalves._numerics import oracle as oracle
+from gpu_threehalves._numerics import oracle
 from gpu_threehalves._sampling import panel, table
 
 U = special.ndtr(np.linspace(-8, 8, 401))
@@ -78,14 +78,7 @@ def test_extremes_against_the_oracle(engine, method, model, v_end, dt):
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(
-    st.floats(-3, 2),
-    st.floats(-8, 2),
-    st.floats(-1, 1.7),
-    st.floats(-3, 1),
-    st.floats(-1, 1),
-    st.integers(4, 10),
-)
+@given(st.floats(-3, 2), st.floats(-8, 2), st.floats(-1, 1.7), st.floats(-3, 1), st.floats(-1, 1), st.integers(4, 10))
 def test_any_step_meets_its_tolerance(log_epsilon, log_dt, log_kappa, log_v, log_change, digits):
     model, tolerance = changed(PAPER, epsilon=10**log_epsilon, kappa=10**log_kappa), 10.0**-digits
     for method in ("interpolated", "direct"):

@@ -121,8 +121,7 @@ def test_more_dates_than_sobol_has_dimensions():
 
 
 @pytest.mark.parametrize(
-    ("degrees", "noncentrality"),
-    [(3.0001, 0), (4.1, 0.5), (204, 31), (4.1, 1.9e4), (4.1, 2.1e4), (4.1e4, 0), (5, 1e6)],
+    ("degrees", "noncentrality"), [(3.0001, 0), (4.1, 0.5), (204, 31), (4.1, 1.9e4), (4.1, 2.1e4), (4.1e4, 0), (5, 1e6)]
 )
 def test_chi_square_quantiles(backend, degrees, noncentrality):
     score = np.linspace(-9, 9, 301)

@@ -34,6 +34,10 @@ ignore_thin_payoffs = pytest.mark.filterwarnings("ignore:few or no paths")
 changed = dataclasses.replace
 
 
+def with_jumps(intensity, mean, volatility, model=JUMPS):
+    return changed(model, jumps=th.Jumps(intensity=intensity, mean=mean, volatility=volatility))
+
+
 def each(section, reference=REFERENCE):
     cases = reference[section]
     names = [f"{case['model']}-{case.get('maturity', case.get('dt')):.3g}" for case in cases]

@@ -1,6 +1,5 @@
 """The rows of a book that are positions, each with the meaning of its cells."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from .headings import Choices, Layout, header_score, layout_of, names_a_type
 from .terms import tidied
 
 COMMENT = ("#", "//")
-_TOTAL = re.compile(r"(?:(?:sub|grand|book|net)[- ]?)?(?:totals?|sum)\b", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -64,5 +62,4 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _is_total(line: Line, cells: dict[str, str]) -> bool:
     """It says so first, and has nothing else where a type belongs."""
-    label = next(filter(None, line.cells))
-    return bool(_TOTAL.match(label)) and cells.get("type", "") in ("", label)
+    return line.says_total and cells.get("type", "") in ("", line.label)

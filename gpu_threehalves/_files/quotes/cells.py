@@ -3,13 +3,13 @@
 import contextlib
 import datetime
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..dates import DAYS_A_YEAR, DateReader, readings
-from ..table import SURE_HEADER, Table
+from ..table import SURE_HEADER, Line, Table
 from ..values import BLANKS, NumberReader
 from .headings import AXES, FIGURES, Layout, header_score
 
@@ -128,21 +128,44 @@ def _day_number(text: str) -> datetime.date | None:
 
 
 def _collect(table: Table, places: list[int], mapped: Mapping[str, str]) -> tuple[dict[int, list[str]], list[int]]:
-    """The wanted columns, and each row's line. Repeats of the header, comments and footnotes are passed over."""
-    header, lines = table.header.cells, []
+    """The wanted columns, and each row's line."""
+    width, lines = len(table.header.cells), []
     columns: dict[int, list[str]] = {place: [] for place in places}
-    for number, cells in table.rows:
-        if cells == header or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
-            continue
-        has_digits = any(character.isdigit() for cell in cells for character in cell[:12])  # a quick look comes first
-        if not has_digits and header_score(cells, mapped) >= SURE_HEADER:
-            raise ValueError(f"row {number} is a second header, with other columns: give each table a file of its own")
-        if any(cells[len(header) :]):
+    for number, cells in _without_total(_filled_rows(table, mapped)):
+        if any(cells[width:]):
             raise ValueError(
                 f"row {number} has more cells than there are headings: quote any cell that holds the delimiter"
             )
-        cells += [""] * (len(header) - len(cells))
+        cells += [""] * (width - len(cells))
         lines.append(number)
         for place, column in columns.items():
             column.append(cells[place])
     return columns, lines
+
+
+def _filled_rows(table: Table, mapped: Mapping[str, str]) -> Iterator[Line]:
+    """Repeats of the header, a row of units just below it, comments and footnotes are passed over."""
+    is_first = True
+    for line in table.rows:
+        cells = line.cells
+        if cells == table.header.cells or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
+            continue
+        has_digits = any(character.isdigit() for cell in cells for character in cell[:12])  # a quick look comes first
+        if not has_digits and header_score(cells, mapped) >= SURE_HEADER:
+            raise ValueError(
+                f"row {line.number} is a second header, with other columns: give each table a file of its own"
+            )
+        if has_digits or not is_first:
+            yield line
+        is_first = False
+
+
+def _without_total(rows: Iterator[Line]) -> Iterator[Line]:
+    """A total is the last row, and alone in saying so: SUM and TOTAL are tickers too."""
+    before = last = None
+    for line in rows:
+        if last is not None:
+            yield last
+        before, last = last, line
+    if last is not None and not (last.says_total and before is not None and not before.says_total):
+        yield last

@@ -19,8 +19,6 @@ from support.cases import (
 )
 
 import gpu_threehalves as th
-from gpu_threehalves._backends import CPU
-from gpu_threehalves._formulas import put_table
 
 CARRY = changed(PS5, rate=0.03, dividend=0.01)
 FLAT = th.Model(spot=36, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0, rate=0.06)
@@ -66,22 +64,6 @@ def test_americans():
 def test_a_put_far_in_the_money_is_exercised_today():
     found = th.greeks(FLAT, th.Bermudan(strike=80, times=[0, 0.5, 1], kind="put"), 2**10, which="delta", seed=1)
     assert (found.price.value, found.delta.value) == pytest.approx((44, -1), abs=1e-4)
-
-
-@pytest.mark.parametrize("model", [EQUITY, EVERYTHING], ids=["equity", "everything"])
-def test_the_table_of_european_values(model):
-    dates, levels, variances = (
-        np.array([0, 0.5, 0.98, 1]),
-        np.log([0.5, 0.9, 1, 1.07, 2]),
-        [0.005, 0.04, 0.1, 0.7, 0.02],
-    )
-    table = put_table.PutTable(CPU, model, dates)
-    found = table.puts(model.spot, 100.0, np.tile(levels, (4, 1)), np.tile(variances, (4, 1)))
-    for row in range(3 if model is EQUITY else 1):  # curves would have to be moved for later dates
-        put = th.European(strike=100, maturity=1 - dates[row], kind="put")
-        starts = [changed(model, spot=model.spot * np.exp(x), v0=v) for x, v in zip(levels, variances, strict=True)]
-        exact = [th.analytic_price(start, put) / put._discount(model) for start in starts]
-        assert found[row] == pytest.approx(exact, abs=100 * put_table.ACCURACY)
 
 
 def test_published_and_reference_values():
@@ -238,20 +220,3 @@ def test_no_price_is_negative():
 def test_a_call_far_in_the_money_draws_no_warning():
     call = th.European(strike=1, maturity=1)
     assert_agrees(th.price(CARRY, call, seed=1), th.analytic_price(CARRY, call), 0, 1e-3)
-
-
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (lambda: th.DoubleBarrier(strike=1, times=[1], lower=2, upper=1), "upper must be above"),
-        (lambda: th.Autocallable(times=[1, 2], **{**NOTE, "trigger": [1, 2, 3]}), "trigger must be one price"),
-        (lambda: th.ForwardStart(strike=1, start=2, maturity=1), "start must be before"),
-        (lambda: th.Timer(strike=1, budget=0, times=[1]), "budget"),
-        (lambda: th.Asian(strike=1, times=[1], past=[0]), "past"),
-        (lambda: th.VarianceSwap(maturity=1, start=0.5, elapsed=1), "start cannot go with elapsed"),
-        (lambda: th.VarianceSwap(maturity=1, accrued=0.1), "accrued needs elapsed"),
-    ],
-)
-def test_bad_terms(make, message):
-    with pytest.raises(ValueError, match=message):
-        make()

@@ -1,7 +1,6 @@
 """Each contract against something that shares no code with it."""
 
 import functools
-import pickle
 
 import numpy as np
 import pytest
@@ -57,10 +56,7 @@ def payoffs():
         yield th.Asian(**terms), pays(lambda s, _: s.mean(axis=0))
         yield th.Asian(**terms, average="geometric"), pays(lambda s, _: stats.gmean(s))
         yield th.Lookback(**terms), pays(lambda s, _, side=side: side * (side * s).max(axis=0))
-        yield (
-            th.Lookback(times=DATES, kind=kind),
-            lambda s, _, side=side: side * s[-1] - (side * s).min(axis=0),
-        )
+        yield (th.Lookback(times=DATES, kind=kind), lambda s, _, side=side: side * s[-1] - (side * s).min(axis=0))
         yield th.VarianceOption(strike=0.07, times=DATES, kind=kind), pays(lambda s, _: realised(s), 0.07)
         yield th.VarianceOption(strike=0.07, maturity=0.5, kind=kind), pays(lambda _, i: i / 0.5, 0.07)
         for style in STYLES:
@@ -93,17 +89,9 @@ def test_against_fine_steps_and_plain_sampling(contract, payoff):
 @each("vix")
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
 def test_vix_reference_values(engine, case, sampler):
-    book = [
-        th.VixFuture(maturity=case["maturity"]),
-        th.VixOption(maturity=case["maturity"], strike=case["strike"]),
-    ]
+    book = [th.VixFuture(maturity=case["maturity"]), th.VixOption(maturity=case["maturity"], strike=case["strike"])]
     future, call = th.price(
-        changed(MODELS[case["model"]], rate=0.1),
-        book,
-        2**14,
-        seed=1,
-        sampler=sampler,
-        engine=engine(tolerance=1e-6),
+        changed(MODELS[case["model"]], rate=0.1), book, 2**14, seed=1, sampler=sampler, engine=engine(tolerance=1e-6)
     )
     assert_agrees(future, case["future"], largest_error=0.01)
     assert_agrees(call, case["call"] * np.exp(-0.1 * case["maturity"]), largest_error=0.02)
@@ -192,17 +180,3 @@ def test_a_payoff_cannot_disturb_the_book():
 def test_a_bad_payoff_is_a_clear_error(engine, function, message):
     with pytest.raises(ValueError, match=message):
         th.price(PAPER, th.Payoff(times=MONTHS, function=function), 64, seed=1, engine=engine())
-
-
-def test_contracts_are_frozen_values():
-    strikes = np.array([1.0, 2.0])
-    call = th.European(strike=strikes, maturity=1)
-    strikes[0] = 5
-    assert {call, pickle.loads(pickle.dumps(call))} == {th.European(strike=[1, 2], maturity=1.0)}
-    assert call != th.Digital(strike=[1, 2], maturity=1)
-    with pytest.raises(AttributeError):
-        call.kind = "put"
-    with pytest.raises(ValueError, match="read-only"):
-        call.strike[0] = 3
-    with pytest.raises(TypeError):
-        th.European(1, 1)
