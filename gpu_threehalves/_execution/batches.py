@@ -63,6 +63,11 @@ class Batches:
         has_tail = self.last % self.rows > 0 and self._body.start <= self._body.stop
         return self._head + len(self._body) + has_tail
 
+    @property
+    def fit_in_one(self) -> bool:
+        """Whether there are no more paths than in one full batch, though ragged ends may be batches of their own."""
+        return self.last - self.first <= self.points * self.rows
+
     def __getitem__(self, index: int) -> Batch:
         body, index = self._body, index - self._head
         if index < 0:

@@ -42,7 +42,7 @@ class LocalRunner(Runner):
             self._idle.put(worker)
 
     def _submit(self, task: Task) -> Any:
-        if self.slots == 1 or task.batches.count == 1:
+        if self.slots == 1 or task.batches.fit_in_one:  # starting threads would take longer than they could save
             return functools.partial(self._workers[0].run, task)
         self._pool = self._pool or ThreadPoolExecutor(self.slots, thread_name_prefix="threehalves")
         return self._pool.submit(_run_on_idle_worker, self._idle, task, self._cancelled).result

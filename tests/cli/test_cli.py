@@ -158,7 +158,7 @@ def test_a_missing_extra_names_its_install_command(cli, monkeypatch, module, ext
 
 
 def test_check_passes_and_can_fail(cli, engine, monkeypatch):
-    monkeypatch.setattr(check, "_PATHS", dict.fromkeys(check._PATHS, 64))
+    monkeypatch.setattr(check, "_TIMED_PATHS", dict.fromkeys(check._TIMED_PATHS, 64))
     flags = "check", "--backend", engine().backend, "--tolerance", 1e-5
     status, text, _ = cli(*flags, "--format", "json")
     document = json.loads(text)

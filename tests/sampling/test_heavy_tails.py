@@ -10,6 +10,7 @@ from support.cases import LOWEST, NEGATIVE, changed
 import gpu_threehalves as th
 from gpu_threehalves._numerics import oracle
 
+exact_law = functools.cache(oracle.ConditionalLaw)
 legendre_rule = functools.cache(special.roots_legendre)
 
 
@@ -19,7 +20,7 @@ legendre_rule = functools.cache(special.roots_legendre)
 )
 def test_heavy_tails_against_the_oracle(engine, model, dt, method):
     law = th.IntegratedVariance(model, 0.3, 0.8, dt, engine=engine(method=method))
-    exact = oracle.ConditionalLaw(model, 0.3, 0.8, dt)
+    exact = exact_law(model, 0.3, 0.8, dt)
     assert (law.mean(), law.var()) == pytest.approx(exact.moments, rel=1e-7)
     for u in (1e-5, 0.6):
         assert abs(exact.cdf(law.ppf(u)) - u) <= 1e-8

@@ -20,5 +20,7 @@ def library(code, options=("--std=c++17",)):
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(folder, "kernels.cpp"), Path(folder, "kernels.so")
         source.write_text(Path(__file__).with_name("cuda_shim.h").read_text() + code + launchers)
-        subprocess.run([COMPILER, *flags, source, "-o", built], check=True)
+        # The compiler itself would run three times slower under the sanitizer.
+        environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+        subprocess.run([COMPILER, *flags, source, "-o", built], check=True, env=environment)
         return ctypes.CDLL(str(built))

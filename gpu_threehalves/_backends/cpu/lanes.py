@@ -22,8 +22,9 @@ LANES = lane_count()
 Lanes: TypeAlias = Any
 Pointer: TypeAlias = Any
 
-stage = register_jitable(forceinline=True, error_model="numpy")  # the counterpart of `__device__ inline`
-routine = register_jitable(error_model="numpy")  # for larger pieces, which LLVM may leave as calls
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no exceptions, and no second copy to compile for C
+stage = register_jitable(forceinline=True, **_OPTIONS)  # the counterpart of `__device__ inline`
+routine = register_jitable(**_OPTIONS)  # for larger pieces, which LLVM may leave as calls
 
 F64, I64, I32, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
