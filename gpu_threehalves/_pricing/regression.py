@@ -20,6 +20,10 @@ _SPARE_OBSERVATIONS = 5  # beyond the number of controls; with fewer, the coeffi
 # of its distance from its true mean, whose square has been subtracted from its own.
 _OF_SIZE, _OF_DISTANCE = 1e-10, 1e-6
 _COLLINEAR = 1e-10  # smaller eigenvalues of the controls' correlations are rounding
+# A control whose mean rests on rare paths lies far from it in a training set that has none of them. Its coefficient is
+# then extrapolated, and one fitted by chance gives many replicates the same error, which their scatter cannot show.
+_FAR = 2.0  # deviations of one observation; 15 normal ones have their mean so far out twice in a million times
+_BEYOND_CHANCE = 30.0  # the F statistic that such controls must reach, as chance does once in 10,000 times
 
 
 class Fit(NamedTuple):
@@ -88,20 +92,39 @@ def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., :, None] * b[..., None, :]
 
 
-def _coefficients(training: _Training, size: np.ndarray) -> np.ndarray:
-    """Least squares, shrunk towards zero where it explains little more than chance would (James and Stein, 1961)."""
-    n, comoment = training.observations, training.comoment
-    spread = np.sqrt(np.maximum(np.einsum("crii->cri", comoment)[..., 1:], 0.0))
-    rounding = np.maximum(_OF_SIZE * size, _OF_DISTANCE * np.abs(training.total[..., 1:]) / np.maximum(n, 1)[..., None])
-    varies = spread > np.maximum(rounding * np.sqrt(n)[..., None], 1e-150)
-    unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=varies)
+class _LeastSquares(NamedTuple):
+    coefficients: np.ndarray
+    controls: np.ndarray  # how many were used
+    explained: np.ndarray  # of the payoff's sum of squares
+    noise: np.ndarray  # the residual variance, which is what a useless control explains on average
 
-    correlation = comoment[..., 1:, 1:] * unit[..., :, None] * unit[..., None, :]
+
+def _least_squares(training: _Training, spread: np.ndarray, used: np.ndarray) -> _LeastSquares:
+    comoment, controls = training.comoment, used.sum(axis=2)
+    unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=used)
+    correlation = comoment[..., 1:, 1:] * _outer(unit, unit)
     with_payoff = comoment[..., 1:, 0] * unit
     beta = np.einsum("crij,crj->cri", np.linalg.pinv(correlation, rcond=_COLLINEAR, hermitian=True), with_payoff)
+    explained = (beta * with_payoff).sum(axis=2)
+    noise = np.maximum(comoment[..., 0, 0] - explained, 0.0) / np.maximum(training.observations - controls - 1, 1)
+    return _LeastSquares(beta * unit, controls, explained, noise)
 
-    controls, explained = varies.sum(axis=2), (beta * with_payoff).sum(axis=2)
-    by_chance = controls * np.maximum(comoment[..., 0, 0] - explained, 0.0) / np.maximum(n - controls - 1, 1)
-    trusted = (n >= controls + _SPARE_OBSERVATIONS) & (explained > by_chance)
-    shrink = 1 - np.divide(by_chance, explained, out=np.ones(explained.shape), where=trusted)
-    return beta * unit * shrink[..., None]
+
+def _coefficients(training: _Training, size: np.ndarray) -> np.ndarray:
+    """Least squares, shrunk towards zero where it explains little more than chance would (James and Stein, 1961)."""
+    root_n = np.sqrt(np.maximum(training.observations, 1))[..., None]
+    spread = np.sqrt(np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0))
+    distance = np.abs(training.total[..., 1:]) / root_n  # from the true mean; like the spread, it grows as root_n
+    varies = spread > np.maximum(np.maximum(_OF_SIZE * size * root_n, _OF_DISTANCE * distance), 1e-150)
+    found = _least_squares(training, spread, varies)
+
+    far = varies & (distance > _FAR * spread)
+    if far.any():
+        gain = found.explained - _least_squares(training, spread, varies & ~far).explained
+        doubtful = gain <= _BEYOND_CHANCE * far.sum(axis=2) * found.noise
+        found = _least_squares(training, spread, varies & ~(far & doubtful[..., None]))
+
+    by_chance = found.controls * found.noise
+    trusted = (training.observations >= found.controls + _SPARE_OBSERVATIONS) & (found.explained > by_chance)
+    shrink = 1 - np.divide(by_chance, found.explained, out=np.ones(by_chance.shape), where=trusted)
+    return found.coefficients * shrink[..., None]

@@ -1,0 +1,47 @@
+"""Control variates whose mean rests on paths that are seldom drawn."""
+
+import numpy as np
+import pytest
+
+import gpu_threehalves as th
+from gpu_threehalves._backends.layout import FEATURES
+from gpu_threehalves._pricing import regression
+from gpu_threehalves._pricing.summary import LEFT, Summary
+
+COLUMNS, REPLICATES = 400, 32
+
+
+def fit(payoff, *controls):
+    """Of arrays (column, replicate). Each control's true mean is 0."""
+    mean = np.zeros((FEATURES, COLUMNS, REPLICATES))
+    mean[: 1 + len(controls)] = [payoff, *controls]
+    comoment, known = np.zeros((LEFT.size, COLUMNS, REPLICATES)), np.zeros((FEATURES, COLUMNS))
+    summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known)
+    return regression.fit(summary, by_replicate=True, use_controls=True)
+
+
+@pytest.fixture
+def normals():
+    return np.random.default_rng(1).standard_normal((3, COLUMNS, REPLICATES))
+
+
+@pytest.mark.parametrize("distance", [5, 500])
+def test_an_unrelated_control_far_from_its_mean_does_no_harm_and_a_good_one_is_kept(normals, distance):
+    noise, good, unrelated = normals
+    found = fit(noise + 100 * good, good, unrelated + distance)
+    assert np.mean(np.abs(found.mean) <= 2.04 * found.stderr) > 0.91  # a 95% interval, over 400 columns
+    assert np.median(found.stderr) < 1.15 / REPLICATES**0.5
+
+
+def test_a_control_that_is_the_payoff_supplies_what_the_paths_missed(normals):
+    noise, missed = 1e-6 * normals[0], normals[1] - 500
+    assert fit(7 + missed + noise, missed).mean == pytest.approx(7, abs=1e-3)
+
+
+def test_gamma_across_a_narrow_kink_is_no_worse_for_controls():
+    """The bump is so small that hardly any path carries the gamma of the European, which is a control."""
+    model = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
+    contract = th.Barrier(strike=70, times=[1e-8, 1], barrier=100 * np.exp(-2e-5))
+    gammas = [th.greeks(model, contract, which="gamma", seed=seed).gamma for seed in range(20)]
+    misses = np.array([gamma.value for gamma in gammas]) + 1_316_788  # by quadrature over the first date
+    assert np.mean(misses**2) ** 0.5 < min(500, 1.6 * np.mean([gamma.stderr for gamma in gammas]))
