@@ -13,9 +13,9 @@ import numpy as np
 from .._common.checks import MIN_STEP
 from .._common.options import DEFAULT_PATHS
 from .._estimators import Estimator
-from .._estimators.kinks import Kink
+from .._estimators.kinks import Kink, on_own_date
 from .._estimators.policy import Policy
-from .._model import leverage
+from .._model import forward, leverage
 from .differences import WIDE, coarse
 from .sights import view_of
 
@@ -25,6 +25,9 @@ OUT_OF_SIGHT = 8.0  # standard deviations, beyond which a kink bends the price b
 _SHRINKING = 0.1
 _ALL_BLURRED = 0.1  # of the deviation: a blur this wide is sampled well by the usual number of paths
 _LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step's noise blurs a jump
+# Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
+# comparison of two bumps instead.
+_VERY_SOON = 1 / 32
 # Step 3 divides by epsilon, and the formulas by the deviation. Below these they lose digits that a tiny bump needs.
 _PRECISE_SWING, _PRECISE_DEVIATION = 0.05, 0.01
 
@@ -68,14 +71,21 @@ class Smoothness(NamedTuple):
     wide: float  # the bump for a first derivative across jumps
 
 
+def _assumed_kinks(policy: Policy, dates: list[float]) -> Kink:
+    """For all that is known, the payoff jumps at the money on each of its dates."""
+    model = policy.reference
+    widths = on_own_date(model, policy.known, dates, forward(model, np.array(dates))).width
+    return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], jumps=True)
+
+
 def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int) -> Smoothness:
     model, known, view = policy.reference, policy.known, view_of(estimator, policy)
     later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
     deviation = min(1.0, math.sqrt(known.integrated_variance(later[-1])))
 
     kinks = estimator.kinks(model, known)
-    assumed = [Kink(np.zeros(1), np.array(deviation), jumps=True)]  # for all that is known, it jumps at the money
-    in_spot, in_variance = (Kinks.among(assumed if kinks is None else kinks, which) for which in (False, True))
+    to_mind = [_assumed_kinks(policy, later)] if kinks is None else kinks
+    in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
     has_jumps = bool(in_spot.jumps[in_spot.width > 0].any())
 
     hidden_years, correlated = later[view.hidden - 1] if view.hidden else 0.0, leverage(model) ** 2

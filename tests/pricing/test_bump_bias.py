@@ -1,0 +1,63 @@
+"""A finite difference's own bias must stay well inside its error bar, however far off an early kink lies."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from support.cases import black
+
+import gpu_threehalves as th
+
+FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
+DATES = [1 / 252, 1]
+WIDTH, REST = 0.2 * DATES[0] ** 0.5, 0.04 * (1 - DATES[0])  # log S's deviation on the first date, its variance after
+
+
+def barrier(level):
+    """The contract, and its value on the first date."""
+
+    def value(spot):
+        survives = stats.norm.cdf(np.log(spot / level) / REST**0.5 - REST**0.5 / 2)
+        return (spot > level) * (black(spot, level, REST) + (level - 70) * survives)
+
+    return th.Barrier(strike=70, times=DATES, barrier=level), value
+
+
+def lookback(level):
+    def value(spot):
+        return level - spot + black(spot, min(spot, level), REST)
+
+    return th.Lookback(strike=level, times=DATES, kind="put"), value
+
+
+def exact_gamma(value, level):
+    """The value against the second derivative of the first date's density, on each side of the kink."""
+
+    def integrand(z):
+        weight = ((z**2 - 1) / WIDTH**2 - z / WIDTH) / 100**2
+        return value(100 * np.exp(WIDTH * z - WIDTH**2 / 2)) * weight * stats.norm.pdf(z)
+
+    kink = np.log(level / 100) / WIDTH + WIDTH / 2
+    return sum(integrate.quad(integrand, *ends, epsabs=1e-12)[0] for ends in [(-12, kink), (kink, 12)])
+
+
+def assert_honest(contract, exact, **options):
+    gammas = [th.greeks(FLAT, contract, which="gamma", seed=seed, **options).gamma for seed in range(12)]
+    misses = np.array([gamma.value for gamma in gammas]) - exact
+    # An honest error bar fails this about once in 10,000 times, and a bias of two error bars mostly does.
+    assert np.mean(misses**2) ** 0.5 < 1.85 * np.mean([gamma.stderr for gamma in gammas])
+
+
+@pytest.mark.parametrize("conditional", [True, False])
+@pytest.mark.parametrize("deviations", [0.6, 2, 3, 4, 5, 7])
+@pytest.mark.parametrize("trade", [barrier, lookback])
+def test_gamma_misses_by_no_more_than_its_error_bar_says(trade, deviations, conditional):
+    level = 100 * np.exp(-deviations * WIDTH)
+    contract, value = trade(level)
+    assert_honest(contract, exact_gamma(value, level), conditional=conditional)
+
+
+@pytest.mark.parametrize("deviations", [0.6, 2, 4])
+def test_a_payoff_s_early_date_is_minded_though_its_kinks_are_not_known(deviations):
+    level = 100 * np.exp(-deviations * WIDTH)
+    contract = th.Payoff(times=DATES, function=lambda paths: np.maximum(level - paths.spot.min(axis=1), 0))
+    assert_honest(contract, exact_gamma(lookback(level)[1], level))
