@@ -34,7 +34,7 @@ def log_variance_spread(model: Model, known: KnownMeans, maturity: float) -> flo
     return min(model.epsilon * math.sqrt(known.integrated_variance(maturity)), bessel_order(model) ** -0.5)
 
 
-def _log_price_variances(known: KnownMeans, dates: np.ndarray) -> np.ndarray:
+def log_price_variances(known: KnownMeans, dates: np.ndarray) -> np.ndarray:
     """Roughly the variance of log S on each date: right on the first after today and on the last, linear between."""
     later = dates[dates > 0].tolist()
     anchors = [0.0, *later[:1], *later[-1:]]
@@ -46,7 +46,7 @@ def on_own_date(
 ) -> Kink:
     """Where the price on a date passes that date's level."""
     dates = np.array(dates)
-    width = np.sqrt(_log_price_variances(known, dates))
+    width = np.sqrt(log_price_variances(known, dates))
     return Kink(log_distance(levels, forward(model, dates)), width, jumps=jumps, counts_below=below)
 
 
@@ -60,5 +60,5 @@ def on_each_date(
 def on_the_average(known: KnownMeans, dates: np.ndarray, levels: np.ndarray, centre: float) -> Kink:
     """Where the average price over the dates, which is about `centre`, passes any of the levels."""
     pairs = 2 * np.arange(dates.size, 0, -1) - 1  # of dates, whose covariance is the variance on the earlier one
-    width = np.sqrt(pairs / dates.size**2 @ _log_price_variances(known, dates))
+    width = np.sqrt(pairs / dates.size**2 @ log_price_variances(known, dates))
     return Kink(log_distance(levels, centre), width)

@@ -13,9 +13,9 @@ import numpy as np
 from .._common.checks import MIN_STEP
 from .._common.options import DEFAULT_PATHS
 from .._estimators import Estimator
-from .._estimators.kinks import Kink, on_own_date
+from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
-from .._model import forward, leverage
+from .._model import leverage
 from .differences import WIDE, coarse
 from .sights import view_of
 
@@ -73,8 +73,7 @@ class Smoothness(NamedTuple):
 
 def _assumed_kinks(policy: Policy, dates: list[float]) -> Kink:
     """For all that is known, the payoff jumps at the money on each of its dates."""
-    model = policy.reference
-    widths = on_own_date(model, policy.known, dates, forward(model, np.array(dates))).width
+    widths = np.sqrt(log_price_variances(policy.known, np.array(dates)))
     return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], jumps=True)
 
 

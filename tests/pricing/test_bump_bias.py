@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support.cases import black
+from support.cases import FLAT, black, black_above
 
 import gpu_threehalves as th
 
-FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
 DATES = [1 / 252, 1]
 WIDTH, REST = 0.2 * DATES[0] ** 0.5, 0.04 * (1 - DATES[0])  # log S's deviation on the first date, its variance after
 
@@ -16,8 +15,7 @@ def barrier(level):
     """The contract, and its value on the first date."""
 
     def value(spot):
-        survives = stats.norm.cdf(np.log(spot / level) / REST**0.5 - REST**0.5 / 2)
-        return (spot > level) * (black(spot, level, REST) + (level - 70) * survives)
+        return (spot > level) * black_above(spot, 70, level, REST)
 
     return th.Barrier(strike=70, times=DATES, barrier=level), value
 

@@ -5,12 +5,11 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
-from support.cases import PS5, assert_agrees, black, changed, ignore_thin_payoffs
+from support.cases import FLAT, PS5, assert_agrees, black_above, changed, ignore_thin_payoffs
 
 import gpu_threehalves as th
 from gpu_threehalves._files.book.positions import Position
 
-FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
 SPOT_GREEKS = {"which": ["delta", "gamma"], "seed": 1}
 both_estimators = pytest.mark.parametrize("conditional", [True, False])
 
@@ -76,9 +75,7 @@ def test_a_barrier_with_an_early_date(first, deviations, conditional):
         start = max((np.log(barrier / spot) + 0.02 * first) / (0.2 * first**0.5), -12)
         z, rest = start + (nodes + 1) * (12 - start) / 2, 0.04 * (1 - first)
         s = spot * np.exp(0.2 * first**0.5 * z - 0.02 * first)
-        value = black(s, barrier, rest) + (barrier - 70) * stats.norm.cdf(
-            np.log(s / barrier) / rest**0.5 - rest**0.5 / 2
-        )
+        value = black_above(s, 70, barrier, rest)
         return (weights * stats.norm.pdf(z) * value).sum() * (12 - start) / 2
 
     contract = th.Barrier(strike=70, times=[first, 1], barrier=barrier)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.cases import FLAT
 
 import gpu_threehalves as th
 from gpu_threehalves._backends.layout import FEATURES
@@ -40,8 +41,7 @@ def test_a_control_that_is_the_payoff_supplies_what_the_paths_missed(normals):
 
 def test_gamma_across_a_narrow_kink_is_no_worse_for_controls():
     """The bump is so small that hardly any path carries the gamma of the European, which is a control."""
-    model = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)
     contract = th.Barrier(strike=70, times=[1e-8, 1], barrier=100 * np.exp(-2e-5))
-    gammas = [th.greeks(model, contract, which="gamma", seed=seed).gamma for seed in range(20)]
+    gammas = [th.greeks(FLAT, contract, which="gamma", seed=seed).gamma for seed in range(20)]
     misses = np.array([gamma.value for gamma in gammas]) + 1_316_788  # by quadrature over the first date
     assert np.mean(misses**2) ** 0.5 < min(500, 1.6 * np.mean([gamma.stderr for gamma in gammas]))

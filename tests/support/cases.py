@@ -26,6 +26,7 @@ PAPER, PS2, PS5, WILD = (MODELS[name] for name in ("paper", "ps2", "ps5", "infin
 EXTENDED = json.loads(Path(__file__).with_name("reference_extended.json").read_text())
 EXTENDED_MODELS = {name: from_plain(fields) for name, fields in EXTENDED["models"].items()}
 EQUITY, NEGATIVE, LOWEST, CURVES, JUMPS, EVERYTHING = EXTENDED_MODELS.values()
+FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)  # Black-Scholes at 20%
 MONTHS = np.arange(1, 13) / 12
 PLAIN = {"sampler": "pseudo", "conditional": False, "control": False}
 FIELDS = ("spot", "variance", "integrated_variance")
@@ -63,6 +64,12 @@ def assert_same_paths(a, b, rtol=0.0):
 def black(forward, strike, variance, side=1):
     d = np.log(forward / strike) / np.sqrt(variance) + np.sqrt(variance) / 2
     return side * (forward * ndtr(side * d) - strike * ndtr(side * (d - np.sqrt(variance))))
+
+
+def black_above(spot, strike, barrier, variance):
+    """A call that pays only if it ends above a barrier, which is above its strike."""
+    ends_above = ndtr(np.log(spot / barrier) / variance**0.5 - variance**0.5 / 2)
+    return black(spot, barrier, variance) + (barrier - strike) * ends_above
 
 
 def book_of_everything(spot=100.0):
