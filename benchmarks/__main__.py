@@ -30,6 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
     sections: dict[str, Callable[[], Iterator[Measure]]] = {
         "step": speed.step_cost,
         "milstein": speed.against_milstein,
+        "host": speed.host_time,
         "greeks": speed.greeks_cost,
         "formula": calibration.surface,
         "calibration": lambda: calibration.against_quantlib(options.quotes, options.spot),

@@ -19,10 +19,27 @@ MODELS = {
     "ps5": th.Model(spot=100, v0=0.06, kappa=20.48, theta=0.218, epsilon=3.2, rho=-0.99),
 }
 EQUITY = dataclasses.replace(MODELS["ps2"], rho=-0.7)
+
+
+def _fitted(v0: float, kappa: float, theta: float, epsilon: float, rho: float, *rest: float) -> th.Model:
+    rate, dividend, intensity, mean, volatility = rest
+    jumps = th.Jumps(intensity=intensity, mean=mean, volatility=volatility)
+    variance = {"v0": v0, "kappa": kappa, "theta": theta, "epsilon": epsilon}
+    return th.Model(spot=100, **variance, rho=rho, rate=rate, dividend=dividend, jumps=jumps)
+
+
+# Close to fits to S&P 500 options. Their nu is 0.31, 0.10 and 0.19.
+FITTED = {
+    "spx_2023": _fitted(0.0204, -103.5, -0.01914, 17.35, -0.74, 0.045, 0.015, 0.276, -0.078, 0.1),
+    "spx_2026": _fitted(0.035, -2050, -0.00143, 67.5, -0.454, 0.037, 0.005, 0.23, -0.32, 0.28),
+    "spx_2026_clock": _fitted(0.0169, -171, -0.0538, 20.5, -0.99, 0.037, 0.005, 0.86, -0.114, 0.038),
+}
+TEXTBOOK_AND_FITTED = {"textbook": EQUITY, **FITTED}
 MONTHS, DAYS = np.arange(1, 13) / 12, np.arange(1, 253) / 252
 CALLS = {name: th.European(strike=model.spot, maturity=1 if name == "paper" else 0.5) for name, model in MODELS.items()}
 PLAIN: dict[str, Any] = {"sampler": "pseudo", "conditional": False, "control": False}
 ONE_THREAD = th.Engine(backend="cpu", threads=1)
+SINGLE = th.Engine(backend="cpu", threads=1, precision="single")
 TWO_THREADS = th.Engine(backend="cpu", threads=2)
 
 

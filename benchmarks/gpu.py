@@ -1,4 +1,4 @@
-"""One short report on a GPU: the card, the accuracy check, and path-steps a second beside a fused Milstein kernel."""
+"""One short report on a GPU: the card, the accuracy check, and path-steps a second beside fused Milstein kernels."""
 
 import dataclasses
 import statistics
@@ -9,11 +9,12 @@ from typing import Any
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import select
+from gpu_threehalves._backends.engine import backends_of
 from gpu_threehalves._cli.check import accuracy
-from gpu_threehalves._numerics.normal import score_table
+from gpu_threehalves._common.options import PRECISIONS
 
 from . import milstein
-from .common import DAYS, EQUITY, PLAIN, Measure, seconds
+from .common import DAYS, EQUITY, FITTED, PLAIN, Measure, seconds
 
 DEFAULT_PATHS = 2**21
 
@@ -24,12 +25,24 @@ def _runs(n_paths: int, engine: th.Engine) -> Iterator[tuple[str, Callable[[], A
     asian, barrier = th.Asian(strike=100, times=DAYS), th.Barrier(strike=100, times=DAYS, barrier=85)
     daily = n_paths * DAYS.size
     yield "Asian, plain sampling", partial(price, asian, n_paths, **PLAIN), daily
+    for name, model in FITTED.items():
+        plain = partial(th.price, model, asian, n_paths, seed=1, engine=engine, **PLAIN)
+        yield f"Asian, plain sampling, {name}", plain, daily
     yield "Asian", partial(price, asian, n_paths), daily
     yield "Barrier", partial(price, barrier, n_paths), daily
     yield "Variance swap", partial(price, th.VarianceSwap(times=DAYS), n_paths), daily
     yield "European, one date", partial(price, th.European(strike=100, maturity=1), 64 * n_paths), 64 * n_paths
     yield "Asian, Greeks", partial(greeks, asian, n_paths), daily
     yield "Barrier, Greeks", partial(greeks, barrier, n_paths), daily
+
+
+def _checks(engine: th.Engine, milstein_price: float) -> Iterator[Measure]:
+    label = f"GPU, {engine.precision}"
+    yield from (Measure(f"{label}: {name}", error, at_most=limit) for name, error, limit in accuracy(engine, seed=1))
+    # On few paths the baseline's bias is lost in the noise, so this shows that it prices the same thing.
+    exact = th.price(EQUITY, th.Asian(strike=100, times=DAYS), 256, seed=1, engine=engine, **PLAIN)
+    miss = abs(milstein_price - exact.value) / exact.stderr
+    yield Measure(f"{label}: Milstein's price, standard errors from ours", miss, at_most=6)
 
 
 def _rate(work: Callable[[], Any], steps: int) -> float:
@@ -44,30 +57,34 @@ class GpuReport:
     path: Path
 
     def run(self) -> Iterator[Measure]:
-        engine, backend = th.Engine(backend="cuda"), select("cuda")[0]
-        checks = [Measure(f"GPU: {name}", error, at_most=limit) for name, error, limit in accuracy(engine, seed=1)]
-        stepped = partial(milstein.OnGpu(backend, score_table(backend)), EQUITY, self.n_paths, DAYS.size)
-        # On few paths the baseline's bias is lost in the noise, so this shows that it prices the same thing.
-        exact = th.price(EQUITY, th.Asian(strike=100, times=DAYS), 256, seed=1, engine=engine, **PLAIN)
-        miss = abs(stepped() - exact.value) / exact.stderr
-        checks.append(Measure("GPU: Milstein's price, standard errors from ours", miss, at_most=6))
-        yield from checks
+        checks: list[Measure] = []
+        rates: dict[str, dict[str, float]] = {}
+        for precision in PRECISIONS:
+            engine = th.Engine(backend="cuda", precision=precision)
+            stepped = partial(milstein.OnGpu(backends_of(engine)[0]), EQUITY, self.n_paths, DAYS.size)
+            own = list(_checks(engine, stepped()))
+            yield from own
+            checks += own
+            rates[precision] = {"Milstein, fused kernel (biased)": _rate(stepped, self.n_paths * DAYS.size)}
+            rates[precision] |= {name: _rate(work, steps) for name, work, steps in _runs(self.n_paths, engine)}
+            for name, rate in rates[precision].items():
+                yield Measure(f"GPU, {precision}, path-steps a second: {name}", rate)
+        self._write(checks, rates)
 
-        rates = {"Milstein, fused kernel (biased)": _rate(stepped, self.n_paths * DAYS.size)}
-        rates |= {name: _rate(work, steps) for name, work, steps in _runs(self.n_paths, engine)}
-        yield from (Measure(f"GPU, path-steps a second: {name}", rate) for name, rate in rates.items())
+    def _write(self, checks: list[Measure], rates: dict[str, dict[str, float]]) -> None:
+        def cells(name: str) -> str:
+            return " | ".join(f"{own[name]:.3g} | {next(iter(own.values())) / own[name]:.2f}" for own in rates.values())
 
-        baseline = next(iter(rates.values()))
+        passed = all(check.met for check in checks)
         lines = [
-            f"# gpu_threehalves {th.__version__} on {backend.describe()}\n",
-            "All checks passed.\n"
-            if all(check.met for check in checks)
-            else "**FAILED: do not trust this card's results.**\n",
+            f"# gpu_threehalves {th.__version__} on {select('cuda')[0].describe()}\n",
+            "All checks passed.\n" if passed else "**FAILED: do not trust this card's results.**\n",
             "| Check | Error | Limit |\n|---|---|---|",
-            *(f"| {check.name.removeprefix('GPU: ')} | {check.value:.2g} | {check.at_most:g} |" for check in checks),
-            f"\n{self.n_paths:,} paths on {DAYS.size} dates, unless said otherwise; the median of three runs.\n",
-            "| Run | Path-steps a second | Time against Milstein's |\n|---|---|---|",
-            *(f"| {name} | {rate:.3g} | {baseline / rate:.2f} |" for name, rate in rates.items()),
+            *(f"| {check.name.removeprefix('GPU, ')} | {check.value:.2g} | {check.at_most:g} |" for check in checks),
+            f"\n{self.n_paths:,} paths on {DAYS.size} dates, unless said otherwise; the median of three runs. "
+            f"Times are against Milstein's in the same precision.\n",
+            "| Run | Path-steps a second, double | Time | Path-steps a second, single | Time |\n|---|---|---|---|---|",
+            *(f"| {name} | {cells(name)} |" for name in rates["double"]),
         ]
         self.path.write_text("\n".join(lines) + "\n")
         print(f"Wrote {self.path}.")

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from gpu_threehalves._backends.cuda import OPTIONS
-from gpu_threehalves._backends.sources import signatures, translation_unit
+from gpu_threehalves._backends.sources import Unit, kernel_units, translation_unit
 
 ARCHITECTURES = (75, 80, 90, 120)
 _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
@@ -22,10 +22,10 @@ class Counts(NamedTuple):
     float64_operations: int  # in the kernel's PTX, each counted once however often it runs
 
 
-def compile_module(module: str, architecture: int) -> dict[str, Counts]:
+def compile_unit(unit: Unit, architecture: int) -> dict[str, Counts]:
     from cupy.cuda import nvrtc
 
-    program = nvrtc.createProgram(translation_unit(module), f"{module}.cu", (), ())
+    program = nvrtc.createProgram(translation_unit(unit), f"{unit.module}.cu", (), ())
     try:
         try:
             nvrtc.compileProgram(program, (*OPTIONS, *_ADDED_BY_CUPY, f"-arch=sm_{architecture}", "--ptxas-options=-v"))
@@ -47,11 +47,11 @@ def compile_module(module: str, architecture: int) -> dict[str, Counts]:
 def main() -> None:
     print("| Kernel | " + " | ".join(f"sm_{a}" for a in ARCHITECTURES) + " | float64 operations |")
     print("|---" * (len(ARCHITECTURES) + 2) + "|")
-    for module in sorted({signature.module for signature in signatures().values()}):
-        builds = [compile_module(module, architecture) for architecture in ARCHITECTURES]
+    for unit in kernel_units():
+        builds = [compile_unit(unit, architecture) for architecture in ARCHITECTURES]
         for name in sorted(builds[0]):
             registers = " | ".join(str(build[name].registers) for build in builds)
-            print(f"| `{name}` | {registers} | {builds[1][name].float64_operations} |")
+            print(f"| `{name}`, {unit.precision} | {registers} | {builds[1][name].float64_operations} |")
 
 
 if __name__ == "__main__":

@@ -10,29 +10,32 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import Backend
 from gpu_threehalves._backends.cuda import BLOCK, OPTIONS
 from gpu_threehalves._backends.sources import expanded
+from gpu_threehalves._numerics.normal import score_table
 
 _LARGEST_VARIANCE = 50.0  # without a cap, the scheme explodes on a few paths
 
-# It draws as the exact kernel does, from Philox, but needs only two normals a step.
+# It draws as the exact kernel does, from Philox, but needs only two normals a step. In single precision, one call of
+# Philox therefore serves two steps.
 _KERNEL = """
 #include "random.cuh"
-extern "C" __global__ void milstein(i64 n, i64 steps, double dt, double v0, double kappa, double theta, double epsilon,
-                                    double rho, double cap, const double* normal, double* out) {
-    __shared__ __align__(16) double common[COMMON_NORMAL_CELLS * ORDER];
-    copy_common_normals(normal, common);
+extern "C" __global__ void milstein(i64 n, i64 steps, const double* cells, double* out, real dt, real v0, real kappa,
+                                    real theta, real epsilon, real rho, real cap) {
+    NormalTable normal = share_normals(cells);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
-    double v = v0, log_spot = 0.0, sum = 0.0, own = sqrt(1.0 - rho * rho);
+    real v = v0, log_spot = 0, sum = 0, own = sqrt(1 - rho * rho);
+    Words words = {};
     for (int k = 0; k < steps; ++k) {
-        Words words = philox(1, i, k, PATH_STREAM);
-        double a = normal_score({normal, common}, words.first), b = normal_score({normal, common}, words.second);
-        double root = sqrt(v * dt), shock = epsilon * root;
-        log_spot += root * (rho * a + own * b) - 0.5 * v * dt;
-        v = fmin(fabs(v * (1.0 + kappa * (theta - v) * dt + shock * a + 0.75 * shock * shock * (a * a - 1.0))), cap);
+        if (SINGLE && k % 2) words = {words.first << 32, words.second << 32};
+        else words = philox(1, i, k, PATH_STREAM);
+        real a = normal_score(normal, top_of(words.first)), b = normal_score(normal, top_of(words.second));
+        real root = sqrt(v * dt), shock = epsilon * root;
+        log_spot += root * (rho * a + own * b) - 0.5f * v * dt;
+        v = fmin(fabs(v * (1 + kappa * (theta - v) * dt + shock * a + 0.75f * shock * shock * (a * a - 1))), cap);
         sum += exp(log_spot);
     }
-    out[i] = fmax(sum / steps - 1.0, 0.0);
+    out[i] = fmax(sum / steps - 1, real(0));
 }
 """
 
@@ -63,14 +66,15 @@ def on_cpu(model: th.Model, n_paths: int, steps: int) -> float:
 
 
 class OnGpu:
-    """The same as one fused CUDA kernel."""
+    """The same as one fused CUDA kernel, in the backend's precision."""
 
-    def __init__(self, backend: Backend, normal: Any) -> None:
-        self._xp, self._normal = backend.xp, normal
-        self._kernel = backend.xp.RawModule(code=expanded(_KERNEL), options=OPTIONS).get_function("milstein")
+    def __init__(self, backend: Backend) -> None:
+        self._backend, code = backend, expanded(_KERNEL, backend.precision)
+        self._kernel = backend.xp.RawModule(code=code, options=OPTIONS).get_function("milstein")
 
     def __call__(self, model: th.Model, n_paths: int, steps: int) -> float:
-        out = self._xp.empty(n_paths)
-        numbers = np.int64(n_paths), np.int64(steps), *map(np.float64, [1 / steps, *_parameters(model)])
-        self._kernel((-(-n_paths // BLOCK),), (BLOCK,), (*numbers, self._normal, out))
+        out, cells = self._backend.xp.empty(n_paths), score_table(self._backend)
+        reals = map(self._backend.real.type, [1 / steps, *_parameters(model)])
+        arguments = np.int64(n_paths), np.int64(steps), np.uint64(0) if cells is None else cells, out, *reals
+        self._kernel((-(-n_paths // BLOCK),), (BLOCK,), arguments)
         return model.spot * float(out.mean())

@@ -19,10 +19,13 @@ from .common import (
     CALLS,
     DAYS,
     EQUITY,
+    FITTED,
     MODELS,
     MONTHS,
     ONE_THREAD,
     PLAIN,
+    SINGLE,
+    TEXTBOOK_AND_FITTED,
     TWO_THREADS,
     Measure,
     cold_seconds,
@@ -57,11 +60,27 @@ def step_cost() -> Iterator[Measure]:
 
 
 def against_milstein() -> Iterator[Measure]:
+    """The Milstein loop has the textbook model throughout, and so no jumps."""
     n_paths, asian = 2**14, th.Asian(strike=100, times=DAYS)
-    exact = partial(th.price, EQUITY, asian, n_paths, seed=1, engine=ONE_THREAD, **PLAIN)
-    cost, ours, theirs = ratio(exact, partial(milstein.on_cpu, EQUITY, n_paths, DAYS.size), rounds=31)
-    detail = f"{ours / n_paths / DAYS.size * 1e9:.0f} ns against {theirs / n_paths / DAYS.size * 1e9:.0f} ns"
-    yield Measure("Milstein steps an exact step: 252-date Asian, plain", cost, at_most=1, detail=detail)
+    stepped = partial(milstein.on_cpu, EQUITY, n_paths, DAYS.size)
+    for name, model in TEXTBOOK_AND_FITTED.items():
+        for engine, target in [(ONE_THREAD, 1.0 if name == "textbook" else None), (SINGLE, 0.5)]:
+            exact = partial(th.price, model, asian, n_paths, seed=1, engine=engine, **PLAIN)
+            cost, ours, theirs = ratio(exact, stepped, rounds=15)
+            detail = f"{ours / n_paths / DAYS.size * 1e9:.1f} ns against {theirs / n_paths / DAYS.size * 1e9:.1f} ns"
+            yield Measure(f"Milstein steps a daily step: {name}, {engine.precision}", cost, None, target, detail)
+
+
+def host_time() -> Iterator[Measure]:
+    """What a GPU would wait for. At 32 paths, next to all of a price's time is the host's."""
+    asian = th.Asian(strike=100, times=DAYS)
+    for name, model in TEXTBOOK_AND_FITTED.items():
+        model = dataclasses.replace(model, jumps=model.jumps or FITTED["spx_2023"].jumps)
+        price: Any = partial(th.price, model, asian, seed=1, engine=ONE_THREAD)
+        host = float(np.median([seconds(partial(price, 32)) for _ in range(51)]))
+        paths = float(np.median([seconds(partial(price, 2**16, **PLAIN)) for _ in range(5)]))
+        detail = f"{host * 1e3:.1f} ms against {paths * 1e3:.0f} ms"
+        yield Measure(f"host's percentage of 65,536 plain paths: {name}", 100 * host / paths, None, 0.6, detail)
 
 
 def greeks_cost() -> Iterator[Measure]:
@@ -136,9 +155,8 @@ def start_up() -> Iterator[Measure]:
         )
 
     for name, limit in [("price", 2), ("paper", 5)]:
-        yield Measure(
-            f"seconds for `threehalves {name}`", float(np.median([command(name) for _ in range(5)])), at_most=limit
-        )
-    with tempfile.TemporaryDirectory() as empty:
-        first = command("paper", THREEHALVES_CACHE_DIR=empty, CUPY_CACHE_DIR=empty)
-    yield Measure("seconds for `threehalves paper`, compiling", first, at_most=60)
+        with tempfile.TemporaryDirectory() as empty:
+            first, *later = (command(name, THREEHALVES_CACHE_DIR=empty, CUPY_CACHE_DIR=empty) for _ in range(6))
+        usual = float(np.median(later))
+        yield Measure(f"seconds for `threehalves {name}`", usual, at_most=limit)
+        yield Measure(f"the first `threehalves {name}`, in later ones", first / usual, None, 10, f"{first:.1f} s")

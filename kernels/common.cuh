@@ -7,6 +7,16 @@ typedef long long i64;
 typedef unsigned long long u64;
 typedef unsigned int u32;
 
+// Paths are made of reals, and of random words as wide. Where a real meets a literal, that is written as a float, which
+// a double holds exactly, or as real(...).
+#if SINGLE
+typedef float real;
+typedef u32 word;
+#else
+typedef double real;
+typedef u64 word;
+#endif
+
 #define PI 3.141592653589793
 #define LN_2 0.6931471805599453
 

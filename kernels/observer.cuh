@@ -5,16 +5,16 @@
 // A path on one date. It knows nothing of rho, the rates or the sizes of jumps, so models that differ only in those can
 // share it.
 struct State {
-    double x;         // 1 / V
-    double integral;  // of V dt, from time 0
-    double brownian;  // of sqrt(V) dW
-    double noise;     // of sqrt(V) against the stock's own Brownian motion
+    real x;         // 1 / V
+    real integral;  // of V dt, from time 0
+    real brownian;  // of sqrt(V) dW
+    real noise;     // of sqrt(V) against the stock's own Brownian motion
     Jumped jumped;
 };
 
 // States as arrays of (step, path), each of which may be null.
 struct Track {
-    double *x, *integral, *brownian, *noise, *jump_count, *jump_scores, *jump_squares;
+    real *x, *integral, *brownian, *noise, *jump_count, *jump_scores, *jump_squares;
 };
 
 __device__ inline void save(Track track, i64 at, State state) {
@@ -26,15 +26,15 @@ __device__ inline void save(Track track, i64 at, State state) {
 }
 
 __device__ inline State restore(Track track, i64 at) {
-    auto read = [at](const double* array) { return array ? array[at] : 0.0; };
+    auto read = [at](const real* array) { return array ? array[at] : 0.0f; };
     Jumped jumped = {read(track.jump_count), read(track.jump_scores), read(track.jump_squares)};
     return {read(track.x), track.integral[at], track.brownian[at], read(track.noise), jumped};
 }
 
 struct __align__(16) Date {
-    double step;   // the number of the step that ends on it
-    double carry;  // log(forward / spot), less what makes up for the jumps
-    double weight, unused;  // in the mean
+    real step;            // the number of the step that ends on it
+    real carry;           // log(forward / spot), less what makes up for the jumps
+    real weight, unused;  // in the mean
 };
 
 // One way of looking at a path. The stock's own noise and the sizes of its jumps, up to the first `hidden_dates`
@@ -51,8 +51,8 @@ struct Observer {
 struct Outputs {
     // A row of `stride` values for each date, so that neighbouring threads write neighbouring values.
     i64 stride;
-    double *spot, *variance, *integrated_variance, *log_prices;
-    // One value a path.
+    real *spot, *variance, *integrated_variance, *log_prices;
+    // One value a path, as a double in either precision, since payoffs and their sums are.
     double *final, *maximum, *minimum, *mean, *geometric_mean;  // logarithms
     double *above_minimum, *below_maximum;                      // `final` less those extremes
     double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
@@ -64,44 +64,45 @@ struct Outputs {
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
 struct Watch {
-    double removed = 0.0, hidden = 0.0, log_price = 0.0, median = 0.0;
-    double maximum = -1e300, minimum = 1e300, sum = 0.0, medians = 0.0, weighted_hidden = 0.0, squares = 0.0;
+    real removed = 0.0f, hidden = 0.0f, log_price = 0.0f, median = 0.0f;
+    real maximum = -1 / TINY, minimum = 1 / TINY;
+    real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f;
 };
 
 __device__ inline Jumped seen_jumps(Observer observer, State state) {
     Jumped jumped = observer.sees_jumps ? state.jumped : Jumped{};
-    jumped.count += observer.more_jumps;
+    jumped.count += real(observer.more_jumps);
     return jumped;
 }
 
-__device__ inline double quadratic_variation(Observer observer, State state) {
+__device__ inline real quadratic_variation(Observer observer, State state) {
     Jumped jumped = seen_jumps(observer, state);
-    double mean = observer.jump_mean, volatility = observer.jump_volatility;
-    if (observer.hidden_dates) jumped.scores = 0.0, jumped.squares = jumped.count;
-    return state.integral + mean * fma(mean, jumped.count, 2.0 * volatility * jumped.scores) +
+    real mean = observer.jump_mean, volatility = observer.jump_volatility;
+    if (observer.hidden_dates) jumped.scores = 0.0f, jumped.squares = jumped.count;
+    return state.integral + mean * fma(mean, jumped.count, 2.0f * volatility * jumped.scores) +
            volatility * volatility * jumped.squares;
 }
 
 __device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, Date date, i64 i) {
-    double rho = observer.rho, share = (1.0 - rho) * (1.0 + rho);
-    double forward = fma(rho, state.brownian, fma(-0.5 * rho * rho, state.integral, date.carry));
-    double own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5 * own_variance);
+    real rho = observer.rho, share = (1.0 - observer.rho) * (1.0 + observer.rho);
+    real forward = fma(rho, state.brownian, fma(-0.5f * rho * rho, state.integral, date.carry));
+    real own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5f * own_variance);
     if (observer.sees_jumps || observer.more_jumps > 0.0) {
         Jumped jumped = seen_jumps(observer, state);
-        double variance = jumped.count * observer.jump_volatility * observer.jump_volatility;
-        forward += fma(jumped.count, observer.jump_mean, 0.5 * variance);
-        noise += fma(observer.jump_volatility, jumped.scores, -0.5 * variance);
+        real volatility = observer.jump_volatility, variance = jumped.count * volatility * volatility;
+        forward += fma(jumped.count, real(observer.jump_mean), 0.5f * variance);
+        noise += fma(volatility, jumped.scores, -0.5f * variance);
         own_variance += variance;
     }
     if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;
-    double log_price = forward + (noise - watch.removed), median = fma(-0.5, watch.hidden, log_price);
+    real log_price = forward + (noise - watch.removed), median = fma(real(-0.5), watch.hidden, log_price);
 
     watch.maximum = fmax(watch.maximum, log_price);
     watch.minimum = fmin(watch.minimum, log_price);
     if (out.mean) watch.sum = fma(date.weight, exp(log_price), watch.sum);
     if (out.geometric_mean) {
         watch.medians += median;
-        watch.weighted_hidden = fma(double(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
+        watch.weighted_hidden = fma(real(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
     }
     if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
     watch.log_price = log_price, watch.median = median;
@@ -114,20 +115,20 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
     }
     if (!out.stride) return;
     i64 at = j * out.stride + i;
-    if (out.spot) out.spot[at] = observer.spot * exp(log_price);
-    if (out.variance) out.variance[at] = 1.0 / state.x;
+    if (out.spot) out.spot[at] = real(observer.spot) * exp(log_price);
+    if (out.variance) out.variance[at] = 1.0f / state.x;
     if (out.integrated_variance) out.integrated_variance[at] = state.integral;
     if (out.log_prices) out.log_prices[at] = log_price;
 }
 
 // `state` is that of the last date.
 __device__ inline void conclude(Observer observer, Outputs out, Watch watch, State state, i64 i) {
-    double share = 1.0 / double(observer.n_dates), geometric_hidden = watch.weighted_hidden * share * share;
+    real share = 1.0f / real(observer.n_dates), geometric_hidden = watch.weighted_hidden * share * share;
     if (out.final) out.final[i] = watch.log_price;
     if (out.maximum) out.maximum[i] = watch.maximum;
     if (out.minimum) out.minimum[i] = watch.minimum;
-    if (out.mean) out.mean[i] = log(fmax(watch.sum, 1e-300));
-    if (out.geometric_mean) out.geometric_mean[i] = fma(watch.medians, share, 0.5 * geometric_hidden);
+    if (out.mean) out.mean[i] = log(fmax(watch.sum, real(TINY)));
+    if (out.geometric_mean) out.geometric_mean[i] = fma(watch.medians, share, 0.5f * geometric_hidden);
     if (out.above_minimum) out.above_minimum[i] = watch.log_price - watch.minimum;
     if (out.below_maximum) out.below_maximum[i] = watch.log_price - watch.maximum;
     if (out.hidden) out.hidden[i] = watch.hidden;
@@ -135,6 +136,6 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
     if (out.jump_count) out.jump_count[i] = seen_jumps(observer, state).count;
     if (out.quadratic_variation) out.quadratic_variation[i] = quadratic_variation(observer, state);
-    if (out.final_variance) out.final_variance[i] = 1.0 / state.x;
+    if (out.final_variance) out.final_variance[i] = 1.0f / state.x;
     if (out.final_integral) out.final_integral[i] = state.integral;
 }

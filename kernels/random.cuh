@@ -28,35 +28,66 @@ __device__ inline Words philox(u64 seed, u64 index, u32 slot, u32 stream) {
 // products carry only towards finer digits. Adding a uniform word makes every point exactly uniform.
 // The multipliers are well-mixed constants, those of SplitMix64, made even so that each round can be undone.
 // The first round needs no key, so all replicates share it.
-__device__ inline u64 begin_scramble(u64 reversed) { return reversed ^ reversed * 0x9E3779B97F4A7C16ull; }
+// For the same reason a 32-bit word comes out as the top half of the 64-bit one, so both precisions have the same points.
+__device__ inline word begin_scramble(word reversed) { return reversed ^ reversed * word(0x9E3779B97F4A7C16ull); }
 
 // key.second is odd.
-__device__ inline u64 scramble(u64 begun, Words key) {
-    u64 x = (begun + key.first) * key.second;
-    x ^= x * 0xBF58476D1CE4E5BAull;
-    return __brevll(x ^ x * 0x94D049BB133111EEull);
+__device__ inline word scramble(word begun, Words key) {
+    word x = (begun + word(key.first)) * word(key.second);
+    x ^= x * word(0xBF58476D1CE4E5BAull);
+    x ^= x * word(0x94D049BB133111EEull);
+    return SINGLE ? __brev(u32(x)) : __brevll(x);
 }
 
-// The normal quantile's cells. The last COMMON_NORMAL_CELLS are also in shared memory, where scattered reads are cheap.
+__device__ inline word top_of(u64 bits) { return word(bits >> (64 - WORD_BITS)); }
+
+// (k + 1/2) / 2^bits, where k is all of a 32-bit word, or the top 52 bits of a longer one: strictly inside (0, 1).
+__device__ inline real uniform(word bits) {
+#if SINGLE
+    return fmin(fma(float(bits), 0x1p-32f, 0x1p-33f), real(BELOW_ONE));
+#else
+    return __longlong_as_double(bits >> 12 | 0x3FF0000000000000ull) - BELOW_ONE;
+#endif
+}
+
+// The normal quantile's cells, which only double precision needs. The last COMMON_NORMAL_CELLS are also in shared memory,
+// where scattered reads are cheap.
 struct NormalTable {
     const double *all, *common;
 };
 
 // The whole block must call this, and then synchronise.
-__device__ inline void copy_common_normals(const double* all, double* common) {
+__device__ inline NormalTable share_normals(const double* all) {
+#if SINGLE
+    return {};
+#else
+    __shared__ __align__(16) double common[COMMON_NORMAL_CELLS * ORDER];
     for (int j = threadIdx.x; j < COMMON_NORMAL_CELLS * ORDER; j += blockDim.x) {
         common[j] = all[(NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER + j];
     }
+    return {all, common};
+#endif
 }
 
-// The normal quantile of u = (k + 1/2) / 2^52, where k is the word's top 52 bits: strictly inside (0, 1).
-// The exponent and three leading bits of the nearer tail's probability choose the cell.
-__device__ inline double normal_score(NormalTable table, u64 word) {
-    bool upper = word >> 63;
-    u64 k = (upper ? ~word : word) >> 12;
-    u64 tail = __double_as_longlong(__longlong_as_double(k | 0x3FF0000000000000ull) - (1.0 - 0x1p-53));
-    double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
-    int cell = int(tail >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
-    double score = common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
+// The normal quantile of a probability up to 1/2.
+__device__ inline real lower_score(NormalTable table, real tail) {
+#if SINGLE
+    const float coefficients[] = NORMAL_POLYNOMIAL, shift = NORMAL_SHIFT;
+    float r = sqrt(shift * shift - 2.0f - __log2f(fma(-tail, tail, tail))) - shift, total = coefficients[0];
+#pragma unroll
+    for (int j = 1; j < NORMAL_TERMS; ++j) total = fma(total, r, coefficients[j]);
+    return fma(2.0f, tail, -1.0f) * total;
+#else
+    u64 bits = __double_as_longlong(tail);  // its exponent and three leading bits choose the cell
+    double x = __longlong_as_double((bits << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
+    int cell = int(bits >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
+    return common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
+#endif
+}
+
+// The normal quantile of the word's uniform, from the nearer tail.
+__device__ inline real normal_score(NormalTable table, word bits) {
+    bool upper = bits >> (WORD_BITS - 1);
+    real score = lower_score(table, uniform(upper ? ~bits : bits));
     return upper ? -score : score;
 }

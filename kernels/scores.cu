@@ -12,13 +12,13 @@ __device__ inline u64 sobol_digits(const u64* directions, u64 point) {
 // Each dimension has a thread for each point, whose digits serve every replicate, then a thread for each replicate,
 // whose key serves every point. ranks[d] is the Sobol coordinate of dimension d, or -1 - (4 step + driver).
 extern "C" __global__ void prepare_sobol(i64 n, Scores scores, const i64* ranks, const u64* directions, u64* keys,
-                                         u64* digits) {
+                                         word* digits) {
     i64 i = thread_index();
     if (i >= n) return;
     i64 threads = n / scores.dimensions, d = i / threads, point = i % threads, rank = ranks[d];
     if (point < scores.points) {
         u64 plain = rank < 0 ? 0 : sobol_digits(directions + SOBOL_BITS * rank, scores.first_point + point);
-        digits[d * scores.points + point] = begin_scramble(plain);
+        digits[d * scores.points + point] = begin_scramble(word(plain));
         return;
     }
     i64 row = point - scores.points;
@@ -29,17 +29,16 @@ extern "C" __global__ void prepare_sobol(i64 n, Scores scores, const i64* ranks,
 }
 
 // out is (step, driver, path). Drivers that are not used are left unset.
-extern "C" __global__ void draw_scores(i64 n, Scores scores, double* out) {
-    __shared__ __align__(16) double common_normals[COMMON_NORMAL_CELLS * ORDER];
-    copy_common_normals(scores.normal, common_normals);
+extern "C" __global__ void draw_scores(i64 n, Scores scores, real* out) {
+    NormalTable normal = share_normals(scores.normal);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
-    Drawer drawer = start_drawing(scores, common_normals, i);
+    Drawer drawer = start_drawing(scores, normal, i);
     Bridge bridge;
     for (int k = 0, top = 0; k < scores.n_steps; ++k) {
         StepScores s = step_scores(scores, drawer, bridge, top, k, i, n);
-        double* own = out + DRIVERS * n * k + i;
+        real* own = out + DRIVERS * n * k + i;
         if (!scores.noncentral) own[0] = s.variance;
         own[n] = s.chi_square, own[2 * n] = s.integral;
         if (scores.with_stock) own[3 * n] = s.stock;

@@ -3,8 +3,8 @@
 #include "random.cuh"
 
 // A rotation that splits a combination of drivers in two, as in a Brownian bridge.
-struct __align__(16) Turn {
-    double cosine, sine;
+struct __align__(2 * sizeof(real)) Turn {
+    real cosine, sine;
 };
 
 // The scores of one batch. Thread i has point first_point + i % points of replicate first_row + i / points.
@@ -17,57 +17,57 @@ struct Scores {
     const double* normal;
     i64 dimensions;
     const u64* keys;    // (row, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
-    const u64* digits;  // (dimension, point), likewise
+    const word* digits;  // (dimension, point), likewise
     const Turn* turns;  // one for each dimension
     double widening;    // multiplies the scores of a noncentral step
     double* weight;     // where their likelihood ratio goes, or null
-    const double* drawn;  // (step, driver, path) if `draw_scores` has made them already, or null
+    const real* drawn;  // (step, driver, path) if `draw_scores` has made them already, or null
 };
 
 struct StepScores {
-    double variance, chi_square, integral, stock;
+    real variance, chi_square, integral, stock;
 };
 
 // One thread's place in the scores.
 struct Drawer {
     NormalTable normal;
     u64 path;
-    const u64 *key, *digits;  // of the next dimension
+    const u64* key;  // of the next dimension, as are the rest
+    const word* digits;
     const Turn* turn;
 };
 
 // The halves of the Brownian bridges that are still to come, the nearest on top.
 struct Bridge {
-    double variance[BRIDGE_DEPTH], stock[BRIDGE_DEPTH];
+    real variance[BRIDGE_DEPTH], stock[BRIDGE_DEPTH];
     int end[BRIDGE_DEPTH];
 };
 
-__device__ inline Drawer start_drawing(Scores scores, const double* common_normals, i64 i) {
+__device__ inline Drawer start_drawing(Scores scores, NormalTable normal, i64 i) {
     i64 row = i / scores.points, point = i % scores.points;
     u64 path = (scores.first_point + point) * scores.replicates + scores.first_row + row;
-    NormalTable normal = {scores.normal, common_normals};
     if (!scores.keys) return {normal, path, nullptr, nullptr, nullptr};
     return {normal, path, scores.keys + 2 * scores.dimensions * row, scores.digits + point, scores.turns};
 }
 
 // The score of the next dimension. One that the Sobol sequence lacks has a key of (4 step + driver, 0).
-__device__ inline double next_score(Scores scores, Drawer& drawer) {
+__device__ inline real next_score(Scores scores, Drawer& drawer) {
     const u64* pair = static_cast<const u64*>(__builtin_assume_aligned(drawer.key, 16));
     Words key = {pair[0], pair[1]};
-    u64 word = scramble(*drawer.digits, key);
+    word bits = scramble(*drawer.digits, key);
     if (key.second == 0) {
         Words words = philox(scores.seed, drawer.path, u32(key.first >> 1), PATH_STREAM);
-        word = key.first & 1 ? words.second : words.first;
+        bits = top_of(key.first & 1 ? words.second : words.first);
     }
     drawer.key += 2;
     drawer.digits += scores.points;
     ++drawer.turn;
-    return normal_score(drawer.normal, word);
+    return normal_score(drawer.normal, bits);
 }
 
 // Leaves the first part in `total`, and returns the second.
-__device__ inline double split(double& total, Turn turn, double score) {
-    double second = turn.sine * total - turn.cosine * score;
+__device__ inline real split(real& total, Turn turn, real score) {
+    real second = turn.sine * total - turn.cosine * score;
     total = turn.cosine * total + turn.sine * score;
     return second;
 }
@@ -88,7 +88,7 @@ __device__ inline StepScores sobol_scores(Scores scores, Drawer& drawer, Bridge&
         Turn turn = *drawer.turn;
         bridge.end[top] = end;
         bridge.variance[top] = split(s.variance, turn, next_score(scores, drawer));
-        bridge.stock[top] = scores.with_stock ? split(s.stock, turn, next_score(scores, drawer)) : 0.0;
+        bridge.stock[top] = scores.with_stock ? split(s.stock, turn, next_score(scores, drawer)) : 0.0f;
     }
     Turn turn = *drawer.turn;
     s.integral = split(s.variance, turn, next_score(scores, drawer));
@@ -104,25 +104,31 @@ __device__ inline StepScores noncentral_scores(Scores scores, Drawer& drawer, i6
     s.integral = next_score(scores, drawer);
     if (scores.with_stock) s.stock = next_score(scores, drawer);
     if (scores.weight) {
-        double square = scores.widening * scores.widening;
-        scores.weight[i] = square * exp(0.5 * (1.0 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
-        s.chi_square *= scores.widening, s.integral *= scores.widening;
+        real widening = scores.widening, square = widening * widening;
+        scores.weight[i] = square * exp(0.5f * (1 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
+        s.chi_square *= widening, s.integral *= widening;
     }
     return s;
 }
 
 __device__ inline StepScores pseudo_scores(Scores scores, Drawer drawer, u32 k) {
+#if SINGLE
+    Words a = philox(scores.seed, drawer.path, k, PATH_STREAM);
+    word bits[] = {word(a.first), top_of(a.first), word(a.second), top_of(a.second)};
+#else
     Words a = philox(scores.seed, drawer.path, 2 * k, PATH_STREAM);
     Words b = philox(scores.seed, drawer.path, 2 * k + 1, PATH_STREAM);
-    return {normal_score(drawer.normal, a.first), normal_score(drawer.normal, a.second),
-            normal_score(drawer.normal, b.first), scores.with_stock ? normal_score(drawer.normal, b.second) : 0.0};
+    word bits[] = {a.first, a.second, b.first, b.second};
+#endif
+    return {normal_score(drawer.normal, bits[0]), normal_score(drawer.normal, bits[1]),
+            normal_score(drawer.normal, bits[2]), scores.with_stock ? normal_score(drawer.normal, bits[3]) : 0.0f};
 }
 
 // The scores of step k, for path i of n. Steps must be taken in order.
 __device__ inline StepScores step_scores(Scores scores, Drawer& drawer, Bridge& bridge, int& top, int k, i64 i, i64 n) {
     if (scores.drawn) {
-        const double* own = scores.drawn + DRIVERS * n * k + i;
-        return {scores.noncentral ? 0.0 : own[0], own[n], own[2 * n], scores.with_stock ? own[3 * n] : 0.0};
+        const real* own = scores.drawn + DRIVERS * n * k + i;
+        return {scores.noncentral ? 0.0f : own[0], own[n], own[2 * n], scores.with_stock ? own[3 * n] : 0.0f};
     }
     if (!scores.keys) return pseudo_scores(scores, drawer, k);
     return scores.noncentral ? noncentral_scores(scores, drawer, i) : sobol_scores(scores, drawer, bridge, top, k);

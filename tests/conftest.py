@@ -6,7 +6,7 @@ from support import fake_cupy
 
 import gpu_threehalves as th
 from gpu_threehalves import _backends
-from gpu_threehalves._backends.cpu import loader
+from gpu_threehalves._backends.cpu import building
 from gpu_threehalves._backends.cuda import CudaBackend, NoGpuError
 from gpu_threehalves._cli.main import run
 
@@ -44,7 +44,7 @@ def auto_means_cpu(monkeypatch):
 @pytest.fixture(autouse=True, scope="session")
 def compiling_is_announced_already():
     """So that no test's standard error depends on what the cache holds."""
-    loader._say_that_it_compiles()
+    building.announce()
 
 
 @pytest.fixture

@@ -27,11 +27,13 @@ def _automatic() -> Backend:
         return CPU
 
 
-def select(name: str, devices: Sequence[int] | None = None) -> list[Backend]:
+def select(name: str, devices: Sequence[int] | None = None, precision: str = "double") -> list[Backend]:
     """One backend for each device. Only "auto" without devices may fall back to the CPU."""
-    if name == "cpu":
-        return [CPU]
     with _lock:
-        if name == "auto" and devices is None:
-            return [_automatic()]
-        return [_gpu(device) for device in devices or (0,)]
+        if name == "cpu":
+            found: list[Backend] = [CPU]
+        elif name == "auto" and devices is None:
+            found = [_automatic()]
+        else:
+            found = [_gpu(device) for device in devices or (0,)]
+        return [backend.single if precision == "single" else backend for backend in found]

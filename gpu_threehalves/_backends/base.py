@@ -2,11 +2,14 @@
 
 import abc
 import contextlib
+import copy
+import functools
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .sources import Parameter, Signature, packer, record_layout, record_names, signatures
+from .layout import in_precision
+from .sources import REAL, Parameter, Signature, packer, record_layout, record_names, signatures
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
 _WHOLE = (int, np.integer)
@@ -30,6 +33,23 @@ class Backend(abc.ABC):
     name: str
     xp: Any
     batch_values: int  # float64 values that the arrays of one batch should hold together
+    precision = "double"  # that of `real` in kernels/. Kernels that take only doubles are the same in both
+
+    @functools.cached_property
+    def single(self) -> "Backend":
+        """The same device, in single precision."""
+        twin = copy.copy(self)
+        twin.precision = "single"
+        return twin
+
+    @property
+    def real(self) -> np.dtype:
+        """The type of paths."""
+        return self.own(REAL)
+
+    def own(self, constant: Any) -> Any:
+        """The value, in this backend's precision, of a constant that has one for each."""
+        return in_precision(constant, self.precision)
 
     def launch(self, kernel: str, /, **arguments: Any) -> None:
         """Run a kernel, after checking every argument against its declaration in kernels/.
@@ -45,7 +65,7 @@ class Backend(abc.ABC):
 
     def record(self, name: str, /, **fields: Any) -> Record:
         """A struct for `launch`, checked against its declaration. Pointers that are left out are null."""
-        layout = record_layout(name).fields
+        layout = record_layout(name, self.precision).fields
         if not fields.keys() <= record_names(name):
             raise TypeError(f"{name} has {[field.name for field in layout]}, not {list(fields)}")
         values = []
@@ -58,17 +78,18 @@ class Backend(abc.ABC):
         return Record(name, packer(name).pack(*values), self, fields)
 
     def records(self, name: str, /, **columns: Any) -> Array:
-        """An array of structs of doubles, from a host array or a number for each field."""
-        names = [field.name for field in record_layout(name).fields]
+        """An array of structs of reals, from a host array or a number for each field."""
+        layout = record_layout(name, self.precision).fields
+        names = [field.name for field in layout]
         if columns.keys() != record_names(name):
             raise TypeError(f"{name} has {names}, not {list(columns)}")
-        rows = np.empty((np.broadcast(*columns.values()).size, len(names)))
+        rows = np.empty((np.broadcast(*columns.values()).size, len(names)), layout[0].dtype)
         for index, field in enumerate(names):
             rows[:, index] = columns[field]
         return self.upload(rows)
 
     def _signature(self, kernel: str) -> Signature:
-        return signatures()[kernel]
+        return signatures(self.precision)[kernel]
 
     def _checked(self, owner: str, parameter: Parameter, value: Any) -> Any:
         name, dtype, is_array, record = parameter
@@ -86,9 +107,9 @@ class Backend(abc.ABC):
         """A context in which new arrays belong to this backend's device."""
         return contextlib.nullcontext()
 
-    def aligned(self, *shape: int) -> Array:
+    def aligned(self, *shape: int, dtype: Any = np.float64) -> Array:
         """A new array that starts on a cache line, so that no vector access straddles two."""
-        return self.xp.empty(shape)
+        return self.xp.empty(shape, dtype=dtype)
 
     def upload(self, array: Array) -> Array:
         """The array, contiguous and on this backend."""

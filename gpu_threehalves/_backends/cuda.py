@@ -12,7 +12,7 @@ import numpy as np
 from .._common.errors import BackendError, install_command
 from .._common.locks import ForkSafeLock
 from .base import Backend
-from .sources import Parameter, Signature, translation_unit
+from .sources import Parameter, Signature, Unit, translation_unit
 
 OPTIONS = ("--std=c++17",)
 BLOCK = 128  # threads. At 128 registers each, four blocks share a multiprocessor, and can end at different times
@@ -44,7 +44,7 @@ class CudaBackend(Backend):
             kind = BackendError if _machine_has_gpu() else NoGpuError
             raise kind(f'a GPU needs CuPy, which cannot be imported: {_INSTALL}, or use backend="cpu"') from error
         self.device = device
-        self._modules: dict[str, Any] = {}
+        self._modules: dict[Unit, Any] = {}
         self._lock = ForkSafeLock()
         self._probe()
 
@@ -99,17 +99,19 @@ class CudaBackend(Backend):
 
     def free_bytes(self) -> int:
         with self.activate():
-            return self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
+            pool = self.xp.get_default_memory_pool()
+            free, limit = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes(), pool.get_limit()
+            return min(free, max(limit - pool.used_bytes(), 0)) if limit else free  # a limit of 0 is none
 
     def _owns(self, array: Any) -> bool:
         return isinstance(array, self.xp.ndarray) and array.device.id == self.device
 
     def _run(self, signature: Signature, values: list[Any]) -> None:
         with self._lock:
-            if signature.module not in self._modules:
-                code = translation_unit(signature.module)
-                self._modules[signature.module] = self.xp.RawModule(code=code, options=OPTIONS)
-            kernel = self._modules[signature.module].get_function(signature.name)
+            if signature.unit not in self._modules:
+                code = translation_unit(signature.unit)
+                self._modules[signature.unit] = self.xp.RawModule(code=code, options=OPTIONS)
+            kernel = self._modules[signature.unit].get_function(signature.name)
         typed = tuple(map(_typed, signature.parameters, values))
         kernel((-(-int(values[0]) // BLOCK),), (BLOCK,), typed)
 

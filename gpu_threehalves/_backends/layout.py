@@ -4,10 +4,13 @@ The kernels see every name in ``__all__`` through the generated header ``layout.
 """
 
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 __all__ = [
+    "BELOW_ONE",
     "BRIDGE_DEPTH",
     "COMMON_NORMAL_CELLS",
     "DEBYE",
@@ -21,28 +24,60 @@ __all__ = [
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "NORMAL_CELLS",
+    "NORMAL_POLYNOMIAL",
+    "NORMAL_SHIFT",
+    "NORMAL_TERMS",
     "ORDER",
     "PUT_COLUMNS",
     "PUT_REACH",
     "PUT_ROW_HEIGHT",
+    "SCORE_CELLS",
     "SCORE_LIMIT",
     "SERIES_GROWTH",
     "SERIES_TERMS",
+    "SINGLE",
+    "SMALLEST_Z_SQUARED",
     "SOBOL_BITS",
     "STIRLING",
     "TAIL_NODES",
     "TERM_BLOCK",
+    "TINY",
     "VARIANCE_CELLS",
+    "WORD_BITS",
     "Z_ORDER",
 ]
 
-ORDER = 8  # coefficients in a row of a polynomial cell, which then fills one cache line
-Z_ORDER = 6  # rows in a cell of the quantile table; more would cost every step more than they save in cells
+
+class PerPrecision(NamedTuple):
+    double: Any
+    single: Any
+
+
+def per_precision(double: Any, single: Any) -> Any:
+    """A constant that kernels and twins see as one value or the other."""
+    return PerPrecision(double, single)
+
+
+def in_precision(constant: Any, precision: str) -> Any:
+    return getattr(constant, precision) if isinstance(constant, PerPrecision) else constant
+
+
+SINGLE = per_precision(0, 1)
+WORD_BITS = per_precision(64, 32)
+BELOW_ONE = per_precision(1 - 2.0**-53, 1 - 2.0**-24)  # the nearest real
+# The relative bias that rounding can leave in a mean over paths: mostly that of constants, which all paths share.
+PATH_ROUNDING = per_precision(4e-16, 2e-7)
+TINY = per_precision(1e-300, 1e-37)  # it and its inverse are reals
+# Coefficients in a row of a polynomial cell, and rows in a cell of the quantile table. A cache line holds a row of
+# doubles, or a whole cell of floats. More rows would cost every step more than they save in cells.
+ORDER, Z_ORDER = per_precision(8, 4), per_precision(6, 4)
 NORMAL_CELLS = 52 * 8  # eight to each binary octave of probability, from 2^-53 to 1/2
 COMMON_NORMAL_CELLS = 8 * 8  # those that all but 1 in 256 draws fall in; they take 4 kB
 SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
 SCORE_CELLS = 34  # across that range, in an unrefined panel of the quantile table: two to a standard deviation
-VARIANCE_CELLS = 68  # the same in the chi-square table, which is never refined, and so has twice as many
+VARIANCE_CELLS = per_precision(68, 272)  # the same in the chi-square table, which is never refined
+NORMAL_SHIFT, NORMAL_TERMS = 3.0, 12  # of the polynomial for the normal quantile in single precision
+SMALLEST_Z_SQUARED = 1e-30  # that a step in single precision divides by; _sampling/single.py keeps paths far above it
 MISSING_SLOTS = 256  # where a kernel reports the panels that it lacks; two that collide only cost another round
 DRIVERS = 4  # normal scores in a step
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
@@ -84,3 +119,19 @@ def _debye_coefficients() -> np.ndarray:
 
 
 DEBYE = _debye_coefficients()
+
+
+def _normal_polynomial() -> np.ndarray:
+    """P, highest power first, where the upper quantile of a tail t is (1 - 2 t) P(r), with a u-error of 1e-7.
+
+    As in Giles (2011), the variable comes from w = -log2(4 t (1 - t)). Here r = sqrt(w + shift^2) - shift, which is
+    like w near the centre and like sqrt(w) in the tail, so that one polynomial serves both.
+    """
+    score = np.linspace(1e-3, 6.4, 200)  # a 32-bit uniform reaches 6.34
+    tail = special.ndtr(-score)
+    r, ratio = np.sqrt(NORMAL_SHIFT**2 - np.log2(4 * tail * (1 - tail))) - NORMAL_SHIFT, score / (1 - 2 * tail)
+    weight = 1 / (ratio * (1 + (score / 3) ** 8))  # relative accuracy, but less where few draws fall
+    return np.polyfit(r, ratio, NORMAL_TERMS - 1, w=weight).astype(np.float32)
+
+
+NORMAL_POLYNOMIAL = _normal_polynomial()

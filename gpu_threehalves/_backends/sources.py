@@ -11,17 +11,18 @@ import numpy as np
 from . import layout
 
 _ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\((.*?)\)\s*\{', re.DOTALL)
-HOST = "host"  # the module of a routine that has no kernel
 _HOST_ROUTINE = re.compile(r'extern "C" void (\w+)\((.*?)\);', re.DOTALL)
-_STRUCT = re.compile(r"^struct (?:__align__\(\d+\) )?(\w+) \{(.*?)^\};", re.DOTALL | re.MULTILINE)
+_STRUCT = re.compile(r"^struct (?:__align__\(.+\) )?(\w+) \{([^{}]*)^\};", re.MULTILINE)
 _DECLARATION = re.compile(r"\s*(?:const )?(\w+)(.*)", re.DOTALL)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_DTYPES = {"double": np.dtype(np.float64), "i64": np.dtype(np.int64), "u64": np.dtype(np.uint64)}
+REAL = layout.per_precision(np.dtype(np.float64), np.dtype(np.float32))
+WORD = layout.per_precision(np.dtype(np.uint64), np.dtype(np.uint32))
+_DTYPES = {"double": REAL.double, "i64": np.dtype(np.int64), "u64": WORD.double, "real": REAL, "word": WORD}
 _CODES = {"f": "d", "i": "q", "u": "Q"}
 
 
 class Parameter(NamedTuple):
-    """A kernel's parameter, or a record's field. An array of records is a float64 array with a row for each."""
+    """A kernel's parameter, or a record's field. An array of records is an array of reals with a row for each."""
 
     name: str
     dtype: np.dtype
@@ -36,17 +37,29 @@ class Parameter(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """A struct whose fields all take eight bytes, so that it is laid out alike everywhere."""
+    """A struct whose fields all have one size, so that it is laid out alike everywhere.
+
+    That is eight bytes, except in the structs of reals that make up arrays.
+    """
 
     name: str
     fields: tuple[Parameter, ...]
+    precision: str
+
+
+class Unit(NamedTuple):
+    """What is compiled together. A module whose kernels take no `real` exists in double precision alone."""
+
+    module: str  # kernels/<module>.cu and cpu/twins/<module>.py; or cpu/routines/<module>.py
+    precision: str
 
 
 class Signature(NamedTuple):
     name: str
-    module: str  # kernels/<module>.cu, and cpu/twins/<module>.py
+    unit: Unit
     parameters: tuple[Parameter, ...]
     names: frozenset[str]
+    on_host_only: bool
 
 
 def directory() -> Path:
@@ -60,12 +73,12 @@ def _code(path: Path) -> str:
     return re.sub(r"//.*", "", path.read_text(encoding="utf-8"))
 
 
-def _declared(declarations: list[str]) -> tuple[Parameter, ...]:
+def _declared(declarations: list[str], precision: str) -> tuple[Parameter, ...]:
     """From such as "const double *a, *b" and "Scores scores"."""
     found = []
     for match in filter(None, map(_DECLARATION.match, declarations)):
-        record = None if match[1] in _DTYPES else record_layout(match[1])
-        dtype = _DTYPES.get(match[1], _DTYPES["double"])
+        record = None if match[1] in _DTYPES else record_layout(match[1], precision)
+        dtype = record.fields[0].dtype if record else layout.in_precision(_DTYPES[match[1]], precision)
         found += [Parameter(name.strip(" *\n"), dtype, "*" in name, record) for name in match[2].split(",")]
     return tuple(found)
 
@@ -76,55 +89,70 @@ def _structs() -> dict[str, str]:
 
 
 @functools.cache
-def record_layout(name: str) -> Layout:
-    return Layout(name, _declared(_structs()[name].split(";")))
+def record_layout(name: str, precision: str) -> Layout:
+    fields = _declared(_structs()[name].split(";"), precision)
+    if precision != "double" and fields == record_layout(name, "double").fields:
+        return record_layout(name, "double")
+    return Layout(name, fields, precision)
 
 
 @functools.cache
 def record_names(name: str) -> frozenset[str]:
-    return frozenset(field.name for field in record_layout(name).fields)
+    return frozenset(field.name for field in record_layout(name, "double").fields)
 
 
 @functools.cache
 def packer(name: str) -> struct.Struct:
     """Turns a record's numbers and addresses into its bytes."""
-    fields = record_layout(name).fields
+    fields = record_layout(name, "double").fields
     return struct.Struct("=" + "".join("Q" if field.is_array else _CODES[field.dtype.kind] for field in fields))
 
 
 @functools.cache
-def signatures() -> dict[str, Signature]:
+def signatures(precision: str = "double") -> dict[str, Signature]:
     """Of the kernels."""
-    return {
-        name: _signature(name, path.stem, text)
-        for path in sorted(directory().glob("*.cu"))
-        for name, text in _ENTRY_POINT.findall(_code(path))
-    }
+    found = {}
+    for path in sorted(directory().glob("*.cu")):
+        for name, text in _ENTRY_POINT.findall(_code(path)):
+            found[name] = _signature(name, path.stem, text, precision)
+    return found
 
 
 @functools.cache
 def host_signatures() -> dict[str, Signature]:
     """Of the routines that have no kernel."""
-    return {name: _signature(name, HOST, text) for name, text in _HOST_ROUTINE.findall(_code(directory() / "host.cuh"))}
+    declared = _HOST_ROUTINE.findall(_code(directory() / "host.cuh"))
+    return {name: _signature(name, name, text, "double")._replace(on_host_only=True) for name, text in declared}
 
 
-def _signature(name: str, module: str, text: str) -> Signature:
-    parameters = _declared(text.split(","))
-    return Signature(name, module, parameters, frozenset(p.name for p in parameters))
+def _signature(name: str, module: str, text: str, precision: str) -> Signature:
+    parameters = _declared(text.split(","), precision)
+    unit = Unit(module, "double" if parameters == _declared(text.split(","), "double") else precision)
+    return Signature(name, unit, parameters, frozenset(p.name for p in parameters), on_host_only=False)
 
 
-def _layout_header() -> str:
+def signatures_of(unit: Unit) -> list[Signature]:
+    return [each for each in (signatures(unit.precision) | host_signatures()).values() if each.unit == unit]
+
+
+def kernel_units() -> list[Unit]:
+    return sorted({each.unit for precision in layout.PerPrecision._fields for each in signatures(precision).values()})
+
+
+def _layout_header(precision: str) -> str:
     lines = []
     for name in layout.__all__:
-        value = getattr(layout, name)
-        if isinstance(value, np.ndarray):
-            lines.append(f"__constant__ double {name}[] = {{{', '.join(map(repr, value.tolist()))}}};")
-        else:
+        value = layout.in_precision(getattr(layout, name), precision)
+        if not isinstance(value, np.ndarray):
             lines.append(f"#define {name} {value!r}")
+        elif value.dtype == REAL.single:  # a list, so that the numbers can be compiled into instructions
+            lines.append(f"#define {name} {{{', '.join(f'{each!r}f' for each in value.tolist())}}}")
+        else:
+            lines.append(f"__constant__ double {name}[] = {{{', '.join(map(repr, value.tolist()))}}};")
     return "\n".join(lines)
 
 
-def expanded(code: str) -> str:
+def expanded(code: str, precision: str = "double") -> str:
     """CUDA source with its headers inlined, since CuPy's disk cache does not notice an edited header."""
     seen: set[str] = set()
 
@@ -132,11 +160,13 @@ def expanded(code: str) -> str:
         if match[1] in seen:
             return ""
         seen.add(match[1])
-        text = _layout_header() if match[1] == "layout.cuh" else (directory() / match[1]).read_text(encoding="utf-8")
+        if match[1] == "layout.cuh":
+            return _layout_header(precision)
+        text = (directory() / match[1]).read_text(encoding="utf-8")
         return _INCLUDE.sub(included, text.replace("#pragma once\n", ""))
 
     return _INCLUDE.sub(included, code)
 
 
-def translation_unit(module: str) -> str:
-    return expanded(f'#include "{module}.cu"')
+def translation_unit(unit: Unit) -> str:
+    return expanded(f'#include "{unit.module}.cu"', unit.precision)

@@ -10,7 +10,7 @@ import numpy as np
 from .._common import checks as check
 from .._common.errors import warn
 from .._common.options import JUMP_GREEKS
-from .._execution.progress import Progress, checked_progress, reporter
+from .._common.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
 from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
 from .coordinates import Coordinates, checked_parameters

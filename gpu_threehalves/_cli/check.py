@@ -71,16 +71,22 @@ def _u_error(engine: Engine) -> float:
     return float(np.max(np.abs(errors)))
 
 
+def _engines(engine: Engine) -> list[Engine]:
+    """One for each method. The direct one has double precision alone."""
+    return [engine, dataclasses.replace(engine, method="direct", precision="double")]
+
+
 def accuracy(engine: Engine, seed: int) -> Iterator[Check]:
     yield Check("Bessel ratio, relative error", _bessel_error(engine), 1e-10)
     call, spots = European(strike=100, maturity=0.5), []
-    for method in _TIMED_PATHS:
-        own = dataclasses.replace(engine, method=method)
-        yield Check(f"u-error, {method}", _u_error(own), engine.tolerance)
+    for own in _engines(engine):
+        method = own.method
+        yield Check(f"u-error, {method}", _u_error(own), own.tolerance)
         estimate = price(_HEAVY_TAILED, call, 2**13, seed=seed, engine=own)
         miss = abs(estimate.value - analytic_price(_HEAVY_TAILED, call)) / estimate.stderr
         yield Check(f"price, {method}, in standard errors", miss, _MOST_ERRORS)
-        spots.append(simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, engine=own).to_numpy().spot)
+        paths = simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, sampler="sobol", engine=own)
+        spots.append(paths.to_numpy().spot)  # both precisions have the same Sobol points
     apart = float(np.max(np.abs(spots[0] / spots[1] - 1)))
     yield Check("paths, one method against the other", apart, _PATH_GAIN * engine.tolerance)
 
@@ -107,7 +113,7 @@ def run(options: argparse.Namespace) -> int:
     engine, seed = inputs.engine(options), 1 if options.seed is None else options.seed
     backends = select(engine.backend, engine.devices)
     checks = list(accuracy(engine, seed))
-    speeds = {method: _speed(dataclasses.replace(engine, method=method), seed) for method in _TIMED_PATHS}
+    speeds = {own.method: _speed(own, seed) for own in _engines(engine)}
     passed, device = all(check.passed for check in checks), ", ".join(backend.describe() for backend in backends)
     text = [
         f"Backend {backends[0].name}: {device}",

@@ -52,7 +52,7 @@ def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
 
 
 def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
-    flags = given(options, "backend", "method", "tolerance", "threads", "batch_size", "devices")
+    flags = given(options, "backend", "method", "tolerance", "threads", "batch_size", "devices", "precision")
     return Engine(**(defaults | flags))
 
 

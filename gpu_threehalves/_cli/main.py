@@ -18,7 +18,7 @@ _AS_FLAGS: dict[str, Any] = {
     r"n_paths": "--paths",
     r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
     r"(control|conditional)=(True|False)": lambda m: f"--{m[1]}" if m[2] == "True" else f"--no-{m[1]}",
-    r'(sampler|method|backend)="(\w+)"': r"--\1 \2",
+    r'(sampler|method|backend|precision)="(\w+)"': r"--\1 \2",
 }
 
 

@@ -82,7 +82,11 @@ def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.ME
     group.add_argument("--backend", choices=known.BACKENDS, help="default: auto")
     if methods:
         group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
-    group.add_argument("--tolerance", type=float, metavar="X", help="in probability, from 1e-10 to 1e-4 (default 1e-8)")
+    tolerance = "in probability, from 1e-10 to 1e-4 (default 1e-8)"
+    if methods[:1] != ("direct",):  # the paper's methods need float64
+        group.add_argument("--precision", choices=known.PRECISIONS, help="default: double. Most GPUs prefer single")
+        tolerance += "; in single precision, from 1e-6 (the default)"
+    group.add_argument("--tolerance", type=float, metavar="X", help=tolerance)
     group.add_argument("--threads", type=count, metavar="N", help="default: all cores")
     group.add_argument("--batch-size", type=count, metavar="N", help="default: fitted to memory")
     group.add_argument("--devices", type=int, nargs="+", metavar="N", help="GPUs by number")

@@ -10,10 +10,10 @@ from typing import Any
 
 from .._backends.engine import Engine
 from .._common.options import TERMS
+from .._common.progress import reporter
 from .._contracts.base import Contract
 from .._estimators import estimator_for
 from .._execution.cluster import connect
-from .._execution.progress import reporter
 from .._execution.seeds import checked_seed
 from .._files.book.positions import Book, Position
 from .._files.book.read import read_book

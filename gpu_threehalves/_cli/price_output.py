@@ -114,7 +114,9 @@ def print_prices(
         parts += [table_of(described, left=2)] if is_book else []
     if has_quantities:
         parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
-    parts.append(", ".join(f"{name} {value}" for name, value in record.items()).capitalize() + ".")
+    precision = lines[0].price.precision
+    made = [f"{name} {value}" for name, value in record.items()] + ["single precision"] * (precision == "single")
+    parts.append(", ".join(made).capitalize() + ".")
     if any(line.price.lower_bound for line in lines):
         parts.append("A Bermudan's price is a lower bound.")
     if partial:
@@ -122,8 +124,9 @@ def print_prices(
 
     rows = [line.row(options.format, has_quantities) for line in lines]
     context = {"model": to_plain(model), **record, "partial": partial, **_columns(_as_values(totals, "total_"))}
+    context["precision"] = precision
     later = [name for name in [*rows[0], *context] if name.startswith(_LATER_PREFIXES)]
-    emit(options.format, rows, context, "\n\n".join(parts), last=[*_LATER_GREEKS, *later])
+    emit(options.format, rows, context, "\n\n".join(parts), last=[*_LATER_GREEKS, *later, "precision"])
 
 
 def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:

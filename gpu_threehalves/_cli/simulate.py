@@ -21,7 +21,9 @@ def run(options: argparse.Namespace) -> int:
     if "n_paths" not in settings:
         raise ValueError("--paths is missing: say how many paths to write")
     keep_times = earlier and not inputs.given(options, "times", "maturity", "dates")
-    engine = {name: earlier[name] for name in ("backend", "method", "tolerance") if earlier}
+    engine = {name: earlier[name] for name in ("backend", "method", "tolerance", "precision") if name in earlier}
+    if options.precision not in (None, engine.get("precision", "double")):
+        engine.pop("tolerance", None)  # so that the error is about the precision
     if earlier and options.backend == "auto":
         options.backend = None  # whatever it chose then
     simulation = Simulation(

@@ -4,9 +4,11 @@ from typing import Literal, TypeAlias, get_args
 
 BackendName: TypeAlias = Literal["auto", "cpu", "cuda"]
 Method: TypeAlias = Literal["interpolated", "direct", "paper"]
+Precision: TypeAlias = Literal["double", "single"]
 Sampler: TypeAlias = Literal["sobol", "pseudo"]
 
 BACKENDS, METHODS, SAMPLERS = get_args(BackendName), get_args(Method), get_args(Sampler)
+PRECISIONS = get_args(Precision)
 KINDS = ("call", "put")
 AVERAGES = ("arithmetic", "geometric")
 STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")

@@ -46,10 +46,10 @@ def _gains(paths: Observed, strike: float, side: float) -> Array:
     """From exercising in place of holding the European, as (date, path)."""
     spot, by_date = paths.model.spot, np.array([paths.interest_to_maturity, paths.carry_to_maturity])
     interest, carry = paths.column(by_date)
-    price = spot * paths.backend.xp.exp(paths["log_prices"])
+    price = spot * paths.backend.xp.exp(paths.doubles("log_prices"))
     gain = side * interest * (price - strike)
     if holds_european(paths.policy, side):
-        gain -= put_table(paths).puts(spot, strike, paths["log_prices"], paths["variance"])
+        gain -= put_table(paths).puts(spot, strike, paths.doubles("log_prices"), paths.doubles("variance"))
         if side > 0:
             gain -= carry * price - strike
     return gain

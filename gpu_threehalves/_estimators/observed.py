@@ -19,11 +19,12 @@ _Shared = TypeVar("_Shared")
 class Control(NamedTuple):
     values: Array  # (path,) or (strike, path)
     mean: float | np.ndarray
+    of_variance: bool = False  # then a path's rounding is a share of all of it, and not only of its moves
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Observed:
-    """`paths[name]` is an output of kernels/observer.cuh: an array of (path,), or of (date, path).
+    """`paths[name]` is an output of kernels/observer.cuh: doubles of (path,), or reals of (date, path).
 
     Logarithms are relative to the spot. Statistics leave out a first date of 0, on which the price is known.
     """
@@ -40,6 +41,10 @@ class Observed:
 
     def __getitem__(self, name: str) -> Array:
         return self.fields[name]
+
+    def doubles(self, name: str) -> Array:
+        """An output by date, for arithmetic that float32 would spoil."""
+        return self.shared(("doubles", name), lambda: self.backend.xp.asarray(self[name], dtype=np.float64))
 
     def shared(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
         """Something that is worked out once for all contracts and spots; if it depends on those, they go in the key."""
@@ -93,12 +98,12 @@ class Observed:
     # Controls that any estimator may use.
 
     def integral_control(self) -> Control:
-        return Control(self["final_integral"], self.known.integrated_variance(self.maturity))
+        return Control(self["final_integral"], self.known.integrated_variance(self.maturity), of_variance=True)
 
     def inverse_variance_control(self) -> Control:
         """1 / V has light tails, which V has not."""
         inverse = self.shared("1 / V", lambda: 1 / self["final_variance"])
-        return Control(inverse, self.known.inverse_variance(self.maturity))
+        return Control(inverse, self.known.inverse_variance(self.maturity), of_variance=True)
 
     # Arrays with a row for each strike or date.
 

@@ -27,7 +27,8 @@ def first_crossing(
     """Where `values`, as (date, path), first reach or pass a bound."""
     backend, xp = paths.backend, paths.backend.xp
     n_dates, n = values.shape
-    lowers, uppers = backend.upload(np.array([np.broadcast_to(bound, n_dates) for bound in (lower, upper)]))
+    lowers, uppers = backend.upload(np.array([np.broadcast_to(each, n_dates) for each in (lower, upper)], backend.real))
+    values = xp.asarray(values, dtype=backend.real)
     found = Crossing(date=xp.empty(n, dtype=np.int64), place=xp.empty(n, dtype=np.int64), crossed=xp.empty(n))
     backend.launch("first_crossing", n=n, n_dates=n_dates, values=values, lower=lowers, upper=uppers, **found._asdict())
     return found
@@ -44,8 +45,8 @@ class Stop(NamedTuple):
         return self.crossing.crossed
 
     def take(self, by_date: Array) -> Array:
-        """From an array of (date, path)."""
-        return by_date.reshape(-1)[self.crossing.place]
+        """Doubles, from an array of (date, path)."""
+        return self.paths.backend.xp.asarray(by_date.reshape(-1)[self.crossing.place], dtype=np.float64)
 
     def on_date(self, values: np.ndarray) -> Array:
         """From a host array with a value for each date."""
@@ -78,7 +79,7 @@ class Stop(NamedTuple):
 
 def put_table(paths: Observed) -> PutTable:
     key = "puts", paths.backend, paths.dates.tobytes()
-    return paths.known.once(key, lambda: PutTable(paths.backend, paths.model, paths.dates))
+    return paths.known.table(key, lambda: PutTable(paths.backend, paths.model, paths.dates))
 
 
 def european_values_pay(policy: Policy, dates: tuple[float, ...]) -> bool:

@@ -30,7 +30,8 @@ class _VixEstimator(Estimator[_Contract]):
 
     def controls(self, paths: Observed) -> list[Control]:
         square = paths.shared("vix^2", lambda: _index(paths) ** 2)
-        return [Control(square, paths.known.vix_squared(paths.maturity)), paths.inverse_variance_control()]
+        mean = paths.known.vix_squared(paths.maturity)
+        return [Control(square, mean, of_variance=True), paths.inverse_variance_control()]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
         return math.sqrt(known.vix_squared(self.contract.maturity))

@@ -6,11 +6,13 @@ import contextlib
 import functools
 import pickle
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._backends import CPU, select
 from .._backends.cuda import CudaBackend
+from .._backends.engine import backends_of
 from .._common.errors import BackendError, import_extra
 from .._version import __version__
 from .batches import Job
@@ -21,6 +23,9 @@ _POLL_SECONDS = 0.25  # between looks at a task, so that Ctrl-C is answered
 _LOOK_SECONDS = 1.0  # between looks at the cluster, each of which is a message to the scheduler
 _CONNECT_SECONDS = 10  # a wrong address is the usual cause, and Dask's own 30 s is long to wait for that
 _START_UP = 2  # times Dask's connection timeout, for a worker to import the package and start CUDA
+_SCALING_UP = 20  # and for an adaptive cluster to find one, perhaps in a batch queue
+# An adaptive cluster asks for a worker for every five seconds of waiting tasks. This many let it double at each look.
+_BACKLOG = 16
 _CLOSED = "the Dask client is closed or has lost its scheduler: connect a new Client"
 
 
@@ -36,6 +41,12 @@ def connect(address: str) -> Any:
         raise BackendError(
             f"cannot reach the scheduler at {address} ({error}): check the address, and that it is running"
         ) from error
+
+
+def _client_of(cluster: Any) -> Any:
+    if cluster.status.name != "running":
+        raise BackendError(f"the Dask cluster that was given as client is {cluster.status.name}: start a new one")
+    return import_extra("distributed", "dask").Client(cluster, set_as_default=False)
 
 
 def _remote_entry() -> Callable[..., bytes | str]:
@@ -78,7 +89,7 @@ def _worker(job: bytes) -> Worker:
         raise BackendError(
             f"a Dask worker cannot load the Payoff function ({error}): install its module there"
         ) from None
-    return Worker(loaded, select(loaded.engine.backend)[0])
+    return Worker(loaded, backends_of(loaded.engine)[0])
 
 
 def _run_task(job: bytes, task: bytes) -> bytes:
@@ -105,23 +116,52 @@ class ClusterRunner(Runner):
 
     task_seconds = 0.7  # Dask's own cost of some milliseconds a task is then about a percent
 
-    def __init__(self, job: Job, rows: int, client: Any) -> None:
-        self._client, self._entry = client, _remote_entry()
+    def __init__(self, job: Job, rows: int, client: Any, returns_paths: bool = False) -> None:
+        """`client` may be a cluster. Paths are large, so a task that returns them is one batch of a CPU's size."""
+        self._entry, self._resources = _remote_entry(), contextlib.ExitStack()
         dask = import_extra("dask", "dask")
         self._patience = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        with self._resources:
+            self._client = client if hasattr(client, "submit") else self._resources.enter_context(_client_of(client))
+            self._is_adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+            self._job = self._send(job)  # before any wait, as an adaptive cluster starts no worker without a task
+            on_gpus = self._workers_backends(job.engine.backend) == {"cuda"}
+            self._resources = self._resources.pop_all()
+        super().__init__(job, rows, CudaBackend if on_gpus and not returns_paths else CPU)
+        if returns_paths:
+            self.task_seconds = 0.0
+        elif self._is_adaptive:
+            self.tasks_a_slot = _BACKLOG
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _send(self, job: Job) -> Any:
+        """Once, as a task on which the others depend. Unlike scattered data, that outlives the workers that hold it."""
         try:
-            self._job = import_extra("cloudpickle", "dask").dumps(job)
+            pickled = import_extra("cloudpickle", "dask").dumps(job)
         except (TypeError, pickle.PicklingError) as error:
             raise ValueError(f"a Payoff function cannot be sent to the workers ({error}): make it picklable") from error
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._start(bytes, pickled)
+        self._resources.callback(future.release)
+        return future
+
+    def _start(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._client.status != "running":
+            raise BackendError(_CLOSED)
+        return self._client.submit(function, *arguments, pure=False)
+
+    def _workers_backends(self, wanted: str) -> set[str]:
         self._last_alive = self._last_look = time.monotonic()
         while not self._count_slots():
             time.sleep(_POLL_SECONDS)
-        replies = self._ask_every_worker("_backend_name", job.engine.backend.encode())
+        replies = self._ask_every_worker("_backend_name", wanted.encode())
         for reply in replies.values():
             if isinstance(reply, BackendError):
                 raise reply
-        names = {_unpack(r, f"the Dask worker {w}") for w, r in replies.items() if not isinstance(r, Exception)}
-        super().__init__(job, rows, CudaBackend if names == {"cuda"} else CPU)
+        return {_unpack(r, f"the Dask worker {w}") for w, r in replies.items() if not isinstance(r, Exception)}
 
     def _ask_every_worker(self, *arguments: Any) -> dict[str, Any]:
         function, limit = _off_the_event_loop(self._entry), _START_UP * self._patience
@@ -134,7 +174,7 @@ class ClusterRunner(Runner):
 
     def _count_slots(self) -> int:
         """Look at the cluster, and give up if it has had no worker for Dask's own connection timeout."""
-        threads = 0
+        threads, patience = 0, self._patience * (_SCALING_UP if self._is_adaptive else 1)
         if self._client.status not in ("running", "connecting"):
             raise BackendError(_CLOSED)
         try:
@@ -145,15 +185,15 @@ class ClusterRunner(Runner):
         self._last_look = time.monotonic()  # after the answer, or a slow link would be asked without a pause
         if threads:
             self.slots, self._last_alive = threads, self._last_look
-        elif self._last_look - self._last_alive > self._patience:
-            raise BackendError(f"the Dask client has reached no worker for {self._patience:g} s: start one")
+        elif self._last_look - self._last_alive > patience:
+            raise BackendError(
+                f"the Dask client has reached no worker for {patience:g} s: start one, or give a slow cluster longer "
+                f"by raising Dask's distributed.comm.timeouts.connect"
+            )
         return threads
 
     def _submit(self, task: Task) -> Any:
-        if self._client.status != "running":
-            raise BackendError(_CLOSED)
-        arguments = __version__, "_run_task", self._job, pickle.dumps(task)
-        future = self._client.submit(self._entry, *arguments, pure=False)
+        future = self._start(self._entry, __version__, "_run_task", self._job, pickle.dumps(task))
         # `future.result(timeout)` would time the download too, and cancel it on a slow link. This one has no limit,
         # runs beside the others, and is only watched.
         return _Handle(future, asyncio.run_coroutine_threadsafe(_download(future), self._client.loop.asyncio_loop))

@@ -7,7 +7,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .._backends import select
+from .._backends.engine import backends_of
 from .batches import Job
 from .runner import Runner
 from .worker import Outcome, Task, Worker
@@ -25,7 +25,7 @@ class LocalRunner(Runner):
     task_seconds = 0.05  # a thread's hand-over takes well under a millisecond
 
     def __init__(self, job: Job, rows: int) -> None:
-        self.backends = select(job.engine.backend, job.engine.devices)
+        self.backends = backends_of(job.engine)
         super().__init__(job, rows, self.backends[0])
         workers = [Worker(job, backend) for backend in self.backends]
         if self.backends[0].name == "cpu":

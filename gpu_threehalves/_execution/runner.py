@@ -3,42 +3,46 @@
 import abc
 import collections
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from .._backends import Backend
-from .batches import Batches, Job, Tree, batch_points
+from .batches import Batches, Job, batch_points
 from .worker import Outcome, Task
 
-_TASKS_A_SLOT = 3  # one running, one waiting, and one whose result is on its way
+Collect: TypeAlias = Callable[[int, Any], None]  # takes a number of batches and their result, in order
 
 
 class Runner(abc.ABC):
     slots: int  # tasks that can run at once
     task_seconds: float  # long enough to hide a task's overhead, short enough to answer Ctrl-C
+    tasks_a_slot = 3  # one running, one waiting, and one whose result is on its way
 
     def __init__(self, job: Job, rows: int, backend: type[Backend] | Backend) -> None:
         self.job, self.rows, self.points = job, rows, batch_points(job, rows, backend)
         self.backends_used: set[str] = set()
 
-    def run(self, first: int, last: int, tree: Tree, report: Callable[[int, int], None]) -> None:
-        """Add the results for paths `first` up to `last` to `tree`, reporting (the path reached, `last`)."""
+    def run(self, first: int, last: int, collect: Collect, report: Callable[[int, int], None]) -> None:
+        """Work out the paths from `first` up to `last`, reporting (the path reached, `last`)."""
         batches = Batches(first, last, self.rows, self.points)
         pending: collections.deque[tuple[Task, Any]] = collections.deque()
         start, wanted = 0, 1
         try:
             while pending or start < batches.count:
-                while start < batches.count and len(pending) < _TASKS_A_SLOT * self.slots:
+                while start < batches.count and len(pending) < self.tasks_a_slot * self.slots:
                     task = self._task(batches, start, wanted)
                     pending.append((task, self._submit(task)))
                     start += task.size
                 outcome = self._wait(pending[0][1])
                 task = pending.popleft()[0]
-                tree.add(task.size, outcome.result)
+                collect(task.size, outcome.result)
                 self.backends_used.add(outcome.backend)
                 report(first + batches.paths_before(task.start + task.size), last)
                 wanted = max(1, int(self.task_seconds * task.size / max(outcome.seconds, 1e-6)))
         finally:
             self._finish([handle for _, handle in pending])
+
+    def close(self) -> None:  # noqa: B027, as most have nothing to let go of
+        """After the last call of `run`."""
 
     def _task(self, batches: Batches, start: int, wanted: int) -> Task:
         """Of about `wanted` batches, but fewer near the end, so that all slots finish together."""

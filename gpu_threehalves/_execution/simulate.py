@@ -1,114 +1,129 @@
 """Whole paths, at once or batch by batch."""
 
+import contextlib
+import dataclasses
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._backends import Backend, to_host
+from .._backends import select
 from .._backends.engine import Engine, checked_engine
 from .._common import checks as check
 from .._common.options import SAMPLERS, Sampler
+from .._common.progress import Progress, checked_progress, reporter
 from .._model import Model, check_horizon, jumps_of
 from .._model.paths import PATH_ARRAYS, Paths
-from .._sampling.draws import Draws, ScoreSource
-from .._sampling.drivers import MAX_PATHS, Batch, plan_drivers
+from .._sampling import single
+from .._sampling.drivers import MAX_PATHS, plan_drivers
 from .._sampling.jumps import JumpPlan
-from .._sampling.observer import Fields, Observer
-from .._sampling.samplers import sampler_for, working_values
-from .._sampling.table import Lookups
-from .batches import Tree
+from .cluster import ClusterRunner
 from .local import LocalRunner
-from .progress import Progress, checked_progress, reporter
+from .path_job import PathJob, Piece
+from .runner import Runner
 from .seeds import Seed, checked_seed
+from .starts import Starts
 
 # Values in each array of a batch that `simulate_batches` yields. That is 25 MB in all, and less for the slow methods,
 # so that a caller hears back about as often.
 _STREAMED_VALUES, _STREAMED_FOURIER_VALUES = 2**20, 2**16
 _FEWEST_STREAMED_PATHS = 32  # the widest vector of a twin
-_TRANSIENT_VALUES = 2  # for each path, beside the sampler's own and the results
+_TO_FILL_A_GPU = 2**17  # paths
+_BATCHES_IN_MEMORY = 3  # the one being made, the one that the caller still holds, and room for the caller's own work
 
 
 class Simulation:
     """A checked request for paths, any range of which can be made on its own."""
 
     def __init__(
-        self, model: Model, times: ArrayLike, n_paths: int, seed: Seed, sampler: str, engine: Engine | None
+        self,
+        model: Model,
+        times: ArrayLike,
+        n_paths: int,
+        seed: Seed,
+        sampler: str,
+        engine: Engine | None,
+        spot: ArrayLike | None = None,
+        v0: ArrayLike | None = None,
     ) -> None:
         check.instance("model", model, Model)
-        self.model, self.engine = model, checked_engine(engine)
-        self.times = np.array(check.dates("times", times))
+        self.engine, self.times = checked_engine(engine), np.array(check.dates("times", times))
         check_horizon(model, "times", self.times[-1])
         self.n_paths, self.seed = check.integer("n_paths", n_paths, 1, MAX_PATHS), checked_seed(seed)
         self.sampler = check.choice("sampler", sampler, SAMPLERS)
-        if self.engine.client is not None:
-            raise ValueError("engine.client serves price and greeks, while paths are made locally: drop client")
-        self.n_dates = self.times.size
+        starts = Starts.checked(model, self.n_paths, spot=spot, v0=v0)
+        self.model, self.n_dates = starts.model, self.times.size
+        for each in starts.extremes() if self.engine.precision == "single" else ():
+            single.check_range(each, self.times)
         jumps = JumpPlan(intensity) if (intensity := jumps_of(model).intensity) else None
-        self._drivers = plan_drivers(model, self.times, sampler, self.seed, replicates=1, with_stock=True, jumps=jumps)
-        self.values_per_path = working_values(self._drivers, model, self.engine) + _TRANSIENT_VALUES
-        self._target: tuple[Fields, int] = {}, 0  # where batches go, and the number of its first path
-        self._runner = LocalRunner(self, rows=1)
-        self.home = self._runner.backends[0]
+        drivers = plan_drivers(self.model, self.times, sampler, self.seed, 1, True, jumps, one_start=starts.v0 is None)
+        self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None))
+        self._runner: Runner
+        if self.engine.client is None:
+            self._runner = LocalRunner(self._job, rows=1)
+            self.home = self._job.home = self._runner.backends[0]
+        else:
+            self._runner = ClusterRunner(self._job, 1, self.engine.client, returns_paths=True)
+            self.home = select("cpu", precision=self.engine.precision)[0]
 
-    def bind(self, backend: Backend) -> Callable[[Batch], None]:
-        later = self.times[self.times > 0]
-        source = ScoreSource(backend, self._drivers, self.times)
-        sampler = sampler_for(backend, self._drivers, self.model, later, self.engine)
-        steps = np.arange(later.size - self.n_dates, later.size)  # today has the step -1
-        observer = Observer(backend, self.model, self.times, steps, names=PATH_ARRAYS)
+    def close(self) -> None:
+        self._runner.close()
 
-        def fill(batch: Batch, fields: Fields, column: int) -> Fields:
-            draws, lookups, out = Draws(source, batch), Lookups(backend), observer.outputs(fields, column, batch.size)
-            while observer.has_steps:
-                sampler.advance(draws, lookups, observer, out, None)
-                if lookups.complete():
-                    break
-            return fields
-
-        def work(batch: Batch) -> None:
-            fields, first = self._target
-            column = batch.first_point - first
-            if backend is self.home:
-                fill(batch, fields, column)
-                return
-            for name, array in fill(batch, observer.room(batch.size), 0).items():
-                staged = to_host(array)  # through the host, which needs no peer access
-                with self.home.activate():
-                    fields[name][:, column : column + batch.size] = self.home.upload(staged)
-
-        return work
-
-    def merge(self, first: None, second: None) -> None:
-        return None
+    @property
+    def _bytes_a_path(self) -> int:
+        return len(PATH_ARRAYS) * self.n_dates * self.home.real.itemsize
 
     def paths(self, first: int, last: int, report: Callable[[int, int], None] = lambda *_: None) -> Paths:
-        needed, free = 8 * len(PATH_ARRAYS) * self.n_dates * (last - first), self.home.free_bytes()
-        if needed > free:
-            raise MemoryError(
-                f"n_paths={last - first:,} on {self.n_dates} dates needs {needed / 1e9:,.1f} GB, and "
-                f"{free / 1e9:,.1f} GB is free: lower n_paths, or stream with simulate_batches"
-            )
-        with self.home.activate():
-            fields = {name: self.home.xp.empty((self.n_dates, last - first)) for name in PATH_ARRAYS}
-        self._target = fields, first
-        self._runner.run(first, last, Tree(self.merge), report)
-        self._target = {}, 0
+        self._job.target = target = self._room(first, last)
+
+        def collect(_: int, pieces: list[Piece]) -> None:
+            with self.home.activate():
+                for start, fields in pieces:
+                    for name, array in fields.items():
+                        column = start - first
+                        target.fields[name][:, column : column + array.shape[1]] = self.home.upload(array)
+
+        try:
+            self._runner.run(first, last, collect, report)
+        finally:
+            self._job.target = None
         return Paths(
             times=self.times.copy(),
-            **{name: array.T for name, array in fields.items()},
+            **{name: array.T for name, array in target.fields.items()},
             model=self.model,
-            backend=self.home.name,
+            backend="+".join(sorted(self._runner.backends_used)),
             method=self.engine.method,
             sampler=self.sampler,
             seed=self.seed,
             first_path=first,
         )
 
+    def _room(self, first: int, last: int) -> Piece:
+        home, shape = self.home, (self.n_dates, last - first)
+        needed, free = self._bytes_a_path * (last - first), home.free_bytes()
+        if needed <= free:
+            with home.activate(), contextlib.suppress(MemoryError):  # what is free may lie in small pieces
+                return Piece(first, {name: home.xp.empty(shape, dtype=home.real) for name in PATH_ARRAYS})
+        raise MemoryError(
+            f"n_paths={last - first:,} on {self.n_dates} dates needs {needed / 1e9:,.3g} GB, and "
+            f"{free / 1e9:,.3g} GB is free: lower n_paths, or stream with simulate_batches"
+        )
+
+    def _streamed_paths(self) -> int:
+        """In a batch, if the engine does not say."""
+        if self.engine.method != "interpolated":
+            return max(_STREAMED_FOURIER_VALUES // self.n_dates, _FEWEST_STREAMED_PATHS)
+        size, slots = _STREAMED_VALUES // self.n_dates, self._runner.slots
+        if slots > 1 and (self.home.name == "cuda" or self.engine.client is not None):
+            size = max(size, slots * self._runner.points)
+        elif self.home.name == "cuda":
+            size = max(size, _TO_FILL_A_GPU)
+        room = self.home.free_bytes() // (_BATCHES_IN_MEMORY * self._bytes_a_path)
+        return max(min(size, room), _FEWEST_STREAMED_PATHS)
+
     def batches(self, first: int, progress: Progress) -> Generator[Paths, None, None]:
-        values = _STREAMED_VALUES if self.engine.method == "interpolated" else _STREAMED_FOURIER_VALUES
-        size = self.engine.batch_size or max(values // self.n_dates, _FEWEST_STREAMED_PATHS)
-        with reporter(progress) as report:
+        size = self.engine.batch_size or self._streamed_paths()
+        with contextlib.closing(self), reporter(progress) as report:
             for start in range(first, self.n_paths, size):
                 batch = self.paths(start, min(start + size, self.n_paths))
                 report(start + batch.n_paths - first, self.n_paths - first)
@@ -124,6 +139,8 @@ def simulate(
     sampler: Sampler = "pseudo",
     engine: Engine | None = None,
     progress: Progress = False,
+    spot: ArrayLike | None = None,
+    v0: ArrayLike | None = None,
 ) -> Paths:
     """Exact `Paths` of the stock, the variance and its integral.
 
@@ -134,12 +151,15 @@ def simulate(
     sampler: "pseudo", or "sobol" for one scrambled Sobol sequence.
     engine: an `Engine`, which says where and how the paths are made.
     progress: True for a bar, or a function of (paths done, paths in all).
+    spot, v0: a start for each path in place of the model's, as NumPy or CuPy arrays of n_paths values. See also
+        `Model.after`.
 
     >>> th.simulate(model, [0.5, 1], 1000, seed=1).variance.shape
     (1000, 2)
     """
-    simulation = Simulation(model, times, n_paths, seed, sampler, engine)
-    with reporter(checked_progress(progress)) as report:
+    checked_progress(progress)
+    simulation = Simulation(model, times, n_paths, seed, sampler, engine, spot, v0)
+    with contextlib.closing(simulation), reporter(progress) as report:
         return simulation.paths(0, simulation.n_paths, report)
 
 
@@ -152,12 +172,17 @@ def simulate_batches(
     sampler: Sampler = "pseudo",
     engine: Engine | None = None,
     progress: Progress = False,
+    spot: ArrayLike | None = None,
+    v0: ArrayLike | None = None,
 ) -> Iterator[Paths]:
-    """The paths of `simulate`, in order, in batches of `engine.batch_size` or of about 25 MB.
+    """The paths of `simulate`, in order, in batches of `engine.batch_size`.
 
-    model, times, n_paths, seed, sampler, engine, progress: as for `simulate`. Times are in years.
+    By default a batch has about 25 MB. On a GPU it has at least 131,072 paths, memory allowing.
+
+    model, times, n_paths, seed, sampler, engine, progress, spot, v0: as for `simulate`. Times are in years.
 
     >>> sum(batch.n_paths for batch in th.simulate_batches(model, [0.5, 1], 1000, seed=1))
     1000
     """
-    return Simulation(model, times, n_paths, seed, sampler, engine).batches(0, checked_progress(progress))
+    checked_progress(progress)
+    return Simulation(model, times, n_paths, seed, sampler, engine, spot, v0).batches(0, progress)

@@ -10,16 +10,23 @@ import numpy as np
 from .._model import Model, from_plain, is_extended
 from .._model.paths import PATH_ARRAYS, Paths
 
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 MANIFEST = "paths.json"  # written last: it alone says that the folder is complete
 CHECKPOINT = "unfinished.json"
-DTYPE = np.dtype("<f8")
+_DTYPES: dict[str, np.dtype] = {"double": np.dtype("<f8"), "single": np.dtype("<f4")}
 _KEYS = {"model", "times", "n_paths", "seed", "sampler", "method", "tolerance", "backend", "package_version"}
 
 
-def format_version(model: Model) -> int:
-    """The oldest that can hold the model, so that as many releases as possible can read the folder."""
+def format_version(model: Model, precision: str) -> int:
+    """The oldest that can hold the run, so that as many releases as possible can read the folder."""
+    if precision == "single":
+        return 3
     return 2 if is_extended(model) else 1
+
+
+def dtype_of(record: dict[str, Any]) -> np.dtype:
+    """Only version 3 says its precision."""
+    return _DTYPES[record["precision"] if record["format_version"] >= 3 else "double"]
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -29,6 +36,7 @@ def read_record(path: Path) -> dict[str, Any]:
         version = record["format_version"]
         if version in FORMAT_VERSIONS:
             from_plain(record["model"])
+            dtype_of(record)
             if missing := _KEYS - record.keys():
                 raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     except (ValueError, KeyError, TypeError) as error:
@@ -54,17 +62,17 @@ def load_paths(directory: str | os.PathLike[str]) -> Paths:
             raise ValueError(f"{folder} is unfinished: run threehalves simulate --out {folder} --resume")
         raise FileNotFoundError(f"{folder} has no {MANIFEST}: give a folder written by threehalves simulate")
     record = read_record(folder / MANIFEST)
-    shape = record["n_paths"], len(record["times"])
-    arrays: dict[str, Any] = {name: _open_array(folder / f"{name}.npy", shape) for name in PATH_ARRAYS}
+    shape, dtype = (record["n_paths"], len(record["times"])), dtype_of(record)
+    arrays: dict[str, Any] = {name: _open_array(folder / f"{name}.npy", shape, dtype) for name in PATH_ARRAYS}
     described = {name: record[name] for name in ("backend", "method", "sampler", "seed")}
     return Paths(times=np.array(record["times"]), model=from_plain(record["model"]), **arrays, **described)
 
 
-def _open_array(path: Path, shape: tuple[int, int]) -> np.ndarray:
+def _open_array(path: Path, shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
     try:
         array = np.load(path, mmap_mode="r")
-        if array.shape != shape or array.dtype != DTYPE:
-            raise ValueError(f"it holds {array.dtype} of shape {array.shape}, not float64 of shape {shape}")
+        if array.shape != shape or array.dtype != dtype:
+            raise ValueError(f"it holds {array.dtype} of shape {array.shape}, not {dtype} of shape {shape}")
     except (ValueError, EOFError, FileNotFoundError) as error:
         raise ValueError(f"{path} is damaged ({error}): restore it, or simulate again with --overwrite") from None
     return array

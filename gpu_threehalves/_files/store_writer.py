@@ -18,12 +18,12 @@ import numpy as np
 
 from .._backends import to_host
 from .._common.errors import warn
-from .._execution.progress import Progress
+from .._common.progress import Progress
 from .._execution.simulate import Simulation
 from .._model import to_plain
 from .._model.paths import PATH_ARRAYS
 from .._version import __version__
-from .store import CHECKPOINT, DTYPE, MANIFEST, format_version, load_paths, read_record
+from .store import CHECKPOINT, MANIFEST, dtype_of, format_version, load_paths, read_record
 
 _CHECKPOINT_SECONDS = 1.0  # the most work that a kill can lose, and long beside a sync
 _LOCK = ".lock"
@@ -36,7 +36,7 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
 
 def write_paths(folder: Path, simulation: Simulation, resume: bool, overwrite: bool, progress: Progress) -> None:
     record = {
-        "format_version": format_version(simulation.model),
+        "format_version": format_version(simulation.model, simulation.engine.precision),
         "package_version": __version__,
         "model": to_plain(simulation.model),
         "times": simulation.times.tolist(),
@@ -47,6 +47,8 @@ def write_paths(folder: Path, simulation: Simulation, resume: bool, overwrite: b
         "tolerance": simulation.engine.tolerance,
         "backend": simulation.home.name,
     }
+    if record["format_version"] >= 3:
+        record["precision"] = simulation.engine.precision
     folder.mkdir(parents=True, exist_ok=True)
     with _exclusive(folder):
         writer = _Writer(folder, record)
@@ -90,13 +92,15 @@ class _Writer:
         self._folder, self._record = folder, record
         self._finals = [folder / f"{name}.npy" for name in PATH_ARRAYS]
         self._partials = [folder / f"{name}.npy.partial" for name in PATH_ARRAYS]
-        self._row_bytes = len(record["times"]) * DTYPE.itemsize
+        self._dtype = dtype_of(record)
+        self._row_bytes = len(record["times"]) * self._dtype.itemsize
         header, shape = io.BytesIO(), (record["n_paths"], len(record["times"]))
-        np.lib.format.write_array_header_1_0(header, {"descr": DTYPE.str, "fortran_order": False, "shape": shape})
+        np.lib.format.write_array_header_1_0(header, {"descr": self._dtype.str, "fortran_order": False, "shape": shape})
         self._header = header.getvalue()
 
     def check_same_run(self, earlier: dict[str, Any]) -> None:
-        different = [key for key, value in self._record.items() if earlier[key] != value]
+        earlier, now = ({"precision": "double", **record} for record in (earlier, self._record))
+        different = [key for key, value in now.items() if earlier[key] != value]
         if different:
             was = ", ".join(f"{key} was {earlier[key]!s:.120}" for key in different)
             raise ValueError(f"--resume cannot change the run in {self._folder} ({was}): match it, or use --overwrite")
@@ -130,7 +134,7 @@ class _Writer:
             saved = time.monotonic()
             for batch in stack.enter_context(contextlib.closing(simulation.batches(done, progress))):
                 for file, name in zip(files, PATH_ARRAYS, strict=True):
-                    file.write(np.ascontiguousarray(to_host(getattr(batch, name)), dtype=DTYPE).data)
+                    file.write(np.ascontiguousarray(to_host(getattr(batch, name)), dtype=self._dtype).data)
                 done += batch.n_paths
                 if time.monotonic() - saved > _CHECKPOINT_SECONDS or done == simulation.n_paths:
                     for file in files:

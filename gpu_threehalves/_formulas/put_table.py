@@ -99,7 +99,7 @@ class PutTable:
 def _rows(ahead: LawsAhead, jump_count: float, group: int) -> np.ndarray:
     """Cells as (row, column, power of the coordinate, power of the moneyness)."""
     low, high = group * _GROUP_HEIGHT, (group + 1) * _GROUP_HEIGHT
-    coordinate = piecewise.points(low, high, _ROWS_AT_ONCE, piecewise.nodes(Z_ORDER))[..., None, None]
+    coordinate = piecewise.points(low, high, _ROWS_AT_ONCE, piecewise.nodes(Z_ORDER.double))[..., None, None]
     variance = np.log1p(ahead.order * np.exp(-coordinate)) / ahead.pull
     widest = PUT_REACH * (1 + np.sqrt(variance + jump_count * (ahead.jump_mean**2 + ahead.jump_volatility**2)))
     deviation = np.sqrt(variance)

@@ -67,7 +67,7 @@ def option(model: Model, years: float, strike: np.ndarray, side: float | np.ndar
         variance = deterministic_path(model, np.array([model.v0]), years).variance
         return np.maximum(side * (index(CPU, model, years, variance) - strike), 0.0)
     step, sides = transition(model, years), np.broadcast_to(side, strike.shape)[:, None]
-    cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0)
+    cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0).cells
 
     def level(score: np.ndarray) -> np.ndarray:
         return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, score)))

@@ -21,7 +21,7 @@ from .dynamics import (
     transition,
 )
 from .jumps import Jumps, jumps_of
-from .neighbours import after, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
+from .neighbours import bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
 from .parameters import LARGEST_RATE, LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
 from .plain import from_plain, is_extended, to_plain
 
@@ -35,7 +35,6 @@ __all__ = [
     "Jumps",
     "Model",
     "Transition",
-    "after",
     "bessel_order",
     "bumped",
     "carry",

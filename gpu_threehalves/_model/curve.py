@@ -1,5 +1,6 @@
 """Parameters that change with time."""
 
+import copy
 import dataclasses
 from typing import NamedTuple
 
@@ -47,6 +48,13 @@ class Curve:
         """The forward rates whose discount factor at `times[i]` is exp(-rates[i] times[i])."""
         knots, zero = _columns(times, "rates", rates)
         return cls(knots, np.diff(zero * knots, prepend=0.0) / np.diff(knots, prepend=0.0))
+
+    def _after(self, years: float) -> "Curve":
+        """With its knots that much closer. Pieces that have passed are dropped, but never the last."""
+        times = [time - years for time in self.times if time - years >= check.MIN_STEP] or [1.0]
+        moved = copy.copy(self)
+        check.store(moved, times=tuple(times), values=self.values[-len(times) :])
+        return moved
 
 
 class Pieces(NamedTuple):

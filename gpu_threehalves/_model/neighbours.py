@@ -26,7 +26,7 @@ def variance_part(model: Model) -> Model:
 
 def vix_part(model: Model, years: float) -> Model:
     """All that decides how the VIX at that time follows from the variance."""
-    return _with(after(variance_part(model), years), v0=1.0, jumps=model.jumps)
+    return _with(variance_part(model)._after(years), v0=1.0, jumps=model.jumps)
 
 
 def with_spot(model: Model, spot: float) -> Model:
@@ -49,15 +49,6 @@ def bumped(model: Model, **changes: float) -> Model:
 def size_of(model: Model, name: str) -> float:
     """The largest magnitude that a parameter takes."""
     return float(np.abs(Pieces.of(getattr(model, name)).values).max())
-
-
-def after(model: Model, years: float) -> Model:
-    """The same parameters seen from a later day, on which the knots of each curve have come closer."""
-    curves = {name: value for name, value in vars(model).items() if isinstance(value, Curve)}
-    for name, curve in curves.items():
-        first = min(int(np.searchsorted(curve.times, years, side="right")), len(curve.times) - 1)
-        curves[name] = _with(curve, times=tuple(t - years for t in curve.times[first:]), values=curve.values[first:])
-    return _with(model, **curves)
 
 
 def undiscounted(model: Model) -> Model:

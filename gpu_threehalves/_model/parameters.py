@@ -1,5 +1,6 @@
 """The model's parameters, and their ranges."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -66,6 +67,23 @@ class Model:
             del vars(self)["jumps"]  # so that `vars` of a model without jumps holds numbers and curves alone
         elif not isinstance(self.jumps, Jumps):
             raise ValueError(f"jumps must be Jumps(intensity=, mean=, volatility=) or None, not {self.jumps!r:.60}")
+
+    def after(self, years: float) -> "Model":
+        """The model as seen that many years later, when the knots of its curves have come closer.
+
+        The spot and v0 stay as they are. To go on from the ends of paths, give those to `simulate`.
+
+        >>> outer = th.simulate(model, [0.5], 1000, seed=1)
+        >>> th.simulate(model.after(0.5), [0.5], 1000, spot=outer.spot[:, -1], v0=outer.variance[:, -1]).n_paths
+        1000
+        """
+        return self._after(check.number("years", years, 0.0, check.MAX_TIME))
+
+    def _after(self, years: float) -> "Model":
+        """A bump may also go back in time."""
+        moved = copy.copy(self)
+        check.store(moved, **{name: c._after(years) for name, c in vars(self).items() if isinstance(c, Curve)})
+        return moved
 
     def _check_signs(self) -> None:
         lowest = (LOWEST_ORDER - 1) * self.epsilon**2 / 2

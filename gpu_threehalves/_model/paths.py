@@ -18,8 +18,8 @@ class Paths:
     """Simulated paths, as `simulate` returns them.
 
     times: the dates, in years.
-    spot, variance, integrated_variance: arrays of (path, date), on the device that made them. The integral of the
-        variance runs from time 0.
+    spot, variance, integrated_variance: arrays of (path, date), on the device that made them; from a cluster, on the
+        host. They are float32 in single precision. The integral of the variance runs from time 0.
     model, backend, method, sampler, seed: how they were made. The batches that a `Payoff` sees lack the last three.
     first_path: the number of the first row within its run.
 
@@ -28,9 +28,9 @@ class Paths:
     """
 
     times: np.ndarray
-    spot: NDArray[np.float64]  # on a GPU these three are CuPy's arrays, which have the same interface
-    variance: NDArray[np.float64]
-    integrated_variance: NDArray[np.float64]
+    spot: NDArray[np.floating]  # on a GPU these three are CuPy's arrays, which have the same interface
+    variance: NDArray[np.floating]
+    integrated_variance: NDArray[np.floating]
     model: Model
     backend: str
     method: str | None = None

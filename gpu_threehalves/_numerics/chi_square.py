@@ -1,16 +1,18 @@
 """Step 1's law: chi-square quantiles, central or not, tabulated against the normal score."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 from scipy import special
 
 from .._backends import Array, Backend
-from .._backends.layout import SCORE_LIMIT, VARIANCE_CELLS
+from .._backends.layout import ORDER, SCORE_LIMIT, VARIANCE_CELLS
 from . import piecewise
 
 _NEARLY_NORMAL = 4e4  # from here the expansion is good to 1e-12 in probability, and SciPy grows slow
+_NARROW = 100.0  # from this mean, no quantile is near 0, where one must keep its relative accuracy
 _LAST_SCORE = 7.0  # beyond it lies 1e-12 of probability, too close to 1 for SciPy to resolve
 
 
@@ -52,11 +54,20 @@ def _quantile(score: np.ndarray, degrees: float, noncentrality: float) -> np.nda
     return exact(inner) * np.exp(slope * (score - inner))
 
 
+class Table(NamedTuple):
+    cells: Array  # of the quantile less the centre
+    centre: float
+
+
 @functools.lru_cache(maxsize=256)
-def table(backend: Backend, degrees: float, noncentrality: float) -> Array:
-    return piecewise.tabulate(
-        backend, lambda s: _quantile(s, degrees, noncentrality), -SCORE_LIMIT, SCORE_LIMIT, VARIANCE_CELLS
-    )
+def table(backend: Backend, degrees: float, noncentrality: float) -> Table:
+    """In the backend's precision. Floats would lose a narrow law's digits, unless it were measured from its mean."""
+    mean = degrees + noncentrality
+    centre = mean if backend.precision == "single" and mean > _NARROW else 0.0
+    nodes = piecewise.nodes(backend.own(ORDER))
+    scores = piecewise.points(-SCORE_LIMIT, SCORE_LIMIT, backend.own(VARIANCE_CELLS), nodes)
+    cells = piecewise.fit(_quantile(scores, degrees, noncentrality) - centre)
+    return Table(piecewise.aligned(backend, cells, backend.real), centre)
 
 
 def quantile(backend: Backend, cells: Array, score: Array) -> Array:

@@ -10,8 +10,10 @@ from . import piecewise
 
 
 @functools.cache
-def score_table(backend: Backend) -> Array:
-    """The normal quantile, in eight cells to each binary octave of probability from 2^-53 to 1/2."""
+def score_table(backend: Backend) -> Array | None:
+    """The normal quantile, in eight cells to each binary octave of probability from 2^-53 to 1/2. Floats need none."""
+    if backend.precision == "single":
+        return None
     tails = 2.0 ** np.arange(-53, -1)[:, None, None] * piecewise.points(1.0, 2.0, 8)
     return piecewise.aligned(backend, piecewise.fit(special.ndtri(tails)))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import DTypeLike
 
 from .._backends import Array, Backend
 from .._backends.layout import ORDER
@@ -19,7 +20,7 @@ def checks(order: int) -> np.ndarray:
     return chebyshev.chebpts2(order + 1) / 2
 
 
-NODES = nodes(ORDER)
+NODES = nodes(ORDER.double)
 
 
 @functools.cache
@@ -56,9 +57,9 @@ def points(low: float, high: float, cells: int, local: np.ndarray = NODES) -> np
     return low + (high - low) * (np.arange(cells)[:, None] + 0.5 + local) / cells
 
 
-def aligned(backend: Backend, table: np.ndarray) -> Array:
+def aligned(backend: Backend, table: np.ndarray, dtype: DTypeLike = np.float64) -> Array:
     """The table, flat and on the backend, with each row in one cache line."""
-    room = backend.aligned(table.size)
+    room = backend.aligned(table.size, dtype=dtype)
     room[:] = backend.upload(table.ravel())
     return room
 
@@ -71,6 +72,6 @@ def tabulate(
 
 def interpolate(backend: Backend, table: Array, low: float, high: float, x: Array) -> Array:
     """A tabulated function at x, held at its end values outside [low, high]."""
-    out, x = backend.xp.empty(x.shape), backend.upload(x)
-    backend.launch("interpolate", n=out.size, table=table, cells=table.size // ORDER, low=low, high=high, x=x, out=out)
+    out, x, cells = backend.xp.empty(x.shape), backend.upload(x), table.size // ORDER.double
+    backend.launch("interpolate", n=out.size, table=table, cells=cells, low=low, high=high, x=x, out=out)
     return out

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.options import Sampler
+from .._common.progress import Progress
 from .._contracts.base import Contract
-from .._execution.progress import Progress
 from .._execution.seeds import Seed
 
 

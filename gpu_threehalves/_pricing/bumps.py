@@ -7,8 +7,8 @@ from typing import TypeAlias
 from .._common.errors import warn
 from .._estimators import Estimator
 from .._estimators.policy import Policy
-from .._model import LARGEST_RATE, MIN_EPSILON, after, bumped, carry, jumps_of, size_of
-from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, SMALL, TINY, Rule, coarse
+from .._model import LARGEST_RATE, MIN_EPSILON, bessel_order, bumped, carry, jumps_of, size_of
+from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, WIDTHS, Rule, coarse
 from .smoothness import smoothness_of
 from .spot_bumps import SpotBumps
 from .stencil import Scenario, Stencil
@@ -26,9 +26,10 @@ def _weights(move: _Move, step: float, rule: Rule) -> dict[Scenario, float]:
 class Bumps:
     """The differences of one contract."""
 
-    def __init__(self, estimator: Estimator, policy: Policy, n_paths: int) -> None:
+    def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> None:
         self._model, self._known, self._estimator = policy.reference, policy.known, estimator
-        self._smoothness = smoothness_of(estimator, policy, n_paths)
+        self._smoothness = smoothness_of(estimator, policy, n_paths, precision)
+        self._tiny, self._small = WIDTHS[precision]
         self._spot = SpotBumps(self._model, self._smoothness)
 
     def stencil(self, name: str) -> Stencil:
@@ -78,11 +79,11 @@ class Bumps:
         if own.is_rough:
             bump, rule = own.wide * smooth, CENTRAL
         elif smooth < _ON_STRIKE:
-            bump, rule, truncation = TINY, FORWARD, TINY
+            bump, rule, truncation = self._tiny, FORWARD, self._tiny
         elif own.is_precise and not central:
-            bump, rule, truncation = TINY * smooth, FORWARD, TINY / 4
+            bump, rule, truncation = self._tiny * smooth, FORWARD, self._tiny / 4
         else:
-            bump, rule = SMALL * smooth, CENTRAL
+            bump, rule = self._small * smooth, CENTRAL
         weights = _weights(move, coarse(bump * scale), rule)
         return Stencil(weights, steepness=1 / scale, truncation=truncation, misses_jumps=own.is_rough)
 
@@ -110,7 +111,7 @@ class Bumps:
         if model.epsilon == 0:
             return self._epsilon_from_zero()
         if own.is_rough or not own.is_precise:
-            return self._across_tables("epsilon", model.epsilon)
+            return self._across_tables("epsilon", self._scale_of_epsilon())
 
         # Moving kappa with epsilon^2 keeps the table. Kappa's own stencil then takes its part out again.
         def with_same_nu(change: float) -> Scenario:
@@ -120,10 +121,19 @@ class Bumps:
         together = self._difference(with_same_nu, model.epsilon, moves_variance=True)
         return together.plus(-2 * model.kappa / model.epsilon, self._kappa())
 
+    def _scale_of_epsilon(self) -> float:
+        """While kappa stays, and so nu moves."""
+        model = self._model
+        if model.kappa < 0:  # nu is then small, and changes by its own size much sooner than epsilon does
+            return model.epsilon * min(1.0, bessel_order(model) * model.epsilon**2 / (-4 * model.kappa))
+        if self._smoothness.is_rough:
+            return model.epsilon
+        return max(model.epsilon, min(1.0, model.epsilon / (2 * self._small)))  # the price is smooth down to 0
+
     def _epsilon_from_zero(self) -> Stencil:
         """Paths without it are driven differently, so they would not cancel against bumped ones."""
         own = self._smoothness
-        bump = max((own.wide if own.is_rough else SMALL) * own.variance_scale, MIN_EPSILON)
+        bump = max((own.wide if own.is_rough else self._small) * own.variance_scale, MIN_EPSILON)
         weights = _weights(self._moving("epsilon"), bump, FROM_OUTSIDE)
         stencil = Stencil(weights, steepness=1.0, truncation=bump**2, misses_jumps=own.is_rough)
         return stencil._replace(across_tables=stencil.gain)
@@ -136,7 +146,7 @@ class Bumps:
         elif abs(rho) <= _TAME_RHO:
             return self._difference(self._moving("rho"), 1.0)
         elif own.all_blurred:  # the value depends on 1 - rho^2 and not on its root, but bends fast as that nears 0
-            bump = 0.3 * SMALL
+            bump = 0.3 * self._small
         else:  # nearly as wide as across a jump, for the noise of sqrt(1 - rho^2)
             bump = 2 / 3 * own.wide
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
@@ -144,7 +154,8 @@ class Bumps:
 
     def _of_carry(self, name: str) -> Stencil:
         own = self._smoothness
-        return self._difference(self._moving(name), min(own.spot_scale / own.last_date, LARGEST_RATE))
+        of_drift = own.spot_scale if own.is_rough else own.deviation  # squared returns feel it, with no kink
+        return self._difference(self._moving(name), min(of_drift / own.last_date, LARGEST_RATE))
 
     def _time_decay(self) -> Stencil:
         """Only the first step shortens, and the price may bend on the scale of that step."""
@@ -156,12 +167,13 @@ class Bumps:
         # So that the bump is at most an eighth of that step if it is wide, 1e-4 of it if tiny, and 1% if small.
         first_steps = 1 / 8 / own.wide if own.is_rough else 400 if own.is_precise else 10
         scale = min(own.last_date, to_cross_a_kink, first_steps * own.first_date)
-        return self._difference(lambda years: Scenario(after(model, years), years), scale, moves_variance=True)
+        return self._difference(lambda years: Scenario(model._after(years), years), scale, moves_variance=True)
 
     def _jump_intensity(self) -> Stencil:
         """Counts keep their values and change their weights, so only the drift moves a path."""
-        own = self._smoothness
-        per_jump = max(1.0, abs(jumps_of(self._model)._growth) / own.spot_scale)
+        own, jumps = self._smoothness, jumps_of(self._model)
+        of_variance = jumps._mean_square / self._known.quadratic_variation(own.last_date)
+        per_jump = max(1.0, abs(jumps._growth) / own.spot_scale, of_variance)
         return self._difference(self._moving("jump_intensity"), 1 / (per_jump * own.last_date))
 
     def _of_jump_sizes(self, name: str) -> Stencil:

@@ -27,9 +27,15 @@ THREE_POINT = Rules(CENTRAL, {-1: 1.0, 1: 1.0})
 FIVE_POINT = Rules({-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}, {-2: -1 / 12, -1: 4 / 3, 1: 4 / 3, 2: -1 / 12})
 TO_ONE_SIDE = Rules({1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}, {1: -26 / 3, 2: 19 / 2, 3: -14 / 3, 4: 11 / 12})
 
-# Bumps, as shares of the scale on which the price bends.
-TINY = 2.0**-22  # for a forward difference: its bias and its rounding are then both about 1e-7
-SMALL = 1e-3  # for a central one, whose bias is a sixth of this squared
+
+class Widths(NamedTuple):
+    """Bumps, as shares of the scale on which the price bends. Each balances bias against rounding."""
+
+    tiny: float  # for a forward difference, whose bias is about the bump
+    small: float  # for a central one, whose bias is about a sixth of its square
+
+
+WIDTHS = {"double": Widths(tiny=2.0**-22, small=1e-3), "single": Widths(tiny=2.0**-11, small=2.0**-7)}
 WIDE = 0.03  # for a central one across jumps, where noise outweighs the bias of 1e-4
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backends.layout import PATH_ROUNDING, in_precision
 from .._estimators import Estimator
-from .._model import jumps_of
+from .._model import Model, jumps_of
 from .columns import FEW_PATHS, Columns
 from .job import PricingJob
 from .sights import view_of
@@ -27,10 +28,13 @@ class Floors(NamedTuple):
     one_path: float  # the least error from an event that could have missed every path
     unseen: np.ndarray  # that, at the strikes where such an event would matter
     tolerance: float  # sampling error can fall below the bias that the engine's tolerance might leave
-    rounding: np.ndarray
+    rounding: np.ndarray  # of the payoff
+    level_rounding: np.ndarray  # what the paths' rounding may do to the price
+    move_rounding: np.ndarray  # and its part that differs between neighbouring models
+    reference: Model
 
     def of_price(self, price: Columns) -> np.ndarray:
-        return np.maximum(self.unseen, self.tolerance * price.is_sampled)
+        return np.maximum(self.unseen, np.maximum(self.tolerance, self.level_rounding) * price.is_sampled)
 
     def of_greek(self, greek: Columns, stencil: Stencil) -> np.ndarray:
         smooth = _TAIL_STEEPNESS * stencil.steepness
@@ -45,6 +49,8 @@ class Floors(NamedTuple):
                 if_sampled * greek.is_sampled,
                 np.abs(greek.mean) * stencil.truncation,
                 self.rounding * stencil.gain * (greek.is_sampled | (greek.mean != 0)),
+                self.move_rounding * stencil.gain_across_paths(self.reference) * greek.is_sampled,
+                np.maximum(self.level_rounding, self.move_rounding) * stencil.steepness * greek.is_sampled,
             ]
         )
 
@@ -58,6 +64,7 @@ def floors_of(job: PricingJob, estimator: Estimator, price: Columns, n_paths: in
     deviation = min(1.0, known.integrated_variance(estimator.dates[-1]) ** 0.5) or 1.0
     amounts = (typical / deviation or model.spot) * (price.is_sampled | (price.offset != 0))
     unseen_payoff = np.where(price.rare, typical, price.size * price.matched)
+    of_paths = in_precision(PATH_ROUNDING, job.engine.precision)
     return Floors(
         is_random=is_random,
         typical=typical,
@@ -65,6 +72,9 @@ def floors_of(job: PricingJob, estimator: Estimator, price: Columns, n_paths: in
         unseen=np.maximum(missed * unseen_payoff, _unseen_jumps(job, estimator, n_paths) * typical / deviation),
         tolerance=typical * (job.engine.tolerance / _OF_TOLERANCE if model.epsilon else _WITHOUT_TABLE),
         rounding=_ROUNDING * (np.abs(price.offset) + price.size + amounts),
+        level_rounding=of_paths * price.size / deviation,
+        move_rounding=of_paths * price.size,
+        reference=model,
     )
 
 

@@ -10,10 +10,10 @@ from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.errors import warn
 from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
+from .._common.progress import Progress, reporter
 from .._contracts.base import Contract
 from .._estimators import Estimator, estimator_for
 from .._estimators.policy import choose_policy
-from .._execution.progress import Progress, reporter
 from .._execution.seeds import Seed
 from .._model import Model, check_horizon
 from . import totals
@@ -103,7 +103,7 @@ class _Group:
 def _stencils(model: Model, estimator: Estimator, names: list[str], settings: Settings) -> dict[str, Stencil]:
     check_horizon(model, "maturity", estimator.dates[-1])
     policy = choose_policy([model], [estimator.dates], settings.conditional, settings.control, price_alone=False)
-    bumps = Bumps(estimator, policy, settings.n_paths)
+    bumps = Bumps(estimator, policy, settings.n_paths, settings.engine.precision)
     bumps.warn_if_on_a_kink(names)
     stencils = {name: bumps.stencil(name) for name in names}
     if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.engine import Engine
+from .._backends.layout import PATH_ROUNDING
 from .._estimators import Estimator
 from .._estimators.observed import Observed
 from .._estimators.policy import Policy
@@ -153,12 +154,17 @@ def _features(estimator: Estimator, paths: Observed) -> list[Feature]:
     controls = estimator.controls(paths) if paths.policy.control and paths.usual_dates[-1] > 0 else []
     if paths.policy.paired:  # the later ones are of the last date, and differ between partners by rounding alone
         controls = controls[:1]
-    return [Feature(paths.backend.upload(values), known) for values, known in [estimator.sample(paths), *controls]]
+    backend, (values, offset) = paths.backend, estimator.sample(paths)
+    features = [Feature(backend.upload(values), offset)]
+    for control in controls:
+        rounding = backend.own(PATH_ROUNDING) if control.of_variance else PATH_ROUNDING.double
+        features.append(Feature(backend.upload(control.values), control.mean, bias=rounding * abs(control.mean)))
+    return features
 
 
 def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:
     """Add one branch's part to the values. What is known is the model's, and so the same in every branch."""
     if so_far is None:
         is_whole = isinstance(weight, float) and weight == 1
-        return features if is_whole else [Feature(weight * values, known) for values, known in features]
-    return [Feature(old.values + weight * new.values, old.known) for old, new in zip(so_far, features, strict=True)]
+        return features if is_whole else [new._replace(values=weight * new.values) for new in features]
+    return [old._replace(values=old.values + weight * new.values) for old, new in zip(so_far, features, strict=True)]

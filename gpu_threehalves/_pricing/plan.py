@@ -12,6 +12,7 @@ from .._estimators import Estimator
 from .._estimators.policy import Policy, choose_policy
 from .._execution.seeds import derived_seed
 from .._model import Model, check_horizon
+from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
 from . import cautions, levels
 from .branches import Branches, choose_branches
@@ -70,6 +71,9 @@ def _job(
     if less:  # partners must see the same noise, and each would hide that of its own first step
         policy = dataclasses.replace(policy, conditional=False, paired=True)
     times = _union_of_dates(members)
+    if settings.engine.precision == "single":
+        for scenario in scenarios_of(policy.reference, stencils):
+            single.check_range(scenario.model, scenario.dates(times))
     branches = _branches(policy, members, stencils, times)
     with_stock = any(view_of(each, policy).needs_noise for each in members)
     drivers = plan_drivers(

@@ -6,10 +6,10 @@ from typing import Any, Unpack, overload
 from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
+from .._common.progress import Progress
 from .._contracts.base import Contract
 from .._contracts.variance import VarianceSwap, VolatilitySwap
 from .._estimators import estimator_for
-from .._execution.progress import Progress
 from .._execution.seeds import Seed
 from .._model import Model, undiscounted
 from .arguments import Contracts, PriceOptions, checked_contracts, is_several

@@ -19,6 +19,7 @@ _SPARE_OBSERVATIONS = 5  # beyond the number of controls; with fewer, the coeffi
 # A control counts only if it varies by more than these shares: of its own size, which is well above its rounding; and
 # of its distance from its true mean, whose square has been subtracted from its own.
 _OF_SIZE, _OF_DISTANCE = 1e-10, 1e-6
+_OF_BIAS = 3.0  # and by so many times its possible bias, which the fit would otherwise take for a signal
 _COLLINEAR = 1e-10  # smaller eigenvalues of the controls' correlations are rounding
 # A control whose mean rests on rare paths lies far from it in a training set that has none of them. Its coefficient is
 # then extrapolated, and one fitted by chance gives many replicates the same error, which their scatter cannot show.
@@ -56,8 +57,10 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
 
     weights = np.zeros(deviation.shape)
     weights[..., 0] = 1.0
+    bias = summary.bias.T[:, 1:]
     if use_controls:
-        weights[..., 1:] = -_coefficients(_training_sets(count, deviation, comoment), size=np.abs(known[:, None, 1:]))
+        least_spread = np.maximum(_OF_SIZE * np.abs(known[:, 1:]), _OF_BIAS * bias)
+        weights[..., 1:] = -_coefficients(_training_sets(count, deviation, comoment), least_spread[:, None])
     corrected = (weights * deviation).sum(axis=2)
     shift = (corrected * count).sum(axis=1) / observations
     misses = corrected - shift[:, None]
@@ -65,6 +68,7 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     within_replicates = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
     squares = within_replicates + (misses**2 * count).sum(axis=1)
     stderr = np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(len(shift), np.inf)
+    stderr = np.hypot(stderr, np.hypot.reduce(weights[..., 1:].mean(axis=1) * bias, axis=1))
     return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1, misses * np.sqrt(count))
 
 
@@ -110,12 +114,12 @@ def _least_squares(training: _Training, spread: np.ndarray, used: np.ndarray) ->
     return _LeastSquares(beta * unit, controls, explained, noise)
 
 
-def _coefficients(training: _Training, size: np.ndarray) -> np.ndarray:
+def _coefficients(training: _Training, least_spread: np.ndarray) -> np.ndarray:
     """Least squares, shrunk towards zero where it explains little more than chance would (James and Stein, 1961)."""
     root_n = np.sqrt(np.maximum(training.observations, 1))[..., None]
     spread = np.sqrt(np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0))
     distance = np.abs(training.total[..., 1:]) / root_n  # from the true mean; like the spread, it grows as root_n
-    varies = spread > np.maximum(np.maximum(_OF_SIZE * size * root_n, _OF_DISTANCE * distance), 1e-150)
+    varies = spread > np.maximum(np.maximum(least_spread * root_n, _OF_DISTANCE * distance), 1e-150)
     found = _least_squares(training, spread, varies)
 
     far = varies & (distance > _FAR * spread)

@@ -40,6 +40,7 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str, partial: bo
         backend=backend,
         method=job.engine.method,
         partial=partial,
+        precision=job.engine.precision,
     )
     payoffs_sampled = paths * levels.paths_for_each(len(jobs))[-1]
     found = Report(estimates=[], thin=[], clipped=[], notes=sorted(total.notes))

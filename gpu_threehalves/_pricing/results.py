@@ -25,7 +25,7 @@ class Estimate:
     """A Monte Carlo estimate, as `price` returns it.
 
     value, stderr: the estimate and its standard error, as floats or as arrays shaped like the strike.
-    n_paths, seed, sampler, backend, method: how it was made. The same seed makes it again.
+    n_paths, seed, sampler, backend, method, precision: how it was made. The same seed makes it again.
     degrees_of_freedom: of the standard error, for `confidence_interval`.
     partial: the run was interrupted.
     lower_bound: the true value may be a little higher, as a Bermudan's is.
@@ -46,6 +46,7 @@ class Estimate:
     method: str
     partial: bool = False
     lower_bound: bool = False
+    precision: str = "double"
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:
@@ -77,7 +78,8 @@ class Estimate:
 
     def _record(self) -> str:
         state = ("PARTIAL: " if self.partial else "") + ("a lower bound; " if self.lower_bound else "")
-        return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {self.method})"
+        method = self.method + (", single precision" if self.precision == "single" else "")
+        return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {method})"
 
     def __str__(self) -> str:
         return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])

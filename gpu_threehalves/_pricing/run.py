@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common.errors import warn
+from .._common.progress import reporter
 from .._common.text import first_few
 from .._estimators import Estimator
 from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
-from .._execution.progress import reporter
 from .._model import Model
 from . import levels, summary
 from .plan import plan_jobs
@@ -39,6 +39,8 @@ class Run:
             found = self._grow()
         except KeyboardInterrupt:
             raise Interrupted(self._report(partial=True).estimates if self._summaries() else None) from None
+        finally:
+            self._runner.close()
         _warn_of(found)
         return found.estimates
 
@@ -48,7 +50,8 @@ class Run:
         with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
             while True:
                 self._trees.append(Tree(summary.merge))
-                self._runner.run(done // worth, size // worth, self._trees[-1], lambda a, b: show(a * worth, b * worth))
+                collect = self._trees[-1].add
+                self._runner.run(done // worth, size // worth, collect, lambda a, b: show(a * worth, b * worth))
                 found = self._report(partial=False)
                 if not self._should_double(size, found.estimates):
                     return found

@@ -5,13 +5,14 @@ import dataclasses
 from .._backends.engine import Engine, checked_engine
 from .._common import checks as check
 from .._common.options import SAMPLERS
-from .._execution.progress import Progress, checked_progress
+from .._common.progress import Progress, checked_progress
 from .._execution.seeds import Seed, checked_seed
 from .._sampling.drivers import MAX_PATHS
 
 # Groups of pseudo-random paths. Each has its control coefficients fitted on three of the others, and their scatter
 # shows a sum's error. More would shorten the rows that the kernels sum over.
 _FOLDS = 7
+_MOST_PATHS = 10**13
 _MOST_REPLICATES = 2**14  # every figure keeps its sums for each, and far fewer give a sure standard error
 
 
@@ -44,9 +45,14 @@ class Settings:
         target_error: float | None = None,
         max_paths: int = MAX_PATHS,
     ) -> None:
+        if check.integer("n_paths", n_paths, 1, 2**1024) > _MOST_PATHS:
+            raise ValueError(
+                f"n_paths must be at most {_MOST_PATHS:.0e}, which already takes a laptop days: "
+                f"lower it, or ask for an accuracy with target_error"
+            )
         check.store(
             self,
-            n_paths=check.integer("n_paths", n_paths, 1, MAX_PATHS),
+            n_paths=int(n_paths),
             seed=checked_seed(seed),
             sampler=check.choice("sampler", sampler, SAMPLERS),
             conditional=check.flag("conditional", conditional),

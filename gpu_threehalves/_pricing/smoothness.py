@@ -58,6 +58,7 @@ class Kinks(NamedTuple):
 class Smoothness(NamedTuple):
     first_date: float  # after today
     last_date: float
+    deviation: float  # of log S on the last date, but no more than 1
     kinks_are_known: bool
     spot_kinks: Kinks
     spot_scale: float  # in log S, on which the price bends
@@ -77,7 +78,7 @@ def _assumed_kinks(policy: Policy, dates: list[float]) -> Kink:
     return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], jumps=True)
 
 
-def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int) -> Smoothness:
+def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> Smoothness:
     model, known, view = policy.reference, policy.known, view_of(estimator, policy)
     later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
     deviation = min(1.0, math.sqrt(known.integrated_variance(later[-1])))
@@ -94,9 +95,11 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int) -> Smoothn
     if has_jumps and view.hidden and view.needs_noise:
         size *= _LEAST_SHARE + (1 - _LEAST_SHARE) * correlated
     wide = coarse(WIDE * size**2)
+    keeps_digits = model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION
     return Smoothness(
         first_date=later[0],
         last_date=later[-1],
+        deviation=deviation,
         kinks_are_known=kinks is not None,
         spot_kinks=in_spot,
         # The model's jumps carry paths to kinks that the diffusion alone would not reach.
@@ -106,7 +109,7 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int) -> Smoothn
         all_blurred=all_blurred,
         has_jumps=has_jumps,
         is_rough=has_jumps and not all_blurred and blur < wide * deviation,
-        is_precise=model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION,
+        is_precise=precision == "double" and keeps_digits,
         size=size,
         wide=wide,
     )

@@ -1,11 +1,12 @@
 """Figures as combinations of prices in neighbouring scenarios."""
 
+import collections
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._model import Model
+from .._model import Model, with_spot
 
 
 class Scenario(NamedTuple):
@@ -39,6 +40,14 @@ class Stencil(NamedTuple):
     def gain(self) -> float:
         """For an error in one scenario alone."""
         return max(map(abs, self.weights.values()), default=0.0)
+
+    def gain_across_paths(self, reference: Model) -> float:
+        """For an error in one scenario's paths. Those that differ only in the spot have the same ones."""
+        shared: dict[Scenario, float] = collections.defaultdict(float)
+        for scenario, weight in self.weights.items():
+            shared[scenario._replace(model=with_spot(scenario.model, reference.spot))] += weight
+        shared.pop(Scenario(reference), None)
+        return max(map(abs, shared.values()), default=0.0)
 
     def plus(self, factor: float, other: "Stencil") -> "Stencil":
         weights = {

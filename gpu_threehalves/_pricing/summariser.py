@@ -15,6 +15,7 @@ _POINTS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thre
 class Feature(NamedTuple):
     values: Array  # contiguous, of (strike, path) or (path,)
     known: float | np.ndarray  # the payoff's offset, or a control's true mean
+    bias: float | np.ndarray = 0.0  # how far rounding may put a control's sampled mean from that
 
 
 class Term(NamedTuple):
@@ -32,7 +33,7 @@ class Summariser:
         self._backend, self._batch, self._weight = backend, batch, weight
         self._with_products = not drivers.is_sobol
         self._sums = backend.xp.zeros((MOMENT_SUMS, columns, drivers.replicates))
-        self._known = np.zeros((FEATURES, columns))
+        self._known, self._bias = np.zeros((2, FEATURES, columns))
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
     def add(self, start: int, figures: list[list[Term]], slots: dict[int, list[Feature]], is_drawn: bool) -> None:
@@ -44,7 +45,9 @@ class Summariser:
         strikes = reference[0].values.size // batch.size
         count = len(figures) * strikes
         columns, weight = slice(start, start + count), self._weight if is_drawn else None
-        self._known[:, columns] = _known_values(figures, slots, strikes, is_weighted=weight is not None)
+        self._known[:, columns], self._bias[:, columns] = _known_values(
+            figures, slots, strikes, is_weighted=weight is not None
+        )
         addresses, factors = self._combinations(figures, slots)
         record = backend.record(
             "Figures",
@@ -85,7 +88,7 @@ class Summariser:
         paths[self._rows] = points
         shift = changes / points
         comoment = products - shift[LEFT] * changes[RIGHT]
-        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known, notes)
+        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known, self._bias, notes)
 
 
 def _factor(term: Term, feature: int) -> float:
@@ -95,12 +98,16 @@ def _factor(term: Term, feature: int) -> float:
 def _known_values(
     figures: list[list[Term]], slots: dict[int, list[Feature]], strikes: int, is_weighted: bool
 ) -> np.ndarray:
-    """As (feature, column): the same combinations of what is known as the kernel makes of what is sampled."""
-    known = np.zeros((FEATURES, len(figures), strikes))
+    """As (feature, column): the same combinations of what is known as the kernel makes of what is sampled.
+
+    Their possible bias comes second, which a difference magnifies.
+    """
+    known, bias = both = np.zeros((2, FEATURES, len(figures), strikes))
     known[-1] = is_weighted  # a weight's mean is 1
     for feature in range(len(slots[0])):
         for figure, (first, *others) in enumerate(figures):
             base = slots[first.slot][feature].known
             changes = sum(_factor(term, feature) * (slots[term.slot][feature].known - base) for term in others)
             known[feature, figure] = _factor(first, feature) * base + changes
-    return known.reshape(FEATURES, -1)
+            bias[feature, figure] = sum(abs(term.controls) for term in (first, *others)) * slots[0][feature].bias
+    return both.reshape(2, FEATURES, -1)

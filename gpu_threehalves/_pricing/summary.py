@@ -20,6 +20,7 @@ class Summary(NamedTuple):
     comoment: np.ndarray  # (pair, column, replicate), about the mean; for Sobol points, of the payoff alone
     magnitude: np.ndarray  # (column, replicate): the sum of |payoff|
     known: np.ndarray  # (feature, column): the payoff's offset, then the controls' true means
+    bias: np.ndarray  # (feature, column): how far rounding may put a sampled mean from those
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
 
     def comoment_matrices(self) -> np.ndarray:
@@ -43,8 +44,8 @@ class Summary(NamedTuple):
         return self._replace(paths=self.paths * share, comoment=self.comoment * share, magnitude=self.magnitude * share)
 
     def columns(self, which: slice) -> "Summary":
-        mean, comoment, known = (array[:, which] for array in (self.mean, self.comoment, self.known))
-        return Summary(self.paths, mean, comoment, self.magnitude[which], known, self.notes)
+        mean, comoment, known, bias = (array[:, which] for array in (self.mean, self.comoment, self.known, self.bias))
+        return Summary(self.paths, mean, comoment, self.magnitude[which], known, bias, self.notes)
 
 
 def side_by_side(parts: list[Summary]) -> Summary:
@@ -55,6 +56,7 @@ def side_by_side(parts: list[Summary]) -> Summary:
         comoment=np.concatenate([part.comoment for part in parts], axis=1),
         magnitude=np.concatenate([part.magnitude for part in parts]),
         known=np.concatenate([part.known for part in parts], axis=1),
+        bias=np.concatenate([part.bias for part in parts], axis=1),
         notes=frozenset().union(*(part.notes for part in parts)),
     )
 
@@ -65,4 +67,4 @@ def merge(a: Summary, b: Summary) -> Summary:
     change = b.mean - a.mean
     step = change * (b.paths / np.maximum(paths, 1))
     comoment = a.comoment + b.comoment + a.paths * step[LEFT] * change[RIGHT]
-    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known, a.notes | b.notes)
+    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known, a.bias, a.notes | b.notes)

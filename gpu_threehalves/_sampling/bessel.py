@@ -95,12 +95,16 @@ def moments(nu: float, z: Argument) -> tuple[Array, Array]:
     return tilted[0], -slope / reach
 
 
-def rough_moments(nu: float, log_z: float) -> tuple[float, float]:
-    """T's mean and standard deviation to within a small factor, from the expansion's leading term."""
+def typical_integral(nu: float, log_z: Any) -> Any:
+    """T0 = asinh(nu / z) / nu, the expansion's leading term for T's mean."""
     log_ratio = math.log(nu) - log_z
-    arcsinh = math.asinh(math.exp(log_ratio)) if log_ratio < 30 else log_ratio + math.log(2)  # the same to rounding
-    mean = arcsinh / nu
-    return mean, math.sqrt(mean / (nu * nu + 3 * math.exp(2 * log_z)))
+    return (np.arcsinh(np.exp(np.minimum(log_ratio, 30.0))) + np.maximum(log_ratio - 30.0, 0.0)) / nu  # then a log
+
+
+def rough_moments(nu: float, log_z: Any) -> tuple[Any, Any]:
+    """T's mean and standard deviation, to within a small factor."""
+    mean = typical_integral(nu, log_z)
+    return mean, np.sqrt(mean / (nu * nu + 3 * np.exp(2 * log_z)))
 
 
 def rounding_floor(nu: float, log_z: float) -> float:

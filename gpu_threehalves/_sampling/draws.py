@@ -4,6 +4,7 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.layout import DRIVERS
+from .._backends.sources import WORD
 from .._numerics import normal
 from . import sobol
 from .drivers import Batch, Drivers
@@ -23,11 +24,15 @@ class ScoreSource:
 
 
 class Draws:
-    """The scores of one batch. Kernels make them as they go, unless `array` has been called."""
+    """The scores of one batch. Kernels make them as they go, unless `array` has been called.
 
-    def __init__(self, source: ScoreSource, batch: Batch) -> None:
+    v0: the variance that each path starts from, if that is not the model's.
+    """
+
+    def __init__(self, source: ScoreSource, batch: Batch, v0: Array | None = None) -> None:
         backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
         self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
+        self.v0 = v0
         self.weight = backend.aligned(batch.size) if drivers.widening != 1 else None
         self.record = backend.record(
             "Scores",
@@ -47,7 +52,7 @@ class Draws:
         if dimensions:
             tables = {
                 "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype=np.uint64),
-                "digits": backend.xp.empty((dimensions, batch.points), dtype=np.uint64),
+                "digits": backend.xp.empty((dimensions, batch.points), dtype=backend.own(WORD)),
             }
             threads = dimensions * (batch.points + batch.rows)
             backend.launch(
@@ -63,7 +68,7 @@ class Draws:
     def array(self) -> Array:
         """The scores as (step, driver, path), of which unused drivers are left unset. Kernels then read them too."""
         if "drawn" not in self.record.fields:
-            drawn = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size)
+            drawn = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size, dtype=self.backend.real)
             self.backend.launch("draw_scores", n=self.size, scores=self.record, out=drawn)
             self.record = self.record.replace(drawn=drawn)
         return self.record.fields["drawn"]

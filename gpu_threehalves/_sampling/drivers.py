@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,104 +48,112 @@ class Drivers:
     # For each Sobol dimension, in the order of kernels/scores.cuh: its coordinate, and the cosine and sine of its turn.
     ranks: np.ndarray
     turns: np.ndarray
+    noncentral: bool  # one Sobol step, whose X_end comes from a single coordinate, as in the paper
     widening: float = 1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
     jumps: JumpPlan | None = None
 
-    @property
-    def noncentral(self) -> bool:
-        """One Sobol step: X_end comes from a single coordinate, as in the paper."""
-        return self.is_sobol and self.n_steps == 1
 
+class _Dimensions(NamedTuple):
+    """Arrays with an entry for each."""
 
-class _Dimension(NamedTuple):
-    weight: float  # its rough share of a typical payoff's variance, which decides its coordinate
-    slot: int  # DRIVERS * step + driver
-    cosine: float = 0.0
-    sine: float = 0.0
+    weight: np.ndarray  # its rough share of a typical payoff's variance, which decides its coordinate
+    slot: np.ndarray  # DRIVERS * step + driver
+    cosine: np.ndarray
+    sine: np.ndarray
+    first_use: np.ndarray  # the step at which a path needs it
+    place: np.ndarray  # within that step: the bridges' widest spans come first, then the step's own parts
 
 
 def plan_drivers(
-    model: Model, times: np.ndarray, sampler: str, seed: int, replicates: int, with_stock: bool, jumps: JumpPlan | None
+    model: Model,
+    times: np.ndarray,
+    sampler: str,
+    seed: int,
+    replicates: int,
+    with_stock: bool,
+    jumps: JumpPlan | None,
+    one_start: bool = True,
 ) -> Drivers:
+    """`one_start` says that all paths start from the model's own variance."""
     edges, is_sobol = np.append(0.0, times[times > 0]), sampler == "sobol"
     n_steps = edges.size - 1
-    ranked = sorted(_dimensions(model, edges, with_stock) if is_sobol else [], key=lambda each: -each.weight)
-    # A dimension that the Sobol sequence lacks is pseudo-random, which a negative rank says.
-    rank_of = {each.slot: rank if rank < sobol.MAX_DIMENSIONS else -1 - each.slot for rank, each in enumerate(ranked)}
-    in_use = sorted(ranked, key=functools.partial(_place, _first_uses(n_steps))) if n_steps > 1 else ranked
-    ranks = np.array([rank_of[each.slot] for each in in_use], dtype=np.int64)
-    turns = np.array([(each.cosine, each.sine) for each in in_use]).reshape(-1, 2)
-    return Drivers(seed, replicates, n_steps, is_sobol, with_stock, ranks, turns, jumps=jumps)
-
-
-def _dimensions(model: Model, edges: np.ndarray, with_stock: bool) -> list[_Dimension]:
-    n_steps = edges.size - 1
-    if n_steps > _MOST_SOBOL_STEPS:
+    if is_sobol and n_steps > _MOST_SOBOL_STEPS:
         raise ValueError(f'times has more than the {_MOST_SOBOL_STEPS:,} dates of sampler="sobol": use "pseudo"')
-    if n_steps == 1:
-        drivers = [CHI_SQUARE, INTEGRAL, STOCK] if with_stock else [CHI_SQUARE, INTEGRAL]
-        return [_Dimension(0.0, driver) for driver in drivers]
-    return list(_rotated(model, edges, with_stock)) if n_steps else []
+    noncentral = is_sobol and n_steps == 1 and one_start
+    if is_sobol and n_steps and not noncentral:
+        ranks, turns = _rotated(model, edges.tobytes(), with_stock)
+    else:
+        ranks = np.arange(2 + with_stock if noncentral else 0, dtype=np.int64)
+        turns = np.zeros((ranks.size, 2))
+    return Drivers(seed, replicates, n_steps, is_sobol, with_stock, ranks, turns, noncentral, jumps=jumps)
 
 
-def _spans(n_steps: int) -> Iterator[tuple[int, int, int]]:
-    """The first, middle and last date of each span that a bridge halves, level by level."""
-    spans = [(0, n_steps)]
-    for first, last in spans:
-        if last - first > 1:
-            middle = (first + last) // 2
-            yield first, middle, last
-            spans += [(first, middle), (middle, last)]
-
-
-def _place(first_uses: dict[int, int], dimension: _Dimension) -> tuple[float, ...]:
-    """Sorts dimensions as a path meets them: by step, with the bridges' widest spans first, then the step's parts."""
-    step, driver = divmod(dimension.slot, DRIVERS)
-    if driver in (VARIANCE, STOCK):
-        return first_uses.get(step, 0), -(step or math.inf), driver
-    return step, 0, -driver
-
-
-def _first_uses(n_steps: int) -> dict[int, int]:
-    """For each date inside a bridge, the step at which the span is halved there."""
-    return {middle: first for first, middle, _ in _spans(n_steps)}
-
-
-def _rotated(model: Model, edges: np.ndarray, with_stock: bool) -> Iterator[_Dimension]:
-    """Scores are independent normals, so any rotation of them drives the same law.
+@functools.lru_cache(maxsize=16)
+def _rotated(model: Model, packed_edges: bytes, with_stock: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The ranks and turns. Scores are independent normals, so any rotation of them drives the same law.
 
     To first order a step's three variance drivers act through one combination, its Brownian increment. Those
     increments come first, from a Brownian bridge, as do the stock's own; what is left of each step comes last.
     """
-    correlated, dt = leverage(model) ** 2, np.diff(edges)
+    edges, correlated = np.frombuffer(packed_edges), leverage(model) ** 2
     share = correlated + _OF_LEVEL if model.epsilon else _LAST
-    yield from _bridge(edges.tolist(), VARIANCE, share)
-    if with_stock:
-        yield from _bridge(edges.tolist(), STOCK, 1 - correlated + _LEAST_OF_STOCK)
-    last = share * float(dt.min() / edges[-1]) ** 2
-    for k, (from_integral, from_chi_square) in enumerate(_parts(model, edges)):
-        yield _Dimension(last / 2, DRIVERS * k + INTEGRAL, math.sqrt(1 - from_integral), -math.sqrt(from_integral))
-        yield _Dimension(last / 2, DRIVERS * k + CHI_SQUARE, math.sqrt(1 - from_chi_square), math.sqrt(from_chi_square))
+    of_stock = [_bridge(edges, STOCK, 1 - correlated + _LEAST_OF_STOCK)] if with_stock else []
+    parts = [_bridge(edges, VARIANCE, share), *of_stock, _within_steps(model, edges, share)]
+    each = _Dimensions(*map(np.concatenate, zip(*parts, strict=True)))
+    ranks = np.argsort(np.argsort(-each.weight, kind="stable")).astype(np.int64)
+    # A dimension that the Sobol sequence lacks is pseudo-random, which a negative rank says.
+    ranks = np.where(ranks < sobol.MAX_DIMENSIONS, ranks, -1 - each.slot)
+    in_use = np.lexsort([each.place, each.first_use])
+    return ranks[in_use], np.column_stack([each.cosine, each.sine])[in_use]
 
 
-def _parts(model: Model, edges: np.ndarray) -> Iterator[tuple[float, float]]:
+@functools.lru_cache(maxsize=16)
+def _spans(n_steps: int) -> np.ndarray:
+    """Rows of the first, middle and last date of each span that a bridge halves, level by level."""
+    spans, halved = [(0, n_steps)], []
+    for first, last in spans:
+        if last - first > 1:
+            middle = (first + last) // 2
+            halved.append((first, middle, last))
+            spans += [(first, middle), (middle, last)]
+    return np.array(halved, dtype=np.int64).reshape(-1, 3).T
+
+
+def _bridge(edges: np.ndarray, driver: int, share: float) -> _Dimensions:
+    """The sum over all steps, then each span's split in two (Caflisch, Morokoff and Owen, 1997)."""
+    first, middle, last = _spans(edges.size - 1)
+    length = edges[last] - edges[first]
+    return _Dimensions(
+        weight=np.append(_OF_WHOLE * share, share * (length / edges[-1]) ** 2),
+        slot=DRIVERS * np.append(0, middle) + driver,
+        cosine=np.append(0.0, np.sqrt((edges[middle] - edges[first]) / length)),
+        sine=np.append(0.0, np.sqrt((edges[last] - edges[middle]) / length)),
+        first_use=np.append(0, first),
+        place=driver - DRIVERS * np.append(edges.size, middle),
+    )
+
+
+def _within_steps(model: Model, edges: np.ndarray, share: float) -> _Dimensions:
+    """Two for each step, which part the integral's score and then the chi-square's from the increment."""
+    steps, of_each = np.repeat(np.arange(edges.size - 1), 2), _parts(model, edges).ravel()
+    is_second = np.arange(steps.size) % 2
+    return _Dimensions(
+        weight=np.full(steps.size, share * float(np.diff(edges).min() / edges[-1]) ** 2 / 2),
+        slot=DRIVERS * steps + np.where(is_second, CHI_SQUARE, INTEGRAL),
+        cosine=np.sqrt(1 - of_each),
+        sine=np.where(is_second, 1.0, -1.0) * np.sqrt(of_each),
+        first_use=steps,
+        place=is_second,
+    )
+
+
+def _parts(model: Model, edges: np.ndarray) -> np.ndarray:
     """For each step of a typical path: the integral's part in the increment, and the chi-square's in X_end."""
     if model.epsilon == 0:
-        yield from [(0.0, 0.0)] * (edges.size - 1)
-        return
+        return np.zeros((edges.size - 1, 2))
     nu, x = bessel_order(model), mean_inverse_variance(model, edges)
     step = transition(model, np.diff(edges), edges[:-1])
     log_z = np.minimum(np.log(np.sqrt(x[:-1] * x[1:]) / step.scale) - step.reversion / 2, LARGEST_LOG_Z)
-    for own_log_z, noncentrality in zip(log_z.tolist(), (step.noncentrality * x[:-1]).tolist(), strict=True):
-        mean, deviation = rough_moments(nu, own_log_z)
-        yield min(nu**2 * deviation**2 / mean, 1.0), (nu + 0.5) / (nu + 0.5 + noncentrality)
-
-
-def _bridge(edges: list[float], driver: int, share: float) -> Iterator[_Dimension]:
-    """The sum over all steps, then each span's split in two (Caflisch, Morokoff and Owen, 1997)."""
-    yield _Dimension(_OF_WHOLE * share, driver)
-    for first, middle, last in _spans(len(edges) - 1):
-        length = edges[last] - edges[first]
-        cosine = math.sqrt((edges[middle] - edges[first]) / length)
-        sine = math.sqrt((edges[last] - edges[middle]) / length)
-        yield _Dimension(share * (length / edges[-1]) ** 2, DRIVERS * middle + driver, cosine, sine)
+    mean, deviation = rough_moments(nu, log_z)
+    of_chi_square = (nu + 0.5) / (nu + 0.5 + step.noncentrality * x[:-1])
+    return np.column_stack([np.minimum(nu**2 * deviation**2 / mean, 1.0), of_chi_square])

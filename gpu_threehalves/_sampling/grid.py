@@ -16,6 +16,7 @@ class Step(NamedTuple):
     z_octave: Any  # z = sqrt(X_start X_end) 2^(z_octave + z_offset), with z_octave whole
     z_offset: Any
     reversion: Any  # the integral of kappa theta
+    decay: Any  # exp(-reversion) - 1
 
 
 def steps(model: Model, dt: np.ndarray, start: np.ndarray | None = None) -> Step:
@@ -32,4 +33,5 @@ def steps(model: Model, dt: np.ndarray, start: np.ndarray | None = None) -> Step
         z_octave=exponent + whole,
         z_offset=np.log2(mantissa) + (decay - whole),
         reversion=reversion,
+        decay=np.expm1(-reversion),
     )

@@ -30,6 +30,7 @@ def jump_record(backend: Backend, plan: JumpPlan | None, times: np.ndarray) -> R
     tails = np.where(counts < 0, 1.0, special.pdtrc(np.maximum(counts, 0), means[:, None]))
     tails[:, 0], tails[:, -1] = 1.0, 0.0  # every search ends at these
     still_to_come = -np.expm1(-plan.intensity * (times[-1] - times + dt))
-    each = backend.records("JumpStep", mode=modes[kind], at_mode=kind * counts.shape[1] + reach, chance=still_to_come)
+    at_mode = kind * counts.shape[1] + reach
+    each = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, chance=still_to_come, unused=0.0)
     flags = {"at_least_one": int(plan.at_least_one), "with_squares": int(plan.with_squares)}
-    return backend.record("JumpCounts", each=each, tails=backend.upload(tails), **flags)
+    return backend.record("JumpCounts", each=each, tails=backend.upload(tails.astype(backend.real)), **flags)

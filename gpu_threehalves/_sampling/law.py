@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._backends import Array, Backend, select, to_host
-from .._backends.engine import Engine, checked_engine
+from .._backends import Array, Backend, to_host
+from .._backends.engine import Engine, backends_of, checked_engine
 from .._backends.layout import SCORE_LIMIT
 from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
@@ -21,7 +21,7 @@ from .table import table_for
 
 
 def _first_backend(engine: Engine) -> Backend:
-    return select(engine.backend, engine.devices)[0]
+    return backends_of(engine)[0]
 
 
 def _exponential(parts: tuple[Array, Array]) -> np.ndarray:
@@ -143,8 +143,8 @@ class IntegratedVariance:
             score = backend.upload(np.clip(special.ndtri(u.ravel()), -SCORE_LIMIT, SCORE_LIMIT))
             scaled = table_for(backend, self._nu, engine.tolerance).quantiles(each, score).reshape(u.shape)
         else:
-            scaled = self._law.quantiles(z, backend.upload(u))
-        return np.select([u == 0, u == 1], [0.0, np.inf], self._unit * to_host(scaled))
+            scaled = to_host(self._law.quantiles(z, backend.upload(u)))
+        return np.select([u == 0, u == 1], [0.0, np.inf], self._unit * scaled)
 
     def _moment(self, power: int, degenerate: Callable[[np.ndarray], np.ndarray]) -> Any:
         def moment(z: Argument, _: np.ndarray) -> np.ndarray:

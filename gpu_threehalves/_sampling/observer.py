@@ -9,7 +9,8 @@ from .._backends import Array, Backend, Record
 from .._backends.layout import BY_DATE
 from .._model import Model, carry, jumps_of, leverage
 
-Fields = dict[str, Array]  # contiguous arrays of (date, path) for the names in BY_DATE, and of (path,) for the rest
+# Contiguous arrays: reals of (date, path) for the names in BY_DATE, and doubles of (path,) for the rest.
+Fields = dict[str, Array]
 
 
 class JumpBranch(NamedTuple):
@@ -66,8 +67,11 @@ class Observer:
         return bool(self.names & {"variance", "final_variance"})
 
     def room(self, n_paths: int) -> Fields:
-        rows = {name: (self._n_dates,) if name in BY_DATE else () for name in self.names}
-        return {name: self.backend.aligned(*rows[name], n_paths) for name in self.names}
+        aligned, real = self.backend.aligned, self.backend.real
+        return {
+            name: aligned(self._n_dates, n_paths, dtype=real) if name in BY_DATE else aligned(n_paths)
+            for name in self.names
+        }
 
     def outputs(self, fields: Fields, column: int, n_paths: int) -> Record:
         """Fill in what is known today, and say where the kernel is to put the rest: in `fields`, from `column` on."""

@@ -1,8 +1,9 @@
-"""Panels of the quantile table: log T over one octave of z and every normal score.
+"""Panels of the quantile table: T over one octave of z and every normal score, in a form that suits the precision.
 
 Refining an interpolated quantile until its u-error is met follows Hoermann and Leydold (2003).
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from .._backends import Array, Backend, to_host
-from .._backends.layout import ORDER, SCORE_CELLS, SCORE_LIMIT, Z_ORDER
+from .._backends.layout import SCORE_CELLS, SCORE_LIMIT
 from .._numerics import piecewise
 from .bessel import LARGEST_LOG_Z, Argument, rough_moments, rounding_floor
 from .direct import DirectLaw
+from .forms import Form, form_of
 from .series import Series
 
 _CELL_WIDTH = 2 * SCORE_LIMIT / SCORE_CELLS
@@ -24,16 +26,21 @@ _SHARPER = (
     100  # the nodes are found to the tolerance over this, as the outermost lie well inside its last part of a tail
 )
 _MOST_GAIN = 1e5  # in one round. An error this far above the goal is not yet falling at its final rate
-# A cell is fitted at its nodes and checked at all its points, of which the nodes come first.
-_Z_POINTS, _SCORE_POINTS = (np.append(piecewise.nodes(n), piecewise.checks(n)) for n in (Z_ORDER, ORDER))
+
+
+@functools.cache
+def _points(order: int) -> np.ndarray:
+    """A cell is fitted at its nodes and checked at all its points, of which the nodes come first."""
+    return np.append(piecewise.nodes(order), piecewise.checks(order))
 
 
 class Panel(NamedTuple):
     cells: np.ndarray  # (z cell, score cell, power of z's coordinate, power of the score's)
-    exponent: int  # even; the cells hold log(T / 2^exponent), which is small and so keeps its digits
+    exponent: int  # even, and near log2 T
 
 
 class _Draft(NamedTuple):
+    form: Form
     octave: int
     exponent: int
     goal: float  # for the u-error
@@ -45,19 +52,29 @@ class _Draft(NamedTuple):
     def u(self) -> np.ndarray:
         """As (score cell, point)."""
         reach = self.fitted * _CELL_WIDTH
-        return special.ndtr(piecewise.points(-reach, reach, 2 * self.fitted * self.splits, _SCORE_POINTS))
+        return special.ndtr(piecewise.points(-reach, reach, 2 * self.fitted * self.splits, _points(self.form.order)))
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """log2 z less the octave, as (z cell, point)."""
+        return piecewise.points(0.0, 1.0, self.z_cells, _points(self.form.z_order))
+
+    @property
+    def log_z(self) -> np.ndarray:
+        """With two more axes, for the scores."""
+        return (self.octave + self.offsets[..., None, None]) * math.log(2)
 
 
 def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int]) -> dict[int, Panel]:
-    """Fit, measure the u-error between the nodes, and refine until it is below half the tolerance.
+    """Fit, measure the u-error between the nodes, and refine until it is well below the tolerance.
 
     All panels go through each round together, so that a device gets few and large launches. Each depends on nu, the
     tolerance and its octave alone.
     """
     law = DirectLaw(nu, tolerance / _SHARPER)
-    waiting, panels = [_first_draft(nu, tolerance, octave) for octave in octaves], {}
+    waiting, panels = [_first_draft(form_of(backend, nu), tolerance, octave) for octave in octaves], {}
     while waiting:
-        laws = np.cumsum([draft.z_cells * _Z_POINTS.size for draft in waiting])
+        laws = np.cumsum([draft.offsets.size for draft in waiting])
         count = max(1, int(np.count_nonzero(laws <= _LAWS_AT_ONCE)))
         drafts, waiting = waiting[:count], waiting[count:]
         for draft, (cells, errors) in zip(drafts, _fit(backend, law, drafts), strict=True):
@@ -68,29 +85,30 @@ def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int])
             if waiting[-1].z_cells > _MAX_Z_CELLS or waiting[-1].splits > _MAX_SPLITS:
                 raise ArithmeticError(
                     f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{draft.octave}: "
-                    f'use method="direct"'
+                    f'use method="direct", in double precision'
                 )
     return panels
 
 
-def _first_draft(nu: float, tolerance: float, octave: int) -> _Draft:
+def _first_draft(form: Form, tolerance: float, octave: int) -> _Draft:
     log_z = min((octave + 1) * math.log(2), LARGEST_LOG_Z)
-    goal = max(tolerance, rounding_floor(nu, log_z)) / 2
+    goal = max(tolerance, rounding_floor(form.nu, log_z)) * form.share
     fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)
-    mean, _ = rough_moments(nu, log_z)
-    return _Draft(octave, exponent=2 * round(math.log2(mean) / 2), goal=goal, fitted=fitted)
+    mean, _ = rough_moments(form.nu, log_z)
+    return _Draft(form, octave, exponent=2 * round(math.log2(mean) / 2), goal=goal, fitted=fitted)
 
 
 def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
     """Cells enough to bring each error to half the goal, if it falls as their width to the power of their order."""
-    along_z, along_score = errors[:, Z_ORDER:, :, :ORDER].max(), errors[:, :Z_ORDER, :, ORDER:].max()
+    z_order, order = draft.form.z_order, draft.form.order
+    along_z, along_score = errors[:, z_order:, :, :order].max(), errors[:, :z_order, :, order:].max()
 
     def enough(count: int, error: float, order: int) -> int:
         at_least = count + (error == max(along_z, along_score))
         return max(at_least, math.ceil(count * min(2 * error / draft.goal, _MOST_GAIN) ** (1 / order)))
 
     return draft._replace(
-        z_cells=enough(draft.z_cells, along_z, Z_ORDER), splits=enough(draft.splits, along_score, ORDER)
+        z_cells=enough(draft.z_cells, along_z, z_order), splits=enough(draft.splits, along_score, order)
     )
 
 
@@ -98,12 +116,12 @@ class _Laws:
     """At every z point of some drafts. Points are (z cell, z point, score cell, score point) for each draft."""
 
     def __init__(self, backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> None:
-        offsets = [piecewise.points(0.0, 1.0, draft.z_cells, _Z_POINTS) for draft in drafts]
+        offsets = [draft.offsets for draft in drafts]
         sizes = [each.size for each in offsets]
         octaves = np.repeat([draft.octave for draft in drafts], sizes)
         z = Argument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
         self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.nu, z, law.window(z))
-        self._numbers = [each.reshape(-1, _Z_POINTS.size) for each in _split(np.arange(sum(sizes)), sizes)]
+        self._numbers = [each.reshape(-1, offsets[0].shape[1]) for each in _split(np.arange(sum(sizes)), sizes)]
 
     def quantiles(self, u: list[np.ndarray]) -> list[np.ndarray]:
         return self._in_one_call(lambda rows, owner: self._series.quantiles(rows, self._accuracy, owner), u)
@@ -126,22 +144,23 @@ def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
 def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each draft its cells, and their u-errors as (z cell, z point, score cell, score point)."""
     laws, probabilities = _Laws(backend, law, drafts), [draft.u for draft in drafts]
+    form = drafts[0].form
     at_nodes = [
-        np.broadcast_to(u[:, :ORDER], (draft.z_cells, Z_ORDER, len(u), ORDER))
+        np.broadcast_to(u[:, : form.order], (draft.z_cells, form.z_order, len(u), form.order))
         for draft, u in zip(drafts, probabilities, strict=True)
     ]
     cells, interpolated = [], []
     for draft, quantiles in zip(drafts, laws.quantiles(at_nodes), strict=True):
-        own = piecewise.fit(np.log(np.ldexp(quantiles, -draft.exponent)), axes=(1, 3))
-        logs = piecewise.evaluate(piecewise.evaluate(own, _Z_POINTS, 1), _SCORE_POINTS, 3)
+        own = piecewise.fit(form.encode(quantiles, draft.exponent, draft.log_z[:, : form.z_order]), axes=(1, 3))
+        values = piecewise.evaluate(piecewise.evaluate(own, _points(form.z_order), 1), _points(form.order), 3)
         cells.append(own.swapaxes(1, 2))
-        interpolated.append(np.ldexp(np.exp(logs), draft.exponent))
+        interpolated.append(form.decode(values, draft.exponent, draft.log_z))
     errors = [np.abs(reached - u) for reached, u in zip(laws.cdf(interpolated), probabilities, strict=True)]
     return list(zip(cells, errors, strict=True))
 
 
 def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:
-    """Continue log T linearly over the outer scores, which hold under a quarter of the tolerance each."""
+    """Continue linearly over the outer scores, which hold under a quarter of the tolerance each."""
     splits = draft.splits
     extra = (SCORE_CELLS // 2 - draft.fitted) * splits
 
@@ -149,7 +168,7 @@ def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:
         return piecewise.evaluate(cells[:, cell], np.array([x]))[:, None, :, 0]
 
     def tail(end: np.ndarray, slope: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        line = np.zeros((len(cells), extra, Z_ORDER, ORDER))
+        line = np.zeros((len(cells), extra, *cells.shape[2:]))
         line[..., 0], line[..., 1] = end + slope * centres[:, None], slope
         return line
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array, Backend, Record
+from .._backends import Array, Backend, Record, to_host
 from .._backends.engine import Engine
 from .._backends.layout import DRIVERS, TAIL_NODES
 from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, normal
-from . import grid
+from . import grid, single
 from .bessel import Argument
 from .direct import fourier_law
 from .draws import Draws
@@ -48,8 +48,9 @@ class Track(NamedTuple):
 
     @classmethod
     def room(cls, draws: Draws, with_variance: bool) -> "Track":
+        backend, names = draws.backend, cls.parts(draws.drivers, with_variance)
         shape = draws.drivers.n_steps, draws.size
-        return cls(**{name: draws.backend.aligned(*shape) for name in cls.parts(draws.drivers, with_variance)})
+        return cls(**{name: backend.aligned(*shape, dtype=backend.real) for name in names})
 
     def observe(self, observer: Observer, out: Record) -> None:
         track = observer.backend.record("Track", **self._asdict())
@@ -77,28 +78,36 @@ class Sampler(abc.ABC):
     def _prepare(self) -> None: ...
 
 
-def _chi_square_table(sampler: Sampler, steps: Step) -> Array:
-    """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths."""
+def _chi_square_table(sampler: Sampler, steps: Step) -> tuple[chi_square.Table, float]:
+    """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths.
+
+    The noncentrality that the table has in it comes second.
+    """
     degrees = 2 * bessel_order(sampler.model) + 2
     if sampler.drivers.noncentral:
-        return chi_square.table(sampler.backend, degrees, float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0)
-    return chi_square.table(sampler.backend, degrees - 1, 0.0)
+        noncentrality = float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0
+        return chi_square.table(sampler.backend, degrees, noncentrality), noncentrality
+    return chi_square.table(sampler.backend, degrees - 1, 0.0), 0.0
 
 
 class FusedSampler(Sampler):
     """method="interpolated": one kernel takes each path through all its dates."""
 
     def _prepare(self) -> None:
-        backend, model, steps = self.backend, self.model, grid.steps(self.model, self._dt)
+        backend, model, nu = self.backend, self.model, bessel_order(self.model)
+        steps = (single if backend.precision == "single" else grid).steps(model, self._dt)
+        (cells, centre), noncentrality = _chi_square_table(self, steps)
         self._steps = backend.record(
             "Steps",
-            each=backend.records("Step", **steps._asdict(), unused=0.0),
-            chi_square=_chi_square_table(self, steps),
+            each=backend.records("Step", **steps._asdict()),
+            chi_square=cells,
+            centre=centre,
+            surplus=centre - noncentrality - 2 * nu,
             v0=model.v0,
-            kappa=model.kappa,
+            nu=nu,
             epsilon=model.epsilon,
         )
-        self._table = table_for(backend, bessel_order(model), self.engine.tolerance)
+        self._table = table_for(backend, nu, self.engine.tolerance)
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
         self.backend.launch(
@@ -107,6 +116,7 @@ class FusedSampler(Sampler):
             scores=draws.record,
             table=lookups.record(self._table),
             steps=self._steps,
+            v0=draws.v0,
             jumps=draws.jumps,
             track=self.backend.record("Track", **(track._asdict() if track else {})),
             observer=observer.record,
@@ -118,13 +128,13 @@ class ArraySampler(Sampler):
     """Moves a batch as arrays. Subclasses say how the variance moves."""
 
     @abc.abstractmethod
-    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
+    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
         """X = 1 / V at the end of each step, and each step's integrals of V dt and of sqrt(V) dW."""
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
         xp, scores = self.xp, draws.array()
         track = track or Track.room(draws, observer.reads_variance)
-        x, integral, brownian = self._move(scores)
+        x, integral, brownian = self._move(scores, draws.v0)
         track.integral[:], track.brownian[:] = xp.cumsum(integral, axis=0), xp.cumsum(brownian, axis=0)
         if track.x is not None:
             track.x[:] = x
@@ -143,12 +153,12 @@ class FourierSampler(ArraySampler):
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
         self._steps = [Step(*row) for row in np.column_stack(steps).tolist()]
-        self._chi_square = _chi_square_table(self, steps)
+        self._chi_square = _chi_square_table(self, steps)[0].cells
         self._law = fourier_law(self.engine.method, bessel_order(self.model), self.engine.tolerance)
 
-    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
+    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
         ends, integral, brownian = (self.xp.empty((len(self._steps), scores.shape[2])) for _ in range(3))
-        x = self.xp.full(scores.shape[2], 1 / self.model.v0)
+        x = self.xp.full(scores.shape[2], 1 / self.model.v0) if v0 is None else 1 / v0
         for k, step in enumerate(self._steps):
             ends[k] = self._end_state(step, x, scores[k])
             integral[k] = self._integrated_variance(step, x, ends[k], scores[k, INTEGRAL])
@@ -177,14 +187,17 @@ class DeterministicSampler(ArraySampler):
     """epsilon = 0. The stock's own driver then carries all of its noise."""
 
     def _prepare(self) -> None:
-        model = self.model
-        variance = deterministic_path(model, model.v0, self.times).variance
-        at_starts = np.append(model.v0, variance)[:-1]
-        integrals = deterministic_path(model, at_starts, self._dt, start=self.times - self._dt).integral
-        self._columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.size)])[..., None])
+        self._shared = self._path_from(np.array([self.model.v0]))
 
-    def _move(self, scores: Array) -> tuple[Array, Array, Array]:
-        return self._columns[0], self._columns[1], self._columns[2]
+    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
+        return self._shared if v0 is None else self._path_from(to_host(v0))
+
+    def _path_from(self, v0: np.ndarray) -> tuple[Array, Array, Array]:
+        times, dt = self.times[:, None], self._dt[:, None]
+        variance = deterministic_path(self.model, v0, times).variance
+        integrals = deterministic_path(self.model, np.vstack([v0, variance])[:-1], dt, start=times - dt).integral
+        columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.shape)]))
+        return columns[0], columns[1], columns[2]
 
 
 def _kind_of_sampler(model: Model, engine: Engine) -> type[Sampler]:

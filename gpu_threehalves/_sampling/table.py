@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
-from .._backends.layout import MISSING_SLOTS, ORDER, Z_ORDER
+from .._backends.layout import MISSING_SLOTS, SCORE_CELLS
+from .._backends.sources import WORD
 from .._common.locks import ForkSafeLock
 from .._numerics import piecewise
 from . import panel
 from .bessel import Argument, is_resolved
+from .forms import ExcessForm
 
 # Room for a desk's models and their bumped neighbours, which is still small beside one batch on a GPU.
 CACHE_BYTES = 2**27
@@ -31,10 +33,14 @@ class _Contents(NamedTuple):
     first_panel: int
 
 
-def _directory_entry(built: panel.Panel, first_cell: int) -> int:
-    """As kernels/tables.cuh lays it out. The root's exponent has float64's bias."""
-    z_cells, score_cells = built.cells.shape[:2]
-    return (first_cell << 32) | ((built.exponent // 2 + 1023) << 20) | (z_cells << 12) | score_cells
+def _directory_entry(backend: Backend, built: panel.Panel, values_before: int) -> int:
+    """As kernels/quantiles.cuh lays it out."""
+    z_cells, score_cells, z_order, order = built.cells.shape
+    first = values_before // (SCORE_CELLS * z_order * order)
+    if first >= 2**16:
+        raise ArithmeticError('the paths need too large a quantile table: use method="direct", in double precision')
+    scale = int(np.ldexp(1.0, built.exponent // 2).view(np.int64)) if backend.precision == "double" else 0
+    return scale | first << 15 | z_cells << 7 | score_cells // SCORE_CELLS
 
 
 class QuantileTable:
@@ -58,17 +64,23 @@ class QuantileTable:
             missing=missing,
         )
 
-    def quantiles(self, z: Argument, score: Array) -> Array:
-        """T at each z and normal score; the arrays have one shape."""
-        backend, lookups = self._backend, Lookups(self._backend)
-        out, offset = backend.xp.empty(score.shape), backend.xp.log2(z.mantissa)
+    def quantiles(self, z: Argument, score: Array) -> np.ndarray:
+        """T at each z and normal score, as a path would get it but for the last rounding. The arrays have one shape."""
+        backend, xp, lookups = self._backend, self._backend.xp, Lookups(self._backend)
+        offset = xp.log2(z.mantissa)
+        whole = xp.floor(offset)
+        arrays = {
+            "octave": z.octave + whole.astype(np.int64),
+            "offset": (offset - whole).astype(backend.real),
+            "score": score.astype(backend.real),
+            "out": xp.empty(score.shape, dtype=backend.real),
+        }
         while True:
-            table = lookups.record(self)
-            backend.launch(
-                "look_up_quantiles", n=out.size, table=table, octave=z.octave, offset=offset, score=score, out=out
-            )
+            backend.launch("look_up_quantiles", n=score.size, table=lookups.record(self), **arrays)
             if lookups.complete():
-                return out
+                break
+        found = to_host(arrays["out"]).astype(np.float64)
+        return found**2 if backend.precision == "double" else ExcessForm(self._nu).decode(found, 0, to_host(z.log))
 
     def add(self, octaves: list[int]) -> None:
         with self._lock:
@@ -78,16 +90,16 @@ class QuantileTable:
             wanted = sorted({*octaves, *possible} - entries.keys())
             size = parts[0].size
             for octave, built in panel.build(self._backend, self._nu, self._tolerance, wanted).items():
-                entries[octave] = _directory_entry(built, first_cell=size // (ORDER * Z_ORDER))
+                entries[octave] = _directory_entry(self._backend, built, size)
                 parts.append(built.cells.ravel())
                 size += built.cells.size
             self._contents = self._publish(entries, np.concatenate(parts))
 
     def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:
         first = min(entries, default=0)
-        directory = np.zeros(max(entries, default=0) - first + 1, dtype=np.int64)
+        directory = np.zeros(max(entries, default=0) - first + 1, dtype=self._backend.own(WORD))
         directory[[number - first for number in entries]] = list(entries.values())
-        cells = piecewise.aligned(self._backend, host_cells)
+        cells = piecewise.aligned(self._backend, host_cells, self._backend.real)
         return _Contents(entries, host_cells, cells, self._backend.upload(directory), first)
 
 

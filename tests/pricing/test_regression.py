@@ -17,7 +17,7 @@ def fit(payoff, *controls):
     mean = np.zeros((FEATURES, COLUMNS, REPLICATES))
     mean[: 1 + len(controls)] = [payoff, *controls]
     comoment, known = np.zeros((LEFT.size, COLUMNS, REPLICATES)), np.zeros((FEATURES, COLUMNS))
-    summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known)
+    summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known, bias=known)
     return regression.fit(summary, by_replicate=True, use_controls=True)
 
 

@@ -3,6 +3,8 @@
 #include <cstring>
 #include <tuple>
 
+using std::exp, std::fabs, std::floor, std::fma, std::fmax, std::fmin, std::log, std::sqrt;  // for floats too
+
 #define __global__
 #define __device__
 #define __constant__ static const
@@ -28,12 +30,17 @@ To same_bits(From from) {
 }
 inline double __longlong_as_double(long long x) { return same_bits<double>(x); }
 inline long long __double_as_longlong(double x) { return same_bits<long long>(x); }
+inline float __int_as_float(int x) { return same_bits<float>(x); }
+inline int __float_as_int(float x) { return same_bits<int>(x); }
+#define __log2f(x) std::log2(float(x))
 
 inline unsigned long long __brevll(unsigned long long x) {
     unsigned long long reversed = 0;
     for (int bit = 0; bit < 64; ++bit) reversed |= (x >> bit & 1) << (63 - bit);
     return reversed;
 }
+
+inline unsigned __brev(unsigned x) { return __brevll(x) >> 32; }
 
 inline void sincospi(double x, double* sine, double* cosine) {
     double angle = M_PI * std::remainder(x, 2.0);

@@ -52,7 +52,7 @@ class Launch(NamedTuple):
 
 def reset():
     vars(state).update(devices=2, largest_allocation=2**40, refused=0, downloads=[], launches=[], modules=[])
-    vars(state).update(driver=13000, capability="80")
+    vars(state).update(driver=13000, capability="80", pool_limit=0)
 
 
 def _current():
@@ -113,6 +113,8 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, data, device):
         self._data, self.device = data, Device(device)
         self.data = types.SimpleNamespace(ptr=data.ctypes.data)
+
+    __cuda_array_interface__ = None
 
     def __array__(self, *_, **__):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
@@ -199,7 +201,7 @@ def _device_count():
 
 
 def get_default_memory_pool():
-    return types.SimpleNamespace(free_bytes=lambda: 0)
+    return types.SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: 0, get_limit=lambda: state.pool_limit)
 
 
 cuda = types.SimpleNamespace(

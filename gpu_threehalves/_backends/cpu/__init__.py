@@ -15,6 +15,8 @@ from ..base import Backend, Record
 from ..sources import Signature, host_signatures
 from . import loader
 
+_CACHE_LINE = 64  # bytes
+
 
 class CpuBackend(Backend):
     name = "cpu"
@@ -34,11 +36,10 @@ class CpuBackend(Backend):
             available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
         return available
 
-    def aligned(self, *shape: int) -> np.ndarray:
-        size = math.prod(shape)
-        room = np.empty(size + 8)
-        start = -self.address(room) // 8 % 8
-        return room[start : start + size].reshape(shape)
+    def aligned(self, *shape: int, dtype: Any = np.float64) -> np.ndarray:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        room = np.empty(size + _CACHE_LINE, np.uint8)
+        return np.ndarray(shape, dtype, room, offset=-self.address(room) % _CACHE_LINE)
 
     def address(self, array: np.ndarray) -> int:
         if array.size and array.flags.writeable:  # several times quicker than the general way
@@ -56,7 +57,7 @@ class CpuBackend(Backend):
         plain = (
             self.address(v) if isinstance(v, np.ndarray) else v.data if isinstance(v, Record) else v for v in values
         )
-        loader.load(signature)(*plain)
+        loader.load(signature, self.precision)(*plain)
 
 
 @functools.cache

@@ -1,32 +1,74 @@
-"""Compiles a twin with Numba into a module that needs nothing from Numba at run time."""
+"""Compiles a module of twins into machine code that needs nothing from Numba at run time."""
 
 import importlib
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
+from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
-from ..sources import HOST, Signature
-from . import target
+from ..sources import Signature, Unit, signatures_of
+from . import frontend, target
 from .records import numba_type
 
 
-def optimised_module(signature: Signature) -> Any:
-    """LLVM code whose only export is a C function with the name and parameters of the CUDA kernel."""
-    module_name = f"routines.{signature.name}" if signature.module == HOST else f"twins.{signature.module}"
-    twin = getattr(importlib.import_module(f"{__package__}.{module_name}"), signature.name)
-    kinds = map(numba_type, signature.parameters)
-    compiled = numba.cfunc(numba.void(*kinds), error_model="numpy")(twin)
+def object_code(unit: Unit) -> bytes:
+    """Its only exports are C functions with the names and parameters of the CUDA kernels."""
+    signatures = signatures_of(unit)
+    with global_compiler_lock:
+        frontend.set_precision(unit.precision)
+        twins = {each.name: _lowered(each) for each in signatures}
+        module = llvm.parse_assembly(_entry_points(twins))
+        for library in _with_callees([twin.library for twin in twins.values()]):
+            is_ours = isinstance(library, frontend.Library)
+            module.link_in(llvm.parse_assembly(library.text) if is_ours else library._get_module_for_linking().clone())
+        for symbol in [*module.functions, *module.global_variables]:
+            if not symbol.is_declaration and symbol.name not in twins:
+                symbol.linkage = "internal"
+        machine = target.machine()
+        passes = llvm.create_pass_builder(machine, _tuning())
+        passes.getModulePassManager().run(module, passes)
+        needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
+        if needed:
+            raise RuntimeError(f"the twins of {unit.module} must not allocate or call a library, but need {needed}")
+        return machine.emit_object(module)
 
-    module = llvm.parse_assembly(compiled.inspect_llvm())
-    for symbol in [*module.functions, *module.global_variables]:
-        if symbol.name == compiled.native_name:
-            symbol.name = signature.name
-        elif not symbol.is_declaration:
-            symbol.linkage = "internal"
-    passes = llvm.create_pass_builder(target.machine(), llvm.create_pipeline_tuning_options(speed_level=2))
-    passes.getModulePassManager().run(module, passes)
-    needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
-    if needed:
-        raise RuntimeError(f"the twin {signature.name} must not raise, allocate or call a library, but needs {needed}")
-    return module
+
+def _tuning() -> Any:
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = False  # the code is in vectors already
+    return options
+
+
+def _lowered(signature: Signature) -> Any:
+    folder = "routines" if signature.on_host_only else "twins"
+    twin = getattr(importlib.import_module(f"{__package__}.{folder}.{signature.unit.module}"), signature.name)
+    return frontend.lowered(twin, tuple(map(numba_type, signature.parameters)), inline=True)
+
+
+def _entry_points(twins: dict[str, Any]) -> str:
+    context = cpu_target.target_context
+    module = context.create_module("entry points")
+    for name, twin in twins.items():
+        kind = ir.FunctionType(ir.VoidType(), [context.get_value_type(each) for each in twin.signature.args])
+        entry = ir.Function(module, kind, name)
+        builder = ir.IRBuilder(entry.append_basic_block())
+        context.call_internal_no_propagate(builder, twin.fndesc, twin.signature, entry.args)
+        builder.ret_void()
+    return str(module)
+
+
+def _with_callees(libraries: list[Any]) -> list[Any]:
+    """Callers come first, since the linker drops a shared definition that nothing calls yet."""
+    ordered: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in ordered:
+            for callee in library._linking_libraries if isinstance(library, frontend.Library) else ():
+                visit(callee)
+            ordered[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(reversed(ordered))

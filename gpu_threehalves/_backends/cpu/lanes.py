@@ -1,9 +1,9 @@
 """Vector values for Numba, so that a twin reads like its kernel and is sure to use vector instructions.
 
-A `Lanes` value holds one number for each of `LANES` paths, as a CUDA warp does, and has the usual
-operators; scalars broadcast. Integers are 64-bit and `>>` fills with zeros. No lane depends on another and
-there is no scalar remainder loop, so a path's bits do not depend on its place in a batch. LLVM lowers the
-vectors to whatever the processor has.
+A `Lanes` value holds one number for each of `LANES` paths, as a CUDA warp does, and has the usual operators; scalars
+broadcast. Reals and words are as wide as the precision, as in kernels/common.cuh. Integers are 64-bit, and `>>` fills
+with zeros. No lane depends on another and there is no scalar remainder loop, so a path's bits do not depend on its
+place in a batch. LLVM lowers the vectors to whatever the processor has.
 """
 
 import operator
@@ -13,8 +13,10 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from ..layout import per_precision
+from .frontend import chosen, declare
 from .target import lane_count
 
 LANES = lane_count()
@@ -22,11 +24,7 @@ LANES = lane_count()
 Lanes: TypeAlias = Any
 Pointer: TypeAlias = Any
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no exceptions, and no second copy to compile for C
-stage = register_jitable(forceinline=True, **_OPTIONS)  # the counterpart of `__device__ inline`
-routine = register_jitable(**_OPTIONS)  # for larger pieces, which LLVM may leave as calls
-
-F64, I64, I32, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
+F64, F32, I64, I32, BIT = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
 
 def vector(element: ir.Type) -> ir.VectorType:
@@ -34,9 +32,9 @@ def vector(element: ir.Type) -> ir.VectorType:
 
 
 class LanesType(types.Type):
-    def __init__(self, name: str, llvm_type: ir.Type) -> None:
-        super().__init__(f"{name}_lanes")
-        self.llvm_type = llvm_type
+    def __init__(self, scalar: Any, llvm_type: ir.Type) -> None:
+        super().__init__(f"{scalar}_lanes")
+        self.scalar, self.llvm_type = scalar, llvm_type
 
 
 @register_model(LanesType)
@@ -45,30 +43,28 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm_type)
 
 
-REAL = LanesType("real", vector(F64))
-INTEGER = LanesType("integer", vector(I64))
-MASK = LanesType("mask", vector(BIT))
-COMPLEX = LanesType("complex", ir.ArrayType(vector(F64), 2))
+DOUBLE, FLOAT = LanesType(types.float64, vector(F64)), LanesType(types.float32, vector(F32))
+INTEGER, SHORT = LanesType(types.int64, vector(I64)), LanesType(types.int32, vector(I32))
+MASK = LanesType(types.boolean, vector(BIT))
+COMPLEX = LanesType(types.complex128, ir.ArrayType(vector(F64), 2))
+REAL, WORD = per_precision(DOUBLE, FLOAT), per_precision(INTEGER, SHORT)
+REAL_SCALAR = per_precision(types.float64, types.float32)
 
 
 def primitive(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make a function of (builder, LLVM values) callable from Numba; arguments are promoted to `kinds`."""
+    """Make a function of (builder, LLVM values) callable in a twin. Arguments are converted to `kinds`.
+
+    `result` is a type, or a Python function that finds it from the arguments' types.
+    """
 
     def register(emit: Callable[..., Any]) -> Any:
         def name() -> None: ...
 
-        @type_callable(name)
-        def _typing(_: Any) -> Any:
-            def typer(a: Any = None, b: Any = None, c: Any = None, d: Any = None) -> Any:
-                return result
-
-            return typer
-
-        @lower_builtin(name, types.VarArg(types.Any))
-        def _lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            given = zip(values, signature.args, kinds, strict=False)
+        def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            given = zip(values, signature.args, map(chosen, kinds), strict=True)
             return emit(builder, *[promote(context, builder, *item) for item in given])
 
+        declare(name, result if isinstance(result, type(name)) else lambda *_: chosen(result), lowering)
         return name
 
     return register
@@ -79,17 +75,32 @@ def call(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
+def _intrinsic(builder: Any, name: str, *values: Any, result: ir.Type | None = None) -> Any:
+    """One of LLVM's, for vectors of the first value's type."""
+    kind = values[0].type
+    return call(builder, f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}", result or kind, *values)
+
+
 def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(I32, len(order)), order))
 
 
 def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
-    return shuffle(builder, builder.insert_element(empty, scalar, I32(0)), empty, [0] * count)
+    kind = ir.VectorType(scalar.type, count)
+    first = builder.insert_element(kind(ir.Undefined), scalar, I32(0))
+    return builder.shuffle_vector(first, kind(ir.Undefined), ir.VectorType(I32, count)(None))
 
 
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return call(builder, f"llvm.fmuladd.v{a.type.count}f64", a.type, a, b, c)
+    return _intrinsic(builder, "fmuladd", a, b, c)
+
+
+def resized(builder: Any, value: Any, element: ir.Type) -> Any:
+    """Reals as reals, or integers as integers, of another width."""
+    if value.type.element == element:
+        return value
+    change = {F64: builder.fpext, F32: builder.fptrunc, I64: builder.sext, I32: builder.trunc}[element]
+    return change(value, vector(element))
 
 
 def promote(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
@@ -97,10 +108,11 @@ def promote(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> 
     if given == wanted or wanted is None:
         return value
     if wanted == COMPLEX:
-        return _pair(builder, promote(context, builder, value, given, REAL), vector(F64)(None))
+        return _pair(builder, promote(context, builder, value, given, DOUBLE), vector(F64)(None))
+    if isinstance(given, LanesType):
+        return resized(builder, value, wanted.llvm_type.element)
     if isinstance(wanted, LanesType):
-        scalar = {REAL: types.float64, INTEGER: types.int64, MASK: types.boolean}[wanted]
-        return broadcast(builder, context.cast(builder, value, given, scalar))
+        return broadcast(builder, context.cast(builder, value, given, wanted.scalar))
     return context.cast(builder, value, given, wanted)
 
 
@@ -113,7 +125,7 @@ def _parts(builder: Any, value: Any) -> list[Any]:
 
 
 def _common(*kinds: Any) -> LanesType | None:
-    return next((kind for kind in (COMPLEX, REAL, INTEGER, MASK) if kind in kinds), None)
+    return next((kind for kind in (COMPLEX, DOUBLE, FLOAT, INTEGER, SHORT, MASK) if kind in kinds), None)
 
 
 def _complex_product(builder: Any, x: Any, y: Any) -> Any:
@@ -137,7 +149,7 @@ def _arithmetic(operation: Any, real: str | None, integer: str | None) -> None:
         kind = signature.return_type
         x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
         if kind != COMPLEX:
-            return getattr(builder, str(real if kind == REAL else integer))(x, y)
+            return getattr(builder, str(real if kind in (DOUBLE, FLOAT) else integer))(x, y)
         left, right = _parts(builder, x), _parts(builder, y)
         if real == "fmul" and signature.args[0] != COMPLEX:
             left = [left[0]] * 2
@@ -158,7 +170,7 @@ def _comparison(operation: Any, symbol: str) -> None:
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _common(*signature.args)
         x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
-        return (builder.fcmp_ordered if kind == REAL else builder.icmp_signed)(symbol, x, y)
+        return (builder.fcmp_ordered if kind in (DOUBLE, FLOAT) else builder.icmp_signed)(symbol, x, y)
 
     _lower_binary(operation, lowering)
 
@@ -185,61 +197,56 @@ for _name, _symbol in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")]:
     _comparison(getattr(operator, _name), _symbol)
 
 
-@intrinsic
-def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    kind = _common(yes, no) or REAL
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        x, y = (promote(context, builder, values[i], signature.args[i], kind) for i in (1, 2))
-        if kind != COMPLEX:
-            return builder.select(values[0], x, y)
-        pairs = zip(_parts(builder, x), _parts(builder, y), strict=True)
-        return _pair(builder, *[builder.select(values[0], a, b) for a, b in pairs])
-
-    return kind(mask, yes, no), emit
+def where(mask: Lanes, yes: Lanes, no: Lanes) -> Lanes:
+    """Lane by lane. Two scalars give reals."""
 
 
-def _unary(name: str, kind: LanesType, suffix: str) -> Any:
-    return primitive(kind, kind)(lambda b, x: call(b, f"llvm.{name}.v{LANES}{suffix}", x.type, x))
+def _select(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    x, y = (promote(context, builder, values[i], signature.args[i], signature.return_type) for i in (1, 2))
+    if signature.return_type != COMPLEX:
+        return builder.select(values[0], x, y)
+    pairs = zip(_parts(builder, x), _parts(builder, y), strict=True)
+    return _pair(builder, *[builder.select(values[0], a, b) for a, b in pairs])
 
 
-sqrt = _unary("sqrt", REAL, "f64")
-absolute = _unary("fabs", REAL, "f64")
-reverse_bits = _unary("bitreverse", INTEGER, "i64")
+declare(where, lambda _, yes, no: _common(yes, no) or chosen(REAL), _select)
+
+sqrt = primitive(REAL, REAL)(lambda b, x: _intrinsic(b, "sqrt", x))
+absolute = primitive(REAL, REAL)(lambda b, x: _intrinsic(b, "fabs", x))
+reverse_bits = primitive(WORD, WORD)(lambda b, x: _intrinsic(b, "bitreverse", x))
 negated = primitive(REAL, REAL)(lambda b, x: b.fneg(x))
 fma = primitive(REAL, REAL, REAL, REAL)(multiply_add)
 minimum = primitive(REAL, REAL, REAL)(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = primitive(REAL, REAL, REAL)(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+# Of two plain integers. Numba would compile `min` and `max` in full, as it does `**`.
+lesser = primitive(types.int64, types.int64, types.int64)(lambda b, x, y: b.select(b.icmp_signed("<", x, y), x, y))
+greater = primitive(types.int64, types.int64, types.int64)(lambda b, x, y: b.select(b.icmp_signed(">", x, y), x, y))
 
 reals = primitive(REAL, REAL)(lambda _, x: x)
+words = primitive(WORD, WORD)(lambda _, x: x)  # the low bits, of integers
 integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
 lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(LANES))))
-lane = primitive(types.float64, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
+lane = primitive(REAL_SCALAR, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
 integer_lane = primitive(types.int64, INTEGER, types.int64)(lambda b, x, i: b.extract_element(x, i))
-any_lane = primitive(types.boolean, MASK)(lambda b, m: call(b, f"llvm.vector.reduce.or.v{LANES}i1", BIT, m))
-largest = primitive(types.int64, INTEGER)(lambda b, x: call(b, f"llvm.vector.reduce.smax.v{LANES}i64", I64, x))
+any_lane = primitive(types.boolean, MASK)(lambda b, m: _intrinsic(b, "vector.reduce.or", m, result=BIT))
+largest = primitive(types.int64, INTEGER)(lambda b, x: _intrinsic(b, "vector.reduce.smax", x, result=I64))
+spread = primitive(REAL, REAL, types.int64)(lambda b, x, i: broadcast(b, b.extract_element(x, i)))  # one lane, in all
 
-as_bits = primitive(INTEGER, REAL)(lambda b, x: b.bitcast(x, vector(I64)))
-from_bits = primitive(REAL, INTEGER)(lambda b, x: b.bitcast(x, vector(F64)))
+as_bits = primitive(WORD, REAL)(lambda b, x: b.bitcast(x, chosen(WORD).llvm_type))
+from_bits = primitive(REAL, WORD)(lambda b, x: b.bitcast(x, chosen(REAL).llvm_type))
 # These two pass through 32 bits, which every vector unit converts; values must fit.
-truncate = primitive(INTEGER, REAL)(lambda b, x: b.sext(b.fptosi(x, vector(I32)), vector(I64)))
-to_real = primitive(REAL, INTEGER)(lambda b, x: b.sitofp(b.trunc(x, vector(I32)), vector(F64)))
+truncate = primitive(WORD, REAL)(lambda b, x: resized(b, b.fptosi(x, vector(I32)), chosen(WORD).llvm_type.element))
+to_real = primitive(REAL, SHORT)(lambda b, x: b.sitofp(x, chosen(REAL).llvm_type))
 
-make_complex = primitive(COMPLEX, REAL, REAL)(_pair)
-real = primitive(REAL, COMPLEX)(lambda b, x: b.extract_value(x, 0))
-imag = primitive(REAL, COMPLEX)(lambda b, x: b.extract_value(x, 1))
+make_complex = primitive(COMPLEX, DOUBLE, DOUBLE)(_pair)
+real = primitive(DOUBLE, COMPLEX)(lambda b, x: b.extract_value(x, 0))
+imag = primitive(DOUBLE, COMPLEX)(lambda b, x: b.extract_value(x, 1))
 
 
-@primitive(types.float64, REAL)
+@primitive(types.float64, DOUBLE)
 def total(builder: Any, x: Any) -> Any:
     """The sum over the lanes, by halves."""
     while x.type.count > 1:
         order, half = list(range(x.type.count)), x.type.count // 2
         x = builder.fadd(shuffle(builder, x, x, order[:half]), shuffle(builder, x, x, order[half:]))
     return builder.extract_element(x, I32(0))
-
-
-@intrinsic
-def spread(_: Any, value: Any, index: Any) -> Any:
-    """One lane's value in every lane."""
-    return value(value, index), lambda _, b, __, values: broadcast(b, b.extract_element(*values))

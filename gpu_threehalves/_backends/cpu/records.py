@@ -5,18 +5,20 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 from ..sources import Layout, Parameter
-from .lanes import I64
+from .frontend import declare
+from .lanes import I32, I64
 
 Record: TypeAlias = Any
 
 
 class RecordType(types.Type):
     def __init__(self, layout: Layout) -> None:
-        super().__init__(f"record_{layout.name}")
+        super().__init__(f"record_{layout.name}_{layout.precision}")
         self.fields = layout.fields
+        self.slot = I32 if self.fields[0].dtype.itemsize == 4 and not self.fields[0].is_array else I64  # of each field
 
 
 def numba_type(parameter: Parameter) -> Any:
@@ -28,7 +30,7 @@ def numba_type(parameter: Parameter) -> Any:
 @register_model(RecordType)
 class _RecordModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: RecordType) -> None:
-        super().__init__(manager, kind, I64.as_pointer())
+        super().__init__(manager, kind, kind.slot.as_pointer())
 
 
 @infer_getattr
@@ -48,11 +50,13 @@ def _read_field(context: Any, builder: Any, record: RecordType, pointer: Any, na
     return value
 
 
-@intrinsic
-def item(_: Any, records: Any, index: Any) -> Any:
+def item(records: Record, index: int) -> Record:
     """One of an array of records."""
 
-    def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.gep(values[0], [builder.mul(values[1], I64(len(records.fields)))])
 
-    return records(records, types.int64), emit
+def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    index = context.cast(builder, values[1], signature.args[1], types.int64)
+    return builder.gep(values[0], [builder.mul(index, I64(len(signature.return_type.fields)))])
+
+
+declare(item, lambda records, _: records, _item)

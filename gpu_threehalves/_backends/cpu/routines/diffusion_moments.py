@@ -8,22 +8,8 @@ maturities, where y is large and the Taylor series of 1F1 cancels. The sum start
 import math
 
 from ..elementary import exp, log, nearest, sincospi
-from ..lanes import (
-    LANES,
-    Lanes,
-    Pointer,
-    any_lane,
-    imag,
-    make_complex,
-    maximum,
-    minimum,
-    real,
-    reals,
-    routine,
-    sqrt,
-    stage,
-    where,
-)
+from ..frontend import routine, stage
+from ..lanes import LANES, Lanes, Pointer, any_lane, imag, make_complex, maximum, minimum, real, reals, sqrt, where
 from ..memory import load, store
 from ..records import Record, item
 from ..twins.bessel import stirling_remainder
@@ -34,6 +20,7 @@ _WIDE = 4000.0  # from this y, every few counts on their own cost less than all 
 _COUNTS_A_DEVIATION = 5  # the terms are smooth in n, and at this spacing aliases lie beyond where the transform matters
 _NEGLIGIBLE = 1e-34  # the square of a term, over that of the largest, that is lost in rounding
 _MOST_DEVIATIONS = 12  # of the Poisson law each way, by when a term is negligible
+_LARGEST_ROUNDED = 2.0**50
 _NEAR_ZERO = 0.02  # the square of a t for which seven terms of the series reach rounding
 
 
@@ -60,7 +47,7 @@ def log_excess(t: Lanes) -> Lanes:
 @routine
 def log_gamma_ratio(x: Lanes, x_less_y: Lanes, a: Lanes, y: Lanes, log_y: float) -> Lanes:
     """log(y^a Gamma(x - a) / Gamma(x)), differenced inside Stirling's series, for Re x and Re(x - a) from 1."""
-    small = (modulus_squared(x) < _SHIFT**2) | (modulus_squared(x - a) < _SHIFT**2)
+    small = (modulus_squared(x) < _SHIFT * _SHIFT) | (modulus_squared(x - a) < _SHIFT * _SHIFT)
     result = make_complex(0.0, 0.0)
     if any_lane(small):
         above, below = make_complex(1.0, 0.0), make_complex(1.0, 0.0)
@@ -106,7 +93,7 @@ def largest_term(a: Lanes, b: Lanes, y: Lanes) -> Lanes:
     below, above = sqrt(modulus_squared(b + y)), sqrt(modulus_squared(b - a + y))
     offset = 2.0 * y * (above - below) / (below + sqrt(maximum(below * below + 4.0 * y * (above - below), 0.0)))
     count = maximum(y + offset, 0.0)
-    return where(count < 2.0**50, nearest(count), count)
+    return where(count < _LARGEST_ROUNDED, nearest(count), count)
 
 
 @routine
@@ -145,11 +132,12 @@ def diffusion_moments(n: int, columns: int, laws: Record, s: Pointer, out: Point
     for number in range(n // columns):
         law, end = item(laws, number), (number + 1) * columns
         y, half_nu, inverse = exp(reals(law.log_y)), 0.5 * law.nu, 1.0 / law.epsilon
+        square = inverse * inverse
         for i in range(number * columns, end, LANES):
             power = make_complex(load(s, i, end - i), load(s, n + i, end - i))
-            p, convexity = half_nu - power * (law.rho * inverse), power * (1.0 - power) * inverse**2
-            linear = inverse**2 - law.nu * law.rho * inverse
-            root = any_sqrt(half_nu**2 + power * (linear - power * ((1.0 - law.rho) * (1.0 + law.rho) * inverse**2)))
+            p, convexity = half_nu - power * (law.rho * inverse), power * (1.0 - power) * square
+            linear = square - law.nu * law.rho * inverse
+            root = any_sqrt(half_nu * half_nu + power * (linear - power * ((1.0 - law.rho) * (1.0 + law.rho) * square)))
             a, b = where(real(p) > 0.0, convexity / (root + p), root - p), 2.0 * root + 1.0
             start = largest_term(a, b, y)
             first = log_term(start, a, b, y, law.log_y)

@@ -7,6 +7,7 @@ import math
 
 from ...layout import LEGENDRE_TERMS
 from ..elementary import sincospi
+from ..frontend import stage
 from ..lanes import (
     LANES,
     Lanes,
@@ -20,7 +21,6 @@ from ..lanes import (
     minimum,
     real,
     reals,
-    stage,
     where,
 )
 from ..memory import load, shifted, store

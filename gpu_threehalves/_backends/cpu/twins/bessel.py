@@ -16,6 +16,7 @@ from ...layout import (
     TERM_BLOCK,
 )
 from ..elementary import exp, log, log_near_one, sincospi
+from ..frontend import routine, stage
 from ..lanes import (
     LANES,
     Lanes,
@@ -24,21 +25,22 @@ from ..lanes import (
     imag,
     lane_numbers,
     largest,
+    lesser,
     make_complex,
     maximum,
     minimum,
     real,
     reals,
-    routine,
     spread,
     sqrt,
-    stage,
     to_real,
     truncate,
     where,
 )
 from ..memory import load, store
 from .complex import complex_log, complex_sqrt, log_quotient, modulus_squared
+
+_FAR = DEBYE_RADIUS**4  # the size, |w|^4, from which the expansion serves
 
 
 @routine
@@ -107,8 +109,8 @@ def denominator(nu: Lanes, z: Lanes, log_z: Lanes) -> Denominator:
 def log_ratio(mu: Lanes, gap: Lanes, base: Denominator) -> Lanes:
     w_squared, mu_change = mu * mu + base.z * base.z, gap / (mu + (base.nu + 1e-100))
     size = modulus_squared(w_squared)
-    near, result = size < DEBYE_RADIUS**4, make_complex(0.0, 0.0)
-    if any_lane(size >= DEBYE_RADIUS**4):
+    near, result = size < _FAR, make_complex(0.0, 0.0)
+    if any_lane(size >= _FAR):
         w = complex_sqrt(w_squared)
         w_change = gap / (w + base.w)
         leading = (
@@ -153,7 +155,7 @@ def fourier_terms(
     laws = n // TERM_BLOCK
     for first in range(0, laws, LANES):
         bases = denominator(reals(nu), load(z, first, laws - first), load(log_z, first, laws - first))
-        for j in range(min(LANES, laws - first)):
+        for j in range(lesser(LANES, laws - first)):
             law = first + j
             base = one_lane(bases, j)
             for done in range(0, start[law + 1] - start[law], LANES):
@@ -169,7 +171,7 @@ def tail_terms(n: int, nu: float, z: Pointer, log_z: Pointer, low: Pointer, widt
     laws = n // TAIL_NODES
     for first in range(0, laws, LANES):
         bases = denominator(reals(nu), load(z, first, laws - first), load(log_z, first, laws - first))
-        for law in range(first, min(first + LANES, laws)):
+        for law in range(first, lesser(first + LANES, laws)):
             row, base = 2 * TAIL_NODES * law, one_lane(bases, law - first)
             for j in range(0, TAIL_NODES if tails[row] else 0, LANES):
                 w, left = load(tails, row + j, TAIL_NODES - j), TAIL_NODES - j

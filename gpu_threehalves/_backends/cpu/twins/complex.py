@@ -1,7 +1,8 @@
 """Twin of kernels/complex.cuh."""
 
 from ..elementary import atan2, log, log_near_one
-from ..lanes import Lanes, fma, imag, make_complex, real, sqrt, stage
+from ..frontend import stage
+from ..lanes import Lanes, fma, imag, make_complex, real, sqrt
 
 
 @stage

@@ -4,6 +4,7 @@ import math
 
 from ...layout import MAX_NEWTON_STEPS, TAIL_NODES
 from ..elementary import exp, log, sincospi
+from ..frontend import routine, stage
 from ..lanes import (
     LANES,
     Lanes,
@@ -19,8 +20,6 @@ from ..lanes import (
     minimum,
     real,
     reals,
-    routine,
-    stage,
     to_real,
     truncate,
     where,

@@ -3,12 +3,13 @@
 from numba import int64
 
 from ..elementary import as_integer, quick_sqrt
-from ..lanes import LANES, Pointer, any_lane, as_bits, fma, from_bits, largest, maximum, reals, routine, where
+from ..frontend import routine
+from ..lanes import LANES, Pointer, any_lane, as_bits, fma, largest, lesser, maximum, reals, where
 from ..memory import keep, read, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
 from .observer import State
-from .random import JUMP_STREAM, normal_scores
+from .random import JUMP_STREAM, normal_scores, uniform
 from .scores import Block, pseudo_words
 
 
@@ -17,7 +18,7 @@ def draw_counts(law: Record, step: Record, size: int, so_far: Pointer, row: Poin
     """Turn a row of random words into counts, and return the largest."""
     exceeds, most = shifted(law.tails, int64(step.at_mode)), reals(0.0)
     for j in range(0, size, LANES):
-        tail = from_bits(as_bits(read(row, j)) >> 12 | 0x3FF0000000000000) - (1.0 - 2.0**-53)
+        tail = uniform(as_bits(read(row, j)))
         if law.at_least_one:
             tail = where(read(so_far, j) > 0.0, tail, tail * step.chance)
         count, beyond = reals(step.mode), 0
@@ -36,7 +37,7 @@ def jump(law: Record, scores: Record, block: Block, k: int, state: State, places
     counts, normals, spare = stack_room(BLOCK), stack_room(BLOCK), stack_room(BLOCK)
     pseudo_words(scores, block, k, JUMP_STREAM, counts, normals)
     most = draw_counts(law, item(law.each, k), block.size, state.jump_count, counts)
-    for number in range(most if law.with_squares else min(most, 1)):
+    for number in range(most if law.with_squares else lesser(most, 1)):
         if number:
             pseudo_words(scores, block, k, JUMP_STREAM + number, normals, spare)
         normal_scores(scores.normal, block.size, normals, places)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from ..elementary import exp, polynomial, sincospi
-from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, fma, maximum, minimum, reals, sqrt, stage, where
+from ..frontend import stage
+from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, fma, maximum, minimum, reals, sqrt, where
 from ..memory import given, load, read_ahead, store, write_ahead
 from ..records import Record, item
 

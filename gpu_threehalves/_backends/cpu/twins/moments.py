@@ -1,7 +1,8 @@
 """Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
 
 from ...layout import FEATURES, MAGNITUDE_SUM, MOMENT_SUMS
-from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, reals, routine, stage, total, where
+from ..frontend import routine, stage
+from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, lesser, reals, total, where
 from ..memory import at_address, fill, given, keep, load, read, read_ahead, shifted, stack_room
 from ..records import Record
 
@@ -68,7 +69,7 @@ def sum_row(figures: Record, column: int, row: int, products: int, changes: Poin
     figure, strike = column // figures.strikes, column % figures.strikes
     fill(sums, _SUMS_ROOM, 0.0)
     for point in range(0, figures.points, _CHUNK):
-        count = min(_CHUNK, figures.points - point)
+        count = lesser(_CHUNK, figures.points - point)
         for i in range(FEATURES):
             if is_given(figures, figure, i):
                 own = shifted(changes, i * _CHUNK)

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+from ...layout import TINY
 from ..elementary import exp, log
-from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals, routine, sqrt, stage
+from ..frontend import routine, stage
+from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals, sqrt
 from ..memory import fill, given, keep, load, prefetch, read, shifted, store
 from ..records import Record, item
 from ..target import BLOCK
@@ -29,8 +31,8 @@ _MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(8, 11))
 def start_watch(watch: Pointer, count: int) -> None:
     for row in range(0, _MAXIMUM, BLOCK):
         fill(shifted(watch, row), count, 0.0)
-    fill(shifted(watch, _MAXIMUM), count, -1e300)
-    fill(shifted(watch, _MINIMUM), count, 1e300)
+    fill(shifted(watch, _MAXIMUM), count, -1 / TINY)
+    fill(shifted(watch, _MINIMUM), count, 1 / TINY)
 
 
 @stage
@@ -149,7 +151,7 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.maximum, i, read(watch, _MAXIMUM + j), left)
         write(out.minimum, i, read(watch, _MINIMUM + j), left)
         if given(out.mean):
-            store(out.mean, i, log(maximum(read(watch, _SUM + j), 1e-300)), left)
+            store(out.mean, i, log(maximum(read(watch, _SUM + j), TINY)), left)
         write(out.geometric_mean, i, fma(read(watch, _MEDIANS + j), share, 0.5 * geometric_hidden), left)
         write(out.above_minimum, i, final - read(watch, _MINIMUM + j), left)
         write(out.below_maximum, i, final - read(watch, _MAXIMUM + j), left)

@@ -1,89 +1,18 @@
-"""Twin of kernels/paths.cu.
-
-A block of paths keeps its state in the first-level cache, and goes through each date in short loops, one a
-stage, which the processor can overlap.
-"""
-
-import math
+"""Twin of kernels/paths.cu. A block of paths keeps its state in the first-level cache, through all its dates."""
 
 from numba import int64
 
-from ...layout import DRIVERS, VARIANCE_CELLS
-from ..cells import PLACES_ROOM, cell_1d
-from ..elementary import log, quick_sqrt
-from ..lanes import LANES, Pointer, fma, lane, reals, routine, stage
-from ..memory import fill, given, keep, load, prefetch, read, shifted, stack_room
+from ...layout import DRIVERS
+from ..cells import PLACES_ROOM
+from ..frontend import routine, stage
+from ..lanes import LANES, Pointer, lesser
+from ..memory import given, integer_room, prefetch, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
 from .jumps import jump
 from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
-from .scores import DRAWER_ROOM, Block, StepScores, block_at, copy_row, step_scores
-from .tables import locate_in, root_quantiles, score_position
-
-# The rows of a block's state: those of `State`, then log X, and what one stage of a step hands to the next.
-_X, _INTEGRAL, _BROWNIAN, _NOISE, _JUMP_COUNT, _JUMP_SCORES, _JUMP_SQUARES = (BLOCK * row for row in range(7))
-_LOG_X, _Z_OFFSET, _FALL, _SCALED, _STATE_ROOM = (BLOCK * row for row in range(7, 12))
-
-
-@stage
-def state_in(rows: Pointer) -> State:
-    diffusion = shifted(rows, _X), shifted(rows, _INTEGRAL), shifted(rows, _BROWNIAN), shifted(rows, _NOISE)
-    return State(*diffusion, shifted(rows, _JUMP_COUNT), shifted(rows, _JUMP_SCORES), shifted(rows, _JUMP_SQUARES))
-
-
-@routine
-def start_paths(rows: Pointer, count: int, v0: float) -> None:
-    fill(shifted(rows, _X), count, 1.0 / v0)
-    fill(shifted(rows, _LOG_X), count, lane(log(reals(1.0 / v0)), 0))
-    for row in range(_INTEGRAL, _LOG_X, BLOCK):
-        fill(shifted(rows, row), count, 0.0)
-
-
-@routine
-def end_state(
-    rows: Pointer, count: int, step: Record, s: StepScores, steps: Record, noncentral: int, places: Pointer
-) -> None:
-    """Step 1."""
-    for j in range(0, count, LANES):
-        locate_in(steps.chi_square, score_position(load(s.chi_square, j, count - j)), VARIANCE_CELLS, places, j)
-    for j in range(0, count, LANES):
-        centre = reals(0.0)
-        if not noncentral:
-            centre = fma(step.root_noncentrality, quick_sqrt(read(rows, _X + j)), load(s.variance, j, count - j))
-        keep(rows, _X + j, step.scale * fma(centre, centre, cell_1d(places, j)))
-
-
-@routine
-def log_changes(rows: Pointer, count: int, step: Record) -> None:
-    """What steps 2 and 3 need of the two ends: log2 z, and log(X_start / X_end)."""
-    for j in range(0, count, LANES):
-        before, after = read(rows, _LOG_X + j), log(read(rows, _X + j))
-        keep(rows, _Z_OFFSET + j, fma(before + after, 0.5 / math.log(2.0), step.z_offset))
-        keep(rows, _FALL + j, before - after)
-        keep(rows, _LOG_X + j, after)
-
-
-@stage
-def integrals(rows: Pointer, count: int, step: Record, table: Record, score: Pointer, places: Pointer) -> None:
-    """Step 2: the root of the integral, in units of 2 / epsilon."""
-    roots = shifted(rows, _SCALED)
-    fill(roots, count, step.z_octave)
-    root_quantiles(table, count, shifted(rows, _Z_OFFSET), score, places, roots)
-
-
-@routine
-def accumulate(rows: Pointer, count: int, steps: Record, step: Record, stock: Pointer, with_stock: int) -> None:
-    """Step 3, and the stock's own noise."""
-    to_brownian = 1.0 / steps.epsilon
-    pull = steps.kappa + 0.5 * steps.epsilon * steps.epsilon
-    for j in range(0, count, LANES):
-        root = 2.0 * to_brownian * read(rows, _SCALED + j)
-        integral = root * root
-        change = read(rows, _FALL + j) + fma(pull, integral, -step.reversion)
-        keep(rows, _INTEGRAL + j, read(rows, _INTEGRAL + j) + integral)
-        keep(rows, _BROWNIAN + j, fma(change, to_brownian, read(rows, _BROWNIAN + j)))
-        if with_stock:
-            keep(rows, _NOISE + j, fma(root, load(stock, j, count - j), read(rows, _NOISE + j)))
+from .scores import DRAWER_ROOM, MEMBERS_ROOM, Block, block_at, copy_row, step_scores
+from .step import STATE_ROOM, clear_sums, start_paths, state_in, take_step
 
 
 @routine
@@ -123,22 +52,26 @@ def save_state(state: State, target: State, count: int) -> None:
 
 
 def advance_paths(
-    n: int, scores: Record, table: Record, steps: Record, jumps: Record, track: Record, observer: Record, out: Record
+    n: int,
+    scores: Record,
+    table: Record,
+    steps: Record,
+    v0: Pointer,
+    jumps: Record,
+    track: Record,
+    observer: Record,
+    out: Record,
 ) -> None:
-    room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(_STATE_ROOM), stack_room(WATCH_ROOM), 0
-    state = state_in(rows)
+    room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(STATE_ROOM), stack_room(WATCH_ROOM), 0
+    state, members = state_in(rows), integer_room(MEMBERS_ROOM)
     while at < n:
-        block, d, top, date = block_at(scores, n, at), 0, 0, 0
-        start_paths(rows, block.size, steps.v0)
+        block, d, top, date = block_at(scores, n, at, members), 0, 0, 0
+        start_paths(rows, block.size, steps, row_or_null(v0, at))
         start_watch(watch, block.size)
         for k in range(scores.n_steps):
-            step = item(steps.each, k)
             s, d, top = step_scores(scores, block, room, k, d, top)
             look_ahead(scores, out, block, k, date)
-            end_state(rows, block.size, step, s, steps, scores.noncentral, room)
-            log_changes(rows, block.size, step)
-            integrals(rows, block.size, step, table, s.integral, room)
-            accumulate(rows, block.size, steps, step, s.stock, scores.with_stock)
+            take_step(rows, block.size, scores, steps, item(steps.each, k), table, s, room)
             if given(jumps.each):
                 jump(jumps, scores, block, k, state, room)
             if given(track.integral):
@@ -154,7 +87,7 @@ def advance_paths(
 def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
     watch = stack_room(WATCH_ROOM)
     for at in range(0, n, BLOCK):
-        count = min(BLOCK, n - at)
+        count = lesser(BLOCK, n - at)
         start_watch(watch, count)
         for j in range(observer.n_dates):
             date = item(observer.dates, j)
@@ -168,10 +101,10 @@ def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
 
 
 def draw_jumps(n: int, scores: Record, jumps: Record, track: Record) -> None:
-    places, rows, at = stack_room(PLACES_ROOM), stack_room(_STATE_ROOM), 0
+    places, rows, members, at = stack_room(PLACES_ROOM), stack_room(STATE_ROOM), integer_room(MEMBERS_ROOM), 0
     while at < n:
-        block = block_at(scores, n, at)
-        start_paths(rows, block.size, 1.0)
+        block = block_at(scores, n, at, members)
+        clear_sums(rows, block.size)
         for k in range(scores.n_steps):
             jump(jumps, scores, block, k, state_in(rows), places)
             save_state(state_in(rows), tracked(track, k * n + at), block.size)

@@ -1,26 +1,35 @@
 """Twin of kernels/random.cuh."""
 
+import math
+
 from numba import int64
 
-from ...layout import ORDER
+from ...layout import BELOW_ONE, NORMAL_POLYNOMIAL, NORMAL_SHIFT, ORDER, SINGLE, WORD_BITS
 from ..cells import cell_1d, locate
+from ..elementary import ONE_BITS, log, polynomial
+from ..frontend import routine, stage
 from ..lanes import (
     LANES,
     Lanes,
     Pointer,
     as_bits,
+    fma,
     from_bits,
     integers,
+    minimum,
     reverse_bits,
-    routine,
-    stage,
+    sqrt,
+    to_real,
     where,
+    words,
 )
 from ..memory import keep, read, shifted
 
 PATH_STREAM, SCRAMBLE_STREAM, JUMP_STREAM = 0, 1, 2
 _LOW = 0xFFFFFFFF
-_ONE = 0x3FF0000000000000
+_UNIT = 2.0**-32
+_NORMAL_POLYNOMIAL = tuple(NORMAL_POLYNOMIAL.tolist())
+_TO_LOG2 = 1 / math.log(2.0)
 
 
 @stage
@@ -45,24 +54,53 @@ def philox(seed: int, index: Lanes, slot: int, stream: int) -> tuple[Lanes, Lane
 
 @stage
 def begin_scramble(digits: Lanes) -> Lanes:
-    return digits ^ digits * 0x9E3779B97F4A7C16
+    return words(digits) ^ words(digits) * 0x9E3779B97F4A7C16
 
 
 @stage
-def scramble(begun: Lanes, first_key: int, second_key: int) -> Lanes:
-    x = (begun + first_key) * second_key
+def scramble(begun: Lanes, first_key: Lanes, second_key: Lanes) -> Lanes:
+    x = (begun + words(first_key)) * words(second_key)
     x ^= x * 0xBF58476D1CE4E5BA
     return reverse_bits(x ^ x * 0x94D049BB133111EE)
+
+
+@stage
+def top_of(bits: Lanes) -> Lanes:
+    return words(bits >> (64 - WORD_BITS))
+
+
+@stage
+def uniform(word: Lanes) -> Lanes:
+    if SINGLE:  # in two parts, as vector units convert only signed integers
+        return minimum(fma(to_real(word >> 8), 256 * _UNIT, fma(to_real(word & 255), _UNIT, 0.5 * _UNIT)), BELOW_ONE)
+    return from_bits(word >> 12 | ONE_BITS) - BELOW_ONE
+
+
+@stage
+def nearer_tail(word: Lanes) -> Lanes:
+    lower = where(word < 0, word ^ -1, word)
+    return fma(to_real(lower), _UNIT, 0.5 * _UNIT) if SINGLE else uniform(lower)
+
+
+@stage
+def with_side(score: Lanes, word: Lanes) -> Lanes:
+    return as_bits(score) ^ word >> (WORD_BITS - 1) << (WORD_BITS - 1)
 
 
 @routine
 def normal_scores(normal: Pointer, count: int, row: Pointer, places: Pointer) -> None:
     """Turn a row of random words into their scores."""
-    for j in range(0, count, LANES):
-        word = as_bits(read(row, j))
-        k = where(word < 0, word ^ -1, word) >> 12
-        tail = as_bits(from_bits(k | _ONE) - (1.0 - 2.0**-53))
-        x = from_bits(tail << 3 & 0xFFFFFFFFFFFFF | _ONE) - 1.5
-        locate(places, j, shifted(normal, -8 * (1023 - 53) * ORDER), (tail >> 49) * ORDER, x)
-    for j in range(0, count, LANES):
-        keep(row, j, as_bits(cell_1d(places, j)) ^ as_bits(read(row, j)) >> 63 << 63)
+    if SINGLE:
+        for j in range(0, count, LANES):
+            tail = nearer_tail(as_bits(read(row, j)))
+            keep(places, j, fma(log(fma(0.0 - tail, tail, tail)), -_TO_LOG2, NORMAL_SHIFT * NORMAL_SHIFT - 2.0))
+        for j in range(0, count, LANES):
+            word, r = as_bits(read(row, j)), sqrt(read(places, j)) - NORMAL_SHIFT
+            keep(row, j, with_side(fma(2.0, nearer_tail(word), -1.0) * polynomial(_NORMAL_POLYNOMIAL, r), word))
+    else:
+        for j in range(0, count, LANES):
+            bits = as_bits(nearer_tail(as_bits(read(row, j))))
+            locate(places, j, (bits >> 49) * ORDER, from_bits(bits << 3 & 0xFFFFFFFFFFFFF | ONE_BITS) - 1.5)
+        cells = shifted(normal, -8 * (1023 - 53) * ORDER)
+        for j in range(0, count, LANES):
+            keep(row, j, with_side(cell_1d(cells, places, j), as_bits(read(row, j))))

@@ -1,30 +1,22 @@
-"""Twin of kernels/scores.cuh and scores.cu. A block of up to BLOCK points of one replicate is drawn together."""
+"""Twin of kernels/scores.cuh and scores.cu.
+
+A block of up to BLOCK points of one replicate is drawn together. Replicates too short to fill a vector share a block.
+"""
 
 from typing import NamedTuple
 
 from numba import int64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...layout import BRIDGE_DEPTH, DRIVERS, SOBOL_BITS
+from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS
 from ..cells import PLACES_ROOM
 from ..elementary import exp
-from ..lanes import (
-    LANES,
-    Lanes,
-    Pointer,
-    fma,
-    from_bits,
-    integer_lane,
-    integers,
-    lane_numbers,
-    routine,
-    stage,
-    where,
-)
-from ..memory import given, load, prefetch, shifted, stack_room, store
+from ..frontend import routine, stage
+from ..lanes import LANES, Pointer, fma, greater, integer_lane, integers, lane_numbers, lesser, where, words
+from ..memory import gather, given, integer_room, keep, load, prefetch, read, shifted, stack_room, store
 from ..records import Record, item
 from ..target import BLOCK
-from .random import PATH_STREAM, SCRAMBLE_STREAM, begin_scramble, normal_scores, philox, scramble
+from .random import PATH_STREAM, SCRAMBLE_STREAM, begin_scramble, normal_scores, philox, scramble, top_of
 
 _LANE_BITS = LANES.bit_length() - 1
 # A drawer's room starts with the places of a look-up. Then come rows of BLOCK values: two scores, spare words, and the
@@ -32,11 +24,12 @@ _LANE_BITS = LANES.bit_length() - 1
 _CHI_SQUARE, _INTEGRAL, _WORDS, _STACK = (PLACES_ROOM + BLOCK * row for row in range(4))
 _ENDS = _STACK + 2 * BRIDGE_DEPTH * BLOCK
 DRAWER_ROOM = _ENDS + BRIDGE_DEPTH
+# The rows of integers that say who a block's paths are: their numbers in the run, their first keys, and their points.
+_NUMBER, _KEY, _POINT, MEMBERS_ROOM = (BLOCK * row for row in range(4))
 
 
 class Block(NamedTuple):
-    row: int
-    point: int  # these two count from the batch's first
+    members: Pointer
     size: int
     at: int  # its place among the batch's n paths
     n: int
@@ -49,10 +42,21 @@ class StepScores(NamedTuple):
     stock: Pointer
 
 
-@stage
-def block_at(scores: Record, n: int, at: int) -> Block:
-    point = at % scores.points
-    return Block(at // scores.points, point, min(BLOCK, scores.points - point), at, n)
+@routine
+def block_at(scores: Record, n: int, at: int, members: Pointer) -> Block:
+    row, point, replicates = at // scores.points, at % scores.points, int64(scores.replicates)
+    first = int64(scores.first_point) * replicates + int64(scores.first_row)
+    size = lesser(BLOCK, n - at if scores.points < LANES else scores.points - point)
+    if scores.points < LANES:
+        for j in range(size + -size % LANES):
+            own_row, own_point = divmod(at + lesser(j, size - 1), scores.points)
+            members[_NUMBER + j] = first + own_point * replicates + own_row
+            members[_KEY + j], members[_POINT + j] = 2 * own_row * scores.dimensions, own_point
+    else:
+        members[_KEY], members[_POINT] = 2 * row * scores.dimensions, point
+        for j in range(0, size, LANES):
+            keep(members, _NUMBER + j, lane_numbers() * replicates + (first + (point + j) * replicates + row))
+    return Block(members, size, at, n)
 
 
 @stage
@@ -73,7 +77,7 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
         low ^= where(gray << (63 - bit) < 0, integers(directions[bit]), 0)
     high = sobol_digits(directions, start & -LANES)
     for j in range(0, count, LANES):
-        carry = min(trailing_zeros((start + j & -LANES) + LANES), SOBOL_BITS - 1)
+        carry = lesser(trailing_zeros((start + j & -LANES) + LANES), SOBOL_BITS - 1)
         following = high ^ int64(directions[_LANE_BITS - 1] ^ directions[carry])
         store(out, j, begin_scramble(low ^ where(points >= LANES, integers(following), high)), count - j)
         high = following
@@ -82,45 +86,42 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
 def prepare_sobol(n: int, scores: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
     dimensions, points = scores.dimensions, scores.points
     for d in range(dimensions):
-        own = shifted(directions, SOBOL_BITS * max(ranks[d], 0))
+        own = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
         write_digits(own, int64(scores.first_point), points, shifted(digits, d * points))
     for row in range(n // dimensions - points):
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
-            words = philox(scores.seed, integers(int64(scores.first_row) + row), rank, SCRAMBLE_STREAM)
-            for j in range(min(LANES, dimensions - first)):
+            key = philox(scores.seed, integers(int64(scores.first_row) + row), rank, SCRAMBLE_STREAM)
+            for j in range(lesser(LANES, dimensions - first)):
                 at = 2 * (row * dimensions + first + j)
-                keys[at] = integer_lane(where(rank < 0, -1 - rank, words[0]), j)
-                keys[at + 1] = integer_lane(where(rank < 0, 0, words[1] | 1), j)
-
-
-@stage
-def first_paths(scores: Record, block: Block) -> Lanes:
-    points = lane_numbers() + (int64(scores.first_point) + block.point)
-    return points * int64(scores.replicates) + (int64(scores.first_row) + block.row)
+                keys[at] = integer_lane(where(rank < 0, -1 - rank, key[0]), j)
+                keys[at + 1] = integer_lane(where(rank < 0, 0, key[1] | 1), j)
 
 
 @routine
 def pseudo_words(scores: Record, block: Block, slot: int, stream: int, first: Pointer, second: Pointer) -> None:
-    paths = first_paths(scores, block)
     for j in range(0, block.size, LANES):
-        words = philox(scores.seed, paths, slot, stream)
-        store(first, j, words[0], LANES)
-        store(second, j, words[1], LANES)
-        paths += LANES * int64(scores.replicates)
+        bits = philox(scores.seed, read(block.members, _NUMBER + j), slot, stream)
+        keep(first, j, top_of(bits[0]))
+        keep(second, j, top_of(bits[1]))
 
 
 @routine
 def next_score(scores: Record, block: Block, room: Pointer, d: int, out: Pointer) -> None:
-    key, words = shifted(scores.keys, 2 * (block.row * scores.dimensions + d)), shifted(room, _WORDS)
-    if key[1]:
-        digits = shifted(scores.digits, d * scores.points + block.point)
+    keys, digits, members = shifted(scores.keys, 2 * d), shifted(scores.digits, d * scores.points), block.members
+    key, spare = shifted(keys, members[_KEY]), shifted(room, _WORDS)
+    if not key[1]:
+        slot = int64(key[0])
+        pseudo_words(scores, block, slot >> 1, PATH_STREAM, spare if slot & 1 else out, out if slot & 1 else spare)
+    elif scores.points < LANES:
+        for j in range(0, block.size, LANES):
+            own, begun = read(members, _KEY + j), gather(digits, read(members, _POINT + j))
+            keep(out, j, scramble(begun, gather(keys, own), gather(keys, own + 1)))
+    else:
+        digits, first_key, second_key = shifted(digits, members[_POINT]), words(key[0]), words(key[1])
         for j in range(0, block.size, LANES):
             prefetch(digits, scores.points + j)
-            store(out, j, from_bits(scramble(load(digits, j, block.size - j), key[0], key[1])), LANES)
-    else:
-        slot = int64(key[0])
-        pseudo_words(scores, block, slot >> 1, PATH_STREAM, words if slot & 1 else out, out if slot & 1 else words)
+            keep(out, j, scramble(load(digits, j, block.size - j), first_key, second_key))
     normal_scores(scores.normal, block.size, out, room)
 
 
@@ -130,9 +131,9 @@ def split(scores: Record, block: Block, room: Pointer, d: int, total: Pointer, f
     turn, fresh = item(scores.turns, d), shifted(room, _CHI_SQUARE)
     next_score(scores, block, room, d, fresh)
     for j in range(0, block.size, LANES):
-        whole, score = load(total, j, LANES), load(fresh, j, LANES)
-        store(first, j, fma(turn.cosine, whole, turn.sine * score), LANES)
-        store(second, j, fma(turn.sine, whole, -turn.cosine * score), LANES)
+        whole, score = read(total, j), read(fresh, j)
+        keep(first, j, fma(turn.cosine, whole, turn.sine * score))
+        keep(second, j, fma(turn.sine, whole, -turn.cosine * score))
 
 
 @stage
@@ -175,24 +176,32 @@ def noncentral_scores(scores: Record, block: Block, room: Pointer) -> None:
         next_score(scores, block, room, 2, s.stock)
     if given(scores.weight):
         for j in range(0, block.size, LANES):
-            a, b = load(s.chi_square, j, LANES), load(s.integral, j, LANES)
+            a, b = read(s.chi_square, j), read(s.integral, j)
             store(scores.weight, block.at + j, square * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
-            store(s.chi_square, j, scores.widening * a, LANES)
-            store(s.integral, j, scores.widening * b, LANES)
+            keep(s.chi_square, j, scores.widening * a)
+            keep(s.integral, j, scores.widening * b)
 
 
 @routine
 def pseudo_scores(scores: Record, block: Block, room: Pointer, k: int) -> None:
     s = rows_of(room, 0)
-    pseudo_words(scores, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
-    pseudo_words(scores, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
-    for words in (s.variance, s.chi_square, s.integral):
-        normal_scores(scores.normal, block.size, words, room)
+    if SINGLE:
+        for j in range(0, block.size, LANES):
+            bits = philox(scores.seed, read(block.members, _NUMBER + j), k, PATH_STREAM)
+            keep(s.variance, j, words(bits[0]))
+            keep(s.chi_square, j, top_of(bits[0]))
+            keep(s.integral, j, words(bits[1]))
+            keep(s.stock, j, top_of(bits[1]))
+    else:
+        pseudo_words(scores, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
+        pseudo_words(scores, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
+    for row in (s.variance, s.chi_square, s.integral):
+        normal_scores(scores.normal, block.size, row, room)
     if scores.with_stock:
         normal_scores(scores.normal, block.size, s.stock, room)
 
 
-@stage
+@routine
 def step_scores(scores: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[StepScores, int, int]:
     """The scores of step k, and the `d` and `top` to pass in for the next. Both start from 0."""
     if given(scores.drawn):
@@ -214,9 +223,9 @@ def copy_row(count: int, source: Pointer, target: Pointer) -> None:
 
 
 def draw_scores(n: int, scores: Record, out: Pointer) -> None:
-    room, at = stack_room(DRAWER_ROOM), 0
+    room, members, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), 0
     while at < n:
-        block, d, top = block_at(scores, n, at), 0, 0
+        block, d, top = block_at(scores, n, at, members), 0, 0
         for k in range(scores.n_steps):
             s, d, top = step_scores(scores, block, room, k, d, top)
             own = shifted(out, DRIVERS * n * k + at)

@@ -3,6 +3,7 @@
 from ...layout import ORDER, PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
 from ..cells import PLACES_ROOM, Y, cell_2d, locate
 from ..elementary import as_integer, exp, log, log_near_one
+from ..frontend import stage
 from ..lanes import (
     LANES,
     Lanes,
@@ -11,47 +12,18 @@ from ..lanes import (
     any_lane,
     fma,
     integers,
-    lane_numbers,
+    lesser,
     maximum,
     minimum,
     reals,
     sqrt,
-    stage,
     where,
 )
-from ..memory import as_reals, fill, gather, given, keep, load, prefetch, read, stack_room, store
+from ..memory import as_doubles, gather, given, keep, load, stack_room, store
 from ..records import Record
-from ..target import BLOCK
 from .tables import cell_and_place
 
 _CARRY, _COORDINATE, _LOWEST, _ROWS, _FIRST, _JUMP_VARIANCE, _FIELDS = range(7)  # of `Remainder`, gathered lane by lane
-
-
-def first_crossing(
-    n: int,
-    n_dates: int,
-    values: Pointer,
-    lower: Pointer,
-    upper: Pointer,
-    date: Pointer,
-    place: Pointer,
-    crossed: Pointer,
-) -> None:
-    first = stack_room(BLOCK)
-    for at in range(0, n, BLOCK):
-        count = min(BLOCK, n - at)
-        fill(first, count, n_dates)
-        for k in range(n_dates):
-            for j in range(0, count, LANES):
-                prefetch(values, (k + 2) * n + at + j)
-                value = load(values, k * n + at + j, count - j)
-                is_beyond = (value <= lower[k]) | (value >= upper[k])
-                keep(first, j, minimum(read(first, j), where(is_beyond, reals(k), n_dates)))
-        for j in range(0, count, LANES):
-            own = as_integer(minimum(read(first, j), n_dates - 1))
-            store(crossed, at + j, where(read(first, j) < n_dates, 1.0, 0.0), count - j)
-            store(date, at + j, own, count - j)
-            store(place, at + j, own * n + (lane_numbers() + (at + j)), count - j)
 
 
 @stage
@@ -63,7 +35,7 @@ def asinh(x: Lanes) -> Lanes:
 @stage
 def field_of(table: Record, dates: Lanes, shared: int, field: int) -> Lanes:
     """`shared` is the date of all lanes, or -1."""
-    fields = as_reals(table.dates)
+    fields = as_doubles(table.dates)
     return reals(fields[shared * _FIELDS + field]) if shared >= 0 else gather(fields, dates * _FIELDS + field)
 
 
@@ -79,7 +51,7 @@ def european_puts(
 ) -> None:
     places, i = stack_room(PLACES_ROOM), 0
     while i < n:
-        count = min(LANES, paths - i % paths)  # so that a vector never spans two dates
+        count = lesser(LANES, paths - i % paths)  # so that a vector never spans two dates
         dates, shared = (load(date, i, count), -1) if given(date) else (integers(0), i // paths)
         k = log_strike - (load(log_price, i, count) + field_of(table, dates, shared, _CARRY))
         value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, dates, shared, _ROWS)
@@ -95,8 +67,8 @@ def european_puts(
             column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
             row, y = cell_and_place(share, maximum(rows, 1.0))
             cell = fma(field_of(table, dates, shared, _FIRST) + row, PUT_COLUMNS, column)
-            locate(places, 0, table.cells, as_integer(cell * (ORDER * Z_ORDER)), x)
+            locate(places, 0, as_integer(cell * (ORDER * Z_ORDER)), x)
             keep(places, Y, y)
-            value += where(rows > 0.0, cell_2d(places, 0), 0.0)
+            value += where(rows > 0.0, cell_2d(table.cells, places, 0), 0.0)
         store(out, i, value, count)
         i += count

@@ -1,0 +1,37 @@
+// Step 2 by look-up. gpu_threehalves/_sampling/panel.py says what the cells hold.
+#pragma once
+#include "tables.cuh"
+
+// Panel p covers log2 z in [p, p + 1). Its directory entry is 0 until it is built, then
+//     its first cell / SCORE_CELLS << 15 | cells along z << 7 | cells along the score / SCORE_CELLS.
+// In double precision, the bits of a power of two that scales the root lie above these.
+struct QuantileTable {
+    const word* directory;
+    i64 first_panel, panels;
+    const real* cells;
+    i64* missing;
+};
+
+// At log2 z = octave + offset: in double precision the square root of the quantile T, which the stock's noise needs, and
+// in single precision sqrt(T / T0) - 1. A panel that is not built is reported in `missing`, as its number times 2 plus
+// 1, and the result is then meaningless.
+__device__ inline real look_up(QuantileTable table, int octave, real offset, real score) {
+    real whole = floor(offset);
+    int panel = octave + int(whole);
+    u32 index = panel - int(table.first_panel);
+    word entry = index < u32(table.panels) ? table.directory[index] : 0;
+    if (entry == 0) {
+        table.missing[panel & (MISSING_SLOTS - 1)] = 2 * panel + 1;
+        return 1.0f;
+    }
+    int splits = entry & 0x7F, z_cells = entry >> 7 & 0xFF, first = u32(entry) >> 15;
+    Place along_z = place_of(fmin(offset - whole, real(BELOW_ONE)) * z_cells);
+    Place along_score = place_of_score(score, splits * SCORE_CELLS);
+    int cell = (first + along_z.cell * splits) * SCORE_CELLS + along_score.cell;
+    real value = cell_2d(table.cells + ORDER * Z_ORDER * cell, along_score.x, along_z.x);
+#if SINGLE
+    return value;
+#else
+    return exp(0.5 * value) * __longlong_as_double(entry >> 52 << 52);
+#endif
+}
