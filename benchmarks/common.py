@@ -10,7 +10,7 @@ import numpy as np
 import gpu_threehalves as th
 from gpu_threehalves._model import PAPER_MODEL
 from gpu_threehalves._numerics import chi_square
-from gpu_threehalves._sampling import table, windows
+from gpu_threehalves._sampling import samplers, table, windows
 
 # "ps2" and "ps5" are sets of Kouarfate, Kouritzin and MacKay (arXiv 2009.09058).
 MODELS = {
@@ -84,6 +84,7 @@ def cold_seconds(work: Callable[[], Any], rounds: int = 3) -> float:
         table.clear_cache()
         windows.clear_cache()
         chi_square.table.cache_clear()
+        samplers._steps_record.cache_clear()
         times.append(seconds(work))
     return float(np.median(times))
 

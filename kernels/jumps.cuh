@@ -4,7 +4,7 @@
 
 struct __align__(16) JumpStep {
     real mode, at_mode;   // the most likely count, and where `tails` has the probability of exceeding it
-    real chance, unused;  // of any jump from the start of this step to the end of the last
+    real any, chance;     // the probability of a jump in this step, and from its start to the end of the last
 };
 
 // `each` is null in a model without jumps. With `at_least_one`, paths are drawn given that they jump at some time.
@@ -19,19 +19,27 @@ struct Jumped {
     real count, scores, squares;
 };
 
-__device__ inline void jump(JumpCounts law, Scores scores, Drawer drawer, u32 k, Jumped& so_far) {
+// The word that decides step k's count. Sobol runs have the same in both precisions, and so the same paths. In other runs
+// in single precision, one call of Philox serves four steps, in a stream that they have no other use for.
+__device__ inline word count_word(Scores scores, Drawer drawer, u32 k, Words& left) {
+    if (!SINGLE || scores.keys) return top_of(philox(scores.seed, drawer.path, k, JUMP_STREAM).first);
+    if (k % 4 == 0) left = philox(scores.seed, drawer.path, k, SCRAMBLE_STREAM);
+    return word((k & 2 ? left.second : left.first) >> k % 2 * 32);
+}
+
+// `left` is kept from step to step.
+__device__ inline void jump(JumpCounts law, Scores scores, Drawer drawer, u32 k, Words& left, Jumped& so_far) {
     JumpStep step = law.each[k];
-    Words words = philox(scores.seed, drawer.path, k, JUMP_STREAM);
-    real tail = uniform(top_of(words.first));
+    real tail = uniform(count_word(scores, drawer, k, left));
     if (law.at_least_one && so_far.count == 0) tail *= step.chance;
+    if (tail >= step.any) return;  // as on nearly every short step
     const real* exceeds = law.tails + int(step.at_mode);
     int beyond = 0;
     while (tail < exceeds[beyond]) ++beyond;
     while (tail >= exceeds[beyond - 1]) --beyond;
     real count = step.mode + beyond;
-    if (count == 0) return;
     // The scores' sum is one normal. Given it, their squares add a chi-square with count - 1 degrees of freedom.
-    real score = normal_score(drawer.normal, top_of(words.second));
+    real score = normal_score(drawer.normal, top_of(philox(scores.seed, drawer.path, k, JUMP_STREAM).second));
     so_far.count += count;
     so_far.scores = fma(sqrt(count), score, so_far.scores);
     if (!law.with_squares) return;

@@ -64,10 +64,13 @@ struct Outputs {
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
 struct Watch {
+    bool is_brief;  // later dates add only to the extremes and the mean, as for most contracts
     real removed = 0.0f, hidden = 0.0f, log_price = 0.0f, median = 0.0f;
     real maximum = -1 / TINY, minimum = 1 / TINY;
     real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f;
 };
+
+__device__ inline Watch start_watch(Outputs out) { return {!(out.geometric_mean || out.squared_returns || out.stride)}; }
 
 __device__ inline Jumped seen_jumps(Observer observer, State state) {
     Jumped jumped = observer.sees_jumps ? state.jumped : Jumped{};
@@ -89,23 +92,26 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
     real own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5f * own_variance);
     if (observer.sees_jumps || observer.more_jumps > 0.0) {
         Jumped jumped = seen_jumps(observer, state);
-        real volatility = observer.jump_volatility, variance = jumped.count * volatility * volatility;
-        forward += fma(jumped.count, real(observer.jump_mean), 0.5f * variance);
-        noise += fma(volatility, jumped.scores, -0.5f * variance);
-        own_variance += variance;
+        real volatility = observer.jump_volatility, half = 0.5f * volatility * volatility;
+        forward = fma(jumped.count, real(observer.jump_mean) + half, forward);
+        noise = fma(volatility, jumped.scores, fma(jumped.count, -half, noise));
+        own_variance = fma(jumped.count, half + half, own_variance);
     }
     if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;
-    real log_price = forward + (noise - watch.removed), median = fma(real(-0.5), watch.hidden, log_price);
+    real log_price = forward + (noise - watch.removed), median = log_price - 0.5f * watch.hidden;
 
     watch.maximum = fmax(watch.maximum, log_price);
     watch.minimum = fmin(watch.minimum, log_price);
     if (out.mean) watch.sum = fma(date.weight, exp(log_price), watch.sum);
+    watch.log_price = log_price;
+    if (j > 0 && watch.is_brief) return;
+
     if (out.geometric_mean) {
         watch.medians += median;
         watch.weighted_hidden = fma(real(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
     }
     if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
-    watch.log_price = log_price, watch.median = median;
+    watch.median = median;
 
     if (j == 0) {
         if (out.first) out.first[i] = log_price;

@@ -11,7 +11,8 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
     if (i >= n) return;
     Drawer drawer = start_drawing(scores, normal, i);
     Bridge bridge;
-    Watch watch;
+    Words jump_words = {};
+    Watch watch = start_watch(out);
     State state = {real(1.0 / (v0 ? v0[i] : steps.v0)), 0, 0, 0, {}};
     Date date = observer.dates[0];
     real memory = first_memory(state.x);
@@ -19,7 +20,7 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
     for (int k = 0, j = 0, top = 0; k < scores.n_steps; ++k) {
         StepScores s = step_scores(scores, drawer, bridge, top, k, i, n);
         take_step(steps, k, table, s, scores.noncentral, state, memory);
-        if (jumps.each) jump(jumps, scores, drawer, k, state.jumped);
+        if (jumps.each) jump(jumps, scores, drawer, k, jump_words, state.jumped);
         if (track.integral) save(track, k * n + i, state);
         while (date.step == k) {
             observe(observer, out, watch, state, j, date, i);
@@ -36,7 +37,7 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
 extern "C" __global__ void observe_paths(i64 n, Track track, Observer observer, Outputs out) {
     i64 i = thread_index();
     if (i >= n) return;
-    Watch watch;
+    Watch watch = start_watch(out);
     State state = {};
     for (int j = 0; j < observer.n_dates; ++j) {
         Date date = observer.dates[j];
@@ -53,9 +54,10 @@ extern "C" __global__ void draw_jumps(i64 n, Scores scores, JumpCounts jumps, Tr
     i64 i = thread_index();
     if (i >= n) return;
     Drawer drawer = start_drawing(scores, normal, i);
+    Words jump_words = {};
     State state = {};
     for (int k = 0; k < scores.n_steps; ++k) {
-        jump(jumps, scores, drawer, k, state.jumped);
+        jump(jumps, scores, drawer, k, jump_words, state.jumped);
         save(track, k * n + i, state);
     }
 }

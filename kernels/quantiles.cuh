@@ -26,7 +26,7 @@ __device__ inline real look_up(QuantileTable table, int octave, real offset, rea
     }
     int splits = entry & 0x7F, z_cells = entry >> 7 & 0xFF, first = u32(entry) >> 15;
     Place along_z = place_of(fmin(offset - whole, real(BELOW_ONE)) * z_cells);
-    Place along_score = place_of_score(score, splits * SCORE_CELLS);
+    Place along_score = place_of_score(score, splits);
     int cell = (first + along_z.cell * splits) * SCORE_CELLS + along_score.cell;
     real value = cell_2d(table.cells + ORDER * Z_ORDER * cell, along_score.x, along_z.x);
 #if SINGLE

@@ -13,11 +13,9 @@ __device__ inline Words philox(u64 seed, u64 index, u32 slot, u32 stream) {
     u32 c0 = u32(index), c1 = u32(index >> 32), c2 = slot, c3 = stream, k0 = u32(seed), k1 = u32(seed >> 32);
 #pragma unroll
     for (int i = 0; i < 10; ++i) {
-        u64 p0 = u64(0xD2511F53u) * c0, p1 = u64(0xCD9E8D57u) * c2;
-        c0 = u32(p1 >> 32) ^ c1 ^ k0;
-        c2 = u32(p0 >> 32) ^ c3 ^ k1;
-        c1 = u32(p1);
-        c3 = u32(p0);
+        u32 next0 = __umulhi(0xCD9E8D57u, c2) ^ c1 ^ k0, next2 = __umulhi(0xD2511F53u, c0) ^ c3 ^ k1;
+        c1 = 0xCD9E8D57u * c2, c3 = 0xD2511F53u * c0;
+        c0 = next0, c2 = next2;
         k0 += 0x9E3779B9u;
         k1 += 0xBB67AE85u;
     }
@@ -44,7 +42,7 @@ __device__ inline word top_of(u64 bits) { return word(bits >> (64 - WORD_BITS));
 // (k + 1/2) / 2^bits, where k is all of a 32-bit word, or the top 52 bits of a longer one: strictly inside (0, 1).
 __device__ inline real uniform(word bits) {
 #if SINGLE
-    return fmin(fma(float(bits), 0x1p-32f, 0x1p-33f), real(BELOW_ONE));
+    return fmin(float(bits) * 0x1p-32f + 0x1p-33f, real(BELOW_ONE));
 #else
     return __longlong_as_double(bits >> 12 | 0x3FF0000000000000ull) - BELOW_ONE;
 #endif
@@ -69,25 +67,21 @@ __device__ inline NormalTable share_normals(const double* all) {
 #endif
 }
 
-// The normal quantile of a probability up to 1/2.
-__device__ inline real lower_score(NormalTable table, real tail) {
-#if SINGLE
-    const float coefficients[] = NORMAL_POLYNOMIAL, shift = NORMAL_SHIFT;
-    float r = sqrt(shift * shift - 2.0f - __log2f(fma(-tail, tail, tail))) - shift, total = coefficients[0];
-#pragma unroll
-    for (int j = 1; j < NORMAL_TERMS; ++j) total = fma(total, r, coefficients[j]);
-    return fma(2.0f, tail, -1.0f) * total;
-#else
-    u64 bits = __double_as_longlong(tail);  // its exponent and three leading bits choose the cell
-    double x = __longlong_as_double((bits << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
-    int cell = int(bits >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
-    return common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
-#endif
-}
-
 // The normal quantile of the word's uniform, from the nearer tail.
 __device__ inline real normal_score(NormalTable table, word bits) {
-    bool upper = bits >> (WORD_BITS - 1);
-    real score = lower_score(table, uniform(upper ? ~bits : bits));
+#if SINGLE
+    const float coefficients[] = NORMAL_POLYNOMIAL, shift = NORMAL_SHIFT;
+    float tail = float(int(bits)) * 0x1p-32f + 0x1p-33f;  // the upper one comes out negative
+    float r = sqrt(shift * shift - 2.0f - __log2f(fabs(tail) - tail * tail)) - shift, total = coefficients[0];
+#pragma unroll
+    for (int j = 1; j < NORMAL_TERMS; ++j) total = total * r + coefficients[j];  // fma() would load each first
+    return (2.0f * tail - copysign(1.0f, tail)) * total;
+#else
+    bool upper = bits >> 63;
+    u64 tail = __double_as_longlong(uniform(upper ? ~bits : bits));  // its exponent and three more bits choose the cell
+    double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
+    int cell = int(tail >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
+    double score = common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
     return upper ? -score : score;
+#endif
 }

@@ -23,8 +23,8 @@ __device__ inline float log_near_one(float x, float x_minus_one) {
     int exponent = (__float_as_int(x) - 0x3F3504F3) >> 23;  // leaves a mantissa within a factor sqrt(2) of 1
     float excess = exponent ? __int_as_float(__float_as_int(x) - exponent * (1 << 23)) - 1.0f : x_minus_one;
     float s = excess / (excess + 2.0f), square = s * s;
-    float series = fma(fma(fma(square, 2.0f / 9, 2.0f / 7), square, 2.0f / 5), square, 2.0f / 3);
-    return fma(float(exponent), float(LN_2), fma(s, fma(square, series, -excess), excess));
+    float series = ((square * (2.0f / 9) + 2.0f / 7) * square + 2.0f / 5) * square + 2.0f / 3;
+    return exponent * float(LN_2) + (s * (square * series - excess) + excess);
 }
 
 // What rounding has taken from the integral's sum (Kahan, 1965).
@@ -39,12 +39,12 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
     float y = fma(shifted, shifted, draw + float(steps.centre));
     float gap = fma(s.variance, root_lambda + shifted, draw + float(steps.surplus));  // Y - lambda - 2 nu
     // As an increment, or the rounding of the constants would compound from step to step.
-    float x_end = step.scale * y, increment = fma(step.decay, state.x, step.scale * fma(2.0f, nu, gap));
+    float x_end = step.scale * y, increment = fma(step.decay, state.x, step.scale * (gap + 2.0f * nu));
     state.x = 2.0f * x_end > state.x ? state.x + increment : x_end;
 
     float z_squared = fmax(lambda * y, float(SMALLEST_Z_SQUARED)), sum = nu + sqrt(fma(nu, nu, z_squared));
     float ratio = 2.0f * nu * (sum / z_squared), typical = log_near_one(1.0f + ratio, ratio) + step.reversion;  // 2 nu T0
-    float excess = look_up(table, 0, fma(0.5f, __log2f(z_squared), step.z_offset), s.integral);
+    float excess = look_up(table, 0, 0.5f * __log2f(z_squared) + step.z_offset, s.integral);
     float change = fma(typical * excess, 2.0f + excess, -2.0f * log_near_one(y / sum, gap / (sum + lambda)));
     state.brownian = fma(change, float(1.0 / steps.epsilon), state.brownian);
 
@@ -79,7 +79,7 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
 // `memory` is what one step hands to the next beside the state. A table that is already noncentral needs no normal term.
 __device__ inline void take_step(Steps steps, int k, QuantileTable table, StepScores s, bool noncentral, State& state,
                                  real& memory) {
-    real draw = piecewise(steps.chi_square, place_of_score(s.chi_square, VARIANCE_CELLS));
+    real draw = piecewise(steps.chi_square, place_of_score(s.chi_square, VARIANCE_CELLS / SCORE_CELLS));
     real root_of_integral = advance(steps, steps.each[k], table, s, draw, noncentral, state, memory);
     state.noise = fma(root_of_integral, s.stock, state.noise);
 }

@@ -30,11 +30,12 @@ __device__ inline Place place_of(real position) {
     return {int(whole), position - whole - 0.5f};
 }
 
-// Among `cells` that cover the tabulated scores. Counting from the middle keeps all the digits of a score near 0.
-__device__ inline Place place_of_score(real score, int cells) {
-    const real reach = SCORE_LIMIT - 1e-5;
-    Place place = place_of(fmin(fmax(score, -reach), reach) * real(cells / int(2 * SCORE_LIMIT)));
-    return {place.cell + cells / 2, place.x};
+// Among `splits` times SCORE_CELLS that cover the tabulated scores. Counting from the middle keeps all the digits of a
+// score near 0.
+__device__ inline Place place_of_score(real score, int splits) {
+    const real reach = SCORE_LIMIT - 1e-5, density = SCORE_CELLS / (2 * SCORE_LIMIT);
+    Place place = place_of(fmin(fmax(score, -reach), reach) * (density * splits));
+    return {place.cell + SCORE_CELLS / 2 * splits, place.x};
 }
 
 __device__ inline real piecewise(const real* table, Place place) { return cell_1d(table + ORDER * place.cell, place.x); }

@@ -1,5 +1,6 @@
 """Runs the examples in the README and in docs/."""
 
+import importlib.util
 import re
 import runpy
 import shlex
@@ -30,6 +31,8 @@ def test_examples_run(page, cli, tmp_path, monkeypatch, request):
         assert status == 0, error
     namespace = {"__name__": "__main__"}
     for code in blocks(page, "python"):
+        if "import torch" in code and not importlib.util.find_spec("torch"):  # it is no dependency
+            continue
         if "devices=" in code:
             request.getfixturevalue("stand_in")
         exec(compile(code, str(page), "exec"), namespace)

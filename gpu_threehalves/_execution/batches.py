@@ -93,6 +93,8 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     steps, full = (_FUSED if is_fused else _FOURIER)[backend.name]
     if is_fused:
         full = max(full, _FEWEST_POINTS * rows)
+    if is_cpu and job.engine.precision == "single":  # twice the paths take about as long
+        steps, full = 2 * steps, 2 * full
     comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
     largest = (_MOST_CPU_VALUES if is_cpu else backend.batch_values) // values
     points = max(max(comfortable, min(full, largest)) // rows, 1)

@@ -1,5 +1,6 @@
 """What follows from a model's parameters in closed form."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _MOST_REVERSION = 1e6  # step 3 subtracts this from a number of its own size, an
 _MOST_JUMPS = 1e6  # expected; the table of their counts grows with it
 
 
+@functools.lru_cache(maxsize=64)
 def check_horizon(model: Model, name: str, years: float) -> None:
     """Refuse a span of time over which the model leaves the range of float64."""
     starts = np.concatenate([Pieces.of(each).starts for each in (model.theta, model.rate, model.dividend)])

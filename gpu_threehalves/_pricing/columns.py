@@ -42,7 +42,7 @@ def columns_of(jobs: Sequence[PricingJob], total: Summary) -> tuple[Columns, int
     scatter = regression.scaled_to(fit.stderr, fit.misses).reshape(n_levels, width, -1).sum(axis=0)
 
     last = total.columns(slice(-width, None)).as_if_of(levels.paths_for_each(n_levels)[-1])
-    uncontrolled = regression.fit(last, by_replicate, use_controls=False)
+    uncontrolled = regression.plain_error(last, by_replicate)
     columns = Columns(
         mean=fit.mean.reshape(n_levels, width).sum(axis=0),
         stderr=stderr,
@@ -50,6 +50,6 @@ def columns_of(jobs: Sequence[PricingJob], total: Summary) -> tuple[Columns, int
         offset=last.known[0],
         size=last.root_mean_square(),
         rare=last.effective_paths() <= min(FEW_PATHS, _FEW_SHARE * last.paths.sum()),
-        matched=fit.stderr[-width:] < _MATCHED * uncontrolled.stderr,
+        matched=fit.stderr[-width:] < _MATCHED * uncontrolled,
     )
     return columns, fit.degrees_of_freedom

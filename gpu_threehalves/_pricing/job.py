@@ -52,7 +52,7 @@ class PricingJob:
     def members(self) -> list[Estimator]:
         return [*self.estimators, *self.less]
 
-    @property
+    @functools.cached_property
     def scenarios(self) -> list[Scenario]:
         return scenarios_of(self.policy.reference, self.stencils)
 
@@ -65,7 +65,7 @@ class PricingJob:
     def sights(self) -> SightPlan:
         return SightPlan(self.policy, self.members, self.scenarios, self.branches)
 
-    @property
+    @functools.cached_property
     def values_per_path(self) -> int:
         features = [_FEATURES_A_STRIKE * each.columns + _SHARED_FEATURES for each in self.estimators]
         # An estimator's features are kept until its last scenario, branch or partner completes them.

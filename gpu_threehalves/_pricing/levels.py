@@ -32,7 +32,7 @@ def ladder(estimators: list[Estimator], points: int) -> list[list[Estimator]]:
 
     There are as many levels as `points`, the work for each replicate, can pay for.
     """
-    rungs, dates = [estimators], tuple(date for date in estimators[0].dates if date > 0)
+    rungs, dates = [estimators], estimators[0].dates[estimators[0].counts_today :]
     if len(dates) < _FEWEST_DATES or any(each.dates != estimators[0].dates for each in estimators):
         return rungs
     while len(dates) > _COARSEST and points >= _FEWEST_POINTS * worth_in_paths(len(rungs) + 1):

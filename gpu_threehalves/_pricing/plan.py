@@ -23,6 +23,7 @@ from .stencil import Stencil, scenarios_of
 from .training import trained
 
 _BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (feature, feature)
+_SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
 _WIDENING = 1.25  # enough for intervals to cover as they should; more leaves too few points in the body of the law
 _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, which must bear four controls
 
@@ -49,7 +50,8 @@ def plan_jobs(
 
 def _check_room(estimators: Sequence[Estimator], stencils: Sequence[Stencil], rows: int) -> None:
     figures = sum(each.columns for each in estimators) * (1 + len(stencils))
-    if figures * rows * _BYTES_A_FIGURE_AND_ROW > CPU.free_bytes():
+    needed = figures * rows * _BYTES_A_FIGURE_AND_ROW
+    if needed > _SURELY_FREE and needed > CPU.free_bytes():
         raise MemoryError(f"contract asks for {figures:,} figures, too many for memory: price fewer strikes at a time")
 
 

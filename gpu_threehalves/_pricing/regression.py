@@ -11,6 +11,7 @@ Arrays are (column, replicate, ...), and feature 0 is the payoff.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .summary import Summary
 
@@ -41,6 +42,19 @@ def scaled_to(stderr: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return parts * scale[:, None]
 
 
+def plain_error(summary: Summary, by_replicate: bool) -> np.ndarray:
+    """The standard error of each column without its controls."""
+    count = np.ones(summary.paths.size) if by_replicate else summary.paths
+    payoff, observations = summary.mean[0], count.sum()
+    misses = payoff - (payoff * count).sum(axis=1, keepdims=True) / observations
+    squares = (misses**2 * count + (0.0 if by_replicate else summary.comoment[0])).sum(axis=1)
+    return _standard_error(np.maximum(squares, 0.0), observations)
+
+
+def _standard_error(squares: np.ndarray, observations: float) -> np.ndarray:
+    return np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(squares.size, np.inf)
+
+
 def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     """The mean of each column, with its offset. Observations are whole replicates, or else paths."""
     mean, known = summary.mean.transpose(1, 2, 0), summary.known.T
@@ -67,8 +81,8 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
 
     within_replicates = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
     squares = within_replicates + (misses**2 * count).sum(axis=1)
-    stderr = np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(len(shift), np.inf)
-    stderr = np.hypot(stderr, np.hypot.reduce(weights[..., 1:].mean(axis=1) * bias, axis=1))
+    of_bias = np.hypot.reduce(weights[..., 1:].mean(axis=1) * bias, axis=1)
+    stderr = np.hypot(_standard_error(squares, observations), of_bias)
     return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1, misses * np.sqrt(count))
 
 
@@ -81,11 +95,11 @@ class _Training(NamedTuple):
 
 
 def _training_sets(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray) -> _Training:
-    following = range(1, min((count.size - 1) // 2, _MOST_TRAINING) + 1)
+    following = min((count.size - 1) // 2, _MOST_TRAINING)
 
     def pooled(values: np.ndarray) -> np.ndarray:
-        twice_round = np.concatenate([values, values], axis=1)
-        return sum((twice_round[:, k : k + count.size] for k in following), np.zeros(values.shape))
+        round_again = np.concatenate([values[:, 1:], values[:, :following]], axis=1)
+        return sliding_window_view(round_again, following, axis=1)[:, : count.size].sum(axis=-1)
 
     weighted = count[:, None] * deviation
     n, total, products = pooled(count[None, :]), pooled(weighted), pooled(comoment + _outer(weighted, deviation))
@@ -108,7 +122,10 @@ def _least_squares(training: _Training, spread: np.ndarray, used: np.ndarray) ->
     unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=used)
     correlation = comoment[..., 1:, 1:] * _outer(unit, unit)
     with_payoff = comoment[..., 1:, 0] * unit
-    beta = np.einsum("crij,crj->cri", np.linalg.pinv(correlation, rcond=_COLLINEAR, hermitian=True), with_payoff)
+    values, vectors = np.linalg.eigh(correlation)
+    along = (vectors * with_payoff[..., None]).sum(axis=2)
+    along = np.divide(along, values, out=np.zeros(along.shape), where=values > _COLLINEAR * values[..., -1:])
+    beta = (vectors * along[..., None, :]).sum(axis=3)
     explained = (beta * with_payoff).sum(axis=2)
     noise = np.maximum(comoment[..., 0, 0] - explained, 0.0) / np.maximum(training.observations - controls - 1, 1)
     return _LeastSquares(beta * unit, controls, explained, noise)

@@ -1,5 +1,7 @@
 """The scores of a run on a backend, batch by batch."""
 
+import functools
+
 import numpy as np
 
 from .._backends import Array, Backend
@@ -11,6 +13,11 @@ from .drivers import Batch, Drivers
 from .jumps import jump_record
 
 
+@functools.lru_cache(maxsize=8)
+def _directions(backend: Backend, dimensions: int) -> Array:
+    return backend.upload(sobol.directions(dimensions))
+
+
 class ScoreSource:
     """`Drivers` on a backend."""
 
@@ -18,7 +25,7 @@ class ScoreSource:
         self.backend, self.drivers = backend, drivers
         self.jumps = jump_record(backend, drivers.jumps, times[times > 0])
         if drivers.ranks.size:
-            self.directions = backend.upload(sobol.directions(int(drivers.ranks.max()) + 1))
+            self.directions = _directions(backend, int(drivers.ranks.max()) + 1)
             self.ranks = backend.upload(drivers.ranks)
             self.turns = backend.records("Turn", cosine=drivers.turns[:, 0], sine=drivers.turns[:, 1])
 

@@ -1,5 +1,6 @@
 """The law of each step's number of jumps, as kernels/jumps.cuh reads it: by search from the mode."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -21,6 +22,12 @@ def jump_record(backend: Backend, plan: JumpPlan | None, times: np.ndarray) -> R
     """For steps that end at `times`."""
     if plan is None or not times.size:
         return backend.record("JumpCounts", at_least_one=0, with_squares=0)
+    return _record(backend, plan, times.tobytes())
+
+
+@functools.lru_cache(maxsize=16)
+def _record(backend: Backend, plan: JumpPlan, packed_times: bytes) -> Record:
+    times = np.frombuffer(packed_times)
     dt = np.diff(times, prepend=0.0)
     means, kind = np.unique(plan.intensity * dt, return_inverse=True)
     # Ten standard deviations and 25 counts each way leave less than a 52-bit uniform can reach.
@@ -30,7 +37,8 @@ def jump_record(backend: Backend, plan: JumpPlan | None, times: np.ndarray) -> R
     tails = np.where(counts < 0, 1.0, special.pdtrc(np.maximum(counts, 0), means[:, None]))
     tails[:, 0], tails[:, -1] = 1.0, 0.0  # every search ends at these
     still_to_come = -np.expm1(-plan.intensity * (times[-1] - times + dt))
+    some = special.pdtrc(0, means)  # just as the tails have it
     at_mode = kind * counts.shape[1] + reach
-    each = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, chance=still_to_come, unused=0.0)
+    each = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, any=some[kind], chance=still_to_come)
     flags = {"at_least_one": int(plan.at_least_one), "with_squares": int(plan.with_squares)}
     return backend.record("JumpCounts", each=each, tails=backend.upload(tails.astype(backend.real)), **flags)

@@ -1,6 +1,7 @@
 """Exact paths for a batch, by each method: steps 1 to 3, with step 4 left to an `Observer`."""
 
 import abc
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -78,36 +79,40 @@ class Sampler(abc.ABC):
     def _prepare(self) -> None: ...
 
 
-def _chi_square_table(sampler: Sampler, steps: Step) -> tuple[chi_square.Table, float]:
+def _chi_square_table(backend: Backend, model: Model, steps: Step, noncentral: bool) -> tuple[chi_square.Table, float]:
     """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths.
 
     The noncentrality that the table has in it comes second.
     """
-    degrees = 2 * bessel_order(sampler.model) + 2
-    if sampler.drivers.noncentral:
-        noncentrality = float(steps.root_noncentrality[0]) ** 2 / sampler.model.v0
-        return chi_square.table(sampler.backend, degrees, noncentrality), noncentrality
-    return chi_square.table(sampler.backend, degrees - 1, 0.0), 0.0
+    degrees = 2 * bessel_order(model) + 2
+    if noncentral:
+        noncentrality = float(steps.root_noncentrality[0]) ** 2 / model.v0
+        return chi_square.table(backend, degrees, noncentrality), noncentrality
+    return chi_square.table(backend, degrees - 1, 0.0), 0.0
+
+
+@functools.lru_cache(maxsize=64)  # a few sets of Greeks, with their bumped models
+def _steps_record(backend: Backend, model: Model, packed_dt: bytes, noncentral: bool) -> Record:
+    steps = (single if backend.precision == "single" else grid).steps(model, np.frombuffer(packed_dt))
+    (cells, centre), noncentrality = _chi_square_table(backend, model, steps, noncentral)
+    return backend.record(
+        "Steps",
+        each=backend.records("Step", **steps._asdict()),
+        chi_square=cells,
+        centre=centre,
+        surplus=centre - noncentrality - 2 * bessel_order(model),
+        v0=model.v0,
+        nu=bessel_order(model),
+        epsilon=model.epsilon,
+    )
 
 
 class FusedSampler(Sampler):
     """method="interpolated": one kernel takes each path through all its dates."""
 
     def _prepare(self) -> None:
-        backend, model, nu = self.backend, self.model, bessel_order(self.model)
-        steps = (single if backend.precision == "single" else grid).steps(model, self._dt)
-        (cells, centre), noncentrality = _chi_square_table(self, steps)
-        self._steps = backend.record(
-            "Steps",
-            each=backend.records("Step", **steps._asdict()),
-            chi_square=cells,
-            centre=centre,
-            surplus=centre - noncentrality - 2 * nu,
-            v0=model.v0,
-            nu=nu,
-            epsilon=model.epsilon,
-        )
-        self._table = table_for(backend, nu, self.engine.tolerance)
+        self._steps = _steps_record(self.backend, self.model, self._dt.tobytes(), self.drivers.noncentral)
+        self._table = table_for(self.backend, bessel_order(self.model), self.engine.tolerance)
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
         self.backend.launch(
@@ -153,7 +158,7 @@ class FourierSampler(ArraySampler):
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
         self._steps = [Step(*row) for row in np.column_stack(steps).tolist()]
-        self._chi_square = _chi_square_table(self, steps)[0].cells
+        self._chi_square = _chi_square_table(self.backend, self.model, steps, self.drivers.noncentral)[0].cells
         self._law = fourier_law(self.engine.method, bessel_order(self.model), self.engine.tolerance)
 
     def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._backends.layout import SMALLEST_Z_SQUARED
 from .._model import Model, bessel_order, carry, jumps_of
-from .._model.moments import mean_inverse_variance
+from .._model.moments import mean_integrated_variance, mean_inverse_variance
 from . import grid
 
 # A step with more reversion has forgotten its start, to rounding. The rest only moves log z, and is kept apart.
@@ -14,6 +14,7 @@ _MOST_REVERSION = 36.0
 _MOST_DATES = 2**14  # rounding in a path's sums grows as the root of their length, and here nears 1e-5 of a deviation
 _ROOM = 1e8  # the factor by which a path may stray from the typical one before anything leaves the range of float32
 _LARGEST = float(np.finfo(np.float32).max) / _ROOM
+_MOST_VARIANCE = 50.0  # integrated. Six deviations below its mean, log S has then fallen by 67 of the 86 that it may
 _MOST_JUMPS = 1e3  # expected. The drift that makes up for them cancels their sum, which leaves its rounding
 
 
@@ -46,6 +47,8 @@ def _problem(model: Model, times: np.ndarray) -> str | None:
     x = mean_inverse_variance(model, np.append(0.0, times))
     if x.max() > _LARGEST:
         return "theta drives the variance below what float32 holds: raise it"
+    if mean_integrated_variance(model, times[-1], model.v0) > _MOST_VARIANCE:
+        return "a price can fall below what float32 holds: shorten the horizon"
     if model.epsilon == 0:
         return None
     step = steps(model, np.diff(times, prepend=0.0))

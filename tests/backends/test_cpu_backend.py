@@ -1,5 +1,6 @@
 """The twins' machine code, and its cache."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -12,8 +13,8 @@ from support.cases import MONTHS, PS5
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
-from gpu_threehalves._backends.cpu import loader, target
-from gpu_threehalves._backends.sources import signatures
+from gpu_threehalves._backends.cpu import building, loader, target
+from gpu_threehalves._backends.sources import Unit, kernel_units
 from gpu_threehalves._numerics import normal
 
 _SAMPLE = f"""
@@ -31,11 +32,13 @@ def python(code, **environment):
 
 @on_x86
 @pytest.mark.skipif(sys.platform != "linux", reason="disassembles ELF")
-def test_the_fused_step_is_vector_code(tmp_path):
-    (tmp_path / "twin.o").write_bytes(loader._object_code(signatures()["advance_paths"]))
+@pytest.mark.parametrize(("precision", "letter"), [("double", "d"), ("single", "s")])
+def test_the_fused_step_is_vector_code(tmp_path, precision, letter):
+    (tmp_path / "twin.o").write_bytes(loader.object_code(Unit("paths", precision), precision))
     assembly = subprocess.check_output(["objdump", "-d", tmp_path / "twin.o"], text=True)
     arithmetic = r"\bv(?:fn?madd\d+|mul|add)"
-    packed, scalar = (len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in (r"pd.*%[yz]mm\d+", "sd"))
+    kinds = rf"p{letter}.*%[yz]mm\d+", f"s{letter}"
+    packed, scalar = (len(re.findall(rf"{arithmetic}{kind}\b", assembly)) for kind in kinds)
     assert packed > 20 * max(scalar, 1)
 
 
@@ -54,16 +57,44 @@ def test_cached_code_runs_without_numba():
 
 
 def test_a_damaged_or_unwritable_cache_is_survived(tmp_path, monkeypatch):
-    signature = signatures()["search_rows"]
+    unit = Unit("inversion", "double")
+    code, compiled = loader.object_code(unit), []
+    monkeypatch.setattr(building, "compiled", lambda units: compiled.append(units) or dict.fromkeys(units, code))
+    monkeypatch.setattr(loader, "_unkept", {})
     monkeypatch.setenv("THREEHALVES_CACHE_DIR", str(tmp_path))
-    code = loader._object_code(signature)
-    (stored,) = tmp_path.iterdir()
+    assert loader.object_code(unit) == code
+    (stored,) = tmp_path.glob("inversion*")
     stored.write_bytes(stored.read_bytes()[:-9])
-    assert loader._object_code(signature)[:4] == code[:4]
+    assert loader.object_code(unit) == code
+    assert (len(compiled), compiled[1]) == (2, [unit])
     assert len(stored.read_bytes()) > len(code)
     monkeypatch.setenv("THREEHALVES_CACHE_DIR", str(stored / "below a file"))
     with pytest.warns(UserWarning, match="every run compiles them again.*THREEHALVES_CACHE_DIR"):
-        assert loader._object_code(signature)[:4] == code[:4]
+        assert loader.object_code(unit) == code
+    loader.object_code(Unit("paths", "double"))
+    assert len(compiled) == 3  # what could not be kept is not compiled again in the same run
+
+
+@pytest.mark.parametrize("executable", ["", "/no/such/python", "/opt/host-program"])
+def test_code_is_compiled_here_where_no_python_can_be_started(monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    unit = Unit("crossing", "single")
+    assert b"first_crossing" in building.compiled([unit])[unit]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_sees_the_progress_of_compiling(tmp_path):
+    terminal, end = os.openpty()
+    environment = {**os.environ, "THREEHALVES_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", _SAMPLE], env=environment, stdout=subprocess.DEVNULL, stderr=end):
+        os.close(end)
+        shown = b""
+        with contextlib.suppress(OSError):  # how Linux says that the other end has closed
+            while part := os.read(terminal, 4096):
+                shown += part
+    os.close(terminal)
+    assert shown.count(b"compiling") == 1
+    assert re.search(rb"[1-9]\d*/\d+ .*modules", shown)
 
 
 @pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_OPT": "0"}], ids=str)
@@ -79,10 +110,10 @@ def test_a_cold_start_says_so_and_ignores_numbas_debugging(tmp_path, setting):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF symbols")
 def test_twins_call_only_the_routines_that_the_loader_supplies(tmp_path):
-    for signature in signatures().values():
-        (tmp_path / "twin.o").write_bytes(loader._object_code(signature))
+    for unit in kernel_units():
+        (tmp_path / "twin.o").write_bytes(loader.object_code(unit, unit.precision))
         undefined = subprocess.check_output(["nm", "-u", tmp_path / "twin.o"], text=True).split()[1::2]
-        assert set(undefined) <= loader.C_ROUTINES.keys(), signature.name
+        assert set(undefined) <= loader.C_ROUTINES.keys(), unit
 
 
 @pytest.mark.parametrize("size", [1, 7, 31, 32, 33, 257])

@@ -11,24 +11,24 @@ from support import fake_cupy, host_build
 from support.cases import MONTHS, PAPER, PS2, ROOT, WILD, assert_same_paths, book_of_everything, changed
 
 import gpu_threehalves as th
-from benchmarks.kernel_counts import ARCHITECTURES, compile_module
+from benchmarks.kernel_counts import ARCHITECTURES, compile_unit
 from gpu_threehalves._backends import select
-from gpu_threehalves._backends.sources import signatures, translation_unit
+from gpu_threehalves._backends.sources import kernel_units, signatures, translation_unit
 
-MODULES = sorted({signature.module for signature in signatures().values()})
 needs_cupy = pytest.mark.skipif(sys.platform == "darwin", reason="CuPy and NVRTC have no macOS builds")
 
 
 @needs_cupy
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_nvrtc_compiles_every_kernel_without_spills(architecture):
-    counts = {name: count for module in MODULES for name, count in compile_module(module, architecture).items()}
-    assert counts.keys() == signatures().keys()
-    assert {name: count.spilled_bytes for name, count in counts.items()} == dict.fromkeys(counts, 0)
+    counts = {(name, unit): n for unit in kernel_units() for name, n in compile_unit(unit, architecture).items()}
+    assert {name for name, _ in counts} == signatures().keys()
+    assert {key: count.spilled_bytes for key, count in counts.items()} == dict.fromkeys(counts, 0)
+    assert counts["advance_paths", ("paths", "single")].float64_operations <= 15
 
 
 def test_sources_are_self_contained():
-    assert not any("#include" in translation_unit(module) for module in MODULES)
+    assert not any("#include" in translation_unit(unit) for unit in kernel_units())
 
 
 @needs_cupy
@@ -46,7 +46,7 @@ def test_stand_in_offers_only_real_names():
             assert all(keyword in declared for keyword in keywords.split()), name
     assert hasattr(cupy.cuda.Device, "compute_capability")
     assert all(hasattr(cupy.cuda.runtime, name) for name in vars(fake_cupy.cuda.runtime))
-    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    assert all(hasattr(cupy.cuda.MemoryPool, name) for name in vars(fake_cupy.get_default_memory_pool()))
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
 
@@ -186,3 +186,20 @@ def test_a_batch_shrinks_when_device_memory_runs_out(stand_in):
     stand_in.largest_allocation = 5_000
     with pytest.raises(MemoryError):
         run()
+
+
+def test_the_limit_of_the_pool_counts(stand_in):
+    stand_in.pool_limit = 10**6
+    with pytest.raises(MemoryError, match=r"0\.001 GB is free: lower n_paths, or stream"):
+        th.simulate(PAPER, MONTHS, 10**4, engine=th.Engine(backend="cuda"))
+
+
+def test_streamed_batches_fill_a_gpu_if_its_memory_allows(stand_in):
+    def first_batch():
+        stand_in.launches.clear()
+        batch = next(th.simulate_batches(PAPER, MONTHS, 10**6, seed=1, engine=th.Engine(backend="cuda")))
+        return batch.n_paths, {launch.threads for launch in stand_in.launches if launch.name == "advance_paths"}
+
+    assert first_batch() == (2**17, {2**17})
+    stand_in.pool_limit = 3 * 1024 * MONTHS.size * 24
+    assert first_batch() == (1024, {1024})

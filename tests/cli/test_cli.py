@@ -229,3 +229,17 @@ def test_new_terms_as_flags(cli):
     (row,) = rows_of(cli("price", *MODEL, *flags, "--format", "csv")[1])
     assert float(row["price"]) == pytest.approx(370 / 3 - 50)
     assert row["terms"] == "dates=1 average=arithmetic past=130|140"
+
+
+def test_single_precision_is_said_and_checked(cli):
+    assert "single precision." in cli("price", "--precision", "single", "--seed", 1)[1]
+    header, row = cli("price", "--precision", "single", "--format", "csv")[1].splitlines()
+    assert (header.split(",")[-1], row.split(",")[-1]) == ("precision", "single")
+    assert "or --precision double" in cli("price", "--precision", "single", "--method", "direct")[2]
+    assert cli("check", "--precision", "single", "--backend", "cpu")[0] == 0
+
+
+@pytest.mark.parametrize("paths", ["1e15", "1e30"])
+def test_an_endless_run_is_refused_at_once(cli, paths):
+    status, _, error = cli("price", "--paths", paths)
+    assert (status, "--paths must be at most 1e+13" in error) == (2, True)

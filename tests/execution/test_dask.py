@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support.cases import MONTHS, PAPER, PS5
+from support.cases import MONTHS, PAPER, PS5, SPX_2026, assert_same_paths
 from support.relay import delaying_relay
 
 import gpu_threehalves as th
@@ -123,9 +123,45 @@ def test_a_backend_that_the_workers_lack(client):
         th.price(PAPER, CALL, engine=engine(client, backend="cuda"))
 
 
-def test_paths_are_not_made_on_a_cluster(client):
-    with pytest.raises(ValueError, match="drop client"):
-        th.simulate(PAPER, [1], 1, engine=engine(client))
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_paths_from_a_cluster_are_those_made_here(client, precision):
+    starts = {"spot": np.linspace(50, 150, 10_001), "v0": np.linspace(0.01, 0.3, 10_001), "seed": 1}
+    there, here = (engine(c, precision=precision) for c in (client, None))
+    whole = th.simulate(SPX_2026, [0, 0.1, 1], 10_001, engine=here, **starts)
+    assert_same_paths(th.simulate(SPX_2026, [0, 0.1, 1], 10_001, engine=there, **starts), whole)
+    batches = th.simulate_batches(SPX_2026, [0, 0.1, 1], 10_001, engine=there, **starts)
+    np.testing.assert_array_equal(np.vstack([batch.spot for batch in batches]), whole.spot)
+    assert tasks_left(client) == 0
+
+
+def test_a_large_job_is_sent_once(client, monkeypatch):
+    table, submit, sizes = np.ones(2**21), client.submit, []
+
+    def watched(function, *arguments, **options):
+        sizes.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", watched)
+    payoff = th.Payoff(times=[1], function=lambda paths: table[0] * np.sqrt(paths.spot[:, 0]))
+    th.price(PAPER, payoff, 2**17, seed=1, engine=engine(client))
+    assert len(sizes) > 4
+    assert sum(sizes) < 1.1 * table.nbytes
+
+
+def test_a_cluster_will_do_for_its_client(client):
+    there, here = (th.price(PAPER, CALL, 2**13, seed=1, engine=engine(c)) for c in (client.cluster, None))
+    assert there.to_dict() == here.to_dict()
+    assert client.status == "running"
+
+
+def test_an_adaptive_cluster_scales_up_from_no_workers():
+    with LocalCluster(n_workers=0, threads_per_worker=1, silence_logs=50, **LOOPBACK) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        with Client(cluster, set_as_default=False) as own:
+            there, here = (th.price(PAPER, CALL, 2**13, seed=1, engine=engine(c)) for c in (own, None))
+    assert there.to_dict() == here.to_dict()
+    with pytest.raises(th.BackendError, match=r"cluster .* is closed: start a new one"):
+        th.price(PAPER, CALL, engine=engine(cluster))
 
 
 def test_the_command_line(client, cli):

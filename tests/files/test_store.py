@@ -110,7 +110,7 @@ def test_a_killed_run_is_resumed_from_its_own_record(cli, tmp_path):
         ("paths.json", lambda data: data[:50], "paths.json is damaged"),
         ("paths.json", lambda data: data.replace(b'"n_paths": 1000', b'"n_paths": 999'), "shape"),
         ("paths.json", lambda data: data.replace(b'"seed"', b'"sed"'), "lacks seed"),
-        ("paths.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 3'), "upgrade"),
+        ("paths.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'), "upgrade"),
     ],
 )
 def test_damage_is_named(whole, name, damage, message):
@@ -139,3 +139,26 @@ def test_format_version_2_still_opens():
     stored = th.load_paths(ROOT / "tests/support/stored_v2")
     assert (stored.model, stored.seed, stored.n_paths) == (EVERYTHING, 7, 6)
     assert_same_paths(stored, th.simulate(EVERYTHING, stored.times, 6, seed=7), rtol=1e-6)
+
+
+def test_format_version_3_still_opens():
+    """Never regenerate the folder."""
+    stored = th.load_paths(ROOT / "tests/support/stored_v3")
+    assert (stored.model, stored.spot.dtype) == (EVERYTHING, np.float32)
+    again = th.simulate(EVERYTHING, stored.times, 6, seed=7, engine=th.Engine(precision="single"))
+    assert_same_paths(stored, again, rtol=1e-4)
+
+
+def test_single_precision_resumes_and_keeps_its_precision(cli, whole, tmp_path):
+    done, cut = tmp_path / "done", tmp_path / "cut"
+    assert cli("simulate", "--out", done, *RUN, "--precision", "single")[0] == 0
+    shutil.copytree(done, cut)
+    (cut / "unfinished.json").write_text(json.dumps({**json.loads((cut / "paths.json").read_text()), "done": 300}))
+    (cut / "paths.json").unlink()
+    os.truncate(cut / "spot.npy", 3000)
+    for folder, other in (cut, "double"), (whole, "single"):
+        status, _, error = cli("simulate", "--out", folder, "--resume", "--precision", other)
+        assert (status, "precision was" in error) == (2, True)
+    assert cli("simulate", "--out", cut, "--resume")[0] == 0
+    assert contents(cut) == contents(done)
+    assert th.load_paths(cut).spot.dtype == np.float32

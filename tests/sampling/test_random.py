@@ -10,7 +10,7 @@ from support.cases import MONTHS, PAPER, PS2, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
-from gpu_threehalves._backends.sources import translation_unit
+from gpu_threehalves._backends.sources import Unit, translation_unit
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
 from gpu_threehalves._sampling.draws import Draws, ScoreSource
@@ -69,7 +69,7 @@ def test_the_extreme_words_give_finite_scores():
     probe = """extern "C" double probe(const double* table, u64 word) {
         return normal_score({table, table + (NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER}, word);
     }"""
-    kernel = host_build.library(translation_unit("scores") + probe).probe
+    kernel = host_build.library(translation_unit(Unit("scores", "double")) + probe).probe
     kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(pointer)
     words, expected = [0, -1, 2**63 - 1, -(2**63)], np.array([1, -1, 0, 0]) * special.ndtri(2.0**-53)
     row = np.resize(np.array(words), lanes.LANES).view(np.float64)

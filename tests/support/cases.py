@@ -6,6 +6,9 @@ reference.json holds Fourier prices good to 1e-10, conditional CDFs good to 1e-1
 
 reference_extended.json has the same for six models with negative kappa, curves and jumps. Its Bermudans (good to about
 1e-6 of the spot), barriers and autocallables (1e-5) come from backward induction on a grid.
+
+reference_fitted.json has models like those that calibration gives, with puts (1e-10 of the spot), vegas (1e-6) and the
+VIX (1e-7).
 """
 
 import dataclasses
@@ -26,8 +29,13 @@ PAPER, PS2, PS5, WILD = (MODELS[name] for name in ("paper", "ps2", "ps5", "infin
 EXTENDED = json.loads(Path(__file__).with_name("reference_extended.json").read_text())
 EXTENDED_MODELS = {name: from_plain(fields) for name, fields in EXTENDED["models"].items()}
 EQUITY, NEGATIVE, LOWEST, CURVES, JUMPS, EVERYTHING = EXTENDED_MODELS.values()
+FITTED = json.loads(Path(__file__).with_name("reference_fitted.json").read_text())
+# Without their clocks. The second has nu = 0.1, and the third rho = -0.99.
+SPX_2023, SPX_2026, STEEP, _ = (
+    from_plain({k: v for k, v in m.items() if k != "clock"}) for m in FITTED["models"].values()
+)
 FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)  # Black-Scholes at 20%
-MONTHS = np.arange(1, 13) / 12
+MONTHS, DAYS = np.arange(1, 13) / 12, np.arange(1, 253) / 252
 PLAIN = {"sampler": "pseudo", "conditional": False, "control": False}
 FIELDS = ("spot", "variance", "integrated_variance")
 

@@ -3,7 +3,8 @@
 #include <cstring>
 #include <tuple>
 
-using std::exp, std::fabs, std::floor, std::fma, std::fmax, std::fmin, std::log, std::sqrt;  // for floats too
+// For floats too.
+using std::copysign, std::exp, std::fabs, std::floor, std::fma, std::fmax, std::fmin, std::log, std::sqrt;
 
 #define __global__
 #define __device__
@@ -40,6 +41,7 @@ inline unsigned long long __brevll(unsigned long long x) {
     return reversed;
 }
 
+inline unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 inline unsigned __brev(unsigned x) { return __brevll(x) >> 32; }
 
 inline void sincospi(double x, double* sine, double* cosine) {

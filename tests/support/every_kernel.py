@@ -2,6 +2,8 @@
 
 import sys
 
+import numpy as np
+
 import gpu_threehalves as th
 from support import fake_cupy
 from support.cases import PAPER, PS2, PS5, book_of_everything, changed
@@ -33,4 +35,9 @@ if __name__ == "__main__":
             model = changed(PS5, jumps=th.Jumps(intensity=intensity, mean=-0.01, volatility=0.02))
             book = [th.VarianceOption(strike=0.1, maturity=1), th.Asian(strike=100, times=[0.5, 1])]
             th.price(model, book, 99, seed=1, replicates=3, engine=engine)
+    engine = th.Engine(backend="cuda", precision="single", tolerance=1e-5)
+    for sampler in ("pseudo", "sobol"):
+        th.simulate(model, [0, 0.1, 1], 141, seed=1, sampler=sampler, engine=engine, v0=np.linspace(0.01, 1, 141))
+        th.price(model, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
+    th.IntegratedVariance(PS5, [0.06, 1e-3], 0.1, 0.1, engine=engine).ppf([[0], [1e-300], [0.5], [1]])
     print(*{launch.name for launch in fake_cupy.state.launches if not launch.name.startswith("cupy_")})

@@ -52,6 +52,9 @@ class Library(JITCodeLibrary):
     text = ""
 
     def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
         self.text = str(ir_module)
 
     def finalize(self) -> None:
@@ -116,5 +119,5 @@ def stage(function: Callable[..., Any]) -> Any:
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """For larger pieces, which LLVM may leave as calls."""
+    """For larger pieces, such as a loop over a block. They stay calls, and so are compiled once."""
     return _callable(function, inline=False)

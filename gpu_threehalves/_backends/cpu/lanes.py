@@ -19,7 +19,7 @@ from ..layout import per_precision
 from .frontend import chosen, declare
 from .target import lane_count
 
-LANES = lane_count()
+LANES = per_precision(lane_count(), 2 * lane_count())
 
 Lanes: TypeAlias = Any
 Pointer: TypeAlias = Any
@@ -28,13 +28,15 @@ F64, F32, I64, I32, BIT = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.In
 
 
 def vector(element: ir.Type) -> ir.VectorType:
-    return ir.VectorType(element, LANES)
+    return ir.VectorType(element, chosen(LANES))
 
 
 class LanesType(types.Type):
-    def __init__(self, scalar: Any, llvm_type: ir.Type) -> None:
-        super().__init__(f"{scalar}_lanes")
-        self.scalar, self.llvm_type = scalar, llvm_type
+    def __init__(self, scalar: Any, element: ir.Type, count: int) -> None:
+        super().__init__(f"{count}_{scalar}_lanes")
+        self.scalar, self.llvm_type = scalar, ir.VectorType(element, count)
+        if isinstance(scalar, types.Complex):
+            self.llvm_type = ir.ArrayType(self.llvm_type, 2)
 
 
 @register_model(LanesType)
@@ -43,11 +45,14 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm_type)
 
 
-DOUBLE, FLOAT = LanesType(types.float64, vector(F64)), LanesType(types.float32, vector(F32))
-INTEGER, SHORT = LanesType(types.int64, vector(I64)), LanesType(types.int32, vector(I32))
-MASK = LanesType(types.boolean, vector(BIT))
-COMPLEX = LanesType(types.complex128, ir.ArrayType(vector(F64), 2))
-REAL, WORD = per_precision(DOUBLE, FLOAT), per_precision(INTEGER, SHORT)
+def _lanes(scalar: Any, element: ir.Type) -> Any:
+    return per_precision(*(LanesType(scalar, element, count) for count in LANES))
+
+
+DOUBLE, FLOAT = _lanes(types.float64, F64), _lanes(types.float32, F32)
+INTEGER, SHORT, MASK = _lanes(types.int64, I64), _lanes(types.int32, I32), _lanes(types.boolean, BIT)
+COMPLEX = _lanes(types.complex128, F64).double
+REAL, WORD = per_precision(DOUBLE.double, FLOAT.single), per_precision(INTEGER.double, SHORT.single)
 REAL_SCALAR = per_precision(types.float64, types.float32)
 
 
@@ -85,7 +90,16 @@ def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(I32, len(order)), order))
 
 
-def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
+def joined(builder: Any, parts: list[Any]) -> Any:
+    """One vector from a power of two of them."""
+    while len(parts) > 1:
+        order = list(range(2 * parts[0].type.count))
+        parts = [shuffle(builder, a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+def broadcast(builder: Any, scalar: Any, count: int = 0) -> Any:
+    count = count or chosen(LANES)
     kind = ir.VectorType(scalar.type, count)
     first = builder.insert_element(kind(ir.Undefined), scalar, I32(0))
     return builder.shuffle_vector(first, kind(ir.Undefined), ir.VectorType(I32, count)(None))
@@ -108,7 +122,7 @@ def promote(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> 
     if given == wanted or wanted is None:
         return value
     if wanted == COMPLEX:
-        return _pair(builder, promote(context, builder, value, given, DOUBLE), vector(F64)(None))
+        return _pair(builder, promote(context, builder, value, given, DOUBLE.double), vector(F64)(None))
     if isinstance(given, LanesType):
         return resized(builder, value, wanted.llvm_type.element)
     if isinstance(wanted, LanesType):
@@ -125,7 +139,7 @@ def _parts(builder: Any, value: Any) -> list[Any]:
 
 
 def _common(*kinds: Any) -> LanesType | None:
-    return next((kind for kind in (COMPLEX, DOUBLE, FLOAT, INTEGER, SHORT, MASK) if kind in kinds), None)
+    return next((kind for kind in (COMPLEX, *DOUBLE, *FLOAT, *INTEGER, *SHORT, *MASK) if kind in kinds), None)
 
 
 def _complex_product(builder: Any, x: Any, y: Any) -> Any:
@@ -149,7 +163,7 @@ def _arithmetic(operation: Any, real: str | None, integer: str | None) -> None:
         kind = signature.return_type
         x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
         if kind != COMPLEX:
-            return getattr(builder, str(real if kind in (DOUBLE, FLOAT) else integer))(x, y)
+            return getattr(builder, str(real if kind in DOUBLE + FLOAT else integer))(x, y)
         left, right = _parts(builder, x), _parts(builder, y)
         if real == "fmul" and signature.args[0] != COMPLEX:
             left = [left[0]] * 2
@@ -165,12 +179,12 @@ def _arithmetic(operation: Any, real: str | None, integer: str | None) -> None:
 def _comparison(operation: Any, symbol: str) -> None:
     @type_callable(operation)
     def _typing(_: Any) -> Any:
-        return lambda a, b: MASK if _common(a, b) else None
+        return lambda a, b: chosen(MASK) if _common(a, b) else None
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _common(*signature.args)
         x, y = (promote(context, builder, v, given, kind) for v, given in zip(values, signature.args, strict=True))
-        return (builder.fcmp_ordered if kind in (DOUBLE, FLOAT) else builder.icmp_signed)(symbol, x, y)
+        return (builder.fcmp_ordered if kind in DOUBLE + FLOAT else builder.icmp_signed)(symbol, x, y)
 
     _lower_binary(operation, lowering)
 
@@ -225,9 +239,8 @@ greater = primitive(types.int64, types.int64, types.int64)(lambda b, x, y: b.sel
 reals = primitive(REAL, REAL)(lambda _, x: x)
 words = primitive(WORD, WORD)(lambda _, x: x)  # the low bits, of integers
 integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
-lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(LANES))))
+lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(chosen(LANES)))))
 lane = primitive(REAL_SCALAR, REAL, types.int64)(lambda b, x, i: b.extract_element(x, i))
-integer_lane = primitive(types.int64, INTEGER, types.int64)(lambda b, x, i: b.extract_element(x, i))
 any_lane = primitive(types.boolean, MASK)(lambda b, m: _intrinsic(b, "vector.reduce.or", m, result=BIT))
 largest = primitive(types.int64, INTEGER)(lambda b, x: _intrinsic(b, "vector.reduce.smax", x, result=I64))
 spread = primitive(REAL, REAL, types.int64)(lambda b, x, i: broadcast(b, b.extract_element(x, i)))  # one lane, in all

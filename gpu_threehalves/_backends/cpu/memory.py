@@ -52,8 +52,8 @@ def load_at(builder: Any, pointer: Any, offset: Any, kind: ir.Type) -> Any:
 
 def _lanes_of(pointer: Any, *_: Any) -> LanesType:
     if isinstance(pointer.dtype, types.Float):
-        return DOUBLE if pointer.dtype.bitwidth == 64 else FLOAT
-    return INTEGER if pointer.dtype.bitwidth == 64 else SHORT
+        return chosen(DOUBLE if pointer.dtype.bitwidth == 64 else FLOAT)
+    return chosen(INTEGER if pointer.dtype.bitwidth == 64 else SHORT)
 
 
 @primitive(_lanes_of, None, types.int64)
@@ -68,7 +68,7 @@ def load(builder: Any, pointer: Any, offset: Any, count: Any) -> Any:
     kind, size = vector(pointer.type.pointee), _BYTES[pointer.type.pointee]
     spare, source = _room(builder, kind), pointer_at(builder, pointer, offset, kind)
     before = builder.block
-    with builder.if_then(builder.icmp_signed("<", count, I64(LANES)), likely=False):
+    with builder.if_then(builder.icmp_signed("<", count, I64(chosen(LANES))), likely=False):
         builder.store(broadcast(builder, builder.load(builder.gep(pointer, [offset]))), spare)
         cgutils.raw_memcpy(builder, spare, source, count, size)
         after = builder.block
@@ -97,7 +97,7 @@ keep = primitive(types.void, None, types.int64, None)(_store_whole)  # the rever
 def store(builder: Any, pointer: Any, offset: Any, value: Any, count: Any) -> None:
     """Write consecutive values from `offset`, but no more than `count`."""
     value = _fitted(builder, pointer, value)
-    with builder.if_else(builder.icmp_signed(">=", count, I64(LANES)), likely=True) as (whole, ragged):
+    with builder.if_else(builder.icmp_signed(">=", count, I64(chosen(LANES))), likely=True) as (whole, ragged):
         with whole:
             _store_whole(builder, pointer, offset, value)
         with ragged:
@@ -110,7 +110,7 @@ def store(builder: Any, pointer: Any, offset: Any, value: Any, count: Any) -> No
 def gather(builder: Any, pointer: Any, index: Any) -> Any:
     """One value for each lane's index, by plain loads: microcode makes gather instructions slow on many CPUs."""
     indices, result = _in_memory(builder, index), vector(pointer.type.pointee)(ir.Undefined)
-    for i in range(LANES):
+    for i in range(chosen(LANES)):
         value = builder.load(builder.gep(pointer, [builder.load(builder.gep(indices, [I64(i)]))]))
         result = builder.insert_element(result, value, I32(i))
     return result
@@ -148,7 +148,7 @@ given = primitive(types.boolean, None)(cgutils.is_not_null)  # whether a pointer
 @primitive(types.void, None, types.int64)
 def prefetch(builder: Any, pointer: Any, offset: Any) -> None:
     """Start fetching LANES values into the second-level cache. Any address is safe."""
-    for line in range(0, LANES, _LINE // _BYTES[pointer.type.pointee]):
+    for line in range(0, chosen(LANES), _LINE // _BYTES[pointer.type.pointee]):
         address = builder.bitcast(builder.gep(pointer, [builder.add(offset, I64(line))]), cgutils.voidptr_t)
         call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 

@@ -24,7 +24,7 @@ def processor() -> tuple[str, str]:
 
 
 def lane_count() -> int:
-    """Paths that a twin moves at once: several registers' worth, to hide instruction latency."""
+    """Doubles that a twin moves at once, or half the floats: several registers' worth, to hide instruction latency."""
     features = processor()[1].split(",")
     return 32 if "+avx512f" in features else 16 if "+avx2" in features else 8
 

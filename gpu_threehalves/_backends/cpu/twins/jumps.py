@@ -2,15 +2,18 @@
 
 from numba import int64
 
+from ...layout import SINGLE
 from ..elementary import as_integer, quick_sqrt
 from ..frontend import routine
 from ..lanes import LANES, Pointer, any_lane, as_bits, fma, largest, lesser, maximum, reals, where
-from ..memory import keep, read, shifted, stack_room
+from ..memory import given, keep, read, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
 from .observer import State
-from .random import JUMP_STREAM, normal_scores, uniform
-from .scores import Block, pseudo_words
+from .random import JUMP_STREAM, SCRAMBLE_STREAM, normal_scores, uniform
+from .scores import Block, StepScores, pseudo_quarters, pseudo_words
+
+JUMP_ROOM = 4 * BLOCK
 
 
 @routine
@@ -33,10 +36,18 @@ def draw_counts(law: Record, step: Record, size: int, so_far: Pointer, row: Poin
 
 
 @routine
-def jump(law: Record, scores: Record, block: Block, k: int, state: State, places: Pointer) -> None:
-    counts, normals, spare = stack_room(BLOCK), stack_room(BLOCK), stack_room(BLOCK)
-    pseudo_words(scores, block, k, JUMP_STREAM, counts, normals)
+def jump(law: Record, scores: Record, block: Block, k: int, state: State, places: Pointer, room: Pointer) -> None:
+    """`room` is kept from step to step."""
+    counts, normals, spare = shifted(room, (k & 3) * BLOCK), stack_room(BLOCK), stack_room(BLOCK)
+    shares_words = SINGLE and not given(scores.keys)
+    if not shares_words:
+        pseudo_words(scores, block, k, JUMP_STREAM, counts, normals)
+    elif SINGLE and not k & 3:
+        rows = StepScores(room, shifted(room, BLOCK), shifted(room, 2 * BLOCK), shifted(room, 3 * BLOCK))
+        pseudo_quarters(scores, block, k, SCRAMBLE_STREAM, rows)
     most = draw_counts(law, item(law.each, k), block.size, state.jump_count, counts)
+    if shares_words and most:
+        pseudo_words(scores, block, k, JUMP_STREAM, spare, normals)
     for number in range(most if law.with_squares else lesser(most, 1)):
         if number:
             pseudo_words(scores, block, k, JUMP_STREAM + number, normals, spare)

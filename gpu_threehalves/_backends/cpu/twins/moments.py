@@ -7,7 +7,7 @@ from ..memory import at_address, fill, given, keep, load, read, read_ahead, shif
 from ..records import Record
 
 _CHUNK = 512  # points whose features stay in the first-level cache while their products are summed
-_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, MOMENT_SUMS * LANES
+_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, MOMENT_SUMS * LANES.double
 
 
 @stage

@@ -44,7 +44,8 @@ def seen(observer: Record, row: Pointer, j: int, count: int) -> Lanes:
 def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry: float, count: int) -> None:
     rho = observer.rho
     share = (1.0 - rho) * (1.0 + rho)
-    root_share = sqrt(reals(share))
+    root_share, volatility = sqrt(reals(share)), observer.jump_volatility
+    half = 0.5 * volatility * volatility
     for j in range(0, count, LANES):
         integral = load(state.integral, j, count - j)
         forward = fma(rho, load(state.brownian, j, count - j), fma(-0.5 * rho * rho, integral, carry))
@@ -54,10 +55,9 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
             noise = fma(root_share, load(state.noise, j, count - j), noise)
         if observer.sees_jumps or observer.more_jumps > 0.0:
             jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
-            variance = jumps * (observer.jump_volatility * observer.jump_volatility)
-            forward += fma(jumps, observer.jump_mean, 0.5 * variance)
-            noise += fma(observer.jump_volatility, seen(observer, state.jump_scores, j, count), -0.5 * variance)
-            own_variance += variance
+            forward = fma(jumps, observer.jump_mean + half, forward)
+            noise = fma(volatility, seen(observer, state.jump_scores, j, count), fma(jumps, -half, noise))
+            own_variance = fma(jumps, half + half, own_variance)
         if date < observer.hidden_dates:
             keep(watch, _REMOVED + j, noise)
             keep(watch, _HIDDEN + j, own_variance)

@@ -9,7 +9,7 @@ from ..lanes import LANES, Pointer, lesser
 from ..memory import given, integer_room, prefetch, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
-from .jumps import jump
+from .jumps import JUMP_ROOM, jump
 from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
 from .scores import DRAWER_ROOM, MEMBERS_ROOM, Block, block_at, copy_row, step_scores
 from .step import STATE_ROOM, clear_sums, start_paths, state_in, take_step
@@ -63,7 +63,7 @@ def advance_paths(
     out: Record,
 ) -> None:
     room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(STATE_ROOM), stack_room(WATCH_ROOM), 0
-    state, members = state_in(rows), integer_room(MEMBERS_ROOM)
+    state, members, of_jumps = state_in(rows), integer_room(MEMBERS_ROOM), stack_room(JUMP_ROOM)
     while at < n:
         block, d, top, date = block_at(scores, n, at, members), 0, 0, 0
         start_paths(rows, block.size, steps, row_or_null(v0, at))
@@ -73,7 +73,7 @@ def advance_paths(
             look_ahead(scores, out, block, k, date)
             take_step(rows, block.size, scores, steps, item(steps.each, k), table, s, room)
             if given(jumps.each):
-                jump(jumps, scores, block, k, state, room)
+                jump(jumps, scores, block, k, state, room, of_jumps)
             if given(track.integral):
                 save_state(state, tracked(track, k * n + at), block.size)
             while date < observer.n_dates and item(observer.dates, date).step == k:
@@ -102,10 +102,11 @@ def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
 
 def draw_jumps(n: int, scores: Record, jumps: Record, track: Record) -> None:
     places, rows, members, at = stack_room(PLACES_ROOM), stack_room(STATE_ROOM), integer_room(MEMBERS_ROOM), 0
+    of_jumps = stack_room(JUMP_ROOM)
     while at < n:
         block = block_at(scores, n, at, members)
         clear_sums(rows, block.size)
         for k in range(scores.n_steps):
-            jump(jumps, scores, block, k, state_in(rows), places)
+            jump(jumps, scores, block, k, state_in(rows), places, of_jumps)
             save_state(state_in(rows), tracked(track, k * n + at), block.size)
         at += block.size

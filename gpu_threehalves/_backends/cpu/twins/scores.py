@@ -8,17 +8,17 @@ from typing import NamedTuple
 from numba import int64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS
+from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS, per_precision
 from ..cells import PLACES_ROOM
 from ..elementary import exp
 from ..frontend import routine, stage
-from ..lanes import LANES, Pointer, fma, greater, integer_lane, integers, lane_numbers, lesser, where, words
+from ..lanes import LANES, Pointer, fma, greater, integers, lane_numbers, lesser, where, words
 from ..memory import gather, given, integer_room, keep, load, prefetch, read, shifted, stack_room, store
 from ..records import Record, item
 from ..target import BLOCK
 from .random import PATH_STREAM, SCRAMBLE_STREAM, begin_scramble, normal_scores, philox, scramble, top_of
 
-_LANE_BITS = LANES.bit_length() - 1
+_LANE_BITS = per_precision(*(count.bit_length() - 1 for count in LANES))
 # A drawer's room starts with the places of a look-up. Then come rows of BLOCK values: two scores, spare words, and the
 # bridges' stack, with two rows a level. Last are the ends of the spans on the stack.
 _CHI_SQUARE, _INTEGRAL, _WORDS, _STACK = (PLACES_ROOM + BLOCK * row for row in range(4))
@@ -84,7 +84,7 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
 
 
 def prepare_sobol(n: int, scores: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
-    dimensions, points = scores.dimensions, scores.points
+    dimensions, points, halves = scores.dimensions, scores.points, integer_room(BLOCK)
     for d in range(dimensions):
         own = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
         write_digits(own, int64(scores.first_point), points, shifted(digits, d * points))
@@ -92,10 +92,11 @@ def prepare_sobol(n: int, scores: Record, ranks: Pointer, directions: Pointer, k
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
             key = philox(scores.seed, integers(int64(scores.first_row) + row), rank, SCRAMBLE_STREAM)
+            keep(halves, 0, where(rank < 0, -1 - rank, key[0]))
+            keep(halves, LANES, where(rank < 0, 0, key[1] | 1))
             for j in range(lesser(LANES, dimensions - first)):
                 at = 2 * (row * dimensions + first + j)
-                keys[at] = integer_lane(where(rank < 0, -1 - rank, key[0]), j)
-                keys[at + 1] = integer_lane(where(rank < 0, 0, key[1] | 1), j)
+                keys[at], keys[at + 1] = halves[j], halves[LANES + j]
 
 
 @routine
@@ -104,6 +105,17 @@ def pseudo_words(scores: Record, block: Block, slot: int, stream: int, first: Po
         bits = philox(scores.seed, read(block.members, _NUMBER + j), slot, stream)
         keep(first, j, top_of(bits[0]))
         keep(second, j, top_of(bits[1]))
+
+
+@routine
+def pseudo_quarters(scores: Record, block: Block, slot: int, stream: int, rows: StepScores) -> None:
+    """Four 32-bit words for each path."""
+    for j in range(0, block.size, LANES):
+        bits = philox(scores.seed, read(block.members, _NUMBER + j), slot, stream)
+        keep(rows[0], j, words(bits[0]))
+        keep(rows[1], j, top_of(bits[0]))
+        keep(rows[2], j, words(bits[1]))
+        keep(rows[3], j, top_of(bits[1]))
 
 
 @routine
@@ -186,12 +198,7 @@ def noncentral_scores(scores: Record, block: Block, room: Pointer) -> None:
 def pseudo_scores(scores: Record, block: Block, room: Pointer, k: int) -> None:
     s = rows_of(room, 0)
     if SINGLE:
-        for j in range(0, block.size, LANES):
-            bits = philox(scores.seed, read(block.members, _NUMBER + j), k, PATH_STREAM)
-            keep(s.variance, j, words(bits[0]))
-            keep(s.chi_square, j, top_of(bits[0]))
-            keep(s.integral, j, words(bits[1]))
-            keep(s.stock, j, top_of(bits[1]))
+        pseudo_quarters(scores, block, k, PATH_STREAM, s)
     else:
         pseudo_words(scores, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
         pseudo_words(scores, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
