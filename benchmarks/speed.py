@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import gpu_threehalves as th
-from gpu_threehalves._common.options import FIRST_GREEKS
+from gpu_threehalves._sensitivities.catalogue import GREEKS
 
 from . import milstein
 from .common import (
@@ -35,6 +35,7 @@ from .common import (
 )
 
 STEPS = 2**22
+FIRST_GREEKS = [name for name, greek in GREEKS.items() if greek.release == 1]
 
 
 def _dates(count: int) -> np.ndarray:

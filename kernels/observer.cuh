@@ -34,7 +34,8 @@ __device__ inline State restore(Track track, i64 at) {
 struct __align__(16) Date {
     real step;            // the number of the step that ends on it
     real carry;           // log(forward / spot), less what makes up for the jumps
-    real weight, unused;  // in the mean
+    real weight;          // in the mean
+    real tilt;            // of the jumps so far, in `tilted_jumps`
 };
 
 // One way of looking at a path. The stock's own noise and the sizes of its jumps, up to the first `hidden_dates`
@@ -58,7 +59,8 @@ struct Outputs {
     double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
     double *squared_returns;            // the expected sum of squared log returns from time 0
     double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
-    double *final_variance, *final_integral, *jump_count, *first_jump_count;
+    double *final_variance, *final_integral, *jump_count;
+    double* tilted_jumps;  // the log likelihood ratio of their times, for a model whose own time runs otherwise
     double *first, *first_hidden, *first_quadratic_variation;  // as on the last date, but on the first
 };
 
@@ -67,10 +69,12 @@ struct Watch {
     bool is_brief;  // later dates add only to the extremes and the mean, as for most contracts
     real removed = 0.0f, hidden = 0.0f, log_price = 0.0f, median = 0.0f;
     real maximum = -1 / TINY, minimum = 1 / TINY;
-    real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f;
+    real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f, tilted = 0.0f;
 };
 
-__device__ inline Watch start_watch(Outputs out) { return {!(out.geometric_mean || out.squared_returns || out.stride)}; }
+__device__ inline Watch start_watch(Outputs out) {
+    return {!(out.geometric_mean || out.squared_returns || out.tilted_jumps || out.stride)};
+}
 
 __device__ inline Jumped seen_jumps(Observer observer, State state) {
     Jumped jumped = observer.sees_jumps ? state.jumped : Jumped{};
@@ -112,11 +116,11 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
     }
     if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
     watch.median = median;
+    watch.tilted = fma(date.tilt, state.jumped.count, watch.tilted);
 
     if (j == 0) {
         if (out.first) out.first[i] = log_price;
         if (out.first_hidden) out.first_hidden[i] = watch.hidden;
-        if (out.first_jump_count) out.first_jump_count[i] = seen_jumps(observer, state).count;
         if (out.first_quadratic_variation) out.first_quadratic_variation[i] = quadratic_variation(observer, state);
     }
     if (!out.stride) return;
@@ -141,6 +145,7 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.geometric_hidden) out.geometric_hidden[i] = geometric_hidden;
     if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
     if (out.jump_count) out.jump_count[i] = seen_jumps(observer, state).count;
+    if (out.tilted_jumps) out.tilted_jumps[i] = watch.tilted;
     if (out.quadratic_variation) out.quadratic_variation[i] = quadratic_variation(observer, state);
     if (out.final_variance) out.final_variance[i] = 1.0f / state.x;
     if (out.final_integral) out.final_integral[i] = state.integral;

@@ -12,8 +12,8 @@ from support.cases import ROOT
 import gpu_threehalves as th
 
 # A module may import from its own layer's package, and from earlier layers.
-LAYERS = """_version _common _backends _model _contracts _numerics _formulas _estimators _sampling _execution _pricing
-    _calibration _plots _files _cli __init__ __main__
+LAYERS = """_version _common _backends _model _contracts _numerics _formulas _estimators _sampling _execution
+    _statistics _jobs _sensitivities _pricing _calibration _plots _files _cli __init__ __main__
 """.split()  # noqa: SIM905
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import checks as check
 from .._common.errors import warn
-from .._common.options import JUMP_GREEKS
+from .._common.options import JUMP_PARAMETERS
 from .._common.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
 from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
@@ -82,7 +82,7 @@ def calibrate(
 
 def _check_choices(coordinates: Coordinates, curve: bool) -> None:
     fixed = coordinates.fixed
-    if not coordinates.with_jumps and fixed.keys() & set(JUMP_GREEKS):
+    if not coordinates.with_jumps and fixed.keys() & set(JUMP_PARAMETERS):
         raise ValueError("fixed holds a parameter of the jumps, which are not being fitted: add jumps=True")
     if curve and "theta" in fixed:
         raise ValueError("fixed holds theta, so it cannot be fitted as a curve: drop it, or drop curve=True")
@@ -95,7 +95,7 @@ def _check_choices(coordinates: Coordinates, curve: bool) -> None:
     kappa = fixed.get("kappa", np.sign(theta) * 1e-13 if isinstance(theta, float) else 1.0)
     fields = {"v0": 1.0, "kappa": kappa, "theta": -1.0 if kappa < 0 else 1.0, "epsilon": 200.0, "rho": 0.0, **fixed}
     try:
-        Jumps(**{name.removeprefix("jump_"): fields.pop(name, 0.0) for name in JUMP_GREEKS})
+        Jumps(**{name.removeprefix("jump_"): fields.pop(name, 0.0) for name in JUMP_PARAMETERS})
         Model(spot=1.0, **fields)
     except ValueError as error:
         raise ValueError(f"fixed: {error}") from None

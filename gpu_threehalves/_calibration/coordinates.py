@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common import checks as check
-from .._common.options import FITTED, JUMP_GREEKS
+from .._common.options import FITTED, JUMP_PARAMETERS
 from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
 
 
@@ -48,9 +48,9 @@ def checked_parameters(name: str, given: Any) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in (given or {}).items():
         if key == "jumps" and isinstance(value, Jumps):
-            found |= dict(zip(JUMP_GREEKS, dataclasses.astuple(value), strict=True))
+            found |= dict(zip(JUMP_PARAMETERS, dataclasses.astuple(value), strict=True))
         else:
-            key = check.choice(name, f"jump_{key}" if f"jump_{key}" in JUMP_GREEKS else key, FITTED)
+            key = check.choice(name, f"jump_{key}" if f"jump_{key}" in JUMP_PARAMETERS else key, FITTED)
             found[key] = value if key == "theta" and isinstance(value, Curve) else check.number(f"{name}: {key}", value)
     return found
 
@@ -64,7 +64,7 @@ class Coordinates:
     @property
     def names(self) -> list[str]:
         """Of each coordinate. A curve has one "theta" for each piece."""
-        free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_GREEKS)]
+        free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_PARAMETERS)]
         pieces = {"theta": max(len(self.knots), 1)}
         return [name for name in free for _ in range(pieces.get(name, 1))]
 
@@ -99,7 +99,7 @@ class Coordinates:
             thetas = x[np.array(names) == "theta"] / values["kappa"]
             curve = unchecked(Curve, times=self.knots, values=tuple(thetas.tolist()))
             values["theta"] = curve if self.knots else float(thetas[0])
-        jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_GREEKS if name in values}
+        jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_PARAMETERS if name in values}
         return unchecked(Model, spot=1.0, **values, jumps=unchecked(Jumps, **jumps) if self.with_jumps else None)
 
     def of(self, model: Model) -> np.ndarray:

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,17 @@ from .._common.text import grid, printable, with_error
 Row = dict[str, Any]
 
 
-def emit(form: str, rows: list[Row], context: Row, table: str, last: Sequence[str] = ()) -> None:
+def emit(form: str, rows: list[Row], context: Row, table: str, release_of: Callable[[str], int] = lambda _: 1) -> None:
     """`context` holds for all rows: JSON gives it once, and CSV repeats its plain values on each row.
 
-    The columns in `last` come after those, so that a column keeps its place from release to release.
+    CSV's columns come in the order of the releases that brought them, so that each keeps its place.
     """
     if form == "json":
         finite = [{key: None if value == math.inf else value for key, value in row.items()} for row in rows]
         print(json.dumps({**context, "results": finite}, indent=2, allow_nan=False))
     elif form == "csv":
         common = {key: value for key, value in context.items() if not isinstance(value, dict | list)}
-        columns = sorted({**rows[0], **common}, key=lambda name: last.index(name) if name in last else -1)
+        columns = sorted({**rows[0], **common}, key=release_of)
         writer = csv.DictWriter(sys.stdout, columns, lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: _as_text(value) for key, value in {**common, **row}.items()} for row in rows)

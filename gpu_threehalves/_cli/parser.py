@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._common import options as known
+from .._sensitivities.catalogue import GREEKS
 from .._version import __version__
 
 _PARAMETER_HELP = {
@@ -154,9 +155,7 @@ def _price(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--greeks", action="store_true", help="add delta, gamma, time decay and the model's sensitivities"
     )
-    group.add_argument(
-        "--which", nargs="+", choices=known.GREEKS, metavar="GREEK", help=f"only these: {', '.join(known.GREEKS)}"
-    )
+    group.add_argument("--which", nargs="+", choices=GREEKS, metavar="GREEK", help=f"only these: {', '.join(GREEKS)}")
     _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 

@@ -5,22 +5,26 @@ import contextlib
 import dataclasses
 from typing import Any
 
-from .._common.options import FIRST_GREEKS, GREEKS
 from .._contracts.base import Contract
 from .._files.book.positions import Book, Position
 from .._files.book.terms import further_terms
 from .._model import Model, to_plain
 from .._pricing.analytic import analytic_price
-from .._pricing.results import LABELS, Estimate, error_name
+from .._pricing.results import Estimate, error_name
+from .._sensitivities.catalogue import GREEKS, label
 from .output import Row, emit, table_of
 
-# In CSV, columns that came after the first release follow all of its own: these, and then those with these prefixes.
-_LATER_GREEKS = [column for name in GREEKS if name not in FIRST_GREEKS for column in (name, error_name(name))]
-_LATER_PREFIXES = ("terms", "lower_bound", "quantity", "value", "total")
+_LATER_COLUMNS = {"terms": 2, "lower_bound": 2, "quantity": 2, "value": 2, "total": 2, "precision": 3}  # by prefix
 _GREEKS_A_TABLE = 4  # so that it fits a terminal
 
 Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
 Pairs = dict[str, tuple[float, float] | None]  # each figure's value and error, or None if an interrupt came first
+
+
+def _release_of(column: str) -> int:
+    greek = GREEKS.get(column.removeprefix("total_").removeprefix("value_").removesuffix("_stderr"))
+    own = next((release for prefix, release in _LATER_COLUMNS.items() if column.startswith(prefix)), 1)
+    return max(own, greek.release if greek else 1)
 
 
 def _formula(model: Model, contract: Contract) -> float | None:
@@ -124,9 +128,7 @@ def print_prices(
 
     rows = [line.row(options.format, has_quantities) for line in lines]
     context = {"model": to_plain(model), **record, "partial": partial, **_columns(_as_values(totals, "total_"))}
-    context["precision"] = precision
-    later = [name for name in [*rows[0], *context] if name.startswith(_LATER_PREFIXES)]
-    emit(options.format, rows, context, "\n\n".join(parts), last=[*_LATER_GREEKS, *later, "precision"])
+    emit(options.format, rows, context | {"precision": precision}, "\n\n".join(parts), _release_of)
 
 
 def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:
@@ -143,7 +145,7 @@ def _tables(shown: list[Row]) -> list[str]:
     key, greeks = "id" if "id" in shown[0] else "strike", [name for name in shown[0] if name in GREEKS]
     parts = [[name for name in shown[0] if name not in greeks]]
     parts += [[key, *greeks[first : first + _GREEKS_A_TABLE]] for first in range(0, len(greeks), _GREEKS_A_TABLE)]
-    tables = [[{LABELS.get(name, name): row[name] for name in names} for row in shown] for names in parts]
+    tables = [[{label(name): row[name] for name in names} for row in shown] for names in parts]
     return [
         table_of(table, left=names.index("kind") + 1 if "kind" in names else 1)
         for table, names in zip(tables, parts, strict=True)

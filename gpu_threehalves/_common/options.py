@@ -19,7 +19,7 @@ TYPE_NAMES = (
     *("digital", "asian", "barrier", "double_barrier", "lookback", "forward_start", "timer", "autocallable"),
     *("variance_swap", "volatility_swap", "variance_option", "vix_future", "vix_option"),
 )
-# The first release's terms and Greeks stand apart, since books and CSV output that use them must keep their meaning.
+# The first release's terms stand apart, since books and CSV output that use them must keep their meaning.
 FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
 TERMS = (
     *FIRST_TERMS,
@@ -28,10 +28,8 @@ TERMS = (
 )
 LISTED_TERMS = ("times", "past", "trigger")  # each holds a list
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")
-FIRST_GREEKS = ("delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate")
-JUMP_GREEKS = ("jump_intensity", "jump_mean", "jump_volatility")
-GREEKS = (*FIRST_GREEKS, "time_decay", "dividend", *JUMP_GREEKS)  # in CSV, the later ones follow all older columns
-FITTED = ("v0", "kappa", "theta", "epsilon", "rho", *JUMP_GREEKS)
+JUMP_PARAMETERS = ("jump_intensity", "jump_mean", "jump_volatility")
+FITTED = ("v0", "kappa", "theta", "epsilon", "rho", *JUMP_PARAMETERS)
 
 DEFAULT_BAND = (-5.0, 3.5)  # standard deviations at the money; beyond them, index options trade at a tick or two
 DEFAULT_PATHS = 2**16  # about four digits of most prices, in well under a second

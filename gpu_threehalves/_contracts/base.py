@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, dataclass_transfo
 import numpy as np
 
 from .._common import checks as check
-from .._model import Model, discount
+from .._model import Model, dates_in, discount
 from . import fields
 
 Kind: TypeAlias = Literal["call", "put"]
@@ -82,9 +82,9 @@ class Contract:
     def _past(self) -> tuple[float, ...]:
         return self._term("past", ())
 
-    def _discount(self, model: Model, elapsed: float = 0.0) -> float:
-        """From its last date, once `elapsed` years have brought that closer."""
-        return float(discount(model, self._last_date - elapsed if self._last_date else 0.0))
+    def _discount(self, model: Model) -> float:
+        """From its last date."""
+        return float(discount(model, dates_in(model, self._last_date)))
 
     def _bounds(self, model: Model) -> Bounds:
         """On the undiscounted mean payoff."""

@@ -21,7 +21,7 @@ class VixFuture(OnVix):
     27.96
     """
 
-    def _discount(self, model: Model, elapsed: float = 0.0) -> float:
+    def _discount(self, model: Model) -> float:
         return 1.0
 
 

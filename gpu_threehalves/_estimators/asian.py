@@ -9,12 +9,12 @@ from .._contracts.asian import Asian
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
+from .controls import option_by_parity, put_control, stock_controls
 from .kinks import Kink, log_distance, on_each_date, on_the_average
 from .lognormal import Lognormal
 from .observed import Control, Observed
-from .policy import Policy
+from .policy import Policy, Reduction
 from .reads import Hides, Reads
-from .reduction import option_by_parity, put_control, stock_controls
 
 
 def estimator(contract: Asian) -> Estimator:
@@ -68,7 +68,7 @@ class _Arithmetic(_OnAverage):
     """The noise of the first step scales the later part, which makes that lognormal on each path."""
 
     def reads(self, policy: Policy) -> Reads:
-        return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.control)
+        return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.uses(Reduction.CONTROLS))
 
     def sample(self, paths: Observed) -> Sample:
         """The fixed part lowers the strike of an option on the later part."""
@@ -120,7 +120,9 @@ class _Geometric(_OnAverage):
     """Given the variance path the average is lognormal (Kemna and Vorst, 1990), so all other noise is hidden."""
 
     def reads(self, policy: Policy) -> Reads:
-        return Reads.of("geometric_mean", hides=Hides.EVERYTHING).adding("mean", "final", only_if=policy.control)
+        return Reads.of("geometric_mean", hides=Hides.EVERYTHING).adding(
+            "mean", "final", only_if=policy.uses(Reduction.CONTROLS)
+        )
 
     def sample(self, paths: Observed) -> Sample:
         return Sample(self.geometric_mean(paths).option(self.strikes, self.side))
@@ -155,7 +157,7 @@ class _AverageStrike(_OnAverage):
         return Sample(call if self.contract.kind == "call" else call - (spot * gap - fixed))
 
     def controls(self, paths: Observed) -> list[Control]:
-        if not paths.policy.light:
+        if not paths.policy.stock_is_control:
             return super().controls(paths)
         final_price = stock_controls(paths, "final")[0]
         return [*stock_controls(paths, "mean", self.later_weights), final_price]

@@ -8,11 +8,11 @@ from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
+from .controls import put_control
 from .kinks import Kink, on_each_date, on_own_date
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
-from .reduction import put_control
 from .stopping import Stop, european_values_pay, first_crossing
 
 
@@ -43,8 +43,8 @@ class AutocallableEstimator(Estimator[Autocallable]):
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [
-            on_own_date(model, known, self.dates, self.contract._triggers, jumps=True),
-            on_each_date(model, known, self.dates[-1:], [self.contract.protection], jumps=True),
+            on_own_date(model, known, self.dates, self.contract._triggers, discontinuous=True),
+            on_each_date(model, known, self.dates[-1:], [self.contract.protection], discontinuous=True),
         ]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:

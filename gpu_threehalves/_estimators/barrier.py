@@ -11,12 +11,12 @@ from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
+from .controls import european_by_parity, final_price_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Limit
 from .observed import Control, Observed
-from .policy import Policy
+from .policy import Policy, Tail
 from .reads import Hides, Reads
-from .reduction import european_by_parity, final_price_controls
 from .stopping import Stop, european_values_pay, first_crossing
 
 
@@ -41,7 +41,7 @@ class BarrierEstimator(Estimator[Knocked]):
 
     def _needs_cure(self, policy: Policy) -> bool:
         """Whether the payoff has infinite variance, and parity could take that away."""
-        return policy.heavy and policy.parity and self._is_unbounded
+        return policy.tail is Tail.HEAVY and policy.parity and self._is_unbounded
 
     def _way(self, policy: Policy) -> _Way:
         if self.contract._is_hit_already(policy.reference):
@@ -128,9 +128,11 @@ class BarrierEstimator(Estimator[Knocked]):
             watched = () if contract._was_hit else self.dates[:1]
         found = [on_each_date(model, known, self.dates[-1:], self.strikes)]
         if self._has_lower:
-            found.append(on_each_date(model, known, watched, [contract._corridor.lower], jumps=True, below=True))
+            found.append(
+                on_each_date(model, known, watched, [contract._corridor.lower], discontinuous=True, below=True)
+            )
         if self._has_upper:
-            found.append(on_each_date(model, known, watched, [contract._corridor.upper], jumps=True))
+            found.append(on_each_date(model, known, watched, [contract._corridor.upper], discontinuous=True))
         return found
 
     def bias(self, policy: Policy) -> np.ndarray | float:

@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     Where the payoff has a kink, `values` should vanish on its usual side, so that rare events can be counted.
     """
 
-    values: Array  # (column, path), or (path,) for one column
+    values: Array  # (value, path), or (path,) for one value
     offset: float | np.ndarray = 0.0
 
 
@@ -62,7 +62,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return self.contract._side
 
     @property
-    def columns(self) -> int:
+    def n_values(self) -> int:
         """The rows of its sample: one for each strike, and perhaps more that `concluded` takes out again."""
         return self.strikes.size
 
@@ -105,5 +105,5 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return None
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value and error at each strike, from those of each column."""
+        """The value and error at each strike, from those of each row of its sample."""
         return mean, stderr

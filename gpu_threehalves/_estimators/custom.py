@@ -4,10 +4,10 @@ from .._backends import CPU, Array, Backend, to_host
 from .._contracts.custom import Payoff
 from .._model.paths import Paths
 from .base import Estimator, Sample
+from .controls import final_price_controls
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
-from .reduction import final_price_controls
 
 
 class PayoffEstimator(Estimator[Payoff]):

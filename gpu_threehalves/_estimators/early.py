@@ -80,14 +80,14 @@ class AmericanEstimator(_Exercisable[American]):
         return tuple((np.arange(_AMERICAN_DATES + 1) / _AMERICAN_DATES * maturity).tolist())
 
     @property
-    def columns(self) -> int:
+    def n_values(self) -> int:
         return 2 * self.strikes.size
 
     def sample(self, paths: Observed) -> Sample:
         """The extrapolation, and then how far it is from the one that the two coarser schedules give."""
         fine, middle, coarse = self.premiums(paths)
         extrapolated, change = 2 * fine - middle, 2 * fine - 3 * middle + coarse
-        values = paths.stacked([extrapolated, change]).reshape(self.columns, -1)
+        values = paths.stacked([extrapolated, change]).reshape(self.n_values, -1)
         return Sample(values, np.append(self.european(paths), np.zeros(self.strikes.size)))
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

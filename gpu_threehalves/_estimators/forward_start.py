@@ -6,12 +6,12 @@ from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
+from .controls import stock_controls
 from .kinks import Kink, log_distance
 from .lognormal import Lognormal
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Hides, Reads
-from .reduction import stock_controls
 
 
 class ForwardStartEstimator(Estimator[ForwardStart]):
@@ -29,7 +29,7 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
         return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
 
     def controls(self, paths: Observed) -> list[Control]:
-        if not (self.contract.start and paths.policy.light):
+        if not (self.contract.start and paths.policy.stock_is_control):
             return stock_controls(paths, "final")
         at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)
         return [at_start, *stock_controls(paths, "final")]

@@ -18,7 +18,7 @@ class Kink(NamedTuple):
 
     distance: np.ndarray  # from the quantity's centre up to the kink
     width: np.ndarray  # the quantity's standard deviation, by which chance has blurred the kink; 0 if it is known
-    jumps: bool = False
+    discontinuous: bool = False
     in_variance: bool = False  # the quantity moves with the variance, and not with the spot
     counts_below: bool = False  # a quantity exactly on it is paid as if just below, and not as if just above
 
@@ -42,19 +42,29 @@ def log_price_variances(known: KnownMeans, dates: np.ndarray) -> np.ndarray:
 
 
 def on_own_date(
-    model: Model, known: KnownMeans, dates: ArrayLike, levels: np.ndarray, jumps: bool = False, below: bool = False
+    model: Model,
+    known: KnownMeans,
+    dates: ArrayLike,
+    levels: np.ndarray,
+    discontinuous: bool = False,
+    below: bool = False,
 ) -> Kink:
     """Where the price on a date passes that date's level."""
     dates = np.array(dates)
     width = np.sqrt(log_price_variances(known, dates))
-    return Kink(log_distance(levels, forward(model, dates)), width, jumps=jumps, counts_below=below)
+    return Kink(log_distance(levels, forward(model, dates)), width, discontinuous, counts_below=below)
 
 
 def on_each_date(
-    model: Model, known: KnownMeans, dates: ArrayLike, levels: ArrayLike, jumps: bool = False, below: bool = False
+    model: Model,
+    known: KnownMeans,
+    dates: ArrayLike,
+    levels: ArrayLike,
+    discontinuous: bool = False,
+    below: bool = False,
 ) -> Kink:
     """Where the price on any of the dates passes any of the levels."""
-    return on_own_date(model, known, dates, np.array(levels)[:, None], jumps, below)
+    return on_own_date(model, known, dates, np.array(levels)[:, None], discontinuous, below)
 
 
 def on_the_average(known: KnownMeans, dates: np.ndarray, levels: np.ndarray, centre: float) -> Kink:

@@ -6,11 +6,11 @@ from .._contracts.lookback import Lookback
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
+from .controls import final_price_controls
 from .kinks import Kink, on_each_date
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Hides, Reads
-from .reduction import final_price_controls
 
 
 class LookbackEstimator(Estimator[Lookback]):

@@ -1,6 +1,7 @@
-"""Which variance reductions are sound for a model."""
+"""The variance reductions of a run. The planner chooses them once, so that all scenarios of a Greek share them."""
 
 import dataclasses
+import enum
 from collections.abc import Sequence
 
 from .._formulas.known import KnownMeans
@@ -10,50 +11,71 @@ from .._model import Model, has_moment, is_martingale, jumps_of, leverage
 _LIGHT_LOG_VARIANCE = 1.0
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reduction(enum.Flag):
+    """Any combination is sound. An estimator uses those that are on and that suit its contract."""
+
+    NONE = 0
+    CONDITIONING = enum.auto()  # the stock's own noise is integrated out
+    CONTROLS = enum.auto()  # control variates, and put-call parity
+    OUT_OF_THE_MONEY = enum.auto()  # parity may choose the call's side too, and not always the put's
+    IMPORTANCE = enum.auto()  # paths are drawn from a wider law, and weighted
+    STOPPING = enum.auto()  # the European's value at a stopping time, from a table
+
+
+class Tail(enum.IntEnum):
+    """Of the stock, which decides what may be done with it."""
+
+    NO_MARTINGALE = 0  # E[S] falls short of the forward
+    HEAVY = 1  # its variance is infinite
+    SKEWED = 2
+    LIGHT = 3
+
+
+@dataclasses.dataclass(frozen=True)
 class Policy:
-    """The choices of a run. They are made once, so that the bumped models of a Greek share them.
-
-    The defaults are those of plain sampling.
-    """
-
-    reference: Model
     known: KnownMeans  # in the reference model
-    conditional: bool = False
-    control: bool = False
-    parity: bool = False  # controls are on, and E[S] is the forward
-    light: bool = False  # parity holds and S is not very skewed, so that S itself is a sound control
-    heavy: bool = False  # S has infinite variance
-    widened: bool = False  # paths are drawn from a wider law, and weighted
-    paired: bool = False  # samples are subtracted from each other, so all must take the same side of a parity
-    price_alone: bool = False  # no Greeks are wanted, so a sample need not be smooth, nor cheap in bumped models
+    tail: Tail
+    reductions: Reduction
+
+    @property
+    def reference(self) -> Model:
+        return self.known.model
+
+    def uses(self, reduction: Reduction) -> bool:
+        return reduction in self.reductions
+
+    def adding(self, reduction: Reduction) -> "Policy":
+        return dataclasses.replace(self, reductions=self.reductions | reduction)
+
+    def without(self, reduction: Reduction) -> "Policy":
+        return dataclasses.replace(self, reductions=self.reductions & ~reduction)
+
+    @property
+    def parity(self) -> bool:
+        return self.uses(Reduction.CONTROLS) and self.tail > Tail.NO_MARTINGALE
+
+    @property
+    def stock_is_control(self) -> bool:
+        return self.uses(Reduction.CONTROLS) and self.tail is Tail.LIGHT
 
 
-def choose_policy(
-    models: Sequence[Model], schedules: Sequence[Sequence[float]], conditional: bool, control: bool, price_alone: bool
-) -> Policy:
-    """For the first model and its bumped neighbours. `schedules` has the dates of each estimator."""
+def policy_for(models: Sequence[Model], schedules: Sequence[Sequence[float]], reductions: Reduction) -> Policy:
+    """For the first model and its scenarios. `schedules` has the dates of each estimator."""
     model, known = models[0], KnownMeans(models[0])
-    parity = control and all(map(is_martingale, models))
-    is_hidden = conditional and all(len(dates) == 1 for dates in schedules)
-    log_variance = _sampled_log_variance(model, known, max(dates[-1] for dates in schedules), is_hidden)
-    return Policy(
-        reference=model,
-        known=known,
-        conditional=conditional,
-        control=control,
-        parity=parity,
-        light=parity and has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE,
-        heavy=not has_moment(model, 2),
-        price_alone=price_alone,
-    )
+    if not all(map(is_martingale, models)):
+        return Policy(known, Tail.NO_MARTINGALE, reductions)
+    is_hidden = Reduction.CONDITIONING in reductions and all(len(dates) == 1 for dates in schedules)
+    log_variance = _sampled_log_variance(known, max(dates[-1] for dates in schedules), is_hidden)
+    if has_moment(model, 4) and log_variance <= _LIGHT_LOG_VARIANCE:
+        return Policy(known, Tail.LIGHT, reductions)
+    return Policy(known, Tail.SKEWED if has_moment(model, 2) else Tail.HEAVY, reductions)
 
 
-def _sampled_log_variance(model: Model, known: KnownMeans, horizon: float, is_hidden: bool) -> float:
+def _sampled_log_variance(known: KnownMeans, horizon: float, is_hidden: bool) -> float:
     """Of log S, without the stock's own noise if that `is_hidden`."""
-    log_variance, jumps = known.integrated_variance(horizon), jumps_of(model)
+    log_variance, jumps = known.integrated_variance(horizon), jumps_of(known.model)
     if is_hidden:
-        log_variance *= leverage(model) ** 2
+        log_variance *= leverage(known.model) ** 2
     if jumps.intensity:  # one jump must be as light as all of them, since every path may be made to jump
-        log_variance += max(jumps.intensity * horizon, 1.0) * jumps._mean_square
+        log_variance += max(known.jump_count(horizon), 1.0) * jumps._mean_square
     return log_variance

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._backends import Array
 from .._formulas.put_table import PutTable
-from .._model import forward, jumps_of
+from .._model import forward
 from .observed import Control, Observed
-from .policy import Policy
+from .policy import Policy, Reduction
 
 _FEWEST_DATES = 24  # on fewer, the table of European values takes longer to build than the paths
 
@@ -73,7 +73,11 @@ class Stop(NamedTuple):
     def stock_controls(self) -> list[Control]:
         """The forward is a martingale, so stopping does not change its mean."""
         paths = self.paths
-        stock = [Control(self.forward(), float(forward(paths.model, paths.maturity)))] if paths.policy.light else []
+        stock = (
+            [Control(self.forward(), float(forward(paths.model, paths.maturity)))]
+            if paths.policy.stock_is_control
+            else []
+        )
         return [*stock, paths.integral_control()]
 
 
@@ -83,6 +87,5 @@ def put_table(paths: Observed) -> PutTable:
 
 
 def european_values_pay(policy: Policy, dates: tuple[float, ...]) -> bool:
-    """Whether the value of a European at a stopping time is worth its table. With jumps, each date would need one."""
-    has_jumps = jumps_of(policy.reference).intensity > 0
-    return policy.parity and policy.price_alone and len(dates) >= _FEWEST_DATES and not has_jumps
+    """Whether the value of a European at a stopping time is worth its table."""
+    return policy.uses(Reduction.STOPPING) and policy.parity and len(dates) >= _FEWEST_DATES

@@ -42,7 +42,7 @@ class TimerEstimator(Estimator[Timer]):
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         """The payoff jumps as the expiry moves from one date to the next."""
-        at_strike = on_each_date(model, known, self.dates[-1:], self.strikes, jumps=True)
+        at_strike = on_each_date(model, known, self.dates[-1:], self.strikes, discontinuous=True)
         return [at_strike._replace(width=np.minimum(at_strike.width, math.sqrt(self.contract.budget)))]
 
     def grows_with_stock(self, policy: Policy) -> bool:

@@ -8,11 +8,11 @@ from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
+from .controls import european_by_parity, one_date_controls
 from .kinks import Kink, on_each_date
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Hides, Reads
-from .reduction import european_by_parity, one_date_controls
 
 _Contract = TypeVar("_Contract", bound=OnFinalPrice)
 
@@ -49,7 +49,7 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
         return Sample(values, np.where(rarer == self.side, 0.0, 1.0))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
-        return [on_each_date(model, known, self.dates, self.strikes, jumps=True)]
+        return [on_each_date(model, known, self.dates, self.strikes, discontinuous=True)]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
         return 1.0

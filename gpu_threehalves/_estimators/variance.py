@@ -52,8 +52,7 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return Sample(paths.backend.xp.broadcast_to(floating, (self.strikes.size, floating.size)), -self.strikes)
 
     def controls(self, paths: Observed) -> list[Control]:
-        jumps = paths.model.jumps
-        count = [] if jumps is None else [Control(paths["jump_count"], jumps.intensity * paths.maturity)]
+        count = [Control(paths["jump_count"], paths.known.jump_count(paths.maturity))] if paths.model.jumps else []
         return [self._variance_control(paths), *count]
 
     def _variance_control(self, paths: Observed) -> Control:

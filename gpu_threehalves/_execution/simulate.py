@@ -55,7 +55,7 @@ class Simulation:
         self.model, self.n_dates = starts.model, self.times.size
         for each in starts.extremes() if self.engine.precision == "single" else ():
             single.check_range(each, self.times)
-        jumps = JumpPlan(intensity) if (intensity := jumps_of(model).intensity) else None
+        jumps = JumpPlan(model) if jumps_of(model).intensity else None
         drivers = plan_drivers(self.model, self.times, sampler, self.seed, 1, True, jumps, one_start=starts.v0 is None)
         self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None))
         self._runner: Runner

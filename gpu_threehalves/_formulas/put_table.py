@@ -13,7 +13,7 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.layout import PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
-from .._model import Model, carry, jumps_of
+from .._model import Model, carry, expected_jumps, jumps_of
 from .._model.moments import mean_inverse_variance
 from .._model.transform import LawsAhead
 from .._numerics import piecewise
@@ -44,7 +44,7 @@ def _parts(model: Model, ahead: LawsAhead, coordinate: np.ndarray, dates: np.nda
     usual = coordinate + ahead.power * np.log(mean_inverse_variance(model, dates[:-1]))
     first = np.floor((usual - ahead.power * (1 + _BELOW / (ahead.nu + 1))) / _GROUP_HEIGHT).astype(int)
     end = np.floor((usual + ahead.power * _ABOVE) / _GROUP_HEIGHT).astype(int) + 1
-    counts = jumps_of(model).intensity * (dates[-1] - dates[:-1])
+    counts = expected_jumps(model, dates[-1]) - expected_jumps(model, dates[:-1])
     if counts.size and not counts.any():
         first[:], end[:] = first.min(), end.max()
     return list(map(_Part, counts.tolist(), first.tolist(), end.tolist()))

@@ -5,25 +5,31 @@ Only this package knows whether a parameter is a number or a curve.
 
 from .curve import Curve
 from .dynamics import (
-    Transition,
     bessel_order,
-    carry,
     check_horizon,
     deterministic_path,
-    discount,
-    forward,
     has_moment,
     is_martingale,
     leverage,
     log_poisson_mean,
     martingale_margin,
-    mean_reversion,
-    transition,
 )
 from .jumps import Jumps, jumps_of
-from .neighbours import bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
 from .parameters import LARGEST_RATE, LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
 from .plain import from_plain, is_extended, to_plain
+from .scenarios import aged, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
+from .timeline import (
+    carry,
+    dates_in,
+    discount,
+    drift,
+    expected_jumps,
+    forward,
+    mean_reversion,
+    model_time,
+    reversion_until,
+    transition,
+)
 
 __all__ = [
     "LARGEST_RATE",
@@ -34,13 +40,16 @@ __all__ = [
     "Curve",
     "Jumps",
     "Model",
-    "Transition",
+    "aged",
     "bessel_order",
     "bumped",
     "carry",
     "check_horizon",
+    "dates_in",
     "deterministic_path",
     "discount",
+    "drift",
+    "expected_jumps",
     "forward",
     "from_plain",
     "has_moment",
@@ -51,6 +60,8 @@ __all__ = [
     "log_poisson_mean",
     "martingale_margin",
     "mean_reversion",
+    "model_time",
+    "reversion_until",
     "size_of",
     "to_plain",
     "transition",

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .curve import Pieces, integral
-from .jumps import jumps_of
 from .parameters import Model
+from .timeline import expected_jumps, reversion_until, transition
 
 _MOST_EXPONENT = 300  # exp of twice this is still a float64
 _MOST_DECAY = 100  # the product of two values of 1 / V must stay a float64
@@ -23,7 +22,7 @@ def check_horizon(model: Model, name: str, years: float) -> None:
     """Refuse a span of time over which the model leaves the range of float64."""
     starts = np.concatenate([Pieces.of(each).starts for each in (model.theta, model.rate, model.dividend)])
     knots = np.unique(np.minimum(np.append(starts, years), years))
-    reversion = model.kappa * integral(model.theta, knots)
+    reversion = reversion_until(model, knots)
     rate, dividend = integral(model.rate, knots), integral(model.dividend, knots)
     if reversion.max() > _MOST_REVERSION:
         raise ValueError(f"kappa * theta * {name} must be at most 1e6: shorten {name} or lower kappa")
@@ -34,7 +33,7 @@ def check_horizon(model: Model, name: str, years: float) -> None:
         )
     if np.abs([rate, dividend, rate - dividend]).max() > _MOST_EXPONENT:
         raise ValueError(f"rate and dividend overflow over {name} = {years:g}: give them as decimals, 0.05 for 5%")
-    if jumps_of(model).intensity * years > _MOST_JUMPS:
+    if expected_jumps(model, years) > _MOST_JUMPS:
         raise ValueError(f"intensity * {name} must be at most {_MOST_JUMPS:g}: shorten {name} or lower the intensity")
 
 
@@ -46,47 +45,6 @@ def bessel_order(model: Model) -> float:
 def leverage(model: Model) -> float:
     """The correlation that matters: none, when the variance is not random."""
     return model.rho if model.epsilon else 0.0
-
-
-def discount(model: Model, years: ArrayLike) -> np.ndarray:
-    return np.exp(-integral(model.rate, years))
-
-
-def carry(model: Model, years: ArrayLike) -> np.ndarray:
-    """log(forward / spot)."""
-    return integral(model.rate, years) - integral(model.dividend, years)
-
-
-def forward(model: Model, years: ArrayLike) -> np.ndarray:
-    """The forward price, which is E[S] if the stock is a martingale."""
-    return model.spot * np.exp(carry(model, years))
-
-
-class Transition(NamedTuple):
-    """All that theta does to a step, across any number of its pieces (Carr and Sun, 2007).
-
-    With A(t) the integral of kappa theta from the step's start, X_end is epsilon^2 memory / 4 times a noncentral
-    chi-square, and its mean is X_start exp(-reversion) + (kappa + epsilon^2) memory.
-    """
-
-    reversion: np.ndarray  # A(dt)
-    memory: np.ndarray  # the integral over the step of exp(A(s) - A(dt))
-    scale: np.ndarray  # epsilon^2 memory / 4
-
-    @property
-    def noncentrality(self) -> np.ndarray:
-        """For each unit of X_start."""
-        return np.exp(-self.reversion) / self.scale
-
-
-def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
-    pieces = Pieces.of(model.theta)
-    lengths = pieces.lengths(start, dt)
-    parts = model.kappa * pieces.values * lengths
-    onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end
-    later = np.concatenate([onwards[..., 1:], np.zeros((*parts.shape[:-1], 1))], axis=-1)
-    memory = (lengths * special.exprel(-parts) * np.exp(-later)).sum(axis=-1)
-    return Transition(onwards[..., 0], memory, model.epsilon**2 * memory / 4)
 
 
 def log_poisson_mean(model: Model, years: ArrayLike, start: ArrayLike = 0.0) -> np.ndarray:
@@ -112,11 +70,6 @@ def deterministic_path(model: Model, v0: ArrayLike, years: ArrayLike, start: Arr
     bounded = np.minimum(reversion, 2 * _MOST_EXPONENT)
     log_growth = np.log1p(model.kappa * memory * v0 * np.exp(bounded)) + (reversion - bounded)
     return DeterministicPath(variance, log_growth / model.kappa)
-
-
-def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
-    """The average of kappa theta between each two of these times."""
-    return model.kappa * np.diff(integral(model.theta, edges)) / np.diff(edges)
 
 
 def martingale_margin(model: Model) -> float:

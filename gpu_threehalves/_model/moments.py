@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .dynamics import bessel_order, deterministic_path, log_poisson_mean, transition
+from .dynamics import bessel_order, deterministic_path, log_poisson_mean
 from .parameters import Model
+from .timeline import transition
 
 _SPACING = 0.25  # the integrand is analytic in a strip of half-width pi / 2, so the sum's error is exp(-39)
 _REACH = 37  # the integrand falls as exp(-|logit t|), which is then below rounding

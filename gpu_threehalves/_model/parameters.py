@@ -80,7 +80,6 @@ class Model:
         return self._after(check.number("years", years, 0.0, check.MAX_TIME))
 
     def _after(self, years: float) -> "Model":
-        """A bump may also go back in time."""
         moved = copy.copy(self)
         check.store(moved, **{name: c._after(years) for name, c in vars(self).items() if isinstance(c, Curve)})
         return moved

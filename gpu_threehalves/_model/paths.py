@@ -28,9 +28,9 @@ class Paths:
     """
 
     times: np.ndarray
-    spot: NDArray[np.floating]  # on a GPU these three are CuPy's arrays, which have the same interface
-    variance: NDArray[np.floating]
-    integrated_variance: NDArray[np.floating]
+    spot: NDArray[np.float64]  # CuPy's arrays, and those of float32, have the same interface
+    variance: NDArray[np.float64]
+    integrated_variance: NDArray[np.float64]
     model: Model
     backend: str
     method: str | None = None

@@ -9,6 +9,7 @@ from .._backends import CPU
 from .dynamics import bessel_order, deterministic_path, log_poisson_mean
 from .jumps import jumps_of, merton_exponent
 from .parameters import Model
+from .timeline import expected_jumps
 
 
 class Slices(NamedTuple):
@@ -29,7 +30,8 @@ class Slices(NamedTuple):
             nu, log_y = bessel_order(model), log_poisson_mean(model, years)
         else:
             nu, log_y = 0.0, np.log(deterministic_path(model, model.v0, years).integral)
-        return cls.broadcast(nu, model.epsilon, model.rho, log_y, jumps.intensity * years, jumps.mean, jumps.volatility)
+        count = expected_jumps(model, years)
+        return cls.broadcast(nu, model.epsilon, model.rho, log_y, count, jumps.mean, jumps.volatility)
 
     @classmethod
     def broadcast(cls, *columns: ArrayLike) -> "Slices":

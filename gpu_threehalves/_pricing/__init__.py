@@ -1,1 +1,1 @@
-"""Prices and Greeks: planning a run, summing its batches, and reporting estimates with honest errors."""
+"""The public functions that price, and their results."""

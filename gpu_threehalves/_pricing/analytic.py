@@ -5,12 +5,10 @@ from typing import Any, overload
 from .._common import checks as check
 from .._contracts.base import Contract
 from .._estimators import estimator_for
-from .._estimators.policy import Policy
 from .._formulas.contracts import mean_payoffs
-from .._formulas.known import KnownMeans
+from .._jobs.diagnostics import warn_unless_martingale
 from .._model import Model, check_horizon
 from .arguments import Contracts, Prices, checked_contracts, is_several
-from .cautions import warn_unless_martingale
 
 
 @overload
@@ -34,5 +32,5 @@ def analytic_price(model: Model, contract: Contract | Contracts) -> Any:
         check.plain((each._discount(model) * mean).reshape(each._shape))
         for each, mean in zip(contracts, mean_payoffs(model, contracts), strict=True)
     ]
-    warn_unless_martingale(Policy(reference=model, known=KnownMeans(model)), list(map(estimator_for, contracts)))
+    warn_unless_martingale(model, list(map(estimator_for, contracts)))
     return prices if is_several(contract) else prices[0]

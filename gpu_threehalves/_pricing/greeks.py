@@ -9,20 +9,20 @@ import numpy as np
 from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.errors import warn
-from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, GREEKS, JUMP_GREEKS, Sampler
+from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
 from .._common.progress import Progress, reporter
 from .._contracts.base import Contract
 from .._estimators import Estimator, estimator_for
-from .._estimators.policy import choose_policy
+from .._estimators.policy import policy_for
 from .._execution.seeds import Seed
+from .._jobs.settings import Settings
+from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon
-from . import totals
+from .._sensitivities.bumps import Bumps
+from .._sensitivities.catalogue import GREEKS
 from .arguments import Contracts, GreekOptions, checked_contracts, is_several
-from .bumps import Bumps
+from .estimates import estimates
 from .results import Estimate, Greeks, Interrupted
-from .run import Run
-from .settings import Settings
-from .stencil import Stencil
 
 _STRIKES_AT_ONCE = 64  # each keeps an array for every scenario, and more would leave room for too few paths
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
@@ -79,14 +79,14 @@ def greeks(
 
 def checked_greeks(which: Any, model: Model) -> list[str]:
     if which is None:
-        return [name for name in GREEKS if model.jumps or name not in JUMP_GREEKS]
+        return [name for name in GREEKS if model.jumps or not GREEKS[name].needs_jumps]
     if isinstance(which, str):
         which = [which]
     given = list(which) if isinstance(which, Iterable) else []
     if not given:
         raise ValueError(f'which must name at least one Greek, such as ["delta", "gamma"], not {which!r}')
     wanted = {check.choice("which", name, ["price", *GREEKS]) for name in given}
-    if model.jumps is None and wanted & set(JUMP_GREEKS):
+    if model.jumps is None and any(GREEKS[name].needs_jumps for name in wanted - {"price"}):
         raise ValueError("which names a Greek of jumps, but the model has none: drop it, or give the model jumps")
     return [name for name in GREEKS if name in wanted]
 
@@ -102,10 +102,10 @@ class _Group:
 
 def _stencils(model: Model, estimator: Estimator, names: list[str], settings: Settings) -> dict[str, Stencil]:
     check_horizon(model, "maturity", estimator.dates[-1])
-    policy = choose_policy([model], [estimator.dates], settings.conditional, settings.control, price_alone=False)
+    policy = policy_for([model], [estimator.dates], settings.reductions)
     bumps = Bumps(estimator, policy, settings.n_paths, settings.engine.precision)
     bumps.warn_if_on_a_kink(names)
-    stencils = {name: bumps.stencil(name) for name in names}
+    stencils = {name: GREEKS[name].stencil(bumps) for name in names}
     if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
         stencils["check"] = gamma_check
     return stencils
@@ -132,10 +132,10 @@ def _run_all(
     groups = _groups(model, estimators, names, settings)
 
     def keep(group: _Group, book: list[list[Estimate]]) -> None:
-        for index, estimates in zip(group.members, book, strict=True):
-            figures = dict(zip(["price", *group.stencils], estimates, strict=True))
+        for index, own in zip(group.members, book, strict=True):
+            figures = dict(zip(["price", *group.stencils], own, strict=True))
             if "check" in figures:
-                reach = max(abs(each.model.spot - model.spot) for each in group.stencils["check"].weights)
+                reach = max(abs(each.spot - model.spot) for each in group.stencils["check"].weights)
                 _allow_for_a_kink(estimators[index].name, figures, figures.pop("check"), reach)
             found[index] = Greeks(**figures)
 
@@ -146,9 +146,10 @@ def _run_all(
                 report(before * total + done, len(groups) * total)
 
             members = [estimators[index] for index in group.members]
-            run = Run(model, members, list(group.stencils.values()), dataclasses.replace(settings, progress=progress))
             try:
-                keep(group, run.estimates())
+                keep(
+                    group, estimates(model, members, list(group.stencils.values()), settings.changed(progress=progress))
+                )
             except Interrupted as interrupt:
                 if interrupt.partial:
                     keep(group, interrupt.partial)
@@ -168,7 +169,6 @@ def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estim
     # Delta is out by gamma's error times about half a bump, and the reach is two bumps.
     for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
         if name in figures:
-            stderr = np.hypot(figures[name].stderr, differs * gain * change.value)
-            widened = dataclasses.replace(figures[name], stderr=check.plain(np.asarray(stderr)))
-            totals.scatter[widened] = totals.scatter[figures[name]]
-            figures[name] = widened
+            own = figures[name]
+            stderr = check.plain(np.asarray(np.hypot(own.stderr, differs * gain * change.value)))
+            figures[name] = own._with(own.value, stderr, own._scatter)

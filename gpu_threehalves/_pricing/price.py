@@ -11,11 +11,11 @@ from .._contracts.base import Contract
 from .._contracts.variance import VarianceSwap, VolatilitySwap
 from .._estimators import estimator_for
 from .._execution.seeds import Seed
+from .._jobs.settings import Settings
 from .._model import Model, undiscounted
 from .arguments import Contracts, PriceOptions, checked_contracts, is_several
+from .estimates import estimates
 from .results import Estimate, Interrupted
-from .run import Run
-from .settings import Settings
 
 
 @overload
@@ -76,7 +76,7 @@ def price(
         return [own[0] for own in book] if is_several(contract) else book[0][0]
 
     try:
-        return shaped(Run(model, estimators, [], settings).estimates())
+        return shaped(estimates(model, estimators, [], settings))
     except Interrupted as interrupt:
         interrupt.partial = interrupt.partial and shaped(interrupt.partial)
         raise

@@ -1,7 +1,8 @@
 """Estimates, with their errors and a record of how they were made."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -9,10 +10,8 @@ from scipy import special
 from .._common import checks as check
 from .._common.errors import import_extra
 from .._common.text import grid, html_table, with_error
-
-# Printed names, where the plain one could be taken for a desk's Greek of that name.
-LABELS = {"theta": "theta (model)", "rho": "rho (correlation)", "time_decay": "time_decay (a year)"}
-_NOT_ASKED: Any = None  # the Greeks are typed as estimates, so that `greeks.delta.value` needs no test for None
+from .._sensitivities.catalogue import GREEKS, label
+from .._statistics.totals import Part, error_of_sum
 
 
 def error_name(name: str) -> str:
@@ -20,8 +19,22 @@ def error_name(name: str) -> str:
     return "stderr" if name == "price" else f"{name}_stderr"
 
 
+class _WithScatter:
+    """What a total needs of an estimate: as (strike, replicate), the parts of its sampling error.
+
+    It lies in a slot, so that the fields and `vars` stay plain numbers. Copies and pickles keep it.
+    """
+
+    __slots__ = ("_scatter",)
+    _scatter: np.ndarray
+
+    def __setstate__(self, state: Any) -> None:
+        for part in state if isinstance(state, tuple) else [state]:
+            check.store(self, **part)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
+class Estimate(_WithScatter):
     """A Monte Carlo estimate, as `price` returns it.
 
     value, stderr: the estimate and its standard error, as floats or as arrays shaped like the strike.
@@ -69,6 +82,11 @@ class Estimate:
         fields = vars(self) | {"value": np.ravel(self.value), "stderr": np.ravel(self.stderr)}
         return import_extra("pandas", "tables").DataFrame(fields)
 
+    def _with(self, value: Any, stderr: Any, scatter: np.ndarray, **fields: Any) -> "Estimate":
+        made = dataclasses.replace(self, value=value, stderr=stderr, **fields)
+        check.store(made, _scatter=scatter)
+        return made
+
     def _repr_html_(self) -> str:
         rows = zip(np.ravel(self.value).tolist(), np.ravel(self.stderr).tolist(), strict=True)
         return html_table([{"value": value, "stderr": error} for value, error in rows], self._record())
@@ -85,16 +103,21 @@ class Estimate:
         return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+def _with_each_greek(kind: Any) -> Any:
+    """Give the class a field and a line of help for each Greek."""
+    kind.__annotations__ = dict.fromkeys(["price", *GREEKS], Estimate)
+    for name in GREEKS:
+        setattr(kind, name, None)
+    lines = "\n".join(f"    {greek.name}: by {greek.by}." for greek in GREEKS.values())
+    kind.__doc__ = kind.__doc__ and kind.__doc__.replace("the contract's.", f"the contract's.\n{lines}")
+    return dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(kind)
+
+
+@_with_each_greek
 class Greeks:
     """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
 
     price: the contract's.
-    delta, gamma: by the spot, once and twice.
-    v0, kappa, theta, epsilon, rho: by the model's parameter of that name. They are not a desk's theta and rho.
-    rate, dividend: by those. For a curve, a Greek is that of a parallel shift.
-    time_decay: for a year's passing, which is a desk's theta.
-    jump_intensity, jump_mean, jump_volatility: by those of the `Jumps`.
 
     Greeks that were not asked for are None, as are those of jumps in a model without them.
 
@@ -104,19 +127,11 @@ class Greeks:
     """
 
     price: Estimate
-    delta: Estimate = _NOT_ASKED
-    gamma: Estimate = _NOT_ASKED
-    v0: Estimate = _NOT_ASKED
-    kappa: Estimate = _NOT_ASKED
-    theta: Estimate = _NOT_ASKED
-    epsilon: Estimate = _NOT_ASKED
-    rho: Estimate = _NOT_ASKED
-    rate: Estimate = _NOT_ASKED
-    time_decay: Estimate = _NOT_ASKED
-    dividend: Estimate = _NOT_ASKED
-    jump_intensity: Estimate = _NOT_ASKED
-    jump_mean: Estimate = _NOT_ASKED
-    jump_volatility: Estimate = _NOT_ASKED
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **figures: Estimate) -> None: ...
+        def __getattr__(self, name: str) -> Estimate: ...
 
     def __getitem__(self, name: str) -> Estimate:
         return vars(self)[name]
@@ -137,12 +152,40 @@ class Greeks:
         return import_extra("pandas", "tables").DataFrame(columns)
 
     def _repr_html_(self) -> str:
-        rows = [{"": LABELS.get(name, name), **dict(enumerate(each._figures()))} for name, each in self._found.items()]
+        rows = [{"": label(name), **dict(enumerate(each._figures()))} for name, each in self._found.items()]
         return html_table(rows, self.price._record())
 
     def __str__(self) -> str:
-        rows = [[LABELS.get(name, name), *estimate._figures()] for name, estimate in self._found.items()]
+        rows = [[label(name), *estimate._figures()] for name, estimate in self._found.items()]
         return f"{grid(rows, left=len(rows[0]))}\n{self.price._record()}"
+
+
+def by_name(result: Estimate | Greeks) -> dict[str, Estimate]:
+    return result._found if isinstance(result, Greeks) else {"price": result}
+
+
+def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
+    """An `Estimate` or `Greeks`, as the results are."""
+    if not results or not any(all(isinstance(each, kind) for each in results) for kind in (Estimate, Greeks)):
+        raise ValueError("results must be the list that price or greeks gave for the book's contracts")
+    found = {name: _sum([by_name(each)[name] for each in results], quantities) for name in by_name(results[0])}
+    return Greeks(**found) if isinstance(results[0], Greeks) else found["price"]
+
+
+def _sum(estimates: list[Estimate], quantities: Sequence[float]) -> Estimate:
+    value = sum(quantity * float(each) for each, quantity in zip(estimates, quantities, strict=True))
+    unknown = np.zeros((1, 1))  # as for an estimate that was made by hand
+    parts = [Part(np.ravel(each.stderr)[0], getattr(each, "_scatter", unknown)[0], each.seed) for each in estimates]
+    most_replicates = max(part.scatter.size for part in parts)
+    return dataclasses.replace(
+        estimates[0],
+        value=value,
+        stderr=error_of_sum(parts, quantities),
+        n_paths=min(each.n_paths for each in estimates),
+        degrees_of_freedom=min(most_replicates - 1, *(each.degrees_of_freedom for each in estimates)),
+        partial=any(each.partial for each in estimates),
+        lower_bound=False,
+    )
 
 
 class Interrupted(KeyboardInterrupt):

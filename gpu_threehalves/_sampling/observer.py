@@ -7,20 +7,20 @@ import numpy as np
 
 from .._backends import Array, Backend, Record
 from .._backends.layout import BY_DATE
-from .._model import Model, carry, jumps_of, leverage
+from .._model import Model, drift, jumps_of, leverage
 
 # Contiguous arrays: reals of (date, path) for the names in BY_DATE, and doubles of (path,) for the rest.
 Fields = dict[str, Array]
 
 
-class JumpBranch(NamedTuple):
+class JumpStratum(NamedTuple):
     """Which jumps an observer sees: those that were drawn, or else this many, of hidden sizes."""
 
     drawn: bool = True
     fixed: int = 0
 
 
-_DRAWN = JumpBranch()
+_DRAWN = JumpStratum()
 
 
 class Observer:
@@ -29,6 +29,7 @@ class Observer:
     A first date of 0 has a row in the outputs by date. It takes no step, and no statistic counts it.
     The stock's own noise is integrated out up to the first `hidden` of the later dates.
     `weights` are those of the later dates in their mean, if they are not all equal.
+    `tilts` weight the counts of jumps up to each later date, in the output "tilted_jumps".
     """
 
     def __init__(
@@ -39,27 +40,28 @@ class Observer:
         steps: np.ndarray,
         names: Iterable[str],
         hidden: int = 0,
-        branch: JumpBranch = _DRAWN,
+        stratum: JumpStratum = _DRAWN,
         weights: tuple[float, ...] = (),
+        tilts: np.ndarray | float = 0.0,
     ) -> None:
         self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
         self._counts_today = dates[0] == 0
         self._today = {"spot": model.spot, "variance": model.v0, "final_variance": model.v0}  # all else starts at 0
         later, jumps = dates > 0, jumps_of(model)
-        drift = carry(model, dates[later]) - jumps.intensity * jumps._growth * dates[later]
-        shares = np.divide(weights, sum(weights)) if weights else np.full(drift.size, 1 / max(drift.size, 1))
+        drifts = drift(model, dates[later])
+        shares = np.divide(weights, sum(weights)) if weights else np.full(drifts.size, 1 / max(drifts.size, 1))
         self.has_steps = bool(later.any())
         self.record = backend.record(
             "Observer",
-            dates=backend.records("Date", step=steps[later], carry=drift, weight=shares, unused=0.0),
+            dates=backend.records("Date", step=steps[later], carry=drifts, weight=shares, tilt=tilts),
             n_dates=int(later.sum()),
             hidden_dates=hidden,
             spot=model.spot,
             rho=leverage(model),
             jump_mean=jumps.mean,
             jump_volatility=jumps.volatility,
-            sees_jumps=int(branch.drawn and model.jumps is not None),
-            more_jumps=branch.fixed,
+            sees_jumps=int(stratum.drawn and model.jumps is not None),
+            more_jumps=stratum.fixed,
         )
 
     @property

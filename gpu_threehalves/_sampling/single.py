@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._backends.layout import SMALLEST_Z_SQUARED
-from .._model import Model, bessel_order, carry, jumps_of
+from .._model import Model, bessel_order, carry, expected_jumps
 from .._model.moments import mean_integrated_variance, mean_inverse_variance
 from . import grid
 
@@ -42,7 +42,7 @@ def _problem(model: Model, times: np.ndarray) -> str | None:
     log_forwards = math.log(model.spot) + np.append(0.0, carry(model, times))
     if max(np.abs(log_forwards).max(), np.ptp(log_forwards)) > math.log(_LARGEST):
         return "the spot or a forward is near the limits of float32: quote prices in other units"
-    if jumps_of(model).intensity * times[-1] > _MOST_JUMPS:
+    if expected_jumps(model, times[-1]) > _MOST_JUMPS:
         return f"a path has over {_MOST_JUMPS:,.0f} jumps: lower the intensity"
     x = mean_inverse_variance(model, np.append(0.0, times))
     if x.max() > _LARGEST:

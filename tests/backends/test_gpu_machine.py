@@ -145,4 +145,6 @@ def test_the_gpu_report_at_a_tiny_size(cuda, tmp_path, monkeypatch):
     report = (tmp_path / "gpu.md").read_text()
     assert all(words in report for words in ("(GPU 0)", "All checks passed", "Milstein", "Asian, Greeks"))
     measures = {each["name"]: each for each in json.loads((tmp_path / "results.json").read_text())["measures"]}
-    assert measures["GPU: Milstein's price, standard errors from ours"]["met"]
+    for precision in ("double", "single"):
+        assert measures[f"GPU, {precision}: Milstein's price, standard errors from ours"]["met"]
+        assert measures[f"GPU, {precision}, path-steps a second: Asian, plain sampling, spx_2026"]["value"] > 0

@@ -15,7 +15,7 @@ from support.cases import PAPER, PS2, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves._cli import check
-from gpu_threehalves._pricing import plan
+from gpu_threehalves._jobs import plan
 
 MODEL = "--model", ROOT / "examples/model.toml"
 BOOK = "--book", ROOT / "examples/book.csv"

@@ -11,8 +11,8 @@ from support.cases import PAPER, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._execution.batches import Batches, Tree
-from gpu_threehalves._pricing import summary
 from gpu_threehalves._sampling import table
+from gpu_threehalves._statistics import summary
 
 CALL = th.European(strike=1, maturity=1)
 
@@ -49,7 +49,7 @@ def test_sums_stay_accurate_at_a_trillion_paths():
     means, tree = 1e6 + np.random.default_rng(1).normal(size=4096) * 1e-3, Tree(summary.merge)
     for mean in means:
         arrays = np.full((5, 1, 1), mean), np.zeros((15, 1, 1)), np.zeros((1, 1)), np.zeros((5, 1))
-        tree.add(1, summary.Summary(np.array([2.0**28]), *arrays))
+        tree.add(1, summary.Summary(np.array([2.0**28]), *arrays, bias=arrays[-1]))
     total = tree.total()
     assert total.paths[0] == 2**40
     assert total.mean[0, 0, 0] == pytest.approx(math.fsum(means) / 4096, rel=1e-15)

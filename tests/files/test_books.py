@@ -1,19 +1,22 @@
 """Books, as people and spreadsheets save them."""
 
+import copy
 import datetime
 import io
 import json
+import pickle
 import sys
 
 import numpy as np
 import openpyxl
 import pytest
-from support.cases import MONTHS, PS2, ROOT
+from support.cases import MONTHS, PS2, PS5, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves import read_book
 from gpu_threehalves._common.options import TYPE_NAMES
 from gpu_threehalves._files.book import read as book_module
+from gpu_threehalves._files.book.positions import Book, Position
 from gpu_threehalves._files.book.terms import TYPES
 
 CLEAN = """id,type,kind,strike,maturity,dates,barrier,style
@@ -326,3 +329,16 @@ def test_positions_on_the_command_line(cli, monkeypatch):
     old = "id,type,kind,strike,maturity,price,stderr,delta,delta_stderr,paths,sampler,seed,backend,method,partial,"
     assert run("csv").startswith(old + "terms,lower_bound,quantity,value,value_stderr,")
     assert "\ntotal " in run("table")
+
+
+def test_estimates_that_were_pickled_or_copied_total_rightly():
+    calls = [th.European(strike=strike, maturity=1) for strike in (100, 100.5)]
+    spread = Book(
+        Position(str(i), call, quantity) for i, (call, quantity) in enumerate(zip(calls, (1, -1), strict=True))
+    )
+    found = th.greeks(PS5, spread, 2**12, which="delta", seed=1, control=False)
+    total = spread.total(found)
+    assert total.price.stderr < 0.1 * found[0].price.stderr  # their errors all but cancel
+    for again in pickle.loads(pickle.dumps(found)), copy.deepcopy(found):
+        assert spread.total(again).to_dict() == total.to_dict()
+    json.dumps(vars(found[0].price))

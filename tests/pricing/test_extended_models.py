@@ -23,7 +23,7 @@ from support.cases import (
 )
 
 import gpu_threehalves as th
-from gpu_threehalves._model import after, bumped
+from gpu_threehalves._model import bumped
 
 
 @ignore_thin_payoffs
@@ -144,6 +144,6 @@ def test_greeks_against_differences_of_the_formula(model, on_dates):
         assert_agrees(
             found[name], (high - low) / 2e-5, 1e-6 * abs(high - low) / 2e-5 + 1e-7, 0.01 * abs(high - low) / 2e-5 + 0.3
         )
-    sooner, later = (formula(after(model, h), h) for h in (1e-4, -1e-4))
+    sooner, later = (formula(model._after(h), h) for h in (1e-4, -1e-4))
     assert_agrees(found.time_decay, (sooner - later) / 2e-4, 1e-6, largest_error=0.1)
     assert (found.jump_mean is None) == (model.jumps is None)

@@ -1,16 +1,12 @@
 """Philox, Sobol points and the chi-square table."""
 
-import ctypes
-
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import host_build
 from support.cases import MONTHS, PAPER, PS2, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
-from gpu_threehalves._backends.sources import Unit, translation_unit
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
 from gpu_threehalves._sampling.draws import Draws, ScoreSource
@@ -57,25 +53,26 @@ def test_scores_are_philox_keyed_by_seed_path_and_step(backend, seed, first):
         assert score == pytest.approx(special.ndtri((((high << 32 | low) >> 12) + 0.5) / 2**52), abs=1e-11)
 
 
-def test_the_extreme_words_give_finite_scores():
-    import numba
+def unscrambled(word, bits):
+    """The digits that the key (0, 1) turns into this word. Each round is undone one bit at a time."""
+    x = int(f"{word:0{bits}b}"[::-1], 2)
+    for multiplier in (0x94D049BB133111EE, 0xBF58476D1CE4E5BA):
+        mixed = x
+        for _ in range(bits):
+            x = (mixed ^ x * multiplier) % 2**bits
+    return x
 
-    from gpu_threehalves._backends.cpu import cells, lanes
-    from gpu_threehalves._backends.cpu.twins.random import normal_scores
-    from gpu_threehalves._numerics.normal import score_table
 
-    pointer = ctypes.POINTER(ctypes.c_double)
-    twin = numba.cfunc("void(CPointer(f8), CPointer(f8), CPointer(f8))")(lambda t, row, p: normal_scores(t, 4, row, p))
-    probe = """extern "C" double probe(const double* table, u64 word) {
-        return normal_score({table, table + (NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER}, word);
-    }"""
-    kernel = host_build.library(translation_unit(Unit("scores", "double")) + probe).probe
-    kernel.restype, table = ctypes.c_double, score_table(CPU).ctypes.data_as(pointer)
-    words, expected = [0, -1, 2**63 - 1, -(2**63)], np.array([1, -1, 0, 0]) * special.ndtri(2.0**-53)
-    row = np.resize(np.array(words), lanes.LANES).view(np.float64)
-    twin.ctypes(table, row.ctypes.data_as(pointer), np.empty(cells.PLACES_ROOM).ctypes.data_as(pointer))
-    assert row[:4] == pytest.approx(expected, abs=1e-11)
-    assert [kernel(table, ctypes.c_int64(word)) for word in words] == pytest.approx(expected, abs=1e-11)
+@pytest.mark.parametrize(("bits", "least_tail", "error"), [(64, 2.0**-53, 1e-11), (32, 2.0**-33, 0.01)])
+def test_the_extreme_words_give_finite_scores(backend, bits, least_tail, error):
+    backend, words = backend.single if bits == 32 else backend, [0, 2**bits - 1, 2 ** (bits - 1) - 1, 2 ** (bits - 1)]
+    plan = drivers.plan_drivers(PAPER, np.ones(1), "sobol", 1, 1, with_stock=False, jumps=None)
+    draws = Draws(ScoreSource(backend, plan, np.ones(1)), Batch(0, 4))
+    digits = np.array([[unscrambled(word, bits) for word in words]] * 2, f"uint{bits}")
+    keys = np.array([[0, 1]] * 2, np.uint64)
+    draws.record = draws.record.replace(digits=backend.upload(digits), keys=backend.upload(keys))
+    expected = np.array([1, -1, 0, 0]) * special.ndtri(least_tail)
+    assert to_host(draws.array())[0, 1] == pytest.approx(expected, abs=error)
 
 
 def test_direction_numbers_give_scipy_s_points():
@@ -125,7 +122,8 @@ def test_more_dates_than_sobol_has_dimensions():
 )
 def test_chi_square_quantiles(backend, degrees, noncentrality):
     score = np.linspace(-9, 9, 301)
-    x = to_host(chi_square.quantile(backend, chi_square.table(backend, degrees, noncentrality), backend.upload(score)))
+    table = chi_square.table(backend, degrees, noncentrality)
+    x = to_host(chi_square.quantile(backend, table.cells, backend.upload(score)))
     assert x[0] > 0
     assert np.all(np.diff(x) >= 0)
     law = stats.ncx2(degrees, noncentrality) if noncentrality else stats.chi2(degrees)

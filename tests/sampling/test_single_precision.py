@@ -73,7 +73,7 @@ def test_normal_scores(backend):
 @pytest.mark.parametrize("times", [DAYS, [1 / 365], [1.0], [30.0, 60.0]], ids=["daily", "day", "year", "long"])
 def test_sobol_paths_are_those_of_double_precision(engine, model, times):
     single = th.simulate(model, times, 1000, seed=1, sampler="sobol", engine=engine(precision="single")).to_numpy()
-    double = th.simulate(model, times, 1000, seed=1, sampler="sobol")
+    double = th.simulate(model, times, 1000, seed=1, sampler="sobol").to_numpy()
     for name in FIELDS:
         assert getattr(single, name).dtype == np.float32
         error = np.log(getattr(single, name)[:, -1] / getattr(double, name)[:, -1])

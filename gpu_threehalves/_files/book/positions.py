@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 from ..._common.errors import import_extra
 from ..._common.text import html_table
 from ..._contracts.base import Contract
-from ..._pricing import totals
-from ..._pricing.results import Estimate, Greeks, error_name
+from ..._pricing.results import Estimate, Greeks, by_name, error_name, total
 from .terms import further_terms, type_name
 
 _Result = TypeVar("_Result", Estimate, Greeks)
@@ -49,7 +48,7 @@ class Book(list[Position]):
         Its standard error allows for the paths that the positions share. A position without a quantity counts once.
         """
         self._check_length(results)
-        return totals.total(results, [each.units for each in self])
+        return total(results, [each.units for each in self])
 
     def _check_length(self, results: Sequence[Any]) -> None:
         if len(results) != len(self):
@@ -61,7 +60,7 @@ class Book(list[Position]):
         if results is not None:
             self._check_length(results)
             for row, result in zip(rows, results, strict=True):
-                for name, estimate in totals.by_name(result).items():
+                for name, estimate in by_name(result).items():
                     row |= {name: estimate.value, error_name(name): estimate.stderr}
         return import_extra("pandas", "tables").DataFrame(rows).set_index("id")
 

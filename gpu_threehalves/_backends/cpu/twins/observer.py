@@ -23,8 +23,8 @@ class State(NamedTuple):
 
 # The rows of a watch.
 _REMOVED, _HIDDEN, _LOG_PRICE, _MEDIAN = (BLOCK * row for row in range(4))
-_SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES = (BLOCK * row for row in range(4, 8))
-_MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(8, 11))
+_SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES, _TILTED = (BLOCK * row for row in range(4, 9))
+_MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(9, 12))
 
 
 @routine
@@ -65,7 +65,8 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
 
 
 @routine
-def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, weight: float, count: int) -> None:
+def gather_statistics(observer: Record, out: Record, watch: Pointer, state: State, date: int, count: int) -> None:
+    weight, tilt = item(observer.dates, date).weight, item(observer.dates, date).tilt
     extremes = given(out.maximum) or given(out.minimum) or given(out.above_minimum) or given(out.below_maximum)
     for j in range(0, count, LANES):
         log_price = read(watch, _LOG_PRICE + j)
@@ -83,6 +84,8 @@ def gather_statistics(observer: Record, out: Record, watch: Pointer, date: int, 
             change = median - read(watch, _MEDIAN + j)
             keep(watch, _SQUARES + j, fma(change, change, read(watch, _SQUARES + j)))
             keep(watch, _MEDIAN + j, median)
+        if given(out.tilted_jumps):
+            keep(watch, _TILTED + j, fma(tilt, seen(observer, state.jump_count, j, count), read(watch, _TILTED + j)))
 
 
 @stage
@@ -125,7 +128,6 @@ def write_first(observer: Record, out: Record, watch: Pointer, state: State, at:
     for j in range(0, count, LANES):
         write(out.first, at + j, read(watch, _LOG_PRICE + j), count - j)
         write(out.first_hidden, at + j, read(watch, _HIDDEN + j), count - j)
-        write(out.first_jump_count, at + j, seen(observer, state.jump_count, j, count) + observer.more_jumps, count - j)
         if given(out.first_quadratic_variation):
             store(out.first_quadratic_variation, at + j, quadratic_variation(observer, state, j, count), count - j)
 
@@ -133,7 +135,7 @@ def write_first(observer: Record, out: Record, watch: Pointer, state: State, at:
 @stage
 def observe(observer: Record, out: Record, watch: Pointer, state: State, date: int, at: int, count: int) -> None:
     log_prices(observer, watch, state, date, item(observer.dates, date).carry, count)
-    gather_statistics(observer, out, watch, date, item(observer.dates, date).weight, count)
+    gather_statistics(observer, out, watch, state, date, count)
     if date == 0:
         write_first(observer, out, watch, state, at, count)
     if out.stride:
@@ -159,6 +161,7 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.geometric_hidden, i, geometric_hidden, left)
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
         write(out.jump_count, i, seen(observer, state.jump_count, j, count) + observer.more_jumps, left)
+        write(out.tilted_jumps, i, read(watch, _TILTED + j), left)
         if given(out.quadratic_variation):
             store(out.quadratic_variation, i, quadratic_variation(observer, state, j, count), left)
         if given(out.final_variance):

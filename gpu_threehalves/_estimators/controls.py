@@ -8,6 +8,7 @@ from .._model import Model, forward
 from .base import Sample
 from .lognormal import Lognormal
 from .observed import Control, Observed
+from .policy import Reduction
 
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
 # error of an at-the-money option is least, and the error is flat around it.
@@ -32,7 +33,7 @@ def option_by_parity(
     policy, units = paths.policy, float(weights.sum())
     if not policy.parity:
         return Sample(average.option(strike, side, units))
-    may_sample_calls = policy.light and not policy.paired
+    may_sample_calls = policy.stock_is_control and policy.uses(Reduction.OUT_OF_THE_MONEY)
     is_above = usual > mean_forward(policy.reference, paths.usual_dates, weights)
     sampled = np.where(is_above & may_sample_calls, 1.0, -1.0)
     offset = units * (side - sampled) / 2 * (mean_forward(paths.model, paths.dates, weights) - strike)
@@ -45,7 +46,7 @@ def european_by_parity(paths: Observed, strike: np.ndarray, side: float) -> Samp
 
 def stock_controls(paths: Observed, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
     """The integrated variance and, where it is sound, a statistic that is that average of the last prices."""
-    if not paths.policy.light:
+    if not paths.policy.stock_is_control:
         return [paths.integral_control()]
     stock = Control(paths.growth(statistic), mean_forward(paths.model, paths.dates, weights) / paths.model.spot)
     return [stock, paths.integral_control()]
@@ -63,12 +64,14 @@ def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Con
 
 
 def one_date_controls(paths: Observed) -> list[Control]:
-    if not paths.policy.widened:  # closer controls would leave errors too skewed for honest intervals
+    if not paths.policy.uses(
+        Reduction.IMPORTANCE
+    ):  # closer controls would leave errors too skewed for honest intervals
         return stock_controls(paths, "final")
     # S, its root and one wave in log S together follow a smooth payoff closely.
     frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
     stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
     mean_root, mean_wave = paths.known.powers(paths.maturity, frequency)
     growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
-    first = growth if paths.policy.light else paths.integral_control()
+    first = growth if paths.policy.stock_is_control else paths.integral_control()
     return [first, Control(root, mean_root), Control(wave, mean_wave)]

@@ -7,16 +7,15 @@ import numpy as np
 
 from .._common.errors import warn
 from .._common.progress import reporter
-from .._common.text import first_few
 from .._estimators import Estimator
 from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
 from .._model import Model
-from . import levels, summary
+from .._statistics import summary
+from . import multilevel
 from .plan import plan_jobs
 from .report import Report, report
-from .results import Estimate, Interrupted
 from .settings import Settings
 from .stencil import Stencil
 
@@ -29,38 +28,39 @@ class Run:
     ) -> None:
         self._settings, self._levels = settings, plan_jobs(model, estimators, stencils, settings)
         self._trees: list[Tree] = []  # one for each doubling
-        job: Job = levels.LevelledJob(self._levels) if self._levels[1:] else self._levels[0]
+        job: Job = multilevel.LevelledJob(self._levels) if self._levels[1:] else self._levels[0]
         client, rows = settings.engine.client, settings.rows
         self._runner = LocalRunner(job, rows) if client is None else ClusterRunner(job, rows, client)
 
-    def estimates(self) -> list[list[Estimate]]:
-        """For each contract: its price, then one estimate for each stencil."""
+    def finished(self) -> Report:
         try:
             found = self._grow()
-        except KeyboardInterrupt:
-            raise Interrupted(self._report(partial=True).estimates if self._summaries() else None) from None
         finally:
             self._runner.close()
-        _warn_of(found)
-        return found.estimates
+        found.warn()
+        return found
+
+    def so_far(self) -> Report | None:
+        """After an interrupt."""
+        return self._report() if self._summaries() else None
 
     def _grow(self) -> Report:
-        settings, worth = self._settings, levels.worth_in_paths(len(self._levels))
+        settings, worth = self._settings, multilevel.worth_in_paths(len(self._levels))
         done, size = 0, settings.first_size
         with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
             while True:
                 self._trees.append(Tree(summary.merge))
                 collect = self._trees[-1].add
                 self._runner.run(done // worth, size // worth, collect, lambda a, b: show(a * worth, b * worth))
-                found = self._report(partial=False)
-                if not self._should_double(size, found.estimates):
+                found = self._report()
+                if not self._should_double(size, found):
                     return found
                 done, size = size, 2 * size
 
-    def _should_double(self, size: int, estimates: list[list[Estimate]]) -> bool:
+    def _should_double(self, size: int, found: Report) -> bool:
         """It warns if the target is missed and the run must stop."""
         target, most_paths, finest = self._settings.target_error, self._settings.max_paths, self._levels[0]
-        worst = max(float(np.max(price.stderr)) for price, *_ in estimates)
+        worst = max(float(np.max(price.stderr)) for price, *_ in found.figures)
         if target is None or worst <= target:
             return False
         bias = max(float(np.max(each.bias(finest.policy))) for each in finest.estimators)
@@ -78,21 +78,6 @@ class Run:
     def _summaries(self) -> list[summary.Summary]:
         return [part for tree in self._trees if (part := tree.total()) is not None]
 
-    def _report(self, partial: bool) -> Report:
+    def _report(self) -> Report:
         total = functools.reduce(summary.merge, self._summaries())
-        return report(self._levels, total, backend="+".join(sorted(self._runner.backends_used)), partial=partial)
-
-
-def _warn_of(found: Report) -> None:
-    for note in found.notes:
-        warn(note, UserWarning)
-    if found.thin:
-        warn(
-            f"few or no paths reach the payoff of {first_few(found.thin, '; ')}: the standard error is widened to what "
-            f"{found.estimates[0][0].n_paths:,} paths could have missed. Raise n_paths to narrow it"
-        )
-    if found.clipped:
-        warn(
-            f"the estimate of {first_few(found.clipped, '; ')} fell outside the bounds on its price, and is reported "
-            f"at the bound. Raise n_paths to tell the two apart"
-        )
+        return report(self._levels, total, backend="+".join(sorted(self._runner.backends_used)))

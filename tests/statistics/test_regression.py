@@ -6,8 +6,8 @@ from support.cases import FLAT
 
 import gpu_threehalves as th
 from gpu_threehalves._backends.layout import FEATURES
-from gpu_threehalves._pricing import regression
-from gpu_threehalves._pricing.summary import LEFT, Summary
+from gpu_threehalves._statistics import regression
+from gpu_threehalves._statistics.summary import LEFT, Summary
 
 COLUMNS, REPLICATES = 400, 32
 
@@ -18,7 +18,7 @@ def fit(payoff, *controls):
     mean[: 1 + len(controls)] = [payoff, *controls]
     comoment, known = np.zeros((LEFT.size, COLUMNS, REPLICATES)), np.zeros((FEATURES, COLUMNS))
     summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known, bias=known)
-    return regression.fit(summary, by_replicate=True, use_controls=True)
+    return regression.fit(summary, by_replicate=True)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Models made from another. They are for internal use, and may lie a little outside the ranges open to users."""
+"""Scenarios, and other models made from one. They may lie a little outside the ranges that are open to users."""
 
 import copy
 from typing import Any, TypeVar
@@ -9,6 +9,7 @@ from .._common import checks as check
 from .curve import Curve, Pieces
 from .jumps import NO_JUMPS
 from .parameters import Model
+from .timeline import Aged, elapsed_in
 
 _Frozen = TypeVar("_Frozen")
 
@@ -26,7 +27,8 @@ def variance_part(model: Model) -> Model:
 
 def vix_part(model: Model, years: float) -> Model:
     """All that decides how the VIX at that time follows from the variance."""
-    return _with(variance_part(model)._after(years), v0=1.0, jumps=model.jumps)
+    fields = {name: value for name, value in vars(variance_part(model)).items() if name != "elapsed"}
+    return _with(unchecked(Model, **fields)._after(years + elapsed_in(model)), v0=1.0, jumps=model.jumps)
 
 
 def with_spot(model: Model, spot: float) -> Model:
@@ -44,6 +46,10 @@ def bumped(model: Model, **changes: float) -> Model:
         else:
             model = _with(model, **{name: value + change})
     return model
+
+
+def aged(model: Model, years: float) -> Model:
+    return unchecked(Aged, **vars(model), elapsed=years)
 
 
 def size_of(model: Model, name: str) -> float:

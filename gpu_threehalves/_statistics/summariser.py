@@ -29,25 +29,23 @@ class Term(NamedTuple):
 class Summariser:
     """Takes the estimators one by one, so that each one's arrays can go. Only the sums go to the host."""
 
-    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, columns: int, weight: Array | None) -> None:
+    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, n_figures: int, weight: Array | None) -> None:
         self._backend, self._batch, self._weight = backend, batch, weight
         self._with_products = not drivers.is_sobol
-        self._sums = backend.xp.zeros((MOMENT_SUMS, columns, drivers.replicates))
-        self._known, self._bias = np.zeros((2, FEATURES, columns))
+        self._sums = backend.xp.zeros((MOMENT_SUMS, n_figures, drivers.replicates))
+        self._known, self._bias = np.zeros((2, FEATURES, n_figures))
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
     def add(self, start: int, figures: list[list[Term]], slots: dict[int, list[Feature]], is_drawn: bool) -> None:
-        """One estimator's figures, into the columns from `start`, from its payoff and controls in each slot.
+        """One estimator's figures at each strike, from the number `start` on. Each slot has a payoff and its controls.
 
         What is not drawn has no weight, which may not even have been worked out yet.
         """
         backend, batch, reference = self._backend, self._batch, slots[0]
         strikes = reference[0].values.size // batch.size
         count = len(figures) * strikes
-        columns, weight = slice(start, start + count), self._weight if is_drawn else None
-        self._known[:, columns], self._bias[:, columns] = _known_values(
-            figures, slots, strikes, is_weighted=weight is not None
-        )
+        own, weight = slice(start, start + count), self._weight if is_drawn else None
+        self._known[:, own], self._bias[:, own] = _known_values(figures, slots, strikes, is_weighted=weight is not None)
         addresses, factors = self._combinations(figures, slots)
         record = backend.record(
             "Figures",
@@ -64,7 +62,7 @@ class Summariser:
         partial = backend.xp.empty((MOMENT_SUMS, count, batch.rows, parts))
         threads, products = count * batch.rows * parts, int(self._with_products)
         backend.launch("sum_moments", n=threads, parts=parts, figures=record, products=products, out=partial)
-        self._sums[:, columns, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
+        self._sums[:, own, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
     def _combinations(
         self, figures: list[list[Term]], slots: dict[int, list[Feature]]
@@ -73,7 +71,7 @@ class Summariser:
         shape = len(figures), FEATURES - 1, max(map(len, figures))
         addresses, factors = np.zeros(shape, dtype=np.uint64), np.zeros(shape)
         for feature in range(len(slots[0])):
-            address = {slot: self._backend.address(own[feature].values) for slot, own in slots.items()}
+            address = {slot: self._backend.address(features[feature].values) for slot, features in slots.items()}
             for figure, (first, *others) in enumerate(figures):
                 used = [first, *(term for term in others if address[term.slot] != address[first.slot])]
                 if _factor(first, feature) or used[1:]:
@@ -98,7 +96,7 @@ def _factor(term: Term, feature: int) -> float:
 def _known_values(
     figures: list[list[Term]], slots: dict[int, list[Feature]], strikes: int, is_weighted: bool
 ) -> np.ndarray:
-    """As (feature, column): the same combinations of what is known as the kernel makes of what is sampled.
+    """As (feature, figure): the same combinations of what is known as the kernel makes of what is sampled.
 
     Their possible bias comes second, which a difference magnifies.
     """

@@ -5,7 +5,7 @@ replicates, cyclically, fewer than half of them. So its corrected mean is unbias
 one has seen the other, which leaves them uncorrelated and the sample variance unbiased too. A Sobol replicate counts as
 one observation, so the coefficients suit the error of the net and not the variance of a path.
 
-Arrays are (column, replicate, ...), and feature 0 is the payoff.
+Arrays are (figure, replicate, ...), and feature 0 is the payoff.
 """
 
 from typing import NamedTuple
@@ -32,18 +32,18 @@ class Fit(NamedTuple):
     mean: np.ndarray
     stderr: np.ndarray
     degrees_of_freedom: int
-    misses: np.ndarray  # (column, replicate): how far each is from the mean, weighted by the root of its size
+    misses: np.ndarray  # (figure, replicate): how far each is from the mean, weighted by the root of its size
 
 
 def scaled_to(stderr: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Each column's parts, in proportion, so that their squares sum to its variance."""
+    """Each figure's parts, in proportion, so that their squares sum to its variance."""
     length = np.hypot.reduce(parts, axis=1)
     scale = np.divide(stderr, length, out=np.zeros(length.shape), where=(length > 0) & np.isfinite(stderr))
     return parts * scale[:, None]
 
 
 def plain_error(summary: Summary, by_replicate: bool) -> np.ndarray:
-    """The standard error of each column without its controls."""
+    """The standard error of each figure without its controls."""
     count = np.ones(summary.paths.size) if by_replicate else summary.paths
     payoff, observations = summary.mean[0], count.sum()
     misses = payoff - (payoff * count).sum(axis=1, keepdims=True) / observations
@@ -55,8 +55,8 @@ def _standard_error(squares: np.ndarray, observations: float) -> np.ndarray:
     return np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(squares.size, np.inf)
 
 
-def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
-    """The mean of each column, with its offset. Observations are whole replicates, or else paths."""
+def fit(summary: Summary, by_replicate: bool) -> Fit:
+    """The mean of each figure, with its offset. Observations are whole replicates, or else paths."""
     mean, known = summary.mean.transpose(1, 2, 0), summary.known.T
     count, comoment = summary.paths, summary.comoment_matrices()
     if by_replicate:
@@ -72,7 +72,7 @@ def fit(summary: Summary, by_replicate: bool, use_controls: bool) -> Fit:
     weights = np.zeros(deviation.shape)
     weights[..., 0] = 1.0
     bias = summary.bias.T[:, 1:]
-    if use_controls:
+    if deviation[..., 1:].any():
         least_spread = np.maximum(_OF_SIZE * np.abs(known[:, 1:]), _OF_BIAS * bias)
         weights[..., 1:] = -_coefficients(_training_sets(count, deviation, comoment), least_spread[:, None])
     corrected = (weights * deviation).sum(axis=2)

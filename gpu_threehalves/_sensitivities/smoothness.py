@@ -15,16 +15,16 @@ from .._common.options import DEFAULT_PATHS
 from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
+from .._jobs.observations import monitoring_of
 from .._model import leverage
 from .differences import WIDE, coarse
-from .sights import view_of
 
 OUT_OF_SIGHT = 8.0  # standard deviations, beyond which a kink bends the price by less than rounding
-# Across a jump, gamma's noise falls as 1 / sqrt(paths bump^3) and its bias as bump^4. They keep in step if the bump
-# falls as about this power of the paths. For a first derivative, it is twice that.
+# Across a discontinuity, gamma's noise falls as 1 / sqrt(paths bump^3) and its bias as bump^4. They keep in step if
+# the bump falls as about this power of the paths. For a first derivative, it is twice that.
 _SHRINKING = 0.1
 _ALL_BLURRED = 0.1  # of the deviation: a blur this wide is sampled well by the usual number of paths
-_LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step's noise blurs a jump
+_LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step's noise blurs it
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
@@ -37,13 +37,13 @@ class Kinks(NamedTuple):
 
     distance: np.ndarray
     width: np.ndarray
-    jumps: np.ndarray
+    discontinuous: np.ndarray
     counts_below: np.ndarray
 
     @classmethod
     def among(cls, kinks: list[Kink], in_variance: bool) -> "Kinks":
         own = [kink for kink in kinks if kink.in_variance == in_variance]
-        rows = [np.broadcast_arrays(kink.distance, kink.width, kink.jumps, kink.counts_below) for kink in own]
+        rows = [np.broadcast_arrays(kink.distance, kink.width, kink.discontinuous, kink.counts_below) for kink in own]
         return cls(*(np.concatenate([[], *(row[field] for row in rows)], axis=None) for field in range(4)))
 
     def select(self, which: np.ndarray) -> "Kinks":
@@ -63,36 +63,36 @@ class Smoothness(NamedTuple):
     spot_kinks: Kinks
     spot_scale: float  # in log S, on which the price bends
     variance_scale: float  # the same in log V
-    blur: float  # in log S, by which the hidden noise smooths each path's own kinks and jumps
+    blur: float  # in log S, by which the hidden noise smooths each path's own kinks
     all_blurred: bool  # no path's value has a sharp kink left
-    has_jumps: bool  # that chance can carry a path across
-    is_rough: bool  # and those are too sharp for any but a wide bump
+    is_discontinuous: bool  # in a place that chance can carry a path across
+    is_rough: bool  # and too sharply for any but a wide bump
     is_precise: bool  # a path's value has the digits for a tiny bump
     size: float  # of bumps across kinks, as a share of the usual
-    wide: float  # the bump for a first derivative across jumps
+    wide: float  # the bump for a first derivative across a discontinuity
 
 
 def _assumed_kinks(policy: Policy, dates: list[float]) -> Kink:
     """For all that is known, the payoff jumps at the money on each of its dates."""
     widths = np.sqrt(log_price_variances(policy.known, np.array(dates)))
-    return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], jumps=True)
+    return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], discontinuous=True)
 
 
 def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> Smoothness:
-    model, known, view = policy.reference, policy.known, view_of(estimator, policy)
+    model, known, monitoring = policy.reference, policy.known, monitoring_of(estimator, policy)
     later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
     deviation = min(1.0, math.sqrt(known.integrated_variance(later[-1])))
 
     kinks = estimator.kinks(model, known)
     to_mind = [_assumed_kinks(policy, later)] if kinks is None else kinks
     in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
-    has_jumps = bool(in_spot.jumps[in_spot.width > 0].any())
+    is_discontinuous = bool(in_spot.discontinuous[in_spot.width > 0].any())
 
-    hidden_years, correlated = later[view.hidden - 1] if view.hidden else 0.0, leverage(model) ** 2
+    hidden_years, correlated = later[monitoring.hidden - 1] if monitoring.hidden else 0.0, leverage(model) ** 2
     blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
-    all_blurred = not view.needs_noise and blur >= _ALL_BLURRED * deviation
+    all_blurred = not monitoring.needs_noise and blur >= _ALL_BLURRED * deviation
     size = min(1.0, DEFAULT_PATHS / n_paths) ** _SHRINKING
-    if has_jumps and view.hidden and view.needs_noise:
+    if is_discontinuous and monitoring.hidden and monitoring.needs_noise:
         size *= _LEAST_SHARE + (1 - _LEAST_SHARE) * correlated
     wide = coarse(WIDE * size**2)
     keeps_digits = model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION
@@ -107,8 +107,8 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         variance_scale=in_variance.scale(),
         blur=blur,
         all_blurred=all_blurred,
-        has_jumps=has_jumps,
-        is_rough=has_jumps and not all_blurred and blur < wide * deviation,
+        is_discontinuous=is_discontinuous,
+        is_rough=is_discontinuous and not all_blurred and blur < wide * deviation,
         is_precise=precision == "double" and keeps_digits,
         size=size,
         wide=wide,

@@ -14,9 +14,9 @@ from .._backends.engine import Engine
 from .._estimators import Estimator
 from .._execution.batches import Tree, batch_points
 from .._sampling.drivers import Batch
-from . import summary
+from .._statistics import summary
+from .._statistics.summary import Summary
 from .job import PricingJob
-from .summary import Summary
 
 _THINNING = 4  # each level has every so many dates of the one before; with 2, there would be twice the levels to set up
 _FEWEST_DATES = 48  # on fewer, levels gain nothing
@@ -27,21 +27,21 @@ _GROWTH = 8
 _FEWEST_POINTS = 4  # of each replicate on the finest level, whose error would otherwise be too rough to trust
 
 
-def ladder(estimators: list[Estimator], points: int) -> list[list[Estimator]]:
+def estimators_by_level(estimators: list[Estimator], points: int) -> list[list[Estimator]]:
     """The estimators and, if they share their dates and all have some, their look-alikes on fewer and fewer.
 
     There are as many levels as `points`, the work for each replicate, can pay for.
     """
-    rungs, dates = [estimators], estimators[0].dates[estimators[0].counts_today :]
+    levels, dates = [estimators], estimators[0].dates[estimators[0].counts_today :]
     if len(dates) < _FEWEST_DATES or any(each.dates != estimators[0].dates for each in estimators):
-        return rungs
-    while len(dates) > _COARSEST and points >= _FEWEST_POINTS * worth_in_paths(len(rungs) + 1):
+        return levels
+    while len(dates) > _COARSEST and points >= _FEWEST_POINTS * worth_in_paths(len(levels) + 1):
         dates = dates[::-_THINNING][::-1]  # counted back from the last, which every level keeps
         coarse = [alike for each in estimators if (alike := each.coarsened(dates)) is not None]
         if len(coarse) < len(estimators):
             break
-        rungs.append(coarse)
-    return rungs
+        levels.append(coarse)
+    return levels
 
 
 def paths_for_each(n_levels: int) -> list[int]:
@@ -57,7 +57,7 @@ def worth_in_paths(n_levels: int) -> int:
 
 @dataclasses.dataclass(frozen=True)
 class LevelledJob:
-    """A batch is of the finest level, and brings its share of the others. The levels' columns follow each other."""
+    """A batch is of the finest level, and brings its share of the others. The levels' figures follow each other."""
 
     levels: Sequence[PricingJob]
 

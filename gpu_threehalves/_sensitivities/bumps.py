@@ -1,25 +1,43 @@
 """The finite difference for each Greek. smoothness.py says what decides their sizes."""
 
+import functools
 import math
 from collections.abc import Callable, Collection
 from typing import TypeAlias
 
+import numpy as np
+
+from .._common.checks import MIN_STEP
 from .._common.errors import warn
 from .._estimators import Estimator
 from .._estimators.policy import Policy
-from .._model import LARGEST_RATE, MIN_EPSILON, bessel_order, bumped, carry, jumps_of, size_of
+from .._jobs.stencil import Stencil
+from .._model import (
+    LARGEST_RATE,
+    MIN_EPSILON,
+    Model,
+    aged,
+    bessel_order,
+    bumped,
+    drift,
+    jumps_of,
+    reversion_until,
+    size_of,
+)
 from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, WIDTHS, Rule, coarse
 from .smoothness import smoothness_of
 from .spot_bumps import SpotBumps
-from .stencil import Scenario, Stencil
 
-_Move: TypeAlias = Callable[[float], Scenario]  # from a change in a parameter
+_Move: TypeAlias = Callable[[float], Model]  # from a change in a parameter
 
 _ON_STRIKE = 1e-8  # a known variance this close to a strike leaves no room for a bump on both sides
+# Only part of a price bends on the scale of its first step. So time may take this power of the usual share of that
+# step: an eighth if the bump is wide, and 1e-4 if it is tiny.
+_OF_FIRST_STEP = 0.6
 _TAME_RHO = 0.95  # beyond it, a path's derivative in rho has too heavy a tail for a tiny bump
 
 
-def _weights(move: _Move, step: float, rule: Rule) -> dict[Scenario, float]:
+def _weights(move: _Move, step: float, rule: Rule) -> dict[Model, float]:
     return {move(k * step): weight / step for k, weight in rule.items()}
 
 
@@ -27,38 +45,20 @@ class Bumps:
     """The differences of one contract."""
 
     def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> None:
-        self._model, self._known, self._estimator = policy.reference, policy.known, estimator
+        self.model, self._known, self._estimator = policy.reference, policy.known, estimator
         self._smoothness = smoothness_of(estimator, policy, n_paths, precision)
         self._tiny, self._small = WIDTHS[precision]
-        self._spot = SpotBumps(self._model, self._smoothness)
-
-    def stencil(self, name: str) -> Stencil:
-        own: dict[str, Callable[[], Stencil]] = {
-            "delta": self._spot.delta,
-            "gamma": self._spot.gamma,
-            "v0": self._v0,
-            "kappa": self._kappa,
-            "theta": self._theta,
-            "epsilon": self._epsilon,
-            "rho": self._rho,
-            "rate": lambda: self._of_carry("rate"),
-            "dividend": lambda: self._of_carry("dividend"),
-            "time_decay": self._time_decay,
-            "jump_intensity": self._jump_intensity,
-            "jump_mean": lambda: self._of_jump_sizes("jump_mean"),
-            "jump_volatility": lambda: self._of_jump_sizes("jump_volatility"),
-        }
-        return own[name]()
+        self.spot = SpotBumps(self.model, self._smoothness)
 
     def gamma_check(self) -> Stencil | None:
         """Where kinks are not known, a figure that shows whether the bumps in the spot have met one."""
-        return None if self._smoothness.kinks_are_known else self._spot.gamma_check()
+        return None if self._smoothness.kinks_are_known else self.spot.gamma_check()
 
     def warn_if_on_a_kink(self, names: Collection[str]) -> None:
-        contract, side = self._estimator.name, self._spot.side_if_on_kink
+        contract, side = self._estimator.name, self.spot.side_if_on_kink
         if side and not {"delta", "gamma"}.isdisjoint(names):
             warn(
-                f"the price of this {contract} bends or jumps exactly at spot={self._model.spot:g}, since today's "
+                f"the price of this {contract} bends or jumps exactly at spot={self.model.spot:g}, since today's "
                 f"price counts: delta and gamma are those of a spot just {'above' if side > 0 else 'below'} it"
             )
         if self._smoothness.variance_scale < _ON_STRIKE and not {"v0", "kappa", "theta", "time_decay"}.isdisjoint(
@@ -70,7 +70,7 @@ class Bumps:
             )
 
     def _moving(self, name: str) -> _Move:
-        return lambda change: Scenario(bumped(self._model, **{name: change}))
+        return lambda change: bumped(self.model, **{name: change})
 
     def _difference(self, move: _Move, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """In a parameter that changes the paths by about their own size over `scale`."""
@@ -85,45 +85,46 @@ class Bumps:
         else:
             bump, rule = self._small * smooth, CENTRAL
         weights = _weights(move, coarse(bump * scale), rule)
-        return Stencil(weights, steepness=1 / scale, truncation=truncation, misses_jumps=own.is_rough)
+        return Stencil(weights, steepness=1 / scale, truncation=truncation, is_discontinuous=own.is_rough)
 
     def _across_tables(self, name: str, scale: float) -> Stencil:
         """In a parameter that changes nu, and so the quantile table, whose own error a tiny bump would magnify."""
-        stencil = self._difference(self._moving(name), scale, moves_variance=True, central=True)
+        stencil = self.of(name, scale, moves_variance=True, central=True)
         return stencil._replace(across_tables=stencil.gain)
 
-    def _v0(self) -> Stencil:
-        return self._difference(self._moving("v0"), self._model.v0, moves_variance=True)
+    def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
+        """In one of the model's parameters."""
+        return self._difference(self._moving(name), scale, moves_variance, central)
 
-    def _theta(self) -> Stencil:
+    def theta(self) -> Stencil:
         # A curve may be all but 0. The scale is then what moves the variance by a thousandth, but no more than 1.
-        least = 1e-3 / max(abs(self._model.kappa) * self._smoothness.last_date, 1e-3)
-        return self._difference(self._moving("theta"), max(size_of(self._model, "theta"), least), moves_variance=True)
+        least = 1e-3 / max(abs(self.model.kappa) * self._smoothness.last_date, 1e-3)
+        return self.of("theta", max(size_of(self.model, "theta"), least), moves_variance=True)
 
-    def _kappa(self) -> Stencil:
-        model, years = self._model, self._smoothness.last_date
+    def kappa(self) -> Stencil:
+        model, years = self.model, self._smoothness.last_date
         felt = 1 / (size_of(model, "theta") * years + self._known.integrated_variance(years))  # less does little
         to_explosion = model.kappa + model.epsilon**2 / 2 if model.epsilon else math.inf
         return self._across_tables("kappa", min(max(abs(model.kappa), felt), to_explosion))
 
-    def _epsilon(self) -> Stencil:
-        model, own = self._model, self._smoothness
+    def epsilon(self) -> Stencil:
+        model, own = self.model, self._smoothness
         if model.epsilon == 0:
             return self._epsilon_from_zero()
         if own.is_rough or not own.is_precise:
             return self._across_tables("epsilon", self._scale_of_epsilon())
 
         # Moving kappa with epsilon^2 keeps the table. Kappa's own stencil then takes its part out again.
-        def with_same_nu(change: float) -> Scenario:
+        def with_same_nu(change: float) -> Model:
             growth = change / model.epsilon
-            return Scenario(bumped(model, epsilon=change, kappa=model.kappa * growth * (2 + growth)))
+            return bumped(model, epsilon=change, kappa=model.kappa * growth * (2 + growth))
 
         together = self._difference(with_same_nu, model.epsilon, moves_variance=True)
-        return together.plus(-2 * model.kappa / model.epsilon, self._kappa())
+        return together.plus(-2 * model.kappa / model.epsilon, self.kappa())
 
     def _scale_of_epsilon(self) -> float:
         """While kappa stays, and so nu moves."""
-        model = self._model
+        model = self.model
         if model.kappa < 0:  # nu is then small, and changes by its own size much sooner than epsilon does
             return model.epsilon * min(1.0, bessel_order(model) * model.epsilon**2 / (-4 * model.kappa))
         if self._smoothness.is_rough:
@@ -135,48 +136,48 @@ class Bumps:
         own = self._smoothness
         bump = max((own.wide if own.is_rough else self._small) * own.variance_scale, MIN_EPSILON)
         weights = _weights(self._moving("epsilon"), bump, FROM_OUTSIDE)
-        stencil = Stencil(weights, steepness=1.0, truncation=bump**2, misses_jumps=own.is_rough)
+        stencil = Stencil(weights, steepness=1.0, truncation=bump**2, is_discontinuous=own.is_rough)
         return stencil._replace(across_tables=stencil.gain)
 
-    def _rho(self) -> Stencil:
+    def rho(self) -> Stencil:
         """A path's derivative grows without bound as rho nears 1 or -1, though the price's does not."""
-        rho, own = self._model.rho, self._smoothness
+        rho, own = self.model.rho, self._smoothness
         if own.is_rough:
             bump = own.wide
         elif abs(rho) <= _TAME_RHO:
-            return self._difference(self._moving("rho"), 1.0)
+            return self.of("rho", 1.0)
         elif own.all_blurred:  # the value depends on 1 - rho^2 and not on its root, but bends fast as that nears 0
             bump = 0.3 * self._small
-        else:  # nearly as wide as across a jump, for the noise of sqrt(1 - rho^2)
+        else:  # nearly as wide as across a discontinuity, for the noise of sqrt(1 - rho^2)
             bump = 2 / 3 * own.wide
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
-        return Stencil(_weights(self._moving("rho"), step, rule), steepness=1.0, misses_jumps=own.is_rough)
+        return Stencil(_weights(self._moving("rho"), step, rule), steepness=1.0, is_discontinuous=own.is_rough)
 
-    def _of_carry(self, name: str) -> Stencil:
+    def of_carry(self, name: str) -> Stencil:
         own = self._smoothness
         of_drift = own.spot_scale if own.is_rough else own.deviation  # squared returns feel it, with no kink
-        return self._difference(self._moving(name), min(of_drift / own.last_date, LARGEST_RATE))
+        return self.of(name, min(of_drift / own.last_date, LARGEST_RATE))
 
-    def _time_decay(self) -> Stencil:
-        """Only the first step shortens, and the price may bend on the scale of that step."""
-        model, own, jumps = self._model, self._smoothness, jumps_of(self._model)
+    def time_decay(self) -> Stencil:
+        """Only the first step shortens. It loses today's drift and reversion, which may be far from its own."""
+        model, own = self.model, self._smoothness
         if self._estimator.dates[-1] == 0:
             return Stencil({}, steepness=0.0)
-        drift = abs(float(carry(model, own.first_date)) / own.first_date - jumps.intensity * jumps._growth)
-        to_cross_a_kink = own.spot_scale / drift if drift else math.inf
-        # So that the bump is at most an eighth of that step if it is wide, 1e-4 of it if tiny, and 1% if small.
-        first_steps = 1 / 8 / own.wide if own.is_rough else 400 if own.is_precise else 10
-        scale = min(own.last_date, to_cross_a_kink, first_steps * own.first_date)
-        return self._difference(lambda years: Scenario(model._after(years), years), scale, moves_variance=True)
+        times = np.array([MIN_STEP, own.first_date])
+        drifts, reversions = drift(model, times) / times, reversion_until(model, times) / times
+        fastest = max(abs(drifts[0]) / own.spot_scale, abs(reversions[0] - reversions[1]), 1 / own.last_date)
+        width = own.wide if own.is_rough else self._tiny if own.is_precise else self._small
+        scale = min(1 / float(fastest), own.first_date * width ** (_OF_FIRST_STEP - 1))
+        return self._difference(functools.partial(aged, model), scale, moves_variance=True)
 
-    def _jump_intensity(self) -> Stencil:
+    def jump_intensity(self) -> Stencil:
         """Counts keep their values and change their weights, so only the drift moves a path."""
-        own, jumps = self._smoothness, jumps_of(self._model)
+        own, jumps = self._smoothness, jumps_of(self.model)
         of_variance = jumps._mean_square / self._known.quadratic_variation(own.last_date)
         per_jump = max(1.0, abs(jumps._growth) / own.spot_scale, of_variance)
-        return self._difference(self._moving("jump_intensity"), 1 / (per_jump * own.last_date))
+        return self.of("jump_intensity", 1 / (per_jump * own.last_date))
 
-    def _of_jump_sizes(self, name: str) -> Stencil:
+    def of_jumps(self, name: str) -> Stencil:
         own = self._smoothness
-        count = max(1.0, jumps_of(self._model).intensity * own.last_date)
-        return self._difference(self._moving(name), own.spot_scale / math.sqrt(count), central=True)
+        count = max(1.0, self._known.jump_count(own.last_date))
+        return self.of(name, own.spot_scale / math.sqrt(count), central=True)

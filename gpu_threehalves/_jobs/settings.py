@@ -1,11 +1,14 @@
 """The options of a run."""
 
+import copy
 import dataclasses
+from typing import Any
 
 from .._backends.engine import Engine, checked_engine
 from .._common import checks as check
 from .._common.options import SAMPLERS
 from .._common.progress import Progress, checked_progress
+from .._estimators.policy import Reduction
 from .._execution.seeds import Seed, checked_seed
 from .._sampling.drivers import MAX_PATHS
 
@@ -23,8 +26,7 @@ class Settings:
     n_paths: int
     seed: int
     sampler: str
-    conditional: bool
-    control: bool
+    reductions: Reduction
     replicates: int
     engine: Engine
     progress: Progress
@@ -55,14 +57,19 @@ class Settings:
             n_paths=int(n_paths),
             seed=checked_seed(seed),
             sampler=check.choice("sampler", sampler, SAMPLERS),
-            conditional=check.flag("conditional", conditional),
-            control=check.flag("control", control),
+            reductions=(Reduction.CONDITIONING if check.flag("conditional", conditional) else Reduction.NONE)
+            | (Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY if check.flag("control", control) else Reduction.NONE),
             replicates=check.integer("replicates", replicates, 2, _MOST_REPLICATES),
             engine=checked_engine(engine),
             progress=checked_progress(progress),
             target_error=None if target_error is None else check.number("target_error", target_error, 1e-300),
         )
         check.store(self, max_paths=check.integer("max_paths", max_paths, self._rounded(2), MAX_PATHS))
+
+    def changed(self, **fields: Any) -> "Settings":
+        settings = copy.copy(self)
+        check.store(settings, **fields)
+        return settings
 
     def _rounded(self, n_paths: int) -> int:
         """A Sobol net is balanced only at a power of two points."""

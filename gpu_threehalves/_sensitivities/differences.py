@@ -34,9 +34,14 @@ class Widths(NamedTuple):
     tiny: float  # for a forward difference, whose bias is about the bump
     small: float  # for a central one, whose bias is about a sixth of its square
 
+    @classmethod
+    def balancing(cls, rounding: float, table_error: float) -> "Widths":
+        """Only central differences are taken between two quantile tables, whose errors do not cancel."""
+        return cls(tiny=rounding ** (1 / 2), small=table_error ** (1 / 3))
 
-WIDTHS = {"double": Widths(tiny=2.0**-22, small=1e-3), "single": Widths(tiny=2.0**-11, small=2.0**-7)}
-WIDE = 0.03  # for a central one across jumps, where noise outweighs the bias of 1e-4
+
+WIDTHS = {"double": Widths.balancing(2.0**-44, 1e-9), "single": Widths.balancing(2.0**-22, 2.0**-21)}
+WIDE = 0.03  # for a central one across discontinuities, where noise outweighs the bias of 1e-4
 
 
 def coarse(bump: float) -> float:

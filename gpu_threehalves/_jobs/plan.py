@@ -9,17 +9,17 @@ import numpy as np
 from .._backends import CPU
 from .._common.checks import MIN_STEP
 from .._estimators import Estimator
-from .._estimators.policy import Policy, choose_policy
+from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
-from .._model import Model, check_horizon
+from .._model import Model, check_horizon, dates_in, jumps_of
 from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
-from . import cautions, levels
-from .branches import Branches, choose_branches
+from . import diagnostics, multilevel
 from .job import PricingJob
+from .observations import monitoring_of, outputs_of
 from .settings import Settings
-from .sights import outputs_of, view_of
 from .stencil import Stencil, scenarios_of
+from .strata import Strata, choose_strata
 from .training import trained
 
 _BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (feature, feature)
@@ -34,57 +34,53 @@ def plan_jobs(
     """One for each level of dates, the finest first. Most runs have one."""
     schedules = [each.dates for each in estimators]
     check_horizon(model, "maturity", max(dates[-1] for dates in schedules))
-    models = [scenario.model for scenario in scenarios_of(model, stencils)]
-    policy = choose_policy(models, schedules, settings.conditional, settings.control, price_alone=not stencils)
-    cautions.warn_unless_martingale(policy, estimators)
-    cautions.warn_of_infinite_variance(policy, estimators)
+    policy = policy_for(scenarios_of(model, stencils), schedules, settings.reductions)
+    if not (stencils or jumps_of(model).intensity):  # each scenario would need a table, and with jumps each date
+        policy = policy.adding(Reduction.STOPPING)
+    diagnostics.warn_unless_martingale(model, estimators)
+    diagnostics.warn_of_infinite_variance(policy, estimators)
     _check_room(estimators, stencils, settings.rows)
 
-    rungs = _rungs(policy, [trained(each, policy, settings.seed) for each in estimators], settings)
+    levels = [[trained(each, policy, settings.seed) for each in estimators]]
+    if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
+        levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)
     jobs = []
-    for level, (own, coarser) in enumerate(itertools.pairwise([*rungs, []])):
+    for level, (own, coarser) in enumerate(itertools.pairwise([*levels, []])):
         seed = derived_seed(settings.seed, f"level {level}") if level else settings.seed
-        jobs.append(_job(policy, own, coarser, stencils, dataclasses.replace(settings, seed=seed)))
+        jobs.append(_job(policy, own, coarser, stencils, settings.changed(seed=seed)))
     return jobs
 
 
 def _check_room(estimators: Sequence[Estimator], stencils: Sequence[Stencil], rows: int) -> None:
-    figures = sum(each.columns for each in estimators) * (1 + len(stencils))
+    figures = sum(each.n_values for each in estimators) * (1 + len(stencils))
     needed = figures * rows * _BYTES_A_FIGURE_AND_ROW
     if needed > _SURELY_FREE and needed > CPU.free_bytes():
         raise MemoryError(f"contract asks for {figures:,} figures, too many for memory: price fewer strikes at a time")
 
 
-def _rungs(policy: Policy, estimators: list[Estimator], settings: Settings) -> list[list[Estimator]]:
-    """The estimators of each level."""
-    if not (policy.price_alone and settings.control and settings.sampler == "sobol"):
-        return [estimators]
-    return levels.ladder(estimators, points=settings.first_size // settings.rows)
-
-
 def _job(
     policy: Policy,
     estimators: Sequence[Estimator],
-    less: Sequence[Estimator],
+    coarser: Sequence[Estimator],
     stencils: Sequence[Stencil],
     settings: Settings,
 ) -> PricingJob:
-    members = [*estimators, *less]
-    if less:  # partners must see the same noise, and each would hide that of its own first step
-        policy = dataclasses.replace(policy, conditional=False, paired=True)
+    members = [*estimators, *coarser]
+    if coarser:  # partners must see the same noise, and take the same side of a parity
+        policy = policy.without(Reduction.CONDITIONING | Reduction.OUT_OF_THE_MONEY)
     times = _union_of_dates(members)
     if settings.engine.precision == "single":
         for scenario in scenarios_of(policy.reference, stencils):
-            single.check_range(scenario.model, scenario.dates(times))
-    branches = _branches(policy, members, stencils, times)
-    with_stock = any(view_of(each, policy).needs_noise for each in members)
+            single.check_range(scenario, dates_in(scenario, times))
+    strata = _strata(policy, members, stencils, times)
+    with_stock = any(monitoring_of(each, policy).needs_noise for each in members)
     drivers = plan_drivers(
-        policy.reference, times, settings.sampler, settings.seed, settings.rows, with_stock, branches.plan
+        policy.reference, times, settings.sampler, settings.seed, settings.rows, with_stock, strata.plan
     )
     if _widening_pays(policy, drivers):
-        policy, drivers = dataclasses.replace(policy, widened=True), dataclasses.replace(drivers, widening=_WIDENING)
+        policy, drivers = policy.adding(Reduction.IMPORTANCE), dataclasses.replace(drivers, widening=_WIDENING)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers
-    return PricingJob(policy, estimators, stencils, times, drivers, branches, engine, less)
+    return PricingJob(policy, estimators, stencils, times, drivers, strata, engine, coarser)
 
 
 def _union_of_dates(estimators: Sequence[Estimator]) -> np.ndarray:
@@ -93,18 +89,16 @@ def _union_of_dates(estimators: Sequence[Estimator]) -> np.ndarray:
     return dates[np.diff(dates, prepend=-1.0) >= MIN_STEP]
 
 
-def _branches(
-    policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[Stencil], times: np.ndarray
-) -> Branches:
-    views = {each: view for each in estimators if (view := view_of(each, policy)).of_jumps}
-    if not views:
-        return Branches()
-    unhidden = [each for each, view in views.items() if not view.hidden]
-    return choose_branches(
+def _strata(policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[Stencil], times: np.ndarray) -> Strata:
+    monitorings = {each: monitoring for each in estimators if (monitoring := monitoring_of(each, policy)).of_jumps}
+    if not monitorings:
+        return Strata()
+    unhidden = [each for each, monitoring in monitorings.items() if not monitoring.hidden]
+    return choose_strata(
         scenarios_of(policy.reference, stencils),
         times,
-        can_sum=all(view.hides_all for view in views.values()),
-        may_split=policy.conditional or policy.control,
+        can_sum=all(monitoring.hides_all for monitoring in monitorings.values()),
+        may_split=policy.uses(Reduction.CONDITIONING) or policy.uses(Reduction.CONTROLS),
         with_squares=any("quadratic_variation" in outputs_of(each, policy) for each in unhidden),
     )
 
@@ -116,4 +110,4 @@ def _widening_pays(policy: Policy, drivers: Drivers) -> bool:
     cover too rarely. Wider scores give those points small weights. The weight must then be a control itself.
     """
     is_smooth = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and policy.reference.epsilon > 0
-    return is_smooth and policy.control and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN
+    return is_smooth and policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN

@@ -9,19 +9,20 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.engine import Engine
-from .._backends.layout import PATH_ROUNDING
+from .._backends.layout import FEATURES, PATH_ROUNDING
 from .._estimators import Estimator
 from .._estimators.observed import Observed
-from .._estimators.policy import Policy
+from .._estimators.policy import Policy, Reduction
 from .._formulas.known import KnownMeans
+from .._model import Model
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Fields
-from . import summary
-from .branches import Branches
-from .sights import Sight, SightPlan, SightSampler
-from .stencil import Scenario, Stencil, scenarios_of
-from .summariser import Feature, Summariser, Term
-from .summary import Summary
+from .._statistics import summary
+from .._statistics.summariser import Feature, Summariser, Term
+from .._statistics.summary import Summary
+from .observations import Observation, ObservationPlan, ObservationSampler
+from .stencil import Stencil, scenarios_of
+from .strata import Strata
 
 _FEATURES_A_STRIKE = 2  # the payoff and the put control
 _SHARED_FEATURES = 3  # at most: the controls that serve all strikes
@@ -29,10 +30,10 @@ _SHARED_FEATURES = 3  # at most: the controls that serve all strikes
 
 @dataclasses.dataclass(frozen=True)
 class PricingJob:
-    """Output columns run over estimators, then over the price and each stencil, then over strikes.
+    """Figures run over estimators, then over the price and each stencil, then over strikes.
 
-    They are in units of each contract's discount factor in the reference model. With `less`, there are no stencils, and
-    a column is that of an estimator less that of its partner.
+    They are in units of each contract's discount factor in the reference model. With `coarser`, there are no stencils,
+    and a figure is that of an estimator less that of its partner on the next level.
     """
 
     policy: Policy
@@ -40,9 +41,9 @@ class PricingJob:
     stencils: Sequence[Stencil]
     times: np.ndarray
     drivers: Drivers
-    branches: Branches
+    strata: Strata
     engine: Engine
-    less: Sequence[Estimator] = ()
+    coarser: Sequence[Estimator] = ()
 
     @property
     def n_dates(self) -> int:
@@ -50,28 +51,28 @@ class PricingJob:
 
     @property
     def members(self) -> list[Estimator]:
-        return [*self.estimators, *self.less]
+        return [*self.estimators, *self.coarser]
 
     @functools.cached_property
-    def scenarios(self) -> list[Scenario]:
+    def scenarios(self) -> list[Model]:
         return scenarios_of(self.policy.reference, self.stencils)
 
     @property
-    def column_starts(self) -> list[int]:
-        """Of each estimator, and then the number of columns."""
-        return [0, *itertools.accumulate((1 + len(self.stencils)) * each.columns for each in self.estimators)]
+    def figure_starts(self) -> list[int]:
+        """Of each estimator, and then the number of figures."""
+        return [0, *itertools.accumulate((1 + len(self.stencils)) * each.n_values for each in self.estimators)]
 
     @functools.cached_property
-    def sights(self) -> SightPlan:
-        return SightPlan(self.policy, self.members, self.scenarios, self.branches)
+    def observations(self) -> ObservationPlan:
+        return ObservationPlan(self.policy, self.members, self.scenarios, self.strata)
 
     @functools.cached_property
     def values_per_path(self) -> int:
-        features = [_FEATURES_A_STRIKE * each.columns + _SHARED_FEATURES for each in self.estimators]
-        # An estimator's features are kept until its last scenario, branch or partner completes them.
-        waiting = len(self.scenarios) - (len(self.branches.each) == 1) + bool(self.less)
+        features = [_FEATURES_A_STRIKE * each.n_values + _SHARED_FEATURES for each in self.estimators]
+        # An estimator's features are kept until its last scenario, stratum or partner completes them.
+        waiting = len(self.scenarios) - (len(self.strata.each) == 1) + bool(self.coarser)
         kept, in_the_making = sum(features) * waiting, 2 * max(features)
-        return self.sights.values_per_path(self.drivers, self.engine) + kept + in_the_making
+        return self.observations.values_per_path(self.drivers, self.engine) + kept + in_the_making
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         return _BoundJob(self, backend)
@@ -85,20 +86,24 @@ class _BoundJob:
 
     def __init__(self, job: PricingJob, backend: Backend) -> None:
         self._job, self._backend, self._scenarios, self._members = job, backend, job.scenarios, job.members
-        self._sampler = SightSampler(backend, job.sights, job.drivers, job.times, job.engine)
-        self._known = [job.policy.known, *(KnownMeans(each.model) for each in self._scenarios[1:])]
+        self._sampler = ObservationSampler(backend, job.observations, job.drivers, job.times, job.engine)
+        self._known = [job.policy.known, *(KnownMeans(each) for each in self._scenarios[1:])]
         self._figures = [self._figures_of(each) for each in job.estimators]
-        self._starts = job.column_starts
+        self._starts = job.figure_starts
         self._parts = [0] * len(job.estimators)  # how many sets of features complete each estimator
-        for view, members in enumerate(job.sights.members):
+        for monitoring, members in enumerate(job.observations.members):
             for member in members:
-                self._parts[member % len(job.estimators)] += len(self._scenarios) * len(job.sights.branches_of(view))
-        self._usual_dates = [np.array(view.dates) for view in job.sights.views]
+                self._parts[member % len(job.estimators)] += len(self._scenarios) * len(
+                    job.observations.strata_of(monitoring)
+                )
+        self._usual_dates = [np.array(monitoring.dates) for monitoring in job.observations.monitorings]
+        # Between two levels, all but the first control are of the last date, and so differ by rounding alone.
+        self._most_controls = (1 if job.coarser else FEATURES - 2) * job.policy.uses(Reduction.CONTROLS)
         self._notes: set[str] = set()
 
     def _figures_of(self, estimator: Estimator) -> list[list[Term]]:
         """The price, and each stencil."""
-        if self._job.less:
+        if self._job.coarser:
             return [[Term(slot=0, payoff=0.0, controls=0.0), Term(slot=1, payoff=-1.0, controls=-1.0)]]
         price = [Term(slot=0, payoff=1.0, controls=1.0)]
         return [price, *(self._terms_of(stencil, estimator) for stencil in self._job.stencils)]
@@ -108,22 +113,25 @@ class _BoundJob:
         discount, reference = estimator.contract._discount, self._job.policy.reference
         of_reference, bumped = 0.0, []
         for scenario, weight in stencil.weights.items():
-            growth = discount(scenario.model, scenario.elapsed) / discount(reference)
+            growth = discount(scenario) / discount(reference)
             of_reference += weight * (growth - 1)
             bumped.append(Term(self._scenarios.index(scenario), payoff=weight * growth, controls=weight))
         return [Term(slot=0, payoff=of_reference, controls=0.0), *bumped]
 
     def __call__(self, batch: Batch) -> Summary:
-        job, sights = self._job, self._sampler.start(batch)
-        sums = Summariser(self._backend, batch, job.drivers, self._starts[-1], sights.weight)
+        job, observations = self._job, self._sampler.start(batch)
+        sums = Summariser(self._backend, batch, job.drivers, self._starts[-1], observations.weight)
         slots: list[dict[int, list[Feature]]] = [{} for _ in job.estimators]
         waiting = self._parts.copy()
-        for sight, fields in sights:
-            for number in job.sights.scenarios[sight]:
-                paths, weight = self._paths(number, sight, fields, batch), self._weight(number, sight, fields)
-                for member in job.sights.members[sight.view]:
+        for observation, fields in observations:
+            for number in job.observations.scenarios[observation]:
+                paths, weight = (
+                    self._paths(number, observation, fields, batch),
+                    self._weight(number, observation, fields),
+                )
+                for member in job.observations.members[observation.monitoring]:
                     is_partner, index = divmod(member, len(job.estimators))
-                    slot, features = number + is_partner, _features(self._members[member], paths)
+                    slot, features = number + is_partner, _features(self._members[member], paths, self._most_controls)
                     slots[index][slot] = _mixed(slots[index].get(slot), weight, features)
                     waiting[index] -= 1
                     if not waiting[index]:
@@ -131,29 +139,28 @@ class _BoundJob:
                         slots[index] = {}
         return sums.finish(frozenset(self._notes))
 
-    def _paths(self, number: int, sight: Sight, fields: Fields, batch: Batch) -> Observed:
+    def _paths(self, number: int, observation: Observation, fields: Fields, batch: Batch) -> Observed:
         return Observed(
             backend=self._backend,
-            model=self._scenarios[number].model,
+            model=self._scenarios[number],
             policy=self._job.policy,
             known=self._known[number],
-            dates=self._sampler.dates[sight],
-            usual_dates=self._usual_dates[sight.view],
+            dates=self._sampler.dates[observation],
+            usual_dates=self._usual_dates[observation.monitoring],
             size=batch.size,
             fields=fields,
             notes=self._notes,
         )
 
-    def _weight(self, number: int, sight: Sight, fields: Fields) -> Array | float:
-        if not self._job.sights.views[sight.view].of_jumps:
+    def _weight(self, number: int, observation: Observation, fields: Fields) -> Array | float:
+        monitoring = self._job.observations.monitorings[observation.monitoring]
+        if not monitoring.of_jumps:
             return 1.0
-        return self._job.branches.weight(self._scenarios[number], sight.branch, fields)
+        return self._job.strata.weight(self._scenarios[number], observation.stratum, monitoring.dates[-1], fields)
 
 
-def _features(estimator: Estimator, paths: Observed) -> list[Feature]:
-    controls = estimator.controls(paths) if paths.policy.control and paths.usual_dates[-1] > 0 else []
-    if paths.policy.paired:  # the later ones are of the last date, and differ between partners by rounding alone
-        controls = controls[:1]
+def _features(estimator: Estimator, paths: Observed, most_controls: int) -> list[Feature]:
+    controls = estimator.controls(paths)[:most_controls] if most_controls and paths.usual_dates[-1] > 0 else []
     backend, (values, offset) = paths.backend, estimator.sample(paths)
     features = [Feature(backend.upload(values), offset)]
     for control in controls:
@@ -163,7 +170,7 @@ def _features(estimator: Estimator, paths: Observed) -> list[Feature]:
 
 
 def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:
-    """Add one branch's part to the values. What is known is the model's, and so the same in every branch."""
+    """Add one stratum's part to the values. What is known is the model's, and so the same in every stratum."""
     if so_far is None:
         is_whole = isinstance(weight, float) and weight == 1
         return features if is_whole else [new._replace(values=weight * new.values) for new in features]

@@ -1,4 +1,4 @@
-"""What is kept of a batch: a few moments for each output column and replicate."""
+"""What is kept of a batch: a few moments for each replicate and figure, which is a price or a Greek at one strike."""
 
 from typing import NamedTuple
 
@@ -16,15 +16,15 @@ class Summary(NamedTuple):
     """
 
     paths: np.ndarray  # (replicate,)
-    mean: np.ndarray  # (feature, column, replicate)
-    comoment: np.ndarray  # (pair, column, replicate), about the mean; for Sobol points, of the payoff alone
-    magnitude: np.ndarray  # (column, replicate): the sum of |payoff|
-    known: np.ndarray  # (feature, column): the payoff's offset, then the controls' true means
-    bias: np.ndarray  # (feature, column): how far rounding may put a sampled mean from those
+    mean: np.ndarray  # (feature, figure, replicate)
+    comoment: np.ndarray  # (pair, figure, replicate), about the mean; for Sobol points, of the payoff alone
+    magnitude: np.ndarray  # (figure, replicate): the sum of |payoff|
+    known: np.ndarray  # (feature, figure): the payoff's offset, then the controls' true means
+    bias: np.ndarray  # (feature, figure): how far rounding may put a sampled mean from those
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
 
     def comoment_matrices(self) -> np.ndarray:
-        """As (column, replicate, feature, feature)."""
+        """As (figure, replicate, feature, feature)."""
         square = np.empty((FEATURES, FEATURES, *self.magnitude.shape))
         square[LEFT, RIGHT] = square[RIGHT, LEFT] = self.comoment
         return square.transpose(2, 3, 0, 1)
@@ -33,7 +33,7 @@ class Summary(NamedTuple):
         return (self.comoment[0] + self.paths * self.mean[0] ** 2).sum(axis=1)
 
     def effective_paths(self) -> np.ndarray:
-        """How many paths carry each column's payoff y: (sum |y|)^2 / sum y^2 (Kish, 1965)."""
+        """How many paths carry each figure's payoff y: (sum |y|)^2 / sum y^2 (Kish, 1965)."""
         return self.magnitude.sum(axis=1) ** 2 / np.maximum(self._squares(), 1e-300)
 
     def root_mean_square(self) -> np.ndarray:
@@ -43,13 +43,13 @@ class Summary(NamedTuple):
         """With the same means, as if it had this share of its paths."""
         return self._replace(paths=self.paths * share, comoment=self.comoment * share, magnitude=self.magnitude * share)
 
-    def columns(self, which: slice) -> "Summary":
+    def figures(self, which: slice) -> "Summary":
         mean, comoment, known, bias = (array[:, which] for array in (self.mean, self.comoment, self.known, self.bias))
         return Summary(self.paths, mean, comoment, self.magnitude[which], known, bias, self.notes)
 
 
 def side_by_side(parts: list[Summary]) -> Summary:
-    """The columns of summaries that have as many paths as each other."""
+    """The figures of summaries that have as many paths as each other."""
     return Summary(
         paths=parts[0].paths,
         mean=np.concatenate([part.mean for part in parts], axis=1),

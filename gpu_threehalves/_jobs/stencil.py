@@ -1,0 +1,56 @@
+"""A sensitivity as a combination of prices in scenarios. A scenario is a model."""
+
+import collections
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from .._model import Model, with_spot
+from .._statistics.error_bounds import Magnification
+
+
+class Stencil(NamedTuple):
+    """The sum of weight * (the price in that scenario - the price in the reference model).
+
+    `Magnification` explains the other fields.
+    """
+
+    weights: dict[Model, float]
+    steepness: float
+    truncation: float = 0.0
+    across_tables: float = 0.0
+    is_discontinuous: bool = False
+
+    @property
+    def key(self) -> Hashable:
+        return tuple(self.weights.items()), *self[1:]
+
+    @property
+    def gain(self) -> float:
+        return max(map(abs, self.weights.values()), default=0.0)
+
+    def magnification(self, reference: Model) -> Magnification:
+        by_paths: dict[Model, float] = collections.defaultdict(float)
+        for scenario, weight in self.weights.items():
+            by_paths[with_spot(scenario, reference.spot)] += weight
+        across_paths = max((abs(weight) for each, weight in by_paths.items() if each != reference), default=0.0)
+        return Magnification(
+            self.gain, across_paths, self.across_tables, self.steepness, self.truncation, self.is_discontinuous
+        )
+
+    def plus(self, factor: float, other: "Stencil") -> "Stencil":
+        weights = {
+            scenario: self.weights.get(scenario, 0.0) + factor * other.weights.get(scenario, 0.0)
+            for scenario in self.weights | other.weights
+        }
+        return Stencil(
+            weights,
+            max(self.steepness, abs(factor) * other.steepness),
+            max(self.truncation, other.truncation),
+            max(self.across_tables, abs(factor) * other.across_tables),
+            self.is_discontinuous or other.is_discontinuous,
+        )
+
+
+def scenarios_of(reference: Model, stencils: Sequence[Stencil]) -> list[Model]:
+    """Each once, with the reference first."""
+    return list(dict.fromkeys([reference, *(each for stencil in stencils for each in stencil.weights)]))

@@ -1,0 +1,118 @@
+"""The one place where calendar time becomes what a model feels: its own time, reversion, carry, discount and jumps.
+
+Sampling, formulas, controls and scenarios all ask here. Times are years from today, and may be arrays.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .curve import Curve, Pieces, integral
+from .jumps import jumps_of
+from .parameters import Model
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Aged(Model):
+    """The scenario of time decay: `elapsed` years have passed, at today's rates throughout.
+
+    Every date and knot is that much closer, and each integral from today has lost `elapsed` times today's value. That
+    is what passing time does at first, and it stays smooth however soon a curve's next knot comes.
+    """
+
+    elapsed: float
+
+
+def elapsed_in(model: Model) -> float:
+    return model.elapsed if isinstance(model, Aged) else 0.0
+
+
+def dates_in(model: Model, dates: ArrayLike) -> np.ndarray:
+    """A contract's dates, as the model sees them. Today stays today."""
+    dates = np.asarray(dates)
+    return np.where(dates > 0, dates - model.elapsed, 0.0) if isinstance(model, Aged) else dates
+
+
+def _until(model: Model, rate: float | Curve, years: ArrayLike) -> np.ndarray:
+    if not (isinstance(model, Aged) and isinstance(rate, Curve)):
+        return integral(rate, years)
+    years = np.asarray(years)
+    return np.where(years > 0, integral(rate, years + model.elapsed) - model.elapsed * rate.values[0], 0.0)
+
+
+def model_time(model: Model, years: ArrayLike) -> np.ndarray:
+    """The time on which the variance and the jumps run."""
+    return _until(model, 1.0, years)
+
+
+def expected_jumps(model: Model, years: ArrayLike) -> np.ndarray:
+    return jumps_of(model).intensity * model_time(model, years)
+
+
+def reversion_until(model: Model, years: ArrayLike) -> np.ndarray:
+    """The integral of kappa theta."""
+    return model.kappa * _until(model, model.theta, years)
+
+
+def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
+    """The average of kappa theta between each two of these times."""
+    return np.diff(reversion_until(model, edges)) / np.diff(model_time(model, edges))
+
+
+def discount(model: Model, years: ArrayLike) -> np.ndarray:
+    return np.exp(-_until(model, model.rate, years))
+
+
+def carry(model: Model, years: ArrayLike) -> np.ndarray:
+    """log(forward / spot)."""
+    return _until(model, model.rate, years) - _until(model, model.dividend, years)
+
+
+def forward(model: Model, years: ArrayLike) -> np.ndarray:
+    """The forward price, which is E[S] if the stock is a martingale."""
+    return model.spot * np.exp(carry(model, years))
+
+
+def drift(model: Model, years: ArrayLike) -> np.ndarray:
+    """The carry, less what makes up for the jumps."""
+    return carry(model, years) - expected_jumps(model, years) * jumps_of(model)._growth
+
+
+class Transition(NamedTuple):
+    """All that theta does to a step, across any number of its pieces (Carr and Sun, 2007).
+
+    With A(t) the integral of kappa theta from the step's start, X_end is epsilon^2 memory / 4 times a noncentral
+    chi-square, and its mean is X_start exp(-reversion) + (kappa + epsilon^2) memory.
+    """
+
+    reversion: np.ndarray  # A(dt)
+    memory: np.ndarray  # the integral over the step of exp(A(s) - A(dt))
+    scale: np.ndarray  # epsilon^2 memory / 4
+
+    @property
+    def noncentrality(self) -> np.ndarray:
+        """For each unit of X_start."""
+        return np.exp(-self.reversion) / self.scale
+
+
+def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
+    pieces = Pieces.of(model.theta)
+    lengths = _lengths(model, pieces, dt, start)
+    parts = model.kappa * pieces.values * lengths
+    onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end
+    later = np.concatenate([onwards[..., 1:], np.zeros((*parts.shape[:-1], 1))], axis=-1)
+    memory = (lengths * special.exprel(-parts) * np.exp(-later)).sum(axis=-1)
+    return Transition(onwards[..., 0], memory, model.epsilon**2 * memory / 4)
+
+
+def _lengths(model: Model, pieces: Pieces, dt: ArrayLike, start: ArrayLike) -> np.ndarray:
+    """Of each piece within each step. Time that has elapsed comes off the first piece, even to below 0."""
+    if not (isinstance(model, Aged) and pieces.starts.size > 1):
+        return pieces.lengths(start, dt)
+    lost = np.where((np.asarray(start) == 0) & (np.asarray(dt) > 0), model.elapsed, 0.0)
+    lengths = pieces.lengths(np.where(np.asarray(start) > 0, np.add(start, model.elapsed), 0.0), dt + lost)
+    lengths[..., 0] -= lost
+    return lengths
