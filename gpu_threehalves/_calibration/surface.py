@@ -1,17 +1,21 @@
 """A model's implied volatilities at given quotes, and their derivatives."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from .._formulas import black, fourier
+from .._formulas.panels import FULL_ACCURACY
 from .._model import Model
 from .._model.transform import Slices
 from .quotes import Quotes
 
 _SEARCH_ACCURACY = 1e-10  # of the forward; it moves no volatility by a thousandth of a point
 _BUMP = 1e-5  # its square is the accuracy, so that a difference's bias and noise are about equal
-_LEAST_SHARE = 1e-30  # stands in for a price that is 0 for want of digits
+_LEAST_SHARE = 1e-300
+_LOST_SHARE = 1e-30  # stands in for a price that a search finds to be 0, for want of digits
+_UNRESOLVED = 1e-9  # a share below this may be lost so
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,12 +67,23 @@ class Surface:
         return np.array(Slices.of(model, self.maturities))
 
     def shares(self, laws: list[np.ndarray], accuracy: float = _SEARCH_ACCURACY) -> np.ndarray:
-        """For each set of slices, the quotes' prices over their upper bounds."""
+        """For each set of slices, the quotes' prices over their upper bounds.
+
+        A search cannot afford the far wings. Where it loses a price and the quote is tiny too, they are taken to agree.
+        """
         law = (self.expiry + self.maturities.size * np.arange(len(laws))[:, None]).ravel()
         log_moneyness = np.tile(self.log_moneyness, len(laws))
-        prices = fourier.out_of_the_money(Slices(*np.hstack(laws)), law, log_moneyness, accuracy)
-        shares = prices / np.exp(np.minimum(log_moneyness, 0))
-        return np.clip(shares, _LEAST_SHARE, black.LARGEST_SHARE).reshape(len(laws), -1)
+        exact = accuracy == FULL_ACCURACY
+        wings = fourier.Wings.ALL if exact else fourier.Wings.NEAR
+        prices = fourier.out_of_the_money(Slices(*np.hstack(laws)), law, log_moneyness, accuracy, wings)
+        shares = (prices / np.exp(np.minimum(log_moneyness, 0))).reshape(len(laws), -1)
+        shares = shares if exact else np.where(shares > 0, shares, self._stand_ins)
+        return np.clip(shares, _LEAST_SHARE, black.LARGEST_SHARE)
+
+    @functools.cached_property
+    def _stand_ins(self) -> np.ndarray:
+        quoted = black.share_at(np.abs(self.log_moneyness), self.volatility * self._root_years)
+        return np.where(quoted < _UNRESOLVED, np.maximum(quoted, _LEAST_SHARE), _LOST_SHARE)
 
     @property
     def _root_years(self) -> np.ndarray:
@@ -88,7 +103,7 @@ class Surface:
             return np.zeros((share.size, len(slopes)))
         steps = _steps(Slices(*slices))
         bumped = self.shares([slices + steps * (np.arange(len(slices)) == field)[:, None] for field in fields])
-        log_changes = np.where((bumped > _LEAST_SHARE) & (share > _LEAST_SHARE), np.log(bumped / share), 0.0)
+        log_changes = np.where((bumped != self._stand_ins) & (share != self._stand_ins), np.log(bumped / share), 0.0)
         volatility = self.volatilities(share)
         per_log_price = volatility / black.elasticity(np.abs(self.log_moneyness), volatility * self._root_years)
         in_steps = slopes / np.where(steps == 0, 1.0, steps)

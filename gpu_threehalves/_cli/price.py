@@ -52,11 +52,11 @@ def _positions(options: argparse.Namespace, model: Model) -> Book:
     return read_book(options.book, model, columns=inputs.pairs(options, "column"), **reading)
 
 
-def _groups(contracts: list[Contract]) -> Iterator[list[int]]:
+def _groups(model: Model, contracts: list[Contract]) -> Iterator[list[int]]:
     """Rows with the same dates share paths. The union of all dates would make each row pay for the others'."""
     by_dates = collections.defaultdict(list)
     for index, contract in enumerate(contracts):
-        by_dates[estimator_for(contract).dates].append(index)
+        by_dates[estimator_for(contract).suited_to(model).dates].append(index)
     for members in by_dates.values():
         for start in range(0, len(members), _ROWS_AT_ONCE):
             yield members[start : start + _ROWS_AT_ONCE]
@@ -67,7 +67,7 @@ class _Pricer:
 
     def __init__(self, options: argparse.Namespace, model: Model, contracts: list[Contract]) -> None:
         self._options, self._model, self._contracts = options, model, contracts
-        self._groups = list(_groups(contracts))
+        self._groups = list(_groups(model, contracts))
         self.greeks = checked_greeks(options.which, model) if options.greeks or options.which else []
         self._runs_left, self._paths_done = len(self._groups) * (2 if self.greeks else 1), 0
         self.results: dict[int, Figures] = collections.defaultdict(dict)

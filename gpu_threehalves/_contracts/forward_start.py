@@ -13,6 +13,7 @@ class ForwardStart(Option):
     strike: a ratio, which is 1 at the money; or an array of them.
     start, maturity: in years from today.
     kind: "call" or "put".
+    past: for one that has been struck, with a start of 0: the price that was fixed then.
 
     >>> round(th.price(model, th.ForwardStart(strike=1, start=0.5, maturity=1), seed=1).value)
     8
@@ -22,9 +23,12 @@ class ForwardStart(Option):
     start: float
     maturity: float
     kind: Kind = "call"
+    past: ArrayLike = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self._past and (self.start or self._past[1:]):
+            raise ValueError("past must be the one price at a start that has passed: give it alone, with start=0")
         expires_today = self.start == self.maturity == 0
         if self.maturity < self.start + MIN_STEP and not expires_today:
             raise ValueError(

@@ -20,9 +20,14 @@ class OnRealisedVariance(Contract):
     start: float = 0.0
     elapsed: float = 0.0
     accrued: float = 0.0
+    annualisation: float | None = None
 
-    _optional = ("times", "maturity")
-    _checks: ClassVar = {"elapsed": fields.years, "accrued": fields.between(0.0, VARIANCE_RANGE[1])}
+    _optional = ("times", "maturity", "annualisation")
+    _checks: ClassVar = {
+        "elapsed": fields.years,
+        "accrued": fields.between(0.0, VARIANCE_RANGE[1]),
+        "annualisation": fields.between(1e-3, 1e9),
+    }
 
     def __post_init__(self) -> None:
         if (self.times is None) == (self.maturity is None):
@@ -31,6 +36,8 @@ class OnRealisedVariance(Contract):
         ends = super()._dates
         if self.start and self.elapsed:
             raise ValueError("start cannot go with elapsed, since a window either lies ahead or has begun: drop one")
+        if self.annualisation and self.times is None:
+            raise ValueError("annualisation counts returns, which continuous variance lacks: give times, not maturity")
         if self.accrued and not self.elapsed:
             raise ValueError("accrued needs elapsed, the years over which it was realised: give that too")
         if self.start and (ends[0] < self.start or ends[-1] < self.start + MIN_STEP):
@@ -50,7 +57,9 @@ class OnRealisedVariance(Contract):
 
     def _annualised(self, to_come: Any, dates: Sequence[float]) -> Any:
         """The realised variance, from the sum that is still to come on `dates`: its own, or those of a later day."""
-        window = self.elapsed + dates[-1] - (dates[0] if self.start else 0.0)
+        begins = dates[0] if self.start else 0.0
+        to_run = sum(date > begins for date in dates) / self.annualisation if self.annualisation else dates[-1] - begins
+        window = self.elapsed + to_run
         return (to_come + self.accrued * self.elapsed) / window if self.elapsed else to_come / window
 
 
@@ -62,6 +71,8 @@ class VarianceSwap(OnRealisedVariance):
     maturity: in years, for continuous variance: the integral of V, plus the squares of any jumps.
     start: when the variance begins to count, in years from today.
     elapsed, accrued: for a running trade, the years gone by, and the variance that was realised over them.
+    annualisation: returns in a year, such as 252. The sum is then scaled by that over the number of returns, as in term
+        sheets, and not by one over the years. `elapsed` is then the past returns over that number too.
     strike: a variance, or an array of them.
 
     >>> round(th.analytic_price(model, th.VarianceSwap(maturity=0, elapsed=1, accrued=0.05, strike=0.04)), 4)
@@ -76,7 +87,8 @@ class VolatilitySwap(OnRealisedVariance):
     """Pays sqrt(realised variance) - strike.
 
     strike: a volatility as a decimal, such as 0.2; or an array of them.
-    times, maturity, start, elapsed, accrued: as for `VarianceSwap`. Times are in years, and `accrued` is a variance.
+    times, maturity, start, elapsed, accrued, annualisation: as for `VarianceSwap`. Times are in years, and
+        `accrued` is a variance.
 
     >>> round(th.fair_strike(model, th.VolatilitySwap(maturity=1), seed=1).value, 2)
     0.28
@@ -91,7 +103,7 @@ class VarianceOption(OnRealisedVariance, Option):
 
     strike: an annualised variance, such as 0.04; or an array of them.
     kind: "call" or "put".
-    times, maturity, start, elapsed, accrued: as for `VarianceSwap`. Times are in years.
+    times, maturity, start, elapsed, accrued, annualisation: as for `VarianceSwap`. Times are in years.
 
     >>> round(th.price(model, th.VarianceOption(strike=0.08, maturity=1), seed=1).value, 2)
     0.01

@@ -28,15 +28,22 @@ class AutocallableEstimator(Estimator[Autocallable]):
         return Stop(paths, paths.shared(key, lambda: first_crossing(paths, paths["log_prices"], upper=upper)))
 
     def sample(self, paths: Observed) -> Sample:
+        if self.contract._was_called:
+            paths.notes.add(
+                "an Autocallable has a price in past that reached its trigger: it has ended, and is worth 0"
+            )
+            return Sample(paths.zeros(1))
         xp, stop = paths.backend.xp, self._redemption(paths)
         redeemed = stop.on_date(self.contract._redemptions * paths.interest_to_maturity)
         return Sample(xp.where(stop.crossed > 0, redeemed, self.contract._unredeemed(xp, paths.final_price)))
 
     def controls(self, paths: Observed) -> list[Control]:
+        if self.contract._was_called:
+            return []
         stop, protection = self._redemption(paths), self.contract.protection
         strike = np.array([protection])
         if european_values_pay(paths.policy, self.dates):
-            put = Control(stop.european(protection, -1.0), paths.known.option(paths.maturity, strike, -1.0))
+            put = paths.put_control(stop.european(protection, -1.0), strike)
         else:
             put = put_control(paths, strike)
         return [put, *stop.stock_controls()]
@@ -51,4 +58,4 @@ class AutocallableEstimator(Estimator[Autocallable]):
         return self.typical_return(known)
 
     def bias(self, policy: Policy) -> float:
-        return put_table.ACCURACY if european_values_pay(policy, self.dates) else 0.0
+        return put_table.ACCURACY * (european_values_pay(policy, self.dates) and not self.contract._was_called)

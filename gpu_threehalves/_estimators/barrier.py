@@ -120,7 +120,7 @@ class BarrierEstimator(Estimator[Knocked]):
         hit, put = self._hit(paths), self._european_at_hit(paths)
         if self.contract.kind == "call":  # by parity, since the put is the bounded side
             put = put - hit.forward() + paths.column(self.strikes)
-        return [Control(put, paths.known.option(paths.maturity, self.strikes, -1.0)), *hit.stock_controls()]
+        return [paths.put_control(put, self.strikes), *hit.stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         contract, watched = self.contract, self.dates

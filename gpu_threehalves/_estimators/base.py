@@ -38,6 +38,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
     contract: _Contract
 
     is_lower_bound: ClassVar[bool] = False
+    has_own_dates: ClassVar[bool] = False  # they are its choice and no terms of the contract, so they may move
     rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
 
     @property
@@ -95,6 +96,14 @@ class Estimator(abc.ABC, Generic[_Contract]):
     def bias(self, policy: Policy) -> np.ndarray | float:
         """A bound on the error that it has on purpose."""
         return 0.0
+
+    def least_value(self, policy: Policy) -> np.ndarray | float:
+        """What the contract is known to be worth at least. An estimate that noise puts below it is raised to it."""
+        return -math.inf
+
+    def suited_to(self, model: Model) -> Self:
+        """With any dates of its own chosen."""
+        return self
 
     def trained(self, training: TrainingPaths) -> Self:
         """Ready to sample, with whatever it must first learn from paths of its own."""

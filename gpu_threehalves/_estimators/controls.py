@@ -56,7 +56,7 @@ def put_control(paths: Observed, strike: np.ndarray | None) -> Control:
     """The European put, which is bounded, at the contract's strikes or else at the money."""
     if strike is None:
         strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
-    return Control(paths.law("final").option(strike, -1.0), paths.known.option(paths.maturity, strike, -1.0))
+    return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
 def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Control]:
@@ -74,4 +74,5 @@ def one_date_controls(paths: Observed) -> list[Control]:
     mean_root, mean_wave = paths.known.powers(paths.maturity, frequency)
     growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
     first = growth if paths.policy.stock_is_control else paths.integral_control()
-    return [first, Control(root, mean_root), Control(wave, mean_wave)]
+    error = paths.known.error_of_powers(paths.maturity)
+    return [first, Control(root, mean_root, error), Control(wave, mean_wave, error)]

@@ -1,56 +1,84 @@
 """Options that may be exercised early: the European by formula, and the premium over it under a fitted rule."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
 from .._backends import Array
 from .._contracts.early import American, Bermudan
-from .._formulas import put_table
-from .._model import is_martingale, size_of
+from .._formulas import fourier, put_table
+from .._model import Model, discount, forward, is_martingale, size_of
 from .base import Estimator, Sample, TrainingPaths
-from .exercise import Rule, exercised, fitted_rule, holds_european
-from .observed import Observed
+from .exercise import Exercise, Rule, exercised, fitted_rule, holds_european
+from .exercise_dates import Schedules, schedules
+from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
 
 _Contract = TypeVar("_Contract", American, Bermudan)
 
-_AMERICAN_DATES = 64  # of the finest schedule. The cost is in proportion, and the error left is below the rule's own
-_SHORTEST_AMERICAN = 1e-9  # years; on a shorter one the dates would be too close to tell apart, and it is a European
 # A Bermudan's shortfall is in proportion to its spacing. What extrapolation leaves falls as the spacing to the power
 # 3/2, and so is this share of its change from a schedule with half the dates.
 _LEFT_OVER = 1 / (2**1.5 - 1)
 _RULE_SHORTFALL = 2e-5  # of the strike: above what a fitted rule loses, doubled as the extrapolation doubles it
+_NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Exercisable(Estimator[_Contract]):
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
 
-    strides: ClassVar[tuple[int, ...]] = (1,)  # each schedule has every so many of the dates
+    mixture: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine those of the schedules
+
+    @property
+    def members(self) -> list[np.ndarray]:
+        """Of each schedule, as numbers of the dates."""
+        return [np.arange(len(self.dates))]
+
+    @property
+    def n_values(self) -> int:
+        return len(self.mixture) * self.strikes.size
 
     def reads(self, policy: Policy) -> Reads:
         return Reads.of("log_prices", "variance")
 
     def trained(self, training: TrainingPaths) -> Self:
         paths, strikes = training(self.dates), self.strikes.tolist()
-        rules = [[fitted_rule(paths.every(stride), strike, self.side) for strike in strikes] for stride in self.strides]
+        rules = [[fitted_rule(paths.on(own), strike, self.side) for strike in strikes] for own in self.members]
         return dataclasses.replace(self, rules=rules)
 
-    def premiums(self, paths: Observed) -> list[Array]:
-        """Over the European, on each schedule, as (strike, path)."""
-        return [
-            paths.stacked([exercised(paths.every(stride), rule) for rule in rules])
-            for stride, rules in zip(self.strides, self.rules, strict=True)
-        ]
+    def _mixed(self, paths: Observed, part: Callable[[Exercise], Array]) -> Array:
+        """As (value and strike, path)."""
 
-    def european(self, paths: Observed) -> np.ndarray:
+        def work_out() -> list[list[Exercise]]:
+            pairs = zip(self.members, self.rules, strict=True)
+            return [[exercised(paths.on(own), rule) for rule in rules] for own, rules in pairs]
+
+        found = [paths.stacked(list(map(part, own))) for own in paths.shared((self, paths.model.spot), work_out)]
+        rows = [sum(w * each for w, each in zip(row, found, strict=True) if w) for row in self.mixture.tolist()]
+        return paths.stacked(rows).reshape(self.n_values, -1)
+
+    def _known(self, of_each_schedule: np.ndarray | float) -> np.ndarray:
+        return np.outer(self.mixture.sum(axis=1), np.broadcast_to(of_each_schedule, self.strikes.size)).ravel()
+
+    def _european(self, paths: Observed) -> np.ndarray | float:
         if not holds_european(paths.policy, self.side):
-            return np.zeros(self.strikes.size)
+            return 0.0
         return paths.known.option(paths.maturity, self.strikes, self.side)
+
+    def sample(self, paths: Observed) -> Sample:
+        return Sample(self._mixed(paths, lambda each: each.gain), self._known(self._european(paths)))
+
+    def controls(self, paths: Observed) -> list[Control]:
+        """Deep in the money, the option moves with the stock and no longer with the European."""
+        puts, error = self._mixed(paths, lambda each: each.put), put_table.ACCURACY * self.strikes.max()
+        found = [Control(puts, self._known(paths.known.option(paths.maturity, self.strikes, -1.0)), error)]
+        if paths.policy.stock_is_control:
+            forwards = self._mixed(paths, lambda each: each.forward)
+            found.append(Control(forwards, self._known(float(forward(paths.model, paths.maturity)))))
+        return found
 
     def grows_with_stock(self, policy: Policy) -> bool:
         has_dividends = size_of(policy.reference, "dividend") > 0
@@ -60,39 +88,53 @@ class _Exercisable(Estimator[_Contract]):
 class BermudanEstimator(_Exercisable[Bermudan]):
     is_lower_bound = True
 
-    def sample(self, paths: Observed) -> Sample:
-        return Sample(self.premiums(paths)[0], self.european(paths))
-
     def bias(self, policy: Policy) -> np.ndarray:
         return put_table.ACCURACY * self.strikes
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class AmericanEstimator(_Exercisable[American]):
-    """Richardson extrapolation of Bermudans on the same paths (Geske and Johnson, 1984)."""
+    """Richardson extrapolation of Bermudans on the same paths (Geske and Johnson, 1984).
 
-    strides = (1, 2, 4)
+    Its second value is how far that is from the extrapolation that the two coarser schedules give.
+    """
+
+    chosen: Schedules | None = None
+
+    has_own_dates = True
+    mixture = np.array([[2.0, -1.0, 0.0], [2.0, -3.0, 1.0]])
+
+    def suited_to(self, model: Model) -> Self:
+        return dataclasses.replace(self, chosen=schedules(model, self.contract.maturity, self.side))
 
     @property
     def dates(self) -> tuple[float, ...]:
-        maturity = self.contract.maturity
-        if maturity <= _SHORTEST_AMERICAN:
-            return (maturity,)
-        return tuple((np.arange(_AMERICAN_DATES + 1) / _AMERICAN_DATES * maturity).tolist())
+        """Today, and the schedules'. Until it is suited to a model, it knows only its maturity."""
+        later = self.chosen.dates if self.chosen else self.contract._dates
+        return (0.0, *later) if later[0] else later
 
     @property
-    def n_values(self) -> int:
-        return 2 * self.strikes.size
+    def members(self) -> list[np.ndarray]:
+        assert self.chosen is not None
+        return [np.unique(np.append(0, own + (self.contract.maturity > 0))) for own in self.chosen.members]
 
-    def sample(self, paths: Observed) -> Sample:
-        """The extrapolation, and then how far it is from the one that the two coarser schedules give."""
-        fine, middle, coarse = self.premiums(paths)
-        extrapolated, change = 2 * fine - middle, 2 * fine - 3 * middle + coarse
-        values = paths.stacked([extrapolated, change]).reshape(self.n_values, -1)
-        return Sample(values, np.append(self.european(paths), np.zeros(self.strikes.size)))
+    def trained(self, training: TrainingPaths) -> Self:
+        """All schedules exercise today, or none. Near the boundary a coarse one would, only for want of dates."""
+        rules = super().trained(training).rules
+        is_inside = [rule.exercises_today and rule.first_share >= _NEARLY_ALL for rule in rules[0]]
+        agreed = [[rule._replace(exercises_today=is_inside[i]) for i, rule in enumerate(own)] for own in rules]
+        return dataclasses.replace(self, rules=agreed)
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         extrapolated, change = mean.reshape(2, -1)
         return extrapolated, np.hypot(stderr[: self.strikes.size], _LEFT_OVER * change)
 
+    def least_value(self, policy: Policy) -> np.ndarray:
+        """That of the best European on any of its dates."""
+        model, (dates, strikes) = policy.reference, np.meshgrid(self.dates, self.strikes)
+        values = fourier.option(model, dates.ravel(), strikes.ravel(), self.side, fourier.Wings.NONE)
+        return (values.reshape(dates.shape) * discount(model, dates)).max(axis=1) / discount(model, self.dates[-1])
+
     def bias(self, policy: Policy) -> np.ndarray | float:
-        return _RULE_SHORTFALL * self.strikes if self.contract.maturity else 0.0
+        missed = self.chosen.missed if self.chosen else 0.0
+        return (_RULE_SHORTFALL + missed) * self.strikes if self.contract.maturity else 0.0

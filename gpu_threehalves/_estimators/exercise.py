@@ -32,6 +32,16 @@ class Rule(NamedTuple):
     unit: np.ndarray  # of the gain; a gain above 1 of these counts as 1
     centre: np.ndarray  # of log V
     spread: np.ndarray
+    exercises_today: bool  # at the reference spot, whatever a scenario's is
+    first_share: float  # of the paths from that spot, those that exercise on the first date after today
+
+
+class Exercise(NamedTuple):
+    """For each path, on the date when it is exercised, or else on the last."""
+
+    gain: Array
+    put: Array  # the European's value
+    forward: Array
 
 
 def holds_european(policy: Policy, side: float) -> bool:
@@ -75,15 +85,18 @@ def _least_squares(earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarra
 
 
 def fitted_rule(paths: Observed, strike: float, side: float) -> Rule:
-    """Backwards through the dates, on the paths that could gain. `paths` are on the host."""
+    """Backwards through the dates, on the paths that could gain.
+
+    `paths` are on the host. Their first half starts from the spot, and the rest from around it.
+    """
     gains, log_variances, n_dates = _gains(paths, strike, side), np.log(paths["variance"]), paths.dates.size
     coefficients = np.zeros((n_dates, len(_POWERS)))
     unit, centre, spread = np.ones(n_dates), np.zeros(n_dates), np.ones(n_dates)
-    earned = np.maximum(gains[-1], 0.0)
-    for date in reversed(range(n_dates - 1)):
+    earned, first_share, from_spot = np.maximum(gains[-1], 0.0), 1.0, paths.size // 2
+    for date in reversed(np.flatnonzero(paths.dates[:-1] > 0).tolist()):
         could = np.flatnonzero(gains[date] > _LEAST_GAIN * strike)
         gain, log_variance = gains[date, could], log_variances[date, could]
-        if could.size < _FEWEST_PATHS or paths.dates[date] == 0:
+        if could.size < _FEWEST_PATHS:
             premium = coefficients[date, 0] = earned[could].mean() if could.size else 0.0
         else:
             unit[date], centre[date] = gain.max(), log_variance.mean()
@@ -91,23 +104,22 @@ def fitted_rule(paths: Observed, strike: float, side: float) -> Rule:
             scaled = gain / unit[date], np.clip((log_variance - centre[date]) / spread[date], -_WIDEST, _WIDEST)
             coefficients[date] = _least_squares(earned[could], *scaled)
             premium = _premium(coefficients[date], *scaled)
-        taken = gain > premium
-        earned[could[taken]] = gain[taken]
-    return Rule(strike, side, coefficients, unit, centre, spread)
+        taken = could[gain > premium]
+        earned[taken], first_share = gains[date, taken], np.count_nonzero(taken < from_spot) / from_spot
+    today = paths.dates[0] == 0 and gains[0, 0] > max(earned[:from_spot].mean(), _LEAST_GAIN * strike)
+    return Rule(strike, side, coefficients, unit, centre, spread, bool(today), first_share)
 
 
-def exercised(paths: Observed, rule: Rule) -> Array:
-    """Each path's gain when it is exercised."""
+def exercised(paths: Observed, rule: Rule) -> Exercise:
     stop, strike, side = Stop(paths, _exercise_dates(paths, rule)), rule.strike, rule.side
-    gain = stop.interest() * side * (stop.price() - strike)
-    return stop.crossed * (gain - stop.european(strike, side) if holds_european(paths.policy, side) else gain)
+    gain, put, forward = stop.interest() * side * (stop.price() - strike), stop.european(strike, -1.0), stop.forward()
+    if holds_european(paths.policy, side):
+        gain -= put if side < 0 else put + (forward - strike)
+    return Exercise(stop.crossed * gain, put, forward)
 
 
 def _exercise_dates(paths: Observed, rule: Rule) -> Crossing:
-    """The rule is a function of the price and the variance, in the reference model. So it stays fixed under any bump.
-
-    The choice for today is made for the reference spot.
-    """
+    """The rule is a function of the price and the variance, in the reference model. So no bump changes it."""
     xp, policy = paths.backend.xp, paths.policy
     reference = with_spot(policy.reference, paths.model.spot)
     usual = dataclasses.replace(paths, model=reference, known=policy.known, dates=paths.usual_dates)
@@ -117,13 +129,5 @@ def _exercise_dates(paths: Observed, rule: Rule) -> Crossing:
     premium = xp.maximum(_premium(paths.column(rule.coefficients.T), *scaled), _LEAST_GAIN * rule.strike)
     least_margin = np.zeros(paths.dates.size)
     if paths.dates[0] == 0 and paths.dates[-1] > 0:
-        least_margin[0] = -np.inf if _exercises_today(usual, rule) else np.inf
+        least_margin[0] = -np.inf if rule.exercises_today else np.inf
     return first_crossing(paths, gain - premium, upper=least_margin)
-
-
-def _exercises_today(paths: Observed, rule: Rule) -> bool:
-    policy = paths.policy
-    gain = rule.side * (policy.reference.spot - rule.strike) * paths.interest_to_maturity[0]
-    if holds_european(policy, rule.side):
-        gain -= policy.known.option(paths.maturity, np.array([rule.strike]), rule.side)[0]
-    return bool(gain > max(rule.coefficients[0, 0], _LEAST_GAIN * rule.strike))

@@ -7,7 +7,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
 from .controls import stock_controls
-from .kinks import Kink, log_distance
+from .kinks import Kink, log_distance, on_each_date
 from .lognormal import Lognormal
 from .observed import Control, Observed
 from .policy import Policy
@@ -23,7 +23,7 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
     def sample(self, paths: Observed) -> Sample:
         spot = paths.model.spot
         if not self.contract.start:
-            return Sample(paths.law("final").option(self.strikes * spot, self.side))
+            return Sample(paths.law("final").option(self.strikes * (*self.contract._past, spot)[0], self.side))
         variance = paths.backend.xp.maximum(paths["hidden"] - paths["first_hidden"], 0.0)
         later_return = Lognormal(paths.backend, 1.0, paths["final"] - paths["first"], variance)
         return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
@@ -37,6 +37,8 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         """The price is linear in the spot, but the rates move the return across the strike."""
         start, maturity = self.contract.start, self.contract.maturity
+        if self.contract._past:
+            return [on_each_date(model, known, self.dates, self.strikes * self.contract._past[0])]
         if not maturity:
             return []
         width = np.sqrt(known.integrated_variance(maturity) - known.integrated_variance(start))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._backends import Array, Backend
-from .._backends.layout import BY_DATE
-from .._formulas.known import KnownMeans
+from .._backends.layout import BY_DATE, PATH_ROUNDING
+from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, carry, discount
 from .lognormal import Lognormal
 from .policy import Policy
@@ -19,7 +19,7 @@ _Shared = TypeVar("_Shared")
 class Control(NamedTuple):
     values: Array  # (path,) or (strike, path)
     mean: float | np.ndarray
-    of_variance: bool = False  # then a path's rounding is a share of all of it, and not only of its moves
+    error: float | np.ndarray = 0.0  # by which rounding or a table may put the mean of the values off
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -52,17 +52,17 @@ class Observed:
             self.fields[key] = compute()
         return self.fields[key]
 
-    def every(self, stride: int) -> "Observed":
-        """On every so many dates from the first. Only outputs by date are kept."""
-        if stride == 1:
+    def on(self, which: np.ndarray) -> "Observed":
+        """On the dates with these numbers. Only outputs by date are kept."""
+        if which.size == self.dates.size:
             return self
 
         def thinned() -> dict[str, Array]:
-            return {name: self.backend.upload(self[name][::stride]) for name in BY_DATE & self.fields.keys()}
+            rows = self.backend.upload(which)
+            return {name: self[name][rows] for name in BY_DATE & self.fields.keys()}
 
-        dates, usual_dates = self.dates[::stride], self.usual_dates[::stride]
-        fields = self.shared(("every", stride), thinned)
-        return dataclasses.replace(self, dates=dates, usual_dates=usual_dates, fields=fields)
+        fields = self.shared(("on", which.tobytes()), thinned)
+        return dataclasses.replace(self, dates=self.dates[which], usual_dates=self.usual_dates[which], fields=fields)
 
     # What is the same for every path, on the host.
 
@@ -97,13 +97,21 @@ class Observed:
 
     # Controls that any estimator may use.
 
+    def variance_control(self, values: Array, mean: float) -> Control:
+        """A path's rounding is a share of all of its variance, but only of the moves of its price."""
+        return Control(values, mean, error=mean * max(self.backend.own(PATH_ROUNDING), FORMULA_ROUNDING))
+
+    def put_control(self, values: Array, strike: np.ndarray) -> Control:
+        """Something with the mean of the European put."""
+        return Control(values, self.known.option(self.maturity, strike, -1.0), FORMULA_ROUNDING * strike)
+
     def integral_control(self) -> Control:
-        return Control(self["final_integral"], self.known.integrated_variance(self.maturity), of_variance=True)
+        return self.variance_control(self["final_integral"], self.known.integrated_variance(self.maturity))
 
     def inverse_variance_control(self) -> Control:
         """1 / V has light tails, which V has not."""
         inverse = self.shared("1 / V", lambda: 1 / self["final_variance"])
-        return Control(inverse, self.known.inverse_variance(self.maturity), of_variance=True)
+        return self.variance_control(inverse, self.known.inverse_variance(self.maturity))
 
     # Arrays with a row for each strike or date.
 

@@ -13,6 +13,7 @@ class Hides(enum.Enum):
     NOTHING = enum.auto()
     FIRST_STEP = enum.auto()  # up to the first date after today, which scales all later prices alike
     EVERYTHING = enum.auto()
+    EVERYTHING_AND_JUMPS = enum.auto()  # log prices then move by the mean of the jumps, and no output has their squares
 
 
 class Reads(NamedTuple):

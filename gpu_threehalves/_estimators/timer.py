@@ -23,16 +23,21 @@ class TimerEstimator(Estimator[Timer]):
         return Reads.of("log_prices")
 
     def _expiry(self, paths: Observed) -> Stop:
-        budget = self.contract.budget
+        budget, past = self.contract._budget_left, self.contract._past
+        since_fixing = math.log(paths.model.spot / past[-1]) if past else 0.0
 
         def work_out() -> Crossing:
             returns = paths["log_prices"].copy()
             returns[1:] = returns[1:] - paths["log_prices"][:-1]
+            returns[0] = returns[0] + since_fixing
             return first_crossing(paths, paths.backend.xp.cumsum(returns * returns, axis=0), upper=budget)
 
-        return Stop(paths, paths.shared(("budget", budget), work_out))
+        return Stop(paths, paths.shared(("budget", budget, since_fixing), work_out))
 
     def sample(self, paths: Observed) -> Sample:
+        if self.contract._budget_left <= 0:
+            paths.notes.add("a Timer has prices in past that used up its budget: it has ended, and is worth 0")
+            return Sample(paths.zeros(self.strikes.size))
         expiry = self._expiry(paths)
         price = Lognormal(paths.backend, paths.model.spot, expiry.take(paths["log_prices"]))
         return Sample(expiry.interest() * price.option(self.strikes, self.side))
@@ -43,7 +48,12 @@ class TimerEstimator(Estimator[Timer]):
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         """The payoff jumps as the expiry moves from one date to the next."""
         at_strike = on_each_date(model, known, self.dates[-1:], self.strikes, discontinuous=True)
-        return [at_strike._replace(width=np.minimum(at_strike.width, math.sqrt(self.contract.budget)))]
+        widest = math.sqrt(max(self.contract._budget_left, 0.0)) or math.inf
+        found = [at_strike._replace(width=np.minimum(at_strike.width, widest))]
+        if self.contract._past and widest < math.inf:  # the spot is then part of the first return
+            levels = self.contract._past[-1] * np.exp([-widest, widest])
+            found.append(on_each_date(model, known, self.dates[:1], levels, discontinuous=True))
+        return found
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call"

@@ -9,11 +9,11 @@ from .._backends import Array
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
-from .._model import Model
+from .._model import Model, jumps_of
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
 from .observed import Control, Observed
-from .policy import Policy
+from .policy import Policy, Reduction
 from .reads import Hides, Reads
 
 _Contract = TypeVar("_Contract", bound=OnRealisedVariance)
@@ -29,18 +29,19 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
     def reads(self, policy: Policy) -> Reads:
         at_start = ["first_quadratic_variation"] if self.contract._is_continuous else ["first", "first_hidden"]
         reads = Reads.of(self._sum).adding(*at_start, only_if=self.contract.start > 0)
-        return reads.adding("jump_count", only_if=policy.reference.jumps is not None)
+        has_jumps = policy.reference.jumps is not None and policy.uses(Reduction.CONTROLS)
+        return reads.adding("jump_count", "quadratic_variation", only_if=has_jumps)
 
     def realised(self, paths: Observed) -> Array:
-        contract = self.contract
+        """Contracts that differ only in strike or kind share it."""
+        own = self.contract
+        key = type(self), own.times is None, own.start, own.elapsed, own.accrued, own.annualisation
+        return paths.shared(key, lambda: own._annualised(self._to_come(paths), paths.dates.tolist()))
 
-        def work_out() -> Array:
-            to_come = paths[self._sum]
-            if contract.start:
-                to_come = paths.backend.xp.maximum(to_come - self._sum_at_start(paths), 0.0)
-            return contract._annualised(to_come, paths.dates.tolist())
-
-        return paths.shared((self._sum, contract.start, contract.elapsed, contract.accrued), work_out)
+    def _to_come(self, paths: Observed) -> Array:
+        if not self.contract.start:
+            return paths[self._sum]
+        return paths.backend.xp.maximum(paths[self._sum] - self._sum_at_start(paths), 0.0)
 
     def _sum_at_start(self, paths: Observed) -> Array:
         if self.contract._is_continuous:
@@ -52,11 +53,12 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return Sample(paths.backend.xp.broadcast_to(floating, (self.strikes.size, floating.size)), -self.strikes)
 
     def controls(self, paths: Observed) -> list[Control]:
-        count = [Control(paths["jump_count"], paths.known.jump_count(paths.maturity))] if paths.model.jumps else []
-        return [self._variance_control(paths), *count]
-
-    def _variance_control(self, paths: Observed) -> Control:
-        return paths.integral_control()
+        """The squares of the jumps are too skewed to be left to chance."""
+        if not paths.model.jumps:
+            return [paths.integral_control()]
+        known, years = paths.known, paths.maturity
+        squares = paths.variance_control(paths["quadratic_variation"], known.quadratic_variation(years))
+        return [paths.integral_control(), Control(paths["jump_count"], known.jump_count(years)), squares]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return []
@@ -66,18 +68,28 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
 
 
 class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
-    """It is linear in the squared returns, so their noise can all be hidden."""
+    """It is linear in the squared returns, so their noise can all be hidden, and the jumps need only their moments."""
 
     def reads(self, policy: Policy) -> Reads:
-        reads = super().reads(policy)._replace(hides=Hides.EVERYTHING)
-        return reads.adding("final_variance", only_if=self.contract._is_continuous)
+        reads = super().reads(policy).adding("final_variance", only_if=self.contract._is_continuous)
+        return reads._replace(hides=Hides.EVERYTHING_AND_JUMPS)
+
+    def _to_come(self, paths: Observed) -> Array:
+        if not paths.policy.uses(Reduction.CONDITIONING):
+            return super()._to_come(paths)
+        begins = float(paths.dates[0]) if self.contract.start else 0.0
+        counts = paths.known.jump_count(paths.maturity) - paths.known.jump_count(begins)
+        return super()._to_come(paths) + counts * jumps_of(paths.model)._mean_square
 
     def sample(self, paths: Observed) -> Sample:
         return self.swap(paths, self.realised(paths))
 
-    def _variance_control(self, paths: Observed) -> Control:
+    def controls(self, paths: Observed) -> list[Control]:
         """The integral's own mean is the continuous swap's formula, which the simulation should not merely repeat."""
-        return paths.inverse_variance_control() if self.contract._is_continuous else paths.integral_control()
+        hides_jumps = paths.policy.uses(Reduction.CONDITIONING)
+        if self.contract._is_continuous:
+            return [paths.inverse_variance_control(), *([] if hides_jumps else super().controls(paths)[1:2])]
+        return [paths.integral_control()] if hides_jumps else super().controls(paths)
 
 
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):

@@ -31,7 +31,7 @@ class _VixEstimator(Estimator[_Contract]):
     def controls(self, paths: Observed) -> list[Control]:
         square = paths.shared("vix^2", lambda: _index(paths) ** 2)
         mean = paths.known.vix_squared(paths.maturity)
-        return [Control(square, mean, of_variance=True), paths.inverse_variance_control()]
+        return [paths.variance_control(square, mean), paths.inverse_variance_control()]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
         return math.sqrt(known.vix_squared(self.contract.maturity))

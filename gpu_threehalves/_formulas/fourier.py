@@ -1,17 +1,18 @@
 """European claims by Fourier inversion (Lewis, 2001).
 
 Along Re s = 1/2 one integral serves every strike, to about 1e-15 of the forward. A claim that is worth far less than
-that is worked out again by saddles.py. Lines end where the stock's moments do. If the saddle lies far beyond that, as
-for puts at maturities of days, digits are lost again, and a value below 1e-10 of the forward that lacks six of them is
-given as 0.
+that is worked out again by saddles.py, on a line within the strip where the stock has moments. If its saddle lies far
+beyond that, as at maturities of days, only far_wings.py can give its digits.
 """
+
+import enum
 
 import numpy as np
 
 from .._model import Model, forward, is_martingale
 from .._model.transform import Slices, moment
 from .panels import FULL_ACCURACY, Lines, integrals
-from .saddles import LOG_SMALLEST, along_saddles
+from .saddles import LOG_NEGLIGIBLE, LOG_SMALLEST, along_saddles
 
 _ROUNDING = 2e-15  # of an integral's unit, from subtracting it from the strike or the forward
 _WING = 1e-6  # a claim worth less than this share of its integral's unit has lost six digits, and gets its own line
@@ -21,18 +22,30 @@ _LEAST_ROUGH_DIGITS = 0.1  # the same at less than full accuracy, as in a search
 _SURE = 1e3  # times the accuracy: a value above this is kept, whatever its own estimate of its error
 
 
+class Wings(enum.IntEnum):
+    """How much work small values are worth."""
+
+    NONE = 0  # they have only the absolute accuracy of the others
+    NEAR = 1  # one below 1e-10 of the forward is given as 0, unless a line within the strip has its digits
+    ALL = 2  # only one that float64 cannot hold is 0
+
+
 def out_of_the_money(
-    slices: Slices, law: np.ndarray, log_moneyness: np.ndarray, accuracy: float = FULL_ACCURACY, with_wings: bool = True
+    slices: Slices,
+    law: np.ndarray,
+    log_moneyness: np.ndarray,
+    accuracy: float = FULL_ACCURACY,
+    wings: Wings = Wings.NEAR,
 ) -> np.ndarray:
     """Over the forward: a call where log_moneyness is positive and else a put, as if the stock were a martingale.
 
-    `law` gives each strike's slice. Without the wings, small values have only the absolute accuracy of the others.
+    `law` gives each strike's slice.
     """
-    return _small_side(slices, law, log_moneyness, True, accuracy, with_wings)
+    return _small_side(slices, law, log_moneyness, True, accuracy, wings)
 
 
 def _small_side(
-    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, with_wings: bool = True
+    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, wings: Wings
 ) -> np.ndarray:
     """The option out of the money, or the probability beyond the strike as seen from the forward."""
     half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
@@ -42,26 +55,32 @@ def _small_side(
     unit = np.exp(k / 2 if is_option else -k / 2)
     value, error = value * unit, (error + _ROUNDING) * unit
     value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
-    if not with_wings:
+    if wings is Wings.NONE:
         return value
 
-    wings = np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))
-    if wings.size:
-        better, its_error = along_saddles(slices, law[wings], k[wings], is_option, accuracy)
-        taken = its_error < error[wings]
-        value[wings[taken]], error[wings[taken]] = better[taken], its_error[taken]
+    def improve(which: np.ndarray, better: np.ndarray, its_error: np.ndarray) -> None:
+        taken = its_error < error[which]
+        value[which[taken]], error[which[taken]] = better[taken], its_error[taken]
+
+    log_least = LOG_SMALLEST if wings is Wings.ALL else LOG_NEGLIGIBLE
     digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
-    has_digits = (error <= digits * value) & (value > np.exp(LOG_SMALLEST))
+    if (small := np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))).size:
+        improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least))
+    if wings is Wings.ALL and (lost := small[error[small] > digits * np.abs(value[small])]).size:
+        from .far_wings import beyond_the_strip  # its libraries take longer to load than most prices
+
+        improve(lost, *beyond_the_strip(slices, law[lost], k[lost], is_option))
+    has_digits = (error <= digits * value) & (value > np.exp(log_least))
     return np.where(has_digits | (value > _SURE * accuracy), value, 0.0)
 
 
-def _beyond(model: Model, years: np.ndarray, strike: np.ndarray, is_option: bool) -> np.ndarray:
+def _beyond(model: Model, years: np.ndarray, strike: np.ndarray, is_option: bool, wings: Wings) -> np.ndarray:
     """`_small_side` for a model. It is 0 at a maturity of 0."""
     value, later = np.zeros(years.size), years > 0
     if later.any():
         maturities, law = np.unique(years[later], return_inverse=True)
         k = np.log(np.maximum(strike[later] / forward(model, years[later]), 1e-300))
-        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY)
+        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY, wings)
     return value
 
 
@@ -71,20 +90,25 @@ def mean_spot(model: Model, years: float) -> float:
     return float(forward(model, years) * share)
 
 
-def option(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float) -> np.ndarray:
+def option(
+    model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float, wings: Wings = Wings.ALL
+) -> np.ndarray:
     """E[(S - strike)+] for side = 1, E[(strike - S)+] for side = -1. The flat arguments broadcast."""
     years, strike, side = np.broadcast_arrays(years, strike, side)
     level = forward(model, years)
-    small = np.minimum(level * _beyond(model, years, strike, is_option=True), np.minimum(level, strike))
-    value = small + np.maximum(side * (level - strike), 0.0)
+    intrinsic = np.maximum(side * (level - strike), 0.0)
+    small = _beyond(model, years, strike, True, wings if (intrinsic == 0).any() else min(wings, Wings.NEAR))
+    value = np.minimum(level * small, np.minimum(level, strike)) + intrinsic
     if is_martingale(model):
         return value
     shortfall = level - np.array([mean_spot(model, each) if each else model.spot for each in years.tolist()])
     return np.maximum(value - shortfall * (side > 0), 0.0)
 
 
-def digital(model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float) -> np.ndarray:
+def digital(
+    model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float, wings: Wings = Wings.ALL
+) -> np.ndarray:
     """The probability that S is above the strike for side = 1, and below it for side = -1."""
     years, strike, side = np.broadcast_arrays(years, strike, side)
-    beyond, level = np.minimum(_beyond(model, years, strike, is_option=False), 1.0), forward(model, years)
+    beyond, level = np.minimum(_beyond(model, years, strike, False, wings), 1.0), forward(model, years)
     return np.where((strike > level) == (side > 0), beyond, 1 - beyond) * ((years > 0) | (strike != level))

@@ -1,14 +1,18 @@
 """The means that control variates need, worked out once for a model."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._model import Model, carry, expected_jumps, jumps_of, moments, transform
+from .._model import Model, carry, expected_jumps, jumps_of, log_poisson_mean, moments, transform
 from . import fourier, vix
 
+FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
+_FREQUENCIES = 2.0 ** np.arange(-4, 7, 0.5)  # over the deviation. They reach a peak 30 times narrower
+_USUAL_PEAK = 2.0  # a peak this many times narrower is usual, and the bumps allow for it
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
 
@@ -48,6 +52,23 @@ class KnownMeans:
         """With the squares of the jumps. It is also about the variance of log S."""
         return self.integrated_variance(years) + self.jump_count(years) * jumps_of(self.model)._mean_square
 
+    def peak_width(self, years: float) -> float:
+        """The scale in log S on which prices bend: its standard deviation, unless its density has a far sharper peak.
+
+        It has where rho is near -1 and nu is small. The peak is measured as a five-point difference feels it, by the
+        fourth moment of the transform's size.
+        """
+        deviation = math.sqrt(self.integrated_variance(years))
+        if not (self.model.epsilon and deviation):
+            return deviation
+
+        def measure() -> float:
+            size, value = transform.Slices.of(self.model, years).diffusion(0.5 + 1j * _FREQUENCIES[None] / deviation)
+            weight = np.exp(size[0]) * np.abs(value[0]) * _FREQUENCIES
+            return deviation * min(1.0, _USUAL_PEAK * float(3 * weight.sum() / (weight @ _FREQUENCIES**4)) ** 0.25)
+
+        return self._once(("peak", years), measure)
+
     def jump_count(self, years: float) -> float:
         return float(expected_jumps(self.model, years))
 
@@ -65,5 +86,11 @@ class KnownMeans:
             lambda: (np.exp(s * carry(model, years)) * transform.moment(model, years, s)).real,
         )
 
+    def error_of_powers(self, years: float) -> float:
+        """The transform sums about sqrt(y) terms, and its logarithms are as large."""
+        log_y = float(log_poisson_mean(self.model, years)) if self.model.epsilon else 0.0
+        return FORMULA_ROUNDING * (1 + math.exp(min(log_y, 20.0) / 2))
+
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
-        return self._once((years, strike.tobytes(), side), lambda: fourier.option(self.model, years, strike, side))
+        key, near = (years, strike.tobytes(), side), fourier.Wings.NEAR
+        return self._once(key, lambda: fourier.option(self.model, years, strike, side, near))

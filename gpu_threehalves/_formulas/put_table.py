@@ -106,5 +106,5 @@ def _rows(ahead: LawsAhead, jump_count: float, group: int) -> np.ndarray:
     k = deviation * np.sinh(piecewise.points(-1.0, 1.0, PUT_COLUMNS) * np.arcsinh(widest / deviation))
     slices = ahead.slices(coordinate.ravel(), jump_count)
     law = np.repeat(np.arange(coordinate.size), k.size // coordinate.size)
-    values = fourier.out_of_the_money(slices, law, k.ravel(), _NODE_ACCURACY, with_wings=False).reshape(k.shape)
+    values = fourier.out_of_the_money(slices, law, k.ravel(), _NODE_ACCURACY, fourier.Wings.NONE).reshape(k.shape)
     return piecewise.fit(values * np.exp(-k), axes=(1, 3)).swapaxes(1, 2)

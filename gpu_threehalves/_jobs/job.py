@@ -9,7 +9,7 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.engine import Engine
-from .._backends.layout import FEATURES, PATH_ROUNDING
+from .._backends.layout import FEATURES
 from .._estimators import Estimator
 from .._estimators.observed import Observed
 from .._estimators.policy import Policy, Reduction
@@ -161,12 +161,7 @@ class _BoundJob:
 
 def _features(estimator: Estimator, paths: Observed, most_controls: int) -> list[Feature]:
     controls = estimator.controls(paths)[:most_controls] if most_controls and paths.usual_dates[-1] > 0 else []
-    backend, (values, offset) = paths.backend, estimator.sample(paths)
-    features = [Feature(backend.upload(values), offset)]
-    for control in controls:
-        rounding = backend.own(PATH_ROUNDING) if control.of_variance else PATH_ROUNDING.double
-        features.append(Feature(backend.upload(control.values), control.mean, bias=rounding * abs(control.mean)))
-    return features
+    return [Feature(paths.backend.upload(values), *known) for values, *known in [estimator.sample(paths), *controls]]
 
 
 def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:

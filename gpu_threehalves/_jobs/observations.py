@@ -35,6 +35,7 @@ class Monitoring(NamedTuple):
     of_stock: bool
     of_jumps: bool
     weights: tuple[float, ...]
+    averages_jumps: bool
 
     @property
     def hides_all(self) -> bool:
@@ -54,8 +55,10 @@ class Observation(NamedTuple):
 def monitoring_of(estimator: Estimator, policy: Policy) -> Monitoring:
     reads, later = estimator.reads(policy), len(estimator.dates) - estimator.counts_today
     hides = reads.hides if policy.uses(Reduction.CONDITIONING) else Hides.NOTHING
-    hidden = {Hides.NOTHING: 0, Hides.FIRST_STEP: min(1, later), Hides.EVERYTHING: later}[hides]
-    return Monitoring(estimator.dates, hidden, reads.involves_stock, reads.involves_jumps, reads.weights)
+    hidden = {Hides.NOTHING: 0, Hides.FIRST_STEP: min(1, later)}.get(hides, later)
+    averages = hides is Hides.EVERYTHING_AND_JUMPS
+    of_jumps = reads.involves_jumps and not averages
+    return Monitoring(estimator.dates, hidden, reads.involves_stock, of_jumps, reads.weights, averages)
 
 
 def outputs_of(estimator: Estimator, policy: Policy) -> frozenset[str]:
@@ -94,7 +97,7 @@ class ObservationPlan:
         variance, without_spot = variance_part(scenario), with_spot(scenario, 1.0)
         for index, monitoring in enumerate(self.monitorings):
             # The VIX is worked out from the outputs and kept with them, and it depends on the jumps.
-            seen = without_spot if monitoring.of_jumps or scenario.jumps else variance
+            seen = without_spot if monitoring.of_jumps or monitoring.of_stock or scenario.jumps else variance
             for stratum in self.strata_of(index):
                 observation = Observation(seen, index, stratum)
                 if observation not in self.scenarios:
@@ -149,6 +152,7 @@ class ObservationSampler:
                 hidden=monitoring.hidden,
                 stratum=observation.stratum,
                 weights=monitoring.weights,
+                averages_jumps=monitoring.averages_jumps,
                 tilts=plan.strata.tilts(observation.scenario, np.array(monitoring.dates))
                 if "tilted_jumps" in names
                 else 0.0,

@@ -74,6 +74,7 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         found.clipped.extend(_named(estimator, outside & ~thin))
 
         least, discount = np.maximum(bounds.of_price(), estimator.bias(job.policy)), estimator.contract._discount(model)
+        bounded = np.maximum(bounded, estimator.least_value(job.policy))
         figures = [_figure(estimator, price._replace(mean=bounded), least, discount)]
         for greek, stencil in zip(greeks, job.stencils, strict=True):
             figures.append(_figure(estimator, greek, bounds.of_greek(greek, stencil.magnification(model)), discount))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .curve import Pieces, integral
+from .curve import integral
 from .parameters import Model
-from .timeline import expected_jumps, reversion_until, transition
+from .timeline import expected_jumps, knots, reversion_until, transition
 
 _MOST_EXPONENT = 300  # exp of twice this is still a float64
 _MOST_DECAY = 100  # the product of two values of 1 / V must stay a float64
@@ -20,10 +20,9 @@ _MOST_JUMPS = 1e6  # expected; the table of their counts grows with it
 @functools.lru_cache(maxsize=64)
 def check_horizon(model: Model, name: str, years: float) -> None:
     """Refuse a span of time over which the model leaves the range of float64."""
-    starts = np.concatenate([Pieces.of(each).starts for each in (model.theta, model.rate, model.dividend)])
-    knots = np.unique(np.minimum(np.append(starts, years), years))
-    reversion = reversion_until(model, knots)
-    rate, dividend = integral(model.rate, knots), integral(model.dividend, knots)
+    times = np.minimum(np.append(0.0, np.append(knots(model), years)), years)
+    reversion = reversion_until(model, times)
+    rate, dividend = integral(model.rate, times), integral(model.dividend, times)
     if reversion.max() > _MOST_REVERSION:
         raise ValueError(f"kappa * theta * {name} must be at most 1e6: shorten {name} or lower kappa")
     if (np.maximum.accumulate(reversion) - reversion).max() > _MOST_DECAY:

@@ -27,7 +27,7 @@ def variance_part(model: Model) -> Model:
 
 def vix_part(model: Model, years: float) -> Model:
     """All that decides how the VIX at that time follows from the variance."""
-    fields = {name: value for name, value in vars(variance_part(model)).items() if name != "elapsed"}
+    fields = {name: value for name, value in vars(variance_part(model)).items() if name not in ("elapsed", "within")}
     return _with(unchecked(Model, **fields)._after(years + elapsed_in(model)), v0=1.0, jumps=model.jumps)
 
 
@@ -48,8 +48,8 @@ def bumped(model: Model, **changes: float) -> Model:
     return model
 
 
-def aged(model: Model, years: float) -> Model:
-    return unchecked(Aged, **vars(model), elapsed=years)
+def aged(model: Model, within: float, years: float) -> Model:
+    return unchecked(Aged, **vars(model), elapsed=years, within=within)
 
 
 def size_of(model: Model, name: str) -> float:

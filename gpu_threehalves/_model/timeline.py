@@ -24,6 +24,7 @@ class Aged(Model):
     """
 
     elapsed: float
+    within: float  # dates before this, which lie before every knot, move by their share of it
 
 
 def elapsed_in(model: Model) -> float:
@@ -33,7 +34,18 @@ def elapsed_in(model: Model) -> float:
 def dates_in(model: Model, dates: ArrayLike) -> np.ndarray:
     """A contract's dates, as the model sees them. Today stays today."""
     dates = np.asarray(dates)
-    return np.where(dates > 0, dates - model.elapsed, 0.0) if isinstance(model, Aged) else dates
+    return dates - model.elapsed * np.minimum(dates / model.within, 1.0) if isinstance(model, Aged) else dates
+
+
+def knots(model: Model) -> np.ndarray:
+    """The times at which any of its curves changes."""
+    return np.unique(
+        np.concatenate([[], *(each.times[:-1] for each in vars(model).values() if isinstance(each, Curve))])
+    )
+
+
+def first_knot(model: Model, horizon: float) -> float:
+    return float(knots(model).min(initial=horizon))
 
 
 def _until(model: Model, rate: float | Curve, years: ArrayLike) -> np.ndarray:

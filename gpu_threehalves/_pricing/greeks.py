@@ -57,7 +57,7 @@ def greeks(
     0.6
     """
     check.instance("model", model, Model)
-    estimators = [estimator_for(each) for each in checked_contracts(contract)]
+    estimators = [estimator_for(each).suited_to(model) for each in checked_contracts(contract)]
     names = checked_greeks(which, model)
     settings = Settings(
         n_paths=n_paths,

@@ -30,9 +30,10 @@ def implied_volatility(
 
     model: gives the forward and the discount factor. For a `VixOption`, the forward is the model's VIX future.
     contract: a `European` or a `VixOption`.
-    price: a number, an array that broadcasts with the strike, or an `Estimate`. The intrinsic value gives 0.
-    outside: what a NaN, or a price outside the no-arbitrage bounds, does: "raise" a ValueError, or give "nan" for that
-        price alone.
+    price: a number, an array that broadcasts with the strike, or an `Estimate`. In the money, the intrinsic value
+        gives 0 and a warning.
+    outside: what a NaN, a price of 0, or one outside the no-arbitrage bounds does: "raise" a ValueError, or give "nan"
+        for that price alone.
 
     >>> call = th.European(strike=100, maturity=0.5)
     >>> round(th.implied_volatility(model, call, th.analytic_price(model, call)), 4)
@@ -55,9 +56,14 @@ def implied_volatility(
     intrinsic, room = np.maximum(contract._side * (level - strike), 0.0), np.minimum(level, strike)
     time_value = quoted / discount - intrinsic
     rounding = (vix.ACCURACY if on_vix else _ROUNDING) * np.maximum(level, strike) * (intrinsic > 0)
-    unfit = ~((time_value >= -rounding) & (time_value < room))
+    unfit = ~((time_value >= -rounding) & (time_value < room) & (quoted != 0))
     if unfit.any() and outside == "raise":
         i = np.unravel_index(np.argmax(unfit), unfit.shape)
+        if quoted[i] == 0 == intrinsic[i]:
+            raise ValueError(
+                f"price is 0 at strike {strike[i]:g}, which tells no volatility: the option's value may be too small "
+                f'for float64, or for the paths to find. Leave that strike out, or pass outside="nan"'
+            )
         raise ValueError(
             f"price {quoted[i]:.10g} at strike {strike[i]:g} is outside the no-arbitrage bounds "
             f"[{discount * intrinsic[i]:.10g}, {discount * (intrinsic + room)[i]:.10g}), so no volatility gives it: "

@@ -58,7 +58,7 @@ def price(
     7.56
     """
     check.instance("model", model, Model)
-    estimators = [estimator_for(each) for each in checked_contracts(contract)]
+    estimators = [estimator_for(each).suited_to(model) for each in checked_contracts(contract)]
     settings = Settings(
         n_paths=n_paths,
         seed=seed,

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._backends import Array, Backend, Record
 from .._backends.layout import BY_DATE
-from .._model import Model, drift, jumps_of, leverage
+from .._model import Model, drift, expected_jumps, jumps_of, leverage
 
 # Contiguous arrays: reals of (date, path) for the names in BY_DATE, and doubles of (path,) for the rest.
 Fields = dict[str, Array]
@@ -43,12 +43,15 @@ class Observer:
         stratum: JumpStratum = _DRAWN,
         weights: tuple[float, ...] = (),
         tilts: np.ndarray | float = 0.0,
+        averages_jumps: bool = False,
     ) -> None:
         self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
         self._counts_today = dates[0] == 0
         self._today = {"spot": model.spot, "variance": model.v0, "final_variance": model.v0}  # all else starts at 0
         later, jumps = dates > 0, jumps_of(model)
         drifts = drift(model, dates[later])
+        if averages_jumps:
+            drifts = drifts + jumps.mean * expected_jumps(model, dates[later])
         shares = np.divide(weights, sum(weights)) if weights else np.full(drifts.size, 1 / max(drifts.size, 1))
         self.has_steps = bool(later.any())
         self.record = backend.record(

@@ -168,7 +168,7 @@ class Bumps:
         fastest = max(abs(drifts[0]) / own.spot_scale, abs(reversions[0] - reversions[1]), 1 / own.last_date)
         width = own.wide if own.is_rough else self._tiny if own.is_precise else self._small
         scale = min(1 / float(fastest), own.first_date * width ** (_OF_FIRST_STEP - 1))
-        return self._difference(functools.partial(aged, model), scale, moves_variance=True)
+        return self._difference(functools.partial(aged, model, own.first_date), scale, moves_variance=True)
 
     def jump_intensity(self) -> Stencil:
         """Counts keep their values and change their weights, so only the drift moves a path."""

@@ -16,7 +16,7 @@ from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
 from .._jobs.observations import monitoring_of
-from .._model import leverage
+from .._model import first_knot, leverage
 from .differences import WIDE, coarse
 
 OUT_OF_SIGHT = 8.0  # standard deviations, beyond which a kink bends the price by less than rounding
@@ -29,7 +29,7 @@ _LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
 # Step 3 divides by epsilon, and the formulas by the deviation. Below these they lose digits that a tiny bump needs.
-_PRECISE_SWING, _PRECISE_DEVIATION = 0.05, 0.01
+_PRECISE_SWING, _PRECISE_DEVIATION = 0.05, 0.1
 
 
 class Kinks(NamedTuple):
@@ -56,9 +56,9 @@ class Kinks(NamedTuple):
 
 
 class Smoothness(NamedTuple):
-    first_date: float  # after today
+    first_date: float  # after today, and fixed: passing time only presses any earlier ones together
     last_date: float
-    deviation: float  # of log S on the last date, but no more than 1
+    deviation: float  # of log S on the last date, or the width of its peak; no more than 1
     kinks_are_known: bool
     spot_kinks: Kinks
     spot_scale: float  # in log S, on which the price bends
@@ -72,19 +72,21 @@ class Smoothness(NamedTuple):
     wide: float  # the bump for a first derivative across a discontinuity
 
 
-def _assumed_kinks(policy: Policy, dates: list[float]) -> Kink:
+def _assumed_kinks(policy: Policy, dates: list[float], very_soon: float) -> Kink:
     """For all that is known, the payoff jumps at the money on each of its dates."""
     widths = np.sqrt(log_price_variances(policy.known, np.array(dates)))
-    return Kink(np.zeros(1), widths[widths >= _VERY_SOON * widths[-1]], discontinuous=True)
+    return Kink(np.zeros(1), widths[widths >= very_soon * widths[-1]], discontinuous=True)
 
 
 def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> Smoothness:
     model, known, monitoring = policy.reference, policy.known, monitoring_of(estimator, policy)
     later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
-    deviation = min(1.0, math.sqrt(known.integrated_variance(later[-1])))
+    deviation, width = min(1.0, math.sqrt(known.integrated_variance(later[-1]))), min(1.0, known.peak_width(later[-1]))
 
     kinks = estimator.kinks(model, known)
-    to_mind = [_assumed_kinks(policy, later)] if kinks is None else kinks
+    to_mind = (
+        [_assumed_kinks(policy, later, _VERY_SOON * (2 if estimator.has_own_dates else 1))] if kinks is None else kinks
+    )
     in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
     is_discontinuous = bool(in_spot.discontinuous[in_spot.width > 0].any())
 
@@ -97,13 +99,13 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
     wide = coarse(WIDE * size**2)
     keeps_digits = model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION
     return Smoothness(
-        first_date=later[0],
+        first_date=max(later[0], first_knot(model, later[-1])) if estimator.has_own_dates else later[0],
         last_date=later[-1],
-        deviation=deviation,
+        deviation=width,
         kinks_are_known=kinks is not None,
         spot_kinks=in_spot,
         # The model's jumps carry paths to kinks that the diffusion alone would not reach.
-        spot_scale=deviation if model.jumps else in_spot.scale(least=deviation),
+        spot_scale=width if model.jumps else in_spot.scale(least=width),
         variance_scale=in_variance.scale(),
         blur=blur,
         all_blurred=all_blurred,

@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
-from support.cases import EVERYTHING, LOWEST, PAPER, PS2, PS5, changed
+from support.cases import EVERYTHING, FLAT, LOWEST, PAPER, PS2, PS5, changed
 
 import gpu_threehalves as th
 
@@ -85,3 +85,38 @@ def test_wings_fall_smoothly_and_digitals_are_their_slope(model, years):
         sure &= digitals > 0
         np.testing.assert_allclose(digitals[sure], slopes[sure], rtol=2e-3)
         assert not np.any((prices[:-1] > 1e-8 * model.spot) & (prices[1:] == 0)) or model.rho == -1
+
+
+@pytest.mark.parametrize(
+    ("days", "strike", "volatility"), [(7, 70, 0.44052), (7, 120, 0.20005), (1, 90, 0.29012), (1, 110, 0.21551)]
+)
+def test_options_whose_saddle_lies_beyond_the_strip(days, strike, volatility):
+    model = changed(PS2, rho=-0.7)
+    option = th.European(strike=strike, maturity=days / 365, kind="put" if strike < 100 else "call")
+    assert th.implied_volatility(model, option, th.analytic_price(model, option)) == pytest.approx(volatility, abs=1e-5)
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 8.56])
+def test_the_far_wing_is_smooth_and_its_digital_is_its_slope(epsilon):
+    model, strikes = changed(PS2, rho=-0.7, epsilon=epsilon), np.array([83.999, 84, 84.001, 86, 88, 90, 92, 94])
+    put, digital = (kind(strike=strikes, maturity=1 / 365, kind="put") for kind in (th.European, th.Digital))
+    prices = th.analytic_price(model, put)
+    assert np.abs(np.diff(th.implied_volatility(model, put, prices)[[1, 3, 4, 5, 6, 7]], 3)).max() < 2e-4
+    slope = np.log(prices[2] / prices[0]) / 0.002 * prices[1]
+    assert th.analytic_price(model, changed(digital, strike=84)) == pytest.approx(slope, rel=1e-4, abs=0)
+
+
+def test_a_price_that_float64_cannot_hold_gives_no_volatility():
+    put = th.European(strike=[30, 95], maturity=1 / 365, kind="put")
+    prices = th.analytic_price(FLAT, put)
+    with pytest.raises(ValueError, match=r'price is 0 at strike 30.*outside="nan"'):
+        th.implied_volatility(FLAT, put, prices)
+    np.testing.assert_allclose(th.implied_volatility(FLAT, put, prices, outside="nan"), [np.nan, 0.2])
+
+
+def test_quotes_in_the_far_wings_do_not_spoil_a_fit():
+    model, days, strikes = changed(PS2, rho=-0.7), np.array([[7], [90], [365]]), np.array([70.0, 90, 95, 100, 105])
+    puts = [th.European(strike=strikes, maturity=each / 365, kind="put") for each in days.ravel()]
+    volatility = [th.implied_volatility(model, put, th.analytic_price(model, put)) for put in puts]
+    fit = th.calibrate(th.Quotes(spot=100, maturity=days / 365, strike=strikes, volatility=volatility))
+    assert np.abs(fit.errors).max() < 1e-4

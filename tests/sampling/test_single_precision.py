@@ -57,11 +57,13 @@ def test_the_u_error_across_the_table(model):
 
 def scores(backend, sampler, times, n):
     drivers = plan_drivers(PAPER, times, sampler, 1, 1, True, None)
-    return to_host(Draws(ScoreSource(backend, drivers, times), Batch(0, n)).array()).astype(float)
+    return to_host(Draws(ScoreSource(backend, drivers, times), Batch(0, n)).array())[
+        :, int(drivers.noncentral) :
+    ].astype(float)
 
 
 def test_normal_scores(backend):
-    single, double = (scores(each, "sobol", np.ones(1), 2**18)[:, 1:] for each in (backend.single, backend))
+    single, double = (scores(each, "sobol", np.ones(1), 2**18) for each in (backend.single, backend))
     assert np.abs(special.ndtr(single) - special.ndtr(double)).max() < 3e-7
     assert np.abs(single - double).max() < 2e-3  # in the far tails too
     pseudo = scores(backend.single, "pseudo", MONTHS[:3], 2**16).reshape(12, -1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support.cases import FLAT, black, black_above
+from support.cases import FLAT, SPX_2026, assert_agrees, black, black_above, changed
 
 import gpu_threehalves as th
 
@@ -59,3 +59,18 @@ def test_a_payoff_s_early_date_is_minded_though_its_kinks_are_not_known(deviatio
     level = 100 * np.exp(-deviations * WIDTH)
     contract = th.Payoff(times=DATES, function=lambda paths: np.maximum(level - paths.spot.min(axis=1), 0))
     assert_honest(contract, exact_gamma(lookback(level)[1], level))
+
+
+def test_two_day_greeks_are_not_spoilt_by_the_rounding_of_their_controls():
+    model = th.Model(spot=100, v0=0.06, kappa=20, theta=0.2, epsilon=3, rho=-0.7)
+    for seed in range(5):
+        found = th.greeks(model, th.European(strike=100, maturity=2 / 365), which=["v0", "theta"], seed=seed)
+        assert_agrees(found.v0, 6.025135, 5e-7, largest_error=1e-4)
+        assert_agrees(found.theta, 0.0198810, 5e-8, largest_error=1e-6)
+
+
+def test_gamma_beside_the_sharp_peak_of_a_steep_model():
+    model, put = changed(SPX_2026, rho=-0.99, jumps=None), {"strike": 108, "kind": "put"}
+    prices = [th.analytic_price(changed(model, spot=s), th.European(maturity=1, **put)) for s in (99.99, 100, 100.01)]
+    barrier = th.Barrier(times=[0.3, 1], barrier=1e9, style="up-and-out", **put)
+    assert_agrees(th.greeks(model, barrier, which="gamma", seed=1).gamma, np.diff(prices, 2)[0] / 1e-4, 1e-6, 2e-3)

@@ -151,16 +151,27 @@ def _from_today(name: str, terms: dict[str, Any]) -> dict[str, Any]:
     terms, times = dict(terms), terms.get("times", ())
     if min(terms.get("maturity", 0.0), *times[-1:], 0.0) < 0:
         raise ValueError(f"{'times' if times else 'maturity'} lies before today: drop the row, or correct --date")
-    if terms.get("start", 0.0) < 0:
+    passed, start = sum(time < 0 for time in times), terms.get("start", 0.0)
+    if start < 0 and name == "forward_start":
+        if "past" not in terms:
+            raise ValueError("start lies before today: give the price that was fixed then as past")
+        terms["start"] = 0.0
+    elif start < 0:
         if "accrued" not in terms:
-            remedy = "price it as a european" if name == "forward_start" else "give the variance accrued since then"
-            raise ValueError(f"start lies before today: {remedy}")
-        terms.setdefault("elapsed", -terms.pop("start"))
-    if passed := sum(time < 0 for time in times):
-        if "past" in TYPES[name]._terms and len(terms.get("past", ())) != passed:
-            raise ValueError(f"times has {passed} dates before today: give the price on each of them as past")
+            raise ValueError("start lies before today: give the variance accrued since then")
+        del terms["start"]
+        if "elapsed" not in terms and "annualisation" in terms:  # the past is then counted in returns
+            returns = sum(start < time < 0 for time in times)
+            if not times or (times[0] > 0 and start < -np.diff(times[:2]).sum()):
+                raise ValueError("start lies before today: list its past dates in times too, or give elapsed")
+            start = -returns / terms["annualisation"]
+        terms.setdefault("elapsed", -start)
+    if passed:
+        if "past" in TYPES[name]._terms and len(terms.get("past", ())) != passed + (name == "timer"):
+            first = ", after that at its start," if name == "timer" else ""
+            raise ValueError(f"times has {passed} dates before today: give the price on each of them{first} as past")
         if "past" not in TYPES[name]._terms and name != "bermudan" and "elapsed" not in terms:
-            raise ValueError(f"times has {passed} dates before today: give the terms of what is left of the trade")
+            raise ValueError(f"times has {passed} dates before today: give elapsed and the variance accrued over it")
         if terms.get("dates") == len(times):
             del terms["dates"]
         terms["times"] = times[passed:]

@@ -1,0 +1,50 @@
+"""The dates of the Bermudans from which an American is extrapolated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.checks import MIN_STEP
+from .._model import Model, carry, discount, knots
+
+_DATES = 64  # of the finest schedule. The cost is in proportion, and the error left is below the rule's own
+_STRIDES = 1, 2, 4
+_SHORTEST = 1e-8  # years; on a shorter maturity the dates would be too close to tell apart, and it is a European
+_MOST_KNOTS = 64
+_NEGLIGIBLE = 5e-6  # of the strike
+
+
+class Schedules(NamedTuple):
+    dates: tuple[float, ...]  # of the finest
+    members: list[np.ndarray]  # of each schedule, as numbers of those dates
+    missed: float = 0.0  # a bound on what knots that found no room are worth, as a share of the strike
+
+
+def schedules(model: Model, maturity: float, side: float) -> Schedules:
+    """Dates rise as the squares, since an option near its boundary is decided within days, however long it could last.
+
+    Every schedule also has the knots at which the gain from waiting drops, such as the eve of a dividend.
+    """
+    if maturity <= _SHORTEST:
+        return Schedules((maturity,), [np.zeros(1, dtype=int)] * len(_STRIDES))
+    grid = maturity * (np.arange(1, _DATES + 1) / _DATES) ** 2
+    times, worth = _knots_that_matter(model, grid, side)
+    kept = np.argsort(-worth, kind="stable")[:_MOST_KNOTS]
+    dates = np.sort(np.append(grid, times[kept]))
+    dates = dates[np.diff(dates, append=np.inf) >= 2 * MIN_STEP]
+    members = [np.unique(np.searchsorted(dates, np.append(grid[k - 1 :: k], times[kept]))) for k in _STRIDES]
+    return Schedules(tuple(dates.tolist()), members, float(np.delete(worth, kept).max(initial=0.0)))
+
+
+def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
+    """With what missing each could cost, as a share of the strike: the change in that gain, over the time to a date."""
+    times = knots(model)
+    times = times[times < grid[-1] - 2 * MIN_STEP]
+    edges = np.concatenate([[0.0], times, grid[-1:]])
+    spans = np.maximum(np.diff(edges), MIN_STEP)
+    interest = -np.diff(np.log(discount(model, edges))) / spans
+    dividend = interest - np.diff(carry(model, edges)) / spans
+    drop = np.maximum(side * np.diff(dividend), 0.0) + np.maximum(-side * np.diff(interest), 0.0)
+    spacing = _STRIDES[-1] * np.diff(grid, prepend=0.0)[np.searchsorted(grid, times)]
+    worth = drop * np.minimum(spacing, np.minimum(spans[:-1], spans[1:]))
+    return times[worth > _NEGLIGIBLE], worth[worth > _NEGLIGIBLE]

@@ -1,0 +1,37 @@
+"""Americans near their boundary, around dividends and on jagged curves. Right values are from fine lattices."""
+
+import numpy as np
+import pytest
+from support.cases import FLAT, SPX_2026, assert_agrees, changed
+
+import gpu_threehalves as th
+
+CALM = changed(FLAT, v0=0.0225, theta=0.0225, rate=0.05)
+
+
+@pytest.mark.parametrize(("strike", "years", "right"), [(118, 5, 18.1010), (118, 10, 18.2425), (121, 5, 21.0001)])
+def test_a_long_put_near_its_boundary(strike, years, right):
+    assert_agrees(th.price(CALM, th.American(strike=strike, maturity=years, kind="put"), seed=1), right, 0, 0.025)
+
+
+def test_its_greeks():
+    found = th.greeks(CALM, th.American(strike=118, maturity=5, kind="put"), which=["delta", "rate"], seed=1)
+    assert_agrees(found.delta, -0.8991, largest_error=0.02)
+    assert_agrees(found.rate, -24.89, largest_error=2.5)
+
+
+def test_well_inside_the_boundary_it_is_exercised_today():
+    found = th.greeks(CALM, th.American(strike=130, maturity=5, kind="put"), 2**10, which="delta", seed=1)
+    assert (found.price.value, found.delta.value) == pytest.approx((30, -1), abs=1e-4)
+
+
+def test_a_call_is_exercised_on_the_eve_of_a_dividend():
+    model = changed(FLAT, dividend=th.Curve([347 / 365, 348 / 365, 1], [0, 0.025 * 365, 0]))
+    assert_agrees(th.price(model, th.American(strike=100, maturity=1), seed=1), 7.8122, largest_error=0.003)
+
+
+def test_a_put_waits_for_a_forward_that_falls_for_three_days():
+    model = changed(SPX_2026, dividend=th.Curve(np.array([3, 7, 365]) / 365, [0.13, -0.1, 0.005]), jumps=None)
+    american = th.price(model, th.American(strike=160, maturity=2, kind="put"), 2**13, seed=1)
+    soon = th.analytic_price(model, th.European(strike=160, maturity=3 / 365, kind="put"))
+    assert 60.05 < soon <= american.value < soon + 0.1
