@@ -35,7 +35,7 @@ def log_variance_spread(model: Model, known: KnownMeans, maturity: float) -> flo
 
 
 def log_price_variances(known: KnownMeans, dates: np.ndarray) -> np.ndarray:
-    """The square of the scale on which prices bend: right on the first date after today and the last, linear between."""
+    """The square of the scale on which prices bend: right on the first and last dates to come, linear between."""
     later = dates[dates > 0].tolist()
     anchors = [0.0, *later[:1], *later[-1:]]
     return np.interp(dates, anchors, [known.peak_width(years) ** 2 for years in anchors])

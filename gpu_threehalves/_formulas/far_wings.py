@@ -18,7 +18,7 @@ from scipy import integrate
 
 from .._model.jumps import merton_exponent
 from .._model.transform import Slices
-from .saddles import LOG_SMALLEST, least_log_variance
+from .saddles import LOG_SMALLEST
 
 _RATIO = 2 ** (1 / 3)  # between panels on the cut; a claim 38 deviations out then turns within exp(10) of its best
 _MOST_PANELS = 150
@@ -37,7 +37,7 @@ class _Wing:
     def __init__(self, law: Slices, k: np.ndarray, is_option: bool) -> None:
         self._law, self._k, self._is_option = Slices(*(column.item() for column in law)), k, is_option
         self._outward, self.end = (1.0, law.strip()[1].item()) if k[0] > 0 else (-1.0, law.strip()[0].item())
-        self._width = math.exp(-min(least_log_variance(law).item(), 0.0) / 2)  # in s, of the transform's peak
+        self._width = max(law.epsilon.item() * math.exp(law.log_y.item() / 2), 1.0)  # in s, of the transform's peak
         self._numbers = mpmath.MPContext()  # its own, as the digits are a setting that threads would share
 
     def _moment(self, s: complex, digits: int = _DIGITS) -> Any:
@@ -59,6 +59,8 @@ class _Wing:
         """By DLMF 13.7.2, which is far quicker for a large y; or None. What it lacks is then below the digits."""
         if y < _LARGE_Y or abs(a * other) > y * y / 8:
             return None
+        exponent = complex(a * other / y)  # the sum is about exp of this, so off the real line its terms cancel
+        self._numbers.dps += math.ceil((abs(exponent) - exponent.real) / math.log(10))
         total = term = self._numbers.one
         for n in range(int(y)):
             term *= (a + n) * (other + n) / ((n + 1) * y)

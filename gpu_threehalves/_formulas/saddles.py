@@ -78,7 +78,7 @@ def _shared_lines(log_bounds: np.ndarray, wing: np.ndarray, allowed_loss: float)
     return chosen
 
 
-def least_log_variance(slices: Slices) -> np.ndarray:
+def _least_log_variance(slices: Slices) -> np.ndarray:
     """Roughly, of log S: that of a short maturity, but no more than mean reversion allows."""
     if not slices.epsilon.any():
         return slices.log_y
@@ -89,7 +89,7 @@ def least_log_variance(slices: Slices) -> np.ndarray:
 def _trial_lines(slices: Slices, is_high: np.ndarray) -> _Trials:
     """Beyond each wing's pole, which is at 1 for calls and at 0 for puts."""
     low, high = slices.strip()
-    furthest = _FURTHEST * np.exp(-np.minimum(least_log_variance(slices), 0) / 2)
+    furthest = _FURTHEST * np.exp(-np.minimum(_least_log_variance(slices), 0) / 2)
     room = np.minimum(np.where(is_high, high - 1, -low), furthest)[:, None]
     has_room, distance = room > _LEAST_ROOM, np.maximum(room, _LEAST_ROOM) * _TRIALS
     place = np.where(is_high[:, None], 1 + distance, -distance)

@@ -53,7 +53,8 @@ def test_a_running_swap_weights_its_past_by_its_returns():
 
 def test_books_ask_for_the_past_and_read_it(tmp_path):
     book = tmp_path / "book.csv"
-    rows = "id,type,times,initial,trigger,coupon,protection,past\nn,autocall,2026-01-05 2026-02-05 2026-06-12,100,100%,2%,0,"
+    rows = "id,type,times,initial,trigger,coupon,protection,past\n"
+    rows += "n,autocall,2026-01-05 2026-02-05 2026-06-12,100,100%,2%,0,"
     book.write_text(rows)
     with pytest.raises(ValueError, match="2 dates before today: give the price on each of them as past"):
         th.read_book(book, date="2026-03-13")
