@@ -24,12 +24,8 @@ from .vix_surface import VixSurface
 _MOST_STEPS = 200  # the search leaves a few to go; this many means a valley without an end
 _TOLERANCE = 1e-6  # a step that gains a smaller share of the squared error ends the fit
 _CURVE_TOLERANCE = 1e-4  # looser, since a curve's last steps only trade one piece against its neighbour
-# A curve whose kappa theta changes by its own size while time grows by the factor e costs this share of the squared
-# error. A curve must then earn its bends: one that only chases an expiry's noise gains less than that.
-_SMOOTHING = 0.05
+_CLOCK_TOLERANCE = 1e-3  # and a clock's only trade its slope against the parameters, along a very flat valley
 _LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
-_EXACT = 1e-6  # a curve that comes this close has nothing left to find
-_FAST_FALL = 0.7  # the error must fall to this share in a round, for the penalty to be lowered again
 _FLAT = 1e-13  # a rate whose integral strays from a line by less is a constant but for rounding
 _ON_BOUND = 2e-3  # of a large change; the solver stays strictly inside its bounds, and only nears them
 _RIDGE = 1e-4  # caps the spread of a parameter that does nothing at 100 large changes
@@ -43,6 +39,7 @@ def calibrate(
     fixed: Mapping[str, Any] | None = None,
     start: Model | Mapping[str, Any] | None = None,
     *,
+    clock: bool = False,
     progress: Progress = False,
 ) -> Fit:
     """The model that comes closest to the quotes, by weighted least squares on their volatilities.
@@ -55,6 +52,7 @@ def calibrate(
     curve: let theta be a smoothed `Curve`, with a knot at each expiry.
     fixed: parameters to hold, such as {"rho": -0.7, "jump_mean": -0.1}.
     start: a model, or some parameters, from which to begin; yesterday's fit saves the search.
+    clock: fit a business clock too, with a speed up to each expiry: the flattest that fits about as well.
     progress: True for a counter, or a function of (steps done, 0), since their number is not known.
 
     >>> round(th.calibrate(quotes, fixed={"rho": -0.7}).model.v0, 4)
@@ -64,15 +62,17 @@ def calibrate(
     if vix is not None:
         check.instance("vix", vix, Quotes)
     held, begin = checked_parameters("fixed", fixed), checked_parameters("start", start)
-    coordinates = Coordinates(held, check.flag("jumps", jumps))
+    surface = Surface.of(quotes)
+    clock_knots = tuple(surface.maturities.tolist()) if check.flag("clock", clock) else ()
+    coordinates = Coordinates(held, check.flag("jumps", jumps), clock_knots=clock_knots)
     _check_choices(coordinates, check.flag("curve", curve))
     market = _market(quotes)
     with reporter(checked_progress(progress), unit="steps") as report:
         steps = itertools.count(1)
-        problem = Problem(coordinates, Surface.of(quotes), lambda: report(next(steps), 0))
+        problem = Problem(coordinates, surface, lambda: report(next(steps), 0))
         x = best_point(problem, begin)
         problem.vix = None if vix is None else VixSurface(vix)
-        solution = problem.solve(x, _MOST_STEPS, _TOLERANCE)
+        solution = problem.solve(x, _MOST_STEPS, _CLOCK_TOLERANCE if clock else _TOLERANCE)
         if curve:
             problem, solution = _with_curve(problem, solution)
     fit = _result(quotes, market, problem, solution)
@@ -102,10 +102,10 @@ def _check_choices(coordinates: Coordinates, curve: bool) -> None:
 
 
 def _market(quotes: Quotes) -> dict[str, Any]:
-    """The spot, and the rate and dividend that give each expiry's discount factor and forward."""
+    """The spot, the date, and the rate and dividend that give each expiry's discount factor and forward."""
     expiries = quotes._expiries
     years, interest = expiries.maturity, -np.log(expiries.discount)
-    market: dict[str, Any] = {"spot": quotes.spot}
+    market: dict[str, Any] = {"spot": quotes.spot, "date": quotes.date}
     for name, total in [("rate", interest), ("dividend", interest - np.log(expiries.forward / quotes.spot))]:
         average = float(total[-1] / years[-1]) + 0.0  # never -0.0
         is_flat = np.abs(total - average * years).max() < _FLAT
@@ -120,24 +120,12 @@ def _market(quotes: Quotes) -> dict[str, Any]:
 
 
 def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
-    """From the constant fit, which has no penalty, so that a curve never fits worse (Tikhonov regularisation).
-
-    The penalty is in proportion to the error, which stands for the quotes' noise. While that falls fast, so does it.
-    """
-    knots, model = problem.surface.maturities, problem.coordinates.model(solution.x)
-    coordinates = dataclasses.replace(problem.coordinates, knots=tuple(knots.tolist()))
-    x, is_piece = coordinates.of(model), np.array(coordinates.names) == "theta"
-    middles = np.log(knots - np.diff(knots, prepend=0.0) / 2)
-    differences, size = np.diff(np.eye(x.size)[is_piece], axis=0), max(x[is_piece][0], 1.0)
-    slopes = differences / np.sqrt(np.diff(middles))[:, None] / size
-    noise = np.inf
-    while solution.cost < _FAST_FALL * noise and noise > _EXACT:
-        noise = solution.cost
-        roughness = noise * np.sqrt(_SMOOTHING * problem.surface.weight.size) * slopes
-        problem = dataclasses.replace(problem, coordinates=coordinates, roughness=roughness)
-        solution = problem.solve(x, _MOST_STEPS, _CURVE_TOLERANCE)
-        x = solution.x
-    return problem, solution
+    """From the constant fit, where a curve has no penalty, so that it never fits worse."""
+    flat, knots = problem.coordinates, tuple(problem.surface.maturities.tolist())
+    typical = max(solution.x[flat.names.index("theta")], 1.0)
+    bent = dataclasses.replace(flat, knots=knots, typical_reversion=typical)
+    problem = dataclasses.replace(problem, coordinates=bent)
+    return problem, problem.solve(bent.of(flat.model(solution.x)), _MOST_STEPS, _CURVE_TOLERANCE)
 
 
 def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: Solution) -> Fit:
@@ -163,7 +151,7 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
         converged=solution.converged,
         message=solution.message,
         at_bounds=tuple(dict.fromkeys(names[on_bound].tolist())),
-        undetermined=tuple(dict.fromkeys(names[(spread > 1) & ~on_bound].tolist())),
+        undetermined=tuple(dict.fromkeys(names[(spread > 1) & ~on_bound & (names != "clock")].tolist())),
         vix=of_vix,
     )
 
@@ -171,9 +159,16 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
 def _warn_of_doubts(fit: Fit) -> None:
     if not fit.converged:
         warn(f"the fit has not converged: {fit.message}. Start again from its model, or fix a parameter")
+    if fit.at_bounds and fit.rmse > _LEAST_NOISE:
+        untried = [name for name in ("clock", "jumps") if getattr(fit.model, name) is None]
+        remedies = [*(f"--{name}" for name in untried), "a narrower range of --expiries", "--fix at a value you trust"]
+        warn(
+            f"the fit ended on the bound of {' and '.join(fit.at_bounds)}, so the quotes ask for more than this model "
+            f"gives, and exotic prices may be far off: try {', or '.join(remedies)}"
+        )
     for what, match in fit._matches.items():
         if match.is_bad:
             warn(
                 f"the model fits the {what} badly, with a root-mean-square error of {100 * match.rmse:.3g} volatility "
-                f"points: check them in a picture, and try jumps, a curve or a narrower band"
+                f"points: check them in a picture, and try jumps, a clock or a narrower band"
             )

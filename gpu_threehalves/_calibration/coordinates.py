@@ -2,10 +2,11 @@
 
 They are log v0, log nu, log epsilon, rho and kappa theta. In kappa and theta themselves, the valley of good fits is a
 hyperbola that passes through infinity where kappa changes sign. Each is known by the parameter that it chiefly stands
-for.
+for. A clock adds the log of each piece's speed over the last one's, and is then scaled to a mean of 1.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 
 from .._common import checks as check
 from .._common.options import FITTED, JUMP_PARAMETERS
-from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
+from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, model_time, unchecked
 
 
 class _Range(NamedTuple):
@@ -33,6 +34,7 @@ _RANGES = {
     "jump_intensity": _Range(math.log(1e-3), math.log(50.0), 1.0),
     "jump_mean": _Range(-2.0, 1.0, 0.2),
     "jump_volatility": _Range(0.0, 1.5, 0.2),
+    "clock": _Range(math.log(1e-3), math.log(1e3), 1.0),
 }
 _LOGARITHMS = ("v0", "kappa", "epsilon", "jump_intensity")
 _LOWEST_PIECE = -20.0  # of kappa theta: the variance may fall by 8% a day, as after an event
@@ -60,13 +62,15 @@ class Coordinates:
     fixed: dict[str, Any]
     with_jumps: bool
     knots: tuple[float, ...] = ()  # of theta's curve, if it is to have one
+    clock_knots: tuple[float, ...] = ()
+    typical_reversion: float = 1.0  # the kappa theta by which a curve's bends are measured
 
-    @property
+    @functools.cached_property
     def names(self) -> list[str]:
         """Of each coordinate. A curve has one "theta" for each piece."""
         free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_PARAMETERS)]
-        pieces = {"theta": max(len(self.knots), 1)}
-        return [name for name in free for _ in range(pieces.get(name, 1))]
+        pieces = {"theta": max(len(self.knots), 1), "clock": len(self.clock_knots) - 1}
+        return [name for name in (*free, "clock") for _ in range(pieces.get(name, 1))]
 
     @property
     def sizes(self) -> np.ndarray:
@@ -99,13 +103,20 @@ class Coordinates:
             thetas = x[np.array(names) == "theta"] / values["kappa"]
             curve = unchecked(Curve, times=self.knots, values=tuple(thetas.tolist()))
             values["theta"] = curve if self.knots else float(thetas[0])
+        if "clock" in at:
+            speeds = np.append(np.exp(x[np.array(names) == "clock"]), 1.0)
+            speeds /= np.average(speeds, weights=np.diff(self.clock_knots, prepend=0.0))
+            values["clock"] = unchecked(Curve, times=self.clock_knots, values=tuple(speeds.tolist()))
         jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_PARAMETERS if name in values}
         return unchecked(Model, spot=1.0, **values, jumps=unchecked(Jumps, **jumps) if self.with_jumps else None)
 
     def of(self, model: Model) -> np.ndarray:
         """The nearest point within the bounds."""
         jumps, edges = jumps_of(model), np.array([0.0, *(self.knots or [1.0])])
+        times = np.array([0.0, *(self.clock_knots or [1.0])])
+        speeds = np.diff(model_time(model, times)) / np.diff(times)
         values: dict[str, Any] = {
+            "clock": np.log(speeds[:-1] / speeds[-1]),
             "v0": [math.log(model.v0)],
             "kappa": [math.log(max(bessel_order(model), LOWEST_ORDER)) if model.epsilon else 0.0],
             "theta": mean_reversion(model, edges),

@@ -151,7 +151,7 @@ class Fit(Match):
             if isinstance(value, dict):
                 pieces = value["values"]
                 return f"a curve of {len(pieces)} pieces, from {min(pieces):.4g} to {max(pieces):.4g}"
-            return f"{value:.6g}"
+            return value if isinstance(value, str) else f"{value:.6g}"
 
         fields = to_plain(self.model)
         fields |= {f"jump_{name}": value for name, value in fields.pop("jumps", {}).items()}

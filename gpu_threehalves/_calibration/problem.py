@@ -9,12 +9,14 @@ from scipy import optimize
 
 from .._model import Model, martingale_margin
 from .coordinates import Coordinates
+from .roughness import roughness
 from .surface import Surface
 from .vix_surface import VixSurface
 
 _STEP = 1e-6  # in a coordinate, for the parts that are cheap and exact
 _NO_MARTINGALE = 1.0  # the error, in volatility, that a unit's shortfall in the martingale condition counts as
 _MARGIN = 1e-6  # by which the penalty starts early, so that a fit that it holds back still is a martingale
+_GOOD_ENOUGH = 1e-5  # a fit within a thousandth of a point has converged, though a valley may still fall
 _ROUNDING = 1e-14  # a smaller relative change in a slice is none, and spares pricing a bump in it
 
 
@@ -28,16 +30,19 @@ class Solution(NamedTuple):
 
 @dataclasses.dataclass
 class Problem:
-    """Residuals are the quotes' weighted errors in volatility, and then the VIX's, and then the penalties."""
+    """Residuals are the quotes' weighted errors in volatility, and then the VIX's, and then the penalties.
+
+    Those on roughness are in proportion to the error, which stands for the quotes' noise.
+    """
 
     coordinates: Coordinates
     surface: Surface
     tick: Callable[[], None]  # called once an iteration
     vix: VixSurface | None = None
-    roughness: np.ndarray | None = None  # a matrix from the coordinates to the penalties on a curve's swings
 
     def __post_init__(self) -> None:
         self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
+        self._roughness = roughness(self.coordinates)
 
     def _priced(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slices and the shares. The solver asks for the residuals and then the Jacobian at the same point."""
@@ -46,29 +51,36 @@ class Problem:
             self._last = x.tobytes(), slices, self.surface.shares([slices])[0]
         return self._last[1:]
 
-    def _others(self, x: np.ndarray, model: Model) -> np.ndarray:
-        """The residuals after those of the stock's quotes."""
+    def _others(self, model: Model) -> np.ndarray:
+        """The errors after those of the stock's quotes."""
         of_vix = np.zeros(0) if self.vix is None else self.vix.residuals(model)
         shortfall = _NO_MARTINGALE * self.surface.weight.size**0.5 * min(martingale_margin(model) - _MARGIN, 0.0)
-        of_curve = np.zeros(0) if self.roughness is None else self.roughness @ x
-        return np.concatenate([of_vix, [shortfall], of_curve])
+        return np.append(of_vix, shortfall)
+
+    def _errors(self, share: np.ndarray, others: np.ndarray) -> np.ndarray:
+        errors = self.surface.volatilities(share) - self.surface.volatility
+        return np.append(np.sqrt(self.surface.weight) * errors, others)
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
-        errors = self.surface.volatilities(self._priced(x)[1]) - self.surface.volatility
-        return np.append(np.sqrt(self.surface.weight) * errors, self._others(x, self.coordinates.model(x)))
+        errors = self._errors(self._priced(x)[1], self._others(self.coordinates.model(x)))
+        return np.append(errors, np.linalg.norm(errors) * self._roughness @ x)
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         self.tick()
         slices, share = self._priced(x)
-        others = self._others(x, self.coordinates.model(x))
+        others = self._others(self.coordinates.model(x))
         slopes, other_slopes = [], []
         for moved in x + _STEP * np.eye(x.size):
             model = self.coordinates.model(moved)
             change = self.surface.slices(model) - slices
             slopes.append(np.where(np.abs(change) > _ROUNDING * np.abs(slices), change, 0.0) / _STEP)
-            other_slopes.append((self._others(moved, model) - others) / _STEP)
+            other_slopes.append((self._others(model) - others) / _STEP)
         of_quotes = self.surface.jacobian(slices, share, np.array(slopes))
-        return np.vstack([np.sqrt(self.surface.weight)[:, None] * of_quotes, np.transpose(other_slopes)])
+        of_errors = np.vstack([np.sqrt(self.surface.weight)[:, None] * of_quotes, np.transpose(other_slopes)])
+        errors = self._errors(share, others)
+        size = np.linalg.norm(errors) or 1.0
+        of_penalties = size * self._roughness + np.outer(self._roughness @ x, errors @ of_errors / size)
+        return np.vstack([of_errors, of_penalties])
 
     def cost(self, x: np.ndarray) -> float:
         return float(np.linalg.norm(self._guarded_residuals(x)) / self.surface.weight.size**0.5)
@@ -78,23 +90,28 @@ class Problem:
         try:
             return self.residuals(x)
         except ArithmeticError:
-            return np.full(self.surface.weight.size + self._others(x, self.coordinates.model(x)).size, np.inf)
+            others = self._others(self.coordinates.model(x))
+            return np.full(self.surface.weight.size + others.size + len(self._roughness), np.inf)
 
     def solve(self, x: np.ndarray, most_steps: int, tolerance: float) -> Solution:
         """`tolerance` is the share of the squared error below which a step's gain ends the search."""
         if not x.size:
             return Solution(x, self.cost(x), np.zeros((1, 0)), True, "every parameter is fixed")
+        # SciPy's first trust region is as wide as the start is far from the origin, so that must not be close.
+        sizes, (low, high) = self.coordinates.sizes, self.coordinates.bounds
+        origin = x - sizes if np.linalg.norm(x / sizes) < 1 else np.zeros(x.size)
         found = optimize.least_squares(
-            self._guarded_residuals,
-            x,
-            self.jacobian,
-            bounds=self.coordinates.bounds,
-            x_scale=self.coordinates.sizes,
+            lambda offset: self._guarded_residuals(origin + offset),
+            x - origin,
+            lambda offset: self.jacobian(origin + offset),
+            bounds=(low - origin, high - origin),
+            x_scale=sizes,
             ftol=tolerance,
             xtol=tolerance,
             gtol=1e-12,
             max_nfev=most_steps,
         )
-        message = "no step improves it" if found.success else f"it was still improving after {most_steps} steps"
         cost = (2 * found.cost / self.surface.weight.size) ** 0.5
-        return Solution(found.x, cost, found.jac, bool(found.success), message)
+        converged = bool(found.success or cost < _GOOD_ENOUGH)
+        message = "no step improves it" if converged else f"it was still improving after {most_steps} steps"
+        return Solution(np.clip(origin + found.x, low, high), cost, found.jac, converged, message)

@@ -1,6 +1,7 @@
 """Implied volatilities to fit."""
 
 import dataclasses
+import datetime
 import types
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._common import checks as check
 from .._common.text import tally
+from .._model import checked_day
 
 VOLATILITY_RANGE = (1e-4, 20.0)  # outside it, a price is its intrinsic value or its upper bound to many digits
 _RANGES = {
@@ -47,6 +49,7 @@ class Quotes:
     weight: multiplies each squared error. By default all are 1.
     bid, ask: as volatilities too. They are reported on and drawn, and not fitted.
     dropped: from `read_quotes`, how many quotes it left out for each reason.
+    date: their day, which a fitted model keeps; or None.
 
     >>> th.Quotes(spot=100, maturity=[[0.25], [1]], strike=[90, 100, 110], volatility=[0.25, 0.2, 0.18])
     Quotes(6 at 2 expiries from 0.25 to 1 years, spot 100)
@@ -62,6 +65,7 @@ class Quotes:
     bid: np.ndarray | None
     ask: np.ndarray | None
     dropped: Mapping[str, int]
+    date: datetime.date | None
 
     def __init__(
         self,
@@ -76,6 +80,7 @@ class Quotes:
         bid: ArrayLike | None = None,
         ask: ArrayLike | None = None,
         dropped: Mapping[str, int] = types.MappingProxyType({}),
+        date: datetime.date | None = None,
     ) -> None:
         spot = check.number("spot", spot, *check.PRICE_RANGE)
         if (bid is None) != (ask is None):
@@ -95,7 +100,7 @@ class Quotes:
         arrays = {name: check.array(name, value, *_RANGES[name]) for name, value in given.items()}
         shape = check.broadcast_shape(**arrays) or (1,)
         columns = {name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in _RANGES}
-        check.store(self, spot=spot, **columns, dropped=dict(dropped))
+        check.store(self, spot=spot, **columns, dropped=dict(dropped), date=checked_day(date))
         if not len(self):
             raise ValueError("volatility must hold a quote")
         if not self.weight.any():

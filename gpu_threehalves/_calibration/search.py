@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._model import Jumps, Model, jumps_of, unchecked
-from .coordinates import Coordinates
 from .problem import Problem, Solution
 from .surface import Surface
 
@@ -54,14 +53,20 @@ _cost = operator.attrgetter("cost")
 
 def best_point(problem: Problem, start: dict[str, Any]) -> np.ndarray:
     """Near the best fit with a constant theta. Parameters in `start` begin there."""
-    coordinates = problem.coordinates
-    thin = dataclasses.replace(problem, surface=problem.surface.thinned(_EXPIRIES, _STRIKES))
+    surface, whole = problem.surface.thinned(_EXPIRIES, _STRIKES), problem.coordinates
+    coordinates = dataclasses.replace(whole, clock_knots=whole.clock_knots and tuple(surface.maturities.tolist()))
+    x = _best_point(dataclasses.replace(problem, surface=surface, coordinates=coordinates), start)
+    return whole.of(coordinates.model(x)) if whole.clock_knots else x
+
+
+def _best_point(thin: Problem, start: dict[str, Any]) -> np.ndarray:
+    coordinates = thin.coordinates
     guesses = _Guesses(thin.surface, given={**start, **coordinates.fixed})
-    if guesses.given.keys() >= set(coordinates.names):
+    if guesses.given.keys() >= set(coordinates.names) - {"clock"}:
         return coordinates.of(guesses.with_jumps(guesses.diffusion(_SHAPES[0]), _USUAL_JUMPS[0]))
 
     of_diffusion = {name: value for name, value in coordinates.fixed.items() if not name.startswith("jump_")}
-    plain = dataclasses.replace(thin, coordinates=Coordinates(of_diffusion, with_jumps=False))
+    plain = dataclasses.replace(thin, coordinates=dataclasses.replace(coordinates, fixed=of_diffusion, with_jumps=False))
     ranked = _ranked(plain, list(map(guesses.diffusion, _SHAPES)))
     best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
     if coordinates.with_jumps:

@@ -18,8 +18,8 @@ from .output import emit, new_figure
 def run(options: argparse.Namespace) -> int:
     figure = options.plot and new_figure(options.plot, "--plot")
     _check_outputs(options)
-    shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order")
-    of_stock = inputs.given(options, "spot", "dividend", "band", "underlying")
+    shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order", "expiries")
+    of_stock = inputs.given(options, "spot", "dividend", "band", "underlying", "expiry", "sheet")
     quotes = read_quotes(options.quotes, columns=inputs.pairs(options, "column"), **shared, **of_stock)
     vix = options.vix and read_quotes(options.vix, columns=inputs.pairs(options, "vix_column"), vix=True, **shared)
     fit = calibrate(
@@ -27,6 +27,7 @@ def run(options: argparse.Namespace) -> int:
         vix,
         jumps=options.jumps,
         curve=options.curve,
+        clock=options.clock,
         fixed={name: _number(name, text) for name, text in inputs.pairs(options, "fix").items()},
         start=options.start and load_model(options.start),
         progress=inputs.wants_progress(),

@@ -2,16 +2,18 @@
 
 import argparse
 import dataclasses
+import datetime
 import sys
 import warnings
 from typing import Any
 
 from .._backends.engine import Engine
 from .._common.options import PARAMETERS, TERMS
+from .._common.text import tally
 from .._contracts.base import Contract
 from .._files.book.cells import CellReader
 from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
-from .._files.dates import DateReader, checked_date
+from .._files.dates import DateReader, checked_date, today_for, years_between
 from .._files.model_file import read_model
 from .._model import PAPER_MODEL, Model
 
@@ -48,7 +50,23 @@ def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
     if options.model is None and not flags:
         warnings.warn("no model was given, so the paper's is used: see --model", stacklevel=1)
         return PAPER_MODEL
-    return read_model(options.model, flags)
+    return _moved_on(read_model(options.model, flags), _date(options))
+
+
+def _date(options: argparse.Namespace) -> datetime.date | None:
+    return checked_date("--date", getattr(options, "date", None))
+
+
+def _moved_on(model: Model, today: datetime.date | None) -> Model:
+    if not (model.date and today and today > model.date):
+        return model
+    days = (today - model.date).days
+    warnings.warn(
+        f"the model is {tally({'days' if days > 1 else 'day': days})} old: its curves and its clock are moved on to "
+        f"{today}, but not its spot or v0. Give --spot, or calibrate again",
+        stacklevel=1,
+    )
+    return model.after(years_between(model.date, today))
 
 
 def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
@@ -66,26 +84,25 @@ def _cells(options: argparse.Namespace) -> dict[str, str]:
     return cells if "times" in cells else {"maturity": "1", **cells}
 
 
-def _reader(options: argparse.Namespace) -> CellReader:
-    order, today = getattr(options, "date_order", None), checked_date("--date", getattr(options, "date", None))
-    return CellReader(dates=DateReader(order), today=today)
+def _reader(options: argparse.Namespace, model: Model) -> CellReader:
+    return CellReader(dates=DateReader(getattr(options, "date_order", None)), today=today_for(model, _date(options)))
 
 
-def contracts(options: argparse.Namespace, spot: float) -> list[Contract]:
+def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
     """One for each strike."""
     cells = {"type": "european", "kind": "call", **_cells(options)}
-    at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(spot)) | {"forward_start": "1"}
+    at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(model.spot)) | {"forward_start": "1"}
     strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
-    built = [build_contract({**cells, "strike": strike}, _reader(options), spot) for strike in strikes]
+    built = [build_contract({**cells, "strike": strike}, _reader(options, model), model.spot) for strike in strikes]
     doubts = {term: doubt for each in built for term, doubt in each.doubts.items()}
     for term, doubt in doubts.items():
         warnings.warn(f"--{term}: {doubt}", stacklevel=1)
     return [each.contract for each in built]
 
 
-def times(options: argparse.Namespace, default_dates: int) -> tuple[float, ...]:
+def times(options: argparse.Namespace, model: Model, default_dates: int) -> tuple[float, ...]:
     cells = {term: text for term, text in _cells(options).items() if term in ("maturity", "dates", "times")}
-    terms, problems = parse_terms(cells, _reader(options), cells)
+    terms, problems = parse_terms(cells, _reader(options, model), cells)
     if problems:
         raise BadTerms(problems)
     return schedule(terms) or schedule({**terms, "dates": default_dates}) or ()

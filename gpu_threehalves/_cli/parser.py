@@ -104,8 +104,9 @@ def _sampling(parser: argparse.ArgumentParser, paths: str, sampler: str) -> Any:
 
 def _reading(group: Any) -> None:
     """Flags for any table that is read."""
-    group.add_argument("--date", help="today, such as 2027-03-19, where the file has calendar dates and does not say")
+    group.add_argument("--date", help="today, such as 2027-03-19, where neither the file nor the model says")
     group.add_argument("--column", nargs="+", action="extend", metavar="ROLE=HEADING", help="say what a column holds")
+    group.add_argument("--sheet", metavar="NAME", help="the one to take, from a workbook with several")
     group.add_argument("--encoding", help="the file's code page, such as cp1251, if it is not Unicode or Western")
     group.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
     group.add_argument("--date-order", choices=("day", "month"), help="which comes first in dates such as 03/04/2027")
@@ -117,6 +118,8 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the smiles here, as .png, .svg or .pdf")
     fit = parser.add_argument_group("the fit")
     fit.add_argument("--jumps", action="store_true", help="fit jumps in the stock too")
+    fit.add_argument("--clock", action="store_true", help="fit a business clock, which knows of weekends and events")
+    fit.add_argument("--expiries", nargs=2, metavar=("FROM", "TO"), help="fit only these: dates, tenors or years")
     fit.add_argument("--curve", action="store_true", help="let theta change from expiry to expiry")
     fit.add_argument(
         "--fix", nargs="+", action="extend", metavar="NAME=X", help=f"hold any of {', '.join(known.FITTED)}"
@@ -128,6 +131,7 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     )
     file = parser.add_argument_group("the quotes", "Each is needed only where the file does not say.")
     file.add_argument("--spot", type=float, metavar="X", help="the underlying's price")
+    file.add_argument("--expiry", metavar="DATE", help="of a file with a single one")
     file.add_argument("--rate", type=float, metavar="X", help="as a decimal")
     file.add_argument("--dividend", type=float, metavar="X", help="the yield, as a decimal")
     low, high = known.DEFAULT_BAND
@@ -146,7 +150,6 @@ def _price(parser: argparse.ArgumentParser) -> None:
     )
     _reading(book)
     book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
-    book.add_argument("--sheet", metavar="NAME", help="the one to take, from a workbook with several books")
     group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")

@@ -45,7 +45,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _positions(options: argparse.Namespace, model: Model) -> Book:
     if options.book is None:
-        return Book(Position("", contract) for contract in inputs.contracts(options, model.spot))
+        return Book(Position("", contract) for contract in inputs.contracts(options, model))
     if flags := inputs.given(options, *TERMS):
         raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
     reading = inputs.given(options, "date", "ignore", "sheet", "encoding", "decimal", "date_order")

@@ -26,9 +26,10 @@ def run(options: argparse.Namespace) -> int:
         engine.pop("tolerance", None)  # so that the error is about the precision
     if earlier and options.backend == "auto":
         options.backend = None  # whatever it chose then
+    model = inputs.model(options, from_plain(earlier["model"]) if earlier else None)
     simulation = Simulation(
-        inputs.model(options, from_plain(earlier["model"]) if earlier else None),
-        earlier["times"] if keep_times else inputs.times(options, default_dates=1),
+        model,
+        earlier["times"] if keep_times else inputs.times(options, model, default_dates=1),
         settings["n_paths"],
         settings["seed"],
         settings["sampler"],

@@ -8,9 +8,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._common import checks as check
+from .._common.errors import warn
+from .._common.text import tally
+from .._model import DAYS_A_YEAR, Model
 from .conventions import agreed_convention
 
-DAYS_A_YEAR = 365.0
+_SPREADSHEET_DAYS = range(20_001, 80_000)  # day numbers from 1954 to 2119; no option runs for so many days
+_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _FIRST_SHORT_YEAR = 90  # two digits are 1990 to 2089, which holds both old quotes and distant expiries
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
@@ -54,6 +58,13 @@ def readings(text: str) -> dict[str, datetime.date]:
     return {first: date for first, date in found.items() if date is not None}
 
 
+def serial_date(text: str) -> datetime.date | None:
+    """A date that a spreadsheet has written as its number."""
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII) and int(text[:5]) in _SPREADSHEET_DAYS:
+        return _SPREADSHEET_EPOCH + datetime.timedelta(int(text[:5]))
+    return None
+
+
 @dataclasses.dataclass(frozen=True)
 class DateReader:
     """`first`, "day" or "month", settles dates such as 03/04/2027. Without it they are refused."""
@@ -90,3 +101,18 @@ def checked_date(name: str, value: Any) -> datetime.date | None:
 
 def checked_order(value: Any) -> str | None:
     return None if value is None else check.choice("date_order", value, ("day", "month"))
+
+
+def years_between(first: datetime.date, last: datetime.date) -> float:
+    return (last - first).days / DAYS_A_YEAR
+
+
+def today_for(model: Model | None, date: datetime.date | None) -> datetime.date | None:
+    """The day from which a trade's dates count. It should be the model's own."""
+    own = model and model.date
+    if own and date and date < own:
+        warn(f"--date {date} is before the model's own day, {own}, so its curves and its clock do not line up with it")
+    if own and date and date > own:
+        days = (date - own).days
+        warn(f"the model is {tally({'days' if days > 1 else 'day': days})} old: price on model.after({days} / 365)")
+    return date or own

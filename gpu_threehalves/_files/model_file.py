@@ -16,8 +16,8 @@ from .._model import Model, from_plain, to_plain
 from .text import read_text, write_text
 from .values import NumberReader
 
-MAX_BYTES = 4 * 10**6  # room for three curves with the most pieces, at full precision
-_KEYS = (*PARAMETERS, "jumps")
+MAX_BYTES = 4 * 10**6  # room for four curves with the most pieces, at full precision
+_KEYS = (*PARAMETERS, "jumps", "clock", "date")
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

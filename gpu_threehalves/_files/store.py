@@ -19,7 +19,7 @@ _KEYS = {"model", "times", "n_paths", "seed", "sampler", "method", "tolerance", 
 
 def format_version(model: Model, precision: str) -> int:
     """The oldest that can hold the run, so that as many releases as possible can read the folder."""
-    if precision == "single":
+    if precision == "single" or model.clock or model.date:
         return 3
     return 2 if is_extended(model) else 1
 

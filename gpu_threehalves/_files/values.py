@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Collection
 
 from .._common import checks as check
+from .._model import DAYS_A_YEAR
 from .conventions import agreed_convention
-from .dates import DAYS_A_YEAR
 
 BLANKS = frozenset({"", "-", "--", "n/a", "na", "nan", "nat", "<na>", "none", "null"})
 _TENOR = re.compile(r"([+-]?[\d.,]*\d) ?([dwmy]) ?", re.IGNORECASE)

@@ -8,7 +8,16 @@ from numpy.polynomial import legendre
 
 from .._backends import CPU, Array, Backend
 from .._backends.layout import SCORE_LIMIT
-from .._model import Model, bessel_order, deterministic_path, jumps_of, log_poisson_mean, transition, vix_part
+from .._model import (
+    Model,
+    bessel_order,
+    deterministic_path,
+    expected_jumps,
+    jumps_of,
+    log_poisson_mean,
+    transition,
+    vix_part,
+)
 from .._model.moments import mean_integrated_variance, scaled_mean_integral
 from .._numerics import chi_square, piecewise
 
@@ -24,10 +33,14 @@ _SCORES = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2049)  # these place a kink to 
 @functools.lru_cache(maxsize=256)
 def _table(backend: Backend, model: Model) -> Array:
     def log_index(log_variance: np.ndarray) -> np.ndarray:
-        average = _mean_integral(model, log_variance) / WINDOW
-        return np.log(100 * np.sqrt(average + jumps_of(model)._vix_variance))
+        return np.log(100 * np.sqrt((_mean_integral(model, log_variance) + _of_jumps(model, 0.0)) / WINDOW))
 
     return piecewise.tabulate(backend, log_index, -_LOG_RANGE, _LOG_RANGE, _CELLS)
+
+
+def _of_jumps(model: Model, start: float) -> float:
+    """What they add to the integral over a window."""
+    return float(expected_jumps(model, start + WINDOW) - expected_jumps(model, start)) * jumps_of(model)._vix_variance
 
 
 def _mean_integral(model: Model, log_variance: np.ndarray) -> np.ndarray:
@@ -54,7 +67,7 @@ def index(backend: Backend, model: Model, years: float, variance: Array) -> Arra
 
 def mean_square(model: Model, years: float) -> float:
     later, sooner = (mean_integrated_variance(model, t, model.v0) for t in (years + WINDOW, years))
-    return 1e4 * (float(later - sooner) / WINDOW + jumps_of(model)._vix_variance)
+    return 1e4 * (float(later - sooner) + _of_jumps(model, years)) / WINDOW
 
 
 def future(model: Model, years: float) -> float:

@@ -15,7 +15,16 @@ from .dynamics import (
     martingale_margin,
 )
 from .jumps import Jumps, jumps_of
-from .parameters import LARGEST_RATE, LOWEST_ORDER, MIN_EPSILON, PAPER_MODEL, VARIANCE_RANGE, Model
+from .parameters import (
+    DAYS_A_YEAR,
+    LARGEST_RATE,
+    LOWEST_ORDER,
+    MIN_EPSILON,
+    PAPER_MODEL,
+    VARIANCE_RANGE,
+    Model,
+    checked_day,
+)
 from .plain import from_plain, is_extended, to_plain
 from .scenarios import aged, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
 from .timeline import (
@@ -34,6 +43,7 @@ from .timeline import (
 )
 
 __all__ = [
+    "DAYS_A_YEAR",
     "LARGEST_RATE",
     "LOWEST_ORDER",
     "MIN_EPSILON",
@@ -47,6 +57,7 @@ __all__ = [
     "bumped",
     "carry",
     "check_horizon",
+    "checked_day",
     "dates_in",
     "deterministic_path",
     "discount",

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ class Curve:
     """A parameter that is constant in pieces: `values[i]` holds up to `times[i]`, and the last goes on for ever.
 
     times: the rising ends of the pieces, in years.
-    values: in the units of the model's `theta`, `rate` or `dividend`, for which a curve can stand.
+    values: in the units of the model's `theta`, `rate` or `dividend`, for which a curve can stand; or a
+        clock's speeds.
 
     >>> th.Curve(times=[0.25, 1], values=[0.05, 0.02])
     Curve(times=(0.25, 1.0), values=(0.05, 0.02))
@@ -87,3 +89,14 @@ def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
     piece = np.searchsorted(starts, years, side="right") - 1
     up_to_starts = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
     return up_to_starts[piece] + values[piece] * (years - starts[piece])
+
+
+def combined(operation: Callable, first: float | Curve, second: float | Curve) -> float | Curve:
+    """The operation on the two at every time."""
+    if not (isinstance(first, Curve) or isinstance(second, Curve)):
+        return operation(first, second)
+    one, other = Pieces.of(first), Pieces.of(second)
+    starts, curve = np.union1d(one.starts, other.starts), object.__new__(Curve)
+    values = operation(one.at(starts), other.at(starts))
+    check.store(curve, times=(*starts[1:].tolist(), check.MAX_TIME), values=tuple(values.tolist()))
+    return curve

@@ -42,8 +42,8 @@ class Jumps:
 
     @property
     def _vix_variance(self) -> float:
-        """What jumps add to the variance that a strip of options prices."""
-        return 2 * self.intensity * (self._growth - self.mean)
+        """What each expected jump adds to the variance that a strip of options prices."""
+        return 2 * (self._growth - self.mean)
 
 
 def merton_exponent(count: Any, mean: Any, volatility: Any, s: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import datetime
 from typing import Any
 
 from .._common import checks as check
@@ -12,6 +13,8 @@ VARIANCE_RANGE = (1e-12, 1e8)  # volatilities from 0.0001% to a million percent;
 MIN_EPSILON = 1e-6  # step 3 divides by it, and below this would lose its digits
 LOWEST_ORDER = 0.1  # of nu; nearer to explosion, the tail is too heavy to tabulate
 LARGEST_RATE = 10.0  # 1,000% a year: anything more is a mistake of units
+DAYS_A_YEAR = 365.0
+SPEED_RANGE = (1e-6, 1e6)  # of a clock; from all but still to a century in an hour
 # Far wider than any market, and narrow enough that nothing overflows.
 _RANGES = {
     "spot": check.PRICE_RANGE,
@@ -40,6 +43,9 @@ class Model:
     rho: the correlation of the stock and its variance.
     rate, dividend: continuously compounded decimals, such as 0.05; or each a `Curve`.
     jumps: `Jumps`, or None.
+    clock: a `Curve` of positive speeds, or None. The variance, the stock's noise and the jumps run on its integral,
+        the business time. Rates, knots and annualising stay in calendar time.
+    date: the day that is time 0, or None. Calendar dates in books count from it.
 
     >>> th.Model(spot=100, v0=0.0243, kappa=-81, theta=-0.035, epsilon=17, rho=-0.78, rate=0.045).kappa
     -81.0
@@ -54,6 +60,8 @@ class Model:
     rate: float | Curve = 0.0
     dividend: float | Curve = 0.0
     jumps: Jumps | None = None
+    clock: Curve | None = None
+    date: datetime.date | None = None
 
     def __post_init__(self) -> None:
         check.store(self, **{name: _checked(name, getattr(self, name)) for name in _RANGES})
@@ -63,15 +71,18 @@ class Model:
                 f"use epsilon=0 for deterministic variance"
             )
         self._check_signs()
-        if self.jumps is None:
-            del vars(self)["jumps"]  # so that `vars` of a model without jumps holds numbers and curves alone
-        elif not isinstance(self.jumps, Jumps):
+        if not isinstance(self.jumps, Jumps | None):
             raise ValueError(f"jumps must be Jumps(intensity=, mean=, volatility=) or None, not {self.jumps!r:.60}")
+        _check_clock(self.clock)
+        check.store(self, date=checked_day(self.date))
+        for name in [name for name, value in vars(self).items() if value is None]:
+            del vars(self)[name]  # so that `vars` of a plain model holds numbers and curves alone
 
     def after(self, years: float) -> "Model":
-        """The model as seen that many years later, when the knots of its curves have come closer.
+        """The model as seen that many years later, when the knots of its curves and its clock have come closer.
 
-        The spot and v0 stay as they are. To go on from the ends of paths, give those to `simulate`.
+        Its date moves on to the nearest day. The spot and v0 stay as they are: to go on from the ends of paths, give
+        those to `simulate`.
 
         >>> outer = th.simulate(model, [0.5], 1000, seed=1)
         >>> th.simulate(model.after(0.5), [0.5], 1000, spot=outer.spot[:, -1], v0=outer.variance[:, -1]).n_paths
@@ -82,6 +93,8 @@ class Model:
     def _after(self, years: float) -> "Model":
         moved = copy.copy(self)
         check.store(moved, **{name: c._after(years) for name, c in vars(self).items() if isinstance(c, Curve)})
+        if self.date is not None:
+            check.store(moved, date=self.date + datetime.timedelta(round(years * DAYS_A_YEAR)))
         return moved
 
     def _check_signs(self) -> None:
@@ -104,6 +117,25 @@ def _checked(name: str, value: Any) -> float | Curve:
         check.array(name, value.values, *_RANGES[name])
         return value
     return check.number(name, value, *_RANGES[name])
+
+
+def _check_clock(clock: Any) -> None:
+    if not isinstance(clock, Curve | None):
+        raise ValueError(f"clock must be Curve(times, speeds) or None, not {clock!r:.60}")
+    low, high = SPEED_RANGE
+    if clock and (wrong := [speed for speed in clock.values if not low <= speed <= high]):
+        raise ValueError(
+            f"clock must have positive speeds, from {low:g} to {high:g}, not {wrong[0]:g}: for a day on which nothing "
+            f"trades, give a small one such as 0.01"
+        )
+
+
+def checked_day(date: Any) -> datetime.date | None:
+    """From a date, a timestamp or ISO text."""
+    try:
+        return None if date is None else datetime.datetime.fromisoformat(str(date)).date()
+    except ValueError:
+        raise ValueError(f"date must be a day such as datetime.date(2027, 3, 19), not {date!r:.60}") from None
 
 
 PAPER_MODEL = Model(spot=1, v0=1, kappa=2, theta=1.5, epsilon=0.2, rho=-0.5, rate=0.05)

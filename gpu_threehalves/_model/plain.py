@@ -1,6 +1,7 @@
 """A model as plain numbers, lists and dictionaries, as files and JSON hold it."""
 
 import dataclasses
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,8 @@ def to_plain(model: Model) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, Curve):
             return {"times": list(value.times), "values": list(value.values)}
+        if isinstance(value, datetime.date):
+            return value.isoformat()
         return dataclasses.asdict(value) if isinstance(value, Jumps) else value
 
     return {name: plain(value) for name, value in vars(model).items() if value is not None}
@@ -30,8 +33,8 @@ def from_plain(fields: Mapping[str, Any]) -> Model:
 
 
 def _table(name: str, table: Mapping[str, Any]) -> Any:
-    if name not in ("theta", "rate", "dividend", "jumps"):
-        raise ValueError(f"{name} must be a number: only theta, rate, dividend and jumps take a table")
+    if name not in ("theta", "rate", "dividend", "jumps", "clock"):
+        raise ValueError(f"{name} must be a number: only theta, rate, dividend, jumps and clock take a table")
     kind = Jumps if name == "jumps" else Curve
     keys = [field.name for field in dataclasses.fields(kind)]
     problems = [f"unknown key {name}.{key}: {check.suggestion(key, keys)}" for key in table if key not in keys]

@@ -1,12 +1,13 @@
 """Scenarios, and other models made from one. They may lie a little outside the ranges that are open to users."""
 
 import copy
+import operator
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._common import checks as check
-from .curve import Curve, Pieces
+from .curve import Curve, Pieces, combined
 from .jumps import NO_JUMPS
 from .parameters import Model
 from .timeline import Aged, elapsed_in
@@ -22,7 +23,7 @@ def _with(frozen: _Frozen, **fields: Any) -> _Frozen:
 
 def variance_part(model: Model) -> Model:
     """The model with all that does not move the variance taken out."""
-    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None)
+    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None, date=None)
 
 
 def vix_part(model: Model, years: float) -> Model:
@@ -59,12 +60,7 @@ def size_of(model: Model, name: str) -> float:
 
 def undiscounted(model: Model) -> Model:
     """With the same forwards and no interest."""
-    if not (isinstance(model.rate, Curve) or isinstance(model.dividend, Curve)):
-        return _with(model, rate=0.0, dividend=model.dividend - model.rate)
-    rate, dividend = Pieces.of(model.rate), Pieces.of(model.dividend)
-    starts = np.union1d(rate.starts, dividend.starts)
-    times, values = (*starts[1:].tolist(), check.MAX_TIME), tuple((dividend.at(starts) - rate.at(starts)).tolist())
-    return _with(model, rate=0.0, dividend=unchecked(Curve, times=times, values=values))
+    return _with(model, rate=0.0, dividend=combined(operator.sub, model.dividend, model.rate))
 
 
 def unchecked(kind: type[_Frozen], **fields: Any) -> _Frozen:

@@ -4,13 +4,14 @@ Sampling, formulas, controls and scenarios all ask here. Times are years from to
 """
 
 import dataclasses
+import operator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .curve import Curve, Pieces, integral
+from .curve import Curve, Pieces, combined, integral
 from .jumps import jumps_of
 from .parameters import Model
 
@@ -56,8 +57,8 @@ def _until(model: Model, rate: float | Curve, years: ArrayLike) -> np.ndarray:
 
 
 def model_time(model: Model, years: ArrayLike) -> np.ndarray:
-    """The time on which the variance and the jumps run."""
-    return _until(model, 1.0, years)
+    """The business time on which the variance and the jumps run."""
+    return _until(model, model.clock or 1.0, years)
 
 
 def expected_jumps(model: Model, years: ArrayLike) -> np.ndarray:
@@ -65,8 +66,9 @@ def expected_jumps(model: Model, years: ArrayLike) -> np.ndarray:
 
 
 def reversion_until(model: Model, years: ArrayLike) -> np.ndarray:
-    """The integral of kappa theta."""
-    return model.kappa * _until(model, model.theta, years)
+    """The integral of kappa theta, over the model's time."""
+    theta = model.theta if model.clock is None else combined(operator.mul, model.theta, model.clock)
+    return model.kappa * _until(model, theta, years)
 
 
 def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
@@ -94,7 +96,7 @@ def drift(model: Model, years: ArrayLike) -> np.ndarray:
 
 
 class Transition(NamedTuple):
-    """All that theta does to a step, across any number of its pieces (Carr and Sun, 2007).
+    """All that theta and the clock do to a step, across any number of their pieces (Carr and Sun, 2007).
 
     With A(t) the integral of kappa theta from the step's start, X_end is epsilon^2 memory / 4 times a noncentral
     chi-square, and its mean is X_start exp(-reversion) + (kappa + epsilon^2) memory.
@@ -111,13 +113,23 @@ class Transition(NamedTuple):
 
 
 def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
-    pieces = Pieces.of(model.theta)
-    lengths = _lengths(model, pieces, dt, start)
+    pieces, speeds = _pieces_and_speeds(model)
+    lengths = _lengths(model, pieces, dt, start) * speeds
     parts = model.kappa * pieces.values * lengths
     onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end
     later = np.concatenate([onwards[..., 1:], np.zeros((*parts.shape[:-1], 1))], axis=-1)
     memory = (lengths * special.exprel(-parts) * np.exp(-later)).sum(axis=-1)
     return Transition(onwards[..., 0], memory, model.epsilon**2 * memory / 4)
+
+
+def _pieces_and_speeds(model: Model) -> tuple[Pieces, np.ndarray | float]:
+    """Theta's pieces, cut wherever the clock's speed changes."""
+    theta = Pieces.of(model.theta)
+    if model.clock is None:
+        return theta, 1.0
+    clock = Pieces.of(model.clock)
+    starts = np.union1d(theta.starts, clock.starts)
+    return Pieces(starts, theta.at(starts)), clock.at(starts)
 
 
 def _lengths(model: Model, pieces: Pieces, dt: ArrayLike, start: ArrayLike) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from .._calibration.fit import Fit, Match
 from .._common import checks as check
 from .._common.errors import import_extra
+from .._model import DAYS_A_YEAR, Curve
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.9, 2.2  # inches, in which the labels do not collide
 _LEAST_WIDTH, _TITLES_HEIGHT = 7.5, 1.2  # inches, for the figure's own title and labels
@@ -16,6 +17,8 @@ _MOST_IN_ONE_ROW = 4
 
 def plot_fit(fit: Fit, figure: Any = None) -> Any:
     """Each expiry's fitted smile over its quotes, which are bars from bid to ask where those are known.
+
+    A model's clock has a panel of its own.
 
     fit: what `calibrate` returned.
     figure: a Matplotlib figure to resize and draw on. By default it makes one. It returns the figure.
@@ -26,8 +29,9 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
     check.instance("fit", fit, Fit)
     matches = [("", fit), *([("VIX, ", fit.vix)] if fit.vix else [])]
     panels = [(label, match, *row) for label, match in matches for row in enumerate(match.by_expiry)]
-    columns = len(panels) if len(panels) <= _MOST_IN_ONE_ROW else math.ceil(math.sqrt(len(panels)))
-    rows = math.ceil(len(panels) / columns)
+    count = len(panels) + (fit.model.clock is not None)
+    columns = count if count <= _MOST_IN_ONE_ROW else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
     figure = figure or import_extra("matplotlib.pyplot", "plot").figure(layout="constrained")
     figure.set_size_inches(max(_PANEL_WIDTH * columns, _LEAST_WIDTH), _PANEL_HEIGHT * rows + _TITLES_HEIGHT)
     for number, (label, match, expiry, row) in enumerate(panels, start=1):
@@ -35,6 +39,8 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
         _draw_smile(ax, match, match.quotes._expiries.of_quote == expiry)
         span = f"{365 * row['maturity']:.0f} d" if row["maturity"] < 1 else f"{row['maturity']:.2f} y"
         ax.set_title(f"{label}{span}: error {100 * row['rmse']:.2f}", fontsize=10)
+    if fit.model.clock is not None:
+        _draw_clock(figure.add_subplot(rows, columns, count), fit.model.clock)
     figure.suptitle(f"The 3/2 model against {len(fit.quotes):,} quotes: error {100 * fit.rmse:.2f} volatility points")
     figure.supxlabel("strike")
     figure.supylabel("implied volatility, %")
@@ -53,5 +59,17 @@ def _draw_smile(ax: Any, match: Match, own: np.ndarray) -> None:
     ax.plot(strike, quoted, ".", color="C0", markersize=2 if "bid" in columns else 6, label="quoted")
     ax.plot(strike, fitted, "-" if strike.size > 1 else "x", color="C3", linewidth=1.2, label="model")
     ax.locator_params(nbins=4)
+    ax.tick_params(labelsize=8)
+    ax.grid(alpha=0.25)
+
+
+def _draw_clock(ax: Any, clock: Curve) -> None:
+    days = DAYS_A_YEAR * np.array([0.0, *clock.times])
+    ax.stairs(clock.values, days, baseline=None, color="C3", linewidth=1.2)
+    ax.axhline(1.0, color="0.6", linewidth=0.8)
+    ax.set_xscale("symlog", linthresh=10)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlim=(0, days[-1]), ylim=(0, None))
+    ax.set_title("the clock's speed, by days ahead", fontsize=10)
     ax.tick_params(labelsize=8)
     ax.grid(alpha=0.25)

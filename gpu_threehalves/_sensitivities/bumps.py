@@ -21,6 +21,7 @@ from .._model import (
     bumped,
     drift,
     jumps_of,
+    model_time,
     reversion_until,
     size_of,
 )
@@ -47,6 +48,7 @@ class Bumps:
     def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> None:
         self.model, self._known, self._estimator = policy.reference, policy.known, estimator
         self._smoothness = smoothness_of(estimator, policy, n_paths, precision)
+        self._last_time = float(model_time(self.model, self._smoothness.last_date))
         self._tiny, self._small = WIDTHS[precision]
         self.spot = SpotBumps(self.model, self._smoothness)
 
@@ -98,12 +100,14 @@ class Bumps:
 
     def theta(self) -> Stencil:
         # A curve may be all but 0. The scale is then what moves the variance by a thousandth, but no more than 1.
-        least = 1e-3 / max(abs(self.model.kappa) * self._smoothness.last_date, 1e-3)
+        least = 1e-3 / max(abs(self.model.kappa) * self._last_time, 1e-3)
         return self.of("theta", max(size_of(self.model, "theta"), least), moves_variance=True)
 
     def kappa(self) -> Stencil:
         model, years = self.model, self._smoothness.last_date
-        felt = 1 / (size_of(model, "theta") * years + self._known.integrated_variance(years))  # less does little
+        felt = 1 / (
+            size_of(model, "theta") * self._last_time + self._known.integrated_variance(years)
+        )  # less does little
         to_explosion = model.kappa + model.epsilon**2 / 2 if model.epsilon else math.inf
         return self._across_tables("kappa", min(max(abs(model.kappa), felt), to_explosion))
 
@@ -159,15 +163,18 @@ class Bumps:
         return self.of(name, min(of_drift / own.last_date, LARGEST_RATE))
 
     def time_decay(self) -> Stencil:
-        """Only the first step shortens. It loses today's drift and reversion, which may be far from its own."""
+        """Only the first step shortens. It loses today's drift, reversion and speed, which may be far from its own."""
         model, own = self.model, self._smoothness
         if self._estimator.dates[-1] == 0:
             return Stencil({}, steepness=0.0)
         times = np.array([MIN_STEP, own.first_date])
         drifts, reversions = drift(model, times) / times, reversion_until(model, times) / times
-        fastest = max(abs(drifts[0]) / own.spot_scale, abs(reversions[0] - reversions[1]), 1 / own.last_date)
+        speed, mean_speed = (model_time(model, times) / times).tolist()
+        of_reversion = abs(reversions[0] - reversions[1] * speed / mean_speed)
+        fastest = max(abs(drifts[0]) / own.spot_scale, of_reversion, 1 / own.last_date, speed / self._last_time)
         width = own.wide if own.is_rough else self._tiny if own.is_precise else self._small
-        scale = min(1 / float(fastest), own.first_date * width ** (_OF_FIRST_STEP - 1))
+        first_step = own.first_date * min(mean_speed / speed, 1.0)  # the time that would use it up, at today's speed
+        scale = min(1 / float(fastest), first_step * width ** (_OF_FIRST_STEP - 1))
         return self._difference(functools.partial(aged, model, own.first_date), scale, moves_variance=True)
 
     def jump_intensity(self) -> Stencil:
@@ -175,7 +182,7 @@ class Bumps:
         own, jumps = self._smoothness, jumps_of(self.model)
         of_variance = jumps._mean_square / self._known.quadratic_variation(own.last_date)
         per_jump = max(1.0, abs(jumps._growth) / own.spot_scale, of_variance)
-        return self.of("jump_intensity", 1 / (per_jump * own.last_date))
+        return self.of("jump_intensity", 1 / (per_jump * self._last_time))
 
     def of_jumps(self, name: str) -> Stencil:
         own = self._smoothness

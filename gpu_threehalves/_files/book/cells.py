@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._common import checks as check
 from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, LISTED_TERMS, STYLES, TYPE_NAMES
-from ..dates import DAYS_A_YEAR, DateReader, readings
+from ..dates import DateReader, readings, years_between
 from ..values import NumberReader, is_percentage, name_key
 
 MAX_DATES = 10_000  # forty years of daily fixings
@@ -112,7 +112,7 @@ class CellReader:
             return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
         if self.today is None:
             raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
-        return (self.dates.date(text) - self.today).days / DAYS_A_YEAR
+        return years_between(self.today, self.dates.date(text))
 
     def _list(self, term: str, text: str) -> tuple[float, ...]:
         if has_doubtful_comma(text) and self.numbers.decimal != ",":

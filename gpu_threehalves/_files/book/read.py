@@ -14,17 +14,17 @@ from ..._common.errors import warn
 from ..._common.options import FIRST_TERMS, LISTED_TERMS, TERMS
 from ..._common.text import first_few
 from ..._model import Model, check_horizon
-from ..dates import DateReader, checked_date, checked_order
+from ..dates import DateReader, checked_date, checked_order, today_for
 from ..table import Limits, Table, naming, table_in_text
 from ..text import decoded, read_bytes
 from ..values import NumberReader, checked_decimal, name_key
+from ..workbook import is_workbook, table_in_workbook
 from .cells import WORDS, CellReader, has_doubtful_comma, is_blank, split_list
 from .headings import Choices, header_score, names_a_type
 from .positions import Book, Position
 from .remarks import Remarks
 from .rows import COMMENT, Row, rows_of
 from .terms import BadTerms, build_contract, parse_terms, terms_of, type_in
-from .workbook import is_workbook, table_in_workbook
 
 # Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
@@ -53,7 +53,7 @@ def read_book(
 
     path: the file, or - for standard input.
     model: gives the spot, for levels written as percentages and to check units.
-    date: today, for a book with calendar dates. Years are actual days over 365.
+    date: today, for a book with calendar dates; by default the model's date. Years are actual days over 365.
     columns: headings by role, such as {"strike": "Level"}, for any that are not recognised.
     ignore: the headings of columns that do not bear on the price.
     sheet: the one to take, from a workbook with several books.
@@ -65,7 +65,8 @@ def read_book(
     if model is not None:
         check.instance("model", model, Model)
     path, choices = Path(path), Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
-    today, mark, order = checked_date("date", date), checked_decimal(decimal), checked_order(date_order)
+    today = today_for(model, checked_date("date", date))
+    mark, order = checked_decimal(decimal), checked_order(date_order)
     table = _table(path, choices, sheet, encoding)
     with naming(path):
         rows = list(rows_of(table, choices))

@@ -1,20 +1,18 @@
 """The columns of a chain as text, and their conversion to numbers and dates."""
 
 import contextlib
-import datetime
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dates import DAYS_A_YEAR, DateReader, readings
+from ..._model import DAYS_A_YEAR
+from ..dates import DateReader, readings
 from ..table import SURE_HEADER, Line, Table
 from ..values import BLANKS, NumberReader
 from .headings import AXES, FIGURES, Layout, header_score
+from .stamps import Stamp, is_stamp, stamp_of
 
-_SPREADSHEET_DAYS = range(20_001, 80_000)  # day numbers from 1954 to 2119; no option runs for so many days
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _MOST_YEARS = 50.0  # a larger number of an unnamed unit is days
 _MOST_SURE_YEARS = 5  # whole numbers up to this are years, since no chain has only its first week
 _CLUE_ROWS = 5000  # enough to show how a column is written, and quick for a million rows
@@ -32,7 +30,9 @@ class Cells:
 
     def __init__(self, table: Table, layout: Layout, mapped: Mapping[str, str], styles: Styles) -> None:
         places = sorted({*layout.columns.values(), *([0, *layout.grid] if layout.grid else [])})
-        by_place, self.lines = _collect(table, places, mapped)
+        self.titles = table.titles
+        self.notes: list[str] = []  # the lines of a single cell, between the rows
+        by_place, self.lines = _collect(table, places, mapped, self.notes)
         self.text = {role: by_place[place] for role, place in layout.columns.items()}
         self.headings = {role: table.header.cells[place] for role, place in layout.columns.items()}
         if layout.grid:
@@ -47,7 +47,7 @@ class Cells:
 
     def _date_reader(self, layout: Layout) -> DateReader:
         is_cboe = {"calls", "puts"} <= set(layout.keys)
-        dates = (cell for role in ("expiry", "date") for cell in self.text.get(role, []))
+        dates = (cell for role in self.text if role.endswith(("expiry", "date")) for cell in self.text.get(role, []))
         return DateReader.from_clues(dates, default="month" if is_cboe else None)
 
     def _unroll(self, by_place: dict[int, list[str]], grid: dict[int, str]) -> None:
@@ -68,6 +68,9 @@ class Cells:
 
     def __contains__(self, role: str) -> bool:
         return role in self.text
+
+    def rename(self, role: str, new: str) -> None:
+        self.text[new], self.headings[new] = self.text.pop(role), self.headings.pop(role, role)
 
     def keep(self, rows: np.ndarray) -> None:
         numbers = np.flatnonzero(rows).tolist()
@@ -97,12 +100,10 @@ class Cells:
         return any(cell.endswith("%") for cell in self.text[role][:_CLUE_ROWS])
 
     def holds_dates(self, role: str) -> bool:
-        return role in self and any(readings(cell) or _day_number(cell) for cell in self.text[role][:_CLUE_ROWS])
+        return role in self and any(map(is_stamp, set(self.text[role][:_CLUE_ROWS])))
 
-    def days(self, role: str) -> np.ndarray:
-        """Dates as their ordinals."""
-        ordinals = self.converted(role, lambda cell: (_day_number(cell) or self.date_reader.date(cell)).toordinal())
-        return np.array(ordinals, dtype=np.float64)
+    def stamps(self, role: str) -> list[Stamp | None]:
+        return self.converted(role, lambda cell: stamp_of(cell, self.date_reader), blank=None)
 
     def years(self, role: str) -> np.ndarray:
         """From tenors, or from numbers of years or of days."""
@@ -120,35 +121,33 @@ class Cells:
         return years
 
 
-def _day_number(text: str) -> datetime.date | None:
-    """A date that a spreadsheet has written as its number."""
-    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII) and int(text[:5]) in _SPREADSHEET_DAYS:
-        return _SPREADSHEET_EPOCH + datetime.timedelta(int(text[:5]))
-    return None
-
-
-def _collect(table: Table, places: list[int], mapped: Mapping[str, str]) -> tuple[dict[int, list[str]], list[int]]:
+def _collect(
+    table: Table, places: list[int], mapped: Mapping[str, str], notes: list[str]
+) -> tuple[dict[int, list[str]], list[int]]:
     """The wanted columns, and each row's line."""
     width, lines = len(table.header.cells), []
     columns: dict[int, list[str]] = {place: [] for place in places}
-    for number, cells in _without_total(_filled_rows(table, mapped)):
+    for number, cells in _without_total(_filled_rows(table, mapped, notes)):
         if any(cells[width:]):
             raise ValueError(
                 f"row {number} has more cells than there are headings: quote any cell that holds the delimiter"
             )
         cells += [""] * (width - len(cells))
+        if not any(cells[place] for place in places):  # it belongs to a table at the side
+            continue
         lines.append(number)
         for place, column in columns.items():
             column.append(cells[place])
     return columns, lines
 
 
-def _filled_rows(table: Table, mapped: Mapping[str, str]) -> Iterator[Line]:
+def _filled_rows(table: Table, mapped: Mapping[str, str], notes: list[str]) -> Iterator[Line]:
     """Repeats of the header, a row of units just below it, comments and footnotes are passed over."""
     is_first = True
     for line in table.rows:
         cells = line.cells
         if cells == table.header.cells or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
+            notes.append(line.label)
             continue
         has_digits = any(character.isdigit() for cell in cells for character in cell[:12])  # a quick look comes first
         if not has_digits and header_score(cells, mapped) >= SURE_HEADER:

@@ -1,19 +1,28 @@
 """From a chain's cells to its options, for one underlying on one day."""
 
 import datetime
+import enum
 from typing import NamedTuple
 
 import numpy as np
 
-from ..dates import DAYS_A_YEAR
+from ..._calibration.quotes import VOLATILITY_RANGE
+from ..._common.errors import warn
+from ..._formulas import black
 from ..values import name_key
 from . import market
+from .carry import spot_before
 from .cells import Cells
 from .headings import SIDES
+from .stamps import Stamp
+from .symbols import EUROPEAN, fill_from_symbols
+from .timing import timing_of
 
 _SIDES = {"c": 1.0, "call": 1.0, "calls": 1.0, "ce": 1.0, "p": -1.0, "put": -1.0, "puts": -1.0, "pe": -1.0}
 _PERCENTS = 3.0  # a typical volatility above this is in percent
 _PERCENT_RATES = 0.5  # and so is a typical rate above this
+_FEWEST_QUOTED = 0.1  # the share of rows with a bid, below which the market was shut
+_WELL_IN = 0.03  # of the underlying, in the money: no price in cash is a tenth of that
 _STEEPEST_SMILE = 4  # its highest volatility over its lowest
 _MOST_STEEP_SHARE = 0.3  # of the expiries, since the very shortest smiles may be steeper still
 
@@ -35,23 +44,61 @@ class Options(NamedTuple):
     def select(self, index: np.ndarray) -> "Options":
         return Options(*(column[index] for column in self))
 
+    def by_expiry(self) -> list["Options"]:
+        """They must be in order."""
+        starts = np.flatnonzero(np.diff(self.years)) + 1
+        return [self.select(rows) for rows in np.split(np.arange(self.years.size), starts)]
+
+    def volatility_at(self, price: np.ndarray) -> np.ndarray:
+        """For options out of the money. A price beyond all bounds is given the highest."""
+        share = price / self.discount / np.minimum(self.strike, self.forward)
+        distance = np.abs(np.log(self.strike / self.forward))
+        deviation = black.deviation_for(distance, np.minimum(share, black.LARGEST_SHARE))
+        return np.where(share < 1, deviation / np.sqrt(self.years), VOLATILITY_RANGE[1])
+
+
+class Exercise(enum.Enum):
+    """What the file says of it."""
+
+    EUROPEAN = enum.auto()
+    UNKNOWN = enum.auto()
+    LIKELY_AMERICAN = enum.auto()  # as all options on stocks and funds are that are listed in the United States
+    AMERICAN = enum.auto()
+
+
+class Given(NamedTuple):
+    """What the user has said."""
+
+    date: Stamp | None
+    expiry: str | None
+    underlying: str | None
+    spot: float | None
+    rate: float | None
+    dividend: float | None
+
 
 class Chain(NamedTuple):
     options: Options
+    underlying: str
+    today: datetime.date | None
     spot: float | None
     are_prices: bool  # and not volatilities
     has_spreads: bool
-    is_american: bool
+    exercise: Exercise
+    is_in_coin: bool
 
 
-def chain_of(
-    cells: Cells, titles: list[str], date: datetime.date | None, spot: float | None, underlying: str | None
-) -> Chain:
-    market.fill_from_symbols(cells)
-    market.keep_one_underlying(cells, underlying)
-    today = market.keep_one_day(cells, date) or market.date_in_titles(titles, cells.date_reader)
-    spot = spot or market.spot_in_cells(cells) or market.spot_in_titles(titles)
-    rows, figures = _unpriced(cells, today, spot), _figures(cells)
+def chain_of(cells: Cells, given: Given) -> Chain:
+    scheme = fill_from_symbols(cells)
+    underlying = market.keep_one_underlying(cells, given.underlying)
+    if given.expiry is not None:
+        if {"expiry", "years", "days"} & cells.text.keys():
+            raise ValueError("it gives its own expiries: drop --expiry, or choose among them with --expiries FROM TO")
+        cells.text["expiry"], cells.headings["expiry"] = [given.expiry] * len(cells.lines), "--expiry"
+    today, years = timing_of(cells, given.date)
+    market.tell_forwards_from_spots(cells, years, is_on_futures=scheme == "deribit")
+    spot = given.spot or market.spot_in_cells(cells) or market.spot_in_titles(cells.titles)
+    rows, figures = _unpriced(cells, years, spot), _figures(cells)
     are_prices = "volatility" not in figures.bid
     if are_prices and figures.prefixes == [""] and "kind" not in cells:
         _check_for_volatilities(cells, figures.bid, rows)
@@ -64,18 +111,54 @@ def chain_of(
     for prefix in figures.prefixes:
         side = np.full(rows.years.size, _SIDES[prefix.rstrip("_")]) if prefix else _sides(cells)
         parts.append(rows._replace(side=side, bid=column(prefix + figures.bid), ask=column(prefix + figures.ask)))
+    options = Options(*map(np.concatenate, zip(*parts, strict=True)))
+    is_in_coin = are_prices and ((scheme == "deribit" and "_" not in underlying) or _looks_like_coin(options, spot))
     return Chain(
-        Options(*map(np.concatenate, zip(*parts, strict=True))),
+        _in_cash(options, spot, given.rate) if is_in_coin else options,
+        underlying,
+        today,
         spot,
         are_prices,
         has_spreads=figures.bid != figures.ask,
-        is_american=any(name_key(cell).startswith("a") for cell in set(cells.text.get("style", []))),
+        exercise=Exercise.EUROPEAN if is_in_coin else _exercise(cells, scheme, underlying),
+        is_in_coin=is_in_coin,
     )
 
 
-def _unpriced(cells: Cells, today: datetime.date | None, spot: float | None) -> Options:
+def _exercise(cells: Cells, scheme: str | None, underlying: str) -> Exercise:
+    styles = {name_key(cell)[:1] for cell in set(cells.text.get("style", []))}
+    if "a" in styles:
+        return Exercise.AMERICAN
+    if "e" in styles or underlying in EUROPEAN or scheme == "deribit":
+        return Exercise.EUROPEAN
+    return Exercise.LIKELY_AMERICAN if scheme == "occ" else Exercise.UNKNOWN
+
+
+def _looks_like_coin(options: Options, spot: float | None) -> bool:
+    """Options in the money are then worth their intrinsic value, and a little more, as a share of the underlying."""
+    level = np.where(options.forward > 0, options.forward, spot or np.nan)
+    intrinsic = options.side * (1 - options.strike / level)
+    inside = (intrinsic > _WELL_IN) & (options.ask > 0)
+    if not inside.any():
+        return False
+    ratios = options.ask[inside] / intrinsic[inside]
+    return bool(np.median(ratios) > 0.9 and np.median(ratios / level[inside]) < 0.1)
+
+
+def _in_cash(options: Options, spot: float | None, rate: float | None) -> Options:
+    """A premium in coin is Black's undiscounted price over the forward, and so its present value over the spot."""
+    if np.isnan(options.forward).all():
+        if spot is None:
+            raise ValueError("its premiums are in coin, and it does not give the coin's price: give --spot")
+        return options._replace(bid=options.bid * spot, ask=options.ask * spot, discount=options.forward)
+    discount = np.nan_to_num(options.discount, nan=1.0) if rate is None else np.exp(-rate * options.years)
+    coin = options.forward * discount
+    return options._replace(bid=options.bid * coin, ask=options.ask * coin, discount=discount)
+
+
+def _unpriced(cells: Cells, years: np.ndarray, spot: float | None) -> Options:
     """What each row says, but for its sides and figures."""
-    years, strike, nothing = _years(cells, today), _strikes(cells, spot), np.full(len(cells.lines), np.nan)
+    strike, nothing = _strikes(cells, years, spot), np.full(len(cells.lines), np.nan)
     if (blank := np.isnan(years + strike)).any():
         row = cells.lines[int(blank.argmax())]
         raise ValueError(f"row {row} lacks its strike or its expiry: fill it in, or delete the row")
@@ -99,22 +182,13 @@ def _unpriced(cells: Cells, today: datetime.date | None, spot: float | None) -> 
     )
 
 
-def _years(cells: Cells, today: datetime.date | None) -> np.ndarray:
-    has_dates = cells.holds_dates("expiry")
-    if has_dates and today is not None:
-        return (cells.days("expiry") - today.toordinal()) / DAYS_A_YEAR
-    for role in ("years", "days", *(() if has_dates else ("expiry",))):
-        if role in cells:
-            return cells.years(role)
-    if has_dates:
-        raise ValueError("its expiries are dates, and it does not say on which day it was quoted: give --date")
-    raise ValueError("no column holds the expiry: name it with --column expiry=HEADING")
-
-
-def _strikes(cells: Cells, spot: float | None) -> np.ndarray:
+def _strikes(cells: Cells, years: np.ndarray, spot: float | None) -> np.ndarray:
     if "strike" not in cells:
         raise ValueError("no column holds the strike: name it with --column strike=HEADING")
     if cells.has_percents("strike"):
+        if spot is None and "forward" in cells:
+            expiries, first = np.unique(years, return_index=True)
+            spot = spot_before(expiries, cells.numbers("forward")[first])
         if spot is None:
             raise ValueError("its strikes are percentages of a spot that it does not give: give --spot")
         return cells.numbers("strike") * spot
@@ -130,13 +204,24 @@ class _Figures(NamedTuple):
 
 
 def _figures(cells: Cells) -> _Figures:
-    """Prices come before a vendor's volatilities."""
+    """Prices come before a vendor's volatilities, and last prices stand in for bids only where there are none."""
     choices = [("bid", "ask"), ("bid_volatility", "ask_volatility"), ("price", "price"), ("volatility", "volatility")]
+    found = []
     for prefixes in ([f"{side}_" for side in SIDES], [""], ["call_"], ["put_"]):
         for bid, ask in choices:
             is_sideless = bid == "price" and prefixes == [""] and "kind" not in cells and "volatility" in cells
             if not is_sideless and all(prefix + role in cells for prefix in prefixes for role in (bid, ask)):
-                return _Figures(prefixes, bid, ask)
+                found.append(_Figures(prefixes, bid, ask))
+
+    def is_filled(figures: _Figures) -> bool:
+        return bool(np.mean([cells.numbers(each + figures.bid) > 0 for each in figures.prefixes]) >= _FEWEST_QUOTED)
+
+    last = next((each for each in found if each.bid == "price"), None)
+    if last and last != found[0] and not is_filled(found[0]) and is_filled(last):
+        warn("the chain has next to no bids, as when the market is shut, so its last prices are used: some may be old")
+        return last
+    if found:
+        return found[0]
     raise ValueError(
         "no column holds a price or a volatility: name it with --column, as in bid=HEADING or volatility=HEADING"
     )

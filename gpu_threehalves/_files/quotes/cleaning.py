@@ -11,8 +11,18 @@ from ..._formulas import black
 from .chain import Options
 
 REASONS = ("expired", "without a bid", "crossed", "duplicate", "in the money", "outside the band", "allowing arbitrage")
+# For a file that loses its last option for that reason.
+_REMEDIES = {
+    "expired": "they have all expired, so give the day of the quotes with --date",
+    "without a bid": "name a column of prices that is filled, with --column price=HEADING",
+    "crossed": "the bids are above the asks, so name them with --column bid=HEADING ask=HEADING",
+    "in the money": "it needs puts below the forward or calls above it, so check --spot and the calls' and puts' marks",
+    "outside the band": "widen --band",
+    "outside the expiries": "widen --expiries",
+    "allowing arbitrage": "check that the prices are for one share in the strikes' currency, and the expiries' units",
+}
 _SINGLE_FIGURE_SLACK = 0.002  # a figure without a spread is trusted to this, in volatility: half a usual spread
-_LOWEST, _HIGHEST = VOLATILITY_RANGE  # an ask beyond all bounds is given the highest
+_LOWEST, _HIGHEST = VOLATILITY_RANGE
 
 
 class Sieve:
@@ -20,10 +30,10 @@ class Sieve:
         self.options, self.dropped = options, dict.fromkeys(REASONS, 0)
 
     def drop(self, reason: str, unwanted: np.ndarray) -> None:
-        self.dropped[reason] += int(unwanted.sum())
+        self.dropped[reason] = self.dropped.get(reason, 0) + int(unwanted.sum())
         self.options = self.options.select(~unwanted)
         if not self.options.years.size:
-            raise ValueError(f"no usable quote is left ({tally(self.dropped)}): check --date, --spot and --band")
+            raise ValueError(f"no usable quote is left ({tally(self.dropped)}): {_REMEDIES[reason]}")
 
     def drop_unusable(self) -> None:
         """Leaves the options in order of expiry, strike and side. Of duplicates, the narrowest spread stays."""
@@ -41,7 +51,7 @@ class Sieve:
         own = self.options
         middle = (own.bid + own.ask) / 2
         if are_prices:
-            middle, bid, ask = (_implied(own, price) for price in (middle, own.bid, own.ask))
+            middle, bid, ask = map(own.volatility_at, (middle, own.bid, own.ask))
             own = own._replace(bid=bid, ask=ask)
         self.options = own._replace(volatility=middle, ask=np.minimum(own.ask, _HIGHEST))
         self.drop("allowing arbitrage", (middle >= _HIGHEST) | (middle < _LOWEST))
@@ -53,21 +63,12 @@ class Sieve:
         return {**columns, "maturity": own.years, "volatility": own.volatility, "weight": weight}
 
     def _by_expiry(self, test: Callable[[Options], np.ndarray]) -> np.ndarray:
-        groups = np.split(np.arange(self.options.years.size), np.flatnonzero(np.diff(self.options.years)) + 1)
-        return np.concatenate([test(self.options.select(group)) for group in groups])
+        return np.concatenate(list(map(test, self.options.by_expiry())))
 
 
 def _repeats(*columns: np.ndarray) -> np.ndarray:
     """Which rows are the same as the one before."""
     return np.count_nonzero(np.diff(columns, prepend=np.nan), axis=0) == 0
-
-
-def _implied(options: Options, price: np.ndarray) -> np.ndarray:
-    share = price / options.discount / np.minimum(options.strike, options.forward)
-    deviation = black.deviation_for(
-        np.abs(np.log(options.strike / options.forward)), np.minimum(share, black.LARGEST_SHARE)
-    )
-    return np.where(share < 1, deviation / np.sqrt(options.years), _HIGHEST)
 
 
 def _is_outside(smile: Options, band: tuple[float, float]) -> np.ndarray:

@@ -13,33 +13,40 @@ from ..values import NumberReader, name_key
 _OF_THE_ROW = {
     "strike": "strike strikeprice strikes exerciseprice k",
     "expiry": "expiry expiration expirationdate expirydate exdate expiredate expdate maturitydate expiries exp "
-    "maturity tenor",
-    "years": "years texp t tau ttm tte timetomaturity timetoexpiry timetoexpiration yearstoexpiry maturityyears",
-    "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays",
-    "date": "date quotedate tradedate datadate asof asofdate valuationdate quotedatetime quotetime timestamp",
+    "expirationtimestamp expirydatetime expirationdatetime maturity tenor",
+    "years": "years texp t tau ttm tte timetomaturity timetoexpiry timetoexpiration yearstoexpiry maturityyears "
+    "ttmyears",
+    "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays ttmdays",
+    "date": "quotedatetime date quotedate tradedate datadate asof asofdate valuationdate quotetime timestamp "
+    "creationtimestamp spotdate datetime",
+    "time": "time timeofday quotereadtime",
     "spot": "spot spotprice underlyingprice underlyinglast activeunderlyingprice1545 activeunderlyingprice stockprice "
     "underlyingclose indexlevel s s0",
+    "index": "indexprice estimateddeliveryprice",  # beside which the underlying's price is a forward
     "spot_bid": "underlyingbid1545 underlyingbideod underlyingbid",
     "spot_ask": "underlyingask1545 underlyingaskeod underlyingask",
-    "forward": "forward fwd forwardprice future futures futureprice f",
+    "forward": "forward fwd forwardprice future futures futureprice impfwd ifwd impliedforward f",
     "discount": "discount discountfactor df",
     "rate": "rate interestrate riskfreerate zerorate r",
     "dividend": "dividend dividendyield divyield q",
-    "underlying": "underlyingsymbol underlying ticker secid root",
+    "underlying": "underlyingsymbol underlying ticker secid",
+    "root": "root optionroot",
+    "am_settlement": "amsettlement",
     "kind": "cpflag optiontype callput putcall callorput cp pc right kind type side flag",
     "style": "exercisestyle style exercise exercisetype",
     "weight": "weight weights",
 }
 # These may come twice, for calls and for puts.
 _OF_AN_OPTION = {
-    "symbol": "contractsymbol optionsymbol symbol contractname contract osi",
+    "symbol": "contractsymbol optionsymbol symbol contractname contract osi instrumentname identifier",
     "bid": "bid bestbid bidprice bid1545 bideod",
     "ask": "ask bestoffer offer bestask askprice ask1545 askeod",
-    "price": "mid midprice price optionprice premium mark settle settlement settlementprice close last lastprice "
-    "lastsale",
+    "price": "mid midprice price optionprice premium mark markprice settle settlement settlementprice close last "
+    "lastprice lastsale ltp",
     "bid_volatility": "bidvolatility bidvol bidiv ivbid volbid",
     "ask_volatility": "askvolatility askvol askiv ivask volask",
-    "volatility": "volatility impliedvolatility implvolatility impliedvol implvol iv ivol midvol midiv ivmid sigma vol",
+    "volatility": "volatility impliedvolatility implvolatility impliedvol implvol iv ivol midvol midiv ivmid "
+    "ivm markiv sigma vol",
 }
 FIGURES = tuple(role for role in _OF_AN_OPTION if role != "symbol")
 SIDES = ("call", "put")
@@ -94,14 +101,15 @@ def header_score(cells: list[str], mapped: Mapping[str, str]) -> int:
     roles |= {found[0] for cell in cells if (found := _role(_key(cell)))}
     if cells and _heads_a_grid(cells, roles):
         return 0 if roles - AXES else SURE_HEADER + sum(map(bool, cells[1:]))
-    return len(roles) if roles & {"strike", "symbol", "call_symbol"} else min(len(roles), 1)
+    is_banner = roles <= {"call_symbol", "put_symbol"}
+    return len(roles) if roles & {"strike", "symbol", "call_symbol"} and not is_banner else min(len(roles), 1)
 
 
 def _heads_a_grid(cells: list[str], roles: set[str]) -> bool:
     """Its corner is blank, a role, or such as "K / T", and the rest are strikes or expiries."""
     corner, labels = cells[0], [cell for cell in cells[1:] if cell]
     names_both_axes = bool(re.search(r"[/\\]", corner)) and not readings(corner)
-    has_enough = len(labels) >= (1 if roles & AXES else 2)
+    has_enough = len(labels) >= (1 if roles & AXES else 2) and any(cells[1:3])  # else it is a table at the side
     return (not corner or bool(roles) or names_both_axes) and has_enough and all(map(_is_axis_label, labels))
 
 
@@ -110,7 +118,8 @@ class _Place(NamedTuple):
     column: int
 
 
-def layout_of(headings: list[str], mapped: Mapping[str, str]) -> Layout:
+def layout_of(headings: list[str], mapped: Mapping[str, str], banner: str) -> Layout:
+    """`banner` is the line above the header. A second column of expiries or of dates has the role "other_..."."""
     keys, columns = list(map(_key, headings)), _mapped_columns(headings, mapped)
     places: dict[str, list[_Place]] = {}
     for column, key in enumerate(keys):
@@ -120,13 +129,15 @@ def layout_of(headings: list[str], mapped: Mapping[str, str]) -> Layout:
     for role, own in places.items():
         best = [place.column for place in own if place.rank == min(own).rank]
         if len(best) == 2 and role in _OF_AN_OPTION:
-            for side, column in zip(_order_of_sides(places), best, strict=True):
+            for side, column in zip(_order_of_sides(places, banner), best, strict=True):
                 columns.setdefault(f"{side}_{role}", column)
         elif best[1:] and role not in columns and (role in _OF_AN_OPTION or len(best) > 2):
             heading = headings[best[0]]
             raise ValueError(f"the column {heading} appears {len(best)} times: keep one, or one for each side")
         else:
             columns.setdefault(role, best[0])
+        if role in ("expiry", "date") and own[1:] and role not in mapped:
+            columns[f"other_{role}"] = sorted(own)[1].column
     has_figures = any(role.endswith(FIGURES) and not role.startswith("spot") for role in columns)
     grid = {column: text for column, text in enumerate(headings) if column and _is_axis_label(text)}
     return Layout(columns, {} if has_figures else grid, keys)
@@ -142,9 +153,9 @@ def _mapped_columns(headings: list[str], mapped: Mapping[str, str]) -> dict[str,
     return columns
 
 
-def _order_of_sides(places: dict[str, list[_Place]]) -> tuple[str, ...]:
+def _order_of_sides(places: dict[str, list[_Place]], banner: str) -> tuple[str, ...]:
     """Where they stand side by side, the calls come first unless the headings "Puts" and "Calls" say not."""
     if {"put_symbol", "call_symbol"} <= places.keys():
         puts, calls = (min(places[role]).column for role in ("put_symbol", "call_symbol"))
         return SIDES[::-1] if puts < calls else SIDES
-    return SIDES
+    return SIDES[::-1] if re.fullmatch(r"puts?calls?", name_key(banner)) else SIDES

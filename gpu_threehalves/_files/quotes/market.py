@@ -1,91 +1,60 @@
-"""Which underlying and which day a chain is of, and its spot: from its columns, its symbols or its titles."""
+"""Which underlying a chain is of, and the spot that its columns or its titles give."""
 
-import datetime
-import itertools
 import re
 
 import numpy as np
 
-from ..dates import DateReader, readings
 from .cells import Cells
+from .symbols import underlying_of
 
-_SYMBOL = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,6}?) *(\d{6})([CP])(\d{8})")  # the OCC's: root, expiry, side, strike
-_ROOTS = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
-_ROWS_AN_UNDERLYING = 4  # at least; symbols that repeat less often are the options' own
 _WIDEST_DAY = 1.05  # a spot that moves by more within one file is most likely two
-_FRIDAY = 4
+_STILL = 1.005  # a forward moves by less while one expiry's quotes are gathered
 
 
-def fill_from_symbols(cells: Cells) -> None:
-    """An option's symbol holds what the other columns may lack. Any other symbol is the underlying's."""
-    role = next((role for role in ("symbol", "call_symbol") if role in cells), None)
-    if role is None:
-        return
-    matches = [_SYMBOL.fullmatch(cell.upper()) for cell in cells.text[role]]
-    if not all(matches):
-        if len(set(cells.text[role])) * _ROWS_AN_UNDERLYING <= len(matches):
-            cells.text.setdefault("underlying", cells.text[role])
-        return
-    roots, expiries, sides, strikes = zip(*(match.groups() for match in matches if match), strict=True)
-    cells.text.setdefault("underlying", list(roots))
-    if not cells.holds_dates("expiry") and not {"years", "days"} & cells.text.keys():
-        cells.text["expiry"] = [f"20{digits}" for digits in expiries]
-    if role == "symbol":
-        cells.text.setdefault("kind", list(sides))
-    if "strike" not in cells:
-        cells.text["strike"] = [f"{digits}e-3" for digits in strikes]
-
-
-def keep_one_underlying(cells: Cells, wanted: str | None) -> None:
-    def root(name: str) -> str:
-        bare = name.upper().lstrip("^$_.")
-        return _ROOTS.get(bare, bare)
-
+def keep_one_underlying(cells: Cells, wanted: str | None) -> str:
+    """It returns the name, which is empty if the file has none."""
     if "underlying" in cells and "spot" not in cells and re.fullmatch(r"\d+[.,]\d+", cells.text["underlying"][0]):
-        cells.text["spot"] = cells.text.pop("underlying")
-    if "underlying" not in cells:
-        return
-    names = np.array(cells.converted("underlying", root, blank=""))
+        cells.rename("underlying", "spot")
+    role = next((role for role in ("underlying", "root") if role in cells), None)
+    if role is None:
+        return ""
+    names = np.array(cells.converted(role, underlying_of, blank=""))
     found = sorted(set(names.tolist()) - {""})
-    if (found[1:] and wanted is None) or (wanted is not None and root(wanted) not in found):
-        raise ValueError(f"it holds options on {', '.join(found):.100}: choose one with --underlying")
-    if found[1:]:
-        cells.keep(names == root(wanted or ""))
-
-
-def keep_one_day(cells: Cells, wanted: datetime.date | None) -> datetime.date | None:
-    if "date" not in cells:
-        return wanted
-    days = cells.days("date")
-    found = [datetime.date.fromordinal(int(day)) for day in np.unique(days[np.isfinite(days)])]
-    if not found[1:]:
-        return wanted or next(iter(found), None)
-    if wanted is None or wanted not in found:
+    if found[1:] and len(found) == names.size:
         raise ValueError(
-            f"it holds quotes of {len(found)} days, from {found[0]} to {found[-1]}: choose one with --date"
+            f"its column {cells.headings.get(role, role)} names each option, in a form that is not known: delete it"
         )
-    cells.keep(days == wanted.toordinal())
-    return wanted
+    if (found[1:] and wanted is None) or (wanted is not None and underlying_of(wanted) not in found):
+        raise ValueError(f"it holds options on {', '.join(found):.100}: choose one with --underlying")
+    name = underlying_of(wanted) if wanted else "".join(found)
+    if found[1:]:
+        cells.keep(names == name)
+    return name
 
 
-def date_in_titles(titles: list[str], reader: DateReader) -> datetime.date | None:
-    """Cboe stamps a table with the time of its download, and at a weekend its prices are Friday's."""
-    for title in titles:
-        parts = [re.sub(r"^[^:\d]*: *", "", part.strip('" ')) for part in re.split(r"[,;\t]", title)]
-        for text in [*parts, *map(", ".join, itertools.pairwise(parts))]:
-            if readings(text):
-                stamp = reader.date(text)
-                return stamp - datetime.timedelta(max(stamp.weekday() - _FRIDAY, 0))
-    return None
+def tell_forwards_from_spots(cells: Cells, years: np.ndarray, is_on_futures: bool) -> None:
+    """Some exchanges give each expiry's forward as the underlying's price."""
+    if "spot" in cells and "forward" not in cells:
+        prices = cells.numbers("spot")
+        is_by_expiry = all(_range(prices[years == each]) < _STILL for each in np.unique(years))
+        if is_on_futures or "index" in cells or (is_by_expiry and _range(prices) > _WIDEST_DAY):
+            cells.rename("spot", "forward")
+    if "index" in cells and "spot" not in cells:
+        cells.rename("index", "spot")
+
+
+def _range(prices: np.ndarray) -> float:
+    return float(given.max() / given.min()) if (given := prices[prices > 0]).size else 1.0
 
 
 def spot_in_cells(cells: Cells) -> float | None:
     roles = ["spot"] if "spot" in cells else [role for role in ("spot_bid", "spot_ask") if role in cells]
     values = np.concatenate([[], *map(cells.numbers, roles)])
     values = values[values > 0]
-    if values.size and values.max() > _WIDEST_DAY * values.min():
+    if _range(values) > _WIDEST_DAY:
         raise ValueError(
-            f"its spot runs from {values.min():g} to {values.max():g}, so it mixes underlyings or days: split it"
+            f"its spot runs from {values.min():g} to {values.max():g}, so it mixes underlyings or days: split it, "
+            f"or pass --column forward=HEADING if those are forwards"
         )
     return float(np.median(values)) if values.size else None
 

@@ -1,5 +1,6 @@
 """Reading an option chain."""
 
+import datetime
 import functools
 import os
 from collections.abc import Mapping
@@ -10,17 +11,21 @@ import numpy as np
 
 from ..._calibration.quotes import Quotes
 from ..._common import checks as check
-from ..._common.errors import warn
 from ..._common.options import DEFAULT_BAND
-from ..dates import checked_date, checked_order
+from ..._model import DAYS_A_YEAR
+from ..dates import DateReader, checked_date, checked_order, readings, years_between
 from ..table import Limits, Line, Table, naming, table_in_text, too_many_rows
-from ..text import read_text
-from ..values import checked_decimal
+from ..text import decoded, read_bytes
+from ..values import NumberReader, checked_decimal
+from ..workbook import is_workbook, table_in_workbook
+from .american import as_european
 from .cells import Cells, Styles
-from .chain import chain_of
+from .chain import Given, chain_of
 from .cleaning import Sieve
-from .forwards import forwards_and_discounts
+from .forwards import forwards_of
 from .headings import header_score, layout_of
+from .plausible import warn_if_implausible
+from .stamps import stamp_of
 
 LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)  # about a month of SPX chains, which still fits a laptop as text
 _FRAME = "the DataFrame"  # in messages
@@ -34,25 +39,32 @@ def read_quotes(
     rate: float | None = None,
     dividend: float | None = None,
     band: tuple[float, float] = DEFAULT_BAND,
+    expiries: tuple[Any, Any] | None = None,
+    expiry: Any = None,
     columns: Mapping[str, str] | None = None,
     underlying: str | None = None,
     vix: bool = False,
+    sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     date_order: Literal["day", "month"] | None = None,
 ) -> Quotes:
-    """The clean out-of-the-money quotes of an option chain, in a file or a pandas DataFrame.
+    """The clean out-of-the-money quotes of an option chain, in a text file, an Excel workbook or a pandas DataFrame.
 
     It reads a row for each option, calls and puts side by side, or a grid of volatilities. `Quotes.dropped` says how
     many were left out, and why. Messages name each argument by its flag, such as --spot.
 
     source: the file's path, or the DataFrame.
-    date, spot: the day of the quotes and the underlying's price, where the file lacks them or holds several days.
+    date: the day of the quotes, with or without a time, where the file lacks it or holds several.
+    spot: the underlying's price. By default it is the file's, or what the nearest forwards imply if that differs.
     rate, dividend: continuously compounded decimals, where put-call parity cannot give them.
     band: the range of log(strike / forward) to keep, in standard deviations at the money.
+    expiries: the first and the last to keep, as dates, tenors such as "1W", or years.
+    expiry: that of a file which has only one, and does not give it.
     columns: headings by role, such as {"strike": "K"}, for any that are not recognised.
     underlying: the one to take, from a file with several.
     vix: the options are on the VIX, which needs no spot and no rates.
+    sheet: the one to take, from a workbook with several.
     encoding, decimal, date_order: settle a code page, numbers such as 1,250, and dates such as 03/04/2027.
 
     >>> th.read_quotes("examples/chain.csv").spot
@@ -64,54 +76,63 @@ def read_quotes(
     limits = check.array("band", band, finite=False)
     if limits.shape != (2,) or limits[0] >= limits[1]:
         raise ValueError(f"band must be a low and a high number of standard deviations, such as (-4, 2), not {band!r}")
-    today, mapped = checked_date("date", date), dict(columns or {})
-    styles = Styles(checked_decimal(decimal), checked_order(date_order))
-    table = _table(source, encoding, mapped)
+    mapped, styles = dict(columns or {}), Styles(checked_decimal(decimal), checked_order(date_order))
+    when = checked_date("date", date) and stamp_of(str(date), DateReader())
+    given = Given(when, None if expiry is None else str(expiry), underlying, spot, rate, dividend)
+    table = _table(source, sheet, encoding, mapped)
+
     with naming(_FRAME if _is_frame(source) else source):
-        cells = Cells(table, layout_of(table.header.cells, mapped), mapped, styles)
+        cells = Cells(table, layout_of(table.header.cells, mapped, "".join(table.titles[-1:])), mapped, styles)
         if not cells.lines:
             raise ValueError("it has a header but no quotes")
-        chain = chain_of(cells, table.titles, today, spot, underlying)
-        if chain.spot is None and not vix:
-            raise ValueError("it does not give the underlying's price: give --spot")
+        chain = chain_of(cells, given)
         sieve = Sieve(chain.options)
         sieve.drop_unusable()
-        years, expiry = np.unique(sieve.options.years, return_inverse=True)
-        forward, discount = forwards_and_discounts(
-            chain._replace(options=sieve.options), years, None if vix else chain.spot, rate, dividend
-        )
-        _check_spot(chain.spot or forward[0], forward[0], years[0], vix)
-        sieve.options = sieve.options._replace(forward=forward[expiry], discount=discount[expiry])
+        options = sieve.options if vix else as_european(chain._replace(options=sieve.options), rate, dividend)
+        market = forwards_of(chain._replace(options=options), given, vix)
+        of_option = np.searchsorted(market.years, options.years)
+        sieve.options = options._replace(forward=market.forward[of_option], discount=market.discount[of_option])
+        if expiries is not None:
+            sieve.drop("outside the expiries", _is_outside(options.years, expiries, chain.today))
         found = sieve.to_volatilities(chain.are_prices, (limits[0], limits[1]))
         spreads: dict[str, Any] = {} if chain.has_spreads else {"bid": None, "ask": None}
-        quotes = Quotes(spot=chain.spot or forward[0], **(found | spreads), dropped=sieve.dropped)
-    if chain.is_american:
-        warn(
-            "these options are American, and are fitted as if they were European: early exercise inflates their "
-            "volatilities"
-        )
+        quotes = Quotes(spot=market.spot, **(found | spreads), dropped=sieve.dropped, date=chain.today)
+    if not vix:
+        warn_if_implausible(chain, given, market)
     return quotes
 
 
-def _check_spot(spot: float, forward: float, years: float, vix: bool) -> None:
-    """No carry is near 50% a year, and no close is 3% from the options' own."""
-    if not vix and abs(np.log(forward / spot)) > 0.03 + 0.5 * years:
-        raise ValueError(
-            f"its first forward is {forward:g}, far from the spot {spot:g}: check --spot, and the strikes' units"
-        )
+def _is_outside(years: np.ndarray, expiries: Any, today: datetime.date | None) -> np.ndarray:
+    """Each end stands for its whole day."""
+
+    def in_years(end: Any) -> float:
+        if not readings(str(end)):
+            return np.inf if end == np.inf else NumberReader().years(str(end))
+        if today is None:
+            raise ValueError("a date needs the day of the quotes, from --date")
+        return years_between(today, DateReader().date(str(end)))
+
+    try:
+        first, last = map(in_years, expiries)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"--expiries must be the first and the last to keep, such as 1W 2Y: {error}") from None
+    return (years < first - 0.5 / DAYS_A_YEAR) | (years > last + 0.5 / DAYS_A_YEAR)
 
 
 def _is_frame(source: Any) -> bool:
     return hasattr(source, "columns") and hasattr(source, "itertuples")
 
 
-def _table(source: Any, encoding: str | None, mapped: Mapping[str, str]) -> Table:
+def _table(source: Any, sheet: str | None, encoding: str | None, mapped: Mapping[str, str]) -> Table:
     if _is_frame(source):
         return _frame_table(source, mapped)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a pandas DataFrame, not {type(source).__name__}")
-    text = read_text(Path(source), LIMITS.bytes, encoding)
-    table = table_in_text(Path(source), text, LIMITS, functools.partial(header_score, mapped=mapped))
+    path, is_header = Path(source), functools.partial(header_score, mapped=mapped)
+    if is_workbook(data := read_bytes(path, LIMITS.bytes)):
+        table = table_in_workbook(path, data, LIMITS, sheet, is_header)
+    else:
+        table = table_in_text(path, decoded(path, data, encoding), LIMITS, is_header)
     if table is None:
         raise ValueError(
             f"{source} has no header with a strike in it: name its columns with --column, as in strike=HEADING"

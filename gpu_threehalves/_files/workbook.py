@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..._common import checks as check
-from ..._common.errors import import_extra
-from ..table import SURE_HEADER, TITLE_LINES, Limits, Line, Table, limited
+from .._common import checks as check
+from .._common.errors import import_extra
+from .table import SURE_HEADER, TITLE_LINES, Limits, Line, Table, limited
 
 _MOST_EXPANSION = 20  # times the limit on the file; XML is that much wordier than CSV
 _MOST_COLUMNS = 1000  # a stray cell in the last of 16,384 would make every row that long
@@ -36,7 +36,7 @@ def table_in_workbook(
             titles = [",".join(line.cells) for line in top[:at]]
             tables[name] = max(scores), Table(",", titles, top[at], iter(sheets[name][at + 1 :]))
     if len(sure := [name for name, (score, _) in tables.items() if score >= SURE_HEADER]) > 1:
-        raise ValueError(f"{path} has books on the sheets {', '.join(map(repr, sure))}: choose one with --sheet")
+        raise ValueError(f"{path} has tables on the sheets {', '.join(map(repr, sure))}: choose one with --sheet")
     return max(tables.values(), key=lambda found: found[0])[1] if tables else None
 
 
@@ -71,7 +71,7 @@ def _text(cell: Any, source: Any) -> str:
     if value is None:
         return "#N/A: a formula that was never worked out" if source.data_type == "f" and cell.data_type == "n" else ""
     if isinstance(value, datetime.datetime):
-        return value.date().isoformat()
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
     is_percent = "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "")  # outside quoted and escaped text

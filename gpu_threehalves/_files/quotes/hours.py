@@ -1,0 +1,51 @@
+"""A market's hours, which turn stamps into the moments when quotes were made and when options settle."""
+
+import datetime
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .stamps import NEW_YORK, Stamp
+
+_OPEN = datetime.time(9)  # a little before the bell, in New York and in most other markets
+_MORNING = datetime.time(9, 30)  # when options that settle on the opening prices do
+_EARLIEST_CLOSE, _CLOSE = datetime.time(15), datetime.time(16)
+_FRIDAY = 4
+
+
+class Hours(NamedTuple):
+    zone: datetime.tzinfo
+    close: datetime.time
+    never_closes: bool
+
+    @classmethod
+    def of(cls, quoted: Collection[Stamp], expiries: Collection[Stamp]) -> "Hours":
+        """New York's, unless the stamps are of a zone east of Greenwich, or options expire at night, as coins' do."""
+        moments = [each for each in (*expiries, *quoted) if isinstance(each, datetime.datetime)]
+        eastern = (each.tzinfo for each in moments if (each.utcoffset() or datetime.timedelta()) > datetime.timedelta())
+        usual = cls(next(eastern, None) or NEW_YORK, _CLOSE, never_closes=False)
+        stamped = [each for each in expiries if isinstance(each, datetime.datetime)]
+        latest = max((usual.local(each).time() for each in stamped), default=_CLOSE)
+        if latest < _OPEN:
+            return cls(stamped[0].tzinfo or datetime.UTC, stamped[0].time(), never_closes=True)
+        return usual._replace(close=latest if latest >= _EARLIEST_CLOSE else _CLOSE)
+
+    def moment(self, stamp: Stamp, is_morning: bool = False) -> datetime.datetime:
+        """A day alone stands for its close, or for its opening."""
+        if isinstance(stamp, datetime.datetime):
+            return stamp if stamp.tzinfo else stamp.replace(tzinfo=self.zone)
+        return datetime.datetime.combine(stamp, _MORNING if is_morning else self.close, self.zone)
+
+    def local(self, stamp: Stamp) -> datetime.datetime:
+        return self.moment(stamp).astimezone(self.zone)
+
+    def last_open(self, stamp: Stamp) -> datetime.datetime:
+        """A time outside trading hours stands for the last close. Holidays are not known."""
+        local = self.local(stamp)
+        is_open = local.weekday() <= _FRIDAY and _OPEN <= local.time() < self.close
+        if is_open or self.never_closes or not isinstance(stamp, datetime.datetime):
+            return self.moment(stamp)
+        return self.moment(last_weekday(local.date() - datetime.timedelta(local.time() < _OPEN)))
+
+
+def last_weekday(day: datetime.date) -> datetime.date:
+    return day - datetime.timedelta(max(day.weekday() - _FRIDAY, 0))

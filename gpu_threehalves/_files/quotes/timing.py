@@ -1,0 +1,134 @@
+"""When a chain was quoted, and how long each of its options has to run."""
+
+import collections
+import datetime
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.errors import warn
+from ..._model import DAYS_A_YEAR
+from ..dates import readings
+from .cells import Cells
+from .hours import Hours, last_weekday
+from .stamps import Stamp, day_of, has_time, stamp_of
+from .symbols import settles_in_the_morning
+
+_YEAR = datetime.timedelta(DAYS_A_YEAR)
+_REPEATS = 1.5  # rows for each option, from which a day's stamps are those of several snapshots
+
+
+class Timing(NamedTuple):
+    today: datetime.date | None
+    years: np.ndarray  # NaN where a row has no expiry
+
+
+def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
+    """It keeps the rows of one moment."""
+    _sort_out_columns(cells)
+    has_dates = cells.holds_dates("expiry")
+    quoted = cells.stamps("date") if "date" in cells else []
+    hours = Hours.of(set(filter(None, quoted)), set(filter(None, cells.stamps("expiry"))) if has_dates else ())
+    own = _keep_one_moment(cells, quoted, hours, wanted) if any(quoted) else _in_titles(cells)
+    is_own = own and (wanted is None or wanted in (hours.local(own).date(), hours.local(hours.last_open(own)).date()))
+    stamp = own if is_own else wanted
+    spans = [role for role in ("years", "days", "tenor") if role in cells]
+    if has_dates and stamp is None:
+        stamp = _counted_back(cells)
+        has_dates = not {"years", "days"} & set(spans)  # which then say more than a day can
+    now = stamp and hours.last_open(stamp)
+    today = now and hours.local(now).date()
+    if has_dates and now:
+        return Timing(today, _years_from(now, cells, hours))
+    if spans or ("expiry" in cells and not has_dates):
+        return Timing(today, cells.years([*spans, "expiry"][0]))
+    if has_dates:
+        raise ValueError("its expiries are dates, and it does not say on which day it was quoted: give --date")
+    raise ValueError("no column holds the expiry: name it with --column expiry=HEADING, or give the one with --expiry")
+
+
+def _sort_out_columns(cells: Cells) -> None:
+    """Of two columns of expiries, one may hold tenors. The time of a quote may have a column of its own."""
+    if cells.holds_dates("other_expiry") and not cells.holds_dates("expiry"):
+        cells.rename("expiry", "tenor")
+        cells.rename("other_expiry", "expiry")
+    if "date" in cells and not has_time(cells.text["date"][0]):
+        role = next((role for role in ("time", "other_date") if role in cells and has_time(cells.text[role][0])), None)
+        if role and not cells.holds_dates(role):
+            cells.text["date"] = [*map(" ".join, zip(cells.text["date"], cells.text[role], strict=True))]
+        elif role and [*map(_day, cells.stamps(role))] == cells.stamps("date"):
+            cells.rename(role, "date")
+
+
+def _day(stamp: Stamp | None) -> datetime.date | None:
+    return stamp and day_of(stamp)
+
+
+def _keep_one_moment(cells: Cells, quoted: list[Stamp | None], hours: Hours, wanted: Stamp | None) -> Stamp:
+    days = {stamp: hours.local(stamp).date() for stamp in set(quoted) if stamp}
+    found = sorted(set(days.values()))
+    if found[1:] and _day(wanted) not in found:
+        raise ValueError(
+            f"it holds quotes of {len(found)} days, from {found[0]} to {found[-1]}: choose one with --date"
+        )
+    stamps = sorted((stamp for stamp in days if not found[1:] or days[stamp] == _day(wanted)), key=hours.moment)
+    if found[1:]:
+        _keep(cells, set(stamps))
+    terms = [cells.text[role] for role in ("expiry", "years", "days", "strike", "kind", "root") if role in cells]
+    if not stamps[1:] or len(cells.lines) < _REPEATS * len(set(zip(*terms, strict=True))):
+        return stamps[len(stamps) // 2]
+    if isinstance(wanted, datetime.datetime):
+        chosen = min(stamps, key=lambda stamp: abs(hours.moment(stamp) - hours.moment(wanted)))
+    else:
+        chosen = stamps[-1]
+        warn(f"the chain has {len(stamps)} snapshots, and that of {chosen} is used: see --date", UserWarning)
+    _keep(cells, {chosen})
+    return chosen
+
+
+def _keep(cells: Cells, stamps: set[Stamp]) -> None:
+    cells.keep(np.array([stamp in stamps for stamp in cells.stamps("date")]))
+
+
+def _in_titles(cells: Cells) -> Stamp | None:
+    """Cboe stamps a table with the time of its download.
+
+    An early hour after the "@" of an older table may be of a 12-hour clock, so only its day counts.
+    """
+    for title in cells.titles:
+        parts = [re.sub(r"^[^:\d]*: *", "", part.strip('" ')) for part in re.split(r"[,;\t]", title)]
+        for text in filter(readings, [*parts, *map(", ".join, itertools.pairwise(parts))]):
+            stamp = stamp_of(re.sub(r" @ 0?[1-8]:\d\d ET", "", text), cells.date_reader)
+            return stamp if isinstance(stamp, datetime.datetime) else last_weekday(stamp)
+    return None
+
+
+def _counted_back(cells: Cells) -> datetime.date | None:
+    """From the expiries and their days or tenors, in columns or in lines such as "16-Apr-27 (46d)", if most agree."""
+    notes = (re.match(r"(.+?) \((\d+d)\)", note) for note in cells.notes)
+    pairs = [(_day(cells.date_reader.date(note[1])), note[2]) for note in notes if note and readings(note[1])]
+    for role, unit in [("days", "d"), ("tenor", "")]:
+        if role in cells:
+            spans = (re.sub(r"\.0*$", "", cell) + unit for cell in cells.text[role])
+            pairs += set(zip(map(_day, cells.stamps("expiry")), spans, strict=True))
+    votes = collections.Counter(_before(expiry, span.lower()) for expiry, span in pairs if expiry)
+    return next((day for day, count in votes.items() if 2 * count > votes.total()), None)
+
+
+def _before(day: datetime.date, tenor: str) -> datetime.date | None:
+    if not (match := re.fullmatch(r"(\d{1,4})([dwmy])", tenor)):
+        return None
+    count, unit = int(match[1]), match[2]
+    if unit in "dw":
+        return day - datetime.timedelta(count * (7 if unit == "w" else 1))
+    month = np.datetime64(day, "M") - np.timedelta64(count * (12 if unit == "y" else 1), "M")
+    return month.item() + datetime.timedelta(day.day - 1)
+
+
+def _years_from(now: datetime.datetime, cells: Cells, hours: Hours) -> np.ndarray:
+    expiries = cells.stamps("expiry")
+    rows = list(zip(expiries, settles_in_the_morning(cells, list(map(_day, expiries))), strict=True))
+    years = {(stamp, early): (hours.moment(stamp, early) - now) / _YEAR for stamp, early in set(rows) if stamp}
+    return np.array([years.get(row, np.nan) for row in rows])
