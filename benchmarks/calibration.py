@@ -81,6 +81,17 @@ def against_quantlib(path: Path, spot: float | None) -> Iterator[Measure]:
         )
         detail = f"{peer} has {100 * np.sqrt(np.mean(theirs() ** 2)):.3f}"
         yield Measure(f"{label}: error in points, {'with' if jumps else 'no'} jumps", 100 * ours().rmse, detail=detail)
+    yield from with_a_clock(path.name, quotes)
+
+
+def with_a_clock(label: str, quotes: th.Quotes) -> Iterator[Measure]:
+    with_clock, without = (partial(th.calibrate, quotes, jumps=True, clock=clock) for clock in (True, False))
+    cost, own_time, other_time = ratio(with_clock, without, rounds=3)
+    detail = f"{own_time:.2f} s against {other_time:.2f} s"
+    yield Measure(f"{label}: time with a clock over that without", cost, at_most=2, detail=detail)
+    fit = with_clock()
+    inside = "" if fit.inside is None else f"{fit.inside:.0%} inside bid and ask"
+    yield Measure(f"{label}: error in points, with jumps and a clock", 100 * fit.rmse, detail=inside)
 
 
 def random_model(seed: int, jumps: bool) -> th.Model:

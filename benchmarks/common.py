@@ -24,7 +24,7 @@ EQUITY = dataclasses.replace(MODELS["ps2"], rho=-0.7)
 def _fitted(v0: float, kappa: float, theta: float, epsilon: float, rho: float, *rest: float) -> th.Model:
     rate, dividend, intensity, mean, volatility = rest
     jumps = th.Jumps(intensity=intensity, mean=mean, volatility=volatility)
-    variance = {"v0": v0, "kappa": kappa, "theta": theta, "epsilon": epsilon}
+    variance: dict[str, Any] = {"v0": v0, "kappa": kappa, "theta": theta, "epsilon": epsilon}
     return th.Model(spot=100, **variance, rho=rho, rate=rate, dividend=dividend, jumps=jumps)
 
 
@@ -32,7 +32,10 @@ def _fitted(v0: float, kappa: float, theta: float, epsilon: float, rho: float, *
 FITTED = {
     "spx_2023": _fitted(0.0204, -103.5, -0.01914, 17.35, -0.74, 0.045, 0.015, 0.276, -0.078, 0.1),
     "spx_2026": _fitted(0.035, -2050, -0.00143, 67.5, -0.454, 0.037, 0.005, 0.23, -0.32, 0.28),
-    "spx_2026_clock": _fitted(0.0169, -171, -0.0538, 20.5, -0.99, 0.037, 0.005, 0.86, -0.114, 0.038),
+    "spx_2026_clock": dataclasses.replace(
+        _fitted(0.0169, -171, -0.0538, 20.5, -0.99, 0.037, 0.005, 0.86, -0.114, 0.038),
+        clock=th.Curve(np.divide([3, 4, 7, 10, 14, 35, 91, 365], 365), [1.7, 3.2, 2.9, 0.9, 1.7, 0.85, 0.5, 0.33]),
+    ),
 }
 TEXTBOOK_AND_FITTED = {"textbook": EQUITY, **FITTED}
 MONTHS, DAYS = np.arange(1, 13) / 12, np.arange(1, 253) / 252

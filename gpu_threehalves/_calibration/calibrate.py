@@ -24,7 +24,7 @@ from .vix_surface import VixSurface
 _MOST_STEPS = 200  # the search leaves a few to go; this many means a valley without an end
 _TOLERANCE = 1e-6  # a step that gains a smaller share of the squared error ends the fit
 _CURVE_TOLERANCE = 1e-4  # looser, since a curve's last steps only trade one piece against its neighbour
-_CLOCK_TOLERANCE = 1e-3  # and a clock's only trade its slope against the parameters, along a very flat valley
+_CLOCK_TOLERANCE = 2e-3  # and a clock's only trade its slope against the parameters, along a very flat valley
 _LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
 _FLAT = 1e-13  # a rate whose integral strays from a line by less is a constant but for rounding
 _ON_BOUND = 2e-3  # of a large change; the solver stays strictly inside its bounds, and only nears them
@@ -62,6 +62,8 @@ def calibrate(
     if vix is not None:
         check.instance("vix", vix, Quotes)
     held, begin = checked_parameters("fixed", fixed), checked_parameters("start", start)
+    if clock and isinstance(start, Model):
+        begin["clock"] = start.clock
     surface = Surface.of(quotes)
     clock_knots = tuple(surface.maturities.tolist()) if check.flag("clock", clock) else ()
     coordinates = Coordinates(held, check.flag("jumps", jumps), clock_knots=clock_knots)

@@ -7,7 +7,7 @@ from .coordinates import Coordinates
 # A curve whose kappa theta changes by its own size while time grows by the factor e costs this. A curve must then earn
 # its bends: one that only chases an expiry's noise gains less than that.
 _OF_A_BEND = 0.05
-_OF_A_SWING = 0.1  # and this, a clock whose speed is typically the factor e from its mean
+_OF_A_SWING = 0.5  # and this, a clock whose speed is typically the factor e from its mean
 _NEAR = 1 / 12  # years. Within it all days count alike, so weekends come cheap; beyond it, all doublings of time
 
 

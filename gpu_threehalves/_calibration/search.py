@@ -30,6 +30,16 @@ class _Effort(NamedTuple):
     tolerance: float
 
 
+class _Tactics(NamedTuple):
+    heat: _Effort  # enough to tell the valleys apart
+    final: _Effort  # and to reach one's floor
+    finalists: int  # of the starts with the usual jumps
+    clean: float  # a fit this close is of very clean quotes, where a better valley is worth a longer search
+
+
+# A clock takes up most of the error, so that valleys part later, and closer fits are ordinary.
+_WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-3), _Effort(60, 1e-4), finalists=2, clean=2.5e-3)
+_WITH_CLOCK = _Tactics(_Effort(14, 1e-2), _Effort(60, 2e-3), finalists=2, clean=5e-4)
 _EXPIRIES, _STRIKES = 9, 13  # of a thinned surface, which pin a smile down nearly as well as thousands of quotes
 _SKEWED_DOWN, _SKEWED_UP = _Shape(2.0, 1.5, -0.75), _Shape(2.0, 1.5, 0.4)  # the middle of the grid below
 _SHAPES = [_Shape(*each) for each in itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4))]
@@ -43,36 +53,40 @@ _UNUSUAL_JUMPS = [  # upward, all of a size, and either way
     Jumps(intensity=1.0, mean=-0.2, volatility=0.05),
     Jumps(intensity=0.1, mean=0.0, volatility=0.5),
 ]
-_HEAT, _FINAL = _Effort(7, 1e-3), _Effort(60, 1e-4)  # enough to tell the valleys apart, and to reach one's floor
 _FIRST_STARTS, _MORE_STARTS = 2, 6  # of the best guesses; without jumps, the first nearly always finds the valley
 _RANKING_ACCURACY = 1e-7  # of the forward, which is plenty to put guesses in order
 _EXACT = 5e-6  # a fit this close, in volatility, leaves nothing to find
-_CLEAN = 2.5e-3  # one this close is of very clean quotes, where a better valley is worth a longer search
 _cost = operator.attrgetter("cost")
 
 
 def best_point(problem: Problem, start: dict[str, Any]) -> np.ndarray:
     """Near the best fit with a constant theta. Parameters in `start` begin there."""
     surface, whole = problem.surface.thinned(_EXPIRIES, _STRIKES), problem.coordinates
+    guesses = _Guesses(surface, given={**start, **whole.fixed})
+    if guesses.given.keys() >= set(whole.names) - {"clock"}:
+        return whole.of(guesses.with_jumps(guesses.diffusion(_SHAPES[0]), _USUAL_JUMPS[0]))
     coordinates = dataclasses.replace(whole, clock_knots=whole.clock_knots and tuple(surface.maturities.tolist()))
-    x = _best_point(dataclasses.replace(problem, surface=surface, coordinates=coordinates), start)
+    x = _best_point(dataclasses.replace(problem, surface=surface, coordinates=coordinates), guesses)
     return whole.of(coordinates.model(x)) if whole.clock_knots else x
 
 
-def _best_point(thin: Problem, start: dict[str, Any]) -> np.ndarray:
+def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
     coordinates = thin.coordinates
-    guesses = _Guesses(thin.surface, given={**start, **coordinates.fixed})
-    if guesses.given.keys() >= set(coordinates.names) - {"clock"}:
-        return coordinates.of(guesses.with_jumps(guesses.diffusion(_SHAPES[0]), _USUAL_JUMPS[0]))
-
     of_diffusion = {name: value for name, value in coordinates.fixed.items() if not name.startswith("jump_")}
-    plain = dataclasses.replace(thin, coordinates=dataclasses.replace(coordinates, fixed=of_diffusion, with_jumps=False))
+    plain = dataclasses.replace(
+        thin, coordinates=dataclasses.replace(coordinates, fixed=of_diffusion, with_jumps=False)
+    )
     ranked = _ranked(plain, list(map(guesses.diffusion, _SHAPES)))
-    best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
     if coordinates.with_jumps:
-        return _best_with_jumps(thin, guesses, plain.coordinates.model(best.x)).x
+        # Jumps take over the short smile, so the diffusion may lie near its own best, or be far milder. With a clock,
+        # its own best has bent the clock to do the jumps' work, and is a poor start.
+        own = ranked[0] if coordinates.clock_knots else _race(plain, ranked[:_FIRST_STARTS], finalists=1).x
+        fitted = plain.coordinates.model(own)
+        mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
+        return _best_with_jumps(thin, guesses, [mild] if coordinates.clock_knots else [mild, fitted]).x
+    best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
     others = ranked[_FIRST_STARTS:][:_MORE_STARTS]
-    if _is_worth_more(best) and others:
+    if _is_worth_more(plain, best) and others:
         best = min(best, _race(plain, others, finalists=3), key=_cost)
     return best.x
 
@@ -90,6 +104,7 @@ class _Guesses:
         kappa = self.given.get("kappa", (shape.nu - 1) * epsilon**2 / 2 if epsilon else shape.nu)
         theta = self._last * (kappa + epsilon**2 / 2) / (kappa or 1.0)
         fields = {"v0": self._first, "kappa": kappa, "theta": theta, "epsilon": epsilon, "rho": shape.rho}
+        fields["clock"] = None
         return unchecked(Model, spot=1.0, **{name: self.given.get(name, value) for name, value in fields.items()})
 
     def with_jumps(self, model: Model, usual: Jumps) -> Model:
@@ -100,34 +115,35 @@ class _Guesses:
         return unchecked(Model, **{**vars(model), "v0": self.given.get("v0", v0), "jumps": jumps})
 
 
-def _best_with_jumps(problem: Problem, guesses: _Guesses, fitted: Model) -> Solution:
-    """Jumps take over the short smile, so the diffusion may lie near `fitted`, its own best, or be far milder."""
-    mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
-
+def _best_with_jumps(problem: Problem, guesses: _Guesses, diffusions: list[Model]) -> Solution:
     def starts(kinds: list[Jumps]) -> list[np.ndarray]:
-        return [problem.coordinates.of(guesses.with_jumps(model, jumps)) for jumps in kinds for model in (mild, fitted)]
+        return [problem.coordinates.of(guesses.with_jumps(model, jumps)) for jumps in kinds for model in diffusions]
 
-    best = _race(problem, starts(_USUAL_JUMPS), finalists=2)
-    if _is_worth_more(best):
+    best = _race(problem, starts(_USUAL_JUMPS), _tactics(problem).finalists)
+    if _is_worth_more(problem, best):
         best = min(best, _race(problem, starts(_UNUSUAL_JUMPS), finalists=3), key=_cost)
-    if _is_worth_more(best):  # the jumps found so far, under every shape
+    if _is_worth_more(problem, best):  # the jumps found so far, under every shape
         jumps = jumps_of(problem.coordinates.model(best.x))
         ranked = _ranked(problem, [guesses.with_jumps(guesses.diffusion(shape), jumps) for shape in _SHAPES])
         best = min(best, _race(problem, ranked[:_MORE_STARTS], finalists=3), key=_cost)
     return best
 
 
-def _is_worth_more(best: Solution) -> bool:
-    return _EXACT < best.cost < _CLEAN
+def _tactics(problem: Problem) -> _Tactics:
+    return _WITH_CLOCK if problem.coordinates.clock_knots else _WITHOUT_CLOCK
+
+
+def _is_worth_more(problem: Problem, best: Solution) -> bool:
+    return _EXACT < best.cost < _tactics(problem).clean
 
 
 def _race(problem: Problem, starts: list[np.ndarray], finalists: int) -> Solution:
-    heats = [problem.solve(x, *_HEAT) for x in starts if np.isfinite(problem.cost(x))]
+    heats = [problem.solve(x, *_tactics(problem).heat) for x in starts if np.isfinite(problem.cost(x))]
     if not heats:
         raise ArithmeticError("the formula fails at every start: check the values in fixed and start")
     finals = []
     for heat in sorted(heats, key=_cost)[:finalists]:
-        finals.append(problem.solve(heat.x, *_FINAL))
+        finals.append(problem.solve(heat.x, *_tactics(problem).final))
         if finals[-1].cost < _EXACT:
             break
     return min(finals, key=_cost)

@@ -109,7 +109,7 @@ def years_between(first: datetime.date, last: datetime.date) -> float:
 
 def today_for(model: Model | None, date: datetime.date | None) -> datetime.date | None:
     """The day from which a trade's dates count. It should be the model's own."""
-    own = model and model.date
+    own = model.date if model else None
     if own and date and date < own:
         warn(f"--date {date} is before the model's own day, {own}, so its curves and its clock do not line up with it")
     if own and date and date > own:

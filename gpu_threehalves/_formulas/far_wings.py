@@ -24,7 +24,8 @@ _RATIO = 2 ** (1 / 3)  # between panels on the cut; a claim 38 deviations out th
 _MOST_PANELS = 150
 _NODES, _WEIGHTS = legendre.leggauss(16)  # a peak on the cut is 3% wide or more, and a panel 26%
 _ACCURACY = 1e-9  # of each part, as a share of its size
-_ROUNDING, _NARROWEST = 1e-12, 0.01  # of a term, and of a panel
+_ROUNDING = 1e-12  # of a term
+_MOST_HALVINGS = 5  # of a panel
 _LARGE_Y = 500.0
 _LOG_NEGLIGIBLE = -30.0
 _DIGITS, _SPARE_DIGITS = 25, 12
@@ -43,7 +44,7 @@ class _Wing:
     def _moment(self, s: complex, digits: int = _DIGITS) -> Any:
         """E[(S / forward)^s] without the jumps (Carr and Sun, 2007), continued to the upper side of the cut."""
         mp, law = self._numbers, self._law
-        mp.dps = digits + math.ceil(max(law.log_y, 0.0) / math.log(10))
+        mp.dps = digits + math.ceil(max(float(law.log_y), 0.0) / math.log(10))
         power, y, epsilon = mp.mpc(s), mp.exp(law.log_y), mp.mpf(law.epsilon)
         p = law.nu / 2 - power * law.rho / epsilon
         root = mp.sqrt(p * p + power * (1 - power) / epsilon**2)
@@ -117,7 +118,7 @@ class _Wing:
                 waiting &= ~(own & is_past & (np.maximum(sizes[number], at_the_start) < least))
         return sizes, least
 
-    def _panel(self, low: float, high: float, own: np.ndarray, least: np.ndarray) -> np.ndarray:
+    def _panel(self, low: float, high: float, own: np.ndarray, least: np.ndarray, halvings: int = 0) -> np.ndarray:
         """Its part of some claims' values, and of their errors. The root of the distance takes the singularity out."""
         half = (math.sqrt(high) - math.sqrt(low)) / 2
         roots = math.sqrt(low) + half * (1 + _NODES)
@@ -126,10 +127,10 @@ class _Wing:
         size = np.abs(terms).sum(axis=0) + 1e-320
         left_out = np.minimum(np.abs(_TAIL @ terms).sum(axis=0) / size, 1.0)  # Gauss's rule does as well as its square
         error = size * left_out**2
-        if high - low < _NARROWEST * high or (error <= _ACCURACY * np.exp(least[own] - _LOG_NEGLIGIBLE)).all():
+        if halvings == _MOST_HALVINGS or (error <= _ACCURACY * np.exp(least[own] - _LOG_NEGLIGIBLE)).all():
             return np.array([terms.sum(axis=0), error + _ROUNDING * size])
         middle = (low + high) / 2  # where the saddle has left the cut, the integrand swings
-        return self._panel(low, middle, own, least) + self._panel(middle, high, own, least)
+        return self._panel(low, middle, own, least, halvings + 1) + self._panel(middle, high, own, least, halvings + 1)
 
     def _upwards(self, distance: float, which: np.ndarray, log_unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def scaled(u: float) -> np.ndarray:

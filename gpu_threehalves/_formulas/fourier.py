@@ -45,9 +45,18 @@ def out_of_the_money(
 
 
 def _small_side(
-    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, wings: Wings
+    slices: Slices,
+    law: np.ndarray,
+    k: np.ndarray,
+    is_option: bool,
+    accuracy: float,
+    wings: Wings,
+    alone: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """The option out of the money, or the probability beyond the strike as seen from the forward."""
+    """The option out of the money, or the probability beyond the strike as seen from the forward.
+
+    Only those that stand `alone`, and are not added to an intrinsic value, are worth the far wings.
+    """
     half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
     middle = Lines(slices, place=half, clearance=half, log_unit=np.zeros(half.size))
     value, error = np.empty(k.size), np.empty(k.size)
@@ -66,7 +75,7 @@ def _small_side(
     digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
     if (small := np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))).size:
         improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least))
-    if wings is Wings.ALL and (lost := small[error[small] > digits * np.abs(value[small])]).size:
+    if wings is Wings.ALL and (lost := small[(alone & (error > digits * np.abs(value)))[small]]).size:
         from .far_wings import beyond_the_strip  # its libraries take longer to load than most prices
 
         improve(lost, *beyond_the_strip(slices, law[lost], k[lost], is_option))
@@ -74,13 +83,16 @@ def _small_side(
     return np.where(has_digits | (value > _SURE * accuracy), value, 0.0)
 
 
-def _beyond(model: Model, years: np.ndarray, strike: np.ndarray, is_option: bool, wings: Wings) -> np.ndarray:
+def _beyond(
+    model: Model, years: np.ndarray, strike: np.ndarray, side: np.ndarray, is_option: bool, wings: Wings
+) -> np.ndarray:
     """`_small_side` for a model. It is 0 at a maturity of 0."""
     value, later = np.zeros(years.size), years > 0
     if later.any():
         maturities, law = np.unique(years[later], return_inverse=True)
         k = np.log(np.maximum(strike[later] / forward(model, years[later]), 1e-300))
-        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY, wings)
+        alone = (side[later] * k >= 0) & (strike[later] > 0)
+        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY, wings, alone)
     return value
 
 
@@ -97,7 +109,7 @@ def option(
     years, strike, side = np.broadcast_arrays(years, strike, side)
     level = forward(model, years)
     intrinsic = np.maximum(side * (level - strike), 0.0)
-    small = _beyond(model, years, strike, True, wings if (intrinsic == 0).any() else min(wings, Wings.NEAR))
+    small = _beyond(model, years, strike, side, True, wings)
     value = np.minimum(level * small, np.minimum(level, strike)) + intrinsic
     if is_martingale(model):
         return value
@@ -110,5 +122,5 @@ def digital(
 ) -> np.ndarray:
     """The probability that S is above the strike for side = 1, and below it for side = -1."""
     years, strike, side = np.broadcast_arrays(years, strike, side)
-    beyond, level = np.minimum(_beyond(model, years, strike, False, wings), 1.0), forward(model, years)
+    beyond, level = np.minimum(_beyond(model, years, strike, side, False, wings), 1.0), forward(model, years)
     return np.where((strike > level) == (side > 0), beyond, 1 - beyond) * ((years > 0) | (strike != level))

@@ -48,7 +48,8 @@ def test_the_result_is_what_the_fitted_model_prices():
 
 
 def test_the_jacobian_is_the_residuals_slope():
-    coordinates = Coordinates({}, with_jumps=True, knots=tuple(QUOTES._expiries.maturity))
+    knots = tuple(QUOTES._expiries.maturity)
+    coordinates = Coordinates({}, with_jumps=True, knots=knots, clock_knots=knots)
     problem, x = Problem(coordinates, Surface.of(QUOTES), lambda: None), coordinates.of(EVERYTHING)
     slopes = [(problem.residuals(x + step) - problem.residuals(x - step)) / 2e-4 for step in 1e-4 * np.eye(x.size)]
     np.testing.assert_allclose(problem.jacobian(x), np.transpose(slopes), atol=1e-4)
@@ -66,7 +67,7 @@ def test_a_curve_finds_a_term_structure_and_does_not_chase_noise():
 @pytest.mark.parametrize(
     "fixed", [{"rho": -0.5}, {"kappa": -60}, {"kappa": 5, "v0": 0.03}, {"theta": -0.03}, {"epsilon": 12, "theta": 0.4}]
 )
-@pytest.mark.filterwarnings("ignore:the model fits the quotes badly")
+@pytest.mark.filterwarnings("ignore:the (model fits the quotes badly|fit ended on the bound)")
 def test_fixed_parameters_are_held(fixed):
     model = th.calibrate(QUOTES, fixed=fixed).model
     assert {name: getattr(model, name) for name in fixed} == fixed
@@ -94,6 +95,42 @@ def test_doubts_are_reported(monkeypatch):
     assert "not converged" in str(caught[0].message)
 
 
+@pytest.mark.parametrize(("jumps", "curve"), [(False, False), (True, False), (False, True)])
+def test_a_clock_is_recovered_with_a_mean_of_one(jumps, curve):
+    speeds = np.array([0.7, 2, 1.2, 1, 1, 1])
+    quotes = quotes_of(changed(random_model(1, jumps), clock=th.Curve(QUOTES._expiries.maturity, speeds)))
+    fit = th.calibrate(quotes, jumps=jumps, curve=curve, clock=True)
+    assert fit.converged and fit.rmse < 1e-5
+    mean = np.average(speeds, weights=np.diff(fit.model.clock.times, prepend=0))
+    np.testing.assert_allclose(
+        fit.model.clock.values, speeds / mean, rtol=5e-3 if jumps else 0.15
+    )  # or theta could do its work
+    assert any("clock" in ax.get_title().lower() for ax in th.plot_fit(fit, Figure()).axes)
+    steps = []
+    th.calibrate(quotes, jumps=jumps, start=fit.model, clock=True, progress=lambda done, _: steps.append(done))
+    assert curve or len(steps) < 15
+
+
+def test_a_clock_stays_flat_on_noise():
+    noisy = with_columns(QUOTES, volatility=QUOTES.volatility + np.random.default_rng(1).normal(0, 0.003, (6, 11)))
+    assert np.abs(np.log(th.calibrate(noisy, clock=True).model.clock.values)).max() < 0.1
+
+
+def test_a_fit_that_is_there_says_so_and_one_that_is_not_moves():
+    flat = th.calibrate(th.Quotes(spot=100, maturity=[[0.25], [1]], strike=[90, 100, 110], volatility=0.2))
+    assert flat.converged and flat.rmse < 1e-5
+    held = {name: getattr(NEGATIVE, name) for name in ("v0", "kappa", "theta", "epsilon")}
+    assert th.calibrate(QUOTES, fixed=held, start={"rho": 1e-9}).model.rho == pytest.approx(NEGATIVE.rho, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:the model fits the quotes badly")
+def test_a_parameter_on_its_bound_warns():
+    with pytest.warns(th.AccuracyWarning, match="on the bound of rho.*try --clock"):
+        th.calibrate(
+            QUOTES, fixed={"kappa": -60, "epsilon": 12, "theta": -0.05, "v0": NEGATIVE.v0}, start={"rho": -0.9}
+        )
+
+
 def test_the_vix_is_fitted_with_the_stock():
     options = [th.VixOption(strike=[16, 20, 30], maturity=years) for years in (0.1, 0.3)]
     volatility = [th.implied_volatility(NEGATIVE, option, th.analytic_price(NEGATIVE, option)) for option in options]
@@ -105,6 +142,8 @@ def test_the_vix_is_fitted_with_the_stock():
     fit = th.calibrate(few, vix)
     assert fit.vix.rmse < 1e-4 and fit.model.epsilon == pytest.approx(17, rel=1e-2)
     np.testing.assert_allclose(fit.vix.futures, futures, atol=1e-3)
+    with_clock = th.calibrate(QUOTES, vix, clock=True, start=NEGATIVE)
+    assert max(with_clock.rmse, with_clock.vix.rmse) < 1e-4
     assert [ax.get_title()[:3] for ax in th.plot_fit(fit, Figure()).axes] == ["91 ", "VIX", "VIX"]
 
 

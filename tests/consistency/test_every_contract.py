@@ -48,6 +48,7 @@ def drawn(case):
         rate=jagged(0.04, 0.02),
         dividend=jagged(0.01, 0.12),
         jumps=None if case % 5 == 4 else jumps,
+        clock=None if case % 3 == 2 else jagged(1, 0.9),
     )
     years = [1.0, 1 / 365, 10.0][case] if case < 3 else between(1 / 365, 10)
     return model, years, float(forward(model, years) * np.exp(random.uniform(-1, 1) * (v0 * years) ** 0.5))

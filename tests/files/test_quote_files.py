@@ -102,7 +102,7 @@ LAYOUTS = {
     "datashop": (
         long_table(
             "underlying_symbol,quote_date,root,expiration,strike,option_type,bid_1545,ask_1545,bid_eod,ask_eod",
-            lambda e, k, s, p: f"^SPX,{TODAY},{'SPX' if k % 10 else 'SPXW'},{e},{k},{s},{spread(p)},{spread(p)}",
+            lambda e, k, s, p: f"^SPX,{TODAY},SPXW,{e},{k},{s},{spread(p)},{spread(p)}",
         ),
         {"spot": SPOT},
     ),
@@ -222,7 +222,7 @@ def test_warnings(reader):
     ("text", "options", "message"),
     [
         (LAYOUTS["yfinance"][0], {"spot": SPOT}, "give --date"),
-        (LAYOUTS["yfinance"][0], {"date": TODAY}, "give --spot"),
+        (LAYOUTS["grid"][0], RATES, "give --spot"),
         ("\n".join(line for line in PLAIN.splitlines() if ",P," not in line), {}, "give --rate and --dividend"),
         (PLAIN, {"spot": 20}, "far from the spot"),
         (PLAIN, {"date": "2030-01-01"}, "no usable quote is left"),

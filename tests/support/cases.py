@@ -30,10 +30,9 @@ EXTENDED = json.loads(Path(__file__).with_name("reference_extended.json").read_t
 EXTENDED_MODELS = {name: from_plain(fields) for name, fields in EXTENDED["models"].items()}
 EQUITY, NEGATIVE, LOWEST, CURVES, JUMPS, EVERYTHING = EXTENDED_MODELS.values()
 FITTED = json.loads(Path(__file__).with_name("reference_fitted.json").read_text())
-# Without their clocks. The second has nu = 0.1, and the third rho = -0.99.
-SPX_2023, SPX_2026, STEEP, _ = (
-    from_plain({k: v for k, v in m.items() if k != "clock"}) for m in FITTED["models"].values()
-)
+FITTED_MODELS = {name: from_plain(fields) for name, fields in FITTED["models"].items()}
+# The second has nu = 0.1, the third rho = -0.99 and a clock, and the last a day that counts as 25.
+SPX_2023, SPX_2026, STEEP, EARNINGS = FITTED_MODELS.values()
 FLAT = th.Model(spot=100, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0)  # Black-Scholes at 20%
 MONTHS, DAYS = np.arange(1, 13) / 12, np.arange(1, 253) / 252
 PLAIN = {"sampler": "pseudo", "conditional": False, "control": False}

@@ -36,11 +36,11 @@ class Parity(NamedTuple):
     def slack(self, discount: float) -> float:
         """How far the forward's logarithm may move.
 
-        That is half of what bid and ask allow, since volatilities on either side of it part as it moves; or two
+        That is two thirds of what bid and ask allow, since volatilities on either side of it part as it moves; or two
         standard errors, if that is more.
         """
         variance = np.average(self.misses(discount) ** 2, weights=self.weight) / max(self.strike.size - 1, 1)
-        return max(self.spread / 4, 2 * float(variance) ** 0.5) / abs(self.forward(discount))
+        return max(self.spread / 3, 2 * float(variance) ** 0.5) / abs(self.forward(discount))
 
 
 def parity_of(options: Options) -> Parity | None:

@@ -38,7 +38,7 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
     if has_dates and stamp is None:
         stamp = _counted_back(cells)
         has_dates = not {"years", "days"} & set(spans)  # which then say more than a day can
-    now = stamp and hours.last_open(stamp)
+    now = hours.last_open(stamp) if stamp else None
     today = now and hours.local(now).date()
     if has_dates and now:
         return Timing(today, _years_from(now, cells, hours))
@@ -123,12 +123,12 @@ def _before(day: datetime.date, tenor: str) -> datetime.date | None:
     count, unit = int(match[1]), match[2]
     if unit in "dw":
         return day - datetime.timedelta(count * (7 if unit == "w" else 1))
-    month = np.datetime64(day, "M") - np.timedelta64(count * (12 if unit == "y" else 1), "M")
-    return month.item() + datetime.timedelta(day.day - 1)
+    year, month = divmod(12 * day.year + day.month - 1 - count * (12 if unit == "y" else 1), 12)
+    return datetime.date(max(year, 1), month + 1, 1) + datetime.timedelta(day.day - 1)
 
 
 def _years_from(now: datetime.datetime, cells: Cells, hours: Hours) -> np.ndarray:
     expiries = cells.stamps("expiry")
     rows = list(zip(expiries, settles_in_the_morning(cells, list(map(_day, expiries))), strict=True))
-    years = {(stamp, early): (hours.moment(stamp, early) - now) / _YEAR for stamp, early in set(rows) if stamp}
+    years = {row: (hours.moment(row[0], row[1]) - now) / _YEAR for row in set(rows) if row[0]}
     return np.array([years.get(row, np.nan) for row in rows])
