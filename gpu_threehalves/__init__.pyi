@@ -46,6 +46,8 @@ from ._pricing.price import price as price
 from ._pricing.results import Estimate as Estimate
 from ._pricing.results import Greeks as Greeks
 from ._pricing.results import Interrupted as Interrupted
+from ._pricing.results import Stress as Stress
+from ._pricing.stress import stress as stress
 from ._sampling.law import IntegratedVariance as IntegratedVariance
 from ._sampling.law import bessel_ratio as bessel_ratio
 

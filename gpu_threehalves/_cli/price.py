@@ -68,7 +68,7 @@ class _Pricer:
     def __init__(self, options: argparse.Namespace, model: Model, contracts: list[Contract]) -> None:
         self._options, self._model, self._contracts = options, model, contracts
         self._groups = list(_groups(model, contracts))
-        self.greeks = checked_greeks(options.which, model) if options.greeks or options.which else []
+        self.greeks = checked_greeks(options.which, model, ()) if options.greeks or options.which else []
         self._runs_left, self._paths_done = len(self._groups) * (2 if self.greeks else 1), 0
         self.results: dict[int, Figures] = collections.defaultdict(dict)
 

@@ -35,3 +35,6 @@ DEFAULT_BAND = (-5.0, 3.5)  # standard deviations at the money; beyond them, ind
 DEFAULT_PATHS = 2**16  # about four digits of most prices, in well under a second
 DEFAULT_MAX_PATHS = 2**28  # minutes on a laptop for a dozen dates, so that an impossible target is soon reported
 DEFAULT_REPLICATES = 32  # they give the standard error to 13%, and leave 15 to fit each one's controls on
+DEFAULT_SPOT_SHIFTS = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)  # out to the worst days that indices have had
+DEFAULT_VOLATILITY_SHIFTS = (-0.02, 0.0, 0.05, 0.1)  # volatility rises much further than it falls
+DEFAULT_BUCKETS = ("1M", "3M", "1Y")

@@ -17,6 +17,23 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 
 
+def sure_digits(value: float, error: float, most: int = 6) -> str:
+    """The value down to the first digit of its error, and to no more than `most` digits."""
+    if not (unit := max(error, abs(value) * 10.0 ** (1 - most))) or not math.isfinite(unit):
+        return f"{value + 0.0:g}"
+    decimals = min(-math.floor(math.log10(unit)), 12)
+    rounded = round(value, decimals)
+    return f"{rounded:,.{max(decimals, 0)}f}" if rounded else "0"
+
+
+def tenor(years: float) -> str:
+    """Such as 3M or 10D, or else the years."""
+    for unit, count in [("Y", years), ("M", 12 * years), ("W", 365 / 7 * years), ("D", 365 * years)]:
+        if round(count) and abs(count - round(count)) < 1e-9:
+            return f"{round(count)}{unit}"
+    return f"{years:.10g}Y"
+
+
 def grid(rows: list[list[str]], left: int = 1) -> str:
     """Aligned columns: the first `left` of them to the left, the rest to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -38,9 +38,9 @@ class Contract:
             if name in checks and not is_left_out:
                 check.store(self, **{name: checks[name](name, value)})
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self, but: str = "") -> tuple[Any, ...]:
         """Compares and hashes, which an array of strikes does not."""
-        values = (getattr(self, name) for name in self._terms)
+        values = (getattr(self, name) for name in self._terms if name != but)
         return type(self), *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values)
 
     def __eq__(self, other: object) -> bool:

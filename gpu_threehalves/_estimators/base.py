@@ -38,6 +38,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
     contract: _Contract
 
     is_lower_bound: ClassVar[bool] = False
+    has_rule: ClassVar[bool] = False  # which it learns for one spot, and which holds only near that
     has_own_dates: ClassVar[bool] = False  # they are its choice and no terms of the contract, so they may move
     rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
 
@@ -49,6 +50,11 @@ class Estimator(abc.ABC, Generic[_Contract]):
     def dates(self) -> tuple[float, ...]:
         """On which it looks at the paths. The last is the contract's."""
         return self.contract._dates
+
+    @property
+    def horizons(self) -> tuple[float, ...]:
+        """The times after today whose volatility its value depends on."""
+        return self.dates[self.counts_today :]
 
     @property
     def counts_today(self) -> bool:

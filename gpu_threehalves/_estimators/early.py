@@ -30,6 +30,7 @@ _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot
 class _Exercisable(Estimator[_Contract]):
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
 
+    has_rule = True
     mixture: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine those of the schedules
 
     @property

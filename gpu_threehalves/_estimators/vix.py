@@ -25,6 +25,10 @@ def _index(paths: Observed) -> Array:
 
 
 class _VixEstimator(Estimator[_Contract]):
+    @property
+    def horizons(self) -> tuple[float, ...]:
+        return *super().horizons, self.contract.maturity + vix.WINDOW
+
     def reads(self, policy: Policy) -> Reads:
         return Reads.of("final_variance")
 

@@ -47,7 +47,7 @@ class Run:
     def _grow(self) -> Report:
         settings, worth = self._settings, multilevel.worth_in_paths(len(self._levels))
         done, size = 0, settings.first_size
-        with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
+        with reporter(settings.progress) as show:
             while True:
                 self._trees.append(Tree(summary.merge))
                 collect = self._trees[-1].add

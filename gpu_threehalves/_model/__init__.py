@@ -26,7 +26,18 @@ from .parameters import (
     checked_day,
 )
 from .plain import from_plain, is_extended, to_plain
-from .scenarios import aged, bumped, size_of, unchecked, undiscounted, variance_part, vix_part, with_spot
+from .scenarios import (
+    aged,
+    bumped,
+    on_clock,
+    retimed,
+    size_of,
+    unchecked,
+    undiscounted,
+    variance_part,
+    vix_part,
+    with_spot,
+)
 from .timeline import (
     carry,
     dates_in,
@@ -76,6 +87,8 @@ __all__ = [
     "martingale_margin",
     "mean_reversion",
     "model_time",
+    "on_clock",
+    "retimed",
     "reversion_until",
     "size_of",
     "to_plain",

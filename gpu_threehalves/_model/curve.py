@@ -91,6 +91,14 @@ def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
     return up_to_starts[piece] + values[piece] * (years - starts[piece])
 
 
+def inverse_integral(speed: float | Curve, totals: np.ndarray) -> np.ndarray:
+    """The times at which the integral of a positive parameter reaches these totals."""
+    starts, values = Pieces.of(speed)
+    up_to_starts = integral(speed, starts)
+    piece = np.searchsorted(up_to_starts, totals, side="right") - 1
+    return starts[piece] + (totals - up_to_starts[piece]) / values[piece]
+
+
 def combined(operation: Callable, first: float | Curve, second: float | Curve) -> float | Curve:
     """The operation on the two at every time."""
     if not (isinstance(first, Curve) or isinstance(second, Curve)):

@@ -2,15 +2,15 @@
 
 import copy
 import operator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .._common import checks as check
-from .curve import Curve, Pieces, combined
+from .curve import Curve, Pieces, combined, inverse_integral
 from .jumps import NO_JUMPS
 from .parameters import Model
-from .timeline import Aged, elapsed_in
+from .timeline import Aged, elapsed_in, model_time
 
 _Frozen = TypeVar("_Frozen")
 
@@ -51,6 +51,21 @@ def bumped(model: Model, **changes: float) -> Model:
 
 def aged(model: Model, within: float, years: float) -> Model:
     return unchecked(Aged, **vars(model), elapsed=years, within=within)
+
+
+def on_clock(model: Model, clock: Curve | None) -> Model:
+    """With another clock, on which the pieces of theta keep their business time."""
+    if not isinstance(theta := model.theta, Curve):
+        return _with(model, clock=clock)
+    times = inverse_integral(clock or 1.0, model_time(model, np.array(theta.times)))
+    return _with(model, clock=clock, theta=_with(theta, times=tuple(times.tolist())))
+
+
+def retimed(model: Model, dates: np.ndarray, business_times: np.ndarray) -> Model:
+    """With its clock sped up or slowed between the dates, so that it shows these times on them."""
+    factors = np.diff(business_times, prepend=0.0) / np.diff(model_time(model, dates), prepend=0.0)
+    clock = unchecked(Curve, times=tuple(dates.tolist()), values=tuple(factors.tolist()))
+    return on_clock(model, cast(Curve, combined(operator.mul, model.clock, clock)) if model.clock else clock)
 
 
 def size_of(model: Model, name: str) -> float:

@@ -15,6 +15,8 @@ from .curve import Curve, Pieces, combined, integral
 from .jumps import jumps_of
 from .parameters import Model
 
+_MOST_AT_ONCE = 2**17  # steps times pieces, in one array
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Aged(Model):
@@ -114,6 +116,12 @@ class Transition(NamedTuple):
 
 def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
     pieces, speeds = _pieces_and_speeds(model)
+    dt, start = np.broadcast_arrays(dt, start)
+    if dt.ndim == 1 and dt.size * pieces.starts.size > _MOST_AT_ONCE and dt.size > 1:
+        halves = (
+            transition(model, *each) for each in zip(np.array_split(dt, 2), np.array_split(start, 2), strict=True)
+        )
+        return Transition(*map(np.concatenate, zip(*halves, strict=True)))
     lengths = _lengths(model, pieces, dt, start) * speeds
     parts = model.kappa * pieces.values * lengths
     onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end

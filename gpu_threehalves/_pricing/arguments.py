@@ -1,10 +1,11 @@
 """What the pricing functions take and give."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._backends.engine import Engine
 from .._common import checks as check
@@ -12,6 +13,7 @@ from .._common.options import Sampler
 from .._common.progress import Progress
 from .._contracts.base import Contract
 from .._execution.seeds import Seed
+from .results import Interrupted
 
 
 class _Book(Protocol):
@@ -28,6 +30,7 @@ class _Options(TypedDict, total=False):
     sampler: Sampler
     conditional: bool
     control: bool
+    formula: bool
     replicates: int
     engine: Engine | None
     progress: Progress
@@ -40,11 +43,27 @@ class PriceOptions(_Options, total=False):
 
 class GreekOptions(_Options, total=False):
     which: str | Iterable[str] | None
+    buckets: ArrayLike | None
+
+
+class StressOptions(_Options, total=False):
+    spot: ArrayLike
+    volatility: ArrayLike
 
 
 def is_several(contract: Any) -> bool:
     """Whether the result is to be a list. A book is a list too."""
     return isinstance(contract, list | tuple)
+
+
+@contextlib.contextmanager
+def collecting(contract: Any) -> Iterator[list[Any]]:
+    """A list with a place for each contract's result. Ctrl-C raises `Interrupted`, with what it holds."""
+    found: list[Any] = [None] * len(checked_contracts(contract))
+    try:
+        yield found
+    except KeyboardInterrupt:
+        raise Interrupted(found if is_several(contract) and any(found) else found[0]) from None
 
 
 def checked_contracts(contract: Any) -> list[Contract]:

@@ -1,32 +1,64 @@
-"""From a run to the estimates that users get."""
+"""From runs and formulas to the estimates that users get."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from .._common import checks as check
+from .._common.progress import reporter
 from .._estimators import Estimator
 from .._jobs.report import Report
 from .._jobs.run import Run
 from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._model import Model
-from .results import Estimate, Interrupted
+from .by_formula import report_by_formula
+from .lots import Lot
+from .results import FORMULA, Estimate
 
 
-def estimates(
-    model: Model, estimators: Sequence[Estimator], stencils: Sequence[Stencil], settings: Settings
-) -> list[list[Estimate]]:
-    """For each contract: its price, then one for each stencil. Ctrl-C raises `Interrupted`, with the same so far."""
-    run = Run(model, estimators, stencils, settings)
-    try:
-        return _of_report(run.finished(), estimators, settings, partial=False)
-    except KeyboardInterrupt:
-        found = run.so_far()
-        raise Interrupted(found and _of_report(found, estimators, settings, partial=True)) from None
+class Task(NamedTuple):
+    """Lots that share their paths, or that all have a formula."""
+
+    model: Model
+    lots: Sequence[Lot]
+    stencils: Sequence[Stencil] = ()
+
+    @property
+    def estimators(self) -> list[Estimator]:
+        return [lot.estimator for lot in self.lots]
+
+    @property
+    def by_formula(self) -> bool:
+        return self.lots[0].by_formula
 
 
-def _of_report(
-    report: Report, estimators: Sequence[Estimator], settings: Settings, partial: bool
-) -> list[list[Estimate]]:
+def work_out(tasks: Sequence[Task], settings: Settings, keep: Callable[[int, Lot, list[Estimate]], None]) -> None:
+    """`keep` gets a task's number, a lot, and its price and stencils. After Ctrl-C it gets those so far."""
+    runs, finished = sum(not task.by_formula for task in tasks), 0
+
+    def hand_over(number: int, report: Report | None, partial: bool = False) -> None:
+        if report:
+            for lot, own in zip(tasks[number].lots, _estimates(report, tasks[number], settings, partial), strict=True):
+                keep(number, lot, own)
+
+    def progress(done: int, total: int) -> None:
+        show(finished * total + done, runs * total)
+
+    with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
+        for number, task in enumerate(tasks):
+            if task.by_formula:
+                hand_over(number, report_by_formula(task.model, task.estimators, task.stencils))
+                continue
+            run = Run(task.model, task.estimators, task.stencils, settings.changed(progress=progress))
+            try:
+                hand_over(number, run.finished())
+            except KeyboardInterrupt:
+                hand_over(number, run.so_far(), partial=True)
+                raise
+            finished += 1
+
+
+def _estimates(report: Report, task: Task, settings: Settings, partial: bool) -> list[list[Estimate]]:
     blank = Estimate(
         value=None,
         stderr=None,
@@ -35,12 +67,12 @@ def _of_report(
         degrees_of_freedom=report.degrees_of_freedom,
         sampler=settings.sampler,
         backend=report.backend,
-        method=settings.engine.method,
+        method=FORMULA if task.by_formula else settings.engine.method,
         partial=partial,
-        precision=settings.engine.precision,
+        precision="double" if task.by_formula else settings.engine.precision,
     )
     book: list[list[Estimate]] = []
-    for estimator, figures in zip(estimators, report.figures, strict=True):
+    for estimator, figures in zip(task.estimators, report.figures, strict=True):
         book.append([])
         for number, figure in enumerate(figures):
             value, stderr = (check.plain(each.reshape(estimator.contract._shape)) for each in figure[:2])

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from typing import Any, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.errors import warn
 from .._common.options import DEFAULT_PATHS, DEFAULT_REPLICATES, Sampler
-from .._common.progress import Progress, reporter
+from .._common.progress import Progress
 from .._contracts.base import Contract
-from .._estimators import Estimator, estimator_for
 from .._estimators.policy import policy_for
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
@@ -20,11 +20,12 @@ from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
-from .arguments import Contracts, GreekOptions, checked_contracts, is_several
-from .estimates import estimates
-from .results import Estimate, Greeks, Interrupted
+from .arguments import Contracts, GreekOptions, checked_contracts, collecting, is_several
+from .estimates import Task, work_out
+from .lots import STRIKES_WITH_SCENARIOS, Lot, is_full, lots_of
+from .results import Estimate, Greeks, bucket_name
+from .sums import stacked, weighted_sum
 
-_STRIKES_AT_ONCE = 64  # each keeps an array for every scenario, and more would leave room for too few paths
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
@@ -38,10 +39,12 @@ def greeks(
     n_paths: int = DEFAULT_PATHS,
     *,
     which: str | Iterable[str] | None = None,
+    buckets: ArrayLike | None = None,
     seed: Seed = None,
     sampler: Sampler = "sobol",
     conditional: bool = True,
     control: bool = True,
+    formula: bool = False,
     replicates: int = DEFAULT_REPLICATES,
     engine: Engine | None = None,
     progress: Progress = False,
@@ -51,14 +54,16 @@ def greeks(
     model: a `Model`.
     contract: a contract. A list or a `Book` gives a list; each is run on its own dates, with the same seed.
     which: the Greeks to work out, such as ["delta", "gamma"]; the others are None. By default, all.
-    n_paths, seed, sampler, conditional, control, replicates, engine, progress: as for `price`.
+    buckets: rising times in years, such as [0.25, 1], by which to split vega into `vega_buckets`.
+    n_paths, seed, sampler, conditional, control, formula, replicates, engine, progress: as for `price`.
 
     >>> round(th.greeks(model, th.European(strike=100, maturity=0.5), which="delta", seed=1).delta.value, 1)
     0.6
     """
     check.instance("model", model, Model)
-    estimators = [estimator_for(each).suited_to(model) for each in checked_contracts(contract)]
-    names = checked_greeks(which, model)
+    lots = lots_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    times = checked_buckets(buckets)
+    names = checked_greeks(which, model, times)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -69,15 +74,32 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    found: list[Greeks | None] = [None] * len(estimators)
-    try:
-        _run_all(model, estimators, names, settings, found)
-    except KeyboardInterrupt:
-        raise Interrupted(found if is_several(contract) and any(found) else found[0]) from None
+    groups = _groups(model, lots, names, times, settings)
+
+    def keep(number: int, lot: Lot, estimates: list[Estimate]) -> None:
+        stencils = groups[number].stencils
+        figures = dict(zip(["price", *stencils], estimates, strict=True))
+        if "check" in figures:
+            reach = max(abs(each.spot - model.spot) for each in stencils["check"].weights)
+            _allow_for_a_kink(lot.estimator.name, figures, figures.pop("check"), reach)
+        if times:
+            parts = [figures.pop(bucket_name(years)) for years in times]
+            figures |= {"vega": weighted_sum(parts, [1.0] * len(parts)), "vega_buckets": stacked(parts, len(parts))}
+        shares = {name: dict(lot.shared_out(estimate)) for name, estimate in figures.items()}
+        for index in lot.places:
+            found[index] = Greeks(**{name: own[index] for name, own in shares.items()}, buckets=times or None)
+
+    with collecting(contract) as found:
+        work_out([Task(model, group.lots, list(group.stencils.values())) for group in groups], settings, keep)
     return found if is_several(contract) else found[0]
 
 
-def checked_greeks(which: Any, model: Model) -> list[str]:
+def checked_buckets(buckets: Any) -> tuple[float, ...]:
+    return () if buckets is None else check.dates("buckets", buckets)
+
+
+def checked_greeks(which: Any, model: Model, buckets: tuple[float, ...]) -> list[str]:
+    """Buckets ask for vega."""
     if which is None:
         return [name for name in GREEKS if model.jumps or not GREEKS[name].needs_jumps]
     if isinstance(which, str):
@@ -88,72 +110,45 @@ def checked_greeks(which: Any, model: Model) -> list[str]:
     wanted = {check.choice("which", name, ["price", *GREEKS]) for name in given}
     if model.jumps is None and any(GREEKS[name].needs_jumps for name in wanted - {"price"}):
         raise ValueError("which names a Greek of jumps, but the model has none: drop it, or give the model jumps")
-    return [name for name in GREEKS if name in wanted]
+    return [name for name in GREEKS if name in wanted or (name == "vega" and buckets)]
 
 
 @dataclasses.dataclass
 class _Group:
-    """Contracts with the same dates and the same stencils, which can share their paths."""
+    """Lots with the same dates and the same stencils, which can share their paths."""
 
     stencils: dict[str, Stencil]
-    members: list[int] = dataclasses.field(default_factory=list)
-    strikes: int = 0
+    lots: list[Lot] = dataclasses.field(default_factory=list)
 
 
-def _stencils(model: Model, estimator: Estimator, names: list[str], settings: Settings) -> dict[str, Stencil]:
-    check_horizon(model, "maturity", estimator.dates[-1])
-    policy = policy_for([model], [estimator.dates], settings.reductions)
-    bumps = Bumps(estimator, policy, settings.n_paths, settings.engine.precision)
+def _stencils(
+    model: Model, lot: Lot, names: list[str], buckets: tuple[float, ...], settings: Settings
+) -> dict[str, Stencil]:
+    check_horizon(model, "maturity", lot.estimator.dates[-1])
+    policy = policy_for([model], [lot.estimator.dates], settings.reductions)
+    precision = "double" if lot.by_formula else settings.engine.precision
+    bumps = Bumps(lot.estimator, policy, settings.n_paths, precision, lot.by_formula)
     bumps.warn_if_on_a_kink(names)
-    stencils = {name: GREEKS[name].stencil(bumps) for name in names}
+    stencils = {name: GREEKS[name].stencil(bumps) for name in names if not (name == "vega" and buckets)}
+    stencils |= {bucket_name(years): bumps.vega(buckets, number) for number, years in enumerate(buckets)}
     if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
         stencils["check"] = gamma_check
     return stencils
 
 
-def _groups(model: Model, estimators: list[Estimator], names: list[str], settings: Settings) -> list[_Group]:
+def _groups(
+    model: Model, lots: list[Lot], names: list[str], buckets: tuple[float, ...], settings: Settings
+) -> list[_Group]:
     groups = []
     still_open: dict[tuple[Any, ...], _Group] = {}
-    for index, estimator in enumerate(estimators):
-        stencils = _stencils(model, estimator, names, settings)
-        key = estimator.dates, *(stencil.key for stencil in stencils.values())
-        if key not in still_open or still_open[key].strikes >= _STRIKES_AT_ONCE:
+    for lot in lots:
+        stencils = _stencils(model, lot, names, buckets, settings)
+        key = lot.estimator.dates, lot.by_formula, *(stencil.key for stencil in stencils.values())
+        if key not in still_open or is_full(still_open[key].lots):
             still_open[key] = _Group(stencils)
             groups.append(still_open[key])
-        still_open[key].members.append(index)
-        still_open[key].strikes += estimator.strikes.size
+        still_open[key].lots.append(lot)
     return groups
-
-
-def _run_all(
-    model: Model, estimators: list[Estimator], names: list[str], settings: Settings, found: list[Greeks | None]
-) -> None:
-    """Fills `found` as the work goes, so that an interrupt finds everything so far."""
-    groups = _groups(model, estimators, names, settings)
-
-    def keep(group: _Group, book: list[list[Estimate]]) -> None:
-        for index, own in zip(group.members, book, strict=True):
-            figures = dict(zip(["price", *group.stencils], own, strict=True))
-            if "check" in figures:
-                reach = max(abs(each.spot - model.spot) for each in group.stencils["check"].weights)
-                _allow_for_a_kink(estimators[index].name, figures, figures.pop("check"), reach)
-            found[index] = Greeks(**figures)
-
-    with reporter(settings.progress) as report:
-        for number, group in enumerate(groups):
-
-            def progress(done: int, total: int, before: int = number) -> None:
-                report(before * total + done, len(groups) * total)
-
-            members = [estimators[index] for index in group.members]
-            try:
-                keep(
-                    group, estimates(model, members, list(group.stencils.values()), settings.changed(progress=progress))
-                )
-            except Interrupted as interrupt:
-                if interrupt.partial:
-                    keep(group, interrupt.partial)
-                raise
 
 
 def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estimate, reach: float) -> None:

@@ -9,13 +9,13 @@ from .._common.options import DEFAULT_MAX_PATHS, DEFAULT_PATHS, DEFAULT_REPLICAT
 from .._common.progress import Progress
 from .._contracts.base import Contract
 from .._contracts.variance import VarianceSwap, VolatilitySwap
-from .._estimators import estimator_for
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import Model, undiscounted
-from .arguments import Contracts, PriceOptions, checked_contracts, is_several
-from .estimates import estimates
-from .results import Estimate, Interrupted
+from .arguments import Contracts, PriceOptions, checked_contracts, collecting, is_several
+from .estimates import Task, work_out
+from .lots import Lot, lots_of
+from .results import Estimate
 
 
 @overload
@@ -31,6 +31,7 @@ def price(
     sampler: Sampler = "sobol",
     conditional: bool = True,
     control: bool = True,
+    formula: bool = False,
     replicates: int = DEFAULT_REPLICATES,
     target_error: float | None = None,
     max_paths: int = DEFAULT_MAX_PATHS,
@@ -46,6 +47,7 @@ def price(
     sampler: "sobol" for independent scrambles of Sobol points, or "pseudo".
     conditional: integrate the stock's own noise out, as far as the payoff allows.
     control: use put-call parity and control variates.
+    formula: take the formula for each contract that has one, and simulate only the rest.
     replicates: the scrambles, whose scatter gives the standard error. Control variates need about 20.
     target_error, max_paths: double the sample from n_paths until every standard error is this small, or until doubling
         would pass max_paths, which warns.
@@ -58,7 +60,7 @@ def price(
     7.56
     """
     check.instance("model", model, Model)
-    estimators = [estimator_for(each).suited_to(model) for each in checked_contracts(contract)]
+    lots = lots_of(model, checked_contracts(contract), formula)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -71,15 +73,15 @@ def price(
         engine=engine,
         progress=progress,
     )
+    groups = ([lot for lot in lots if lot.by_formula == by_formula] for by_formula in (True, False))
 
-    def shaped(book: list[list[Estimate]]) -> Any:
-        return [own[0] for own in book] if is_several(contract) else book[0][0]
+    def keep(_: int, lot: Lot, figures: list[Estimate]) -> None:
+        for number, own in lot.shared_out(figures[0]):
+            found[number] = own
 
-    try:
-        return shaped(estimates(model, estimators, [], settings))
-    except Interrupted as interrupt:
-        interrupt.partial = interrupt.partial and shaped(interrupt.partial)
-        raise
+    with collecting(contract) as found:
+        work_out([Task(model, own) for own in groups if own], settings, keep)
+    return found if is_several(contract) else found[0]
 
 
 def fair_strike(model: Model, swap: VarianceSwap | VolatilitySwap, **options: Any) -> Estimate:

@@ -1,7 +1,7 @@
 """Estimates, with their errors and a record of how they were made."""
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +9,14 @@ from scipy import special
 
 from .._common import checks as check
 from .._common.errors import import_extra
-from .._common.text import grid, html_table, with_error
+from .._common.text import grid, html_table, tenor, with_error
 from .._sensitivities.catalogue import GREEKS, label
-from .._statistics.totals import Part, error_of_sum
+
+FORMULA = "formula"  # the `method` of an estimate that took no paths
+
+
+def bucket_name(years: float) -> str:
+    return f"vega_{tenor(years)}"
 
 
 def error_name(name: str) -> str:
@@ -20,7 +25,7 @@ def error_name(name: str) -> str:
 
 
 class _WithScatter:
-    """What a total needs of an estimate: as (strike, replicate), the parts of its sampling error.
+    """What a total needs of an estimate: as (value, replicate), the parts of its sampling error.
 
     It lies in a slot, so that the fields and `vars` stay plain numbers. Copies and pickles keep it.
     """
@@ -38,7 +43,8 @@ class Estimate(_WithScatter):
     """A Monte Carlo estimate, as `price` returns it.
 
     value, stderr: the estimate and its standard error, as floats or as arrays shaped like the strike.
-    n_paths, seed, sampler, backend, method, precision: how it was made. The same seed makes it again.
+    n_paths, seed, sampler, backend, method, precision: how it was made. The same seed makes it again. One that came
+        from a formula has the method "formula" and no paths, and its `stderr` bounds its error.
     degrees_of_freedom: of the standard error, for `confidence_interval`.
     partial: the run was interrupted.
     lower_bound: the true value may be a little higher, as a Bermudan's is.
@@ -83,9 +89,19 @@ class Estimate(_WithScatter):
         return import_extra("pandas", "tables").DataFrame(fields)
 
     def _with(self, value: Any, stderr: Any, scatter: np.ndarray, **fields: Any) -> "Estimate":
-        made = dataclasses.replace(self, value=value, stderr=stderr, **fields)
+        made = object.__new__(Estimate)  # far quicker than `replace`, for books of thousands
+        vars(made).update(vars(self), value=value, stderr=stderr, **fields)
         check.store(made, _scatter=scatter)
         return made
+
+    def _taken(self, places: np.ndarray) -> "Estimate":
+        """The values at these flat places, in their shape."""
+        value, stderr = (check.plain(np.asarray(np.ravel(each)[places])) for each in (self.value, self.stderr))
+        return self._with(value, stderr, self._scatter[places.ravel()])
+
+    def _rows(self) -> list["Estimate"]:
+        """Along the first axis."""
+        return [self._taken(np.asarray(row)) for row in np.arange(self.value.size).reshape(self.value.shape)]
 
     def _repr_html_(self) -> str:
         rows = zip(np.ravel(self.value).tolist(), np.ravel(self.stderr).tolist(), strict=True)
@@ -95,6 +111,8 @@ class Estimate(_WithScatter):
         return [with_error(v, e) for v, e in zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)]
 
     def _record(self) -> str:
+        if self.method == FORMULA:
+            return "(by formula)"
         state = ("PARTIAL: " if self.partial else "") + ("a lower bound; " if self.lower_bound else "")
         method = self.method + (", single precision" if self.precision == "single" else "")
         return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {method})"
@@ -105,8 +123,8 @@ class Estimate(_WithScatter):
 
 def _with_each_greek(kind: Any) -> Any:
     """Give the class a field and a line of help for each Greek."""
-    kind.__annotations__ = dict.fromkeys(["price", *GREEKS], Estimate)
-    for name in GREEKS:
+    kind.__annotations__ = dict.fromkeys(["price", *GREEKS, "vega_buckets"], Estimate) | {"buckets": tuple}
+    for name in list(kind.__annotations__)[1:]:
         setattr(kind, name, None)
     lines = "\n".join(f"    {greek.name}: by {greek.by}." for greek in GREEKS.values())
     kind.__doc__ = kind.__doc__ and kind.__doc__.replace("the contract's.", f"the contract's.\n{lines}")
@@ -118,6 +136,7 @@ class Greeks:
     """The price and its derivatives, each an `Estimate` per unit of its parameter. `greeks["delta"]` works too.
 
     price: the contract's.
+    vega_buckets, buckets: vega's parts, along a first axis, and their times in years.
 
     Greeks that were not asked for are None, as are those of jumps in a model without them.
 
@@ -129,8 +148,9 @@ class Greeks:
     price: Estimate
 
     if TYPE_CHECKING:
+        buckets: tuple[float, ...] | None
 
-        def __init__(self, **figures: Estimate) -> None: ...
+        def __init__(self, **figures: Any) -> None: ...
         def __getattr__(self, name: str) -> Estimate: ...
 
     def __getitem__(self, name: str) -> Estimate:
@@ -138,7 +158,15 @@ class Greeks:
 
     @property
     def _found(self) -> dict[str, Estimate]:
-        return {name: estimate for name, estimate in vars(self).items() if estimate is not None}
+        return {name: estimate for name, estimate in vars(self).items() if isinstance(estimate, Estimate)}
+
+    @property
+    def _columns(self) -> dict[str, Estimate]:
+        """With each bucket apart."""
+        found = self._found
+        if self.buckets:
+            found |= zip(map(bucket_name, self.buckets), found.pop("vega_buckets")._rows(), strict=True)
+        return found
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The price and each Greek that was worked out, by name."""
@@ -147,49 +175,84 @@ class Greeks:
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each strike, and columns for each figure and its standard error."""
         columns: dict[str, np.ndarray] = {}
-        for name, estimate in self._found.items():
+        for name, estimate in self._columns.items():
             columns |= {name: np.ravel(estimate.value), error_name(name): np.ravel(estimate.stderr)}
         return import_extra("pandas", "tables").DataFrame(columns)
 
     def _repr_html_(self) -> str:
-        rows = [{"": label(name), **dict(enumerate(each._figures()))} for name, each in self._found.items()]
+        rows = [{"": label(name), **dict(enumerate(each._figures()))} for name, each in self._columns.items()]
         return html_table(rows, self.price._record())
 
     def __str__(self) -> str:
-        rows = [[label(name), *estimate._figures()] for name, estimate in self._found.items()]
+        rows = [[label(name), *estimate._figures()] for name, estimate in self._columns.items()]
         return f"{grid(rows, left=len(rows[0]))}\n{self.price._record()}"
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Stress:
+    """What `stress` found.
+
+    price: an `Estimate` of the value before any shift.
+    change: an `Estimate` of the change in value, with axes for the spot, the volatility and then any strikes.
+    spot, volatility: the shifts along those two axes, as decimals.
+
+    >>> th.stress(model, th.European(strike=100, maturity=1), spot=[-0.1, 0.1], volatility=0, seed=1).change.value.shape
+    (2, 1)
+    """
+
+    price: Estimate
+    change: Estimate
+    spot: tuple[float, ...]
+    volatility: tuple[float, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain numbers, strings and lists."""
+        shifts = {"spot": list(self.spot), "volatility": list(self.volatility)}
+        return {"price": self.price.to_dict(), "change": self.change.to_dict(), **shifts}
+
+    def _scenarios(self) -> list[dict[str, float]]:
+        """A row for each scenario and strike."""
+        shifts = itertools.product(self.spot, self.volatility, range(np.size(self.price.value)))
+        rows = zip(shifts, self.change.value.ravel().tolist(), self.change.stderr.ravel().tolist(), strict=True)
+        return [
+            {"spot_shift": spot, "volatility_shift": volatility, "change": value, "change_stderr": error}
+            for (spot, volatility, _), value, error in rows
+        ]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each scenario and strike."""
+        return import_extra("pandas", "tables").DataFrame(self._scenarios())
+
+    def _grids(self) -> list[list[list[str]]]:
+        """One for each strike, with its headings."""
+        top = ["spot \\ volatility", *(f"{100 * shift:+g} points" for shift in self.volatility)]
+        pairs = np.stack([self.change.value, self.change.stderr], axis=-1)
+        by_strike = np.moveaxis(pairs.reshape(len(self.spot), len(self.volatility), -1, 2), 2, 0).tolist()
+        return [
+            [
+                top,
+                *(
+                    [f"{100 * s:+g}%", *itertools.starmap(with_error, row)]
+                    for s, row in zip(self.spot, own, strict=True)
+                ),
+            ]
+            for own in by_strike
+        ]
+
+    def _repr_html_(self) -> str:
+        tables = ([dict(zip(top, row, strict=True)) for row in rows] for top, *rows in self._grids())
+        return "".join(html_table(table, self.change._record()) for table in tables)
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(grid, self._grids())) + f"\n{self.change._record()}"
+
+
 def by_name(result: Estimate | Greeks) -> dict[str, Estimate]:
-    return result._found if isinstance(result, Greeks) else {"price": result}
-
-
-def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
-    """An `Estimate` or `Greeks`, as the results are."""
-    if not results or not any(all(isinstance(each, kind) for each in results) for kind in (Estimate, Greeks)):
-        raise ValueError("results must be the list that price or greeks gave for the book's contracts")
-    found = {name: _sum([by_name(each)[name] for each in results], quantities) for name in by_name(results[0])}
-    return Greeks(**found) if isinstance(results[0], Greeks) else found["price"]
-
-
-def _sum(estimates: list[Estimate], quantities: Sequence[float]) -> Estimate:
-    value = sum(quantity * float(each) for each, quantity in zip(estimates, quantities, strict=True))
-    unknown = np.zeros((1, 1))  # as for an estimate that was made by hand
-    parts = [Part(np.ravel(each.stderr)[0], getattr(each, "_scatter", unknown)[0], each.seed) for each in estimates]
-    most_replicates = max(part.scatter.size for part in parts)
-    return dataclasses.replace(
-        estimates[0],
-        value=value,
-        stderr=error_of_sum(parts, quantities),
-        n_paths=min(each.n_paths for each in estimates),
-        degrees_of_freedom=min(most_replicates - 1, *(each.degrees_of_freedom for each in estimates)),
-        partial=any(each.partial for each in estimates),
-        lower_bound=False,
-    )
+    return result._columns if isinstance(result, Greeks) else {"price": result}
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `price` or `greeks`. `partial` is the result so far, or None if no batch had finished.
+    """Ctrl-C during `price`, `greeks` or `stress`. `partial` is the result so far, or None if no batch had finished.
 
     >>> try:
     ...     estimate = th.price(model, th.European(strike=100, maturity=1))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._common.checks import MIN_STEP
 from .._common.errors import warn
 from .._estimators import Estimator
 from .._estimators.policy import Policy
+from .._formulas.volatility_shifts import SLOPE_ERROR, term_structure
 from .._jobs.stencil import Stencil
 from .._model import (
     LARGEST_RATE,
@@ -25,7 +26,7 @@ from .._model import (
     reversion_until,
     size_of,
 )
-from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, WIDTHS, Rule, coarse
+from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, WIDE, WIDTHS, Rule, coarse
 from .smoothness import smoothness_of
 from .spot_bumps import SpotBumps
 
@@ -35,6 +36,7 @@ _ON_STRIKE = 1e-8  # a known variance this close to a strike leaves no room for 
 # Only part of a price bends on the scale of its first step. So time may take this power of the usual share of that
 # step: an eighth if the bump is wide, and 1e-4 if it is tiny.
 _OF_FIRST_STEP = 0.6
+_OF_VARIANCE = frozenset({"v0", "kappa", "theta", "time_decay", "vega"})
 _TAME_RHO = 0.95  # beyond it, a path's derivative in rho has too heavy a tail for a tiny bump
 
 
@@ -45,9 +47,11 @@ def _weights(move: _Move, step: float, rule: Rule) -> dict[Model, float]:
 class Bumps:
     """The differences of one contract."""
 
-    def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> None:
+    def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str, by_formula: bool) -> None:
         self.model, self._known, self._estimator = policy.reference, policy.known, estimator
         self._smoothness = smoothness_of(estimator, policy, n_paths, precision)
+        if by_formula:
+            self._smoothness = self._smoothness.without_paths()
         self._last_time = float(model_time(self.model, self._smoothness.last_date))
         self._tiny, self._small = WIDTHS[precision]
         self.spot = SpotBumps(self.model, self._smoothness)
@@ -63,9 +67,7 @@ class Bumps:
                 f"the price of this {contract} bends or jumps exactly at spot={self.model.spot:g}, since today's "
                 f"price counts: delta and gamma are those of a spot just {'above' if side > 0 else 'below'} it"
             )
-        if self._smoothness.variance_scale < _ON_STRIKE and not {"v0", "kappa", "theta", "time_decay"}.isdisjoint(
-            names
-        ):
+        if self._smoothness.variance_scale < _ON_STRIKE and not _OF_VARIANCE.isdisjoint(names):
             warn(
                 f"the payoff of this {contract} is known, and bends exactly at its strike: each Greek is that of "
                 f"a rise in its parameter, and a fall would give another"
@@ -98,6 +100,17 @@ class Bumps:
         """In one of the model's parameters."""
         return self._difference(self._moving(name), scale, moves_variance, central)
 
+    def vega(self, buckets: Sequence[float] = (1.0,), number: int = 0) -> Stencil:
+        """A bucket weights the rise by a hat: 1 at its own time, 0 at its neighbours', and flat beyond the ends."""
+        horizons = self._estimator.horizons
+        weights = np.interp(horizons, buckets, np.arange(len(buckets)) == number)
+        if not weights.any():
+            return Stencil({}, steepness=0.0)
+        term = term_structure(self.model, horizons)
+        scale = min(float(term.volatility.min()), term.room(weights) / (2 * WIDE))
+        stencil = self._difference(functools.partial(term.nudged, weights), scale, moves_variance=True)
+        return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
+
     def theta(self) -> Stencil:
         # A curve may be all but 0. The scale is then what moves the variance by a thousandth, but no more than 1.
         least = 1e-3 / max(abs(self.model.kappa) * self._last_time, 1e-3)
@@ -105,9 +118,8 @@ class Bumps:
 
     def kappa(self) -> Stencil:
         model, years = self.model, self._smoothness.last_date
-        felt = 1 / (
-            size_of(model, "theta") * self._last_time + self._known.integrated_variance(years)
-        )  # less does little
+        pull = size_of(model, "theta") * self._last_time + self._known.integrated_variance(years)
+        felt = 1 / pull  # less does little
         to_explosion = model.kappa + model.epsilon**2 / 2 if model.epsilon else math.inf
         return self._across_tables("kappa", min(max(abs(model.kappa), felt), to_explosion))
 

@@ -36,6 +36,7 @@ GREEKS = {
         Greek("jump_intensity", "the jumps' intensity", 2, lambda bumps: bumps.jump_intensity(), needs_jumps=True),
         Greek("jump_mean", "their mean", 2, lambda bumps: bumps.of_jumps("jump_mean"), needs_jumps=True),
         Greek("jump_volatility", "their volatility", 2, lambda b: b.of_jumps("jump_volatility"), needs_jumps=True),
+        Greek("vega", "the implied volatility at the forward, on all dates", 3, lambda bumps: bumps.vega()),
     ]
 }
 

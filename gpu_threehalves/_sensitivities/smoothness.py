@@ -71,6 +71,12 @@ class Smoothness(NamedTuple):
     size: float  # of bumps across kinks, as a share of the usual
     wide: float  # the bump for a first derivative across a discontinuity
 
+    def without_paths(self) -> "Smoothness":
+        """That of the price alone, as a formula gives it."""
+        return self._replace(
+            blur=self.deviation, all_blurred=True, is_discontinuous=False, is_rough=False, is_precise=False, size=1.0
+        )
+
 
 def _assumed_kinks(policy: Policy, dates: list[float], very_soon: float) -> Kink:
     """For all that is known, the payoff jumps at the money on each of its dates."""

@@ -4,6 +4,7 @@ Replicates are independent of each other in every run. So the sum's own replicat
 hang together.
 """
 
+import collections
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,23 +12,22 @@ import numpy as np
 
 
 class Part(NamedTuple):
-    stderr: float
-    scatter: np.ndarray  # each replicate's part in the sampling error, so that their squares sum to its variance
+    stderr: np.ndarray  # (figure,)
+    scatter: np.ndarray  # (figure, replicate): the parts of the sampling error, whose squares sum to its variance
     seed: int
 
 
-def error_of_sum(parts: Iterable[Part], quantities: Iterable[float]) -> float:
-    """What an error has beyond its scatter is a bound, and those of different parts are added outright."""
-    bounds = 0.0
-    sampled: dict[tuple[int, int], np.ndarray] = {}  # by seed and replicates: runs that differ in those are independent
+def error_of_sum(parts: Iterable[Part], quantities: Iterable[float]) -> tuple[np.ndarray, np.ndarray]:
+    """And its scatter. What an error has beyond its scatter is a bound, and those of the parts are added outright."""
+    runs = collections.defaultdict(list)  # by seed and replicates: runs that differ in those are independent
     for part, quantity in zip(parts, quantities, strict=True):
-        run = part.seed, part.scatter.size
-        sampled[run] = sampled.get(run, 0.0) + quantity * part.scatter
-        bounds += abs(quantity) * _beyond_scatter(part)
-    return float(np.hypot.reduce([bounds, *np.concatenate(list(sampled.values()))]))
-
-
-def _beyond_scatter(part: Part) -> float:
-    sampled = float(np.square(part.scatter).sum())
-    excess = part.stderr**2 - sampled
-    return excess**0.5 if excess > 1e-12 * sampled else 0.0  # the root would magnify rounding
+        runs[part.seed, part.scatter.shape[1]].append((quantity, part.stderr, part.scatter))
+    bounds, sampled = 0.0, []
+    for members in runs.values():
+        weights, stderr, scatter = map(np.array, zip(*members, strict=True))
+        variance = np.square(scatter).sum(axis=2)
+        excess = stderr**2 - variance
+        bounds += np.abs(weights) @ np.sqrt(np.where(excess > 1e-12 * variance, excess, 0.0))  # not of mere rounding
+        sampled.append(np.tensordot(weights, scatter, 1))
+    scatter = np.hstack([each for each in sampled if each.any()] or sampled[:1])
+    return np.hypot(bounds, np.hypot.reduce(scatter, axis=1)), scatter

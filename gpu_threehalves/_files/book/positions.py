@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 from ..._common.errors import import_extra
 from ..._common.text import html_table
 from ..._contracts.base import Contract
-from ..._pricing.results import Estimate, Greeks, by_name, error_name, total
+from ..._pricing.results import Estimate, Greeks, Stress, by_name, error_name
+from ..._pricing.sums import total
 from .terms import further_terms, type_name
 
-_Result = TypeVar("_Result", Estimate, Greeks)
+_Result = TypeVar("_Result", Estimate, Greeks, Stress)
 
 
 class Position(NamedTuple):
@@ -31,7 +32,7 @@ class Position(NamedTuple):
 class Book(list[Position]):
     """The positions of `read_book`, each with an `id`, a `contract` and a `quantity`.
 
-    It is a list, and `price` and `greeks` take it in place of a list of contracts.
+    It is a list, and `price`, `greeks` and `stress` take it in place of a list of contracts.
 
     >>> book = th.read_book("examples/book.csv")
     >>> book[0].id, book[0].quantity
@@ -43,7 +44,7 @@ class Book(list[Position]):
         return [position.contract for position in self]
 
     def total(self, results: Sequence[_Result]) -> _Result:
-        """The whole book's value, from what `price` or `greeks` gave for its contracts.
+        """The whole book's value, from what `price`, `greeks` or `stress` gave for its contracts.
 
         Its standard error allows for the paths that the positions share. A position without a quantity counts once.
         """
@@ -54,15 +55,23 @@ class Book(list[Position]):
         if len(results) != len(self):
             raise ValueError(f"results must have one entry for each of the {len(self)} positions, not {len(results)}")
 
-    def to_pandas(self, results: Sequence[Estimate | Greeks] | None = None) -> Any:
-        """A DataFrame of the terms as they were understood, and of any results, which are per unit."""
+    def to_pandas(self, results: Sequence[Estimate | Greeks | Stress] | None = None) -> Any:
+        """A DataFrame of the terms as they were understood, and of any results, which are per unit.
+
+        A stress has a row for each position and scenario.
+        """
         rows = [{**each.terms(), **further_terms(each.contract), "quantity": each.quantity} for each in self]
         if results is not None:
             self._check_length(results)
-            for row, result in zip(rows, results, strict=True):
-                for name, estimate in by_name(result).items():
-                    row |= {name: estimate.value, error_name(name): estimate.stderr}
+            rows = [row | own for row, result in zip(rows, results, strict=True) for own in _rows_of(result)]
         return import_extra("pandas", "tables").DataFrame(rows).set_index("id")
 
     def _repr_html_(self) -> str:
         return html_table([{**each.terms(), "quantity": each.quantity} for each in self])
+
+
+def _rows_of(result: Estimate | Greeks | Stress) -> list[dict[str, Any]]:
+    figures: dict[str, Any] = {}
+    for name, estimate in by_name(result.price if isinstance(result, Stress) else result).items():
+        figures |= {name: estimate.value, error_name(name): estimate.stderr}
+    return [figures | each for each in result._scenarios()] if isinstance(result, Stress) else [figures]

@@ -1,0 +1,91 @@
+"""Moving a model's implied volatility at the forward, by moving each date's business time.
+
+The result is an ordinary model with another clock. So it has no arbitrage, and is sampled exactly on the same tables.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._common.errors import warn
+from .._model import Model, model_time, on_clock, retimed
+from .._model.transform import Slices
+from . import black, fourier
+
+_STEP = 1e-5  # in log business time. A slope from it has a bias of about a tenth of that, and as much rounding
+SLOPE_ERROR = 2e-6
+_CLOSE = 1e-10  # in log volatility
+_MOST_STEPS, _LONGEST_STEP = 40, 2.0
+_STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
+
+
+def _log_deviations(model: Model, business_times: np.ndarray) -> np.ndarray:
+    """Of Black's volatility at the forward times the root of the years, which depends on the business time alone."""
+    slices, zeros = Slices.of(on_clock(model, None), business_times), np.zeros(business_times.size)
+    share = fourier.out_of_the_money(slices, np.arange(zeros.size), zeros, wings=fourier.Wings.NONE)
+    return np.log(8**0.5 * special.erfinv(np.clip(share, 1e-300, black.LARGEST_SHARE)))
+
+
+class TermStructure(NamedTuple):
+    """At some dates after today."""
+
+    model: Model
+    dates: np.ndarray
+    business_times: np.ndarray
+    volatility: np.ndarray
+    # The slopes of log volatility in log business time. They differ where a piece of theta ends on the date.
+    falling: np.ndarray
+    rising: np.ndarray
+
+    def _first_steps(self, rise: np.ndarray) -> np.ndarray:
+        return np.log1p(rise / self.volatility) / np.where(rise > 0, self.rising, self.falling)
+
+    def nudged(self, weights: np.ndarray, rise: float) -> Model:
+        """With each date's volatility higher by its weight times a small rise, to first order."""
+        return retimed(self.model, self.dates, self.business_times * np.exp(self._first_steps(rise * weights)))
+
+    def room(self, weights: np.ndarray) -> float:
+        """The rise or fall at which a step between two dates would have lost all its business time."""
+        speeds = weights * self.business_times / (self.volatility * np.minimum(self.rising, self.falling))
+        return 1 / float(np.abs(np.diff(speeds, prepend=0.0) / np.diff(self.business_times, prepend=0.0)).max())
+
+    def shifted(self, shift: float) -> Model:
+        """With every date's volatility higher by this much."""
+        if (lowest := self.volatility.min()) + shift <= 0:
+            raise ValueError(
+                f"volatility has a shift of {shift:g}, which takes the model's {lowest:.4g} at "
+                f"{self.dates[self.volatility.argmin()]:.4g} years to 0 or below: give a smaller fall, as a decimal"
+            )
+        times = self.business_times * np.exp(self._solved(shift))
+        least = _STILL * self.business_times
+        forwards = np.maximum.accumulate(times - least) + least
+        if (forwards > times * (1 + _CLOSE)).any():
+            warn(
+                f"a volatility shift of {shift:g} would make business time run backwards between some dates. It is "
+                f"held still there, so the volatility on those dates moves by less"
+            )
+        return retimed(self.model, self.dates, forwards)
+
+    def _solved(self, shift: float) -> np.ndarray:
+        """The change in each log business time, by the secant method."""
+        target = np.log((self.volatility + shift) * np.sqrt(self.dates))
+        change, miss, slope = np.zeros(target.size), -np.log1p(shift / self.volatility), self.rising.copy()
+        for _ in range(_MOST_STEPS):
+            if not (own := np.abs(miss) > _CLOSE).any():
+                return change
+            step = np.clip(-miss[own] / slope[own], -_LONGEST_STEP, _LONGEST_STEP)
+            change[own] += step
+            found = _log_deviations(self.model, self.business_times[own] * np.exp(change[own])) - target[own]
+            slope[own], miss[own] = np.maximum((found - miss[own]) / step, 1e-6), found
+        raise ValueError(f"volatility has a shift of {shift:g}, which no clock gives this model: give a smaller one")
+
+
+@functools.lru_cache(maxsize=64)
+def term_structure(model: Model, dates: tuple[float, ...]) -> TermStructure:
+    years = np.array(dates)
+    times = model_time(model, years)
+    below, at, above = _log_deviations(model, np.outer(np.exp([-_STEP, 0, _STEP]), times).ravel()).reshape(3, -1)
+    falling, rising = np.maximum([(at - below) / _STEP, (above - at) / _STEP], 1e-6)
+    return TermStructure(model, years, times, np.exp(at) / np.sqrt(years), falling, rising)

@@ -1,0 +1,45 @@
+"""Prices and their differences from formulas, in the form in which a simulation gives them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._estimators import Estimator
+from .._formulas.contracts import mean_payoffs
+from .._formulas.fourier import Wings
+from .._formulas.known import KnownMeans
+from .._jobs.diagnostics import warn_unless_martingale
+from .._jobs.report import Figure, Report
+from .._jobs.stencil import Stencil, scenarios_of
+from .._model import Model, check_horizon
+
+_ROUNDING = 2e-14  # of the amounts that a payoff is the difference of, such as the spot
+_ACCURACY = 1e-11  # of the same: with the errors of quadratures and tables, which move smoothly
+_TRUNCATION = 2e-6  # of a central difference, as a share of its usual size
+_NORMAL = 10**6  # degrees of freedom
+
+
+def report_by_formula(model: Model, estimators: Sequence[Estimator], stencils: Sequence[Stencil]) -> Report:
+    check_horizon(model, "maturity", max(each.dates[-1] for each in estimators))
+    warn_unless_martingale(model, estimators)
+    contracts, known = [each.contract for each in estimators], KnownMeans(model)
+    means = {each: mean_payoffs(each, contracts, Wings.NONE) for each in scenarios_of(model, stencils)}
+    figures = []
+    for number, (estimator, contract) in enumerate(zip(estimators, contracts, strict=True)):
+        prices = {
+            scenario: contract._discount(scenario) * np.clip(own[number], *contract._bounds(scenario))
+            for scenario, own in means.items()
+        }
+        price, typical = prices[model], estimator.typical_size(model, known)
+        amounts = np.abs(price) + typical / (estimator.typical_return(known) or 1.0)
+        figures.append([_figure(price, _ACCURACY * amounts)])
+        for stencil in stencils:
+            value = sum((weight * (prices[each] - price) for each, weight in stencil.weights.items()), 0 * price)
+            bias = max(_TRUNCATION, stencil.truncation) * (np.abs(value) + typical * stencil.steepness)
+            noise = _ROUNDING * amounts * 2 * stencil.gain
+            figures[-1].append(_figure(value, (bias * (stencil.steepness > 0) + noise) * (value != 0)))
+    return Report(figures, n_paths=0, degrees_of_freedom=_NORMAL, backend="cpu", thin=[], clipped=[], notes=[])
+
+
+def _figure(value: np.ndarray, error: np.ndarray) -> Figure:
+    return Figure(value, error, scatter=np.zeros((value.size, 1)))

@@ -1,0 +1,60 @@
+"""Contracts that differ only in their strikes are evaluated as one, with an array of them."""
+
+import collections
+import copy
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import checks as check
+from .._contracts.base import Contract
+from .._estimators import Estimator, estimator_for
+from .._formulas.contracts import has_formula
+from .._model import Model
+from .results import Estimate
+
+# Each keeps an array for every scenario, and more would leave room for too few paths.
+STRIKES_WITH_SCENARIOS = 64
+
+
+class Lot(NamedTuple):
+    estimator: Estimator
+    by_formula: bool
+    places: dict[int, np.ndarray]  # for each contract's number, those of its strikes among the lot's, in their shape
+
+    def shared_out(self, estimate: Estimate) -> Iterator[tuple[int, Estimate]]:
+        """Each contract's number and part. The estimate may have other axes before those of the strikes."""
+        shape = np.shape(estimate.value)
+        axes = shape[: len(shape) - len(self.estimator.contract._shape)]
+        every = np.arange(np.size(estimate.value)).reshape(*axes, -1)
+        for number, own in self.places.items():
+            yield number, estimate._taken(np.asarray(every[..., own]))
+
+
+def lots_of(model: Model, contracts: Sequence[Contract], formula: bool, most_strikes: float = np.inf) -> list[Lot]:
+    """`most_strikes` holds for those that are simulated, but a contract is never split."""
+    groups, sizes = collections.defaultdict(list), collections.Counter[object]()
+    formula = check.flag("formula", formula)
+    for number, contract in enumerate(contracts):
+        key = contract._term("strike") is None, contract._key(but="strike")
+        is_limited = not (formula and has_formula(contract))
+        groups[key, is_limited and sizes[key] // most_strikes].append(number)
+        sizes[key] += contract._strikes.size
+    return [_lot(model, {number: contracts[number] for number in own}, formula) for own in groups.values()]
+
+
+def is_full(lots: Sequence[Lot]) -> bool:
+    """Whether a run with scenarios should take no more."""
+    return sum(lot.estimator.strikes.size for lot in lots if not lot.by_formula) >= STRIKES_WITH_SCENARIOS
+
+
+def _lot(model: Model, members: dict[int, Contract], formula: bool) -> Lot:
+    merged, *others = members.values()
+    if others and merged._term("strike") is not None:
+        merged = copy.copy(merged)
+        check.store(merged, strike=np.unique(np.concatenate([each._strikes for each in members.values()])))
+        places = {n: np.searchsorted(merged._strikes, each._term("strike")) for n, each in members.items()}
+    else:
+        places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
+    return Lot(estimator_for(merged).suited_to(model), formula and has_formula(merged), places)

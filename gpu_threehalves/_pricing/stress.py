@@ -1,0 +1,176 @@
+"""Revaluation over a grid of shifts in the spot and the volatility."""
+
+import collections
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._backends.engine import Engine
+from .._common import checks as check
+from .._common.errors import warn
+from .._common.options import (
+    DEFAULT_PATHS,
+    DEFAULT_REPLICATES,
+    DEFAULT_SPOT_SHIFTS,
+    DEFAULT_VOLATILITY_SHIFTS,
+    Sampler,
+)
+from .._common.progress import Progress
+from .._contracts.base import Contract
+from .._execution.seeds import Seed
+from .._formulas.volatility_shifts import term_structure
+from .._jobs.settings import Settings
+from .._jobs.stencil import Stencil
+from .._model import Model, check_horizon, with_spot
+from .arguments import Contracts, StressOptions, checked_contracts, collecting, is_several
+from .estimates import Task, work_out
+from .lots import STRIKES_WITH_SCENARIOS, Lot, is_full, lots_of
+from .results import Estimate, Stress
+from .sums import stacked, weighted_sum
+
+_MOST_SHIFTS, _LARGEST_SHIFT = 201, 1e3
+
+
+@overload
+def stress(model: Model, contract: Contract, n_paths: int = ..., **options: Unpack[StressOptions]) -> Stress: ...
+@overload
+def stress(model: Model, contract: Contracts, n_paths: int = ..., **options: Unpack[StressOptions]) -> list[Stress]: ...
+def stress(
+    model: Model,
+    contract: Contract | Contracts,
+    n_paths: int = DEFAULT_PATHS,
+    *,
+    spot: ArrayLike = DEFAULT_SPOT_SHIFTS,
+    volatility: ArrayLike = DEFAULT_VOLATILITY_SHIFTS,
+    seed: Seed = None,
+    sampler: Sampler = "sobol",
+    conditional: bool = True,
+    control: bool = True,
+    formula: bool = False,
+    replicates: int = DEFAULT_REPLICATES,
+    engine: Engine | None = None,
+    progress: Progress = False,
+) -> Any:
+    """The change in value under each pair of shifts, on common random numbers, as a `Stress`.
+
+    Strikes, barriers and past fixings stay where they are. An exercise rule is fitted again in each scenario.
+
+    model: a `Model`.
+    contract: a contract. A list or a `Book` gives a list, which `Book.total` sums.
+    spot: shifts as shares of the spot, such as -0.1 for a fall of 10%.
+    volatility: shifts of the implied volatility at the forward, on all dates, such as 0.05 for five points more.
+    n_paths, seed, sampler, conditional, control, formula, replicates, engine, progress: as for `price`.
+
+    >>> found = th.stress(model, th.European(strike=100, maturity=1), spot=[0], volatility=[0.01], formula=True)
+    >>> round(float(found.change), 2)
+    0.4
+    """
+    check.instance("model", model, Model)
+    lots = lots_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    grid = _Grid(_checked_shifts("spot", spot), _checked_shifts("volatility", volatility))
+    settings = Settings(
+        n_paths=n_paths,
+        seed=seed,
+        sampler=sampler,
+        conditional=conditional,
+        control=control,
+        replicates=replicates,
+        engine=engine,
+        progress=progress,
+    )
+    runs = [run for group in _groups(lots) for run in _runs(model, group, grid)]
+    values: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
+
+    def keep(number: int, lot: Lot, figures: list[Estimate]) -> None:
+        (price, *changes), own, run = figures, values[id(lot)], runs[number]
+        own[run.own] = [price]
+        own |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
+        if own.keys() >= {_NO_SHIFT, *grid.shifts}:
+            price, change = own[_NO_SHIFT][0], _changes(own, grid)
+            for (index, before), (_, changed) in zip(lot.shared_out(price), lot.shared_out(change), strict=True):
+                found[index] = Stress(price=before, change=changed, **grid._asdict())
+
+    with collecting(contract) as found:
+        work_out([run.task for run in runs], settings, keep)
+    return found if is_several(contract) else found[0]
+
+
+class _Shift(NamedTuple):
+    spot: float
+    volatility: float
+
+
+_NO_SHIFT = _Shift(0.0, 0.0)
+
+
+class _Grid(NamedTuple):
+    spot: tuple[float, ...]
+    volatility: tuple[float, ...]
+
+    @property
+    def shifts(self) -> list[_Shift]:
+        return [_Shift(*pair) for pair in itertools.product(self.spot, self.volatility)]
+
+
+class _Run(NamedTuple):
+    task: Task
+    own: _Shift  # of its model
+    others: Sequence[_Shift] = ()  # of its stencils
+
+
+def _checked_shifts(name: str, given: ArrayLike) -> tuple[float, ...]:
+    shifts = np.atleast_1d(check.array(name, given, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+    if shifts.ndim > 1 or not 0 < shifts.size <= _MOST_SHIFTS:
+        raise ValueError(f"{name} must be a list of 1 to {_MOST_SHIFTS} shifts, such as [-0.1, 0, 0.1]")
+    if name == "spot" and shifts.min() <= -1:
+        raise ValueError(f"spot has a shift of {shifts.min():g}, which takes it to 0 or below: give -0.1 for -10%")
+    if shifts.max() >= 1:
+        unit = "%" if name == "spot" else " points"
+        warn(f"{name} has a shift of {shifts.max():g}, which is {100 * shifts.max():g}{unit}: give 0.1 for 10{unit}")
+    return tuple((shifts + 0.0).tolist())
+
+
+def _groups(lots: list[Lot]) -> Iterator[list[Lot]]:
+    """Those that can share their scenarios and their paths."""
+    alike = collections.defaultdict[Any, list[list[Lot]]](lambda: [[]])
+    for lot in lots:
+        own = alike[lot.estimator.dates, lot.estimator.horizons, lot.estimator.has_rule, lot.by_formula]
+        if is_full(own[-1]):
+            own.append([])
+        own[-1].append(lot)
+    return itertools.chain.from_iterable(alike.values())
+
+
+def _runs(model: Model, lots: list[Lot], grid: _Grid) -> Iterator[_Run]:
+    """One for each volatility, whose spots share its paths unless a rule must be fitted to each.
+
+    One run could weight its jumps over to another volatility, but those weights are too wild for a large shift.
+    """
+    estimator = lots[0].estimator
+    check_horizon(model, "maturity", estimator.dates[-1])
+    for volatility in dict.fromkeys([0.0, *grid.volatility]):
+        is_moved = volatility and estimator.horizons
+        moved = term_structure(model, estimator.horizons).shifted(volatility) if is_moved else model
+        scenarios = {
+            each: with_spot(moved, model.spot * (1 + each.spot))
+            for each in [_NO_SHIFT, *grid.shifts]
+            if each.volatility == volatility
+        }
+        if estimator.has_rule:
+            yield from (_Run(Task(scenario, lots), shift) for shift, scenario in scenarios.items())
+        else:
+            others = [shift for shift in scenarios if shift.spot]
+            stencils = [Stencil({scenarios[shift]: 1.0}, steepness=0.0, is_discontinuous=True) for shift in others]
+            yield _Run(Task(moved, lots, stencils), _Shift(0.0, volatility), others)
+
+
+def _changes(values: dict[_Shift, list[Estimate]], grid: _Grid) -> Estimate:
+    """Each value is the sum of its list. The base's own price cancels outright, with its error."""
+    base, changes = values[_NO_SHIFT][0], []
+    for first, *rest in map(values.__getitem__, grid.shifts):
+        is_other = float(first is not base)
+        changes.append(weighted_sum([first, base, *rest], [is_other, -is_other, *(1.0 for _ in rest)]))
+    return stacked(changes, len(grid.spot), len(grid.volatility))
