@@ -57,8 +57,10 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         if not paths.model.jumps:
             return [paths.integral_control()]
         known, years = paths.known, paths.maturity
-        squares = paths.variance_control(paths["quadratic_variation"], known.quadratic_variation(years))
-        return [paths.integral_control(), Control(paths["jump_count"], known.jump_count(years)), squares]
+        whole = paths.variance_control(paths["quadratic_variation"], known.quadratic_variation(years))
+        integral = paths.integral_control()
+        squares = whole._replace(values=whole.values - integral.values, mean=whole.mean - integral.mean)
+        return [integral, Control(paths["jump_count"], known.jump_count(years)), squares]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return []

@@ -170,6 +170,6 @@ def beyond_the_strip(slices: Slices, law: np.ndarray, k: np.ndarray, is_option: 
         own = wings == number
         wing = _Wing(slices.select([number // 2]), k[own], is_option)
         if math.isfinite(wing.end) and wing.end != 1:  # it may be endless, or end on the pole
-            with contextlib.suppress(mpmath.libmp.NoConvergence):
+            with contextlib.suppress(mpmath.libmp.NoConvergence, FloatingPointError), np.errstate(over="raise"):
                 value[own], error[own] = wing.values()
     return value, error

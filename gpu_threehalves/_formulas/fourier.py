@@ -74,8 +74,14 @@ def _small_side(
     log_least = LOG_SMALLEST if wings is Wings.ALL else LOG_NEGLIGIBLE
     digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
     if (small := np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))).size:
-        improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least))
-    if wings is Wings.ALL and (lost := small[(alone & (error > digits * np.abs(value)))[small]]).size:
+        improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least, share=True))
+
+    def still_lost() -> np.ndarray:
+        return small[(alone & (wings is Wings.ALL) & (error > digits * np.abs(value)))[small]]
+
+    if (lost := still_lost()).size:
+        improve(lost, *along_saddles(slices, law[lost], k[lost], is_option, accuracy, log_least, share=False))
+    if (lost := still_lost()).size:
         from .far_wings import beyond_the_strip  # its libraries take longer to load than most prices
 
         improve(lost, *beyond_the_strip(slices, law[lost], k[lost], is_option))

@@ -29,11 +29,11 @@ class _Trials(NamedTuple):
 
 
 def along_saddles(
-    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, log_least: float
+    slices: Slices, law: np.ndarray, k: np.ndarray, is_option: bool, accuracy: float, log_least: float, share: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values and errors of claims with log moneyness k. The error is infinite where no line will do.
 
-    A value below exp(log_least) is given as 0.
+    A value below exp(log_least) is given as 0. Claims that `share` lines take less time, and lose a few digits.
     """
     wings, wing = np.unique(2 * law + (k > 0), return_inverse=True)
     own = slices.select(wings // 2)
@@ -47,7 +47,7 @@ def along_saddles(
     value, error = np.zeros(k.size), np.where(too_small, 0.0, np.inf)
     log_bounds[too_small] = np.inf
 
-    chosen = _shared_lines(log_bounds, wing, _SHARED_LOSS * np.log(accuracy) / np.log(FULL_ACCURACY))
+    chosen = _shared_lines(log_bounds, wing, share * _SHARED_LOSS * np.log(accuracy) / np.log(FULL_ACCURACY))
     asked = np.flatnonzero(chosen >= 0)
     if asked.size:
         asked = asked[np.argsort(chosen[asked], kind="stable")]

@@ -112,9 +112,8 @@ class Bumps:
         return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
 
     def theta(self) -> Stencil:
-        # A curve may be all but 0. The scale is then what moves the variance by a thousandth, but no more than 1.
-        least = 1e-3 / max(abs(self.model.kappa) * self._last_time, 1e-3)
-        return self.of("theta", max(size_of(self.model, "theta"), least), moves_variance=True)
+        felt = 1 / max(abs(self.model.kappa) * self._last_time, 1.0)  # less does little, and a curve may be all but 0
+        return self.of("theta", max(size_of(self.model, "theta"), felt), moves_variance=True)
 
     def kappa(self) -> Stencil:
         model, years = self.model, self._smoothness.last_date
