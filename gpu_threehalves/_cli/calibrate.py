@@ -12,7 +12,7 @@ from .._files.model_file import load_model, save_model
 from .._files.quotes.read import read_quotes
 from .._plots.fit import plot_fit
 from . import inputs
-from .output import emit, new_figure
+from .output import check_is_no_input, emit, new_figure
 
 
 def run(options: argparse.Namespace) -> int:
@@ -44,8 +44,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
     """Before the work, and not after it."""
     if options.out and (not options.out.parent.is_dir() or options.out.is_dir()):
         raise ValueError(f"--out must be a file in a folder that exists, not {options.out}")
-    if options.out and options.out.resolve() in [path.resolve() for path in (options.quotes, options.vix) if path]:
-        raise ValueError(f"--out would replace the quotes in {options.out}: choose another name")
+    check_is_no_input(options.out, "--out", quotes=options.quotes, vix=options.vix)
 
 
 def _number(name: str, text: str) -> float:

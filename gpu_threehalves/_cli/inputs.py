@@ -1,20 +1,27 @@
 """From flags to the library's objects."""
 
 import argparse
+import contextlib
 import dataclasses
 import datetime
+import functools
 import sys
 import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._backends.engine import Engine
 from .._common.options import PARAMETERS, TERMS
 from .._common.text import tally
 from .._contracts.base import Contract
+from .._execution.cluster import connect
 from .._files.book.cells import CellReader
+from .._files.book.positions import Book, Position
+from .._files.book.read import read_book
 from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
 from .._files.dates import DateReader, checked_date, today_for, years_between
 from .._files.model_file import read_model
+from .._files.values import NumberReader
 from .._model import PAPER_MODEL, Model
 
 _STRUCK_AT_THE_SPOT = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
@@ -36,7 +43,7 @@ def pairs(options: argparse.Namespace, flag: str) -> dict[str, str]:
 def sampling(options: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `price` and `simulate`."""
     paths = {} if options.paths is None else {"n_paths": options.paths}
-    return {**paths, **given(options, "seed", "sampler", "replicates", "conditional", "control")}
+    return {**paths, **given(options, "seed", "sampler", "replicates", "conditional", "control", "formula")}
 
 
 def wants_progress() -> bool:
@@ -74,6 +81,14 @@ def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
     return Engine(**(defaults | flags))
 
 
+@contextlib.contextmanager
+def connected_engine(options: argparse.Namespace) -> Iterator[Engine]:
+    """On the cluster of --scheduler, if there is one."""
+    own = engine(options)
+    with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
+        yield dataclasses.replace(own, client=client)
+
+
 def _listed(options: argparse.Namespace, term: str) -> list[str]:
     """A flag's values. Numbers here have a decimal point, so commas separate as spaces do."""
     return " ".join(getattr(options, term, None) or []).replace(",", " ").split()
@@ -93,7 +108,7 @@ def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
     cells = {"type": "european", "kind": "call", **_cells(options)}
     at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(model.spot)) | {"forward_start": "1"}
     strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
-    built = [build_contract({**cells, "strike": strike}, _reader(options, model), model.spot) for strike in strikes]
+    built = [build_contract({**cells, "strike": strike}, _reader(options, model), model) for strike in strikes]
     doubts = {term: doubt for each in built for term, doubt in each.doubts.items()}
     for term, doubt in doubts.items():
         warnings.warn(f"--{term}: {doubt}", stacklevel=1)
@@ -106,3 +121,32 @@ def times(options: argparse.Namespace, model: Model, default_dates: int) -> tupl
     if problems:
         raise BadTerms(problems)
     return schedule(terms) or schedule({**terms, "dates": default_dates}) or ()
+
+
+def positions(options: argparse.Namespace, model: Model) -> Book:
+    """From --book, or one for each strike of the contract that the flags describe."""
+    if options.book is None:
+        return Book(Position("", contract) for contract in contracts(options, model))
+    if flags := given(options, *TERMS):
+        raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
+    reading = given(
+        options, "date", "ignore", "underlying", "skip_expired", "sheet", "encoding", "decimal", "date_order"
+    )
+    return read_book(options.book, model, columns=pairs(options, "column"), **reading)
+
+
+def _numbers(options: argparse.Namespace, flag: str, read: Callable[[str], float]) -> list[float] | None:
+    try:
+        return list(map(read, _listed(options, flag))) or None
+    except ValueError as error:
+        raise ValueError(f"--{flag.replace('_', '-')}: {error}") from None
+
+
+def buckets(options: argparse.Namespace, model: Model) -> list[float] | None:
+    return _numbers(options, "buckets", functools.partial(_reader(options, model).value, "maturity"))
+
+
+def shifts(options: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `stress`."""
+    found = {name: _numbers(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
+    return {name: own for name, own in found.items() if own}

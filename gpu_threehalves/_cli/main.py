@@ -16,6 +16,8 @@ INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 # The library's messages name its arguments. These are the ones that are spelt otherwise as flags.
 _AS_FLAGS: dict[str, Any] = {
     r"n_paths": "--paths",
+    r"(spot|volatility)(?= has a shift)": r"--\1-shifts",
+    r"buckets(?= must)": "--buckets",
     r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
     r"(control|conditional)=(True|False)": lambda m: f"--{m[1]}" if m[2] == "True" else f"--no-{m[1]}",
     r'(sampler|method|backend|precision)="(\w+)"': r"--\1 \2",

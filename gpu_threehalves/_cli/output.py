@@ -1,17 +1,24 @@
 """Rows as a table, JSON or CSV."""
 
 import csv
+import io
 import json
 import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from .._common.errors import import_extra
 from .._common.text import grid, printable, with_error
+from .._files.text import replace_file
+
+if TYPE_CHECKING:
+    from .._pricing.results import Estimate
 
 Row = dict[str, Any]
+_EXCEL_DIGITS = 10**15  # it would round a larger whole number, such as a seed
+_WIDEST_COLUMN = 40  # characters
 
 
 def emit(form: str, rows: list[Row], context: Row, table: str, release_of: Callable[[str], int] = lambda _: 1) -> None:
@@ -23,13 +30,70 @@ def emit(form: str, rows: list[Row], context: Row, table: str, release_of: Calla
         finite = [{key: None if value == math.inf else value for key, value in row.items()} for row in rows]
         print(json.dumps({**context, "results": finite}, indent=2, allow_nan=False))
     elif form == "csv":
-        common = {key: value for key, value in context.items() if not isinstance(value, dict | list)}
-        columns = sorted({**rows[0], **common}, key=release_of)
-        writer = csv.DictWriter(sys.stdout, columns, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({key: _as_text(value) for key, value in {**common, **row}.items()} for row in rows)
+        write_csv(sys.stdout, rows, context, release_of)
     else:
         print(table)
+
+
+def _flat(rows: list[Row], context: Row, release_of: Callable[[str], int]) -> list[list[Any]]:
+    """With a header, and the context's plain values on each row. Those come after the rows' own columns."""
+    common = {key: value for key, value in context.items() if not isinstance(value, dict | list)}
+    columns = sorted({**rows[0], **common}, key=release_of)
+    return [columns, *([row.get(key, common.get(key)) for key in columns] for row in rows)]
+
+
+def write_csv(file: TextIO, rows: list[Row], context: Row, release_of: Callable[[str], int] = lambda _: 1) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(_as_text, row) for row in _flat(rows, context, release_of))
+
+
+def table_writer(path: Path, flag: str) -> Callable[[list[Row], Row], None]:
+    """A function that writes rows and their context to a .csv or .xlsx file, once it is known that it can."""
+    if path.suffix.lower() not in (".csv", ".xlsx") or not path.parent.is_dir():
+        raise ValueError(f"{flag} must end in .csv or .xlsx, in a folder that exists, not {path}")
+    openpyxl = import_extra("openpyxl", "excel") if path.suffix.lower() == ".xlsx" else None
+
+    def write(rows: list[Row], context: Row) -> None:
+        if openpyxl:
+            data = _workbook(openpyxl, _flat(rows, context, lambda _: 1))
+        else:
+            write_csv(text := io.StringIO(), rows, context)
+            data = text.getvalue().encode()
+        replace_file(path, data)
+
+    return write
+
+
+def _workbook(openpyxl: Any, rows: list[list[Any]]) -> bytes:
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.active
+    for row, values in enumerate(rows, 1):
+        for column, value in enumerate(values, 1):
+            is_text = isinstance(value, str) or (isinstance(value, int) and value >= _EXCEL_DIGITS)
+            cell = sheet.cell(row, column, printable(str(value)) if is_text else value)
+            if is_text:
+                cell.data_type = "s"  # and no formula, whatever it starts with
+                widths = sheet.column_dimensions[cell.column_letter]
+                widths.width = min(max(widths.width, len(cell.value) + 2), _WIDEST_COLUMN)
+    sheet.freeze_panes = "B2"
+    book.save(data)
+    return data.getvalue()
+
+
+def record_of(estimate: "Estimate") -> Row:
+    return {name: getattr(estimate, name) for name in ("sampler", "seed", "backend", "method")}
+
+
+def how_made(estimate: "Estimate") -> str:
+    if not estimate.n_paths:
+        return "By formula."
+    made = [f"{name} {value}" for name, value in record_of(estimate).items()]
+    return ", ".join(made + ["single precision"] * (estimate.precision == "single")).capitalize() + "."
+
+
+def check_is_no_input(path: Path | None, flag: str, **inputs: Path | None) -> None:
+    for name, own in inputs.items():
+        if path and own and path.resolve() == own.resolve():
+            raise ValueError(f"{flag} would replace the {name} in {path}: choose another name")
 
 
 def _as_text(value: Any) -> Any:

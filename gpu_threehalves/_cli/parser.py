@@ -106,6 +106,7 @@ def _reading(group: Any) -> None:
     """Flags for any table that is read."""
     group.add_argument("--date", help="today, such as 2027-03-19, where neither the file nor the model says")
     group.add_argument("--column", nargs="+", action="extend", metavar="ROLE=HEADING", help="say what a column holds")
+    group.add_argument("--underlying", metavar="NAME", help="the one to take, from a file with several")
     group.add_argument("--sheet", metavar="NAME", help="the one to take, from a workbook with several")
     group.add_argument("--encoding", help="the file's code page, such as cp1251, if it is not Unicode or Western")
     group.add_argument("--decimal", choices=("point", "comma"), help="settles numbers such as 1,250")
@@ -137,11 +138,11 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     low, high = known.DEFAULT_BAND
     band = f"strikes to keep, in standard deviations at the money (default {low:g} {high:g})"
     file.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
-    file.add_argument("--underlying", metavar="NAME", help="the one to take, from a file with several")
     _reading(file)
 
 
-def _price(parser: argparse.ArgumentParser) -> None:
+def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int) -> Any:
+    """Flags for a model, what to value on it, and how. It returns the group of those for sampling."""
     _model(parser)
     _terms(parser, "one contract", known.TERMS)
     book = parser.add_argument_group("or a book")
@@ -150,17 +151,48 @@ def _price(parser: argparse.ArgumentParser) -> None:
     )
     _reading(book)
     book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
-    group = _sampling(parser, f"default {known.DEFAULT_PATHS}", "sobol")
+    book.add_argument("--skip-expired", action="store_true", help="leave out trades that have ended, and list them")
+    group = _sampling(parser, f"default {paths}", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
     group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
+    formula = f"simulate only the contracts that have no formula; {'on' if by_formula else 'off'} by default"
+    group.add_argument("--formula", action=argparse.BooleanOptionalAction, help=formula)
+    _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.set_defaults(formula=by_formula, paths=paths)
+    return group
+
+
+def _buckets(group: Any, default: tuple[str, ...] | None) -> None:
+    text = "split vega among these expiries" + (f" (default {' '.join(default)})" if default else ", such as 1M 3M 1Y")
+    group.add_argument("--buckets", nargs="+", default=default, metavar="TENOR", help=text)
+
+
+def _price(parser: argparse.ArgumentParser) -> None:
+    group = _valuation(parser, by_formula=False, paths=known.DEFAULT_PATHS)
     group.add_argument("--target-error", type=float, metavar="X", help="double the paths until prices have this error")
     group.add_argument("--max-paths", type=count, metavar="N", help=f"for that (default {known.DEFAULT_MAX_PATHS})")
-    group.add_argument(
-        "--greeks", action="store_true", help="add delta, gamma, time decay and the model's sensitivities"
-    )
+    group.add_argument("--greeks", action="store_true", help="add a desk's Greeks and the model's sensitivities")
     group.add_argument("--which", nargs="+", choices=GREEKS, metavar="GREEK", help=f"only these: {', '.join(GREEKS)}")
-    _engine(parser).add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _buckets(group, None)
+
+
+def _risk(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="FILE", help="also write the report here, as .csv or .xlsx")
+    _buckets(parser, known.DEFAULT_BUCKETS)
+    _valuation(parser, by_formula=True, paths=known.REPORT_PATHS)
+
+
+def _stress(parser: argparse.ArgumentParser) -> None:
+    for name, default, unit in [
+        ("spot", known.DEFAULT_SPOT_SHIFTS, "shares of the spot"),
+        ("volatility", known.DEFAULT_VOLATILITY_SHIFTS, "added to the implied volatility"),
+    ]:
+        text = f"{unit}, as decimals or with %% (default {' '.join(f'{each:g}' for each in default)})"
+        parser.add_argument(f"--{name}-shifts", nargs="+", metavar="X", help=text)
+    parser.add_argument("--by-trade", action="store_true", help="print each trade's grid, and not only its worst loss")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a heat map here, as .png, .svg or .pdf")
+    _valuation(parser, by_formula=True, paths=known.REPORT_PATHS)
 
 
 def _simulate(parser: argparse.ArgumentParser) -> None:
@@ -191,6 +223,8 @@ def build_parser() -> argparse.ArgumentParser:
         ("paper", "reproduce the tables of Baldeaux (2012)", lambda p: _engine(p, ("direct", "paper"))),
         ("calibrate", "fit a model to an option chain", _calibrate),
         ("price", "price a contract or a book", _price),
+        ("risk", "report a book's value, delta, gamma, vega and decay", _risk),
+        ("stress", "revalue a contract or a book over shifts of the spot and the volatility", _stress),
         ("simulate", "stream paths into .npy files", _simulate),
         ("plot", "draw paths, a smile or convergence", _plot),
         ("check", "test this machine's backend against mpmath", lambda p: _engine(p, ())),

@@ -2,25 +2,20 @@
 
 import argparse
 import collections
-import contextlib
-import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._backends.engine import Engine
-from .._common.options import TERMS
 from .._common.progress import reporter
 from .._contracts.base import Contract
 from .._estimators import estimator_for
-from .._execution.cluster import connect
 from .._execution.seeds import checked_seed
-from .._files.book.positions import Book, Position
-from .._files.book.read import read_book
+from .._formulas.contracts import has_formula
 from .._model import Model
-from .._pricing.greeks import checked_greeks, greeks
+from .._pricing.greeks import checked_buckets, checked_greeks, greeks
 from .._pricing.price import price
-from .._pricing.results import Estimate, Greeks, Interrupted
+from .._pricing.results import Estimate, Greeks, Interrupted, bucket_name, by_name
 from . import inputs
 from .price_output import Figures, print_prices
 
@@ -28,13 +23,13 @@ _ROWS_AT_ONCE = 256  # about 40 MB of sums; more would gain little, as the payof
 
 
 def run(options: argparse.Namespace) -> int:
-    model, engine = inputs.model(options), inputs.engine(options)
-    positions = _positions(options, model)
+    model = inputs.model(options)
+    positions = inputs.positions(options, model)
     pricer = _Pricer(options, model, positions.contracts)
     try:
-        cluster = connect(options.scheduler) if options.scheduler else contextlib.nullcontext()
-        with cluster as client, reporter(inputs.wants_progress(), open_ended=bool(options.target_error)) as report:
-            pricer.run(dataclasses.replace(engine, client=client), report)
+        bar = reporter(inputs.wants_progress(), open_ended=bool(options.target_error))
+        with inputs.connected_engine(options) as engine, bar as report:
+            pricer.run(engine, report)
     except KeyboardInterrupt:
         if pricer.results:
             print_prices(options, model, positions, pricer.results, pricer.greeks, partial=True)
@@ -43,20 +38,16 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _positions(options: argparse.Namespace, model: Model) -> Book:
-    if options.book is None:
-        return Book(Position("", contract) for contract in inputs.contracts(options, model))
-    if flags := inputs.given(options, *TERMS):
-        raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
-    reading = inputs.given(options, "date", "ignore", "sheet", "encoding", "decimal", "date_order")
-    return read_book(options.book, model, columns=inputs.pairs(options, "column"), **reading)
-
-
-def _groups(model: Model, contracts: list[Contract]) -> Iterator[list[int]]:
+def _groups(model: Model, contracts: list[Contract], formula: bool) -> Iterator[list[int]]:
     """Rows with the same dates share paths. The union of all dates would make each row pay for the others'."""
-    by_dates = collections.defaultdict(list)
+    by_dates, known = collections.defaultdict(list), []
     for index, contract in enumerate(contracts):
-        by_dates[estimator_for(contract).suited_to(model).dates].append(index)
+        if formula and has_formula(contract):
+            known.append(index)
+        else:
+            by_dates[estimator_for(contract).suited_to(model).dates].append(index)
+    if known:
+        yield known
     for members in by_dates.values():
         for start in range(0, len(members), _ROWS_AT_ONCE):
             yield members[start : start + _ROWS_AT_ONCE]
@@ -67,8 +58,11 @@ class _Pricer:
 
     def __init__(self, options: argparse.Namespace, model: Model, contracts: list[Contract]) -> None:
         self._options, self._model, self._contracts = options, model, contracts
-        self._groups = list(_groups(model, contracts))
-        self.greeks = checked_greeks(options.which, model, ()) if options.greeks or options.which else []
+        self._groups = list(_groups(model, contracts, options.formula))
+        buckets = checked_buckets(inputs.buckets(options, model))
+        which = options.which or (None if options.greeks else ["price"])
+        self._asked: dict[str, Any] = {"which": checked_greeks(which, model, buckets), "buckets": buckets or None}
+        self.greeks = [*self._asked["which"], *map(bucket_name, buckets)]
         self._runs_left, self._paths_done = len(self._groups) * (2 if self.greeks else 1), 0
         self.results: dict[int, Figures] = collections.defaultdict(dict)
 
@@ -82,7 +76,7 @@ class _Pricer:
             book = [self._contracts[index] for index in group]
             self._keep(group, functools.partial(price, self._model, book, **settings, **target))
             if self.greeks:
-                sized = {**settings, "n_paths": self.results[group[0]]["price"].n_paths, "which": self.greeks}
+                sized = {**settings, "n_paths": self.results[group[0]]["price"].n_paths or 1, **self._asked}
                 self._keep(group, functools.partial(greeks, self._model, book, **sized))
 
     def _keep(self, indices: list[int], work: Callable[[], Any]) -> None:
@@ -97,6 +91,6 @@ class _Pricer:
     def _record(self, indices: list[int], found: list[Greeks | Estimate | None] | None) -> None:
         for index, result in zip(indices, found or [], strict=False):
             if isinstance(result, Greeks):
-                self.results[index].update({name: result[name] for name in self.greeks})
+                self.results[index] = by_name(result) | self.results[index]
             elif result is not None:
                 self.results[index]["price"] = result

@@ -1,18 +1,18 @@
 """What `threehalves price` prints."""
 
 import argparse
-import contextlib
 import dataclasses
 from typing import Any
 
 from .._contracts.base import Contract
 from .._files.book.positions import Book, Position
 from .._files.book.terms import further_terms
+from .._formulas.contracts import has_formula
 from .._model import Model, to_plain
 from .._pricing.analytic import analytic_price
-from .._pricing.results import Estimate, error_name
-from .._sensitivities.catalogue import GREEKS, label
-from .output import Row, emit, table_of
+from .._pricing.results import FORMULA, Estimate, error_name
+from .._sensitivities.catalogue import GREEKS, Greek, label
+from .output import Row, emit, how_made, record_of, table_of
 
 _LATER_COLUMNS = {"terms": 2, "lower_bound": 2, "quantity": 2, "value": 2, "total": 2, "precision": 3}  # by prefix
 _GREEKS_A_TABLE = 4  # so that it fits a terminal
@@ -21,16 +21,19 @@ Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
 Pairs = dict[str, tuple[float, float] | None]  # each figure's value and error, or None if an interrupt came first
 
 
+def _greek_of(name: str) -> Greek | None:
+    """A bucket is a part of vega."""
+    return GREEKS.get("vega" if name.startswith("vega_") else name)
+
+
 def _release_of(column: str) -> int:
-    greek = GREEKS.get(column.removeprefix("total_").removeprefix("value_").removesuffix("_stderr"))
+    greek = _greek_of(column.removeprefix("total_").removeprefix("value_").removesuffix("_stderr"))
     own = next((release for prefix, release in _LATER_COLUMNS.items() if column.startswith(prefix)), 1)
     return max(own, greek.release if greek else 1)
 
 
 def _formula(model: Model, contract: Contract) -> float | None:
-    with contextlib.suppress(ValueError):  # there is none
-        return float(analytic_price(model, contract))
-    return None
+    return float(analytic_price(model, contract)) if has_formula(contract) else None
 
 
 def _columns(pairs: Pairs) -> Row:
@@ -86,7 +89,13 @@ class _Line:
     def shown(self) -> Row:
         """For a terminal."""
         terms = self.terms | {"maturity": f"{self.terms['maturity']:.6g}"}
-        return terms | {"price": self.pairs["price"]} | self.analytic | self.pairs | {"paths": self.price.n_paths}
+        return (
+            terms
+            | {"price": self.pairs["price"]}
+            | self.analytic
+            | self.pairs
+            | {"paths": self.price.n_paths or FORMULA}
+        )
 
 
 def _line(model: Model, position: Position, figures: Figures, names: list[str], is_book: bool) -> _Line:
@@ -111,24 +120,29 @@ def print_prices(
     has_quantities = any(position.quantity is not None for position in book)
     lines = [_line(model, book[index], results[index], names, is_book) for index in sorted(results)]
     totals = _totals(book, results, names) if has_quantities and not partial else {}
-    record = {name: getattr(lines[0].price, name) for name in ("sampler", "seed", "backend", "method")}
+    drawn = next((line.price for line in lines if line.price.method != FORMULA), lines[0].price)
 
     parts = _tables([line.shown() for line in lines])
     if described := [{"id": each.position.id, "terms": _as_text(each.further)} for each in lines if each.further]:
         parts += [table_of(described, left=2)] if is_book else []
     if has_quantities:
         parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
-    precision = lines[0].price.precision
-    made = [f"{name} {value}" for name, value in record.items()] + ["single precision"] * (precision == "single")
-    parts.append(", ".join(made).capitalize() + ".")
+    parts.append(how_made(drawn))
     if any(line.price.lower_bound for line in lines):
         parts.append("A Bermudan's price is a lower bound.")
     if partial:
         parts.append(f"PARTIAL: interrupted, with estimates so far for {len(lines)} of {len(book)} contracts.")
 
     rows = [line.row(options.format, has_quantities) for line in lines]
-    context = {"model": to_plain(model), **record, "partial": partial, **_columns(_as_values(totals, "total_"))}
-    emit(options.format, rows, context | {"precision": precision}, "\n\n".join(parts), _release_of)
+    if options.formula:
+        rows = [row | record_of(line.price) for row, line in zip(rows, lines, strict=True)]
+    context = {
+        "model": to_plain(model),
+        **record_of(drawn),
+        "partial": partial,
+        **_columns(_as_values(totals, "total_")),
+    }
+    emit(options.format, rows, context | {"precision": drawn.precision}, "\n\n".join(parts), _release_of)
 
 
 def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:
@@ -142,7 +156,7 @@ def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:
 
 def _tables(shown: list[Row]) -> list[str]:
     """The prices, then the Greeks a few at a time."""
-    key, greeks = "id" if "id" in shown[0] else "strike", [name for name in shown[0] if name in GREEKS]
+    key, greeks = "id" if "id" in shown[0] else "strike", [name for name in shown[0] if _greek_of(name)]
     parts = [[name for name in shown[0] if name not in greeks]]
     parts += [[key, *greeks[first : first + _GREEKS_A_TABLE]] for first in range(0, len(greeks), _GREEKS_A_TABLE)]
     tables = [[{label(name): row[name] for name in names} for row in shown] for names in parts]

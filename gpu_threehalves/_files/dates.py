@@ -1,5 +1,6 @@
 """Calendar dates as people write them."""
 
+import calendar
 import dataclasses
 import datetime
 import re
@@ -56,6 +57,21 @@ def readings(text: str) -> dict[str, datetime.date]:
     else:
         return {}
     return {first: date for first, date in found.items() if date is not None}
+
+
+def is_only_a_month(text: str) -> bool:
+    """Such as Dec-26, 2026-12 or 12/2026."""
+    match = re.fullmatch(
+        r"([a-z]{3,9})[-/. ']*(?:\d\d|\d{4})|\d{4}[-/](\d\d?)|(\d\d?)[-/]\d{4}", text.lower(), re.ASCII
+    )
+    return bool(match and 1 <= _month(match[match.lastindex or 0]) <= len(_MONTHS))
+
+
+def months_before(day: datetime.date, months: int) -> datetime.date:
+    """On the same day of the month, or on its last."""
+    year, month = divmod(len(_MONTHS) * day.year + day.month - 1 - months, len(_MONTHS))
+    year = max(year, datetime.MINYEAR)
+    return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def serial_date(text: str) -> datetime.date | None:

@@ -13,7 +13,7 @@ from typing import Any
 from .._common import checks as check
 from .._common.options import PARAMETERS
 from .._model import Model, from_plain, to_plain
-from .text import read_text, write_text
+from .text import read_text, replace_file
 from .values import NumberReader
 
 MAX_BYTES = 4 * 10**6  # room for four curves with the most pieces, at full precision
@@ -43,13 +43,13 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     check.instance("model", model, Model)
     fields = to_plain(model)
     if Path(path).suffix.lower() == ".json":
-        return write_text(Path(path), json.dumps(fields, indent=2) + "\n")
+        return replace_file(Path(path), (json.dumps(fields, indent=2) + "\n").encode())
     # TOML writes finite numbers, and lists of them, as JSON does.
     lines = [f"{name} = {json.dumps(value)}" for name, value in fields.items() if not isinstance(value, dict)]
     for name, table in fields.items():
         if isinstance(table, dict):
             lines += [f"\n[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
-    return write_text(Path(path), "\n".join(lines) + "\n")
+    return replace_file(Path(path), "\n".join([*lines, ""]).encode())
 
 
 def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:

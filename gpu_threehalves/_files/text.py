@@ -68,15 +68,15 @@ def _utf8_or_western(path: Path, data: bytes) -> str:
     return text
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace the file in one step, so that a failure leaves what was there."""
+def replace_file(path: Path, data: bytes) -> None:
+    """In one step, so that a failure leaves what was there."""
     target = path.resolve()
     if target.exists() and not target.is_file():  # such as /dev/stdout
-        target.write_text(text, encoding="utf-8")
+        target.write_bytes(data)
         return
     draft = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_bytes(data)
         draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None

@@ -8,11 +8,13 @@ from typing import Any
 
 from ..._common import checks as check
 from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, LISTED_TERMS, STYLES, TYPE_NAMES
-from ..dates import DateReader, readings, years_between
+from ..dates import DateReader, is_only_a_month, readings, serial_date, years_between
 from ..values import NumberReader, is_percentage, name_key
+from .frequencies import FREQUENCIES
 
 MAX_DATES = 10_000  # forty years of daily fixings
 FLOATING = "floating"
+SIZES = ("quantity", "notional", "vega_notional")  # a position takes the first of these that it has
 # Unlike in a chain, NaN is no blank here: it may be a formula that failed, and a blank would change the trade.
 _BLANKS = {"", "-", "--", "n/a", "na", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null!|#+).*", re.IGNORECASE)
@@ -61,6 +63,10 @@ def is_spreadsheet_error(text: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
+def is_date(text: str) -> bool:
+    return bool(serial_date(text) or readings(text))
+
+
 def has_doubtful_comma(text: str) -> bool:
     """In a list, 1,2 is two numbers or one. Nobody starts such a list with 0."""
     return bool(re.fullmatch(r"[1-9]\d*,\d+", text))
@@ -91,13 +97,15 @@ class CellReader:
                 known = dict.fromkeys(WORDS[term].values())
                 raise ValueError(f"{text!r:.60} is not known: {check.suggestion(text, known)}")
             return WORDS[term][name_key(text)]
+        if term == "dates" and name_key(text) in FREQUENCIES:
+            return FREQUENCIES[name_key(text)]
         if term in LISTED_TERMS:
             return self._list(term, text)
         if term in ("maturity", "start", "elapsed"):
             return self._years(term, text)
         if term == "dates":
             return check.integer("the count of dates", self.numbers.number(text), 1, MAX_DATES)
-        if term == "quantity":  # accountants write a negative number in brackets, or with its sign last
+        if term in SIZES:  # accountants write a negative number in brackets, or with its sign last
             return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)))
         if term == "strike" and name_key(text) in (FLOATING, "float", "average"):
             return FLOATING
@@ -108,11 +116,13 @@ class CellReader:
         return Percent(amount) if is_percentage(text) else amount
 
     def _years(self, term: str, text: str) -> float:
-        if term == "elapsed" or not readings(text):
+        if is_only_a_month(text):
+            raise ValueError(f"{text!r:.60} is only a month: give the day too, as in 18-Dec-26")
+        if term == "elapsed" or not is_date(text):
             return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
         if self.today is None:
             raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
-        return years_between(self.today, self.dates.date(text))
+        return years_between(self.today, serial_date(text) or self.dates.date(text))
 
     def _list(self, term: str, text: str) -> tuple[float, ...]:
         if has_doubtful_comma(text) and self.numbers.decimal != ",":
@@ -128,6 +138,10 @@ class CellReader:
 def could_be(term: str, text: str) -> bool:
     """Whether the text has the look of this term, in any convention."""
     if term == "id" or is_spreadsheet_error(text):
+        return True
+    if term == "underlying":  # a name, and neither a price nor an option's own symbol
+        return not NumberReader.could_read(text) and not re.search(r"\d{5}|\d/\d|\d[A-Z]{3}\d", text)
+    if term in ("maturity", "start") and is_only_a_month(text):
         return True
     for decimal in ".,":
         try:

@@ -8,9 +8,10 @@ from collections.abc import Collection, Mapping, Sequence
 from ..._common import checks as check
 from ..._common.options import TERMS
 from ..values import name_key
-from .cells import WORDS, could_be, is_blank
+from .cells import SIZES, WORDS, could_be, is_blank
+from .frequencies import FREQUENCIES
 
-ROLES = ("id", *TERMS, "quantity", "side")
+ROLES = ("id", *TERMS, *SIZES, "multiplier", "side", "underlying")
 # Other usual headings, without case or punctuation. Where one serves several roles, its cells decide.
 _OTHER_NAMES = {
     "id": "tradeid dealid positionid ref reference traderef name trade deal label",
@@ -38,9 +39,15 @@ _OTHER_NAMES = {
     "annualisation": "annualization annualisationfactor annualizationfactor af",
     "past": "pastfixings pastprices",
     "quantity": "qty position units size",
+    "notional": "nominal notionalamount",
+    "vega_notional": "veganotionalamount",
+    "multiplier": "mult contractmultiplier contractsize lotsize",
     "side": "buysell bs direction longshort position",
+    "underlying": "underlier und underlyingsymbol underlyingticker underlyingname ticker symbol",
 }
-_NAMES = {role: (role, *_OTHER_NAMES[role].split()) for role in ROLES}
+# Books hold other things under these headings too. So they count only if their cells suit; of several, the first.
+_IF_THEY_SUIT = ("notional", "vega_notional", "multiplier", "underlying")
+_NAMES = {role: (name_key(role), *_OTHER_NAMES[role].split()) for role in ROLES}
 _KNOWN = {name for names in _NAMES.values() for name in names}
 # Parts of a heading that hint at a term with a default.
 _HINTS = {
@@ -88,7 +95,7 @@ class Layout:
     unread: dict[int, list[str]]  # for each column that has cells and no role, the roles that it looks like
 
     def is_guessed(self, role: str) -> bool:
-        return name_key(self.headings[self.places[role]]) != role
+        return name_key(self.headings[self.places[role]]) != name_key(role)
 
     def heading(self, place: int) -> str:
         return self.headings[place] or f"number {place + 1}"
@@ -121,14 +128,19 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
                 problems.append(complaint.format(role, " and ".join(repr(headings[place]) for place in candidates)))
 
     twice = "the column {0} appears twice: keep one"
+    either = "{1} could each be the {0}: choose one with --column {0}=HEADING"
     for role in ROLES:
         take(role, [place for place in keys if choices.role(headings[place]) == role], twice)
     for role in ROLES:
-        own = [place for place, key in keys.items() if key == role]
-        take(role, [place for place in own if role != "side" or _suits(role, samples[place])], twice)
+        own = [place for place, key in keys.items() if key == name_key(role)]
+        if role == "side" or role in _IF_THEY_SUIT:
+            own = [place for place in own if _suits(role, samples[place])]
+        take(role, own, "" if role in _IF_THEY_SUIT else twice)
     for role in ROLES:
         others = [place for place, key in keys.items() if key in _NAMES[role] and _suits(role, samples[place])]
-        take(role, others, "" if role == "id" else "{1} could each be the {0}: choose one with --column {0}=HEADING")
+        take(role, others, "" if role in ("id", *_IF_THEY_SUIT) else either)
+    frequent = [place for place, own in samples.items() if own and set(map(name_key, own)) <= FREQUENCIES.keys()]
+    take("dates", [place for place in frequent if re.search(_HINTS["dates"], keys[place])], "")
     unread = {
         place: _resembles(keys[place], sample)
         for place, sample in samples.items()

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from ..._common.errors import import_extra
 from ..._common.text import html_table
 from ..._contracts.base import Contract
@@ -22,6 +24,11 @@ class Position(NamedTuple):
     def units(self) -> float:
         """A position without a quantity counts once."""
         return 1.0 if self.quantity is None else self.quantity
+
+    @property
+    def name(self) -> str:
+        """Its id. A contract from flags has none, and goes by its strike."""
+        return self.id or " ".join(f"{each:g}" for each in np.ravel(self.contract._term("strike") or []))
 
     def terms(self) -> dict[str, Any]:
         contract = self.contract

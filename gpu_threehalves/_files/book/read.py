@@ -13,22 +13,24 @@ from ..._common import checks as check
 from ..._common.errors import warn
 from ..._common.options import FIRST_TERMS, LISTED_TERMS, TERMS
 from ..._common.text import first_few
-from ..._model import Model, check_horizon
+from ..._model import Model
 from ..dates import DateReader, checked_date, checked_order, today_for
-from ..table import Limits, Table, naming, table_in_text
-from ..text import decoded, read_bytes
+from ..frame import FRAME, is_frame
+from ..sources import table_in
+from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal, name_key
-from ..workbook import is_workbook, table_in_workbook
 from .cells import WORDS, CellReader, has_doubtful_comma, is_blank, split_list
 from .headings import Choices, header_score, names_a_type
 from .positions import Book, Position
 from .remarks import Remarks
-from .rows import COMMENT, Row, rows_of
-from .terms import BadTerms, build_contract, parse_terms, terms_of, type_in
+from .rows import COMMENT, Row, on_one_underlying, rows_of
+from .sizes import size_of
+from .terms import BadTerms, Expired, build_contract, terms_of, type_in
 
 # Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
 MAX_TOTAL_DATES = 5_000_000
+_MOST_LISTED = 100
 
 
 class BadBook(ValueError):
@@ -38,24 +40,28 @@ class BadBook(ValueError):
 
 
 def read_book(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     model: Model | None = None,
     *,
     date: Any = None,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
+    underlying: str | None = None,
+    skip_expired: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     date_order: Literal["day", "month"] | None = None,
 ) -> Book:
-    """The positions in a CSV file or an Excel workbook, one a row. Messages name each argument by its flag.
+    """The positions in a CSV file, a workbook or a DataFrame, one a row. Messages name each argument by its flag.
 
-    path: the file, or - for standard input.
+    path: the file, or - for standard input; or a pandas DataFrame.
     model: gives the spot, for levels written as percentages and to check units.
     date: today, for a book with calendar dates; by default the model's date. Years are actual days over 365.
     columns: headings by role, such as {"strike": "Level"}, for any that are not recognised.
     ignore: the headings of columns that do not bear on the price.
+    underlying: the one to take, from a book with several.
+    skip_expired: leave out the trades that ended before today, and list them in a warning.
     sheet: the one to take, from a workbook with several books.
     encoding, decimal, date_order: settle a code page, numbers such as 1,250, and dates such as 03/04/2027.
 
@@ -64,38 +70,41 @@ def read_book(
     """
     if model is not None:
         check.instance("model", model, Model)
-    path, choices = Path(path), Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
+    choices = Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
     today = today_for(model, checked_date("date", date))
     mark, order = checked_decimal(decimal), checked_order(date_order)
     table = _table(path, choices, sheet, encoding)
+    path, may_skip = FRAME if is_frame(path) else Path(path), check.flag("skip_expired", skip_expired)
     with naming(path):
-        rows = list(rows_of(table, choices))
+        rows, others = on_one_underlying(list(rows_of(table, choices)), underlying)
     if not rows:
         raise ValueError(f"{path} has a header but no contracts: add a row for each")
     reader = dataclasses.replace(_reader(rows, table.delimiter, mark, order), today=today)
 
     book, faults, doubts, total_dates = Book(), Remarks(), Remarks(), 0
+    left_out: dict[str, list[Row]] = {"on other underlyings": others, "expired": []}
     for row in rows:
         try:
             book.append(_position(row, reader, model, doubts))
             total_dates += len(book[-1].contract._dates)
         except BadTerms as error:
-            faults.add(row.line.number, error.problems)
+            if may_skip and isinstance(error, Expired):
+                left_out["expired"].append(row)
+            else:
+                faults.add(row.line.number, error.problems)
         if total_dates > MAX_TOTAL_DATES:
             raise ValueError(f"{path} has more than the limit of {MAX_TOTAL_DATES:,} dates over all rows: split it")
     if lines := faults.lines():
         raise BadBook("\n  ".join([f"{path} has faults, so nothing was priced:", *lines]))
-    for note in [*_notes(rows, book), *doubts.lines()]:
+    if not book:
+        raise ValueError(f"{path} has only expired trades: check --date")
+    for note in [*_notes(rows, book, left_out), *doubts.lines()]:
         warn(f"{path}: {note}", UserWarning)
     return book
 
 
-def _table(path: Path, choices: Choices, sheet: str | None, encoding: str | None) -> Table:
-    data, is_header = read_bytes(path, LIMITS.bytes), functools.partial(header_score, choices=choices)
-    if is_workbook(data):
-        table = table_in_workbook(path, data, LIMITS, sheet, is_header)
-    else:
-        table = table_in_text(path, decoded(path, data, encoding), LIMITS, is_header)
+def _table(path: Any, choices: Choices, sheet: str | None, encoding: str | None) -> Table:
+    table = table_in("path", path, LIMITS, functools.partial(header_score, choices=choices), sheet, encoding)
     if table is None:
         raise ValueError(f"{path}: no header row found: the table must start with one such as id,type,kind,strike")
     for title in table.titles:
@@ -109,7 +118,9 @@ def _table(path: Path, choices: Choices, sheet: str | None, encoding: str | None
 
 def _reader(rows: list[Row], delimiter: str, decimal: str | None, order: str | None) -> CellReader:
     """In the conventions that the book's own cells settle."""
-    cells = {(role, text) for row in rows for role, text in row.cells.items() if role != "id" and role not in WORDS}
+    cells = {
+        (role, text) for row in rows for role, text in row.cells.items() if role not in ("id", "underlying", *WORDS)
+    }
     clues = [text for role, text in cells if role not in LISTED_TERMS]
     lists = [text for role, text in cells if role in LISTED_TERMS and not has_doubtful_comma(text)]
     clues += [part for text in lists for part in split_list(text)]
@@ -125,34 +136,20 @@ def _position(row: Row, reader: CellReader, model: Model | None, doubts: Remarks
     lenient = [role for role in row.layout.places if role not in FIRST_TERMS or row.layout.is_guessed(role)]
     try:
         terms = {term: text for term, text in row.cells.items() if term in TERMS}
-        built = build_contract(terms, reader, model.spot if model else None, lenient)
-        if model is not None:
-            check_horizon(model, "maturity", built.contract._last_date)
+        built = build_contract(terms, reader, model, lenient)
+    except Expired:
+        raise
     except BadTerms as error:
-        problems |= error.problems
-    except ValueError as error:
-        problems["maturity"] = str(error)
+        problems, built = problems | error.problems, None
     if "type" not in row.cells:  # it may be no position at all, and its other faults would hide that
         raise BadTerms({"type": f"{problems['type']}; or start the row with # if it is no position"})
-    quantity, more = _quantity(row, reader)
-    if problems := problems | more | _unread(row):
+    size = size_of(row, reader, built.contract if built else None)
+    if (problems := problems | size.problems | _unread(row)) or built is None:
         raise BadTerms(problems)
-    doubts.add(row.line.number, built.doubts)
+    doubts.add(row.line.number, built.doubts | size.doubts)
     if row.cells["id"].startswith(COMMENT):
         doubts.add(row.line.number, {"id": "it starts as a comment does, but the row is a whole position, and counts"})
-    return Position(row.cells["id"], built.contract, quantity)
-
-
-def _quantity(row: Row, reader: CellReader) -> tuple[float | None, dict[str, str]]:
-    found, problems = parse_terms(row.cells, reader, ("quantity", "side"))
-    quantity, side = found.get("quantity"), found.get("side")
-    if "quantity" in row.layout.places and "quantity" not in row.cells:
-        problems["quantity"] = "it is blank: give it, or leave all quantities out with --ignore"
-    elif side == "buy" and (quantity or 0) < 0:
-        problems["side"] = "it is a buy, but the quantity is negative: correct one of the two"
-    if side is None:
-        return quantity, problems
-    return abs(1.0 if quantity is None else quantity) * (1 if side == "buy" else -1), problems
+    return Position(row.cells["id"], built.contract, size.quantity)
 
 
 def _unread(row: Row) -> dict[str, str]:
@@ -178,7 +175,10 @@ def _unread(row: Row) -> dict[str, str]:
     return problems
 
 
-def _notes(rows: list[Row], book: Book) -> Iterator[str]:
+def _notes(rows: list[Row], book: Book, left_out: dict[str, list[Row]]) -> Iterator[str]:
+    for reason, own in left_out.items():
+        if names := [row.cells.get("id", f"row {row.line.number}") for row in own]:
+            yield f"left out as {reason}: {first_few(names, most=_MOST_LISTED)}"
     layouts = {id(row.layout): row.layout for row in rows}.values()
     if unread := dict.fromkeys(layout.heading(place) for layout in layouts for place in layout.unread):
         yield f"these columns are ignored: {', '.join(unread)}. Map any with --column, or pass it to --ignore"

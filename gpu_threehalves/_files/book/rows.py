@@ -1,14 +1,19 @@
 """The rows of a book that are positions, each with the meaning of its cells."""
 
+import itertools
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..._common import checks as check
 from ..._common.options import KINDS
+from ..._common.text import first_few
+from ..quotes.symbols import underlying_of
 from ..table import SURE_HEADER, Line, Table
 from ..values import name_key
 from .cells import WORDS
 from .headings import Choices, Layout, header_score, layout_of, names_a_type
-from .terms import tidied
+from .terms import tidied, type_in
 
 COMMENT = ("#", "//")
 
@@ -38,6 +43,29 @@ def rows_of(table: Table, choices: Choices) -> Iterator[Row]:
             name = {"id": cells["id"]} if cells.get("id") else {}  # which may be NA
             if not _is_total(line, cells):
                 yield Row(line, layout, tidied(cells) | name)
+
+
+def on_one_underlying(rows: list[Row], wanted: str | None) -> tuple[list[Row], list[Row]]:
+    """The rows to keep, and the others. A row that names none is kept, and VIX contracts go with the S&P 500."""
+
+    def bare(text: str) -> str:
+        return underlying_of(re.sub(r"(?i)(?: [a-z]{2})? (?:index|equity)$", "", text))
+
+    named = [bare(row.cells.get("underlying", "")) for row in rows]
+    are_vix = [
+        name == "VIX" and (type_in(row.cells) or "").startswith("vix") for row, name in zip(rows, named, strict=True)
+    ]
+    names = sorted({name for name, is_vix in zip(named, are_vix, strict=True) if name and not is_vix})
+    if wanted is None:
+        if names[1:]:
+            raise ValueError(f"its rows are on {first_few(names)}, but a model is of one: choose it with --underlying")
+        return rows, []
+    if not any(named):
+        raise ValueError("it has no column of underlyings: drop --underlying, or pass --column underlying=HEADING")
+    chosen = check.choice("--underlying", bare(wanted), sorted(set(named) - {""}))
+    keeps_vix = chosen in ("SPX", "SPY") or names == [chosen]
+    keeps = [name in (chosen, "") or (is_vix and keeps_vix) for name, is_vix in zip(named, are_vix, strict=True)]
+    return list(itertools.compress(rows, keeps)), [row for row, kept in zip(rows, keeps, strict=True) if not kept]
 
 
 def _sections(table: Table, choices: Choices) -> list[_Section]:

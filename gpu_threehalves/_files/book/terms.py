@@ -20,10 +20,12 @@ from ..._contracts.timer import Timer
 from ..._contracts.vanilla import Digital, European
 from ..._contracts.variance import VarianceOption, VarianceSwap, VolatilitySwap
 from ..._contracts.vix import VixFuture, VixOption
+from ..._model import Model, check_horizon
 from ..dates import readings
 from ..values import name_key
 from . import units
-from .cells import FLOATING, WORDS, CellReader, is_blank, is_spreadsheet_error, split_list
+from .cells import FLOATING, MAX_DATES, WORDS, CellReader, is_blank, is_date, is_spreadsheet_error, split_list
+from .frequencies import FREQUENCIES, Frequency
 
 _ON_THE_STOCK = European, American, Bermudan, Digital, Asian, Barrier, DoubleBarrier, Lookback, ForwardStart, Timer
 _ON_VARIANCE = VarianceSwap, VolatilitySwap, VarianceOption, VixFuture, VixOption
@@ -40,6 +42,10 @@ class BadTerms(ValueError):
     def __init__(self, problems: dict[str, str]) -> None:
         super().__init__("; ".join(f"--{term}: {problem}" for term, problem in problems.items()))
         self.problems = problems
+
+
+class Expired(BadTerms):
+    pass
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +77,10 @@ def tidied(cells: dict[str, str]) -> dict[str, str]:
         cells["exercise"] = cells.pop("style")
     if "times" not in cells and any(map(readings, split_list(cells.get("dates", "")))):
         cells["times"] = cells.pop("dates")
+    if name_key(cells.get("times", "")) in FREQUENCIES:
+        cells.setdefault("dates", cells.pop("times"))
+    if "times" in cells and name_key(cells.get("dates", "")) in FREQUENCIES:
+        del cells["dates"]
     return cells
 
 
@@ -84,6 +94,13 @@ def parse_terms(
             terms[term] = reader.value(term, cells[term])
         except ValueError as error:
             problems[term] = str(error)
+    if isinstance(frequency := terms.get("dates"), Frequency) and "maturity" in terms:
+        start, maturity = terms.get("start", 0.0), terms["maturity"]
+        del terms["dates"]
+        if (maturity - start) * frequency.a_year > MAX_DATES:
+            problems["dates"] = f"that makes more than {MAX_DATES:,} dates: check the maturity"
+        else:
+            terms["times"] = frequency.times(start, maturity, reader.today, is_date(cells["maturity"]))
     return terms, problems
 
 
@@ -101,7 +118,7 @@ def schedule(terms: dict[str, Any]) -> tuple[float, ...] | None:
 
 
 def build_contract(
-    cells: dict[str, str], reader: CellReader, spot: float | None, lenient: Collection[str] = ()
+    cells: dict[str, str], reader: CellReader, model: Model | None, lenient: Collection[str] = ()
 ) -> Built:
     """Raises `BadTerms` with everything that is wrong.
 
@@ -127,8 +144,11 @@ def build_contract(
     if problems or name is None:
         raise BadTerms({term: problems[term] for term in TERMS if term in problems})
     try:
-        terms, more = units.settled(name, _from_today(name, terms), spot)
-        return Built(_contract(name, terms), doubts | more)
+        terms, more = units.settled(name, _from_today(name, terms), model.spot if model else None)
+        contract = _contract(name, terms)
+        if model:
+            check_horizon(model, "maturity", contract._last_date)
+        return Built(contract, doubts | (units.doubts_beside(model, contract) if model else {}) | more)
     except BadTerms:
         raise
     except ValueError as error:
@@ -150,7 +170,8 @@ def _from_today(name: str, terms: dict[str, Any]) -> dict[str, Any]:
     """Calendar dates that have passed must come with what was seen on them."""
     terms, times = dict(terms), terms.get("times", ())
     if min(terms.get("maturity", 0.0), *times[-1:], 0.0) < 0:
-        raise ValueError(f"{'times' if times else 'maturity'} lies before today: drop the row, or correct --date")
+        term = "maturity" if "maturity" in terms else "times"
+        raise Expired({term: f"{term} lies before today: drop the row, pass --skip-expired, or correct --date"})
     passed, start = sum(time < 0 for time in times), terms.get("start", 0.0)
     if start < 0 and name == "forward_start":
         if "past" not in terms:

@@ -1,7 +1,13 @@
-"""What a percentage is of, and which numbers look as if they were in other units than the contract's."""
+"""What a percentage is of, and which numbers look mistaken."""
 
 from typing import Any
 
+from ..._contracts.barrier import Knocked
+from ..._contracts.base import Contract
+from ..._contracts.variance import VarianceOption, VarianceSwap
+from ..._formulas.known import KnownMeans
+from ..._formulas.volatility_shifts import term_structure
+from ..._model import Model
 from .cells import Percent
 
 _UNITS = {
@@ -73,3 +79,24 @@ def _doubt(unit: str | None, value: float, spot: float | None) -> str | None:
     if unit == "price" and spot and value and not 1 / _FARTHEST < value / spot < _FARTHEST:
         return f"it is read as a price, and the spot is {spot:g}"
     return None
+
+
+def doubts_beside(model: Model, contract: Contract) -> dict[str, str]:
+    """By term: what is hard to believe in this market."""
+    if isinstance(contract, Knocked) and not contract._is_hit_already(model):
+        lower, upper = contract._corridor
+        if not lower < model.spot < upper:
+            term = "barrier" if "barrier" in contract._terms else "lower" if model.spot <= lower else "upper"
+            return {
+                term: f"the spot, {model.spot:g}, has passed it, but the option is priced as not yet hit. If it was "
+                f"hit, give that day's price as past"
+            }
+    if isinstance(contract, VarianceSwap | VarianceOption) and (years := contract._last_date):
+        fair, strike = KnownMeans(model).quadratic_variation(years) / years, float(contract._strikes[0])
+        # Three quarters of the way from the variance at the forward to its root, in logarithms.
+        if strike > 1.5 * fair and strike > term_structure(model, (years,)).volatility[0] ** 1.25:
+            return {
+                "strike": f"{strike:g} looks like a volatility, as the model's fair variance is about {fair:.2g}: "
+                f"square it if it is one"
+            }
+    return {}

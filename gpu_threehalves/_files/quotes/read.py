@@ -4,7 +4,6 @@ import datetime
 import functools
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,10 +13,10 @@ from ..._common import checks as check
 from ..._common.options import DEFAULT_BAND
 from ..._model import DAYS_A_YEAR
 from ..dates import DateReader, checked_date, checked_order, readings, years_between
-from ..table import Limits, Line, Table, naming, table_in_text, too_many_rows
-from ..text import decoded, read_bytes
+from ..frame import FRAME, is_frame
+from ..sources import table_in
+from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal
-from ..workbook import is_workbook, table_in_workbook
 from .american import as_european
 from .cells import Cells, Styles
 from .chain import Given, chain_of
@@ -28,7 +27,6 @@ from .plausible import warn_if_implausible
 from .stamps import stamp_of
 
 LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)  # about a month of SPX chains, which still fits a laptop as text
-_FRAME = "the DataFrame"  # in messages
 
 
 def read_quotes(
@@ -81,7 +79,7 @@ def read_quotes(
     given = Given(when, None if expiry is None else str(expiry), underlying, spot, rate, dividend)
     table = _table(source, sheet, encoding, mapped)
 
-    with naming(_FRAME if _is_frame(source) else source):
+    with naming(FRAME if is_frame(source) else source):
         cells = Cells(table, layout_of(table.header.cells, mapped, "".join(table.titles[-1:])), mapped, styles)
         if not cells.lines:
             raise ValueError("it has a header but no quotes")
@@ -119,35 +117,10 @@ def _is_outside(years: np.ndarray, expiries: Any, today: datetime.date | None) -
     return (years < first - 0.5 / DAYS_A_YEAR) | (years > last + 0.5 / DAYS_A_YEAR)
 
 
-def _is_frame(source: Any) -> bool:
-    return hasattr(source, "columns") and hasattr(source, "itertuples")
-
-
 def _table(source: Any, sheet: str | None, encoding: str | None, mapped: Mapping[str, str]) -> Table:
-    if _is_frame(source):
-        return _frame_table(source, mapped)
-    if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"source must be a path or a pandas DataFrame, not {type(source).__name__}")
-    path, is_header = Path(source), functools.partial(header_score, mapped=mapped)
-    if is_workbook(data := read_bytes(path, LIMITS.bytes)):
-        table = table_in_workbook(path, data, LIMITS, sheet, is_header)
-    else:
-        table = table_in_text(path, decoded(path, data, encoding), LIMITS, is_header)
+    table = table_in("source", source, LIMITS, functools.partial(header_score, mapped=mapped), sheet, encoding)
     if table is None:
         raise ValueError(
             f"{source} has no header with a strike in it: name its columns with --column, as in strike=HEADING"
         )
     return table
-
-
-def _frame_table(frame: Any, mapped: Mapping[str, str]) -> Table:
-    """As text, so that a frame is read just as its file would be. An index that is more than a count is a column."""
-    if len(frame) > LIMITS.rows:
-        raise too_many_rows(_FRAME, LIMITS)
-    headings = [str(name) for name in frame.columns]
-    if any(frame.index.names) or not header_score(["_", *headings], mapped):
-        headings = [*(str(name or "") for name in frame.index.names), *headings]
-        frame = frame.reset_index(allow_duplicates=True)
-    records = enumerate(frame.itertuples(index=False, name=None), 1)
-    rows = (Line(number, [str(cell).strip() for cell in record]) for number, record in records)
-    return Table(",", [], Line(0, headings), rows)

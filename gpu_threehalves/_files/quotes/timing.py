@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._common.errors import warn
 from ..._model import DAYS_A_YEAR
-from ..dates import readings
+from ..dates import months_before, readings
 from .cells import Cells
 from .hours import Hours, last_weekday
 from .stamps import Stamp, day_of, has_time, stamp_of
@@ -123,8 +123,7 @@ def _before(day: datetime.date, tenor: str) -> datetime.date | None:
     count, unit = int(match[1]), match[2]
     if unit in "dw":
         return day - datetime.timedelta(count * (7 if unit == "w" else 1))
-    year, month = divmod(12 * day.year + day.month - 1 - count * (12 if unit == "y" else 1), 12)
-    return datetime.date(max(year, 1), month + 1, 1) + datetime.timedelta(day.day - 1)
+    return months_before(day, count * (12 if unit == "y" else 1))
 
 
 def _years_from(now: datetime.datetime, cells: Cells, hours: Hours) -> np.ndarray:

@@ -1,0 +1,90 @@
+"""`threehalves risk`: a book's value and Greeks in money, on one screen."""
+
+import argparse
+from typing import NamedTuple
+
+from .._common.text import grid, printable, sure_digits, tenor
+from .._files.book.terms import type_name
+from .._model import DAYS_A_YEAR, to_plain
+from .._pricing.greeks import greeks
+from .._pricing.results import FORMULA, Greeks, bucket_name, by_name
+from . import inputs
+from .output import Row, check_is_no_input, emit, how_made, record_of, table_writer
+
+_PER_CENT = 0.01
+
+
+class _Column(NamedTuple):
+    key: str  # in CSV and JSON
+    heading: tuple[str, str]  # what it is, and its unit
+    figure: str
+    factor: float
+
+
+def _columns(spot: float, buckets: tuple[float, ...]) -> tuple[list[_Column], list[_Column]]:
+    """Those of the first table, and of the second."""
+    return [
+        _Column("value", ("value", "money"), "price", 1.0),
+        _Column("cash_delta", ("cash delta", "money"), "delta", spot),
+        _Column("cash_gamma_1pct", ("cash gamma", "for 1%"), "gamma", spot**2 * _PER_CENT),
+        _Column("vega_1pt", ("vega", "for 1 point"), "vega", _PER_CENT),
+        _Column("decay_1d", ("decay", "for 1 day"), "time_decay", 1 / DAYS_A_YEAR),
+    ], [
+        _Column(f"vega_1pt_{tenor(years)}", (f"vega {tenor(years)}", "for 1 point"), bucket_name(years), _PER_CENT)
+        for years in buckets
+    ]
+
+
+def run(options: argparse.Namespace) -> int:
+    check_is_no_input(options.out, "--out", book=options.book, model=options.model)
+    write = table_writer(options.out, "--out") if options.out else None
+    model = inputs.model(options)
+    book, buckets = inputs.positions(options, model), inputs.buckets(options, model)
+    with inputs.connected_engine(options) as engine:
+        settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
+        found = greeks(model, book, which=["delta", "gamma", "time_decay"], buckets=buckets, **settings)
+    total = book.total(found)
+    first, second = _columns(model.spot, total.buckets or ())
+
+    def row(name: str, kind: str, quantity: float | None, own: Greeks) -> Row:
+        cells: Row = {"id": name, "type": kind, "quantity": quantity}
+        figures = by_name(own)
+        for column in (*first, *second):
+            estimate, scale = figures[column.figure], column.factor * (1.0 if quantity is None else quantity)
+            cells |= {column.key: scale * estimate.value + 0.0, f"{column.key}_stderr": abs(scale) * estimate.stderr}
+        return cells | {"paths": own.price.n_paths, "method": own.price.method}
+
+    rows = [row(each.name, type_name(each.contract), each.units, own) for each, own in zip(book, found, strict=True)]
+    rows.append(row("total", "", None, total))
+    day = {"date": str(model.date)} if model.date else {}
+    context = {"model": to_plain(model), "spot": model.spot, **day, **record_of(total.price)}
+    context["precision"] = total.price.precision
+    note = "Digits stop where the standard error starts."
+    if 0 < sum(each["method"] == FORMULA for each in rows) < len(rows):
+        note += " Positions marked * are by formula."
+    footer = f"Spot {model.spot:g}{f' on {model.date}' if model.date else ''}. {note}\n{how_made(total.price)}"
+    emit(options.format, rows, context, f"{_table(rows, first, second)}\n\n{footer}")
+    if write:
+        write(rows, context)
+    return 0
+
+
+def _table(rows: list[Row], first: list[_Column], second: list[_Column]) -> str:
+    is_mixed = rows[-1]["method"] != FORMULA
+
+    def terms(row: Row) -> list[str]:
+        mark = "*" if is_mixed and row["method"] == FORMULA else ""
+        return [printable(row["id"]), row["type"] + mark, "" if row["quantity"] is None else f"{row['quantity']:,.10g}"]
+
+    def figures(row: Row, columns: list[_Column]) -> list[str]:
+        return [sure_digits(row[each.key], row[f"{each.key}_stderr"]) for each in columns]
+
+    def headings(names: list[str], columns: list[_Column]) -> list[list[str]]:
+        return [
+            [*names, *(each.heading[0] for each in columns)],
+            [*[""] * len(names), *(c.heading[1] for c in columns)],
+        ]
+
+    whole = [*headings(["id", "type", "quantity"], first), *([*terms(row), *figures(row, first)] for row in rows)]
+    by_bucket = [*headings(["id"], second), *([printable(row["id"]), *figures(row, second)] for row in rows)]
+    return f"{grid(whole, left=2)}\n\n{grid(by_bucket)}"

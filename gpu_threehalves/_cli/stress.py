@@ -1,0 +1,70 @@
+"""`threehalves stress`: changes in value over a grid of shifts."""
+
+import argparse
+
+from .._common.text import grid, printable, sure_digits
+from .._files.book.positions import Position
+from .._files.book.terms import type_name
+from .._model import to_plain
+from .._plots.stress import draw_stress
+from .._pricing.results import Stress
+from .._pricing.stress import stress
+from .._pricing.sums import total
+from . import inputs
+from .output import Row, check_is_no_input, emit, how_made, new_figure, record_of, table_of
+
+
+def run(options: argparse.Namespace) -> int:
+    check_is_no_input(options.plot, "--plot", book=options.book, model=options.model)
+    figure = new_figure(options.plot, "--plot") if options.plot else None
+    model = inputs.model(options)
+    book = inputs.positions(options, model)
+    with inputs.connected_engine(options) as engine:
+        settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
+        found = stress(model, book, **inputs.shifts(options), **settings)
+    whole = book.total(found)
+    by_trade = [_rows(position, own, whole) for position, own in zip(book, found, strict=True)]
+
+    parts = [f"Change in value, from {whole.price._figures()[0]}:", grid(whole._grids()[0])]
+    if options.by_trade and options.format == "table":
+        for position, own in zip(book, found, strict=True):
+            parts += [f"{printable(position.name)}:", grid(total([own], [position.units])._grids()[0])]
+    elif book[1:]:
+        parts += ["Each position's worst scenario:", table_of(list(map(_worst, by_trade)), left=3)]
+    context = {"model": to_plain(model), **record_of(whole.change), "precision": whole.change.precision}
+    rows = [row for own in by_trade for row in own]
+    emit(options.format, rows, context, "\n\n".join([*parts, how_made(whole.change)]))
+    if figure:
+        draw_stress(figure, whole).savefig(options.plot)
+    return 0
+
+
+def _rows(position: Position, own: Stress, whole: Stress) -> list[Row]:
+    """One for each scenario. `change` is for one unit."""
+    units, terms = position.units, {"id": position.name, "type": type_name(position.contract)}
+    return [
+        {
+            **terms,
+            "quantity": units,
+            **row,
+            "value_change": units * row["change"] + 0.0,
+            "value_change_stderr": abs(units) * row["change_stderr"],
+            "total_change": of_all["change"],
+            "total_change_stderr": of_all["change_stderr"],
+            "paths": own.change.n_paths,
+            "method": own.change.method,
+        }
+        for row, of_all in zip(own._scenarios(), whole._scenarios(), strict=True)
+    ]
+
+
+def _worst(rows: list[Row]) -> Row:
+    row = min(rows, key=lambda each: each["value_change"])
+    return {
+        "id": row["id"],
+        "type": row["type"],
+        "by": "paths" if row["paths"] else "formula",
+        "spot": f"{100 * row['spot_shift']:+g}%",
+        "volatility, points": f"{100 * row['volatility_shift']:+g}",
+        "change": sure_digits(row["value_change"], row["value_change_stderr"]),
+    }

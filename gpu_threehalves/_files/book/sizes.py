@@ -1,0 +1,54 @@
+"""How many units of its contract a row holds."""
+
+import math
+from typing import NamedTuple
+
+from ..._contracts.autocallable import Autocallable
+from ..._contracts.base import Contract
+from ..._contracts.vanilla import Digital
+from ..._contracts.variance import VarianceOption, VarianceSwap, VolatilitySwap
+from .cells import SIZES, CellReader
+from .rows import Row
+from .terms import parse_terms
+
+_POINTS = 100  # of volatility, in a unit of it
+
+
+class Size(NamedTuple):
+    quantity: float | None  # None if the row says nothing of it
+    problems: dict[str, str]
+    doubts: dict[str, str]
+
+
+def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
+    """`contract` is None if the row has other faults."""
+    role = next((role for role in SIZES if role in row.cells), "quantity")
+    found, problems = parse_terms(row.cells, reader, (role, "side", *["multiplier"] * (role == "quantity")))
+    amount, side, doubts = found.get(role), found.get("side"), {}
+    is_negative = (amount or 0) < 0
+    if "quantity" in row.layout.places and role not in row.cells:
+        problems[role] = "it is blank: give it, or leave all quantities out with --ignore"
+    elif side == "buy" and is_negative:
+        problems["side"] = "it is a buy, but the quantity is negative: correct one of the two"
+    elif "side" in row.layout.places and "side" not in row.cells and not is_negative:
+        problems["side"] = "it is blank, though other rows have one: write buy or sell"
+
+    factor = found.get("multiplier", 1.0)
+    if role == "vega_notional" and contract and not (factor := _units_for_a_vega(contract)):
+        problems[role] = "it suits only a volatility swap, or a variance contract with a strike: give a quantity"
+    if role == "notional" and contract and not isinstance(contract, Autocallable | Digital):
+        doubts[role] = (
+            "it is read as the number of units, each on one share or on variance or volatility as a decimal. If it is "
+            "an amount of cash, give a quantity or a vega notional instead"
+        )
+    if amount is None and side is None and "multiplier" not in found:
+        return Size(None, problems, doubts)
+    units = factor * (1.0 if amount is None else amount)
+    return Size(units if side is None else math.copysign(units, 1 if side == "buy" else -1), problems, doubts)
+
+
+def _units_for_a_vega(contract: Contract) -> float:
+    """That gain about 1 if the realised volatility is a point above the strike; or 0 if there is no such number."""
+    if isinstance(contract, VarianceSwap | VarianceOption) and (strike := float(contract._strikes[0])) > 0:
+        return _POINTS / (2 * math.sqrt(strike))
+    return _POINTS * isinstance(contract, VolatilitySwap)
