@@ -60,7 +60,7 @@ class Curve:
 
 
 class Pieces(NamedTuple):
-    """A number or a curve, in one form. The last piece has no end."""
+    """A number or a curve, in one form. The first piece goes back for ever, and the last has no end."""
 
     starts: np.ndarray
     values: np.ndarray
@@ -74,7 +74,7 @@ class Pieces(NamedTuple):
     def lengths(self, start: ArrayLike, span: ArrayLike) -> np.ndarray:
         """How much of each piece lies within `span` from `start`, along a new last axis."""
         start, span = np.broadcast_arrays(np.asarray(start)[..., None], np.asarray(span)[..., None])
-        return np.diff(np.clip(np.append(self.starts, np.inf) - start, 0.0, span))
+        return np.diff(np.clip(np.concatenate([[-np.inf], self.starts[1:], [np.inf]]) - start, 0.0, span))
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The values just after these times."""
@@ -86,7 +86,7 @@ def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
     if not isinstance(parameter, Curve):
         return parameter * np.asarray(years)
     starts, values = Pieces.of(parameter)
-    piece = np.searchsorted(starts, years, side="right") - 1
+    piece = np.searchsorted(starts[1:], years, side="right")
     up_to_starts = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
     return up_to_starts[piece] + values[piece] * (years - starts[piece])
 

@@ -144,7 +144,7 @@ def _lengths(model: Model, pieces: Pieces, dt: ArrayLike, start: ArrayLike) -> n
     """Of each piece within each step. Time that has elapsed comes off the first piece, even to below 0."""
     if not (isinstance(model, Aged) and pieces.starts.size > 1):
         return pieces.lengths(start, dt)
-    lost = np.where((np.asarray(start) == 0) & (np.asarray(dt) > 0), model.elapsed, 0.0)
-    lengths = pieces.lengths(np.where(np.asarray(start) > 0, np.add(start, model.elapsed), 0.0), dt + lost)
+    lost = np.where((np.asarray(start) == 0) & (np.asarray(dt) > 0), max(model.elapsed, 0.0), 0.0)
+    lengths = pieces.lengths(np.add(start, model.elapsed) - lost, dt + lost)
     lengths[..., 0] -= lost
     return lengths

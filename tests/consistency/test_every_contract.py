@@ -10,6 +10,8 @@ import pytest
 from support.cases import changed, ignore_thin_payoffs
 
 import gpu_threehalves as th
+from gpu_threehalves._estimators import estimator_for
+from gpu_threehalves._formulas.volatility_shifts import term_structure
 from gpu_threehalves._model import bumped, forward
 from gpu_threehalves._sensitivities.catalogue import GREEKS
 
@@ -54,8 +56,8 @@ def drawn(case):
     return model, years, float(forward(model, years) * np.exp(random.uniform(-1, 1) * (v0 * years) ** 0.5))
 
 
-def figures(model, contract, case):
-    return th.greeks(model, contract, PATHS, seed=case).to_dict()
+def figures(model, contract, case, formula=False):
+    return th.greeks(model, contract, PATHS, seed=case, formula=formula).to_dict()
 
 
 def disagreements(found, others, sign=1):
@@ -87,12 +89,18 @@ def differenced(model, contract):
         "rate": deviation / years,
         "time_decay": min(years, 0.02),
         "jump_intensity": 0.1,
+        "vega": model.v0**0.5,
     }
     scales |= {"gamma": 3 * scales["delta"], "dividend": scales["rate"], "jump_mean": 0.1, "jump_volatility": 0.1}
 
     def slope(name, h):
         if name == "time_decay":
             return (one_day_later(model, contract, h) - one_day_later(model, contract, -h)) / (2 * h)
+        if name == "vega":
+            term = term_structure(model, estimator_for(contract).horizons)
+            return (th.analytic_price(term.shifted(h), contract) - th.analytic_price(term.shifted(-h), contract)) / (
+                2 * h
+            )
         moved = "spot" if name in ("delta", "gamma") else name
         up, down = (th.analytic_price(bumped(model, **{moved: step}), contract) for step in (h, -h))
         return (up - 2 * price + down) / h**2 if name == "gamma" else (up - down) / (2 * h)
@@ -108,12 +116,13 @@ def differenced(model, contract):
 
 @each_case
 @pytest.mark.parametrize("name", ["European", "Digital", "VixOption", "VixFuture", "VarianceSwap"])
-def test_each_greek_agrees_with_the_differenced_formula(case, name):
+@pytest.mark.parametrize("formula", [False, True])
+def test_each_greek_agrees_with_the_differenced_formula(case, name, formula):
     model, years, strike = drawn(case)
     future = th.analytic_price(model, th.VixFuture(maturity=years))
     terms = {"VixFuture": {}, "VarianceSwap": {}, "VixOption": {"strike": future}}.get(name, {"strike": strike})
     contract = getattr(th, name)(maturity=years, **terms)
-    assert disagreements(differenced(model, contract), figures(model, contract, case)) == {}
+    assert disagreements(differenced(model, contract), figures(model, contract, case, formula)) == {}
 
 
 def forms_of_a_put(years, strike):
@@ -140,6 +149,17 @@ def test_every_form_of_a_put_has_its_price_and_greeks(case, form):
     model, years, strike = drawn(case)
     exact = differenced(model, th.European(strike=strike, maturity=years, kind="put"))
     assert disagreements(exact, figures(model, forms_of_a_put(years, strike)[form], case)) == {}
+
+
+@each_case
+def test_an_american_that_is_never_exercised_has_the_european_s_greeks(case):
+    model, years, strike = drawn(case)
+    model, put = (
+        changed(model, rate=0, dividend=bumped(model, dividend=0.15).dividend),
+        {"strike": strike, "kind": "put"},
+    )
+    exact = differenced(model, th.European(maturity=years, **put))
+    assert disagreements(exact, figures(model, th.American(maturity=years, **put), case)) == {}
 
 
 def written_out(model, years, strike):
