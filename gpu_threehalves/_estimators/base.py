@@ -3,8 +3,7 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
 
-TrainingPaths: TypeAlias = Callable[[tuple[float, ...]], Observed]  # paths of an estimator's own, on these dates
 _Contract = TypeVar("_Contract", bound=Contract)
 
 
@@ -111,8 +109,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """With any dates of its own chosen."""
         return self
 
-    def trained(self, training: TrainingPaths) -> Self:
-        """Ready to sample, with whatever it must first learn from paths of its own."""
+    def trained(self, paths: Observed) -> Self:
+        """Ready to sample, if it `has_rule`. These paths are its own, and on the host."""
         return self
 
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":

@@ -10,9 +10,10 @@ from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
 from .._model import Model, discount, forward, is_martingale, size_of
-from .base import Estimator, Sample, TrainingPaths
-from .exercise import Exercise, Rule, exercised, fitted_rule, holds_european
+from .base import Estimator, Sample
+from .exercise import Exercise, Rule, exercised, holds_european
 from .exercise_dates import Schedules, schedules
+from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
@@ -22,13 +23,14 @@ _Contract = TypeVar("_Contract", American, Bermudan)
 # A Bermudan's shortfall is in proportion to its spacing. What extrapolation leaves falls as the spacing to the power
 # 3/2, and so is this share of its change from a schedule with half the dates.
 _LEFT_OVER = 1 / (2**1.5 - 1)
-_RULE_SHORTFALL = 2e-5  # of the strike: above what a fitted rule loses, doubled as the extrapolation doubles it
+_RULE_SHORTFALL = 2e-5  # of the strike: above what a fully trained rule loses, doubled as the extrapolation doubles it
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Exercisable(Estimator[_Contract]):
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
+    training_paths: int = MOST_TRAINING_PATHS
 
     has_rule = True
     mixture: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine those of the schedules
@@ -45,17 +47,15 @@ class _Exercisable(Estimator[_Contract]):
     def reads(self, policy: Policy) -> Reads:
         return Reads.of("log_prices", "variance")
 
-    def trained(self, training: TrainingPaths) -> Self:
-        paths, strikes = training(self.dates), self.strikes.tolist()
-        rules = [[fitted_rule(paths.on(own), strike, self.side) for strike in strikes] for own in self.members]
-        return dataclasses.replace(self, rules=rules)
+    def trained(self, paths: Observed) -> Self:
+        by_strike = [fitted_rules(paths, strike, self.side, self.members) for strike in self.strikes.tolist()]
+        return dataclasses.replace(self, rules=list(zip(*by_strike, strict=True)), training_paths=paths.size)
 
     def _mixed(self, paths: Observed, part: Callable[[Exercise], Array]) -> Array:
         """As (value and strike, path)."""
 
         def work_out() -> list[list[Exercise]]:
-            pairs = zip(self.members, self.rules, strict=True)
-            return [[exercised(paths.on(own), rule) for rule in rules] for own, rules in pairs]
+            return [[exercised(paths, rule) for rule in rules] for rules in self.rules]
 
         found = [paths.stacked(list(map(part, own))) for own in paths.shared((self, paths.model.spot), work_out)]
         rows = [sum(w * each for w, each in zip(row, found, strict=True) if w) for row in self.mixture.tolist()]
@@ -119,12 +119,13 @@ class AmericanEstimator(_Exercisable[American]):
         assert self.chosen is not None
         return [np.unique(np.append(0, own + (self.contract.maturity > 0))) for own in self.chosen.members]
 
-    def trained(self, training: TrainingPaths) -> Self:
+    def trained(self, paths: Observed) -> Self:
         """All schedules exercise today, or none. Near the boundary a coarse one would, only for want of dates."""
-        rules = super().trained(training).rules
+        fitted = super().trained(paths)
+        rules = fitted.rules
         is_inside = [rule.exercises_today and rule.first_share >= _NEARLY_ALL for rule in rules[0]]
         agreed = [[rule._replace(exercises_today=is_inside[i]) for i, rule in enumerate(own)] for own in rules]
-        return dataclasses.replace(self, rules=agreed)
+        return dataclasses.replace(fitted, rules=agreed)
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         extrapolated, change = mean.reshape(2, -1)
@@ -138,4 +139,8 @@ class AmericanEstimator(_Exercisable[American]):
 
     def bias(self, policy: Policy) -> np.ndarray | float:
         missed = self.chosen.missed if self.chosen else 0.0
-        return (_RULE_SHORTFALL + missed) * self.strikes if self.contract.maturity else 0.0
+        return (
+            (_RULE_SHORTFALL * (MOST_TRAINING_PATHS / self.training_paths) ** 0.5 + missed) * self.strikes
+            if self.contract.maturity
+            else 0.0
+        )

@@ -1,13 +1,14 @@
 """A batch of paths, as one estimator sees it on its own dates."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._backends import Array, Backend
-from .._backends.layout import BY_DATE, PATH_ROUNDING
+from .._backends.layout import PATH_ROUNDING
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, carry, discount
 from .lognormal import Lognormal
@@ -52,30 +53,18 @@ class Observed:
             self.fields[key] = compute()
         return self.fields[key]
 
-    def on(self, which: np.ndarray) -> "Observed":
-        """On the dates with these numbers. Only outputs by date are kept."""
-        if which.size == self.dates.size:
-            return self
-
-        def thinned() -> dict[str, Array]:
-            rows = self.backend.upload(which)
-            return {name: self[name][rows] for name in BY_DATE & self.fields.keys()}
-
-        fields = self.shared(("on", which.tobytes()), thinned)
-        return dataclasses.replace(self, dates=self.dates[which], usual_dates=self.usual_dates[which], fields=fields)
-
     # What is the same for every path, on the host.
 
     @property
     def maturity(self) -> float:
         return float(self.dates[-1])
 
-    @property
+    @functools.cached_property
     def interest_to_maturity(self) -> np.ndarray:
         """What 1 paid on each date has grown to on the last. Payoffs are in money of the last date."""
         return discount(self.model, self.dates) / discount(self.model, self.maturity)
 
-    @property
+    @functools.cached_property
     def carry_to_maturity(self) -> np.ndarray:
         """The forward for the last date, over the price on each date."""
         return np.exp(carry(self.model, self.maturity) - carry(self.model, self.dates))

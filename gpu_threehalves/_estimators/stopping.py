@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array
-from .._formulas.put_table import PutTable
+from .._formulas.put_table import FEW_JUMPS, PutTable
 from .._model import forward
 from .observed import Control, Observed
 from .policy import Policy, Reduction
@@ -88,4 +88,5 @@ def put_table(paths: Observed) -> PutTable:
 
 def european_values_pay(policy: Policy, dates: tuple[float, ...]) -> bool:
     """Whether the value of a European at a stopping time is worth its table."""
-    return policy.uses(Reduction.STOPPING) and policy.parity and len(dates) >= _FEWEST_DATES
+    is_cheap = len(dates) >= _FEWEST_DATES and policy.known.jump_count(dates[-1]) <= FEW_JUMPS / 2  # and in scenarios
+    return policy.uses(Reduction.STOPPING) and policy.parity and is_cheap

@@ -9,7 +9,7 @@ from .._backends import Array
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
-from .._model import Model, jumps_of
+from .._model import Model, jumps_of, leverage
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
 from .observed import Control, Observed
@@ -74,14 +74,23 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
 
     def reads(self, policy: Policy) -> Reads:
         reads = super().reads(policy).adding("final_variance", only_if=self.contract._is_continuous)
+        noise = ["excess_noise", "first_excess_noise"][: 1 + (self.contract.start > 0)]
+        reads = reads.adding(*noise, only_if=self._squares_have_a_control(policy))
         return reads._replace(hides=Hides.EVERYTHING_AND_JUMPS)
 
+    def _squares_have_a_control(self, policy: Policy) -> bool:
+        """A return's part from the variance's own noise has, squared, the mean rho^2 E[I], by Ito's isometry."""
+        return policy.uses(Reduction.CONTROLS) and not self.contract._is_continuous
+
     def _to_come(self, paths: Observed) -> Array:
+        to_come, is_later = super()._to_come(paths), self.contract.start > 0
+        if self._squares_have_a_control(paths.policy):
+            excess = paths["excess_noise"] - (paths["first_excess_noise"] if is_later else 0.0)
+            to_come = to_come - leverage(paths.model) ** 2 * excess
         if not paths.policy.uses(Reduction.CONDITIONING):
-            return super()._to_come(paths)
-        begins = float(paths.dates[0]) if self.contract.start else 0.0
-        counts = paths.known.jump_count(paths.maturity) - paths.known.jump_count(begins)
-        return super()._to_come(paths) + counts * jumps_of(paths.model)._mean_square
+            return to_come
+        counts = paths.known.jump_count(paths.maturity) - paths.known.jump_count(is_later * float(paths.dates[0]))
+        return to_come + counts * jumps_of(paths.model)._mean_square
 
     def sample(self, paths: Observed) -> Sample:
         return self.swap(paths, self.realised(paths))

@@ -57,8 +57,7 @@ def _small_side(
 
     Only those that stand `alone`, and are not added to an intrinsic value, are worth the far wings.
     """
-    half, order = np.full(slices.nu.size, 0.5), np.argsort(law, kind="stable")
-    middle = Lines(slices, place=half, clearance=half, log_unit=np.zeros(half.size))
+    middle, order = Lines.middle(slices), np.argsort(law, kind="stable")
     value, error = np.empty(k.size), np.empty(k.size)
     value[order], error[order] = integrals(middle, law[order], k[order], is_option, accuracy)
     unit = np.exp(k / 2 if is_option else -k / 2)

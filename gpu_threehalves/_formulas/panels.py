@@ -17,6 +17,8 @@ from .._model.transform import Slices
 _DEGREES = np.arange(LEGENDRE_TERMS)
 _NODES, _WEIGHTS = legendre.leggauss(LEGENDRE_TERMS)
 _TO_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5 + 0j)
+_FROM_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]).T + 0j
+_LOG_BLURRED_AWAY = 21.0
 _TO_INTEGRALS = 2 / np.pi * (-1j) ** _DEGREES
 _DOUBLINGS = 2.0 ** np.arange(64)
 _MOST_PANELS = 20_000  # for each line. Tens are usual, and an integrand that needs more is not converging
@@ -36,6 +38,12 @@ class Lines(NamedTuple):
     clearance: np.ndarray  # from `place` to the nearest singularity
     log_unit: np.ndarray
 
+    @classmethod
+    def middle(cls, slices: Slices) -> "Lines":
+        """Half way between the poles at 0 and 1, where every law has moments."""
+        half = np.full(slices.nu.size, 0.5)
+        return cls(slices, place=half, clearance=half, log_unit=np.zeros(half.size))
+
 
 class _Panels(NamedTuple):
     line: np.ndarray
@@ -47,7 +55,7 @@ class _Panels(NamedTuple):
         return _Panels(np.repeat(self.line[which], 2), centres.ravel(), np.repeat(self.half[which] / 2, 2))
 
 
-class _Series(NamedTuple):
+class Series(NamedTuple):
     """Panels, with the integrand on each as its Legendre series times exp(i turn (u - centre))."""
 
     line: np.ndarray
@@ -64,8 +72,15 @@ class _Series(NamedTuple):
     def mass(self) -> np.ndarray:
         return np.abs(self.coefficients).max(axis=1) * self.half
 
-    def select(self, which: np.ndarray) -> "_Series":
-        return _Series(*(column[which] for column in self))
+    def select(self, which: np.ndarray) -> "Series":
+        return Series(*(column[which] for column in self))
+
+    def blurred(self, variance: float) -> "Series":
+        """On Re s = 1/2, for log S with an independent normal noise that keeps the forward. It adds errors of 1e-9."""
+        kept = self.select(variance * (self.centre - self.half) ** 2 / 2 < _LOG_BLURRED_AWAY)
+        u = kept.centre[:, None] + kept.half[:, None] * _NODES
+        values = (kept.coefficients @ _FROM_LEGENDRE) * np.exp(-variance * (u * u + 0.25) / 2)
+        return kept._replace(coefficients=values @ _TO_LEGENDRE)
 
 
 def integrals(
@@ -75,8 +90,13 @@ def integrals(
 
     The divisor is s (s - 1) for an option and s for a digital. `line` gives each frequency's line, and rises.
     """
-    panels = _refined(lines, is_option, accuracy)
-    numbers = np.arange(lines.place.size + 1)
+    panels = refined(lines, is_option, accuracy)
+    errors = panels.truncation + 1e-15 * panels.mass
+    return integrated(panels, line, frequency), np.bincount(panels.line, errors, lines.place.size)[line]
+
+
+def integrated(panels: Series, line: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    numbers = np.arange(line.max(initial=-1) + 2)
     record = CPU.record(
         "Panels",
         first_panel=np.searchsorted(panels.line, numbers),
@@ -87,9 +107,8 @@ def integrals(
         coefficients=(panels.coefficients * (_TO_INTEGRALS * panels.half[:, None])).view(np.float64),
     )
     out = np.empty(frequency.size)
-    CPU.launch("oscillatory_integrals", n=lines.place.size, panels=record, frequency=CPU.upload(frequency), out=out)
-    errors = panels.truncation + 1e-15 * panels.mass
-    return out, np.bincount(panels.line, errors, lines.place.size)[line]
+    CPU.launch("oscillatory_integrals", n=numbers.size - 1, panels=record, frequency=CPU.upload(frequency), out=out)
+    return out
 
 
 def _first_panels(lines: Lines, accuracy: float) -> _Panels:
@@ -109,7 +128,7 @@ def _first_panels(lines: Lines, accuracy: float) -> _Panels:
     return _Panels(line, (high + low) / 2, (high - low) / 2)
 
 
-def _refined(lines: Lines, is_option: bool, accuracy: float) -> _Series:
+def refined(lines: Lines, is_option: bool, accuracy: float) -> Series:
     """Halve each panel until its series has converged. They come back in the order of their lines."""
     panels, done = _first_panels(lines, accuracy), []
     # Away from Re s = 1/2 an integral is about 1 / (|divisor| deviation), and the deviation is at least 1 / clearance.
@@ -123,13 +142,13 @@ def _refined(lines: Lines, is_option: bool, accuracy: float) -> _Series:
             good &= ~_may_hide_a_spike(slices, panels.centre, panels.half)
         done.append(series.select(good))
         if good.all():
-            whole = _Series(*map(np.concatenate, zip(*done, strict=True)))
+            whole = Series(*map(np.concatenate, zip(*done, strict=True)))
             return whole.select(np.argsort(whole.line, kind="stable"))
         panels = panels.halved(~good)
     raise ArithmeticError(_NO_CONVERGENCE)
 
 
-def _expanded(lines: Lines, slices: Slices, panels: _Panels, is_option: bool) -> _Series:
+def _expanded(lines: Lines, slices: Slices, panels: _Panels, is_option: bool) -> Series:
     """`slices` has the law of each panel."""
     s = lines.place[panels.line, None] + 1j * (panels.centre[:, None] + panels.half[:, None] * _NODES)
     values = slices.moments(s, lines.log_unit[panels.line, None]) / (s * (s - 1) if is_option else s)
@@ -137,7 +156,7 @@ def _expanded(lines: Lines, slices: Slices, panels: _Panels, is_option: bool) ->
     # measured between the outermost nodes at each end, which are too close together to miss a whole turn.
     turn = np.angle(values[:, [1, -1]] * values[:, [0, -2]].conj()).sum(axis=1) / (2 * (_NODES[1] - _NODES[0]))
     coefficients = (values * np.exp(np.multiply.outer(-1j * turn, _NODES))) @ _TO_LEGENDRE
-    return _Series(*panels, turn / panels.half, coefficients)
+    return Series(*panels, turn / panels.half, coefficients)
 
 
 def _rounding(lines: Lines) -> np.ndarray:

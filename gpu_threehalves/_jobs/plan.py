@@ -11,7 +11,7 @@ from .._common.checks import MIN_STEP
 from .._estimators import Estimator
 from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
-from .._model import Model, check_horizon, dates_in, jumps_of
+from .._model import Model, check_horizon, dates_in
 from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
 from . import diagnostics, multilevel
@@ -35,13 +35,11 @@ def plan_jobs(
     schedules = [each.dates for each in estimators]
     check_horizon(model, "maturity", max(dates[-1] for dates in schedules))
     policy = policy_for(scenarios_of(model, stencils), schedules, settings.reductions)
-    if not (stencils or jumps_of(model).intensity):  # each scenario would need a table, and with jumps each date
-        policy = policy.adding(Reduction.STOPPING)
     diagnostics.warn_unless_martingale(model, estimators)
     diagnostics.warn_of_infinite_variance(policy, estimators)
     _check_room(estimators, stencils, settings.rows)
 
-    levels = [[trained(each, policy, settings.seed) for each in estimators]]
+    levels = [[trained(each, policy, settings.most_paths) for each in estimators]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
         levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)
     jobs = []

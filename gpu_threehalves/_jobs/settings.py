@@ -15,6 +15,7 @@ from .._sampling.drivers import MAX_PATHS
 # Groups of pseudo-random paths. Each has its control coefficients fitted on three of the others, and their scatter
 # shows a sum's error. More would shorten the rows that the kernels sum over.
 _FOLDS = 7
+_OF_CONTROL = Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY | Reduction.STOPPING
 _MOST_PATHS = 10**13
 _MOST_REPLICATES = 2**14  # every figure keeps its sums for each, and far fewer give a sure standard error
 
@@ -58,7 +59,7 @@ class Settings:
             seed=checked_seed(seed),
             sampler=check.choice("sampler", sampler, SAMPLERS),
             reductions=(Reduction.CONDITIONING if check.flag("conditional", conditional) else Reduction.NONE)
-            | (Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY if check.flag("control", control) else Reduction.NONE),
+            | (_OF_CONTROL if check.flag("control", control) else Reduction.NONE),
             replicates=check.integer("replicates", replicates, 2, _MOST_REPLICATES),
             engine=checked_engine(engine),
             progress=checked_progress(progress),
@@ -82,6 +83,11 @@ class Settings:
     def rows(self) -> int:
         """The independent groups of paths."""
         return self.replicates if self.sampler == "sobol" else _FOLDS
+
+    @property
+    def most_paths(self) -> int:
+        """That the run may come to."""
+        return self.n_paths if self.target_error is None else self.max_paths
 
     @property
     def first_size(self) -> int:

@@ -7,38 +7,65 @@ import numpy as np
 from .._backends import CPU
 from .._backends.engine import Engine
 from .._estimators import Estimator
+from .._estimators.exercise_fit import MOST_TRAINING_PATHS
 from .._estimators.observed import Observed
-from .._estimators.policy import Policy
+from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
 from .._execution.simulate import simulate
+from .._model import Model
 
-_MOST_PATHS = 2**16  # with this many, a fitted exercise rule loses under 1e-5 of the spot
+_USUAL_PATHS = 2**14  # at least, however small the run
 _MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates get fewer paths
 # Half the paths start this many deviations around the spot, so that a rule also holds for the bumped spots of delta and
 # gamma on its first dates (Rasmussen, 2005).
 _SPREAD = 0.3
 _FEWEST_PATHS = 2**11  # so that a date's regression still has the paths that it needs
+_SEED = derived_seed(0, "training")
 
 
-def trained(estimator: Estimator, policy: Policy, seed: int) -> Estimator:
-    """The paths are made on this machine's CPU, so that every backend and worker gets the same rule."""
-    return estimator.trained(functools.partial(_paths, policy, derived_seed(seed, "training")))
+def trained(estimator: Estimator, policy: Policy, n_paths: int) -> Estimator:
+    """On about as many paths as the run's own.
+
+    They come from this machine's CPU and a seed of their own. So every backend and worker gets the same rule, and it is
+    kept for later calls.
+    """
+    if not estimator.has_rule:
+        return estimator
+    wanted = min(max(n_paths, _USUAL_PATHS), MOST_TRAINING_PATHS, _MOST_VALUES / len(estimator.dates))
+    return _trained(_Same(estimator), policy.reference, max(2 ** round(np.log2(wanted)), _FEWEST_PATHS))
 
 
-def _paths(policy: Policy, seed: int, dates: tuple[float, ...]) -> Observed:
-    model, fitting = policy.reference, 2 ** round(np.log2(_MOST_VALUES / len(dates)))
-    n_paths = min(_MOST_PATHS, max(fitting, _FEWEST_PATHS))
+class _Same:
+    """Estimators of equal contracts learn the same in one model."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self.estimator, self._key = estimator, (estimator.contract, estimator.dates)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and self._key == other._key
+
+
+@functools.lru_cache(maxsize=64)
+def _trained(same: _Same, model: Model, n_paths: int) -> Estimator:
+    dates = same.estimator.dates
+    policy = policy_for([model], [dates], Reduction.NONE)
     deviation = min(policy.known.integrated_variance(dates[-1]), 1.0) ** 0.5
-    around = _SPREAD * deviation * np.random.default_rng(seed).uniform(-1, 1, n_paths // 2)
+    around = _SPREAD * deviation * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
     spots = model.spot * np.exp(np.append(np.zeros(around.size), around))
-    paths = simulate(model, dates, n_paths, seed=seed, sampler="sobol", engine=Engine(backend="cpu"), spot=spots)
-    return Observed(
-        backend=CPU,
-        model=model,
-        policy=policy,
-        known=policy.known,
-        dates=paths.times,
-        usual_dates=paths.times,
-        size=n_paths,
-        fields={"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T},
+    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"), spot=spots)
+    fields = {"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T}
+    return same.estimator.trained(
+        Observed(
+            backend=CPU,
+            model=model,
+            policy=policy,
+            known=policy.known,
+            dates=paths.times,
+            usual_dates=paths.times,
+            size=n_paths,
+            fields=fields,
+        )
     )

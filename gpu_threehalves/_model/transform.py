@@ -95,6 +95,9 @@ class LawsAhead(NamedTuple):
         nu = bessel_order(model) if model.epsilon else 0.0
         return cls(nu, model.epsilon, model.rho, jumps.mean, jumps.volatility)
 
+    def without_jumps(self) -> "LawsAhead":
+        return self._replace(jump_mean=0.0, jump_volatility=0.0)
+
     @staticmethod
     def coordinate(model: Model, years: np.ndarray, start: np.ndarray) -> np.ndarray:
         """For `years` from `start`, where the variance is 1."""

@@ -23,8 +23,8 @@ class State(NamedTuple):
 
 # The rows of a watch.
 _REMOVED, _HIDDEN, _LOG_PRICE, _MEDIAN = (BLOCK * row for row in range(4))
-_SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES, _TILTED = (BLOCK * row for row in range(4, 9))
-_MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(9, 12))
+_SUM, _MEDIANS, _WEIGHTED_HIDDEN, _SQUARES, _TILTED, _BROWNIAN, _SQUARED_NOISE = (BLOCK * row for row in range(4, 11))
+_MAXIMUM, _MINIMUM, WATCH_ROOM = (BLOCK * row for row in range(11, 14))
 
 
 @routine
@@ -84,6 +84,11 @@ def gather_statistics(observer: Record, out: Record, watch: Pointer, state: Stat
             change = median - read(watch, _MEDIAN + j)
             keep(watch, _SQUARES + j, fma(change, change, read(watch, _SQUARES + j)))
             keep(watch, _MEDIAN + j, median)
+        if given(out.excess_noise):
+            brownian = load(state.brownian, j, count - j)
+            change = brownian - read(watch, _BROWNIAN + j)
+            keep(watch, _SQUARED_NOISE + j, fma(change, change, read(watch, _SQUARED_NOISE + j)))
+            keep(watch, _BROWNIAN + j, brownian)
         if given(out.tilted_jumps):
             keep(watch, _TILTED + j, fma(tilt, seen(observer, state.jump_count, j, count), read(watch, _TILTED + j)))
 
@@ -128,6 +133,8 @@ def write_first(observer: Record, out: Record, watch: Pointer, state: State, at:
     for j in range(0, count, LANES):
         write(out.first, at + j, read(watch, _LOG_PRICE + j), count - j)
         write(out.first_hidden, at + j, read(watch, _HIDDEN + j), count - j)
+        excess = read(watch, _SQUARED_NOISE + j) - load(state.integral, j, count - j)
+        write(out.first_excess_noise, at + j, excess, count - j)
         if given(out.first_quadratic_variation):
             store(out.first_quadratic_variation, at + j, quadratic_variation(observer, state, j, count), count - j)
 
@@ -160,6 +167,7 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.hidden, i, hidden, left)
         write(out.geometric_hidden, i, geometric_hidden, left)
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
+        write(out.excess_noise, i, read(watch, _SQUARED_NOISE + j) - load(state.integral, j, left), left)
         write(out.jump_count, i, seen(observer, state.jump_count, j, count) + observer.more_jumps, left)
         write(out.tilted_jumps, i, read(watch, _TILTED + j), left)
         if given(out.quadratic_variation):

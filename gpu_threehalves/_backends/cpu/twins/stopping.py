@@ -23,7 +23,8 @@ from ..memory import as_doubles, gather, given, keep, load, stack_room, store
 from ..records import Record
 from .tables import cell_and_place
 
-_CARRY, _COORDINATE, _LOWEST, _ROWS, _FIRST, _JUMP_VARIANCE, _FIELDS = range(7)  # of `Remainder`, gathered lane by lane
+# Of `Remainder`, which is gathered lane by lane.
+_WEIGHT, _CARRY, _COORDINATE, _LOWEST, _ROWS, _FIRST, _BLUR, _JUMP_VARIANCE, _FIELDS = range(9)
 
 
 @stage
@@ -33,10 +34,32 @@ def asinh(x: Lanes) -> Lanes:
 
 
 @stage
-def field_of(table: Record, dates: Lanes, shared: int, field: int) -> Lanes:
-    """`shared` is the date of all lanes, or -1."""
+def field_of(table: Record, terms: Lanes, shared: int, field: int) -> Lanes:
+    """`shared` is the term of all lanes, or below 0."""
     fields = as_doubles(table.dates)
-    return reals(fields[shared * _FIELDS + field]) if shared >= 0 else gather(fields, dates * _FIELDS + field)
+    return reals(fields[shared * _FIELDS + field]) if shared >= 0 else gather(fields, terms * _FIELDS + field)
+
+
+@stage
+def put_term(table: Record, terms: Lanes, shared: int, log_moneyness: Lanes, fall: Lanes, places: Pointer) -> Lanes:
+    k = log_moneyness - field_of(table, terms, shared, _CARRY)
+    value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, terms, shared, _ROWS)
+    if any_lane(rows > 0.0):
+        lowest = field_of(table, terms, shared, _LOWEST)
+        height = field_of(table, terms, shared, _COORDINATE) - fall - lowest
+        share = minimum(maximum(height / (maximum(rows, 1.0) * PUT_ROW_HEIGHT), 0.0), 1.0 - 1e-15)
+        excess = table.order * exp(0.0 - fma(share * rows, PUT_ROW_HEIGHT, lowest))
+        own = fma(log_near_one(1.0 + excess, excess), 1.0 / table.pull, field_of(table, terms, shared, _BLUR))
+        widest = PUT_REACH * (1.0 + sqrt(own + field_of(table, terms, shared, _JUMP_VARIANCE)))
+        inverse = 1.0 / sqrt(own)
+        across = asinh(minimum(maximum(k, 0.0 - widest), widest) * inverse) / asinh(widest * inverse)
+        column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
+        row, y = cell_and_place(share, maximum(rows, 1.0))
+        cell = fma(field_of(table, terms, shared, _FIRST) + row, PUT_COLUMNS, column)
+        locate(places, 0, as_integer(cell * (ORDER * Z_ORDER)), x)
+        keep(places, Y, y)
+        value += where(rows > 0.0, cell_2d(table.cells, places, 0), 0.0)
+    return value
 
 
 def european_puts(
@@ -53,22 +76,12 @@ def european_puts(
     while i < n:
         count = lesser(LANES, paths - i % paths)  # so that a vector never spans two dates
         dates, shared = (load(date, i, count), -1) if given(date) else (integers(0), i // paths)
-        k = log_strike - (load(log_price, i, count) + field_of(table, dates, shared, _CARRY))
-        value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, dates, shared, _ROWS)
-        if any_lane(rows > 0.0):
-            lowest = field_of(table, dates, shared, _LOWEST)
-            height = field_of(table, dates, shared, _COORDINATE) - table.power * log(load(variance, i, count)) - lowest
-            share = minimum(maximum(height / (maximum(rows, 1.0) * PUT_ROW_HEIGHT), 0.0), 1.0 - 1e-15)
-            excess = table.order * exp(0.0 - fma(share * rows, PUT_ROW_HEIGHT, lowest))
-            own = log_near_one(1.0 + excess, excess) * (1.0 / table.pull)
-            widest = PUT_REACH * (1.0 + sqrt(own + field_of(table, dates, shared, _JUMP_VARIANCE)))
-            inverse = 1.0 / sqrt(own)
-            across = asinh(minimum(maximum(k, 0.0 - widest), widest) * inverse) / asinh(widest * inverse)
-            column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
-            row, y = cell_and_place(share, maximum(rows, 1.0))
-            cell = fma(field_of(table, dates, shared, _FIRST) + row, PUT_COLUMNS, column)
-            locate(places, 0, as_integer(cell * (ORDER * Z_ORDER)), x)
-            keep(places, Y, y)
-            value += where(rows > 0.0, cell_2d(table.cells, places, 0), 0.0)
-        store(out, i, value, count)
+        log_moneyness, fall = log_strike - load(log_price, i, count), table.power * log(load(variance, i, count))
+        total = reals(0.0)
+        for j in range(table.terms):
+            terms, own = dates * table.terms + j, shared * table.terms + j
+            weight = field_of(table, terms, own, _WEIGHT)
+            if any_lane(weight > 0.0):
+                total = fma(weight, put_term(table, terms, own, log_moneyness, fall, places), total)
+        store(out, i, total, count)
         i += count

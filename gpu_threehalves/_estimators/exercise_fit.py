@@ -1,0 +1,152 @@
+"""When to exercise: a boundary from regressions, backwards through the dates (Longstaff and Schwartz, 2001)."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .exercise import BANDS, Bands, Rule, holds_european
+from .observed import Observed
+from .stopping import put_table
+
+MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of the spot
+_LEAST_GAIN = 2e-6  # of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error
+_FEWEST_PATHS = 100  # that could gain, for a regression on one date: ten for each coefficient
+_DEGREE = 3  # in the gain and log V together. On the models in the tests, it loses nothing visible
+_POWERS = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]
+_WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
+_COLLINEAR = 1e-11  # directions of the normal equations below this share of the largest are mostly rounding
+# A boundary is found on a grid of depths in the money, at some levels of V. The price feels only the square
+# of its error, but the Greeks feel the error itself.
+_DEPTHS, _LEVELS = 200, 18
+_DEEPEST, _FINEST_DEPTH = 4.0, 0.1  # in log S; and in deviations, the depth up to which the grid is even
+_ENDLESS = 5.0  # times the deepest; any more would cost single precision the near end's digits
+_BAND_LEVEL = (np.arange(BANDS) + 0.5) * (_LEVELS - 1) / BANDS  # where each band lies among the levels
+_LEVEL_BAND = np.linspace(0, BANDS - 1, _LEVELS).round().astype(int)
+
+
+def fitted_rules(paths: Observed, strike: float, side: float, schedules: Sequence[np.ndarray]) -> list[Rule]:
+    """One for each schedule, which has the numbers of its dates.
+
+    `paths` are on the host. Their first half starts from the spot, and the rest from around it.
+    """
+    return list(map(_Training(paths, strike, side).rule, schedules))
+
+
+class _Premium(NamedTuple):
+    """What waiting is expected to earn on one date: a polynomial in the gain and log V, and a bend at the boundary.
+
+    It leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary a long way. `short` is
+    how far a price falls short of the next date's boundary.
+    """
+
+    coefficients: np.ndarray  # for each of _POWERS, and then the bend
+    unit: float = 1.0  # of the gain; a gain above 1 of these counts as 1
+    centre: float = 0.0  # of log V
+    spread: float = 1.0
+    farthest: float = 1.0  # of `short`
+
+    @classmethod
+    def fitted(cls, earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> "_Premium":
+        """By einsum and not BLAS, whose rounding may depend on its threads."""
+        if earned.size < _FEWEST_PATHS:
+            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS))))
+        blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, max(short.max(), 1e-9))
+        basis = blank._basis(gain, log_variance, short)
+        normal, moments = np.einsum("ip,jp->ij", basis, basis), np.einsum("ip,p->i", basis, earned)
+        return blank._replace(coefficients=np.linalg.lstsq(normal, moments, rcond=_COLLINEAR)[0])
+
+    def _basis(self, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> np.ndarray:
+        x, y = np.minimum(gain / self.unit, 1.0), np.clip((log_variance - self.centre) / self.spread, -_WIDEST, _WIDEST)
+        of_gain, of_variance = ([np.ones(each.shape), each, each * each, each * each * each] for each in (x, y))
+        bend = np.maximum(short / self.farthest, 0.0) ** 2
+        return np.array([*(of_gain[i] * of_variance[j] for i, j in _POWERS), bend])
+
+    def __call__(self, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> np.ndarray:
+        return np.einsum("i,i...->...", self.coefficients, self._basis(gain, log_variance, short))
+
+
+class _Training:
+    """What exercise would gain on the paths, as (date, path), and on a grid, as (date, level, depth)."""
+
+    def __init__(self, paths: Observed, strike: float, side: float) -> None:
+        self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
+        self._log_strike = math.log(max(strike / paths.model.spot, 1e-300))
+        log_prices, variance = paths["log_prices"], paths["variance"]
+        date, path = in_the_money = np.nonzero(side * (log_prices - self._log_strike) > 0)
+        self._on_paths = np.zeros(log_prices.shape)
+        self._on_paths[date, path] = self._gains(date, log_prices[in_the_money], variance[in_the_money])
+
+        unit = _FINEST_DEPTH * min(math.sqrt(paths.known.quadratic_variation(paths.maturity)), 1.0) + 1e-9
+        self._depths = unit * np.sinh(np.linspace(0, np.arcsinh(_DEEPEST / unit), _DEPTHS))
+        self._bands = bands = Bands.of(variance)
+        self._levels = (bands.lowest[:, None] + bands.width[:, None] * np.linspace(0, BANDS, _LEVELS))[..., None]
+        dates = np.arange(paths.dates.size)[:, None, None]
+        grid = np.broadcast_arrays(dates, self._log_strike + side * self._depths, np.exp(self._levels))
+        self._on_grid = self._gains(*(each.ravel() for each in grid)).reshape(grid[0].shape)
+
+    def _gains(self, date: np.ndarray, log_price: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """From exercising in place of holding the European. The arrays are flat."""
+        paths, strike, spot = self._paths, self._strike, self._paths.model.spot
+        price = spot * np.exp(log_price)
+        gain = self._side * paths.interest_to_maturity[date] * (price - strike)
+        if holds_european(paths.policy, self._side):
+            gain -= put_table(paths).puts(spot, strike, log_price, variance, np.ascontiguousarray(date))
+            if self._side > 0:
+                gain -= paths.carry_to_maturity[date] * price - strike
+        return gain
+
+    def _is_endless(self, date: int, schedule: np.ndarray) -> bool:
+        """Whether exercise beats waiting deepest in the money, where the option is only a forward."""
+        paths, later = self._paths, schedule[schedule >= date]
+        growth = paths.carry_to_maturity[date] / paths.carry_to_maturity[later]
+        payoffs = self._side * paths.interest_to_maturity[later] * (math.exp(self._side * _DEEPEST) * growth - 1)
+        return bool(payoffs.argmax() == 0)
+
+    def rule(self, schedule: np.ndarray) -> Rule:
+        paths, gains, bands, from_spot = self._paths, self._on_paths, self._bands, self._paths.size // 2
+        middle, half = np.zeros((paths.dates.size, BANDS)), np.full((paths.dates.size, BANDS), -1.0)
+        earned, first_share, last = np.zeros(paths.size), 1.0, np.zeros(BANDS)
+        for date in reversed(schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])].tolist()):
+            could = np.flatnonzero(gains[date] > self._least)
+            depth = self._side * (paths["log_prices"][date, could] - self._log_strike)
+            log_variance = np.log(paths["variance"][date, could])
+            band = np.clip((log_variance - bands.lowest[date]) / bands.width[date], 0, BANDS - 1).astype(int)
+            premium = _Premium.fitted(earned[could], gains[date, could], log_variance, last[band] - depth)
+            waiting = premium(self._on_grid[date], self._levels[date], last[_LEVEL_BAND, None] - self._depths)
+            margins = self._on_grid[date] - np.maximum(waiting, self._least)
+            near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
+            if (near < far).any():
+                last = np.interp(np.arange(BANDS), np.flatnonzero(near < far), near[near < far])
+            middle[date], half[date] = self._side * (near + far) / 2, (far - near) / 2
+            taken = could[(near[band] <= depth) & (depth <= far[band])]
+            earned[taken], first_share = gains[date, taken], np.count_nonzero(taken < from_spot) / from_spot
+        today = paths.dates[0] == 0 and gains[0, 0] > max(earned[:from_spot].mean(), self._least)
+        return Rule(self._strike, self._side, bands, middle, half, bool(today), first_share)
+
+
+def _interval(
+    margins: np.ndarray, depths: np.ndarray, of_paths: np.ndarray, is_endless: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The depths between which to exercise in each band, from what that gains over waiting, as (level, depth).
+
+    A polynomial swings, so it is the interval that gains most over the paths' own depths.
+    """
+    counts = np.bincount(np.searchsorted((depths[1:] + depths[:-1]) / 2, of_paths), minlength=_DEPTHS)
+    sums = np.cumsum(margins * (counts + 1e-6), axis=1)
+    is_ever = margins.max(axis=1) > 0
+    last = np.where(is_endless, _DEPTHS - 1, (sums - np.minimum.accumulate(sums, axis=1)).argmax(axis=1))
+    before = np.where(np.arange(_DEPTHS) <= last[:, None], sums, np.inf).argmin(axis=1)
+
+    left = np.minimum([before, last], _DEPTHS - 2)
+    a, b = (margins[np.arange(_LEVELS), left + k] for k in (0, 1))
+    ends = depths[left] + np.diff(depths)[left] * np.clip(np.divide(a, a - b, out=0 * a, where=a != b), 0.0, 1.0)
+    if is_endless:
+        ends[1] = _ENDLESS * _DEEPEST
+    ends[:, ~is_ever] = [[1.0], [0.0]]
+
+    below, share, nearest = _BAND_LEVEL.astype(int), _BAND_LEVEL % 1, _BAND_LEVEL.round().astype(int)
+    between = ends[:, below] * (1 - share) + ends[:, below + 1] * share
+    near, far = np.where(is_ever[below] & is_ever[below + 1], between, ends[:, nearest])
+    return near, far
