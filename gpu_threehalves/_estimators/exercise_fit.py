@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model import model_time
 from .exercise import BANDS, Bands, Rule, holds_european
 from .observed import Observed
 from .stopping import put_table
@@ -16,6 +17,7 @@ _FEWEST_PATHS = 100  # that could gain, for a regression on one date: ten for ea
 _DEGREE = 3  # in the gain and log V together. On the models in the tests, it loses nothing visible
 _POWERS = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]
 _WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
+_HINGES = np.array([-0.5, 1.5])  # in moves of one step, from the next date's boundary
 _COLLINEAR = 1e-11  # directions of the normal equations below this share of the largest are mostly rounding
 # A boundary is found on a grid of depths in the money, at some levels of V. The price feels only the square
 # of its error, but the Greeks feel the error itself.
@@ -37,34 +39,37 @@ def fitted_rules(paths: Observed, strike: float, side: float, schedules: Sequenc
 class _Premium(NamedTuple):
     """What waiting is expected to earn on one date: a polynomial in the gain and log V, and a bend at the boundary.
 
-    It leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary a long way. `short` is
-    how far a price falls short of the next date's boundary.
+    It leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary a long way.
     """
 
-    coefficients: np.ndarray  # for each of _POWERS, and then the bend
+    coefficients: np.ndarray  # for each of _POWERS, and then of _HINGES
     unit: float = 1.0  # of the gain; a gain above 1 of these counts as 1
     centre: float = 0.0  # of log V
     spread: float = 1.0
-    farthest: float = 1.0  # of `short`
+    largest_bend: float = 1.0
 
     @classmethod
-    def fitted(cls, earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> "_Premium":
+    def fitted(cls, earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> "_Premium":
         """By einsum and not BLAS, whose rounding may depend on its threads."""
         if earned.size < _FEWEST_PATHS:
-            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS))))
-        blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, max(short.max(), 1e-9))
-        basis = blank._basis(gain, log_variance, short)
+            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS) + _HINGES.size - 1)))
+        blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, bend.max() + 1e-12)
+        basis = blank._basis(gain, log_variance, bend)
         normal, moments = np.einsum("ip,jp->ij", basis, basis), np.einsum("ip,p->i", basis, earned)
         return blank._replace(coefficients=np.linalg.lstsq(normal, moments, rcond=_COLLINEAR)[0])
 
-    def _basis(self, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> np.ndarray:
+    def _basis(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
         x, y = np.minimum(gain / self.unit, 1.0), np.clip((log_variance - self.centre) / self.spread, -_WIDEST, _WIDEST)
         of_gain, of_variance = ([np.ones(each.shape), each, each * each, each * each * each] for each in (x, y))
-        bend = np.maximum(short / self.farthest, 0.0) ** 2
-        return np.array([*(of_gain[i] * of_variance[j] for i, j in _POWERS), bend])
+        return np.array([*(of_gain[i] * of_variance[j] for i, j in _POWERS), *bend / self.largest_bend])
 
-    def __call__(self, gain: np.ndarray, log_variance: np.ndarray, short: np.ndarray) -> np.ndarray:
-        return np.einsum("i,i...->...", self.coefficients, self._basis(gain, log_variance, short))
+    def __call__(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
+        return np.einsum("i,i...->...", self.coefficients, self._basis(gain, log_variance, bend))
+
+
+def _bends(short: np.ndarray, log_variance: np.ndarray, step: float) -> np.ndarray:
+    """For prices so far `short` of the next date's boundary, which is a `step` of business time away."""
+    return np.maximum(short + np.multiply.outer(_HINGES, np.sqrt(step * np.exp(log_variance))), 0.0) ** 2
 
 
 class _Training:
@@ -108,13 +113,18 @@ class _Training:
         paths, gains, bands, from_spot = self._paths, self._on_paths, self._bands, self._paths.size // 2
         middle, half = np.zeros((paths.dates.size, BANDS)), np.full((paths.dates.size, BANDS), -1.0)
         earned, first_share, last = np.zeros(paths.size), 1.0, np.zeros(BANDS)
-        for date in reversed(schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])].tolist()):
+        dates = schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])]
+        steps = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
+        for date, step in zip(dates[::-1].tolist(), steps[::-1].tolist(), strict=True):
             could = np.flatnonzero(gains[date] > self._least)
             depth = self._side * (paths["log_prices"][date, could] - self._log_strike)
             log_variance = np.log(paths["variance"][date, could])
             band = np.clip((log_variance - bands.lowest[date]) / bands.width[date], 0, BANDS - 1).astype(int)
-            premium = _Premium.fitted(earned[could], gains[date, could], log_variance, last[band] - depth)
-            waiting = premium(self._on_grid[date], self._levels[date], last[_LEVEL_BAND, None] - self._depths)
+            premium = _Premium.fitted(
+                earned[could], gains[date, could], log_variance, _bends(last[band] - depth, log_variance, step)
+            )
+            levels = self._levels[date]
+            waiting = premium(self._on_grid[date], levels, _bends(last[_LEVEL_BAND, None] - self._depths, levels, step))
             margins = self._on_grid[date] - np.maximum(waiting, self._least)
             near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
             if (near < far).any():

@@ -9,7 +9,7 @@ from .._backends import Array
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
-from .._model import Model, jumps_of, leverage
+from .._model import Model, drift, expected_jumps, jumps_of, leverage
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
 from .observed import Control, Observed
@@ -76,6 +76,7 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         reads = super().reads(policy).adding("final_variance", only_if=self.contract._is_continuous)
         noise = ["excess_noise", "first_excess_noise"][: 1 + (self.contract.start > 0)]
         reads = reads.adding(*noise, only_if=self._squares_have_a_control(policy))
+        reads = reads.adding("final", only_if=self._squares_have_a_control(policy))
         return reads._replace(hides=Hides.EVERYTHING_AND_JUMPS)
 
     def _squares_have_a_control(self, policy: Policy) -> bool:
@@ -100,7 +101,15 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         hides_jumps = paths.policy.uses(Reduction.CONDITIONING)
         if self.contract._is_continuous:
             return [paths.inverse_variance_control(), *([] if hides_jumps else super().controls(paths)[1:2])]
-        return [paths.integral_control()] if hides_jumps else super().controls(paths)
+        return [paths.integral_control(), self._bursts(paths)] if hides_jumps else super().controls(paths)
+
+    def _bursts(self, paths: Observed) -> Control:
+        """What is left is I^2 / 4 - rho I W for each return, from rare bursts of variance. The whole term's shows them."""
+        model, years, integral = paths.model, paths.maturity, paths["final_integral"]
+        centre = float(drift(model, years) + jumps_of(model).mean * expected_jumps(model, years))
+        noise = paths["final"] - centre + leverage(model) ** 2 * integral / 2
+        mean = paths.known.squared_log_return(years) - paths.known.integrated_variance(years)
+        return Control(integral * (integral / 4 - noise), mean, 1e3 * paths.known.error_of_powers(years))
 
 
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):

@@ -13,6 +13,7 @@ from . import fourier, vix
 FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
 _FREQUENCIES = 2.0 ** np.arange(-4, 7, 0.5)  # over the deviation. They reach a peak 30 times narrower
 _USUAL_PEAK = 2.0  # a peak this many times narrower is usual, and the bumps allow for it
+_CIRCLE = 48  # points, half way to the nearest singularity, so that the error is 2 to minus this
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
 
@@ -68,6 +69,17 @@ class KnownMeans:
             return deviation * min(1.0, _USUAL_PEAK * float(3 * weight.sum() / (weight @ _FREQUENCIES**4)) ** 0.25)
 
         return self._once(("peak", years), measure)
+
+    def squared_log_return(self, years: float) -> float:
+        """E[log(S / forward)^2] without the jumps: the transform's second derivative at 0, by Cauchy's integral."""
+
+        def measure() -> float:
+            slices = transform.Slices.of(self.model, years)
+            s = min(-slices.strip()[0].item(), 1.0) / 2 * np.exp(2j * np.pi * (np.arange(_CIRCLE) + 0.5) / _CIRCLE)
+            size, value = slices.diffusion(s[None])
+            return 2 * float(((np.exp(size) * value - 1) / s**2).mean().real)
+
+        return self._once(("log S^2", years), measure)
 
     def jump_count(self, years: float) -> float:
         return float(expected_jumps(self.model, years))
