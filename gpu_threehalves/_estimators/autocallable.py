@@ -8,19 +8,31 @@ from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
-from .controls import put_control
 from .kinks import Kink, on_each_date, on_own_date
 from .observed import Control, Observed
 from .policy import Policy
 from .reads import Reads
 from .stopping import Stop, european_values_pay, first_crossing
 
+_SPREAD = 0.01  # of the protection, each way
+_FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
+
 
 class AutocallableEstimator(Estimator[Autocallable]):
-    """The payoff is sampled as it is. Its loss of capital is much like a put, which is the chief control."""
+    """The payoff is sampled as it is. Its loss of capital is the chief control."""
+
+    @property
+    def _loss_as_puts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their strikes and weights. It is a put and a digital, for which a narrow spread stands in."""
+        initial, protection = self.contract.initial, self.contract.protection
+        of_spread = (initial - protection) / (2 * _SPREAD * protection) if protection else 0.0
+        return protection * np.array([1 - _SPREAD, 1 + _SPREAD]), (0.5 + np.array([-of_spread, of_spread])) / initial
+
+    def _uses_table(self, policy: Policy) -> bool:
+        return european_values_pay(policy, self.dates, _FEWEST_DATES) and not self.contract._was_called
 
     def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final", "log_prices").adding("variance", only_if=european_values_pay(policy, self.dates))
+        return Reads.of("final", "log_prices").adding("variance", only_if=self._uses_table(policy))
 
     def _redemption(self, paths: Observed) -> Stop:
         upper = np.log(self.contract._triggers / paths.model.spot) - TOUCH
@@ -40,13 +52,14 @@ class AutocallableEstimator(Estimator[Autocallable]):
     def controls(self, paths: Observed) -> list[Control]:
         if self.contract._was_called:
             return []
-        stop, protection = self._redemption(paths), self.contract.protection
-        strike = np.array([protection])
-        if european_values_pay(paths.policy, self.dates):
-            put = paths.put_control(stop.european(protection, -1.0), strike)
+        stop, (strikes, weights) = self._redemption(paths), self._loss_as_puts
+        if self._uses_table(paths.policy):
+            low, high = (stop.european(strike, -1.0) for strike in strikes.tolist())
         else:
-            put = put_control(paths, strike)
-        return [put, *stop.stock_controls()]
+            low, high = paths.law("final").option(strikes, -1.0)
+        puts = paths.put_control(weights[0] * low + weights[1] * high, strikes)
+        loss = puts._replace(mean=float(weights @ puts.mean), error=float(np.abs(weights) @ puts.error))
+        return [loss, *stop.stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [
@@ -58,4 +71,5 @@ class AutocallableEstimator(Estimator[Autocallable]):
         return self.typical_return(known)
 
     def bias(self, policy: Policy) -> float:
-        return put_table.ACCURACY * (european_values_pay(policy, self.dates) and not self.contract._was_called)
+        strikes, weights = self._loss_as_puts
+        return put_table.ACCURACY * float(np.abs(weights) @ strikes) * self._uses_table(policy)

@@ -86,7 +86,7 @@ def put_table(paths: Observed) -> PutTable:
     return paths.known.table(key, lambda: PutTable(paths.backend, paths.model, paths.dates))
 
 
-def european_values_pay(policy: Policy, dates: tuple[float, ...]) -> bool:
+def european_values_pay(policy: Policy, dates: tuple[float, ...], fewest_dates: int = _FEWEST_DATES) -> bool:
     """Whether the value of a European at a stopping time is worth its table."""
-    is_cheap = len(dates) >= _FEWEST_DATES and policy.known.jump_count(dates[-1]) <= FEW_JUMPS / 2  # and in scenarios
+    is_cheap = len(dates) >= fewest_dates and policy.known.jump_count(dates[-1]) <= FEW_JUMPS
     return policy.uses(Reduction.STOPPING) and policy.parity and is_cheap

@@ -104,7 +104,7 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         return [paths.integral_control(), self._bursts(paths)] if hides_jumps else super().controls(paths)
 
     def _bursts(self, paths: Observed) -> Control:
-        """What is left is I^2 / 4 - rho I W for each return, from rare bursts of variance. The whole term's shows them."""
+        """Each return leaves I^2 / 4 - rho I W, chiefly from rare bursts of variance. So does the whole term."""
         model, years, integral = paths.model, paths.maturity, paths["final_integral"]
         centre = float(drift(model, years) + jumps_of(model).mean * expected_jumps(model, years))
         noise = paths["final"] - centre + leverage(model) ** 2 * integral / 2
