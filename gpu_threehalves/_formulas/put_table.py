@@ -70,7 +70,8 @@ def _sheets(ahead: LawsAhead, terms: _Terms, usual: np.ndarray) -> tuple[list[_S
     low = usual[:, None] - ahead.power * (1 + reach * _BELOW / (ahead.nu + 1))
     high = usual[:, None] + ahead.power * np.log(reach * _ABOVE)
     first, last = (np.floor(each / _GROUP_HEIGHT).astype(int) for each in (low, high))
-    sheets, numbers, is_used = [], np.zeros(terms.weight.shape, dtype=int), terms.weight > 0
+    sheets: list[_Sheet] = []
+    numbers, is_used = np.zeros(terms.weight.shape, dtype=int), terms.weight > 0
     for blur, count in np.unique(np.transpose([terms.blur[is_used], terms.jump_count[is_used]]), axis=0).tolist():
         own = is_used & (terms.blur == blur) & (terms.jump_count == count)
         numbers[own] = len(sheets)

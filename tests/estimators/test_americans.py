@@ -5,6 +5,7 @@ import pytest
 from support.cases import FLAT, SPX_2026, assert_agrees, changed
 
 import gpu_threehalves as th
+from gpu_threehalves._jobs import training
 
 CALM = changed(FLAT, v0=0.0225, theta=0.0225, rate=0.05)
 
@@ -35,3 +36,10 @@ def test_a_put_waits_for_a_forward_that_falls_for_three_days():
     american = th.price(model, th.American(strike=160, maturity=2, kind="put"), 2**13, seed=1)
     soon = th.analytic_price(model, th.European(strike=160, maturity=3 / 365, kind="put"))
     assert 60.05 < soon <= american.value < soon + 0.1
+
+
+def test_a_rule_is_kept_between_calls(monkeypatch):
+    put = th.American(strike=101.5, maturity=0.25, kind="put")
+    first = th.price(SPX_2026, put, 2**10, seed=1)
+    monkeypatch.setattr(training, "simulate", None)
+    assert_agrees(th.price(SPX_2026, put, 2**10, seed=2), first.value, first.stderr, largest_error=0.02)

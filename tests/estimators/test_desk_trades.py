@@ -13,6 +13,8 @@ from support.cases import (
     MONTHS,
     PLAIN,
     PS5,
+    SPX_2026,
+    STEEP,
     assert_agrees,
     changed,
     each,
@@ -220,3 +222,21 @@ def test_no_price_is_negative():
 def test_a_call_far_in_the_money_draws_no_warning():
     call = th.European(strike=1, maturity=1)
     assert_agrees(th.price(CARRY, call, seed=1), th.analytic_price(CARRY, call), 0, 1e-3)
+
+
+@pytest.mark.parametrize("model", [SPX_2026, STEEP], ids=["rare jumps", "clock"])
+@pytest.mark.parametrize(
+    ("contract", "least_gain"),
+    [
+        (th.Barrier(strike=100, times=np.arange(1, 27) / 52, barrier=90), 50),
+        (th.Autocallable(times=MONTHS[2::3], initial=100, trigger=100, coupon=0.02, protection=80), 10),
+        (th.VarianceSwap(times=MONTHS, start=1 / 24), 10),
+    ],
+    ids=["barrier", "note", "swap"],
+)
+def test_reductions_serve_prices_and_greeks_with_jumps(model, contract, least_gain):
+    options = {"which": ["delta", "vega", "time_decay", "jump_intensity"], "seed": 1}
+    ours, plain = th.greeks(model, contract, 2**16, **options), th.greeks(model, contract, 2**19, **options, **PLAIN)
+    for name in ours.to_dict():
+        assert_agrees(ours[name], plain[name].value, plain[name].stderr)
+    assert 8 * plain.price.stderr**2 > least_gain * ours.price.stderr**2

@@ -52,6 +52,8 @@ def test_results_are_bit_identical_to_a_local_run(client, sampler):
     assert [e.to_dict() for e in there] == [e.to_dict() for e in here]
     there, here = (th.greeks(PAPER, CALL, 2**14, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None))
     assert there.to_dict() == here.to_dict()
+    there, here = (th.stress(PS5, book[0], 2**10, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None))
+    assert there.to_dict() == here.to_dict()
 
 
 def test_a_killed_worker_changes_nothing(client):
