@@ -16,6 +16,7 @@ from . import black, fourier
 
 _STEP = 1e-5  # in log business time. A slope from it has a bias of about a tenth of that, and as much rounding
 SLOPE_ERROR = 2e-6
+_KINK = 1e-4  # between the slopes on the two sides, as a share; ten times what the step alone makes
 _CLOSE = 1e-10  # in log volatility
 _MOST_STEPS, _LONGEST_STEP = 40, 2.0
 _STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
@@ -39,12 +40,13 @@ class TermStructure(NamedTuple):
     falling: np.ndarray
     rising: np.ndarray
 
-    def _first_steps(self, rise: np.ndarray) -> np.ndarray:
-        return np.log1p(rise / self.volatility) / np.where(rise > 0, self.rising, self.falling)
-
     def nudged(self, weights: np.ndarray, rise: float) -> Model:
-        """With each date's volatility higher by its weight times a small rise, to first order."""
-        return retimed(self.model, self.dates, self.business_times * np.exp(self._first_steps(rise * weights)))
+        """With each date's volatility higher by its weight times a small rise.
+
+        First order will do, as a central difference cancels the second; but not where the two sides differ.
+        """
+        is_kinked = np.abs(self.rising / self.falling - 1) > _KINK
+        return retimed(self.model, self.dates, self._times_for(rise * weights, exact=is_kinked))
 
     def room(self, weights: np.ndarray) -> float:
         """The rise or fall at which a step between two dates would have lost all its business time."""
@@ -58,7 +60,7 @@ class TermStructure(NamedTuple):
                 f"volatility has a shift of {shift:g}, which takes the model's {lowest:.4g} at "
                 f"{self.dates[self.volatility.argmin()]:.4g} years to 0 or below: give a smaller fall, as a decimal"
             )
-        times = self.business_times * np.exp(self._solved(shift))
+        times = self._times_for(np.full(self.dates.size, shift), exact=np.ones(self.dates.size, dtype=bool))
         least = _STILL * self.business_times
         forwards = np.maximum.accumulate(times - least) + least
         if (forwards > times * (1 + _CLOSE)).any():
@@ -68,18 +70,22 @@ class TermStructure(NamedTuple):
             )
         return retimed(self.model, self.dates, forwards)
 
-    def _solved(self, shift: float) -> np.ndarray:
-        """The change in each log business time, by the secant method."""
-        target = np.log((self.volatility + shift) * np.sqrt(self.dates))
-        change, miss, slope = np.zeros(target.size), -np.log1p(shift / self.volatility), self.rising.copy()
+    def _times_for(self, rise: np.ndarray, exact: np.ndarray) -> np.ndarray:
+        """The business times that give these rises: by one step of Newton's method, and where `exact` by secants."""
+        target, slope = (
+            np.log((self.volatility + rise) * np.sqrt(self.dates)),
+            np.where(rise > 0, self.rising, self.falling),
+        )
+        times, miss, own = self.business_times.copy(), -np.log1p(rise / self.volatility), rise != 0
         for _ in range(_MOST_STEPS):
-            if not (own := np.abs(miss) > _CLOSE).any():
-                return change
-            step = np.clip(-miss[own] / slope[own], -_LONGEST_STEP, _LONGEST_STEP)
-            change[own] += step
-            found = _log_deviations(self.model, self.business_times[own] * np.exp(change[own])) - target[own]
-            slope[own], miss[own] = np.maximum((found - miss[own]) / step, 1e-6), found
-        raise ValueError(f"volatility has a shift of {shift:g}, which no clock gives this model: give a smaller one")
+            step = np.clip(-miss / slope, -_LONGEST_STEP, _LONGEST_STEP) * own
+            times, own = times * np.exp(step), own & exact
+            if own.any():
+                found = _log_deviations(self.model, times[own]) - target[own]
+                slope[own], miss[own] = np.maximum((found - miss[own]) / step[own], 1e-6), found
+            if not (own := own & (np.abs(miss) > _CLOSE)).any():
+                return times
+        raise ValueError(f"volatility has a shift of {rise[0]:g}, which no clock gives this model: give a smaller one")
 
 
 @functools.lru_cache(maxsize=64)

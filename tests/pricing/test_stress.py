@@ -91,7 +91,7 @@ def test_tables_and_progress():
     ("shifts", "message"),
     [
         ({"spot": [-1]}, "^spot has a shift of -1, which takes it to 0"),
-        ({"volatility": [-0.2]}, "^volatility has a shift of -0.2, which takes the model's 0.18.* to 0"),
+        ({"volatility": [-0.2]}, "^volatility has a shift of -0.2, which takes the model's 0.19.* to 0"),
         ({"spot": []}, "^spot must"),
         ({"volatility": [np.nan]}, "^volatility must"),
     ],

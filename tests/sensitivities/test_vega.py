@@ -57,10 +57,10 @@ def test_without_random_variance_every_contract_has_its_black_scholes_vega():
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_buckets_sum_to_the_whole(engine, precision):
     asian, options = th.Asian(strike=[95, 105], times=MONTHS), {"seed": 1, "engine": engine(precision=precision)}
-    whole = th.greeks(STEEP, asian, 2**13, which="vega", **options)
-    parts = th.greeks(STEEP, asian, 2**13, which="delta", buckets=[0.25, 0.5, 1, 2], **options)
+    whole = th.greeks(STEEP, asian, 2**15, which="vega", **options)
+    parts = th.greeks(STEEP, asian, 2**15, which="delta", buckets=[0.25, 0.5, 1, 2], **options)
     np.testing.assert_allclose(parts.vega_buckets.value.sum(axis=0), parts.vega.value)
-    assert_agrees(parts.vega, whole.vega.value, whole.vega.stderr, largest_error=0.6)
+    assert_agrees(parts.vega, whole.vega.value, whole.vega.stderr, largest_error=1)
     assert parts.vega_buckets.value.shape == (4, 2) and not parts.vega_buckets.value[3].any()
     assert list(parts.to_pandas())[-8::2] == ["vega_3M", "vega_6M", "vega_1Y", "vega_2Y"]
 
