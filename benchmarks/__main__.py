@@ -13,7 +13,7 @@ from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import calibration, gpu, large, reduction, speed
+from . import calibration, desk, gpu, large, reduction, speed
 from .common import Measure
 from .race import Race
 
@@ -32,6 +32,9 @@ def main(arguments: list[str] | None = None) -> None:
         "milstein": speed.against_milstein,
         "host": speed.host_time,
         "greeks": speed.greeks_cost,
+        "risk": desk.greeks_and_stress,
+        "americans": desk.americans,
+        "books": lambda: desk.books(options.book, options.model),
         "formula": calibration.surface,
         "calibration": lambda: calibration.against_quantlib(options.quotes, options.spot),
         "recovery": calibration.random_models,
@@ -41,6 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
         "race": race.run,
         "reduction": reduction.variance_reduction,
         "daily": reduction.daily_dates,
+        "sobol": reduction.against_sobol_alone,
         "bias": reduction.paper_method_bias,
         "billion": large.billion_paths,
         "dask": large.dask_workers,
@@ -51,6 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=Path("benchmarks/output"))
     parser.add_argument("--quotes", type=Path, default=Path("examples/chain.csv"), help="the file to calibrate to")
     parser.add_argument("--spot", type=float, help="its spot, if it does not say")
+    parser.add_argument("--book", type=Path, default=Path("examples/index_book.csv"), help="a desk's book, to time")
+    parser.add_argument("--model", type=Path, help="its model, in place of a fitted one")
     parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
     options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,5 @@
 """What the variance reductions gain, and what the paper's literal method loses."""
 
-import dataclasses
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 import gpu_threehalves as th
 
-from .common import CALLS, DAYS, EQUITY, MODELS, MONTHS, PLAIN, Measure, ratio
+from .common import CALLS, DAYS, MODELS, MONTHS, PLAIN, TEXTBOOK_AND_FITTED, Measure, ratio
 
 _CONTRACTS: dict[str, Any] = {
     "European": th.European(strike=100, maturity=1),
@@ -47,23 +46,36 @@ def variance_reduction() -> Iterator[Measure]:
 _DAILY: dict[str, tuple[th.Contract, float | None]] = {
     "Asian": (th.Asian(strike=100, times=DAYS), 250),
     "down-and-out call at 85": (th.Barrier(strike=100, times=DAYS, barrier=85), 120),
-    "up-and-out put at 115": (th.Barrier(strike=100, times=DAYS, barrier=115, kind="put", style="up-and-out"), None),
+    "down-and-in put at 80": (th.Barrier(strike=100, times=DAYS, barrier=80, kind="put", style="down-and-in"), 30),
     "up-and-out call at 130": (th.Barrier(strike=100, times=DAYS, barrier=130, style="up-and-out"), None),
     "lookback call": (th.Lookback(strike=100, times=DAYS), None),
-    "autocallable": (th.Autocallable(times=DAYS, initial=100, trigger=110, coupon=0.1 / 252, protection=75), None),
+    "variance swap": (th.VarianceSwap(times=DAYS), 50),
+    "autocallable": (th.Autocallable(times=DAYS, initial=100, trigger=110, coupon=0.1 / 252, protection=75), 20),
+    "autocallable on 8 quarters": (
+        th.Autocallable(times=np.arange(1, 9) / 4, initial=100, trigger=100, coupon=0.02, protection=70),
+        20,
+    ),
 }
 
 
+def _gain(model: th.Model, contract: th.Contract, other: dict[str, Any]) -> float:
+    """Variance times time, with the `other` options over that with the defaults. The tests hold errors to be honest."""
+    ours: Any = partial(th.price, model, contract, 2**16)
+    theirs = partial(ours, **other)
+    variance, other_variance = (np.mean([each(seed=seed).stderr ** 2 for seed in range(4)]) for each in (ours, theirs))
+    return float(other_variance / variance / ratio(partial(ours, seed=0), partial(theirs, seed=0), rounds=3)[0])
+
+
 def daily_dates() -> Iterator[Measure]:
-    """Variance times time, of plain sampling over that of the defaults. The tests hold the errors to be honest."""
-    for model in EQUITY, dataclasses.replace(EQUITY, jumps=th.Jumps(intensity=0.6, mean=-0.1, volatility=0.15)):
-        for name, (contract, target) in _DAILY.items():
-            ours: Any = partial(th.price, model, contract, 2**16)
-            variance = np.mean([ours(seed=seed).stderr ** 2 for seed in range(4)])
-            cost = ratio(partial(ours, seed=0), partial(ours, seed=0, **PLAIN), rounds=3)[0]
-            gain = ours(seed=0, **PLAIN).stderr ** 2 / (variance * cost)
-            label = f"gain on 252 dates: {name}{', with jumps' if model.jumps else ''}"
-            yield Measure(label, float(gain), None if model.jumps else target)
+    for name, (contract, target) in _DAILY.items():
+        for label, model in TEXTBOOK_AND_FITTED.items():
+            yield Measure(f"gain: {name}, {label}", _gain(model, contract, PLAIN), target)
+
+
+def against_sobol_alone() -> Iterator[Measure]:
+    for name, contract in _CONTRACTS.items():
+        gains = [_gain(model, contract, {**PLAIN, "sampler": "sobol"}) for model in TEXTBOOK_AND_FITTED.values()]
+        yield Measure(f"least gain over Sobol points alone: {name}", min(gains), 1, detail=f"most {max(gains):.3g}")
 
 
 def paper_method_bias() -> Iterator[Measure]:

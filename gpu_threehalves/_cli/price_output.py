@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 from typing import Any
 
 from .._contracts.base import Contract
@@ -67,7 +68,7 @@ class _Line:
     analytic: Row  # for a contract from flags, its price by formula; nothing for a row of a book
     terms: Row  # the usual ones
 
-    @property
+    @functools.cached_property
     def further(self) -> dict[str, Any]:
         return further_terms(self.position.contract)
 
@@ -122,17 +123,10 @@ def print_prices(
     totals = _totals(book, results, names) if has_quantities and not partial else {}
     drawn = next((line.price for line in lines if line.price.method != FORMULA), lines[0].price)
 
-    parts = _tables([line.shown() for line in lines])
-    if described := [{"id": each.position.id, "terms": _as_text(each.further)} for each in lines if each.further]:
-        parts += [table_of(described, left=2)] if is_book else []
-    if has_quantities:
-        parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
-    parts.append(how_made(drawn))
-    if any(line.price.lower_bound for line in lines):
-        parts.append("A Bermudan's price is a lower bound.")
-    if partial:
-        parts.append(f"PARTIAL: interrupted, with estimates so far for {len(lines)} of {len(book)} contracts.")
-
+    if options.format == "table":
+        note = [f"PARTIAL: interrupted, with estimates so far for {len(lines)} of {len(book)} contracts."] * partial
+        print(*_for_a_terminal(lines, totals, drawn, is_book, has_quantities), *note, sep="\n\n")
+        return
     rows = [line.row(options.format, has_quantities) for line in lines]
     if options.formula:
         rows = [row | record_of(line.price) for row, line in zip(rows, lines, strict=True)]
@@ -142,7 +136,21 @@ def print_prices(
         "partial": partial,
         **_columns(_as_values(totals, "total_")),
     }
-    emit(options.format, rows, context | {"precision": drawn.precision}, "\n\n".join(parts), _release_of)
+    emit(options.format, rows, context | {"precision": drawn.precision}, "", _release_of)
+
+
+def _for_a_terminal(
+    lines: list[_Line], totals: Pairs, drawn: Estimate, is_book: bool, has_quantities: bool
+) -> list[str]:
+    parts = _tables([line.shown() for line in lines])
+    if described := [{"id": each.position.id, "terms": _as_text(each.further)} for each in lines if each.further]:
+        parts += [table_of(described, left=2)] if is_book else []
+    if has_quantities:
+        parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
+    parts.append(how_made(drawn))
+    if any(line.price.lower_bound for line in lines):
+        parts.append("A Bermudan's price is a lower bound.")
+    return parts
 
 
 def _held_tables(lines: list[_Line], totals: Pairs) -> list[str]:

@@ -16,6 +16,8 @@ _REAL = numbers.Real, decimal.Decimal
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if type(value) is float and low <= value <= high and math.isfinite(value):  # as in thousands of a book's cells
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, _REAL):

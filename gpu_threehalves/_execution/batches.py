@@ -17,6 +17,7 @@ class _Sizes(NamedTuple):
 _FUSED = {"cpu": _Sizes(steps=2**18, full=2**12), "cuda": _Sizes(steps=2**27, full=2**18)}
 _FOURIER = {"cpu": _Sizes(steps=2**13, full=2**10), "cuda": _Sizes(steps=2**20, full=2**15)}
 _FEWEST_POINTS = 128  # of each replicate, which a twin moves as a block; fewer would not pay for starting one
+_MOST_GROWTH = 4  # of a batch with several scenarios, each of which takes its own time on the host
 _MOST_PATHS = 2**22  # beyond this a batch gains no speed, and only takes memory
 _MOST_CPU_VALUES = 2**25  # 270 MB, for a full batch of a contract that keeps much of each path
 _MOST_CHOSEN_CPU_VALUES = 2**27  # 1 GB, whatever `batch_size` asks for
@@ -30,6 +31,9 @@ class Job(Protocol):
 
     @property
     def n_dates(self) -> int: ...
+
+    @property
+    def n_scenarios(self) -> int: ...
 
     @property
     def values_per_path(self) -> int:
@@ -95,6 +99,7 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
         full = max(full, _FEWEST_POINTS * rows)
     if is_cpu and job.engine.precision == "single":  # twice the paths take about as long
         steps, full = 2 * steps, 2 * full
+    steps *= min(job.n_scenarios, _MOST_GROWTH)
     comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
     largest = (_MOST_CPU_VALUES if is_cpu else backend.batch_values) // values
     points = max(max(comfortable, min(full, largest)) // rows, 1)

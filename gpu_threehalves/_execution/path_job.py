@@ -38,6 +38,8 @@ class PathJob:
     home: Backend | None = None
     target: Piece | None = None
 
+    n_scenarios = 1
+
     @property
     def n_dates(self) -> int:
         return self.times.size

@@ -1,6 +1,7 @@
 """Numbers, tenors and names as people write them."""
 
 import dataclasses
+import functools
 import re
 import unicodedata
 from collections.abc import Collection
@@ -18,6 +19,7 @@ _LONGEST_TENOR = 100  # characters; the pattern would take quadratic time over a
 _DECORATION = re.compile(r"^[$€£¥']\s*|\s*[$€£¥]$|(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d) (?=[dwmy%]$)", re.IGNORECASE)
 
 
+@functools.lru_cache(maxsize=1024)
 def name_key(text: str) -> str:
     """A name without its case, spaces, hyphens and underscores."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()

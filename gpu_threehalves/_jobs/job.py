@@ -50,6 +50,10 @@ class PricingJob:
         return self.times.size
 
     @property
+    def n_scenarios(self) -> int:
+        return len(self.scenarios)
+
+    @property
     def members(self) -> list[Estimator]:
         return [*self.estimators, *self.coarser]
 

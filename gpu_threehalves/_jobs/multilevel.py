@@ -60,6 +60,7 @@ class LevelledJob:
     """A batch is of the finest level, and brings its share of the others. The levels' figures follow each other."""
 
     levels: Sequence[PricingJob]
+    n_scenarios = 1
 
     @property
     def engine(self) -> Engine:
