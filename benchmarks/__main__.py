@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=Path("benchmarks/output"))
     parser.add_argument("--quotes", type=Path, default=Path("examples/chain.csv"), help="the file to calibrate to")
     parser.add_argument("--spot", type=float, help="its spot, if it does not say")
-    parser.add_argument("--book", type=Path, default=Path("examples/index_book.csv"), help="a desk's book, to time")
+    parser.add_argument("--book", type=Path, default=Path("examples/desk.csv"), help="a desk's book, to time")
     parser.add_argument("--model", type=Path, help="its model, in place of a fitted one")
     parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
     options = parser.parse_args(arguments)

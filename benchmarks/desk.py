@@ -1,6 +1,7 @@
 """What a desk waits for: Greeks, stress tests, Americans and whole books, on fitted models."""
 
 import dataclasses
+import datetime
 import itertools
 import os
 import subprocess
@@ -61,7 +62,7 @@ def books(desk_book: Path, model_file: Path | None) -> Iterator[Measure]:
     """As whole processes, against one that prices one row."""
     with tempfile.TemporaryDirectory() as folder:
         if model_file is None:
-            model = dataclasses.replace(FITTED["spx_2026_clock"], spot=5000, date=np.datetime64("2026-12-18").item())
+            model = dataclasses.replace(FITTED["spx_2026_clock"], spot=5000, date=datetime.date(2026, 12, 18))
             th.save_model(model, model_file := Path(folder, "model.toml"))
 
         def command(name: str, book: Path | str, *flags: str) -> Any:

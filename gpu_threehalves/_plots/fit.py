@@ -69,7 +69,7 @@ def _draw_clock(ax: Any, clock: Curve) -> None:
     ax.axhline(1.0, color="0.6", linewidth=0.8)
     ax.set_xscale("symlog", linthresh=10)
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlim=(0, days[-1]), ylim=(0, None))
+    ax.set(xlim=(0, days[-1]), ylim=(0, 1.15 * max(clock.values)))
     ax.set_title("the clock's speed, by days ahead", fontsize=10)
     ax.tick_params(labelsize=8)
     ax.grid(alpha=0.25)

@@ -24,5 +24,5 @@ def draw_stress(figure: Any, found: Stress) -> Any:
             colour = "white" if abs(value) > _DARK * reach else "black"
             ax.text(*at, sure_digits(value, errors[at], most=3), ha="center", va="center", color=colour, fontsize=8)
     ax.set(xlabel="shift in the spot, %", ylabel="shift in volatility, points", title="Change in value")
-    figure.colorbar(image, format="{x:,.6g}")
+    figure.colorbar(image, format="{x:,.10g}")
     return figure

@@ -31,7 +31,7 @@ def report_by_formula(model: Model, estimators: Sequence[Estimator], stencils: S
             for scenario, own in means.items()
         }
         price, typical = prices[model], estimator.typical_size(model, known)
-        amounts = np.abs(price) + typical / (estimator.typical_return(known) or 1.0)
+        amounts = np.abs(price) + (typical / (estimator.typical_return(known) or 1.0) or model.spot)
         figures.append([_figure(price, _ACCURACY * amounts)])
         for stencil in stencils:
             value = sum((weight * (prices[each] - price) for each, weight in stencil.weights.items()), 0 * price)

@@ -121,6 +121,12 @@ def test_formulas_serve_the_contracts_that_have_them():
             assert_agrees(own, th.analytic_price(STEEP, contract), largest_error=1e-8)
 
 
+def test_a_formula_s_rounding_is_no_gamma_on_the_day_of_expiry():
+    found = th.greeks(changed(STEEP, spot=5000), th.European(strike=4950.1, maturity=0), formula=True)
+    assert_agrees(found.gamma, 0, largest_error=1e-6)
+    assert (found.delta.value, found.vega.value) == (pytest.approx(1), 0)
+
+
 def test_rows_that_differ_only_in_strike_share_one_evaluation(monkeypatch):
     from gpu_threehalves._estimators.vanilla import EuropeanEstimator
 
