@@ -204,7 +204,7 @@ def test_what_could_change_a_price_is_read(book, content, contracts):
         ("id,type,kind,strike,maturity,dates,How\na,asian,call,1,1,2,geometric", "--column average='How'"),
         ("id,type,kind,strike,maturity,When\na,european,put,1,1,American", "--column exercise='When'"),
         ("id,type,Vol strike,maturity\nv,volatility_swap,0.2,1", "--column strike='Vol strike', or --ignore"),
-        ("id,type,maturity,Obs. frequency\nv,variance_swap,1,weekly", "looks like the dates"),
+        ("id,type,maturity,Obs. frequency\nv,variance_swap,1,fortnightly", "looks like the dates"),
         ("id,type,maturity,quantiy\nv,variance_swap,1,5", "looks like the quantity"),
         ("id,type,Tenor,Expiry\nv,variance_swap,1Y,6M", "could each be the maturity"),
         ("id,type,kind,strike,maturity,dates,exercise\na,asian,put,1,1,2,american", "no american exercise"),

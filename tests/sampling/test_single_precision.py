@@ -33,7 +33,9 @@ SINGLE = th.Engine(precision="single")
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
-@pytest.mark.parametrize("model", [SPX_2026, STEEP, PS2, PAPER], ids=["nu=0.1", "rho=-0.99", "ps2", "paper"])
+@pytest.mark.parametrize(
+    "model", [SPX_2026, changed(STEEP, clock=None), PS2, PAPER], ids=["nu=0.1", "rho=-0.99", "ps2", "paper"]
+)
 @pytest.mark.parametrize("dt", [1 / 252, 0.5])
 def test_the_u_error_against_the_oracle(engine, model, dt):
     ends = model.v0, 1.1 * model.v0

@@ -81,7 +81,7 @@ def test_a_floating_lookback_is_linear_in_the_spot():
     assert_agrees(found.delta, found.price.value / 100, found.price.stderr / 100)
     assert found.gamma.value == pytest.approx(0, abs=1e-12)
     released = ["price", "delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate"]
-    assert list(found.to_dict()) == [*released, "time_decay", "dividend"]
+    assert list(found.to_dict()) == [*released, "time_decay", "dividend", "vega"]
     assert [line.split("  ")[0] for line in str(found).splitlines()][1::4] == [
         "delta",
         "theta (model)",
@@ -106,7 +106,7 @@ def test_which_leaves_the_others_out():
     few, every = (th.greeks(PS5, asian, 2048, seed=1, which=which) for which in (["gamma", "delta"], None))
     assert (few.v0, few["rate"], list(few.to_dict())) == (None, None, ["price", "delta", "gamma"])
     assert few.to_dict() == {name: every.to_dict()[name] for name in few.to_dict()}
-    for which, message in [(["vega"], "which cannot be 'vega'"), ([], "at least one"), (3, "at least one")]:
+    for which, message in [(["vanna"], "which cannot be 'vanna'"), ([], "at least one"), (3, "at least one")]:
         with pytest.raises(ValueError, match=message):
             th.greeks(PS5, asian, which=which)
 
