@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from .._contracts.asian import Asian
-from .._formulas.known import KnownMeans
+from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
 from .controls import option_by_parity, put_control, stock_controls
@@ -15,6 +15,9 @@ from .lognormal import Lognormal
 from .observed import Control, Observed
 from .policy import Policy, Reduction
 from .reads import Hides, Reads
+
+_FEWEST_IN_A_STRIP = 6  # dates; on fewer, hiding the first step's noise gains more
+_MOST_STRIPS = 16  # one for each strike; more would take longer than they save
 
 
 def estimator(contract: Asian) -> Estimator:
@@ -68,7 +71,30 @@ class _Arithmetic(_OnAverage):
     """The noise of the first step scales the later part, which makes that lognormal on each path."""
 
     def reads(self, policy: Policy) -> Reads:
+        if self._has_strip(policy):
+            return Reads.of("mean", "log_prices")
         return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.uses(Reduction.CONTROLS))
+
+    def _has_strip(self, policy: Policy) -> bool:
+        suits = self.later_weights.size >= _FEWEST_IN_A_STRIP and self.strikes.size <= _MOST_STRIPS
+        return suits and policy.uses(Reduction.STRIP)
+
+    def controls(self, paths: Observed) -> list[Control]:
+        """The average of the puts on each date is the put on the average, unless the price crosses the strike."""
+        if not self._has_strip(paths.policy):
+            return super().controls(paths)
+        xp, spot, weights = paths.backend.xp, paths.model.spot, self.later_weights
+        strikes = np.maximum(self.strikes - self.fixed_part(paths.model), 0.0) / self.later_share
+        growth = paths.shared("growths", lambda: xp.exp(paths.doubles("log_prices")))[-weights.size :]
+        puts = [
+            (xp.maximum(strike / spot - growth, 0.0) * paths.column(spot * weights)).sum(axis=0)
+            for strike in strikes.tolist()
+        ]
+        means = paths.known.puts(paths.dates[-weights.size :], strikes) @ weights
+        return [
+            *stock_controls(paths, "mean", weights),
+            Control(paths.stacked(puts), means, FORMULA_ROUNDING * strikes),
+        ]
 
     def sample(self, paths: Observed) -> Sample:
         """The fixed part lowers the strike of an option on the later part."""

@@ -84,7 +84,10 @@ def _exercise_dates(paths: Observed, rule: Rule) -> Crossing:
     places = paths.shared(("bands", np.array(rule.bands).tobytes()), lambda: rule.bands.places(paths))
     middle = rule.middle + math.log(max(rule.strike / paths.model.spot, 1e-300))
     middle, half = backend.upload(np.array([middle.ravel(), rule.half.ravel()], backend.real))
-    outside = abs(paths["log_prices"] - middle[places]) - half[places]
+    outside = middle.take(places)
+    outside -= paths["log_prices"]
+    outside = abs(outside)
+    outside -= half.take(places)
     least = np.zeros(paths.dates.size)
     if paths.dates[0] == 0 and paths.dates[-1] > 0:
         least[0] = np.inf if rule.exercises_today else -np.inf

@@ -106,3 +106,12 @@ class KnownMeans:
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
         key, near = (years, strike.tobytes(), side), fourier.Wings.NEAR
         return self._once(key, lambda: fourier.option(self.model, years, strike, side, near))
+
+    def puts(self, dates: np.ndarray, strike: np.ndarray) -> np.ndarray:
+        """As (strike, date)."""
+        years, strikes = (each.ravel() for each in np.meshgrid(dates, strike))
+        found = self._once(
+            ("puts", dates.tobytes(), strike.tobytes()),
+            lambda: fourier.option(self.model, years, strikes, -1.0, fourier.Wings.NONE),
+        )
+        return found.reshape(strike.size, -1)

@@ -33,7 +33,7 @@ _ROWS_AT_ONCE = 4  # rows are built and kept in groups, which neighbouring dates
 # with a small weight may be wrong that much more often.
 _ABOVE, _BELOW = 50.0, 14.0
 _GROUP_HEIGHT = PUT_ROW_HEIGHT * _ROWS_AT_ONCE
-_NODE_ACCURACY = 1e-10  # of the formula at the nodes, far enough below the table's own
+_NODE_ACCURACY = 1e-8  # of the formula's last terms at the nodes; it leaves out about a hundredth of that
 
 
 class _Sheet(NamedTuple):

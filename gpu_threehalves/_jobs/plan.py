@@ -66,6 +66,8 @@ def _job(
     members = [*estimators, *coarser]
     if coarser:  # partners must see the same noise, and take the same side of a parity
         policy = policy.without(Reduction.CONDITIONING | Reduction.OUT_OF_THE_MONEY)
+    if coarser or stencils:  # partners' differences gain nothing by it, and each scenario would pay for it again
+        policy = policy.without(Reduction.STRIP)
     times = _union_of_dates(members)
     if settings.engine.precision == "single":
         for scenario in scenarios_of(policy.reference, stencils):

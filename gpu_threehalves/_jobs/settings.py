@@ -15,7 +15,7 @@ from .._sampling.drivers import MAX_PATHS
 # Groups of pseudo-random paths. Each has its control coefficients fitted on three of the others, and their scatter
 # shows a sum's error. More would shorten the rows that the kernels sum over.
 _FOLDS = 7
-_OF_CONTROL = Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY | Reduction.STOPPING
+_OF_CONTROL = Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY | Reduction.STOPPING | Reduction.STRIP
 _MOST_PATHS = 10**13
 _MOST_REPLICATES = 2**14  # every figure keeps its sums for each, and far fewer give a sure standard error
 

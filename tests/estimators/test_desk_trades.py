@@ -18,6 +18,7 @@ from support.cases import (
     assert_agrees,
     changed,
     each,
+    ignore_thin_payoffs,
 )
 
 import gpu_threehalves as th
@@ -240,3 +241,12 @@ def test_reductions_serve_prices_and_greeks_with_jumps(model, contract, least_ga
     for name in ours.to_dict():
         assert_agrees(ours[name], plain[name].value, plain[name].stderr)
     assert 8 * plain.price.stderr**2 > least_gain * ours.price.stderr**2
+
+
+@ignore_thin_payoffs
+@pytest.mark.parametrize("terms", [{"times": MONTHS}, {"times": [0, *MONTHS[:7]], "past": [80, 110], "kind": "put"}])
+def test_a_strip_of_puts_controls_an_asian(terms, engine):
+    asian = th.Asian(strike=[5, 95, 105], **terms)
+    ours, plain = th.price(STEEP, asian, 2**14, seed=1, engine=engine()), th.price(STEEP, asian, 2**20, seed=2, **PLAIN)
+    assert_agrees(ours, plain.value, plain.stderr)
+    assert np.all(64 * plain.stderr[1:] ** 2 > 30 * ours.stderr[1:] ** 2)
