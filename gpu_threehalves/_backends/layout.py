@@ -90,7 +90,7 @@ BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  
 TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms, each a warp or the widest vector
 # The table of European values: its cells across the moneyness, which reaches this many times 1 + the standard deviation
 # of log S each way; and the height of a row of cells, in the coordinate. Together they give put_table.ACCURACY.
-PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 48, 6.0, 0.75
+PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 24, 6.0, 0.75
 LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64

@@ -25,8 +25,8 @@ from .._numerics import piecewise
 from . import panels
 
 ACCURACY = 2e-7  # of the strike: a bound on the mean error over paths, which the tests measure
-FEW_JUMPS = 5.0  # expected, up to which the sheets serve all dates; that takes 22 of them
-_LEAST_WEIGHT = 2e-8  # of a number of jumps
+FEW_JUMPS = 5.0  # expected, up to which the sheets serve all dates; that takes 21 of them
+_LEAST_WEIGHT = 1e-7  # of a number of jumps
 _ROWS_AT_ONCE = 4  # rows are built and kept in groups, which neighbouring dates and models share
 # The coordinate's range about its usual value. 1 / V has a gamma tail, so it passes 50 times its mean next to never.
 # V has a tail like V^-(nu + 1), so it passes exp(14 / (nu + 1)) times its usual size once in a million paths. A term
@@ -154,7 +154,7 @@ def _transform(ahead: LawsAhead, jump_count: float, group: int) -> panels.Series
     )
 
 
-@functools.lru_cache(maxsize=1024)  # of 74 kB each
+@functools.lru_cache(maxsize=1024)  # of 37 kB each
 def _rows(ahead: LawsAhead, blur: float, jump_count: float, group: int) -> np.ndarray:
     """Cells as (row, column, power of the coordinate, power of the moneyness)."""
     coordinate = _coordinates(group)[..., None, None]
