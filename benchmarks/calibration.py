@@ -56,14 +56,15 @@ def _quantlib_errors(quotes: th.Quotes, jumps: bool) -> np.ndarray:
     import QuantLib as ql
 
     years, forward, discount, _ = quotes._expiries
-    process = _heston_process(ql, quotes.spot, np.round(365 * years), forward, discount, jumps)
+    days, first = np.unique(np.maximum(np.round(365 * years), 1), return_index=True)  # QuantLib counts whole days
+    process = _heston_process(ql, quotes.spot, days, forward[first], discount[first], jumps)
     model = ql.BatesModel(process) if jumps else ql.HestonModel(process)
     engine, helpers = (ql.BatesEngine if jumps else ql.AnalyticHestonEngine)(model, 64), []
     market = process.riskFreeRate(), process.dividendYield(), ql.BlackCalibrationHelper.ImpliedVolError
     for maturity, strike, volatility in zip(
         quotes.maturity.flat, quotes.strike.flat, quotes.volatility.flat, strict=True
     ):
-        period, quote = ql.Period(round(365 * maturity), ql.Days), ql.QuoteHandle(ql.SimpleQuote(volatility))
+        period, quote = ql.Period(max(round(365 * maturity), 1), ql.Days), ql.QuoteHandle(ql.SimpleQuote(volatility))
         helpers.append(ql.HestonModelHelper(period, ql.NullCalendar(), quotes.spot, strike, quote, *market))
         helpers[-1].setPricingEngine(engine)
     model.calibrate(helpers, ql.LevenbergMarquardt(1e-8, 1e-8, 1e-8), ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8))

@@ -58,11 +58,12 @@ struct Outputs {
     double *above_minimum, *below_maximum;                      // `final` less those extremes
     double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
     double *squared_returns;            // the expected sum of squared log returns from time 0
-    double *excess_noise;               // the sum of each step's `brownian` squared, less its mean, the integral of V
+    double *squared_noise, *final_brownian;  // of `brownian`: the sum of its squared changes; its last value. Both or none
     double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
     double *final_variance, *final_integral, *jump_count;
     double* tilted_jumps;  // the log likelihood ratio of their times, for a model whose own time runs otherwise
-    double *first, *first_hidden, *first_quadratic_variation, *first_excess_noise;  // the same on the first date
+    double *first, *first_hidden, *first_quadratic_variation;  // as on the last date, but on the first
+    double* first_excess_noise;                                // `brownian` squared there, less its mean, the integral
 };
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
@@ -71,11 +72,10 @@ struct Watch {
     real removed = 0.0f, hidden = 0.0f, log_price = 0.0f, median = 0.0f;
     real maximum = -1 / TINY, minimum = 1 / TINY;
     real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f, tilted = 0.0f;
-    real brownian = 0.0f, squared_noise = 0.0f;
 };
 
 __device__ inline Watch start_watch(Outputs out) {
-    return {!(out.geometric_mean || out.squared_returns || out.excess_noise || out.tilted_jumps || out.stride)};
+    return {!(out.geometric_mean || out.squared_returns || out.squared_noise || out.tilted_jumps || out.stride)};
 }
 
 __device__ inline Jumped seen_jumps(Observer observer, State state) {
@@ -117,9 +117,10 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
         watch.weighted_hidden = fma(real(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
     }
     if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
-    if (out.excess_noise) {
-        real change = state.brownian - watch.brownian;
-        watch.squared_noise = fma(change, change, watch.squared_noise), watch.brownian = state.brownian;
+    if (out.squared_noise) {  // kept in memory, since two more registers would cost every run a share of its threads
+        real change = state.brownian - (j ? real(out.final_brownian[i]) : 0.0f);
+        out.squared_noise[i] = fma(change, change, j ? real(out.squared_noise[i]) : 0.0f);
+        out.final_brownian[i] = state.brownian;
     }
     watch.median = median;
     watch.tilted = fma(date.tilt, state.jumped.count, watch.tilted);
@@ -128,7 +129,7 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
         if (out.first) out.first[i] = log_price;
         if (out.first_hidden) out.first_hidden[i] = watch.hidden;
         if (out.first_quadratic_variation) out.first_quadratic_variation[i] = quadratic_variation(observer, state);
-        if (out.first_excess_noise) out.first_excess_noise[i] = watch.squared_noise - state.integral;
+        if (out.first_excess_noise) out.first_excess_noise[i] = fma(state.brownian, state.brownian, -state.integral);
     }
     if (!out.stride) return;
     i64 at = j * out.stride + i;
@@ -151,7 +152,6 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.hidden) out.hidden[i] = watch.hidden;
     if (out.geometric_hidden) out.geometric_hidden[i] = geometric_hidden;
     if (out.squared_returns) out.squared_returns[i] = watch.squares + watch.hidden;
-    if (out.excess_noise) out.excess_noise[i] = watch.squared_noise - state.integral;
     if (out.jump_count) out.jump_count[i] = seen_jumps(observer, state).count;
     if (out.tilted_jumps) out.tilted_jumps[i] = watch.tilted;
     if (out.quadratic_variation) out.quadratic_variation[i] = quadratic_variation(observer, state);

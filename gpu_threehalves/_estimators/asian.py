@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from .._backends.layout import PATH_ROUNDING
 from .._contracts.asian import Asian
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, forward
@@ -72,7 +73,7 @@ class _Arithmetic(_OnAverage):
 
     def reads(self, policy: Policy) -> Reads:
         if self._has_strip(policy):
-            return Reads.of("mean", "log_prices")
+            return Reads.of("mean", "spot")
         return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.uses(Reduction.CONTROLS))
 
     def _has_strip(self, policy: Policy) -> bool:
@@ -85,15 +86,15 @@ class _Arithmetic(_OnAverage):
             return super().controls(paths)
         xp, spot, weights = paths.backend.xp, paths.model.spot, self.later_weights
         strikes = np.maximum(self.strikes - self.fixed_part(paths.model), 0.0) / self.later_share
-        growth = paths.shared("growths", lambda: xp.exp(paths.doubles("log_prices")))[-weights.size :]
-        puts = [
-            (xp.maximum(strike / spot - growth, 0.0) * paths.column(spot * weights)).sum(axis=0)
-            for strike in strikes.tolist()
-        ]
+        growth, puts = paths.doubles("spot")[-weights.size :], []  # the paths are observed from a spot of 1
+        for strike in strikes.tolist():
+            capped = xp.minimum(growth, strike / spot)
+            capped *= paths.column(spot * weights)
+            puts.append(strike * self.later_share - capped.sum(axis=0))
         means = paths.known.puts(paths.dates[-weights.size :], strikes) @ weights
         return [
             *stock_controls(paths, "mean", weights),
-            Control(paths.stacked(puts), means, FORMULA_ROUNDING * strikes),
+            Control(paths.stacked(puts), means, max(FORMULA_ROUNDING, paths.backend.own(PATH_ROUNDING)) * strikes),
         ]
 
     def sample(self, paths: Observed) -> Sample:

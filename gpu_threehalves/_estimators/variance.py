@@ -9,7 +9,7 @@ from .._backends import Array
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
-from .._model import Model, drift, expected_jumps, jumps_of, leverage
+from .._model import Model, jumps_of, leverage
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
 from .observed import Control, Observed
@@ -74,9 +74,9 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
 
     def reads(self, policy: Policy) -> Reads:
         reads = super().reads(policy).adding("final_variance", only_if=self.contract._is_continuous)
-        noise = ["excess_noise", "first_excess_noise"][: 1 + (self.contract.start > 0)]
-        reads = reads.adding(*noise, only_if=self._squares_have_a_control(policy))
-        reads = reads.adding("final", only_if=self._squares_have_a_control(policy))
+        if self._squares_have_a_control(policy):
+            reads = reads.adding("squared_noise", "final_brownian", only_if=True)
+            reads = reads.adding("first_excess_noise", only_if=self.contract.start > 0)
         return reads._replace(hides=Hides.EVERYTHING_AND_JUMPS)
 
     def _squares_have_a_control(self, policy: Policy) -> bool:
@@ -86,7 +86,9 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
     def _to_come(self, paths: Observed) -> Array:
         to_come, is_later = super()._to_come(paths), self.contract.start > 0
         if self._squares_have_a_control(paths.policy):
-            excess = paths["excess_noise"] - (paths["first_excess_noise"] if is_later else 0.0)
+            excess = (
+                paths["squared_noise"] - paths["final_integral"] - (paths["first_excess_noise"] if is_later else 0.0)
+            )
             to_come = to_come - leverage(paths.model) ** 2 * excess
         if not paths.policy.uses(Reduction.CONDITIONING):
             return to_come
@@ -105,9 +107,11 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
 
     def _bursts(self, paths: Observed) -> Control:
         """Each return leaves I^2 / 4 - rho I W, chiefly from rare bursts of variance. So does the whole term."""
-        model, years, integral = paths.model, paths.maturity, paths["final_integral"]
-        centre = float(drift(model, years) + jumps_of(model).mean * expected_jumps(model, years))
-        noise = paths["final"] - centre + leverage(model) ** 2 * integral / 2
+        years, integral, noise = (
+            paths.maturity,
+            paths["final_integral"],
+            leverage(paths.model) * paths["final_brownian"],
+        )
         mean = paths.known.squared_log_return(years) - paths.known.integrated_variance(years)
         return Control(integral * (integral / 4 - noise), mean, 1e3 * paths.known.error_of_powers(years))
 

@@ -84,7 +84,7 @@ def gather_statistics(observer: Record, out: Record, watch: Pointer, state: Stat
             change = median - read(watch, _MEDIAN + j)
             keep(watch, _SQUARES + j, fma(change, change, read(watch, _SQUARES + j)))
             keep(watch, _MEDIAN + j, median)
-        if given(out.excess_noise):
+        if given(out.squared_noise):
             brownian = load(state.brownian, j, count - j)
             change = brownian - read(watch, _BROWNIAN + j)
             keep(watch, _SQUARED_NOISE + j, fma(change, change, read(watch, _SQUARED_NOISE + j)))
@@ -167,7 +167,8 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.hidden, i, hidden, left)
         write(out.geometric_hidden, i, geometric_hidden, left)
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
-        write(out.excess_noise, i, read(watch, _SQUARED_NOISE + j) - load(state.integral, j, left), left)
+        write(out.squared_noise, i, read(watch, _SQUARED_NOISE + j), left)
+        write(out.final_brownian, i, read(watch, _BROWNIAN + j), left)
         write(out.jump_count, i, seen(observer, state.jump_count, j, count) + observer.more_jumps, left)
         write(out.tilted_jumps, i, read(watch, _TILTED + j), left)
         if given(out.quadratic_variation):
