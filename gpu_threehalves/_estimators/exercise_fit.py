@@ -1,5 +1,6 @@
 """When to exercise: a boundary from regressions, backwards through the dates (Longstaff and Schwartz, 2001)."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _COLLINEAR = 1e-11  # directions of the normal equations below this share of the
 # of its error, but the Greeks feel the error itself.
 _DEPTHS, _LEVELS = 200, 18
 _DEEPEST, _FINEST_DEPTH = 4.0, 0.1  # in log S; and in deviations, the depth up to which the grid is even
+_GRIDS_KEPT = 256  # dates, for an American's schedules to share
 _ENDLESS = 5.0  # times the deepest; any more would cost single precision the near end's digits
 _BAND_LEVEL = (np.arange(BANDS) + 0.5) * (_LEVELS - 1) / BANDS  # where each band lies among the levels
 _LEVEL_BAND = np.linspace(0, BANDS - 1, _LEVELS).round().astype(int)
@@ -73,7 +75,7 @@ def _bends(short: np.ndarray, log_variance: np.ndarray, step: float) -> np.ndarr
 
 
 class _Training:
-    """What exercise would gain on the paths, as (date, path), and on a grid, as (date, level, depth)."""
+    """What exercise would gain on the paths, as (date, path), and on each date's grid, as (level, depth)."""
 
     def __init__(self, paths: Observed, strike: float, side: float) -> None:
         self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
@@ -87,9 +89,11 @@ class _Training:
         self._depths = unit * np.sinh(np.linspace(0, np.arcsinh(_DEEPEST / unit), _DEPTHS))
         self._bands = bands = Bands.of(variance)
         self._levels = (bands.lowest[:, None] + bands.width[:, None] * np.linspace(0, BANDS, _LEVELS))[..., None]
-        dates = np.arange(paths.dates.size)[:, None, None]
-        grid = np.broadcast_arrays(dates, self._log_strike + side * self._depths, np.exp(self._levels))
-        self._on_grid = self._gains(*(each.ravel() for each in grid)).reshape(grid[0].shape)
+        self._on_grid = functools.lru_cache(_GRIDS_KEPT)(self._gains_on_grid)
+
+    def _gains_on_grid(self, date: int) -> np.ndarray:
+        grid = np.broadcast_arrays(date, self._log_strike + self._side * self._depths, np.exp(self._levels[date]))
+        return self._gains(*(each.ravel() for each in grid)).reshape(_LEVELS, _DEPTHS)
 
     def _gains(self, date: np.ndarray, log_price: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """From exercising in place of holding the European. The arrays are flat."""
@@ -124,8 +128,8 @@ class _Training:
                 earned[could], gains[date, could], log_variance, _bends(last[band] - depth, log_variance, step)
             )
             levels = self._levels[date]
-            waiting = premium(self._on_grid[date], levels, _bends(last[_LEVEL_BAND, None] - self._depths, levels, step))
-            margins = self._on_grid[date] - np.maximum(waiting, self._least)
+            waiting = premium(self._on_grid(date), levels, _bends(last[_LEVEL_BAND, None] - self._depths, levels, step))
+            margins = self._on_grid(date) - np.maximum(waiting, self._least)
             near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
             if (near < far).any():
                 last = np.interp(np.arange(BANDS), np.flatnonzero(near < far), near[near < far])

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from .._common.errors import warn
-from .._model import Model, model_time, on_clock, retimed
+from .._model import Model, knots, model_time, on_clock, retimed, variance_part
 from .._model.transform import Slices
 from . import black, fourier
 
-_STEP = 1e-5  # in log business time. A slope from it has a bias of about a tenth of that, and as much rounding
+_STEP = 1e-5  # in log business time. A slope from it is out by no more than SLOPE_ERROR, at a knot or by rounding
 SLOPE_ERROR = 2e-6
-_KINK = 1e-4  # between the slopes on the two sides, as a share; ten times what the step alone makes
+_BESIDE = 0.01  # as a share of the business time, which all but the widest bumps stay within
 _CLOSE = 1e-10  # in log volatility
 _MOST_STEPS, _LONGEST_STEP = 40, 2.0
 _STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
@@ -36,21 +36,20 @@ class TermStructure(NamedTuple):
     dates: np.ndarray
     business_times: np.ndarray
     volatility: np.ndarray
-    # The slopes of log volatility in log business time. They differ where a piece of theta ends on the date.
-    falling: np.ndarray
-    rising: np.ndarray
+    slope: np.ndarray  # of log volatility in log business time
 
     def nudged(self, weights: np.ndarray, rise: float) -> Model:
         """With each date's volatility higher by its weight times a small rise.
 
-        First order will do, as a central difference cancels the second; but not where the two sides differ.
+        First order will do, as a central difference cancels the second; but not beside a knot of theta, where that jumps.
         """
-        is_kinked = np.abs(self.rising / self.falling - 1) > _KINK
-        return retimed(self.model, self.dates, self._times_for(rise * weights, exact=is_kinked))
+        ends = knots(on_clock(variance_part(self.model), None))
+        is_beside = (np.abs(ends / self.business_times[:, None] - 1) < _BESIDE).any(axis=1)
+        return retimed(self.model, self.dates, self._times_for(rise * weights, exact=is_beside))
 
     def room(self, weights: np.ndarray) -> float:
         """The rise or fall at which a step between two dates would have lost all its business time."""
-        speeds = weights * self.business_times / (self.volatility * np.minimum(self.rising, self.falling))
+        speeds = weights * self.business_times / (self.volatility * self.slope)
         return 1 / float(np.abs(np.diff(speeds, prepend=0.0) / np.diff(self.business_times, prepend=0.0)).max())
 
     def shifted(self, shift: float) -> Model:
@@ -72,10 +71,7 @@ class TermStructure(NamedTuple):
 
     def _times_for(self, rise: np.ndarray, exact: np.ndarray) -> np.ndarray:
         """The business times that give these rises: by one step of Newton's method, and where `exact` by secants."""
-        target, slope = (
-            np.log((self.volatility + rise) * np.sqrt(self.dates)),
-            np.where(rise > 0, self.rising, self.falling),
-        )
+        target, slope = np.log((self.volatility + rise) * np.sqrt(self.dates)), self.slope.copy()
         times, miss, own = self.business_times.copy(), -np.log1p(rise / self.volatility), rise != 0
         for _ in range(_MOST_STEPS):
             step = np.clip(-miss / slope, -_LONGEST_STEP, _LONGEST_STEP) * own
@@ -93,5 +89,6 @@ def term_structure(model: Model, dates: tuple[float, ...]) -> TermStructure:
     years = np.array(dates)
     times = model_time(model, years)
     below, at, above = _log_deviations(model, np.outer(np.exp([-_STEP, 0, _STEP]), times).ravel()).reshape(3, -1)
-    falling, rising = np.maximum([(at - below) / _STEP, (above - at) / _STEP], 1e-6)
-    return TermStructure(model, years, times, np.exp(at) / np.sqrt(years), falling, rising)
+    return TermStructure(
+        model, years, times, np.exp(at) / np.sqrt(years), np.maximum((above - below) / (2 * _STEP), 1e-6)
+    )

@@ -176,7 +176,7 @@ def test_several_devices_share_the_work_and_change_nothing(stand_in):
 
 def test_a_batch_shrinks_when_device_memory_runs_out(stand_in):
     def run():
-        return th.price(PAPER, th.Asian(strike=1, times=MONTHS), 2**13, seed=1, engine=th.Engine(backend="cuda"))
+        return th.price(PAPER, th.Lookback(strike=1, times=MONTHS), 2**13, seed=1, engine=th.Engine(backend="cuda"))
 
     roomy = run()
     stand_in.largest_allocation = 40_000
