@@ -41,7 +41,7 @@ class TermStructure(NamedTuple):
     def nudged(self, weights: np.ndarray, rise: float) -> Model:
         """With each date's volatility higher by its weight times a small rise.
 
-        First order will do, as a central difference cancels the second; but not beside a knot of theta, where that jumps.
+        First order will do, as a central difference cancels the second; but that jumps at a knot of theta.
         """
         ends = knots(on_clock(variance_part(self.model), None))
         is_beside = (np.abs(ends / self.business_times[:, None] - 1) < _BESIDE).any(axis=1)
