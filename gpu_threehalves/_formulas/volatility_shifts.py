@@ -17,8 +17,10 @@ from . import black, fourier
 _STEP = 1e-5  # in log business time. A slope from it is out by no more than SLOPE_ERROR, at a knot or by rounding
 SLOPE_ERROR = 2e-6
 _BESIDE = 0.01  # as a share of the business time, which all but the widest bumps stay within
-_CLOSE = 1e-10  # in log volatility
+_CLOSE, _ROUNDING = 1e-10, 1e-12  # in log volatility; and of a price, as a share of the forward
+_STUCK = 1e-3  # a slope, which is usually near 1/2
 _MOST_STEPS, _LONGEST_STEP = 40, 2.0
+STUCK = "no clock moves this model's volatility on some date, where its variance has died away or is huge"
 _STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
 
 
@@ -37,6 +39,11 @@ class TermStructure(NamedTuple):
     business_times: np.ndarray
     volatility: np.ndarray
     slope: np.ndarray  # of log volatility in log business time
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether more time hardly raises some date's price, as when the variance has died away."""
+        return bool(self.slope.min() < _STUCK)
 
     def nudged(self, weights: np.ndarray, rise: float) -> Model:
         """With each date's volatility higher by its weight times a small rise.
@@ -59,6 +66,8 @@ class TermStructure(NamedTuple):
                 f"volatility has a shift of {shift:g}, which takes the model's {lowest:.4g} at "
                 f"{self.dates[self.volatility.argmin()]:.4g} years to 0 or below: give a smaller fall, as a decimal"
             )
+        if self.is_stuck:
+            raise ValueError(f"volatility cannot be shifted, since {STUCK}: give volatility=0")
         times = self._times_for(np.full(self.dates.size, shift), exact=np.ones(self.dates.size, dtype=bool))
         least = _STILL * self.business_times
         forwards = np.maximum.accumulate(times - least) + least
@@ -79,7 +88,7 @@ class TermStructure(NamedTuple):
             if own.any():
                 found = _log_deviations(self.model, times[own]) - target[own]
                 slope[own], miss[own] = np.maximum((found - miss[own]) / step[own], 1e-6), found
-            if not (own := own & (np.abs(miss) > _CLOSE)).any():
+            if not (own := own & (np.abs(miss) > np.maximum(_CLOSE, _ROUNDING / np.exp(target)))).any():
                 return times
         raise ValueError(f"volatility has a shift of {rise[0]:g}, which no clock gives this model: give a smaller one")
 

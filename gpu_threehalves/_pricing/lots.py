@@ -37,7 +37,7 @@ def lots_of(model: Model, contracts: Sequence[Contract], formula: bool, most_str
     groups, sizes = collections.defaultdict(list), collections.Counter[object]()
     formula = check.flag("formula", formula)
     for number, contract in enumerate(contracts):
-        key = contract._term("strike") is None, contract._key(but="strike")
+        key = number if contract._term("strike") is None else contract._key(but="strike")
         is_limited = not (formula and has_formula(contract))
         groups[key, is_limited and sizes[key] // most_strikes].append(number)
         sizes[key] += contract._strikes.size
@@ -51,7 +51,7 @@ def is_full(lots: Sequence[Lot]) -> bool:
 
 def _lot(model: Model, members: dict[int, Contract], formula: bool) -> Lot:
     merged, *others = members.values()
-    if others and merged._term("strike") is not None:
+    if others:
         merged = copy.copy(merged)
         check.store(merged, strike=np.unique(np.concatenate([each._strikes for each in members.values()])))
         places = {n: np.searchsorted(merged._strikes, each._term("strike")) for n, each in members.items()}

@@ -11,7 +11,7 @@ from .._common.checks import MIN_STEP
 from .._common.errors import warn
 from .._estimators import Estimator
 from .._estimators.policy import Policy
-from .._formulas.volatility_shifts import SLOPE_ERROR, term_structure
+from .._formulas.volatility_shifts import SLOPE_ERROR, STUCK, term_structure
 from .._jobs.stencil import Stencil
 from .._model import (
     LARGEST_RATE,
@@ -107,6 +107,8 @@ class Bumps:
         if not weights.any():
             return Stencil({}, steepness=0.0)
         term = term_structure(self.model, horizons)
+        if term.is_stuck:
+            warn(f"the vega of this {self._estimator.name} means little, since {STUCK}: use the Greek by v0")
         scale = min(float(term.volatility.min()), term.room(weights) / (2 * WIDE))
         stencil = self._difference(functools.partial(term.nudged, weights), scale, moves_variance=True)
         return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))

@@ -9,6 +9,7 @@ from support.cases import (
     FITTED_MODELS,
     FLAT,
     MONTHS,
+    PS5,
     ROOT,
     SPX_2023,
     STEEP,
@@ -99,6 +100,24 @@ def test_tables_and_progress():
 def test_refusals(shifts, message):
     with pytest.raises(ValueError, match=message):
         th.stress(STEEP, th.European(strike=100, maturity=0.5), **shifts)
+
+
+def test_a_volatility_that_no_clock_can_move_is_not_passed_over():
+    dead = changed(PS5, theta=th.Curve([0.1, 1], [0.2, -3]))
+    with pytest.raises(ValueError, match=r"^volatility cannot be shifted"):
+        th.stress(dead, CALL, formula=True)
+    with pytest.warns(th.AccuracyWarning, match="vega of this European means little"):
+        th.greeks(dead, CALL, which="vega", formula=True)
+
+
+def test_a_moment_before_expiry():
+    found = th.stress(PS5, changed(CALL, maturity=1e-9), spot=0, volatility=0.01, formula=True)
+    assert float(found.change) == pytest.approx((1e-9 / (2 * np.pi)) ** 0.5, rel=1e-5)
+
+
+def test_a_payoff_s_function_need_not_be_hashable():
+    constant = type("Constant", (), {"__hash__": None, "__call__": lambda _, paths: 0 * paths.spot[:, 0] + 2})()
+    assert th.price(FLAT, [th.Payoff(times=[1], function=constant)] * 2, 64, seed=1)[1].value == pytest.approx(2)
 
 
 def test_warnings():
