@@ -33,13 +33,12 @@ class _Effort(NamedTuple):
 class _Tactics(NamedTuple):
     heat: _Effort  # enough to tell the valleys apart
     final: _Effort  # and to reach one's floor
-    finalists: int  # of the starts with the usual jumps
     clean: float  # a fit this close is of very clean quotes, where a better valley is worth a longer search
 
 
 # A clock takes up most of the error, so that valleys part later, and closer fits are ordinary.
-_WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-3), _Effort(60, 1e-4), finalists=2, clean=2.5e-3)
-_WITH_CLOCK = _Tactics(_Effort(14, 1e-2), _Effort(60, 2e-3), finalists=2, clean=5e-4)
+_WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-3), _Effort(60, 1e-4), clean=2.5e-3)
+_WITH_CLOCK = _Tactics(_Effort(14, 1e-2), _Effort(60, 2e-3), clean=5e-4)
 _EXPIRIES, _STRIKES = 9, 13  # of a thinned surface, which pin a smile down nearly as well as thousands of quotes
 _SKEWED_DOWN, _SKEWED_UP = _Shape(2.0, 1.5, -0.75), _Shape(2.0, 1.5, 0.4)  # the middle of the grid below
 _SHAPES = [_Shape(*each) for each in itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4))]
@@ -119,7 +118,7 @@ def _best_with_jumps(problem: Problem, guesses: _Guesses, diffusions: list[Model
     def starts(kinds: list[Jumps]) -> list[np.ndarray]:
         return [problem.coordinates.of(guesses.with_jumps(model, jumps)) for jumps in kinds for model in diffusions]
 
-    best = _race(problem, starts(_USUAL_JUMPS), _tactics(problem).finalists)
+    best = _race(problem, starts(_USUAL_JUMPS), finalists=2)
     if _is_worth_more(problem, best):
         best = min(best, _race(problem, starts(_UNUSUAL_JUMPS), finalists=3), key=_cost)
     if _is_worth_more(problem, best):  # the jumps found so far, under every shape

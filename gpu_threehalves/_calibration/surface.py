@@ -9,6 +9,7 @@ from .._formulas import black, fourier
 from .._formulas.panels import FULL_ACCURACY
 from .._model import Model
 from .._model.transform import Slices
+from .._numerics.thinning import evenly_spread
 from .quotes import Quotes
 
 _SEARCH_ACCURACY = 1e-10  # of the forward; it moves no volatility by a thousandth of a point
@@ -39,7 +40,7 @@ class Surface:
         """An even spread of the quotes that have weight, each standing for those left out."""
 
         def spread(items: np.ndarray, most: int) -> np.ndarray:
-            return items[np.unique(np.linspace(0, items.size - 1, most).round().astype(int))]
+            return items[evenly_spread(items.size, most)]
 
         counted = np.flatnonzero(self.weight > 0)
         counted = counted[np.argsort(self.log_moneyness[counted], kind="stable")]

@@ -12,14 +12,13 @@ from typing import Any
 
 from .._backends.engine import Engine
 from .._common.options import PARAMETERS, TERMS
-from .._common.text import tally
 from .._contracts.base import Contract
 from .._execution.cluster import connect
 from .._files.book.cells import CellReader
 from .._files.book.positions import Book, Position
 from .._files.book.read import read_book
 from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
-from .._files.dates import DateReader, checked_date, today_for, years_between
+from .._files.dates import DateReader, checked_date, how_old, today_for, years_between
 from .._files.model_file import read_model
 from .._files.values import NumberReader
 from .._model import PAPER_MODEL, Model
@@ -67,9 +66,8 @@ def _date(options: argparse.Namespace) -> datetime.date | None:
 def _moved_on(model: Model, today: datetime.date | None) -> Model:
     if not (model.date and today and today > model.date):
         return model
-    days = (today - model.date).days
     warnings.warn(
-        f"the model is {tally({'days' if days > 1 else 'day': days})} old: its curves and its clock are moved on to "
+        f"{how_old(model.date, today)}: its curves and its clock are moved on to "
         f"{today}, but not its spot or v0. Give --spot, or calibrate again",
         stacklevel=1,
     )

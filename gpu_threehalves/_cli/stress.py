@@ -23,7 +23,8 @@ def run(options: argparse.Namespace) -> int:
         settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
         found = stress(model, book, **inputs.shifts(options), **settings)
     whole = book.total(found)
-    by_trade = [_rows(position, own, whole) for position, own in zip(book, found, strict=True)]
+    totals = whole._scenarios()
+    by_trade = [_rows(position, own, totals) for position, own in zip(book, found, strict=True)]
 
     parts = [f"Change in value, from {whole.price._figures()[0]}:", grid(whole._grids()[0])]
     if options.by_trade and options.format == "table":
@@ -39,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _rows(position: Position, own: Stress, whole: Stress) -> list[Row]:
+def _rows(position: Position, own: Stress, totals: list[Row]) -> list[Row]:
     """One for each scenario. `change` is for one unit."""
     units, terms = position.units, {"id": position.name, "type": type_name(position.contract)}
     return [
@@ -54,7 +55,7 @@ def _rows(position: Position, own: Stress, whole: Stress) -> list[Row]:
             "paths": own.change.n_paths,
             "method": own.change.method,
         }
-        for row, of_all in zip(own._scenarios(), whole._scenarios(), strict=True)
+        for row, of_all in zip(own._scenarios(), totals, strict=True)
     ]
 
 

@@ -20,7 +20,7 @@ class Reduction(enum.Flag):
     OUT_OF_THE_MONEY = enum.auto()  # parity may choose the call's side too, and not always the put's
     IMPORTANCE = enum.auto()  # paths are drawn from a wider law, and weighted
     STOPPING = enum.auto()  # the European's value at a stopping time, from a table
-    STRIP = enum.auto()  # the puts on all dates as one control, which costs about as much as the paths
+    STRIP = enum.auto()  # the puts on all dates as one control, which costs about a third as much as the paths
 
 
 class Tail(enum.IntEnum):

@@ -17,6 +17,7 @@ from .policy import Policy, Reduction
 from .reads import Hides, Reads
 
 _Contract = TypeVar("_Contract", bound=OnRealisedVariance)
+_OF_SECOND_DERIVATIVE = 1e3  # by which that of the transform, from a small circle, may magnify its rounding
 
 
 class _RealisedVarianceEstimator(Estimator[_Contract]):
@@ -107,13 +108,12 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
 
     def _bursts(self, paths: Observed) -> Control:
         """Each return leaves I^2 / 4 - rho I W, chiefly from rare bursts of variance. So does the whole term."""
-        years, integral, noise = (
-            paths.maturity,
-            paths["final_integral"],
-            leverage(paths.model) * paths["final_brownian"],
-        )
+        years, integral = paths.maturity, paths["final_integral"]
+        noise = leverage(paths.model) * paths["final_brownian"]
         mean = paths.known.squared_log_return(years) - paths.known.integrated_variance(years)
-        return Control(integral * (integral / 4 - noise), mean, 1e3 * paths.known.error_of_powers(years))
+        return Control(
+            integral * (integral / 4 - noise), mean, _OF_SECOND_DERIVATIVE * paths.known.error_of_powers(years)
+        )
 
 
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):

@@ -10,7 +10,6 @@ from typing import Any
 
 from .._common import checks as check
 from .._common.errors import warn
-from .._common.text import tally
 from .._model import DAYS_A_YEAR, Model
 from .conventions import agreed_convention
 
@@ -123,12 +122,16 @@ def years_between(first: datetime.date, last: datetime.date) -> float:
     return (last - first).days / DAYS_A_YEAR
 
 
+def how_old(fitted: datetime.date, today: datetime.date) -> str:
+    days = (today - fitted).days
+    return f"the model is {days:,} {'days' if days > 1 else 'day'} old"
+
+
 def today_for(model: Model | None, date: datetime.date | None) -> datetime.date | None:
     """The day from which a trade's dates count. It should be the model's own."""
     own = model.date if model else None
     if own and date and date < own:
         warn(f"--date {date} is before the model's own day, {own}, so its curves and its clock do not line up with it")
     if own and date and date > own:
-        days = (date - own).days
-        warn(f"the model is {tally({'days' if days > 1 else 'day': days})} old: price on model.after({days} / 365)")
+        warn(f"{how_old(own, date)}: price on model.after({(date - own).days} / 365)")
     return date or own

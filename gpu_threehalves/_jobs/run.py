@@ -1,12 +1,11 @@
 """One Monte Carlo run: grow it to its size or its target error, and report it."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._common.errors import warn
-from .._common.progress import reporter
 from .._estimators import Estimator
 from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
@@ -32,9 +31,10 @@ class Run:
         client, rows = settings.engine.client, settings.rows
         self._runner = LocalRunner(job, rows) if client is None else ClusterRunner(job, rows, client)
 
-    def finished(self) -> Report:
+    def finished(self, show: Callable[[int, int], None]) -> Report:
+        """`show` gets the paths that are done, and those in all."""
         try:
-            found = self._grow()
+            found = self._grow(show)
         finally:
             self._runner.close()
         found.warn()
@@ -44,18 +44,17 @@ class Run:
         """After an interrupt."""
         return self._report() if self._summaries() else None
 
-    def _grow(self) -> Report:
+    def _grow(self, show: Callable[[int, int], None]) -> Report:
         settings, worth = self._settings, multilevel.worth_in_paths(len(self._levels))
         done, size = 0, settings.first_size
-        with reporter(settings.progress) as show:
-            while True:
-                self._trees.append(Tree(summary.merge))
-                collect = self._trees[-1].add
-                self._runner.run(done // worth, size // worth, collect, lambda a, b: show(a * worth, b * worth))
-                found = self._report()
-                if not self._should_double(size, found):
-                    return found
-                done, size = size, 2 * size
+        while True:
+            self._trees.append(Tree(summary.merge))
+            collect = self._trees[-1].add
+            self._runner.run(done // worth, size // worth, collect, lambda a, b: show(a * worth, b * worth))
+            found = self._report()
+            if not self._should_double(size, found):
+                return found
+            done, size = size, 2 * size
 
     def _should_double(self, size: int, found: Report) -> bool:
         """It warns if the target is missed and the run must stop."""

@@ -49,9 +49,9 @@ def work_out(tasks: Sequence[Task], settings: Settings, keep: Callable[[int, Lot
             if task.by_formula:
                 hand_over(number, report_by_formula(task.model, task.estimators, task.stencils))
                 continue
-            run = Run(task.model, task.estimators, task.stencils, settings.changed(progress=progress))
+            run = Run(task.model, task.estimators, task.stencils, settings)
             try:
-                hand_over(number, run.finished())
+                hand_over(number, run.finished(progress))
             except KeyboardInterrupt:
                 hand_over(number, run.so_far(), partial=True)
                 raise

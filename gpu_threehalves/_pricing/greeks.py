@@ -1,6 +1,5 @@
 """Sensitivities, by finite differences on common random numbers."""
 
-import dataclasses
 from collections.abc import Iterable
 from typing import Any, Unpack, overload
 
@@ -22,7 +21,7 @@ from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
 from .arguments import Contracts, GreekOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
-from .lots import STRIKES_WITH_SCENARIOS, Lot, is_full, lots_of
+from .lots import STRIKES_WITH_SCENARIOS, Lot, lots_of, sharing_paths
 from .results import Estimate, Greeks, bucket_name
 from .sums import stacked, weighted_sum
 
@@ -74,10 +73,12 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    groups = _groups(model, lots, names, times, settings)
+    by_lot = [_stencils(model, lot, names, times, settings) for lot in lots]
+    runs = sharing_paths(lots, (tuple(stencil.key for stencil in own.values()) for own in by_lot))
+    tasks = [Task(model, [lots[each] for each in run], list(by_lot[run[0]].values())) for run in runs]
 
     def keep(number: int, lot: Lot, estimates: list[Estimate]) -> None:
-        stencils = groups[number].stencils
+        stencils = by_lot[runs[number][0]]
         figures = dict(zip(["price", *stencils], estimates, strict=True))
         if "check" in figures:
             reach = max(abs(each.spot - model.spot) for each in stencils["check"].weights)
@@ -90,7 +91,7 @@ def greeks(
             found[index] = Greeks(**{name: own[index] for name, own in shares.items()}, buckets=times or None)
 
     with collecting(contract) as found:
-        work_out([Task(model, group.lots, list(group.stencils.values())) for group in groups], settings, keep)
+        work_out(tasks, settings, keep)
     return found if is_several(contract) else found[0]
 
 
@@ -113,14 +114,6 @@ def checked_greeks(which: Any, model: Model, buckets: tuple[float, ...]) -> list
     return [name for name in GREEKS if name in wanted or (name == "vega" and buckets)]
 
 
-@dataclasses.dataclass
-class _Group:
-    """Lots with the same dates and the same stencils, which can share their paths."""
-
-    stencils: dict[str, Stencil]
-    lots: list[Lot] = dataclasses.field(default_factory=list)
-
-
 def _stencils(
     model: Model, lot: Lot, names: list[str], buckets: tuple[float, ...], settings: Settings
 ) -> dict[str, Stencil]:
@@ -134,21 +127,6 @@ def _stencils(
     if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
         stencils["check"] = gamma_check
     return stencils
-
-
-def _groups(
-    model: Model, lots: list[Lot], names: list[str], buckets: tuple[float, ...], settings: Settings
-) -> list[_Group]:
-    groups = []
-    still_open: dict[tuple[Any, ...], _Group] = {}
-    for lot in lots:
-        stencils = _stencils(model, lot, names, buckets, settings)
-        key = lot.estimator.dates, lot.by_formula, *(stencil.key for stencil in stencils.values())
-        if key not in still_open or is_full(still_open[key].lots):
-            still_open[key] = _Group(stencils)
-            groups.append(still_open[key])
-        still_open[key].lots.append(lot)
-    return groups
 
 
 def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estimate, reach: float) -> None:

@@ -2,7 +2,7 @@
 
 import collections
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +44,20 @@ def lots_of(model: Model, contracts: Sequence[Contract], formula: bool, most_str
     return [_lot(model, {number: contracts[number] for number in own}, formula) for own in groups.values()]
 
 
-def is_full(lots: Sequence[Lot]) -> bool:
-    """Whether a run with scenarios should take no more."""
+def sharing_paths(lots: Sequence[Lot], keys: Iterable[Hashable]) -> list[list[int]]:
+    """The numbers of the lots in each run with scenarios. They have equal dates and keys, and few strikes."""
+    runs: list[list[int]] = []
+    still_open: dict[Hashable, list[int]] = {}
+    for number, (lot, own) in enumerate(zip(lots, keys, strict=True)):
+        key = lot.estimator.dates, lot.by_formula, own
+        if key not in still_open or _is_full([lots[each] for each in still_open[key]]):
+            still_open[key] = []
+            runs.append(still_open[key])
+        still_open[key].append(number)
+    return runs
+
+
+def _is_full(lots: Sequence[Lot]) -> bool:
     return sum(lot.estimator.strikes.size for lot in lots if not lot.by_formula) >= STRIKES_WITH_SCENARIOS
 
 

@@ -27,7 +27,7 @@ from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
-from .lots import STRIKES_WITH_SCENARIOS, Lot, is_full, lots_of
+from .lots import STRIKES_WITH_SCENARIOS, Lot, lots_of, sharing_paths
 from .results import Estimate, Stress
 from .sums import stacked, weighted_sum
 
@@ -81,7 +81,8 @@ def stress(
         engine=engine,
         progress=progress,
     )
-    runs = [run for group in _groups(lots) for run in _runs(model, group, grid)]
+    groups = sharing_paths(lots, ((lot.estimator.horizons, lot.estimator.has_rule) for lot in lots))
+    runs = [run for group in groups for run in _runs(model, [lots[each] for each in group], grid)]
     values: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
 
     def keep(number: int, lot: Lot, figures: list[Estimate]) -> None:
@@ -131,17 +132,6 @@ def _checked_shifts(name: str, given: ArrayLike) -> tuple[float, ...]:
         unit = "%" if name == "spot" else " points"
         warn(f"{name} has a shift of {shifts.max():g}, which is {100 * shifts.max():g}{unit}: give 0.1 for 10{unit}")
     return tuple((shifts + 0.0).tolist())
-
-
-def _groups(lots: list[Lot]) -> Iterator[list[Lot]]:
-    """Those that can share their scenarios and their paths."""
-    alike = collections.defaultdict[Any, list[list[Lot]]](lambda: [[]])
-    for lot in lots:
-        own = alike[lot.estimator.dates, lot.estimator.horizons, lot.estimator.has_rule, lot.by_formula]
-        if is_full(own[-1]):
-            own.append([])
-        own[-1].append(lot)
-    return itertools.chain.from_iterable(alike.values())
 
 
 def _runs(model: Model, lots: list[Lot], grid: _Grid) -> Iterator[_Run]:

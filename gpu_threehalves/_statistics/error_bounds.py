@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .means import FEW_PATHS, Means
+from .summary import ROUNDING
 
-_ROUNDING = 4e-16  # two units in the last place, of the amounts that a payoff is the difference of
 # An event that n paths miss has a probability below 3 / n, at 95%. An interval reaches about two standard errors.
 _MISSED_PATHS = 3 / 2
 _TAIL_STEEPNESS = 10.0  # a rare event's probability, or a table's error, moves this much faster than a price
@@ -40,7 +40,7 @@ class ErrorBounds(NamedTuple):
         """Of the payoff itself."""
         price = self.price
         amounts = (self.typical / self.deviation or self.spot) * (price.is_sampled | (price.offset != 0))
-        return _ROUNDING * (np.abs(price.offset) + price.size + amounts)
+        return ROUNDING * (np.abs(price.offset) + price.size + amounts)
 
     @property
     def _unseen(self) -> np.ndarray:

@@ -7,9 +7,8 @@ import numpy as np
 from .._backends import Array, Backend, to_host
 from .._backends.layout import FEATURES, MAGNITUDE_SUM, MOMENT_SUMS
 from .._sampling.drivers import Batch, Drivers
-from .summary import LEFT, RIGHT, Summary
+from .summary import LEFT, RIGHT, ROUNDING, Summary
 
-_ROUNDING = 4e-16  # two units in the last place, which any known mean may be off by
 _POINTS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
 
 
@@ -104,7 +103,7 @@ def _known_values(
     known, bias = both = np.zeros((2, FEATURES, len(figures), strikes))
     known[-1] = is_weighted  # a weight's mean is 1
     for feature, reference in enumerate(slots[0]):
-        own_bias = np.maximum(reference.bias, _ROUNDING * np.abs(reference.known))
+        own_bias = np.maximum(reference.bias, ROUNDING * np.abs(reference.known))
         for figure, (first, *others) in enumerate(figures):
             base = slots[first.slot][feature].known
             changes = sum(_factor(term, feature) * (slots[term.slot][feature].known - base) for term in others)

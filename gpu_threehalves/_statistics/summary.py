@@ -7,6 +7,7 @@ import numpy as np
 from .._backends.layout import FEATURES
 
 LEFT, RIGHT = np.triu_indices(FEATURES)  # the two features of each pair
+ROUNDING = 4e-16  # two units in the last place: of a known mean, or of the amounts that a payoff is the difference of
 
 
 class Summary(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._common.errors import warn
+from ..._numerics.thinning import evenly_spread
 from . import carry
 from .chain import Chain, Exercise, Options
 from .forwards import stated_rates
@@ -67,9 +68,6 @@ def _at_rate(options: Options, rate: float) -> Options:
 def _sample(options: Options) -> Options | None:
     """Calls and puts in pairs, at a spread of the strikes near the money and of the expiries."""
 
-    def spread(count: int, most: int) -> np.ndarray:
-        return np.unique(np.linspace(0, count - 1, most).round().astype(int))
-
     groups = []
     for group in options.by_expiry():
         strikes, counts = np.unique(group.strike[group.side != 0], return_counts=True)
@@ -77,10 +75,12 @@ def _sample(options: Options) -> Options | None:
         if parity and parity.strike.size >= _FEWEST_STRIKES:
             near = strikes[counts == 2][np.argsort(np.abs(strikes[counts == 2] - parity.forward(1.0)))]
             near = np.sort(near[: max(_STRIKES, near.size // 2)])
-            groups.append(group.select(np.isin(group.strike, near[spread(near.size, _STRIKES)])))
+            groups.append(group.select(np.isin(group.strike, near[evenly_spread(near.size, _STRIKES)])))
     if not groups:
         return None
-    return Options(*map(np.concatenate, zip(*(groups[at] for at in spread(len(groups), _EXPIRIES)), strict=True)))
+    return Options(
+        *map(np.concatenate, zip(*(groups[at] for at in evenly_spread(len(groups), _EXPIRIES)), strict=True))
+    )
 
 
 def _misses(pairs: Options, own_rates: bool) -> float:
