@@ -10,7 +10,7 @@ import numpy as np
 import gpu_threehalves as th
 from gpu_threehalves._model import PAPER_MODEL
 from gpu_threehalves._numerics import chi_square
-from gpu_threehalves._sampling import samplers, table, windows
+from gpu_threehalves._sampling import plans, samplers, table
 
 # "ps2" and "ps5" are sets of Kouarfate, Kouritzin and MacKay (arXiv 2009.09058).
 MODELS = {
@@ -85,7 +85,7 @@ def cold_seconds(work: Callable[[], Any], rounds: int = 3) -> float:
     times = []
     for _ in range(rounds):
         table.clear_cache()
-        windows.clear_cache()
+        plans.clear_cache()
         chi_square.table.cache_clear()
         samplers._steps_record.cache_clear()
         times.append(seconds(work))

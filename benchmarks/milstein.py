@@ -10,7 +10,7 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import Backend
 from gpu_threehalves._backends.cuda import BLOCK, OPTIONS
 from gpu_threehalves._backends.sources import expanded
-from gpu_threehalves._numerics.normal import score_table
+from gpu_threehalves._numerics.gaussian import quantile_table
 
 _LARGEST_VARIANCE = 50.0  # without a cap, the scheme explodes on a few paths
 
@@ -20,7 +20,7 @@ _KERNEL = """
 #include "random.cuh"
 extern "C" __global__ void milstein(i64 n, i64 steps, const double* cells, double* out, real dt, real v0, real kappa,
                                     real theta, real epsilon, real rho, real cap) {
-    NormalTable normal = share_normals(cells);
+    NormalTable normal_table = share_normal_table(cells);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
@@ -29,7 +29,7 @@ extern "C" __global__ void milstein(i64 n, i64 steps, const double* cells, doubl
     for (int k = 0; k < steps; ++k) {
         if (SINGLE && k % 2) words = {words.first << 32, words.second << 32};
         else words = philox(1, i, k, PATH_STREAM);
-        real a = normal_score(normal, top_of(words.first)), b = normal_score(normal, top_of(words.second));
+        real a = normal_quantile(normal_table, top_of(words.first)), b = normal_quantile(normal_table, top_of(words.second));
         real root = sqrt(v * dt), shock = epsilon * root;
         log_spot += root * (rho * a + own * b) - 0.5f * v * dt;
         v = fmin(fabs(v * (1 + kappa * (theta - v) * dt + shock * a + 0.75f * shock * shock * (a * a - 1))), cap);
@@ -73,7 +73,7 @@ class OnGpu:
         self._kernel = backend.xp.RawModule(code=code, options=OPTIONS).get_function("milstein")
 
     def __call__(self, model: th.Model, n_paths: int, steps: int) -> float:
-        out, cells = self._backend.xp.empty(n_paths), score_table(self._backend)
+        out, cells = self._backend.xp.empty(n_paths), quantile_table(self._backend)
         reals = map(self._backend.real.type, [1 / steps, *_parameters(model)])
         arguments = np.int64(n_paths), np.int64(steps), np.uint64(0) if cells is None else cells, out, *reals
         self._kernel((-(-n_paths // BLOCK),), (BLOCK,), arguments)

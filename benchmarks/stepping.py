@@ -12,7 +12,7 @@ import numpy as np
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU
 from gpu_threehalves._sampling import drivers
-from gpu_threehalves._sampling.draws import Draws, ScoreSource
+from gpu_threehalves._sampling.draws import Draws, NormalSource
 
 from .common import peer
 
@@ -22,23 +22,23 @@ _BATCH_STEPS = 2**17
 
 
 @numba.njit(fastmath=True)
-def _implicit_steps(scores: np.ndarray, every: int, parameters: tuple[float, ...], out: np.ndarray) -> None:
+def _implicit_steps(normals: np.ndarray, every: int, parameters: tuple[float, ...], out: np.ndarray) -> None:
     """Drift-implicit Euler in 1 / sqrt(V) (Alfonsi, 2005), which stays positive where Milstein's steps in V explode.
 
     The stock takes the trapezoidal integral of V through steps 3 and 4 of the exact scheme.
     """
     v0, kappa, theta, epsilon, rho = parameters
-    n_steps, n = scores.shape[0], scores.shape[2]
+    n_steps, n = normals.shape[0], normals.shape[2]
     dt = 1 / n_steps
     damping, pull = 1 + kappa * theta * dt / 2, (kappa + 0.75 * epsilon**2) * dt / 2
     root, integral, own, last = np.full(n, v0**-0.5), np.zeros(n), np.zeros(n), np.zeros(n)
     for step in range(n_steps):
         for i in range(n):
-            middle = (root[i] - epsilon / 2 * math.sqrt(dt) * scores[step, drivers.VARIANCE, i]) / (2 * damping)
+            middle = (root[i] - epsilon / 2 * math.sqrt(dt) * normals[step, drivers.VARIANCE, i]) / (2 * damping)
             later = middle + math.sqrt(middle * middle + pull / damping)
             part = dt / 2 * (1 / root[i] ** 2 + 1 / later**2)
             integral[i] += part
-            own[i] += math.sqrt(part) * scores[step, drivers.STOCK, i]
+            own[i] += math.sqrt(part) * normals[step, drivers.STOCK, i]
             root[i] = later
         if (step + 1) % every == 0:
             for i in range(n):
@@ -51,20 +51,20 @@ def _implicit_steps(scores: np.ndarray, every: int, parameters: tuple[float, ...
 def compiled(model: th.Model, dates: int, every: int, n_paths: int, seed: int) -> Iterator[tuple[np.ndarray, float]]:
     """On our own scrambled Sobol points and Brownian bridges.
 
-    It reads two of our four scores a step, and is charged for half of the time that they take.
+    It reads two of our four normals a step, and is charged for half of the time that they take.
     """
     times = np.arange(1, dates * every + 1) / (dates * every)
     plan = drivers.plan_drivers(model, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
     flat = dataclasses.replace(model, epsilon=0)
     unmixed = drivers.plan_drivers(flat, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
-    source = ScoreSource(CPU, dataclasses.replace(plan, turns=unmixed.turns), times)
+    source = NormalSource(CPU, dataclasses.replace(plan, turns=unmixed.turns), times)
     parameters = tuple(float(vars(model)[name]) for name in ("v0", "kappa", "theta", "epsilon", "rho"))
     size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))
     for first in range(0, n_paths, size):
         began, out = time.perf_counter(), np.empty((dates, size))
-        scores = Draws(source, drivers.Batch(first, size)).array()
+        normals = Draws(source, drivers.Batch(first, size)).array()
         drawn = time.perf_counter()
-        _implicit_steps(scores, every, parameters, out)
+        _implicit_steps(normals, every, parameters, out)
         yield model.spot * out.T, time.perf_counter() - (began + drawn) / 2
 
 

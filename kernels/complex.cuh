@@ -26,6 +26,12 @@ __device__ inline Complex complex_sqrt(Complex a) {
 
 __device__ inline Complex complex_log(Complex a) { return {0.5 * log(modulus_squared(a)), atan2(a.im, a.re)}; }
 
+__device__ inline Complex complex_exp(Complex a) {
+    Complex turn;
+    sincospi(a.im * (1.0 / PI), &turn.im, &turn.re);
+    return turn * exp(a.re);
+}
+
 // log(a / base), given the difference a - base free of cancellation.
 __device__ inline Complex log_quotient(Complex a, double base, Complex difference) {
     double scale = 1.0 / base;

@@ -2,14 +2,24 @@
 // beyond 1 in its tail.
 #include "complex.cuh"
 
-// Law l has the sine coefficients terms[start[l] : start[l + 1]], and from `tail_terms` a row of `tails`, which may be
-// null. Queries come in rows of `queries`; row r asks law owner[r], or law r if `owner` is null.
+// A law has `counts` sine coefficients in its row of `terms`, and from `tail_terms` a row of `tails`, which may be null.
+// Its plan has a row of the tail's `rates`, which are 0 if it has none.
+// Queries come in rows of `queries`; row r asks law owner[r], or law r if `owner` is null.
 struct Laws {
     const double* terms;
-    const i64* start;
-    const double* tails;
+    i64 stride;
+    const i64 *counts, *plan;
+    const double *tails, *rates;
     i64 queries;
     const i64* owner;
+};
+
+// The points at which every CDF is tabulated are fixed shares of its window. So their sines are constants, and so are
+// the exponentials of each plan's tail. gpu_threehalves/_sampling/plans.py gives the shapes.
+struct Brackets {
+    const double *points, *sines;
+    i64 rows;
+    const double* folds;
 };
 
 struct Distribution {
@@ -22,10 +32,10 @@ __device__ inline i64 law_of(Laws laws, i64 i) { return laws.owner ? laws.owner[
 __device__ inline Distribution trapezoidal_sum(Laws laws, i64 law, double x) {
     Complex turn, sines = {0.0, 0.0}, cosines = {0.0, 0.0};
     sincospi(x, &turn.im, &turn.re);
-    const double* own = laws.terms + laws.start[law];
-    for (int k = int(laws.start[law + 1] - laws.start[law]); k >= 1; --k) {
-        sines = (sines + own[k - 1]) * turn;
-        cosines = (cosines + k * own[k - 1]) * turn;
+    const double* terms = laws.terms + laws.stride * law;
+    for (int k = int(laws.counts[law]); k >= 1; --k) {
+        sines = (sines + terms[k - 1]) * turn;
+        cosines = (cosines + k * terms[k - 1]) * turn;
     }
     return {x + sines.im, 1.0 + PI * cosines.re};
 }
@@ -36,7 +46,7 @@ __device__ inline Distribution trapezoidal_sum(Laws laws, i64 law, double x) {
 __device__ inline Distribution distribution(Laws laws, i64 law, double x) {
     Distribution at = x < 1.0 ? trapezoidal_sum(laws, law, x) : Distribution{1.0, 0.0};
     if (!laws.tails) return at;
-    const double *rate = laws.tails + 2 * TAIL_NODES * law, *weight = rate + TAIL_NODES;
+    const double *rate = laws.rates + TAIL_NODES * laws.plan[law], *weight = laws.tails + TAIL_NODES * law;
     for (int j = 0; j < TAIL_NODES && rate[0] > 0.0; ++j) {
         double near = weight[j] * exp(-rate[j] * fabs(1.0 - x)), far = weight[j] * exp(-rate[j] * (1.0 + x));
         at.cdf -= near - far;
@@ -48,6 +58,21 @@ __device__ inline Distribution distribution(Laws laws, i64 law, double x) {
 extern "C" __global__ void sum_series(i64 n, Laws laws, const double* x, double* out) {
     i64 i = thread_index();
     if (i < n) out[i] = distribution(laws, law_of(laws, i), x[i]).cdf;
+}
+
+// All CDF tables, as (law, point): the product of the laws' coefficients and the constant matrices.
+extern "C" __global__ void tabulate_cdfs(i64 n, Laws laws, Brackets brackets, double* out) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    i64 law = i / BRACKETS, point = i % BRACKETS, plan = laws.plan[law];
+    bool has_tail = laws.rates[TAIL_NODES * plan] > 0.0;
+    const double *terms = laws.terms + laws.stride * law, *sines = brackets.sines + has_tail * brackets.rows * BRACKETS;
+    double cdf = brackets.points[has_tail * BRACKETS + point];
+    for (int k = 0; k < laws.counts[law]; ++k) cdf = fma(terms[k], sines[k * BRACKETS + point], cdf);
+    for (int j = 0; has_tail && j < TAIL_NODES; ++j) {
+        cdf = fma(laws.tails[TAIL_NODES * law + j], brackets.folds[(TAIL_NODES * plan + j) * BRACKETS + point], cdf);
+    }
+    out[i] = cdf;
 }
 
 // Batched searchsorted: the place of table[law, j], for the j in [0, columns - 2] with
@@ -63,14 +88,16 @@ extern "C" __global__ void search_rows(i64 n, Laws laws, i64 columns, const doub
     out[i] = below;
 }
 
-// The root of F(x) = u, from the cell that `search_rows` found in a table of F at `grid`. Newton's method works on the
-// logarithm of the nearer tail, which is close to linear; a step that leaves the bracket gives way to bisection.
+// The root of F(x) = u, from the cell that `search_rows` found in a table of F at its plan's `grid`. Newton's method
+// works on the logarithm of the nearer tail, which is close to linear; a step that leaves the bracket gives way to
+// bisection.
 extern "C" __global__ void refine_roots(i64 n, Laws laws, const double* u, const i64* cell, const double* grid,
                                         const double* table, double accuracy, double* out) {
     i64 i = thread_index();
     if (i >= n) return;
     i64 law = law_of(laws, i), j = cell[i];
-    double target = u[i], low = grid[j], high = grid[j + 1];
+    const double* ends = grid + BRACKETS * laws.plan[law] + j % BRACKETS;
+    double target = u[i], low = ends[0], high = ends[1];
     double root = fma(high - low, fmin(fmax((target - table[j]) / fmax(table[j + 1] - table[j], 1e-300), 0.0), 1.0), low);
     double side = target < 0.5 ? 1.0 : -1.0, wanted = fmin(target, 1.0 - target);
     for (int iteration = 0; iteration < MAX_NEWTON_STEPS; ++iteration) {

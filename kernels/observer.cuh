@@ -14,20 +14,20 @@ struct State {
 
 // States as arrays of (step, path), each of which may be null.
 struct Track {
-    real *x, *integral, *brownian, *noise, *jump_count, *jump_scores, *jump_squares;
+    real *x, *integral, *brownian, *noise, *jump_count, *jump_normals, *jump_squares;
 };
 
 __device__ inline void save(Track track, i64 at, State state) {
     if (track.integral) track.integral[at] = state.integral, track.brownian[at] = state.brownian;
     if (track.x) track.x[at] = state.x;
     if (track.noise) track.noise[at] = state.noise;
-    if (track.jump_count) track.jump_count[at] = state.jumped.count, track.jump_scores[at] = state.jumped.scores;
+    if (track.jump_count) track.jump_count[at] = state.jumped.count, track.jump_normals[at] = state.jumped.normals;
     if (track.jump_squares) track.jump_squares[at] = state.jumped.squares;
 }
 
 __device__ inline State restore(Track track, i64 at) {
     auto read = [at](const real* array) { return array ? array[at] : 0.0f; };
-    Jumped jumped = {read(track.jump_count), read(track.jump_scores), read(track.jump_squares)};
+    Jumped jumped = {read(track.jump_count), read(track.jump_normals), read(track.jump_squares)};
     return {read(track.x), track.integral[at], track.brownian[at], read(track.noise), jumped};
 }
 
@@ -87,8 +87,8 @@ __device__ inline Jumped seen_jumps(Observer observer, State state) {
 __device__ inline real quadratic_variation(Observer observer, State state) {
     Jumped jumped = seen_jumps(observer, state);
     real mean = observer.jump_mean, volatility = observer.jump_volatility;
-    if (observer.hidden_dates) jumped.scores = 0.0f, jumped.squares = jumped.count;
-    return state.integral + mean * fma(mean, jumped.count, 2.0f * volatility * jumped.scores) +
+    if (observer.hidden_dates) jumped.normals = 0.0f, jumped.squares = jumped.count;
+    return state.integral + mean * fma(mean, jumped.count, 2.0f * volatility * jumped.normals) +
            volatility * volatility * jumped.squares;
 }
 
@@ -100,7 +100,7 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
         Jumped jumped = seen_jumps(observer, state);
         real volatility = observer.jump_volatility, half = 0.5f * volatility * volatility;
         forward = fma(jumped.count, real(observer.jump_mean) + half, forward);
-        noise = fma(volatility, jumped.scores, fma(jumped.count, -half, noise));
+        noise = fma(volatility, jumped.normals, fma(jumped.count, -half, noise));
         own_variance = fma(jumped.count, half + half, own_variance);
     }
     if (j < observer.hidden_dates) watch.removed = noise, watch.hidden = own_variance;

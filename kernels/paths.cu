@@ -3,13 +3,13 @@
 
 // One thread a path, with its state in registers across the dates. The states are also written to `track`, for other
 // observers to read in `observe_paths`. `v0` has each path's first variance, or is null.
-extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable table, Steps steps, const double* v0,
+extern "C" __global__ void advance_paths(i64 n, Normals normals, QuantileTable table, Steps steps, const double* v0,
                                          JumpCounts jumps, Track track, Observer observer, Outputs out) {
-    NormalTable normal = share_normals(scores.normal);
+    NormalTable normal_table = share_normal_table(normals.normal_table);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
-    Drawer drawer = start_drawing(scores, normal, i);
+    Drawer drawer = start_drawing(normals, normal_table, i);
     Bridge bridge;
     Words jump_words = {};
     Watch watch = start_watch(out);
@@ -17,10 +17,10 @@ extern "C" __global__ void advance_paths(i64 n, Scores scores, QuantileTable tab
     Date date = observer.dates[0];
     real memory = first_memory(state.x);
 
-    for (int k = 0, j = 0, top = 0; k < scores.n_steps; ++k) {
-        StepScores s = step_scores(scores, drawer, bridge, top, k, i, n);
-        take_step(steps, k, table, s, scores.noncentral, state, memory);
-        if (jumps.each) jump(jumps, scores, drawer, k, jump_words, state.jumped);
+    for (int k = 0, j = 0, top = 0; k < normals.n_steps; ++k) {
+        StepNormals s = step_normals(normals, drawer, bridge, top, k, i, n);
+        take_step(steps, k, table, s, normals.noncentral, state, memory);
+        if (jumps.each) jump(jumps, normals, drawer, k, jump_words, state.jumped);
         if (track.integral) save(track, k * n + i, state);
         while (date.step == k) {
             observe(observer, out, watch, state, j, date, i);
@@ -48,16 +48,16 @@ extern "C" __global__ void observe_paths(i64 n, Track track, Observer observer, 
 }
 
 // The jumps alone, for the methods that move a batch as arrays. Only the jumps' part of `track` is given.
-extern "C" __global__ void draw_jumps(i64 n, Scores scores, JumpCounts jumps, Track track) {
-    NormalTable normal = share_normals(scores.normal);
+extern "C" __global__ void draw_jumps(i64 n, Normals normals, JumpCounts jumps, Track track) {
+    NormalTable normal_table = share_normal_table(normals.normal_table);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
-    Drawer drawer = start_drawing(scores, normal, i);
+    Drawer drawer = start_drawing(normals, normal_table, i);
     Words jump_words = {};
     State state = {};
-    for (int k = 0; k < scores.n_steps; ++k) {
-        jump(jumps, scores, drawer, k, jump_words, state.jumped);
+    for (int k = 0; k < normals.n_steps; ++k) {
+        jump(jumps, normals, drawer, k, jump_words, state.jumped);
         save(track, k * n + i, state);
     }
 }

@@ -3,7 +3,7 @@
 #include "tables.cuh"
 
 // Panel p covers log2 z in [p, p + 1). Its directory entry is 0 until it is built, then
-//     its first cell / SCORE_CELLS << 15 | cells along z << 7 | cells along the score / SCORE_CELLS.
+//     its first cell / PANEL_CELLS << 15 | cells along z << 7 | cells along the normal / PANEL_CELLS.
 // In double precision, the bits of a power of two that scales the root lie above these.
 struct QuantileTable {
     const word* directory;
@@ -15,7 +15,7 @@ struct QuantileTable {
 // At log2 z = octave + offset: in double precision the square root of the quantile T, which the stock's noise needs, and
 // in single precision sqrt(T / T0) - 1. A panel that is not built is reported in `missing`, as its number times 2 plus
 // 1, and the result is then meaningless.
-__device__ inline real look_up(QuantileTable table, int octave, real offset, real score) {
+__device__ inline real look_up(QuantileTable table, int octave, real offset, real normal) {
     real whole = floor(offset);
     int panel = octave + int(whole);
     u32 index = panel - int(table.first_panel);
@@ -26,9 +26,9 @@ __device__ inline real look_up(QuantileTable table, int octave, real offset, rea
     }
     int splits = entry & 0x7F, z_cells = entry >> 7 & 0xFF, first = u32(entry) >> 15;
     Place along_z = place_of(fmin(offset - whole, real(BELOW_ONE)) * z_cells);
-    Place along_score = place_of_score(score, splits);
-    int cell = (first + along_z.cell * splits) * SCORE_CELLS + along_score.cell;
-    real value = cell_2d(table.cells + ORDER * Z_ORDER * cell, along_score.x, along_z.x);
+    Place along_normal = place_of_normal(normal, splits);
+    int cell = (first + along_z.cell * splits) * PANEL_CELLS + along_normal.cell;
+    real value = cell_2d(table.cells + ORDER * Z_ORDER * cell, along_normal.x, along_z.x);
 #if SINGLE
     return value;
 #else

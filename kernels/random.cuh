@@ -1,4 +1,4 @@
-// Counter-based random numbers, and their normal scores.
+// Counter-based random numbers, and their normals.
 #pragma once
 #include "tables.cuh"
 
@@ -55,7 +55,7 @@ struct NormalTable {
 };
 
 // The whole block must call this, and then synchronise.
-__device__ inline NormalTable share_normals(const double* all) {
+__device__ inline NormalTable share_normal_table(const double* all) {
 #if SINGLE
     return {};
 #else
@@ -68,7 +68,7 @@ __device__ inline NormalTable share_normals(const double* all) {
 }
 
 // The normal quantile of the word's uniform, from the nearer tail.
-__device__ inline real normal_score(NormalTable table, word bits) {
+__device__ inline real normal_quantile(NormalTable table, word bits) {
 #if SINGLE
     const float coefficients[] = NORMAL_POLYNOMIAL, shift = NORMAL_SHIFT;
     float tail = float(int(bits)) * 0x1p-32f + 0x1p-33f;  // the upper one comes out negative
@@ -81,7 +81,7 @@ __device__ inline real normal_score(NormalTable table, word bits) {
     u64 tail = __double_as_longlong(uniform(upper ? ~bits : bits));  // its exponent and three more bits choose the cell
     double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
     int cell = int(tail >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
-    double score = common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
-    return upper ? -score : score;
+    double normal = common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
+    return upper ? -normal : normal;
 #endif
 }

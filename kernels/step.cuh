@@ -32,7 +32,7 @@ __device__ inline real first_memory(real) { return 0.0f; }
 
 // X_end is scale Y, for Y a chi-square with the noncentrality lambda. The terms of step 3 nearly cancel, so they are
 // measured from T0 = asinh(nu / z) / nu, at which they have the closed form -2 log B.
-__device__ inline real advance(Steps steps, Step step, QuantileTable table, StepScores s, real draw, bool noncentral,
+__device__ inline real advance(Steps steps, Step step, QuantileTable table, StepNormals s, real draw, bool noncentral,
                                State& state, real& lost) {
     float nu = steps.nu, root_lambda = step.root_noncentrality * sqrt(state.x), lambda = root_lambda * root_lambda;
     float shifted = noncentral ? 0.0f : root_lambda + s.variance;
@@ -60,7 +60,7 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
 // log X.
 __device__ inline real first_memory(real x) { return log(x); }
 
-__device__ inline real advance(Steps steps, Step step, QuantileTable table, StepScores s, real draw, bool noncentral,
+__device__ inline real advance(Steps steps, Step step, QuantileTable table, StepNormals s, real draw, bool noncentral,
                                State& state, real& log_x) {
     double shifted = noncentral ? 0.0 : fma(step.root_noncentrality, sqrt(state.x), s.variance);
     state.x = step.scale * fma(shifted, shifted, draw);
@@ -77,9 +77,9 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
 #endif
 
 // `memory` is what one step hands to the next beside the state. A table that is already noncentral needs no normal term.
-__device__ inline void take_step(Steps steps, int k, QuantileTable table, StepScores s, bool noncentral, State& state,
+__device__ inline void take_step(Steps steps, int k, QuantileTable table, StepNormals s, bool noncentral, State& state,
                                  real& memory) {
-    real draw = piecewise(steps.chi_square, place_of_score(s.chi_square, VARIANCE_CELLS / SCORE_CELLS));
+    real draw = piecewise(steps.chi_square, place_of_normal(s.chi_square, VARIANCE_CELLS / PANEL_CELLS));
     real root_of_integral = advance(steps, steps.each[k], table, s, draw, noncentral, state, memory);
     state.noise = fma(root_of_integral, s.stock, state.noise);
 }

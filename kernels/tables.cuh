@@ -30,12 +30,12 @@ __device__ inline Place place_of(real position) {
     return {int(whole), position - whole - 0.5f};
 }
 
-// Among `splits` times SCORE_CELLS that cover the tabulated scores. Counting from the middle keeps all the digits of a
-// score near 0.
-__device__ inline Place place_of_score(real score, int splits) {
-    const real reach = SCORE_LIMIT - 1e-5, density = SCORE_CELLS / (2 * SCORE_LIMIT);
-    Place place = place_of(fmin(fmax(score, -reach), reach) * (density * splits));
-    return {place.cell + SCORE_CELLS / 2 * splits, place.x};
+// Among `splits` times PANEL_CELLS that cover the tabulated normals. Counting from the middle keeps all the digits of a
+// normal near 0.
+__device__ inline Place place_of_normal(real normal, int splits) {
+    const real reach = NORMAL_LIMIT - 1e-5, density = PANEL_CELLS / (2 * NORMAL_LIMIT);
+    Place place = place_of(fmin(fmax(normal, -reach), reach) * (density * splits));
+    return {place.cell + PANEL_CELLS / 2 * splits, place.x};
 }
 
 __device__ inline real piecewise(const real* table, Place place) { return cell_1d(table + ORDER * place.cell, place.x); }

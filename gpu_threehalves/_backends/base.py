@@ -45,9 +45,9 @@ class Backend(abc.ABC):
     @property
     def real(self) -> np.dtype:
         """The type of paths."""
-        return self.own(REAL)
+        return self.in_precision(REAL)
 
-    def own(self, constant: Any) -> Any:
+    def in_precision(self, constant: Any) -> Any:
         """The value, in this backend's precision, of a constant that has one for each."""
         return in_precision(constant, self.precision)
 

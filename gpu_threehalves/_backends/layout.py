@@ -11,28 +11,30 @@ from scipy import special
 
 __all__ = [
     "BELOW_ONE",
+    "BRACKETS",
     "BRIDGE_DEPTH",
+    "COLUMNS",
     "COMMON_NORMAL_CELLS",
     "DEBYE",
     "DEBYE_RADIUS",
     "DEBYE_REACH",
     "DEBYE_TERMS",
     "DRIVERS",
-    "FEATURES",
     "FEWEST_DEBYE_TERMS",
+    "INVERSES",
     "MAGNITUDE_SUM",
     "MAX_NEWTON_STEPS",
     "MISSING_SLOTS",
     "NORMAL_CELLS",
+    "NORMAL_LIMIT",
     "NORMAL_POLYNOMIAL",
     "NORMAL_SHIFT",
     "NORMAL_TERMS",
     "ORDER",
+    "PANEL_CELLS",
     "PUT_COLUMNS",
     "PUT_REACH",
     "PUT_ROW_HEIGHT",
-    "SCORE_CELLS",
-    "SCORE_LIMIT",
     "SERIES_GROWTH",
     "SERIES_TERMS",
     "SINGLE",
@@ -73,21 +75,22 @@ TINY = per_precision(1e-300, 1e-37)  # it and its inverse are reals
 ORDER, Z_ORDER = per_precision(8, 4), per_precision(6, 4)
 NORMAL_CELLS = 52 * 8  # eight to each binary octave of probability, from 2^-53 to 1/2
 COMMON_NORMAL_CELLS = 8 * 8  # those that all but 1 in 256 draws fall in; they take 4 kB
-SCORE_LIMIT = 8.5  # tables cover normal scores in (-8.5, 8.5); a 52-bit uniform reaches 8.21
-SCORE_CELLS = 34  # across that range, in an unrefined panel of the quantile table: two to a standard deviation
+NORMAL_LIMIT = 8.5  # tables cover normals in (-8.5, 8.5); a 52-bit uniform reaches 8.21
+PANEL_CELLS = 34  # across that range, in an unrefined panel of the quantile table: two to a standard deviation
 VARIANCE_CELLS = per_precision(68, 272)  # the same in the chi-square table, which is never refined
 NORMAL_SHIFT, NORMAL_TERMS = 3.0, 12  # of the polynomial for the normal quantile in single precision
 SMALLEST_Z_SQUARED = 1e-30  # that a step in single precision divides by; _sampling/single.py keeps paths far above it
 MISSING_SLOTS = 256  # where a kernel reports the panels that it lacks; two that collide only cost another round
-DRIVERS = 4  # normal scores in a step
+DRIVERS = 4  # normals in a step
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
 SOBOL_BITS = 52  # those of a float64's fraction
-FEATURES = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
-MAGNITUDE_SUM = 2 * FEATURES  # the place of the sum of |payoff| among the sums of kernels/moments.cu
-MOMENT_SUMS = MAGNITUDE_SUM + 1 + FEATURES * (FEATURES + 1) // 2
+COLUMNS = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
+MAGNITUDE_SUM = 2 * COLUMNS  # the place of the sum of |payoff| among the sums of kernels/moments.cu
+MOMENT_SUMS = MAGNITUDE_SUM + 1 + COLUMNS * (COLUMNS + 1) // 2
 BY_DATE = frozenset({"spot", "variance", "integrated_variance", "log_prices"})  # the `Outputs` with a row a date
 
-TERM_BLOCK = 32  # a Fourier series has a whole number of blocks of terms, each a warp or the widest vector
+TERM_BLOCK = 16  # a Fourier series has a whole number of blocks of terms, each half a warp
+BRACKETS = 32  # points in a law's table of its CDF: one warp, or the widest vector of a twin
 # The table of European values: its cells across the moneyness, which reaches this many times 1 + the standard deviation
 # of log S each way; and the height of a row of cells, in the coordinate. Together they give put_table.ACCURACY.
 PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 24, 6.0, 0.75
@@ -99,6 +102,7 @@ DEBYE_RADIUS = 32.0  # the uniform expansion is used from |w| = 32, where it is 
 FEWEST_DEBYE_TERMS, DEBYE_REACH = 6, 270.0  # with 6 + 270 / |w| terms
 DEBYE_TERMS = FEWEST_DEBYE_TERMS + int(DEBYE_REACH / DEBYE_RADIUS)
 SERIES_TERMS, SERIES_GROWTH = 12, 1.3  # 12 + 1.3 z terms of the power series reach rounding
+INVERSES = 1 / np.maximum(np.arange(SERIES_TERMS + SERIES_GROWTH * 2 * DEBYE_RADIUS), 1)  # 1 / k, for those terms
 # The coefficients of Stirling's series (DLMF 5.11.1), which reach rounding from 12 on.
 STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
 
@@ -127,10 +131,10 @@ def _normal_polynomial() -> np.ndarray:
     As in Giles (2011), the variable comes from w = -log2(4 t (1 - t)). Here r = sqrt(w + shift^2) - shift, which is
     like w near the centre and like sqrt(w) in the tail, so that one polynomial serves both.
     """
-    score = np.linspace(1e-3, 6.4, 200)  # a 32-bit uniform reaches 6.34
-    tail = special.ndtr(-score)
-    r, ratio = np.sqrt(NORMAL_SHIFT**2 - np.log2(4 * tail * (1 - tail))) - NORMAL_SHIFT, score / (1 - 2 * tail)
-    weight = 1 / (ratio * (1 + (score / 3) ** 8))  # relative accuracy, but less where few draws fall
+    normal = np.linspace(1e-3, 6.4, 200)  # a 32-bit uniform reaches 6.34
+    tail = special.ndtr(-normal)
+    r, ratio = np.sqrt(NORMAL_SHIFT**2 - np.log2(4 * tail * (1 - tail))) - NORMAL_SHIFT, normal / (1 - 2 * tail)
+    weight = 1 / (ratio * (1 + (normal / 3) ** 8))  # relative accuracy, but less where few draws fall
     return np.polyfit(r, ratio, NORMAL_TERMS - 1, w=weight).astype(np.float32)
 
 

@@ -74,7 +74,7 @@ def _code(path: Path) -> str:
 
 
 def _declared(declarations: list[str], precision: str) -> tuple[Parameter, ...]:
-    """From such as "const double *a, *b" and "Scores scores"."""
+    """From such as "const double *a, *b" and "Normals normals"."""
     found = []
     for match in filter(None, map(_DECLARATION.match, declarations)):
         record = None if match[1] in _DTYPES else record_layout(match[1], precision)

@@ -13,9 +13,9 @@ from .base import Estimator, Sample
 from .controls import option_by_parity, put_control, stock_controls
 from .kinks import Kink, log_distance, on_each_date, on_the_average
 from .lognormal import Lognormal
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
-from .reads import Hides, Reads
 
 _FEWEST_IN_A_STRIP = 6  # dates; on fewer, hiding the first step's noise gains more
 _MOST_STRIPS = 16  # one for each strike; more would take longer than they save
@@ -52,13 +52,13 @@ class _OnAverage(Estimator[Asian]):
         of_today = float(self.weights[0]) if self.counts_today else 0.0
         return of_today * model.spot + of_each_past * sum(past)
 
-    def geometric_mean(self, paths: Observed) -> Lognormal:
+    def geometric_mean(self, paths: PathBatch) -> Lognormal:
         later = paths.law("geometric_mean", "geometric_hidden")
         if not (self.contract._past or self.counts_today):
             return later
         return later.raised(self.later_share, math.exp(self.fixed_part(paths.model)))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         strikes = None if self.contract.strike is None else self.strikes
         return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes)]
 
@@ -71,16 +71,16 @@ class _OnAverage(Estimator[Asian]):
 class _Arithmetic(_OnAverage):
     """The noise of the first step scales the later part, which makes that lognormal on each path."""
 
-    def reads(self, policy: Policy) -> Reads:
+    def needs(self, policy: Policy) -> Needs:
         if self._has_strip(policy):
-            return Reads.of("mean", "spot")
-        return Reads.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.uses(Reduction.CONTROLS))
+            return Needs.of("mean", "spot")
+        return Needs.of("mean", hides=Hides.FIRST_STEP).adding("final", only_if=policy.uses(Reduction.CONTROLS))
 
     def _has_strip(self, policy: Policy) -> bool:
         suits = self.later_weights.size >= _FEWEST_IN_A_STRIP and self.strikes.size <= _MOST_STRIPS
         return suits and policy.uses(Reduction.STRIP)
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         """The average of the puts on each date is the put on the average, unless the price crosses the strike."""
         if not self._has_strip(paths.policy):
             return super().controls(paths)
@@ -89,15 +89,17 @@ class _Arithmetic(_OnAverage):
         growth, puts = paths.doubles("spot")[-weights.size :], []  # the paths are observed from a spot of 1
         for strike in strikes.tolist():
             capped = xp.minimum(growth, strike / spot)
-            capped *= paths.column(spot * weights)
+            capped *= paths.per_row(spot * weights)
             puts.append(strike * self.later_share - capped.sum(axis=0))
         means = paths.known.puts(paths.dates[-weights.size :], strikes) @ weights
         return [
             *stock_controls(paths, "mean", weights),
-            Control(paths.stacked(puts), means, max(FORMULA_ROUNDING, paths.backend.own(PATH_ROUNDING)) * strikes),
+            Control(
+                paths.stacked(puts), means, max(FORMULA_ROUNDING, paths.backend.in_precision(PATH_ROUNDING)) * strikes
+            ),
         ]
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         """The fixed part lowers the strike of an option on the later part."""
         strikes, share = self.strikes - self.fixed_part(paths.model), self.later_share
         if not share:
@@ -139,19 +141,19 @@ class _Interpolated(_Arithmetic):
     def weights(self) -> np.ndarray:
         return self.kept_weights
 
-    def reads(self, policy: Policy) -> Reads:
-        return super().reads(policy)._replace(weights=tuple(self.later_weights.tolist()))
+    def needs(self, policy: Policy) -> Needs:
+        return super().needs(policy)._replace(weights=tuple(self.later_weights.tolist()))
 
 
 class _Geometric(_OnAverage):
     """Given the variance path the average is lognormal (Kemna and Vorst, 1990), so all other noise is hidden."""
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("geometric_mean", hides=Hides.EVERYTHING).adding(
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("geometric_mean", hides=Hides.EVERYTHING).adding(
             "mean", "final", only_if=policy.uses(Reduction.CONTROLS)
         )
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return Sample(self.geometric_mean(paths).option(self.strikes, self.side))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
@@ -163,19 +165,19 @@ class _Geometric(_OnAverage):
 
 
 class _AverageStrike(_OnAverage):
-    def reads(self, policy: Policy) -> Reads:
+    def needs(self, policy: Policy) -> Needs:
         if self.contract.average == "geometric":
-            return Reads.of("geometric_mean", "mean", "final")
-        return Reads.of("mean", "final", hides=Hides.FIRST_STEP)
+            return Needs.of("geometric_mean", "mean", "final")
+        return Needs.of("mean", "final", hides=Hides.FIRST_STEP)
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return self._geometric(paths) if self.contract.average == "geometric" else self._arithmetic(paths)
 
-    def _geometric(self, paths: Observed) -> Sample:
+    def _geometric(self, paths: PathBatch) -> Sample:
         xp, mean = paths.backend.xp, self.geometric_mean(paths)
         return Sample(xp.maximum(self.side * (paths.final_price - mean.spot * xp.exp(mean.log_forward)), 0.0))
 
-    def _arithmetic(self, paths: Observed) -> Sample:
+    def _arithmetic(self, paths: PathBatch) -> Sample:
         """The last price less the later part scales with the hidden noise, and is struck at the fixed part."""
         xp, spot, fixed = paths.backend.xp, paths.model.spot, self.fixed_part(paths.model)
         gap = paths.growth("final") - self.later_share * paths.growth("mean")
@@ -183,7 +185,7 @@ class _AverageStrike(_OnAverage):
         call = law.option(np.array([fixed]), 1.0)
         return Sample(call if self.contract.kind == "call" else call - (spot * gap - fixed))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         if not paths.policy.stock_is_control:
             return super().controls(paths)
         final_price = stock_controls(paths, "final")[0]

@@ -9,9 +9,9 @@ from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
 from .kinks import Kink, on_each_date, on_own_date
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 from .stopping import Stop, european_values_pay, first_crossing
 
 _SPREAD = 0.01  # of the protection, each way
@@ -31,15 +31,15 @@ class AutocallableEstimator(Estimator[Autocallable]):
     def _uses_table(self, policy: Policy) -> bool:
         return european_values_pay(policy, self.dates, _FEWEST_DATES) and not self.contract._was_called
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final", "log_prices").adding("variance", only_if=self._uses_table(policy))
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("final", "log_prices").adding("variance", only_if=self._uses_table(policy))
 
-    def _redemption(self, paths: Observed) -> Stop:
+    def _redemption(self, paths: PathBatch) -> Stop:
         upper = np.log(self.contract._triggers / paths.model.spot) - TOUCH
         key = self.contract, paths.model.spot
         return Stop(paths, paths.shared(key, lambda: first_crossing(paths, paths["log_prices"], upper=upper)))
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         if self.contract._was_called:
             paths.notes.add(
                 "an Autocallable has a price in past that reached its trigger: it has ended, and is worth 0"
@@ -49,7 +49,7 @@ class AutocallableEstimator(Estimator[Autocallable]):
         redeemed = stop.on_date(self.contract._redemptions * paths.interest_to_maturity)
         return Sample(xp.where(stop.crossed > 0, redeemed, self.contract._unredeemed(xp, paths.final_price)))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         if self.contract._was_called:
             return []
         stop, (strikes, weights) = self._redemption(paths), self._loss_as_puts

@@ -14,9 +14,9 @@ from .base import Estimator, Sample
 from .controls import european_by_parity, final_price_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Limit
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy, Tail
-from .reads import Hides, Reads
 from .stopping import Stop, european_values_pay, first_crossing
 
 
@@ -52,14 +52,14 @@ class BarrierEstimator(Estimator[Knocked]):
             return _Way.EUROPEAN_AT_HIT
         return _Way.PARITY_AT_HIT if self._needs_cure(policy) and not self._has_upper else _Way.CONDITIONING
 
-    def reads(self, policy: Policy) -> Reads:
+    def needs(self, policy: Policy) -> Needs:
         way = self._way(policy)
         if way is not _Way.CONDITIONING:
-            return Reads.of("final", "log_prices").adding("variance", only_if=way is _Way.EUROPEAN_AT_HIT)
-        reads = Reads.of("final", hides=Hides.FIRST_STEP)
-        return reads.adding("above_minimum", only_if=self._has_lower).adding("below_maximum", only_if=self._has_upper)
+            return Needs.of("final", "log_prices").adding("variance", only_if=way is _Way.EUROPEAN_AT_HIT)
+        needs = Needs.of("final", hides=Hides.FIRST_STEP)
+        return needs.adding("above_minimum", only_if=self._has_lower).adding("below_maximum", only_if=self._has_upper)
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         contract = self.contract
         if contract._is_hit_already(paths.model):
             if contract._knocks_in:
@@ -69,7 +69,7 @@ class BarrierEstimator(Estimator[Knocked]):
             return self._by_conditioning(paths)
         return self._by_stopping(paths)
 
-    def _by_conditioning(self, paths: Observed) -> Sample:
+    def _by_conditioning(self, paths: PathBatch) -> Sample:
         """Given the path's shape, a barrier is hit just when the final price is beyond a limit."""
         contract, strikes, side = self.contract, self.strikes, self.side
         lower, upper = contract._corridor.log_limits(paths.model.spot)
@@ -90,7 +90,7 @@ class BarrierEstimator(Estimator[Knocked]):
             values = values + contract._rebate * (survives if contract._knocks_in else 1 - survives)
         return Sample(values, offset)
 
-    def _by_stopping(self, paths: Observed) -> Sample:
+    def _by_stopping(self, paths: PathBatch) -> Sample:
         """The knock-in and the knock-out sum to the European and the rebate."""
         rebate = self.contract._rebate
         knocked_in = self._hit(paths).crossed * (self._european_at_hit(paths) - rebate)
@@ -98,28 +98,28 @@ class BarrierEstimator(Estimator[Knocked]):
             return Sample(knocked_in, rebate)
         return Sample(-knocked_in, paths.known.option(paths.maturity, self.strikes, self.side))
 
-    def _hit(self, paths: Observed) -> Stop:
+    def _hit(self, paths: PathBatch) -> Stop:
         lower, upper = self.contract._corridor.log_limits(paths.model.spot)
         crossing = paths.shared(("hit", lower, upper), lambda: first_crossing(paths, paths["log_prices"], lower, upper))
         return Stop(paths, crossing)
 
-    def _european_at_hit(self, paths: Observed) -> Array:
+    def _european_at_hit(self, paths: PathBatch) -> Array:
         """On each path, something that has the European's mean, given the path up to the hit."""
 
         def work_out() -> Array:
             hit = self._hit(paths)
             if self._way(paths.policy) is _Way.EUROPEAN_AT_HIT:
                 return paths.stacked([hit.european(strike, self.side) for strike in self.strikes.tolist()])
-            return paths.law("final").option(self.strikes, -1.0) + hit.forward() - paths.column(self.strikes)
+            return paths.law("final").option(self.strikes, -1.0) + hit.forward() - paths.per_row(self.strikes)
 
         return paths.shared((self.contract, paths.model.spot), work_out)
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
             return final_price_controls(paths, self.strikes)
         hit, put = self._hit(paths), self._european_at_hit(paths)
         if self.contract.kind == "call":  # by parity, since the put is the bounded side
-            put = put - hit.forward() + paths.column(self.strikes)
+            put = put - hit.forward() + paths.per_row(self.strikes)
         return [paths.put_control(put, self.strikes), *hit.stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

@@ -12,9 +12,9 @@ from .._contracts.base import Contract
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .kinks import Kink
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 
 _Contract = TypeVar("_Contract", bound=Contract)
 
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Estimator(abc.ABC, Generic[_Contract]):
-    """Only `reads` and `sample` must be given. All else makes the estimate closer, or its error more honest."""
+    """Only `needs` and `sample` must be given. All else makes the estimate closer, or its error more honest."""
 
     contract: _Contract
 
@@ -72,13 +72,13 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return self.strikes.size
 
     @abc.abstractmethod
-    def reads(self, policy: Policy) -> Reads:
-        """Beyond these it may read "final_integral" where controls are on, and the variances of `Observed.law`."""
+    def needs(self, policy: Policy) -> Needs:
+        """Beyond these it may read "final_integral" where controls are on, and the variances of `PathBatch.law`."""
 
     @abc.abstractmethod
-    def sample(self, paths: Observed) -> Sample: ...
+    def sample(self, paths: PathBatch) -> Sample: ...
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         """Up to three quantities with known means that move with the payoff."""
         return [paths.integral_control()]
 
@@ -109,7 +109,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """With any dates of its own chosen."""
         return self
 
-    def trained(self, paths: Observed) -> Self:
+    def trained(self, paths: PathBatch) -> Self:
         """Ready to sample, if it `has_rule`. These paths are its own, and on the host."""
         return self
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._model import Model, forward
 from .base import Sample
 from .lognormal import Lognormal
-from .observed import Control, Observed
+from .path_batch import Control, PathBatch
 from .policy import Reduction
 
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
@@ -22,7 +22,7 @@ def mean_forward(model: Model, dates: np.ndarray, weights: np.ndarray = _LAST_DA
 
 
 def option_by_parity(
-    paths: Observed, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
+    paths: PathBatch, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> Sample:
     """Options, as many as the weights add up to, on that average of the last prices.
 
@@ -40,11 +40,11 @@ def option_by_parity(
     return Sample(average.option(strike, sampled, units), offset)
 
 
-def european_by_parity(paths: Observed, strike: np.ndarray, side: float) -> Sample:
+def european_by_parity(paths: PathBatch, strike: np.ndarray, side: float) -> Sample:
     return option_by_parity(paths, paths.law("final"), _LAST_DATE, strike, strike, side)
 
 
-def stock_controls(paths: Observed, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
+def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
     """The integrated variance and, where it is sound, a statistic that is that average of the last prices."""
     if not paths.policy.stock_is_control:
         return [paths.integral_control()]
@@ -52,18 +52,18 @@ def stock_controls(paths: Observed, statistic: str, weights: np.ndarray = _LAST_
     return [stock, paths.integral_control()]
 
 
-def put_control(paths: Observed, strike: np.ndarray | None) -> Control:
+def put_control(paths: PathBatch, strike: np.ndarray | None) -> Control:
     """The European put, which is bounded, at the contract's strikes or else at the money."""
     if strike is None:
         strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
-def final_price_controls(paths: Observed, strike: np.ndarray | None) -> list[Control]:
+def final_price_controls(paths: PathBatch, strike: np.ndarray | None) -> list[Control]:
     return [*stock_controls(paths, "final"), put_control(paths, strike)]
 
 
-def one_date_controls(paths: Observed) -> list[Control]:
+def one_date_controls(paths: PathBatch) -> list[Control]:
     if not paths.policy.uses(
         Reduction.IMPORTANCE
     ):  # closer controls would leave errors too skewed for honest intervals

@@ -5,16 +5,16 @@ from .._contracts.custom import Payoff
 from .._model.paths import Paths
 from .base import Estimator, Sample
 from .controls import final_price_controls
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 
 
 class PayoffEstimator(Estimator[Payoff]):
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("log_prices", "variance", "integrated_variance", "final")
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("log_prices", "variance", "integrated_variance", "final")
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         """Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run."""
         backend = paths.backend
         note = (
@@ -33,19 +33,19 @@ class PayoffEstimator(Estimator[Payoff]):
         paths.notes.add(note)
         return Sample(backend.upload(paid))
 
-    def _paid(self, paths: Observed, where: Backend) -> Array:
+    def _paid(self, paths: PathBatch, where: Backend) -> Array:
         """On each path, in money of the last date."""
         amounts = self.contract._amounts(where.xp, _users_paths(paths, where))
         return amounts if amounts.ndim == 1 else (amounts * where.upload(paths.interest_to_maturity)).sum(axis=1)
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         return final_price_controls(paths, None)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return not self.contract.bounded
 
 
-def _users_paths(paths: Observed, where: Backend) -> Paths:
+def _users_paths(paths: PathBatch, where: Backend) -> Paths:
     """In arrays that the function may write to, since other contracts read the originals."""
     stays = where is paths.backend
 

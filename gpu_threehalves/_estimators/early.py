@@ -14,9 +14,9 @@ from .base import Estimator, Sample
 from .exercise import Exercise, Rule, exercised, holds_european
 from .exercise_dates import Schedules, schedules
 from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 
 _Contract = TypeVar("_Contract", American, Bermudan)
 
@@ -44,14 +44,14 @@ class _Exercisable(Estimator[_Contract]):
     def n_values(self) -> int:
         return len(self.mixture) * self.strikes.size
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("log_prices", "variance")
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("log_prices", "variance")
 
-    def trained(self, paths: Observed) -> Self:
+    def trained(self, paths: PathBatch) -> Self:
         by_strike = [fitted_rules(paths, strike, self.side, self.members) for strike in self.strikes.tolist()]
         return dataclasses.replace(self, rules=list(zip(*by_strike, strict=True)), training_paths=paths.size)
 
-    def _mixed(self, paths: Observed, part: Callable[[Exercise], Array]) -> Array:
+    def _mixed(self, paths: PathBatch, part: Callable[[Exercise], Array]) -> Array:
         """As (value and strike, path)."""
 
         def work_out() -> list[list[Exercise]]:
@@ -64,15 +64,15 @@ class _Exercisable(Estimator[_Contract]):
     def _known(self, of_each_schedule: np.ndarray | float) -> np.ndarray:
         return np.outer(self.mixture.sum(axis=1), np.broadcast_to(of_each_schedule, self.strikes.size)).ravel()
 
-    def _european(self, paths: Observed) -> np.ndarray | float:
+    def _european(self, paths: PathBatch) -> np.ndarray | float:
         if not holds_european(paths.policy, self.side):
             return 0.0
         return paths.known.option(paths.maturity, self.strikes, self.side)
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return Sample(self._mixed(paths, lambda each: each.gain), self._known(self._european(paths)))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         """Deep in the money, the option moves with the stock and no longer with the European."""
         puts, error = self._mixed(paths, lambda each: each.put), put_table.ACCURACY * self.strikes.max()
         found = [Control(puts, self._known(paths.known.option(paths.maturity, self.strikes, -1.0)), error)]
@@ -119,7 +119,7 @@ class AmericanEstimator(_Exercisable[American]):
         assert self.chosen is not None
         return [np.unique(np.append(0, own + (self.contract.maturity > 0))) for own in self.chosen.members]
 
-    def trained(self, paths: Observed) -> Self:
+    def trained(self, paths: PathBatch) -> Self:
         """All schedules exercise today, or none. Near the boundary a coarse one would, only for want of dates."""
         fitted = super().trained(paths)
         rules = fitted.rules

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._backends import Array
 from .._model import is_martingale
-from .observed import Observed
+from .path_batch import PathBatch
 from .policy import Policy
 from .stopping import Crossing, Stop, first_crossing
 
@@ -32,11 +32,11 @@ class Bands(NamedTuple):
         )
         return cls(low, (high - low + 1e-9) / BANDS)  # never 0, though the variance may be certain
 
-    def places(self, paths: Observed) -> Array:
+    def places(self, paths: PathBatch) -> Array:
         """For each date and path, in a flattened array of (date, band)."""
-        xp, (lowest, width) = paths.backend.xp, paths.column(np.array(self))
+        xp, (lowest, width) = paths.backend.xp, paths.per_row(np.array(self))
         band = xp.clip((xp.log(paths["variance"]) - lowest) / width, 0, BANDS - 1).astype(np.int64)
-        return band + paths.column(BANDS * np.arange(self.lowest.size))
+        return band + paths.per_row(BANDS * np.arange(self.lowest.size))
 
 
 class Rule(NamedTuple):
@@ -71,7 +71,7 @@ def holds_european(policy: Policy, side: float) -> bool:
     return side < 0 or is_martingale(policy.reference)
 
 
-def exercised(paths: Observed, rule: Rule) -> Exercise:
+def exercised(paths: PathBatch, rule: Rule) -> Exercise:
     stop, strike, side = Stop(paths, _exercise_dates(paths, rule)), rule.strike, rule.side
     gain, put, forward = stop.interest() * side * (stop.price() - strike), stop.european(strike, -1.0), stop.forward()
     if holds_european(paths.policy, side):
@@ -79,7 +79,7 @@ def exercised(paths: Observed, rule: Rule) -> Exercise:
     return Exercise(stop.crossed * gain, put, forward)
 
 
-def _exercise_dates(paths: Observed, rule: Rule) -> Crossing:
+def _exercise_dates(paths: PathBatch, rule: Rule) -> Crossing:
     backend = paths.backend
     places = paths.shared(("bands", np.array(rule.bands).tobytes()), lambda: rule.bands.places(paths))
     middle = rule.middle + math.log(max(rule.strike / paths.model.spot, 1e-300))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._model import model_time
 from .exercise import BANDS, Bands, Rule, holds_european
-from .observed import Observed
+from .path_batch import PathBatch
 from .stopping import put_table
 
 MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of the spot
@@ -30,7 +30,7 @@ _BAND_LEVEL = (np.arange(BANDS) + 0.5) * (_LEVELS - 1) / BANDS  # where each ban
 _LEVEL_BAND = np.linspace(0, BANDS - 1, _LEVELS).round().astype(int)
 
 
-def fitted_rules(paths: Observed, strike: float, side: float, schedules: Sequence[np.ndarray]) -> list[Rule]:
+def fitted_rules(paths: PathBatch, strike: float, side: float, schedules: Sequence[np.ndarray]) -> list[Rule]:
     """One for each schedule, which has the numbers of its dates.
 
     `paths` are on the host. Their first half starts from the spot, and the rest from around it.
@@ -77,7 +77,7 @@ def _bends(short: np.ndarray, log_variance: np.ndarray, step: float) -> np.ndarr
 class _Training:
     """What exercise would gain on the paths, as (date, path), and on each date's grid, as (level, depth)."""
 
-    def __init__(self, paths: Observed, strike: float, side: float) -> None:
+    def __init__(self, paths: PathBatch, strike: float, side: float) -> None:
         self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
         self._log_strike = math.log(max(strike / paths.model.spot, 1e-300))
         log_prices, variance = paths["log_prices"], paths["variance"]

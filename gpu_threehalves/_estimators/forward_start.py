@@ -9,18 +9,18 @@ from .base import Estimator, Sample
 from .controls import stock_controls
 from .kinks import Kink, log_distance, on_each_date
 from .lognormal import Lognormal
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Hides, Reads
 
 
 class ForwardStartEstimator(Estimator[ForwardStart]):
     """Given the variance path, the later return is lognormal, and independent of the price at the start."""
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final", "hidden", "first", "first_hidden", hides=Hides.EVERYTHING)
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("final", "hidden", "first", "first_hidden", hides=Hides.EVERYTHING)
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         spot = paths.model.spot
         if not self.contract.start:
             return Sample(paths.law("final").option(self.strikes * (*self.contract._past, spot)[0], self.side))
@@ -28,7 +28,7 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
         later_return = Lognormal(paths.backend, 1.0, paths["final"] - paths["first"], variance)
         return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         if not (self.contract.start and paths.policy.stock_is_control):
             return stock_controls(paths, "final")
         at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)

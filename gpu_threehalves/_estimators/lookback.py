@@ -8,9 +8,9 @@ from .._model import Model
 from .base import Estimator, Sample
 from .controls import final_price_controls
 from .kinks import Kink, on_each_date
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Hides, Reads
 
 
 class LookbackEstimator(Estimator[Lookback]):
@@ -28,10 +28,10 @@ class LookbackEstimator(Estimator[Lookback]):
     def _furthest(self, prices: list[float]) -> float:
         return max(prices) if self.contract._is_on_maximum else min(prices)
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final", self._extreme, hides=Hides.FIRST_STEP)
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("final", self._extreme, hides=Hides.FIRST_STEP)
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         outward, later, spot = self._outward, paths.law(self._extreme), paths.model.spot
         fixed = [*self.contract._past, spot] if self.counts_today else list(self.contract._past)
         if self.contract.strike is not None:
@@ -43,7 +43,7 @@ class LookbackEstimator(Estimator[Lookback]):
         record = self._furthest(fixed)
         return Sample(later.option(np.array([record]), outward) + outward * (record - paths.final_price))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         return final_price_controls(paths, None if self.contract.strike is None else self.strikes)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._backends import Array
 from .._formulas.put_table import FEW_JUMPS, PutTable
 from .._model import forward
-from .observed import Control, Observed
+from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
 _FEWEST_DATES = 24  # on fewer, the table of European values takes longer to build than the paths
@@ -22,7 +22,7 @@ class Crossing(NamedTuple):
 
 
 def first_crossing(
-    paths: Observed, values: Array, lower: np.ndarray | float = -np.inf, upper: np.ndarray | float = np.inf
+    paths: PathBatch, values: Array, lower: np.ndarray | float = -np.inf, upper: np.ndarray | float = np.inf
 ) -> Crossing:
     """Where `values`, as (date, path), first reach or pass a bound."""
     backend, xp = paths.backend, paths.backend.xp
@@ -37,7 +37,7 @@ def first_crossing(
 class Stop(NamedTuple):
     """The paths on the dates of a crossing."""
 
-    paths: Observed
+    paths: PathBatch
     crossing: Crossing
 
     @property
@@ -81,7 +81,7 @@ class Stop(NamedTuple):
         return [*stock, paths.integral_control()]
 
 
-def put_table(paths: Observed) -> PutTable:
+def put_table(paths: PathBatch) -> PutTable:
     key = "puts", paths.backend, paths.dates.tobytes()
     return paths.known.table(key, lambda: PutTable(paths.backend, paths.model, paths.dates))
 

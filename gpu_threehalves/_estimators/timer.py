@@ -10,19 +10,19 @@ from .._model import Model
 from .base import Estimator, Sample
 from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 from .stopping import Crossing, Stop, first_crossing
 
 
 class TimerEstimator(Estimator[Timer]):
     """The stock's own noise decides the expiry, so none of it can be hidden."""
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("log_prices")
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("log_prices")
 
-    def _expiry(self, paths: Observed) -> Stop:
+    def _expiry(self, paths: PathBatch) -> Stop:
         budget, past = self.contract._budget_left, self.contract._past
         since_fixing = math.log(paths.model.spot / past[-1]) if past else 0.0
 
@@ -34,7 +34,7 @@ class TimerEstimator(Estimator[Timer]):
 
         return Stop(paths, paths.shared(("budget", budget, since_fixing), work_out))
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         if self.contract._budget_left <= 0:
             paths.notes.add("a Timer has prices in past that used up its budget: it has ended, and is worth 0")
             return Sample(paths.zeros(self.strikes.size))
@@ -42,7 +42,7 @@ class TimerEstimator(Estimator[Timer]):
         price = Lognormal(paths.backend, paths.model.spot, expiry.take(paths["log_prices"]))
         return Sample(expiry.interest() * price.option(self.strikes, self.side))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         return self._expiry(paths).stock_controls()
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

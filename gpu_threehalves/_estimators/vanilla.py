@@ -10,23 +10,23 @@ from .._model import Model, forward
 from .base import Estimator, Sample
 from .controls import european_by_parity, one_date_controls
 from .kinks import Kink, on_each_date
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Hides, Reads
 
 _Contract = TypeVar("_Contract", bound=OnFinalPrice)
 
 
 class _FinalPriceEstimator(Estimator[_Contract]):
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final", hides=Hides.EVERYTHING)
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("final", hides=Hides.EVERYTHING)
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         return one_date_controls(paths)
 
 
 class EuropeanEstimator(_FinalPriceEstimator[European]):
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return european_by_parity(paths, self.strikes, self.side)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
@@ -39,7 +39,7 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
 class DigitalEstimator(_FinalPriceEstimator[Digital]):
     rare_side_is_all_or_nothing = True
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         """The side beyond the forward is sampled. The other is 1 less that."""
         maturity = self.contract.maturity
         rarer = np.where(self.strikes > forward(paths.policy.reference, maturity), 1.0, -1.0)

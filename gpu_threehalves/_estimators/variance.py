@@ -12,9 +12,9 @@ from .._formulas.known import KnownMeans
 from .._model import Model, jumps_of, leverage
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
-from .observed import Control, Observed
+from .needs import Hides, Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
-from .reads import Hides, Reads
 
 _Contract = TypeVar("_Contract", bound=OnRealisedVariance)
 _OF_SECOND_DERIVATIVE = 1e3  # by which that of the transform, from a small circle, may magnify its rounding
@@ -27,33 +27,33 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
     def _sum(self) -> str:
         return "quadratic_variation" if self.contract._is_continuous else "squared_returns"
 
-    def reads(self, policy: Policy) -> Reads:
+    def needs(self, policy: Policy) -> Needs:
         at_start = ["first_quadratic_variation"] if self.contract._is_continuous else ["first", "first_hidden"]
-        reads = Reads.of(self._sum).adding(*at_start, only_if=self.contract.start > 0)
+        needs = Needs.of(self._sum).adding(*at_start, only_if=self.contract.start > 0)
         has_jumps = policy.reference.jumps is not None and policy.uses(Reduction.CONTROLS)
-        return reads.adding("jump_count", "quadratic_variation", only_if=has_jumps)
+        return needs.adding("jump_count", "quadratic_variation", only_if=has_jumps)
 
-    def realised(self, paths: Observed) -> Array:
+    def realised(self, paths: PathBatch) -> Array:
         """Contracts that differ only in strike or kind share it."""
         own = self.contract
         key = type(self), own.times is None, own.start, own.elapsed, own.accrued, own.annualisation
         return paths.shared(key, lambda: own._annualised(self._to_come(paths), paths.dates.tolist()))
 
-    def _to_come(self, paths: Observed) -> Array:
+    def _to_come(self, paths: PathBatch) -> Array:
         if not self.contract.start:
             return paths[self._sum]
         return paths.backend.xp.maximum(paths[self._sum] - self._sum_at_start(paths), 0.0)
 
-    def _sum_at_start(self, paths: Observed) -> Array:
+    def _sum_at_start(self, paths: PathBatch) -> Array:
         if self.contract._is_continuous:
             return paths["first_quadratic_variation"]
         mean_return = paths["first"] - paths["first_hidden"] / 2
         return mean_return**2 + paths["first_hidden"]
 
-    def swap(self, paths: Observed, floating: Array) -> Sample:
+    def swap(self, paths: PathBatch, floating: Array) -> Sample:
         return Sample(paths.backend.xp.broadcast_to(floating, (self.strikes.size, floating.size)), -self.strikes)
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         """The squares of the jumps are too skewed to be left to chance."""
         if not paths.model.jumps:
             return [paths.integral_control()]
@@ -73,18 +73,18 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
 class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
     """It is linear in the squared returns, so their noise can all be hidden, and the jumps need only their moments."""
 
-    def reads(self, policy: Policy) -> Reads:
-        reads = super().reads(policy).adding("final_variance", only_if=self.contract._is_continuous)
+    def needs(self, policy: Policy) -> Needs:
+        needs = super().needs(policy).adding("final_variance", only_if=self.contract._is_continuous)
         if self._squares_have_a_control(policy):
-            reads = reads.adding("squared_noise", "final_brownian", only_if=True)
-            reads = reads.adding("first_excess_noise", only_if=self.contract.start > 0)
-        return reads._replace(hides=Hides.EVERYTHING_AND_JUMPS)
+            needs = needs.adding("squared_noise", "final_brownian", only_if=True)
+            needs = needs.adding("first_excess_noise", only_if=self.contract.start > 0)
+        return needs._replace(hides=Hides.EVERYTHING_AND_JUMPS)
 
     def _squares_have_a_control(self, policy: Policy) -> bool:
         """A return's part from the variance's own noise has, squared, the mean rho^2 E[I], by Ito's isometry."""
         return policy.uses(Reduction.CONTROLS) and not self.contract._is_continuous
 
-    def _to_come(self, paths: Observed) -> Array:
+    def _to_come(self, paths: PathBatch) -> Array:
         to_come, is_later = super()._to_come(paths), self.contract.start > 0
         if self._squares_have_a_control(paths.policy):
             excess = (
@@ -96,17 +96,17 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         counts = paths.known.jump_count(paths.maturity) - paths.known.jump_count(is_later * float(paths.dates[0]))
         return to_come + counts * jumps_of(paths.model)._mean_square
 
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return self.swap(paths, self.realised(paths))
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         """The integral's own mean is the continuous swap's formula, which the simulation should not merely repeat."""
         hides_jumps = paths.policy.uses(Reduction.CONDITIONING)
         if self.contract._is_continuous:
             return [paths.inverse_variance_control(), *([] if hides_jumps else super().controls(paths)[1:2])]
         return [paths.integral_control(), self._bursts(paths)] if hides_jumps else super().controls(paths)
 
-    def _bursts(self, paths: Observed) -> Control:
+    def _bursts(self, paths: PathBatch) -> Control:
         """Each return leaves I^2 / 4 - rho I W, chiefly from rare bursts of variance. So does the whole term."""
         years, integral = paths.maturity, paths["final_integral"]
         noise = leverage(paths.model) * paths["final_brownian"]
@@ -117,12 +117,12 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
 
 
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
 
 
 class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return Sample(paths.option_on(self.realised(paths), self.strikes, self.side))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

@@ -12,15 +12,15 @@ from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
 from .kinks import Kink, log_distance, log_variance_spread
-from .observed import Control, Observed
+from .needs import Needs
+from .path_batch import Control, PathBatch
 from .policy import Policy
-from .reads import Reads
 
 _Contract = TypeVar("_Contract", bound=OnVix)
 _DAMPING = 4  # of log V's moves in the index: the root halves them, and mean reversion over 30 days about halves them
 
 
-def _index(paths: Observed) -> Array:
+def _index(paths: PathBatch) -> Array:
     return paths.shared("vix", lambda: vix.index(paths.backend, paths.model, paths.maturity, paths["final_variance"]))
 
 
@@ -29,10 +29,10 @@ class _VixEstimator(Estimator[_Contract]):
     def horizons(self) -> tuple[float, ...]:
         return *super().horizons, self.contract.maturity + vix.WINDOW
 
-    def reads(self, policy: Policy) -> Reads:
-        return Reads.of("final_variance")
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("final_variance")
 
-    def controls(self, paths: Observed) -> list[Control]:
+    def controls(self, paths: PathBatch) -> list[Control]:
         square = paths.shared("vix^2", lambda: _index(paths) ** 2)
         mean = paths.known.vix_squared(paths.maturity)
         return [paths.variance_control(square, mean), paths.inverse_variance_control()]
@@ -42,7 +42,7 @@ class _VixEstimator(Estimator[_Contract]):
 
 
 class VixFutureEstimator(_VixEstimator[VixFuture]):
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return Sample(_index(paths))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
@@ -50,7 +50,7 @@ class VixFutureEstimator(_VixEstimator[VixFuture]):
 
 
 class VixOptionEstimator(_VixEstimator[VixOption]):
-    def sample(self, paths: Observed) -> Sample:
+    def sample(self, paths: PathBatch) -> Sample:
         return Sample(paths.option_on(_index(paths), self.strikes, self.side))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

@@ -10,7 +10,7 @@ from .._backends import Backend, to_host
 from .._backends.engine import Engine
 from .._model import with_spot
 from .._model.paths import PATH_ARRAYS
-from .._sampling.draws import Draws, ScoreSource
+from .._sampling.draws import Draws, NormalSource
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Fields, Observer
 from .._sampling.samplers import sampler_for, working_values
@@ -59,7 +59,7 @@ class _BoundJob:
     def __init__(self, job: PathJob, backend: Backend) -> None:
         self._job, self._backend = job, backend
         model, later = job.starts.model, job.times[job.times > 0]
-        self._source = ScoreSource(backend, job.drivers, job.times)
+        self._source = NormalSource(backend, job.drivers, job.times)
         self._sampler = sampler_for(backend, job.drivers, model, later, job.engine)
         steps = np.arange(later.size - job.n_dates, later.size)  # today has the step -1
         seen = model if job.starts.spot is None else with_spot(model, 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._backends import CPU, Array, Backend
-from .._backends.layout import SCORE_LIMIT
+from .._backends.layout import NORMAL_LIMIT
 from .._model import (
     Model,
     bessel_order,
@@ -27,7 +27,9 @@ _LOG_RANGE, _CELLS = 45.0, 180  # of the variance: wider than any path of an all
 _LOG_Y_RANGE, _LOG_Y_CELLS = (-32.0, 76.0), 216  # y from 1e-14 to 1e14 times the largest nu
 ACCURACY = 1e-11  # of a formula here, as a share of the index
 _NODES, _WEIGHTS = legendre.leggauss(96)  # over 17 standard deviations; the normal density alone needs about 50
-_SCORES = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, 2049)  # these place a kink to 1e-5, and a price's error is its square
+_NORMALS = np.linspace(
+    -NORMAL_LIMIT, NORMAL_LIMIT, 2049
+)  # these place a kink to 1e-5, and a price's error is its square
 
 
 @functools.lru_cache(maxsize=256)
@@ -75,18 +77,18 @@ def future(model: Model, years: float) -> float:
 
 
 def option(model: Model, years: float, strike: np.ndarray, side: float | np.ndarray) -> np.ndarray:
-    """E[(side (VIX - strike))+], by quadrature over the normal score of 1 / V up to or from the kink."""
+    """E[(side (VIX - strike))+], by quadrature over the normal of 1 / V up to or from the kink."""
     if model.epsilon == 0 or years == 0:
         variance = deterministic_path(model, np.array([model.v0]), years).variance
         return np.maximum(side * (index(CPU, model, years, variance) - strike), 0.0)
     step, sides = transition(model, years), np.broadcast_to(side, strike.shape)[:, None]
     cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0).cells
 
-    def level(score: np.ndarray) -> np.ndarray:
-        return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, score)))
+    def level(normal: np.ndarray) -> np.ndarray:
+        return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, normal)))
 
-    kink = np.interp(-strike, -level(_SCORES), _SCORES)[:, None]  # the index falls as the score rises
-    half = (SCORE_LIMIT + sides * kink) / 2
-    score = kink - sides * half * (1 + _NODES)
-    density = np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
-    return (np.maximum(sides * (level(score) - strike[:, None]), 0.0) * density * half * _WEIGHTS).sum(axis=1)
+    kink = np.interp(-strike, -level(_NORMALS), _NORMALS)[:, None]  # the index falls as the normal rises
+    half = (NORMAL_LIMIT + sides * kink) / 2
+    normal = kink - sides * half * (1 + _NODES)
+    density = np.exp(-(normal**2) / 2) / math.sqrt(2 * math.pi)
+    return (np.maximum(sides * (level(normal) - strike[:, None]), 0.0) * density * half * _WEIGHTS).sum(axis=1)

@@ -13,7 +13,7 @@ def warn_unless_martingale(model: Model, estimators: Sequence[Estimator]) -> Non
     if is_martingale(model):
         return
     plain = Policy(KnownMeans(model), Tail.NO_MARTINGALE, Reduction.NONE)
-    if any(each.reads(plain).involves_stock for each in estimators):
+    if any(each.needs(plain).involves_stock for each in estimators):
         warn(
             "the stock is not a martingale, since kappa + epsilon^2 / 2 < rho * epsilon: prices are discounted "
             "expected payoffs, and put-call parity does not hold"

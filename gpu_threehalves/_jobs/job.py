@@ -9,23 +9,23 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.engine import Engine
-from .._backends.layout import FEATURES
+from .._backends.layout import COLUMNS
 from .._estimators import Estimator
-from .._estimators.observed import Observed
+from .._estimators.path_batch import PathBatch
 from .._estimators.policy import Policy, Reduction
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Fields
 from .._statistics import summary
-from .._statistics.summariser import Feature, Summariser, Term
+from .._statistics.summariser import Column, Summariser, Term
 from .._statistics.summary import Summary
 from .observations import Observation, ObservationPlan, ObservationSampler
 from .stencil import Stencil, scenarios_of
 from .strata import Strata
 
-_FEATURES_A_STRIKE = 2  # the payoff and the put control
-_SHARED_FEATURES = 3  # at most: the controls that serve all strikes
+_COLUMNS_A_STRIKE = 2  # the payoff and the put control
+_SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,10 +72,10 @@ class PricingJob:
 
     @functools.cached_property
     def values_per_path(self) -> int:
-        features = [_FEATURES_A_STRIKE * each.n_values + _SHARED_FEATURES for each in self.estimators]
-        # An estimator's features are kept until its last scenario, stratum or partner completes them.
+        columns = [_COLUMNS_A_STRIKE * each.n_values + _SHARED_COLUMNS for each in self.estimators]
+        # An estimator's columns are kept until its last scenario, stratum or partner completes them.
         waiting = len(self.scenarios) - (len(self.strata.each) == 1) + bool(self.coarser)
-        kept, in_the_making = sum(features) * waiting, 2 * max(features)
+        kept, in_the_making = sum(columns) * waiting, 2 * max(columns)
         return self.observations.values_per_path(self.drivers, self.engine) + kept + in_the_making
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
@@ -86,7 +86,7 @@ class PricingJob:
 
 
 class _BoundJob:
-    """An estimator's features go into slots: one for each scenario, or one for itself and one for its partner."""
+    """An estimator's columns go into slots: one for each scenario, or one for itself and one for its partner."""
 
     def __init__(self, job: PricingJob, backend: Backend) -> None:
         self._job, self._backend, self._scenarios, self._members = job, backend, job.scenarios, job.members
@@ -94,7 +94,7 @@ class _BoundJob:
         self._known = [job.policy.known, *(KnownMeans(each) for each in self._scenarios[1:])]
         self._figures = [self._figures_of(each) for each in job.estimators]
         self._starts = job.figure_starts
-        self._parts = [0] * len(job.estimators)  # how many sets of features complete each estimator
+        self._parts = [0] * len(job.estimators)  # how many sets of columns complete each estimator
         for monitoring, members in enumerate(job.observations.members):
             for member in members:
                 self._parts[member % len(job.estimators)] += len(self._scenarios) * len(
@@ -102,7 +102,7 @@ class _BoundJob:
                 )
         self._usual_dates = [np.array(monitoring.dates) for monitoring in job.observations.monitorings]
         # Between two levels, all but the first control are of the last date, and so differ by rounding alone.
-        self._most_controls = (1 if job.coarser else FEATURES - 2) * job.policy.uses(Reduction.CONTROLS)
+        self._most_controls = (1 if job.coarser else COLUMNS - 2) * job.policy.uses(Reduction.CONTROLS)
         self._notes: set[str] = set()
 
     def _figures_of(self, estimator: Estimator) -> list[list[Term]]:
@@ -125,7 +125,7 @@ class _BoundJob:
     def __call__(self, batch: Batch) -> Summary:
         job, observations = self._job, self._sampler.start(batch)
         sums = Summariser(self._backend, batch, job.drivers, self._starts[-1], observations.weight)
-        slots: list[dict[int, list[Feature]]] = [{} for _ in job.estimators]
+        slots: list[dict[int, list[Column]]] = [{} for _ in job.estimators]
         waiting = self._parts.copy()
         for observation, fields in observations:
             for number in job.observations.scenarios[observation]:
@@ -135,16 +135,16 @@ class _BoundJob:
                 )
                 for member in job.observations.members[observation.monitoring]:
                     is_partner, index = divmod(member, len(job.estimators))
-                    slot, features = number + is_partner, _features(self._members[member], paths, self._most_controls)
-                    slots[index][slot] = _mixed(slots[index].get(slot), weight, features)
+                    slot, columns = number + is_partner, _columns(self._members[member], paths, self._most_controls)
+                    slots[index][slot] = _mixed(slots[index].get(slot), weight, columns)
                     waiting[index] -= 1
                     if not waiting[index]:
                         sums.add(self._starts[index], self._figures[index], slots[index], is_drawn=paths.maturity > 0)
                         slots[index] = {}
         return sums.finish(frozenset(self._notes))
 
-    def _paths(self, number: int, observation: Observation, fields: Fields, batch: Batch) -> Observed:
-        return Observed(
+    def _paths(self, number: int, observation: Observation, fields: Fields, batch: Batch) -> PathBatch:
+        return PathBatch(
             backend=self._backend,
             model=self._scenarios[number],
             policy=self._job.policy,
@@ -163,14 +163,14 @@ class _BoundJob:
         return self._job.strata.weight(self._scenarios[number], observation.stratum, monitoring.dates[-1], fields)
 
 
-def _features(estimator: Estimator, paths: Observed, most_controls: int) -> list[Feature]:
+def _columns(estimator: Estimator, paths: PathBatch, most_controls: int) -> list[Column]:
     controls = estimator.controls(paths)[:most_controls] if most_controls and paths.usual_dates[-1] > 0 else []
-    return [Feature(paths.backend.upload(values), *known) for values, *known in [estimator.sample(paths), *controls]]
+    return [Column(paths.backend.upload(values), *known) for values, *known in [estimator.sample(paths), *controls]]
 
 
-def _mixed(so_far: list[Feature] | None, weight: Array | float, features: list[Feature]) -> list[Feature]:
+def _mixed(so_far: list[Column] | None, weight: Array | float, columns: list[Column]) -> list[Column]:
     """Add one stratum's part to the values. What is known is the model's, and so the same in every stratum."""
     if so_far is None:
         is_whole = isinstance(weight, float) and weight == 1
-        return features if is_whole else [new._replace(values=weight * new.values) for new in features]
-    return [old._replace(values=old.values + weight * new.values) for old, new in zip(so_far, features, strict=True)]
+        return columns if is_whole else [new._replace(values=weight * new.values) for new in columns]
+    return [old._replace(values=old.values + weight * new.values) for old, new in zip(so_far, columns, strict=True)]

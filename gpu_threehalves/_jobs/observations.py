@@ -1,6 +1,6 @@
 """The least sampling that shows every estimator its paths in every scenario.
 
-Scenarios share whatever they can. All have the same scores. Those that differ only in rho, rates or jumps have the same
+Scenarios share whatever they can. All have the same normals. Those that differ only in rho, rates or jumps have the same
 paths of the variance. Those that differ only in the spot have the same observation of them.
 """
 
@@ -14,10 +14,10 @@ from .._backends import Backend
 from .._backends.engine import Engine
 from .._backends.layout import BY_DATE, DRIVERS
 from .._estimators import Estimator
+from .._estimators.needs import Hides
 from .._estimators.policy import Policy, Reduction
-from .._estimators.reads import Hides
 from .._model import Model, dates_in, variance_part, with_spot
-from .._sampling.draws import Draws, ScoreSource
+from .._sampling.draws import Draws, NormalSource
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Fields, JumpStratum, Observer
 from .._sampling.samplers import Track, sampler_for, working_values
@@ -53,21 +53,21 @@ class Observation(NamedTuple):
 
 
 def monitoring_of(estimator: Estimator, policy: Policy) -> Monitoring:
-    reads, later = estimator.reads(policy), len(estimator.dates) - estimator.counts_today
-    hides = reads.hides if policy.uses(Reduction.CONDITIONING) else Hides.NOTHING
+    needs, later = estimator.needs(policy), len(estimator.dates) - estimator.counts_today
+    hides = needs.hides if policy.uses(Reduction.CONDITIONING) else Hides.NOTHING
     hidden = {Hides.NOTHING: 0, Hides.FIRST_STEP: min(1, later)}.get(hides, later)
     averages = hides is Hides.EVERYTHING_AND_JUMPS
-    of_jumps = reads.involves_jumps and not averages
-    return Monitoring(estimator.dates, hidden, reads.involves_stock, of_jumps, reads.weights, averages)
+    of_jumps = needs.involves_jumps and not averages
+    return Monitoring(estimator.dates, hidden, needs.involves_stock, of_jumps, needs.weights, averages)
 
 
 def outputs_of(estimator: Estimator, policy: Policy) -> frozenset[str]:
-    """What it reads, with the variances of the noise that it hides, and the control that all may use."""
-    reads, monitoring = estimator.reads(policy), monitoring_of(estimator, policy)
+    """What it needs, with the variances of the noise that it hides, and the control that all may use."""
+    needs, monitoring = estimator.needs(policy), monitoring_of(estimator, policy)
     hides_noise = monitoring.hidden > 0 and monitoring.of_stock
-    reads = reads.adding("hidden", only_if=hides_noise)
-    reads = reads.adding("geometric_hidden", only_if=hides_noise and "geometric_mean" in reads.names)
-    return reads.adding("final_integral", only_if=policy.uses(Reduction.CONTROLS)).names
+    needs = needs.adding("hidden", only_if=hides_noise)
+    needs = needs.adding("geometric_hidden", only_if=hides_noise and "geometric_mean" in needs.names)
+    return needs.adding("final_integral", only_if=policy.uses(Reduction.CONTROLS)).names
 
 
 class ObservationPlan:
@@ -119,11 +119,11 @@ class ObservationPlan:
         if by_date:
             by_date += _BY_DATE_TEMPORARIES * drivers.n_steps
         statistics = sum(len(self.names[observation.monitoring]) for observation in self.scenarios)
-        scores = DRIVERS if len(self.by_variance) > 1 else 0
+        normals = DRIVERS if len(self.by_variance) > 1 else 0
         is_tracked = any(len(observations) > 1 for observations in self.by_variance.values())
         track = len(Track.parts(drivers, with_variance=True)) if is_tracked else 0
         sampling = max(working_values(drivers, variance, engine) for variance in self.by_variance)
-        return sampling + (scores + track) * drivers.n_steps + by_date + statistics
+        return sampling + (normals + track) * drivers.n_steps + by_date + statistics
 
 
 class ObservationSampler:
@@ -132,7 +132,7 @@ class ObservationSampler:
     def __init__(
         self, backend: Backend, plan: ObservationPlan, drivers: Drivers, times: np.ndarray, engine: Engine
     ) -> None:
-        self.backend, self.plan, self.source = backend, plan, ScoreSource(backend, drivers, times)
+        self.backend, self.plan, self.source = backend, plan, NormalSource(backend, drivers, times)
         later = times[times > 0]
         self.samplers = {
             variance: sampler_for(backend, drivers, variance, dates_in(variance, later), engine)
@@ -170,7 +170,7 @@ class BatchObservations:
         self._lookups = Lookups(sampler.backend)
         self._tracked: Model | None = None
         self._track: Track | None = None  # those paths, kept for their other observations
-        if len(sampler.plan.by_variance) > 1:  # so that all of them share the scores
+        if len(sampler.plan.by_variance) > 1:  # so that all of them share the normals
             draws.array()
 
     def __iter__(self) -> Iterator[tuple[Observation, Fields]]:

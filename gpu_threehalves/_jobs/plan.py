@@ -22,7 +22,7 @@ from .stencil import Stencil, scenarios_of
 from .strata import Strata, choose_strata
 from .training import trained
 
-_BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (feature, feature)
+_BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
 _WIDENING = 1.25  # enough for intervals to cover as they should; more leaves too few points in the body of the law
 _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, which must bear four controls
@@ -104,10 +104,10 @@ def _strata(policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[
 
 
 def _widening_pays(policy: Policy, drivers: Drivers) -> bool:
-    """Whether to draw the scores of the two-dimensional net too wide, and weight them back (importance sampling).
+    """Whether to draw the normals of the two-dimensional net too wide, and weight them back (importance sampling).
 
     Good controls leave only the error of the net's outermost points, which is so skewed that intervals would
-    cover too rarely. Wider scores give those points small weights. The weight must then be a control itself.
+    cover too rarely. Wider normals give those points small weights. The weight must then be a control itself.
     """
     is_smooth = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and policy.reference.epsilon > 0
     return is_smooth and policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN

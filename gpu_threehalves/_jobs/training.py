@@ -8,7 +8,7 @@ from .._backends import CPU
 from .._backends.engine import Engine
 from .._estimators import Estimator
 from .._estimators.exercise_fit import MOST_TRAINING_PATHS
-from .._estimators.observed import Observed
+from .._estimators.path_batch import PathBatch
 from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
 from .._execution.simulate import simulate
@@ -58,7 +58,7 @@ def _trained(same: _Same, model: Model, n_paths: int) -> Estimator:
     paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"), spot=spots)
     fields = {"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T}
     return same.estimator.trained(
-        Observed(
+        PathBatch(
             backend=CPU,
             model=model,
             policy=policy,

@@ -1,4 +1,4 @@
-"""Step 1's law: chi-square quantiles, central or not, tabulated against the normal score."""
+"""Step 1's law: chi-square quantiles, central or not, tabulated against the normal."""
 
 import functools
 from typing import NamedTuple
@@ -8,15 +8,15 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy import special
 
 from .._backends import Array, Backend
-from .._backends.layout import ORDER, SCORE_LIMIT, VARIANCE_CELLS
+from .._backends.layout import NORMAL_LIMIT, ORDER, VARIANCE_CELLS
 from . import piecewise
 
 _NEARLY_NORMAL = 4e4  # from here the expansion is good to 1e-12 in probability, and SciPy grows slow
 _NARROW = 100.0  # from this mean, no quantile is near 0, where one must keep its relative accuracy
-_LAST_SCORE = 7.0  # beyond it lies 1e-12 of probability, too close to 1 for SciPy to resolve
+_LAST_NORMAL = 7.0  # beyond it lies 1e-12 of probability, too close to 1 for SciPy to resolve
 
 
-def _cornish_fisher(score: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
+def _cornish_fisher(normal: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
     """The quantile's expansion to four orders in the standardised cumulants (Abramowitz and Stegun 26.2.51)."""
     variance = 2 * (degrees + 2 * noncentrality)
     g1, g2, g3, g4 = (
@@ -37,21 +37,21 @@ def _cornish_fisher(score: np.ndarray, degrees: float, noncentrality: float) -> 
         (g1**2 * g2 / 288, [0, 8, 0, 37, 0, 14]),
         (-(g1**4) / 7776, [0, 227, 0, 832, 0, 252]),
     ]
-    standard = sum(weight * hermeval(score, hermite) for weight, hermite in terms)
+    standard = sum(weight * hermeval(normal, hermite) for weight, hermite in terms)
     return degrees + noncentrality + np.sqrt(variance) * standard
 
 
-def _quantile(score: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
+def _quantile(normal: np.ndarray, degrees: float, noncentrality: float) -> np.ndarray:
     if degrees + 2 * noncentrality > _NEARLY_NORMAL:
-        return _cornish_fisher(score, degrees, noncentrality)
+        return _cornish_fisher(normal, degrees, noncentrality)
 
     def exact(s: np.ndarray) -> np.ndarray:
         return special.chndtrix(special.ndtr(s), degrees, noncentrality if noncentrality > 1e-20 else 0.0)
 
-    inner = np.clip(score, -_LAST_SCORE, _LAST_SCORE)
-    ends = np.log(exact(np.array([-_LAST_SCORE, 1 - _LAST_SCORE, _LAST_SCORE - 1, _LAST_SCORE])))
-    slope = np.where(score < 0, ends[1] - ends[0], ends[3] - ends[2])
-    return exact(inner) * np.exp(slope * (score - inner))
+    inner = np.clip(normal, -_LAST_NORMAL, _LAST_NORMAL)
+    ends = np.log(exact(np.array([-_LAST_NORMAL, 1 - _LAST_NORMAL, _LAST_NORMAL - 1, _LAST_NORMAL])))
+    slope = np.where(normal < 0, ends[1] - ends[0], ends[3] - ends[2])
+    return exact(inner) * np.exp(slope * (normal - inner))
 
 
 class Table(NamedTuple):
@@ -64,11 +64,11 @@ def table(backend: Backend, degrees: float, noncentrality: float) -> Table:
     """In the backend's precision. Floats would lose a narrow law's digits, unless it were measured from its mean."""
     mean = degrees + noncentrality
     centre = mean if backend.precision == "single" and mean > _NARROW else 0.0
-    nodes = piecewise.nodes(backend.own(ORDER))
-    scores = piecewise.points(-SCORE_LIMIT, SCORE_LIMIT, backend.own(VARIANCE_CELLS), nodes)
-    cells = piecewise.fit(_quantile(scores, degrees, noncentrality) - centre)
+    nodes = piecewise.nodes(backend.in_precision(ORDER))
+    normals = piecewise.points(-NORMAL_LIMIT, NORMAL_LIMIT, backend.in_precision(VARIANCE_CELLS), nodes)
+    cells = piecewise.fit(_quantile(normals, degrees, noncentrality) - centre)
     return Table(piecewise.aligned(backend, cells, backend.real), centre)
 
 
-def quantile(backend: Backend, cells: Array, score: Array) -> Array:
-    return piecewise.interpolate(backend, cells, -SCORE_LIMIT, SCORE_LIMIT, score)
+def quantile(backend: Backend, cells: Array, normal: Array) -> Array:
+    return piecewise.interpolate(backend, cells, -NORMAL_LIMIT, NORMAL_LIMIT, normal)

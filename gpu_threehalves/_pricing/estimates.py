@@ -12,34 +12,36 @@ from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._model import Model
 from .by_formula import report_by_formula
-from .lots import Lot
+from .ladders import Ladder
 from .results import FORMULA, Estimate
 
 
 class Task(NamedTuple):
-    """Lots that share their paths, or that all have a formula."""
+    """Ladders that share their paths, or that all have a formula."""
 
     model: Model
-    lots: Sequence[Lot]
+    ladders: Sequence[Ladder]
     stencils: Sequence[Stencil] = ()
 
     @property
     def estimators(self) -> list[Estimator]:
-        return [lot.estimator for lot in self.lots]
+        return [ladder.estimator for ladder in self.ladders]
 
     @property
     def by_formula(self) -> bool:
-        return self.lots[0].by_formula
+        return self.ladders[0].by_formula
 
 
-def work_out(tasks: Sequence[Task], settings: Settings, keep: Callable[[int, Lot, list[Estimate]], None]) -> None:
-    """`keep` gets a task's number, a lot, and its price and stencils. After Ctrl-C it gets those so far."""
+def work_out(tasks: Sequence[Task], settings: Settings, keep: Callable[[int, Ladder, list[Estimate]], None]) -> None:
+    """`keep` gets a task's number, a ladder, and its price and stencils. After Ctrl-C it gets those so far."""
     runs, finished = sum(not task.by_formula for task in tasks), 0
 
     def hand_over(number: int, report: Report | None, partial: bool = False) -> None:
         if report:
-            for lot, own in zip(tasks[number].lots, _estimates(report, tasks[number], settings, partial), strict=True):
-                keep(number, lot, own)
+            for ladder, own in zip(
+                tasks[number].ladders, _estimates(report, tasks[number], settings, partial), strict=True
+            ):
+                keep(number, ladder, own)
 
     def progress(done: int, total: int) -> None:
         show(finished * total + done, runs * total)

@@ -21,7 +21,7 @@ from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
 from .arguments import Contracts, GreekOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
-from .lots import STRIKES_WITH_SCENARIOS, Lot, lots_of, sharing_paths
+from .ladders import STRIKES_WITH_SCENARIOS, Ladder, ladders_of, sharing_paths
 from .results import Estimate, Greeks, bucket_name
 from .sums import stacked, weighted_sum
 
@@ -60,7 +60,7 @@ def greeks(
     0.6
     """
     check.instance("model", model, Model)
-    lots = lots_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    ladders = ladders_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
     times = checked_buckets(buckets)
     names = checked_greeks(which, model, times)
     settings = Settings(
@@ -73,21 +73,21 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    by_lot = [_stencils(model, lot, names, times, settings) for lot in lots]
-    runs = sharing_paths(lots, (tuple(stencil.key for stencil in own.values()) for own in by_lot))
-    tasks = [Task(model, [lots[each] for each in run], list(by_lot[run[0]].values())) for run in runs]
+    by_ladder = [_stencils(model, ladder, names, times, settings) for ladder in ladders]
+    runs = sharing_paths(ladders, (tuple(stencil.key for stencil in own.values()) for own in by_ladder))
+    tasks = [Task(model, [ladders[each] for each in run], list(by_ladder[run[0]].values())) for run in runs]
 
-    def keep(number: int, lot: Lot, estimates: list[Estimate]) -> None:
-        stencils = by_lot[runs[number][0]]
+    def keep(number: int, ladder: Ladder, estimates: list[Estimate]) -> None:
+        stencils = by_ladder[runs[number][0]]
         figures = dict(zip(["price", *stencils], estimates, strict=True))
         if "check" in figures:
             reach = max(abs(each.spot - model.spot) for each in stencils["check"].weights)
-            _allow_for_a_kink(lot.estimator.name, figures, figures.pop("check"), reach)
+            _allow_for_a_kink(ladder.estimator.name, figures, figures.pop("check"), reach)
         if times:
             parts = [figures.pop(bucket_name(years)) for years in times]
             figures |= {"vega": weighted_sum(parts, [1.0] * len(parts)), "vega_buckets": stacked(parts, len(parts))}
-        shares = {name: dict(lot.shared_out(estimate)) for name, estimate in figures.items()}
-        for index in lot.places:
+        shares = {name: dict(ladder.shared_out(estimate)) for name, estimate in figures.items()}
+        for index in ladder.places:
             found[index] = Greeks(**{name: own[index] for name, own in shares.items()}, buckets=times or None)
 
     with collecting(contract) as found:
@@ -115,12 +115,12 @@ def checked_greeks(which: Any, model: Model, buckets: tuple[float, ...]) -> list
 
 
 def _stencils(
-    model: Model, lot: Lot, names: list[str], buckets: tuple[float, ...], settings: Settings
+    model: Model, ladder: Ladder, names: list[str], buckets: tuple[float, ...], settings: Settings
 ) -> dict[str, Stencil]:
-    check_horizon(model, "maturity", lot.estimator.dates[-1])
-    policy = policy_for([model], [lot.estimator.dates], settings.reductions)
-    precision = "double" if lot.by_formula else settings.engine.precision
-    bumps = Bumps(lot.estimator, policy, settings.n_paths, precision, lot.by_formula)
+    check_horizon(model, "maturity", ladder.estimator.dates[-1])
+    policy = policy_for([model], [ladder.estimator.dates], settings.reductions)
+    precision = "double" if ladder.by_formula else settings.engine.precision
+    bumps = Bumps(ladder.estimator, policy, settings.n_paths, precision, ladder.by_formula)
     bumps.warn_if_on_a_kink(names)
     stencils = {name: GREEKS[name].stencil(bumps) for name in names if not (name == "vega" and buckets)}
     stencils |= {bucket_name(years): bumps.vega(buckets, number) for number, years in enumerate(buckets)}

@@ -14,7 +14,7 @@ from .._jobs.settings import Settings
 from .._model import Model, undiscounted
 from .arguments import Contracts, PriceOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
-from .lots import Lot, lots_of
+from .ladders import Ladder, ladders_of
 from .results import Estimate
 
 
@@ -60,7 +60,7 @@ def price(
     7.56
     """
     check.instance("model", model, Model)
-    lots = lots_of(model, checked_contracts(contract), formula)
+    ladders = ladders_of(model, checked_contracts(contract), formula)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -73,10 +73,10 @@ def price(
         engine=engine,
         progress=progress,
     )
-    groups = ([lot for lot in lots if lot.by_formula == by_formula] for by_formula in (True, False))
+    groups = ([ladder for ladder in ladders if ladder.by_formula == by_formula] for by_formula in (True, False))
 
-    def keep(_: int, lot: Lot, figures: list[Estimate]) -> None:
-        for number, own in lot.shared_out(figures[0]):
+    def keep(_: int, ladder: Ladder, figures: list[Estimate]) -> None:
+        for number, own in ladder.shared_out(figures[0]):
             found[number] = own
 
     with collecting(contract) as found:

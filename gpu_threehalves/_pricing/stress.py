@@ -27,7 +27,7 @@ from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
-from .lots import STRIKES_WITH_SCENARIOS, Lot, lots_of, sharing_paths
+from .ladders import STRIKES_WITH_SCENARIOS, Ladder, ladders_of, sharing_paths
 from .results import Estimate, Stress
 from .sums import stacked, weighted_sum
 
@@ -69,7 +69,7 @@ def stress(
     0.4
     """
     check.instance("model", model, Model)
-    lots = lots_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    ladders = ladders_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
     grid = _Grid(_checked_shifts("spot", spot), _checked_shifts("volatility", volatility))
     settings = Settings(
         n_paths=n_paths,
@@ -81,17 +81,17 @@ def stress(
         engine=engine,
         progress=progress,
     )
-    groups = sharing_paths(lots, ((lot.estimator.horizons, lot.estimator.has_rule) for lot in lots))
-    runs = [run for group in groups for run in _runs(model, [lots[each] for each in group], grid)]
+    groups = sharing_paths(ladders, ((ladder.estimator.horizons, ladder.estimator.has_rule) for ladder in ladders))
+    runs = [run for group in groups for run in _runs(model, [ladders[each] for each in group], grid)]
     values: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
 
-    def keep(number: int, lot: Lot, figures: list[Estimate]) -> None:
-        (price, *changes), own, run = figures, values[id(lot)], runs[number]
+    def keep(number: int, ladder: Ladder, figures: list[Estimate]) -> None:
+        (price, *changes), own, run = figures, values[id(ladder)], runs[number]
         own[run.own] = [price]
         own |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
         if own.keys() >= {_NO_SHIFT, *grid.shifts}:
             price, change = own[_NO_SHIFT][0], _changes(own, grid)
-            for (index, before), (_, changed) in zip(lot.shared_out(price), lot.shared_out(change), strict=True):
+            for (index, before), (_, changed) in zip(ladder.shared_out(price), ladder.shared_out(change), strict=True):
                 found[index] = Stress(price=before, change=changed, **grid._asdict())
 
     with collecting(contract) as found:
@@ -134,12 +134,12 @@ def _checked_shifts(name: str, given: ArrayLike) -> tuple[float, ...]:
     return tuple((shifts + 0.0).tolist())
 
 
-def _runs(model: Model, lots: list[Lot], grid: _Grid) -> Iterator[_Run]:
+def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
     """One for each volatility, whose spots share its paths unless a rule must be fitted to each.
 
     One run could weight its jumps over to another volatility, but those weights are too wild for a large shift.
     """
-    estimator = lots[0].estimator
+    estimator = ladders[0].estimator
     check_horizon(model, "maturity", estimator.dates[-1])
     for volatility in dict.fromkeys([0.0, *grid.volatility]):
         is_moved = volatility and estimator.horizons
@@ -150,11 +150,11 @@ def _runs(model: Model, lots: list[Lot], grid: _Grid) -> Iterator[_Run]:
             if each.volatility == volatility
         }
         if estimator.has_rule:
-            yield from (_Run(Task(scenario, lots), shift) for shift, scenario in scenarios.items())
+            yield from (_Run(Task(scenario, ladders), shift) for shift, scenario in scenarios.items())
         else:
             others = [shift for shift in scenarios if shift.spot]
             stencils = [Stencil({scenarios[shift]: 1.0}, steepness=0.0, is_discontinuous=True) for shift in others]
-            yield _Run(Task(moved, lots, stencils), _Shift(0.0, volatility), others)
+            yield _Run(Task(moved, ladders, stencils), _Shift(0.0, volatility), others)
 
 
 def _changes(values: dict[_Shift, list[Estimate]], grid: _Grid) -> Estimate:

@@ -1,51 +1,35 @@
 """Step 2 by Fourier inversion of each path's own law."""
 
-import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._backends import Array, to_host
+from .._backends import Array
+from .._backends.layout import TERM_BLOCK
 from . import windows
 from .bessel import Argument, moments
-from .series import Series, term_counts
-from .windows import Window
+from .series import Series
+from .windows import Windows
 
-_TERMS_AT_ONCE = {"cpu": 2**17, "cuda": 2**24}  # to stay in the cache, or to fill the device
+_TERMS_AT_ONCE = {"cpu": 2**18, "cuda": 2**26}  # to stay in the cache, or to fill the device
 
 
 class DirectLaw:
-    """The law of the scaled integral T given z. Arrays of points have a row for each z."""
+    """The law of the scaled integral T given z, for many z at once. Arrays of points are (z, point)."""
 
     def __init__(self, nu: float, tolerance: float) -> None:
         self.nu = nu
         self.accuracy = tolerance / 10  # for each of: the two tails, truncation, the root
 
     def cdf(self, z: Argument, t: Array) -> Array:
-        return self._in_chunks(z, t, lambda series, _, points: series.cdf(points))
+        return _joined(z, [series.cdf(t[laws]) for laws, series in _in_chunks(self.windows(z))])
 
     def quantiles(self, z: Argument, u: Array) -> Array:
-        return self._in_chunks(z, u, self._invert)
+        return _joined(z, [series.quantiles(u[laws], self.accuracy) for laws, series in _in_chunks(self.windows(z))])
 
-    def window(self, z: Argument) -> Window:
+    def windows(self, z: Argument) -> Windows:
         return windows.find(self.nu, z, self.accuracy)
-
-    def _invert(self, series: Series, z: Argument, u: Array) -> Array:
-        return series.quantiles(u, self.accuracy)
-
-    def _in_chunks(self, z: Argument, points: Array, work: Callable[[Series, Argument, Array], Array]) -> Array:
-        """Sort the laws by cost, so that a hard one holds up no easy ones, and take them as memory allows."""
-        xp, window = z.backend.xp, self.window(z)
-        terms = term_counts(z, window)
-        order = xp.argsort(terms)
-        chunk = xp.cumsum(terms[order]) // _TERMS_AT_ONCE[z.backend.name]
-        edges = to_host(xp.flatnonzero(chunk[1:] != chunk[:-1]) + 1).tolist()
-        out = xp.empty(points.shape)
-        for first, last in itertools.pairwise([0, *edges, order.size]):
-            laws = order[first:last]
-            series = Series(self.nu, z[laws], window.select(laws))
-            out[laws] = work(series, z[laws], points[laws])
-        return out
 
 
 class PaperLaw(DirectLaw):
@@ -54,22 +38,41 @@ class PaperLaw(DirectLaw):
     DEVIATIONS, W, M = 12, 0.01, 200  # the paper's values; its grid starts at W times the mean, and has M steps
     MAX_TERMS = 2**20  # for each path, which then takes about a tenth of a second
 
-    def window(self, z: Argument) -> Window:
-        high = self._mean_and_high(z)[1]
-        xp = z.backend.xp
-        window = Window(xp.zeros(high.shape), high, xp.ones(high.shape), super().window(z).frequency)
-        if int(term_counts(z, window).max()) > self.MAX_TERMS:
-            raise ValueError('method="paper" needs over a million terms on so short a step: use method="direct"')
-        return window
+    def windows(self, z: Argument) -> Windows:
+        return self._means_and_windows(z)[1]
 
-    def _mean_and_high(self, z: Argument) -> tuple[Array, Array]:
-        mean, variance = moments(self.nu, z)
-        return mean, mean + self.DEVIATIONS * z.backend.xp.sqrt(variance)
-
-    def _invert(self, series: Series, z: Argument, u: Array) -> Array:
-        mean, high = (column[:, None] for column in self._mean_and_high(z))
+    def quantiles(self, z: Argument, u: Array) -> Array:
+        mean, found = self._means_and_windows(z)
+        first, last = self.W * mean[:, None], found.width[:, None]
         fractions = z.backend.upload(np.linspace(0, 1, self.M + 1))
-        return series.nearest(self.W * mean + fractions * (high - self.W * mean), u)
+        parts = [
+            series.nearest(first[laws] + fractions * (last[laws] - first[laws]), u[laws])
+            for laws, series in _in_chunks(found)
+        ]
+        return _joined(z, parts)
+
+    def _means_and_windows(self, z: Argument) -> tuple[Array, Windows]:
+        xp, tight = z.backend.xp, super().windows(z)
+        mean, variance = moments(self.nu, z)
+        high = mean + self.DEVIATIONS * xp.sqrt(variance)
+        blocks = xp.ceil(tight.plans.frequency[tight.plan] * high / (math.pi * TERM_BLOCK))
+        most_terms = int(blocks.max()) * TERM_BLOCK
+        if most_terms > self.MAX_TERMS:
+            raise ValueError('method="paper" needs over a million terms on so short a step: use method="direct"')
+        terms, low = blocks.astype(np.int64) * TERM_BLOCK, xp.zeros(high.shape)
+        return mean, tight._replace(low=low, width=high, terms=terms, most_terms=most_terms, has_tails=False)
+
+
+def _in_chunks(found: Windows) -> Iterator[tuple[slice, Series]]:
+    """The series of as many laws at a time as memory allows."""
+    size = max(_TERMS_AT_ONCE[found.plans.backend.name] // found.most_terms, 1)
+    for first in range(0, found.low.size, size):
+        laws = slice(first, first + size)
+        yield laws, Series(found.select(laws))
+
+
+def _joined(z: Argument, parts: list[Array]) -> Array:
+    return z.backend.xp.concatenate(parts) if parts[1:] else parts[0]
 
 
 def fourier_law(method: str, nu: float, tolerance: float) -> DirectLaw:

@@ -1,4 +1,4 @@
-"""The scores of a run on a backend, batch by batch."""
+"""The normals of a run on a backend, batch by batch."""
 
 import functools
 
@@ -7,7 +7,7 @@ import numpy as np
 from .._backends import Array, Backend
 from .._backends.layout import DRIVERS
 from .._backends.sources import WORD
-from .._numerics import normal
+from .._numerics import gaussian
 from . import sobol
 from .drivers import Batch, Drivers
 from .jumps import jump_record
@@ -18,7 +18,7 @@ def _directions(backend: Backend, dimensions: int) -> Array:
     return backend.upload(sobol.directions(dimensions))
 
 
-class ScoreSource:
+class NormalSource:
     """`Drivers` on a backend."""
 
     def __init__(self, backend: Backend, drivers: Drivers, times: np.ndarray) -> None:
@@ -31,18 +31,18 @@ class ScoreSource:
 
 
 class Draws:
-    """The scores of one batch. Kernels make them as they go, unless `array` has been called.
+    """The normals of one batch. Kernels make them as they go, unless `array` has been called.
 
     v0: the variance that each path starts from, if that is not the model's.
     """
 
-    def __init__(self, source: ScoreSource, batch: Batch, v0: Array | None = None) -> None:
+    def __init__(self, source: NormalSource, batch: Batch, v0: Array | None = None) -> None:
         backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
         self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
         self.v0 = v0
         self.weight = backend.aligned(batch.size) if drivers.widening != 1 else None
         self.record = backend.record(
-            "Scores",
+            "Normals",
             seed=drivers.seed,
             replicates=drivers.replicates,
             first_point=batch.first_point,
@@ -51,7 +51,7 @@ class Draws:
             n_steps=drivers.n_steps,
             with_stock=int(drivers.with_stock),
             noncentral=int(drivers.noncentral),
-            normal=normal.score_table(backend),
+            normal_table=gaussian.quantile_table(backend),
             dimensions=dimensions,
             widening=drivers.widening,
             weight=self.weight,
@@ -59,13 +59,13 @@ class Draws:
         if dimensions:
             tables = {
                 "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype=np.uint64),
-                "digits": backend.xp.empty((dimensions, batch.points), dtype=backend.own(WORD)),
+                "digits": backend.xp.empty((dimensions, batch.points), dtype=backend.in_precision(WORD)),
             }
             threads = dimensions * (batch.points + batch.rows)
             backend.launch(
                 "prepare_sobol",
                 n=threads,
-                scores=self.record,
+                normals=self.record,
                 ranks=source.ranks,
                 directions=source.directions,
                 **tables,
@@ -73,9 +73,9 @@ class Draws:
             self.record = self.record.replace(turns=source.turns, **tables)
 
     def array(self) -> Array:
-        """The scores as (step, driver, path), of which unused drivers are left unset. Kernels then read them too."""
+        """The normals as (step, driver, path), of which unused drivers are left unset. Kernels then read them too."""
         if "drawn" not in self.record.fields:
             drawn = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size, dtype=self.backend.real)
-            self.backend.launch("draw_scores", n=self.size, scores=self.record, out=drawn)
+            self.backend.launch("draw_normals", n=self.size, normals=self.record, out=drawn)
             self.record = self.record.replace(drawn=drawn)
         return self.record.fields["drawn"]

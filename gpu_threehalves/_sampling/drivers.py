@@ -1,4 +1,4 @@
-"""Which random number drives what: four normal scores a step, pseudo-random or from Sobol points."""
+"""Which random number drives what: four normals a step, pseudo-random or from Sobol points."""
 
 import dataclasses
 import functools
@@ -38,18 +38,18 @@ class Batch(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Drivers:
-    """All that fixes the scores of a run. Runs that share it have common random numbers."""
+    """All that fixes the normals of a run. Runs that share it have common random numbers."""
 
     seed: int
     replicates: int
     n_steps: int
     is_sobol: bool
     with_stock: bool
-    # For each Sobol dimension, in the order of kernels/scores.cuh: its coordinate, and the cosine and sine of its turn.
+    # For each Sobol dimension, in the order of kernels/normals.cuh: its coordinate, and the cosine and sine of its turn.
     ranks: np.ndarray
     turns: np.ndarray
     noncentral: bool  # one Sobol step, whose X_end comes from a single coordinate, as in the paper
-    widening: float = 1.0  # importance sampling: scores are this much wider than normal, and paths are weighted
+    widening: float = 1.0  # importance sampling: normals are this much wider than normal, and paths are weighted
     jumps: JumpPlan | None = None
 
 
@@ -90,7 +90,7 @@ def plan_drivers(
 
 @functools.lru_cache(maxsize=16)
 def _rotated(model: Model, packed_edges: bytes, with_stock: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The ranks and turns. Scores are independent normals, so any rotation of them drives the same law.
+    """The ranks and turns. Normals are independent normals, so any rotation of them drives the same law.
 
     To first order a step's three variance drivers act through one combination, its Brownian increment. Those
     increments come first, from a Brownian bridge, as do the stock's own; what is left of each step comes last.
@@ -134,7 +134,7 @@ def _bridge(edges: np.ndarray, driver: int, share: float) -> _Dimensions:
 
 
 def _within_steps(model: Model, edges: np.ndarray, share: float) -> _Dimensions:
-    """Two for each step, which part the integral's score and then the chi-square's from the increment."""
+    """Two for each step, which part the integral's normal and then the chi-square's from the increment."""
     steps, of_each = np.repeat(np.arange(edges.size - 1), 2), _parts(model, edges).ravel()
     is_second = np.arange(steps.size) % 2
     return _Dimensions(

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._backends import Array, Backend, to_host
 from .._backends.engine import Engine, backends_of, checked_engine
-from .._backends.layout import SCORE_LIMIT
+from .._backends.layout import NORMAL_LIMIT
 from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
 from . import grid
@@ -140,8 +140,8 @@ class IntegratedVariance:
         engine, backend = checked_engine(self.engine), z.backend
         if engine.method == "interpolated":
             each = z[backend.upload(np.repeat(np.arange(len(u)), u.shape[1]))]
-            score = backend.upload(np.clip(special.ndtri(u.ravel()), -SCORE_LIMIT, SCORE_LIMIT))
-            scaled = table_for(backend, self._nu, engine.tolerance).quantiles(each, score).reshape(u.shape)
+            normal = backend.upload(np.clip(special.ndtri(u.ravel()), -NORMAL_LIMIT, NORMAL_LIMIT))
+            scaled = table_for(backend, self._nu, engine.tolerance).quantiles(each, normal).reshape(u.shape)
         else:
             scaled = to_host(self._law.quantiles(z, backend.upload(u)))
         return np.select([u == 0, u == 1], [0.0, np.inf], self._unit * scaled)

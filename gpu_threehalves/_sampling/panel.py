@@ -1,4 +1,4 @@
-"""Panels of the quantile table: T over one octave of z and every normal score, in a form that suits the precision.
+"""Panels of the quantile table: T over one octave of z and every normal, in a form that suits the precision.
 
 Refining an interpolated quantile until its u-error is met follows Hoermann and Leydold (2003).
 """
@@ -12,14 +12,14 @@ import numpy as np
 from scipy import special
 
 from .._backends import Array, Backend, to_host
-from .._backends.layout import SCORE_CELLS, SCORE_LIMIT
+from .._backends.layout import NORMAL_LIMIT, PANEL_CELLS
 from .._numerics import piecewise
 from .bessel import LARGEST_LOG_Z, Argument, rough_moments, rounding_floor
 from .direct import DirectLaw
 from .forms import Form, form_of
 from .series import Series
 
-_CELL_WIDTH = 2 * SCORE_LIMIT / SCORE_CELLS
+_CELL_WIDTH = 2 * NORMAL_LIMIT / PANEL_CELLS
 _MAX_Z_CELLS, _MAX_SPLITS = 255, 120  # what a directory entry has bits for
 _LAWS_AT_ONCE = 4096  # keeps the arrays of one round to some tens of megabytes
 _SHARPER = (
@@ -35,7 +35,7 @@ def _points(order: int) -> np.ndarray:
 
 
 class Panel(NamedTuple):
-    cells: np.ndarray  # (z cell, score cell, power of z's coordinate, power of the score's)
+    cells: np.ndarray  # (z cell, normal cell, power of z's coordinate, power of the normal's)
     exponent: int  # even, and near log2 T
 
 
@@ -44,13 +44,13 @@ class _Draft(NamedTuple):
     octave: int
     exponent: int
     goal: float  # for the u-error
-    fitted: int  # unsplit score cells on each side that matter
+    fitted: int  # unsplit normal cells on each side that matter
     z_cells: int = 1
     splits: int = 1
 
     @property
     def u(self) -> np.ndarray:
-        """As (score cell, point)."""
+        """As (normal cell, point)."""
         reach = self.fitted * _CELL_WIDTH
         return special.ndtr(piecewise.points(-reach, reach, 2 * self.fitted * self.splits, _points(self.form.order)))
 
@@ -61,7 +61,7 @@ class _Draft(NamedTuple):
 
     @property
     def log_z(self) -> np.ndarray:
-        """With two more axes, for the scores."""
+        """With two more axes, for the normals."""
         return (self.octave + self.offsets[..., None, None]) * math.log(2)
 
 
@@ -101,26 +101,26 @@ def _first_draft(form: Form, tolerance: float, octave: int) -> _Draft:
 def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
     """Cells enough to bring each error to half the goal, if it falls as their width to the power of their order."""
     z_order, order = draft.form.z_order, draft.form.order
-    along_z, along_score = errors[:, z_order:, :, :order].max(), errors[:, :z_order, :, order:].max()
+    along_z, along_normal = errors[:, z_order:, :, :order].max(), errors[:, :z_order, :, order:].max()
 
     def enough(count: int, error: float, order: int) -> int:
-        at_least = count + (error == max(along_z, along_score))
+        at_least = count + (error == max(along_z, along_normal))
         return max(at_least, math.ceil(count * min(2 * error / draft.goal, _MOST_GAIN) ** (1 / order)))
 
     return draft._replace(
-        z_cells=enough(draft.z_cells, along_z, z_order), splits=enough(draft.splits, along_score, order)
+        z_cells=enough(draft.z_cells, along_z, z_order), splits=enough(draft.splits, along_normal, order)
     )
 
 
 class _Laws:
-    """At every z point of some drafts. Points are (z cell, z point, score cell, score point) for each draft."""
+    """At every z point of some drafts. Points are (z cell, z point, normal cell, normal point) for each draft."""
 
     def __init__(self, backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> None:
         offsets = [draft.offsets for draft in drafts]
         sizes = [each.size for each in offsets]
         octaves = np.repeat([draft.octave for draft in drafts], sizes)
         z = Argument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
-        self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.nu, z, law.window(z))
+        self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.windows(z))
         self._numbers = [each.reshape(-1, offsets[0].shape[1]) for each in _split(np.arange(sum(sizes)), sizes)]
 
     def quantiles(self, u: list[np.ndarray]) -> list[np.ndarray]:
@@ -142,7 +142,7 @@ def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
 
 
 def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each draft its cells, and their u-errors as (z cell, z point, score cell, score point)."""
+    """For each draft its cells, and their u-errors as (z cell, z point, normal cell, normal point)."""
     laws, probabilities = _Laws(backend, law, drafts), [draft.u for draft in drafts]
     form = drafts[0].form
     at_nodes = [
@@ -160,9 +160,9 @@ def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[n
 
 
 def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:
-    """Continue linearly over the outer scores, which hold under a quarter of the tolerance each."""
+    """Continue linearly over the outer normals, which hold under a quarter of the tolerance each."""
     splits = draft.splits
-    extra = (SCORE_CELLS // 2 - draft.fitted) * splits
+    extra = (PANEL_CELLS // 2 - draft.fitted) * splits
 
     def edge(cell: int, x: float) -> np.ndarray:
         return piecewise.evaluate(cells[:, cell], np.array([x]))[:, None, :, 0]

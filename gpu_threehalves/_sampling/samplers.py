@@ -8,9 +8,9 @@ import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
 from .._backends.engine import Engine
-from .._backends.layout import DRIVERS, TAIL_NODES
+from .._backends.layout import DRIVERS
 from .._model import Model, bessel_order, deterministic_path
-from .._numerics import chi_square, normal
+from .._numerics import chi_square, gaussian
 from . import grid, single
 from .bessel import Argument
 from .direct import fourier_law
@@ -18,8 +18,9 @@ from .draws import Draws
 from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
 from .grid import Step
 from .observer import Observer
-from .series import BRACKETS
 from .table import Lookups, table_for
+
+_OF_A_LAW = 256  # values: about those of its window, its series, its tail and its table
 
 
 class Track(NamedTuple):
@@ -30,7 +31,7 @@ class Track(NamedTuple):
     x: Array | None = None
     noise: Array | None = None
     jump_count: Array | None = None
-    jump_scores: Array | None = None
+    jump_normals: Array | None = None
     jump_squares: Array | None = None
 
     @staticmethod
@@ -42,7 +43,7 @@ class Track(NamedTuple):
         if drivers.with_stock:
             names.append("noise")
         if drivers.jumps is not None:
-            names += ["jump_count", "jump_scores"]
+            names += ["jump_count", "jump_normals"]
             if drivers.jumps.with_squares:
                 names.append("jump_squares")
         return names
@@ -118,7 +119,7 @@ class FusedSampler(Sampler):
         self.backend.launch(
             "advance_paths",
             n=draws.size,
-            scores=draws.record,
+            normals=draws.record,
             table=lookups.record(self._table),
             steps=self._steps,
             v0=draws.v0,
@@ -133,22 +134,22 @@ class ArraySampler(Sampler):
     """Moves a batch as arrays. Subclasses say how the variance moves."""
 
     @abc.abstractmethod
-    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
+    def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
         """X = 1 / V at the end of each step, and each step's integrals of V dt and of sqrt(V) dW."""
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
-        xp, scores = self.xp, draws.array()
+        xp, normals = self.xp, draws.array()
         track = track or Track.room(draws, observer.reads_variance)
-        x, integral, brownian = self._move(scores, draws.v0)
+        x, integral, brownian = self._move(normals, draws.v0)
         track.integral[:], track.brownian[:] = xp.cumsum(integral, axis=0), xp.cumsum(brownian, axis=0)
         if track.x is not None:
             track.x[:] = x
         if track.noise is not None:
-            track.noise[:] = xp.cumsum(xp.sqrt(integral) * scores[:, STOCK], axis=0)
+            track.noise[:] = xp.cumsum(xp.sqrt(integral) * normals[:, STOCK], axis=0)
         if track.jump_count is not None:
             of_jumps = {name: part for name, part in track._asdict().items() if name.startswith("jump_")}
             own = self.backend.record("Track", **of_jumps)
-            self.backend.launch("draw_jumps", n=draws.size, scores=draws.record, jumps=draws.jumps, track=own)
+            self.backend.launch("draw_jumps", n=draws.size, normals=draws.record, jumps=draws.jumps, track=own)
         track.observe(observer, out)
 
 
@@ -161,26 +162,26 @@ class FourierSampler(ArraySampler):
         self._chi_square = _chi_square_table(self.backend, self.model, steps, self.drivers.noncentral)[0].cells
         self._law = fourier_law(self.engine.method, bessel_order(self.model), self.engine.tolerance)
 
-    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
-        ends, integral, brownian = (self.xp.empty((len(self._steps), scores.shape[2])) for _ in range(3))
-        x = self.xp.full(scores.shape[2], 1 / self.model.v0) if v0 is None else 1 / v0
+    def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
+        ends, integral, brownian = (self.xp.empty((len(self._steps), normals.shape[2])) for _ in range(3))
+        x = self.xp.full(normals.shape[2], 1 / self.model.v0) if v0 is None else 1 / v0
         for k, step in enumerate(self._steps):
-            ends[k] = self._end_state(step, x, scores[k])
-            integral[k] = self._integrated_variance(step, x, ends[k], scores[k, INTEGRAL])
+            ends[k] = self._end_state(step, x, normals[k])
+            integral[k] = self._integrated_variance(step, x, ends[k], normals[k, INTEGRAL])
             brownian[k] = self._brownian_integral(step, x, ends[k], integral[k])
             x = ends[k]
         return ends, integral, brownian
 
-    def _end_state(self, step: Step, x: Array, scores: Array) -> Array:
-        draw = chi_square.quantile(self.backend, self._chi_square, scores[CHI_SQUARE])
+    def _end_state(self, step: Step, x: Array, normals: Array) -> Array:
+        draw = chi_square.quantile(self.backend, self._chi_square, normals[CHI_SQUARE])
         if not self.drivers.noncentral:
-            draw = draw + (step.root_noncentrality * self.xp.sqrt(x) + scores[VARIANCE]) ** 2
+            draw = draw + (step.root_noncentrality * self.xp.sqrt(x) + normals[VARIANCE]) ** 2
         return step.scale * draw
 
-    def _integrated_variance(self, step: Step, x: Array, x_end: Array, score: Array) -> Array:
+    def _integrated_variance(self, step: Step, x: Array, x_end: Array, normal: Array) -> Array:
         octave = self.xp.full(x.size, int(step.z_octave), dtype=np.int64)
         z = Argument(self.backend, self.xp.sqrt(x * x_end) * 2**step.z_offset, octave)
-        u = normal.cdf(self.backend, score)
+        u = gaussian.cdf(self.backend, normal)
         return self._law.quantiles(z, u[:, None])[:, 0] * (4 / self.model.epsilon**2)
 
     def _brownian_integral(self, step: Step, x: Array, x_end: Array, integral: Array) -> Array:
@@ -194,7 +195,7 @@ class DeterministicSampler(ArraySampler):
     def _prepare(self) -> None:
         self._shared = self._path_from(np.array([self.model.v0]))
 
-    def _move(self, scores: Array, v0: Array | None) -> tuple[Array, Array, Array]:
+    def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
         return self._shared if v0 is None else self._path_from(to_host(v0))
 
     def _path_from(self, v0: np.ndarray) -> tuple[Array, Array, Array]:
@@ -220,7 +221,7 @@ def working_values(drivers: Drivers, model: Model, engine: Engine) -> int:
     shared_digits = -(-drivers.ranks.size // drivers.replicates)
     if _kind_of_sampler(model, engine) is FusedSampler:
         return shared_digits
-    # For each step: the scores, the three arrays of `_move`, two temporaries, and a track.
+    # For each step: the normals, the three arrays of `_move`, two temporaries, and a track.
     per_step = DRIVERS + 3 + 2 + len(Track.parts(drivers, with_variance=True))
-    windows_and_tails = 2 * BRACKETS + 4 * TAIL_NODES if model.epsilon else 0  # brackets, their CDFs, a rule, its copy
+    windows_and_tails = _OF_A_LAW if model.epsilon else 0
     return shared_digits + per_step * drivers.n_steps + windows_and_tails

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
-from .._backends.layout import MISSING_SLOTS, SCORE_CELLS
+from .._backends.layout import MISSING_SLOTS, PANEL_CELLS
 from .._backends.sources import WORD
 from .._common.locks import ForkSafeLock
 from .._numerics import piecewise
@@ -35,12 +35,12 @@ class _Contents(NamedTuple):
 
 def _directory_entry(backend: Backend, built: panel.Panel, values_before: int) -> int:
     """As kernels/quantiles.cuh lays it out."""
-    z_cells, score_cells, z_order, order = built.cells.shape
-    first = values_before // (SCORE_CELLS * z_order * order)
+    z_cells, normal_cells, z_order, order = built.cells.shape
+    first = values_before // (PANEL_CELLS * z_order * order)
     if first >= 2**16:
         raise ArithmeticError('the paths need too large a quantile table: use method="direct", in double precision')
     scale = int(np.ldexp(1.0, built.exponent // 2).view(np.int64)) if backend.precision == "double" else 0
-    return scale | first << 15 | z_cells << 7 | score_cells // SCORE_CELLS
+    return scale | first << 15 | z_cells << 7 | normal_cells // PANEL_CELLS
 
 
 class QuantileTable:
@@ -64,19 +64,19 @@ class QuantileTable:
             missing=missing,
         )
 
-    def quantiles(self, z: Argument, score: Array) -> np.ndarray:
-        """T at each z and normal score, as a path would get it but for the last rounding. The arrays have one shape."""
+    def quantiles(self, z: Argument, normal: Array) -> np.ndarray:
+        """T at each z and normal, as a path would get it but for the last rounding. The arrays have one shape."""
         backend, xp, lookups = self._backend, self._backend.xp, Lookups(self._backend)
         offset = xp.log2(z.mantissa)
         whole = xp.floor(offset)
         arrays = {
             "octave": z.octave + whole.astype(np.int64),
             "offset": (offset - whole).astype(backend.real),
-            "score": score.astype(backend.real),
-            "out": xp.empty(score.shape, dtype=backend.real),
+            "normal": normal.astype(backend.real),
+            "out": xp.empty(normal.shape, dtype=backend.real),
         }
         while True:
-            backend.launch("look_up_quantiles", n=score.size, table=lookups.record(self), **arrays)
+            backend.launch("look_up_quantiles", n=normal.size, table=lookups.record(self), **arrays)
             if lookups.complete():
                 break
         found = to_host(arrays["out"]).astype(np.float64)
@@ -97,7 +97,7 @@ class QuantileTable:
 
     def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:
         first = min(entries, default=0)
-        directory = np.zeros(max(entries, default=0) - first + 1, dtype=self._backend.own(WORD))
+        directory = np.zeros(max(entries, default=0) - first + 1, dtype=self._backend.in_precision(WORD))
         directory[[number - first for number in entries]] = list(entries.values())
         cells = piecewise.aligned(self._backend, host_cells, self._backend.real)
         return _Contents(entries, host_cells, cells, self._backend.upload(directory), first)

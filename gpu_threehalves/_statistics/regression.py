@@ -5,7 +5,7 @@ replicates, cyclically, fewer than half of them. So its corrected mean is unbias
 one has seen the other, which leaves them uncorrelated and the sample variance unbiased too. A Sobol replicate counts as
 one observation, so the coefficients suit the error of the net and not the variance of a path.
 
-Arrays are (figure, replicate, ...), and feature 0 is the payoff.
+Arrays are (figure, replicate, ...), and column 0 is the payoff.
 """
 
 from typing import NamedTuple
@@ -90,8 +90,8 @@ class _Training(NamedTuple):
     """For each replicate, the moments of those on which its coefficients are fitted."""
 
     observations: np.ndarray
-    total: np.ndarray  # (..., feature)
-    comoment: np.ndarray  # (..., feature, feature), about their own mean
+    total: np.ndarray  # (..., column)
+    comoment: np.ndarray  # (..., column, column), about their own mean
 
 
 def _training_sets(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray) -> _Training:

@@ -4,29 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends.layout import FEATURES
+from .._backends.layout import COLUMNS
 
-LEFT, RIGHT = np.triu_indices(FEATURES)  # the two features of each pair
+LEFT, RIGHT = np.triu_indices(COLUMNS)  # the two columns of each pair
 ROUNDING = 4e-16  # two units in the last place: of a known mean, or of the amounts that a payoff is the difference of
 
 
 class Summary(NamedTuple):
-    """Features are the payoff, its controls, and the paths' weight if they have one.
+    """Columns are the payoff, its controls, and the paths' weight if they have one.
 
     Pairs are those of the upper triangle, row by row.
     """
 
     paths: np.ndarray  # (replicate,)
-    mean: np.ndarray  # (feature, figure, replicate)
+    mean: np.ndarray  # (column, figure, replicate)
     comoment: np.ndarray  # (pair, figure, replicate), about the mean; for Sobol points, of the payoff alone
     magnitude: np.ndarray  # (figure, replicate): the sum of |payoff|
-    known: np.ndarray  # (feature, figure): the payoff's offset, then the controls' true means
-    bias: np.ndarray  # (feature, figure): how far rounding may put a sampled mean from those
+    known: np.ndarray  # (column, figure): the payoff's offset, then the controls' true means
+    bias: np.ndarray  # (column, figure): how far rounding may put a sampled mean from those
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
 
     def comoment_matrices(self) -> np.ndarray:
-        """As (figure, replicate, feature, feature)."""
-        square = np.empty((FEATURES, FEATURES, *self.magnitude.shape))
+        """As (figure, replicate, column, column)."""
+        square = np.empty((COLUMNS, COLUMNS, *self.magnitude.shape))
         square[LEFT, RIGHT] = square[RIGHT, LEFT] = self.comoment
         return square.transpose(2, 3, 0, 1)
 

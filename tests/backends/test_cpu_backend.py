@@ -15,7 +15,7 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
 from gpu_threehalves._backends.cpu import building, loader, target
 from gpu_threehalves._backends.sources import Unit, kernel_units
-from gpu_threehalves._numerics import normal
+from gpu_threehalves._numerics import gaussian
 
 _SAMPLE = f"""
 import sys, gpu_threehalves as th
@@ -125,4 +125,4 @@ def test_a_ragged_end_writes_nothing_beyond_it(size):
 
 def test_normal_cdf_keeps_its_digits_in_the_tail(backend):
     x = np.linspace(-37, 9, 20_001)
-    np.testing.assert_allclose(to_host(normal.cdf(backend, backend.upload(x))), special.ndtr(x), rtol=1e-12)
+    np.testing.assert_allclose(to_host(gaussian.cdf(backend, backend.upload(x))), special.ndtr(x), rtol=1e-12)

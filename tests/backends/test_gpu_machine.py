@@ -62,7 +62,7 @@ def test_a_daily_run_fills_the_device(stand_in, monkeypatch, contract, sampler, 
         pass
 
     def stop_at_the_paths(self, signature, values):
-        if signature.name in ("advance_paths", "draw_scores"):
+        if signature.name in ("advance_paths", "draw_normals"):
             raise LaunchedError(values[0])
 
     monkeypatch.setattr(cuda_module.CudaBackend, "_run", stop_at_the_paths)

@@ -109,8 +109,8 @@ def test_zero_epsilon_is_the_deterministic_limit(engine, method):
         lambda _, y: [2 * y[0] * (1.5 - y[0]), y[0]], (0, 2), [1, 0], t_eval=times, rtol=1e-12, atol=1e-13
     )
     np.testing.assert_allclose([paths.variance[5], paths.integrated_variance[5]], ode.y, rtol=1e-9)
-    scores = (np.log(paths.spot[:, -1]) - 0.1 + ode.y[1, -1] / 2) / np.sqrt(ode.y[1, -1])
-    assert stats.kstest(scores, "norm").pvalue > 1e-3
+    normals = (np.log(paths.spot[:, -1]) - 0.1 + ode.y[1, -1] / 2) / np.sqrt(ode.y[1, -1])
+    assert stats.kstest(normals, "norm").pvalue > 1e-3
 
 
 @methods

@@ -25,9 +25,9 @@ def test_heavy_tails_against_the_oracle(engine, model, dt, method):
     for u in (1e-5, 0.6):
         assert abs(exact.cdf(law.ppf(u)) - u) <= 1e-8
     # Far out the oracle's series is too long, so the tail is held to the mean and the variance.
-    scores, weights = legendre_rule(4000)
-    quantiles = changed(law, engine=engine(method=method, tolerance=1e-10)).ppf(special.ndtr(7 * scores))
-    weights = 7 * weights * stats.norm.pdf(7 * scores)
+    normals, weights = legendre_rule(4000)
+    quantiles = changed(law, engine=engine(method=method, tolerance=1e-10)).ppf(special.ndtr(7 * normals))
+    weights = 7 * weights * stats.norm.pdf(7 * normals)
     assert (weights @ quantiles, weights @ quantiles**2) == pytest.approx(
         (law.mean(), law.var() + law.mean() ** 2), rel=1e-5
     )

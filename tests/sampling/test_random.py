@@ -9,7 +9,7 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
-from gpu_threehalves._sampling.draws import Draws, ScoreSource
+from gpu_threehalves._sampling.draws import Draws, NormalSource
 from gpu_threehalves._sampling.drivers import Batch
 
 # Random123's known answers for Philox4x32-10: counter, key, result.
@@ -33,9 +33,9 @@ def philox(counter, key):
     return [c0, c1, c2, c3]
 
 
-def scores(backend, times, sampler, batch, seed=1, model=PAPER):
+def normals(backend, times, sampler, batch, seed=1, model=PAPER):
     plan = drivers.plan_drivers(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True, jumps=None)
-    return to_host(Draws(ScoreSource(backend, plan, np.asarray(times)), batch).array())
+    return to_host(Draws(NormalSource(backend, plan, np.asarray(times)), batch).array())
 
 
 @pytest.mark.parametrize(("counter", "key", "result"), KNOWN)
@@ -44,13 +44,13 @@ def test_the_tests_own_philox_gives_the_known_answers(counter, key, result):
 
 
 @pytest.mark.parametrize(("seed", "first"), [(0, 0), (0x299F31D0A4093822, 2**32 - 3), (2**64 - 1, 10**12)])
-def test_scores_are_philox_keyed_by_seed_path_and_step(backend, seed, first):
-    drawn = scores(backend, [1, 2, 3], "pseudo", Batch(first, 35), seed)
-    for (step, driver, i), score in np.ndenumerate(drawn):
+def test_normals_are_philox_keyed_by_seed_path_and_step(backend, seed, first):
+    drawn = normals(backend, [1, 2, 3], "pseudo", Batch(first, 35), seed)
+    for (step, driver, i), normal in np.ndenumerate(drawn):
         path = first + i
         words = philox([path % 2**32, path >> 32, 2 * step + driver // 2, 0], [seed % 2**32, seed >> 32])
         low, high = words[2 * (driver % 2) :][:2]
-        assert score == pytest.approx(special.ndtri((((high << 32 | low) >> 12) + 0.5) / 2**52), abs=1e-11)
+        assert normal == pytest.approx(special.ndtri((((high << 32 | low) >> 12) + 0.5) / 2**52), abs=1e-11)
 
 
 def unscrambled(word, bits):
@@ -64,10 +64,10 @@ def unscrambled(word, bits):
 
 
 @pytest.mark.parametrize(("bits", "least_tail", "error"), [(64, 2.0**-53, 1e-11), (32, 2.0**-33, 0.01)])
-def test_the_extreme_words_give_finite_scores(backend, bits, least_tail, error):
+def test_the_extreme_words_give_finite_normals(backend, bits, least_tail, error):
     backend, words = backend.single if bits == 32 else backend, [0, 2**bits - 1, 2 ** (bits - 1) - 1, 2 ** (bits - 1)]
     plan = drivers.plan_drivers(PAPER, np.ones(1), "sobol", 1, 1, with_stock=False, jumps=None)
-    draws = Draws(ScoreSource(backend, plan, np.ones(1)), Batch(0, 4))
+    draws = Draws(NormalSource(backend, plan, np.ones(1)), Batch(0, 4))
     digits = np.array([[unscrambled(word, bits) for word in words]] * 2, f"uint{bits}")
     keys = np.array([[0, 1]] * 2, np.uint64)
     draws.record = draws.record.replace(digits=backend.upload(digits), keys=backend.upload(keys))
@@ -89,7 +89,7 @@ def test_direction_numbers_give_scipy_s_points():
 
 
 def test_one_date_gives_a_scrambled_two_dimensional_net(backend):
-    u = special.ndtr(scores(backend, [1.0], "sobol", Batch(0, 256, 3))[0, 1:3]).reshape(2, 3, 256)
+    u = special.ndtr(normals(backend, [1.0], "sobol", Batch(0, 256, 3))[0, 1:3]).reshape(2, 3, 256)
     for replicate in range(3):
         for k in range(9):
             boxes = np.floor(u[0, replicate] * 2**k) * 2 ** (8 - k) + np.floor(u[1, replicate] * 2 ** (8 - k))
@@ -98,10 +98,10 @@ def test_one_date_gives_a_scrambled_two_dimensional_net(backend):
 
 
 @pytest.mark.parametrize("model", [PAPER, PS2, changed(PAPER, epsilon=0)])
-def test_bridged_scores_are_independent_normals(model):
-    drawn = scores(CPU, [0.01, 0.1, 0.15, 0.7, 3.0], "sobol", Batch(0, 2**14), model=model).reshape(20, -1)
+def test_bridged_draws_are_independent_normals(model):
+    drawn = normals(CPU, [0.01, 0.1, 0.15, 0.7, 3.0], "sobol", Batch(0, 2**14), model=model).reshape(20, -1)
     np.testing.assert_allclose(drawn @ drawn.T / 2**14, np.eye(20), atol=0.01)
-    across_scrambles = scores(CPU, MONTHS, "sobol", Batch(5, 1, 4000), model=model)
+    across_scrambles = normals(CPU, MONTHS, "sobol", Batch(5, 1, 4000), model=model)
     assert stats.kstest(across_scrambles.ravel(), "norm").pvalue > 1e-3
 
 
@@ -121,10 +121,10 @@ def test_more_dates_than_sobol_has_dimensions():
     ("degrees", "noncentrality"), [(3.0001, 0), (4.1, 0.5), (204, 31), (4.1, 1.9e4), (4.1, 2.1e4), (4.1e4, 0), (5, 1e6)]
 )
 def test_chi_square_quantiles(backend, degrees, noncentrality):
-    score = np.linspace(-9, 9, 301)
+    normal = np.linspace(-9, 9, 301)
     table = chi_square.table(backend, degrees, noncentrality)
-    x = to_host(chi_square.quantile(backend, table.cells, backend.upload(score)))
+    x = to_host(chi_square.quantile(backend, table.cells, backend.upload(normal)))
     assert x[0] > 0
     assert np.all(np.diff(x) >= 0)
     law = stats.ncx2(degrees, noncentrality) if noncentrality else stats.chi2(degrees)
-    np.testing.assert_allclose(law.cdf(x), special.ndtr(score), atol=3e-12, rtol=0)
+    np.testing.assert_allclose(law.cdf(x), special.ndtr(normal), atol=3e-12, rtol=0)

@@ -24,7 +24,7 @@ from support.cases import (
 import gpu_threehalves as th
 from gpu_threehalves._backends import to_host
 from gpu_threehalves._numerics import oracle
-from gpu_threehalves._sampling.draws import Draws, ScoreSource
+from gpu_threehalves._sampling.draws import Draws, NormalSource
 from gpu_threehalves._sampling.drivers import Batch, plan_drivers
 
 CALM = th.Model(spot=100, v0=0.04, kappa=2, theta=0.06, epsilon=0.01, rho=-0.7, rate=0.03)
@@ -57,18 +57,18 @@ def test_the_u_error_across_the_table(model):
     assert np.abs(exact.cdf(quantiles) - u).max() <= 1e-6
 
 
-def scores(backend, sampler, times, n):
+def normals(backend, sampler, times, n):
     drivers = plan_drivers(PAPER, times, sampler, 1, 1, True, None)
-    return to_host(Draws(ScoreSource(backend, drivers, times), Batch(0, n)).array())[
+    return to_host(Draws(NormalSource(backend, drivers, times), Batch(0, n)).array())[
         :, int(drivers.noncentral) :
     ].astype(float)
 
 
-def test_normal_scores(backend):
-    single, double = (scores(each, "sobol", np.ones(1), 2**18) for each in (backend.single, backend))
+def test_normal_quantiles(backend):
+    single, double = (normals(each, "sobol", np.ones(1), 2**18) for each in (backend.single, backend))
     assert np.abs(special.ndtr(single) - special.ndtr(double)).max() < 3e-7
     assert np.abs(single - double).max() < 2e-3  # in the far tails too
-    pseudo = scores(backend.single, "pseudo", MONTHS[:3], 2**16).reshape(12, -1)
+    pseudo = normals(backend.single, "pseudo", MONTHS[:3], 2**16).reshape(12, -1)
     assert stats.kstest(pseudo.ravel(), "norm").pvalue > 1e-3
     assert np.abs(np.corrcoef(pseudo) - np.eye(12)).max() < 4.5 / 2**8
 

@@ -5,25 +5,25 @@ import pytest
 from support.cases import FLAT
 
 import gpu_threehalves as th
-from gpu_threehalves._backends.layout import FEATURES
+from gpu_threehalves._backends.layout import COLUMNS
 from gpu_threehalves._statistics import regression
 from gpu_threehalves._statistics.summary import LEFT, Summary
 
-COLUMNS, REPLICATES = 400, 32
+CASES, REPLICATES = 400, 32
 
 
 def fit(payoff, *controls):
-    """Of arrays (column, replicate). Each control's true mean is 0."""
-    mean = np.zeros((FEATURES, COLUMNS, REPLICATES))
+    """Of arrays (case, replicate). Each control's true mean is 0."""
+    mean = np.zeros((COLUMNS, CASES, REPLICATES))
     mean[: 1 + len(controls)] = [payoff, *controls]
-    comoment, known = np.zeros((LEFT.size, COLUMNS, REPLICATES)), np.zeros((FEATURES, COLUMNS))
+    comoment, known = np.zeros((LEFT.size, CASES, REPLICATES)), np.zeros((COLUMNS, CASES))
     summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known, bias=known)
     return regression.fit(summary, by_replicate=True)
 
 
 @pytest.fixture
 def normals():
-    return np.random.default_rng(1).standard_normal((3, COLUMNS, REPLICATES))
+    return np.random.default_rng(1).standard_normal((3, CASES, REPLICATES))
 
 
 @pytest.mark.parametrize("distance", [5, 500])

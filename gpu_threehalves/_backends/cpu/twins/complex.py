@@ -1,6 +1,8 @@
 """Twin of kernels/complex.cuh."""
 
-from ..elementary import atan2, log, log_near_one
+import math
+
+from ..elementary import atan2, exp, log, log_near_one, sincospi
 from ..frontend import stage
 from ..lanes import Lanes, fma, imag, make_complex, real, sqrt
 
@@ -19,6 +21,12 @@ def complex_sqrt(a: Lanes) -> Lanes:
 @stage
 def complex_log(a: Lanes) -> Lanes:
     return make_complex(0.5 * log(modulus_squared(a)), atan2(imag(a), real(a)))
+
+
+@stage
+def complex_exp(a: Lanes) -> Lanes:
+    sine, cosine = sincospi(imag(a) * (1.0 / math.pi))
+    return make_complex(cosine, sine) * exp(real(a))
 
 
 @stage

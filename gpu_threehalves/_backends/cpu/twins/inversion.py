@@ -2,7 +2,7 @@
 
 import math
 
-from ...layout import MAX_NEWTON_STEPS, TAIL_NODES
+from ...layout import BRACKETS, MAX_NEWTON_STEPS, TAIL_NODES
 from ..elementary import exp, log, sincospi
 from ..frontend import routine, stage
 from ..lanes import (
@@ -24,7 +24,7 @@ from ..lanes import (
     truncate,
     where,
 )
-from ..memory import gather, given, load, store
+from ..memory import gather, given, load, read, shifted, store
 from ..records import Record
 
 
@@ -41,13 +41,12 @@ def trapezoidal_sum(laws: Record, law: Lanes, shared: bool, x: Lanes) -> tuple[L
     sine, cosine = sincospi(x)
     turn = make_complex(cosine, sine)
     sines = cosines = make_complex(0.0, 0.0)
-    first = gather(laws.start, law)
-    count = gather(laws.start, law + 1) - first
+    first, count = law * laws.stride, gather(laws.counts, law)
     for k in range(largest(count), 0, -1):
         if shared:
             term = reals(laws.terms[largest(first) + k - 1])
         else:
-            term = where(count >= k, gather(laws.terms, where(count >= k, first + (k - 1), first)), 0.0)
+            term = where(count >= k, gather(shifted(laws.terms, k - 1), first), 0.0)
         sines = (sines + term) * turn
         cosines = (cosines + k * term) * turn
     return x + imag(sines), 1.0 + math.pi * real(cosines)
@@ -60,13 +59,13 @@ def distribution(laws: Record, law: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
     if any_lane(inside):
         folded, slope = trapezoidal_sum(laws, law, shared, x)
         cdf, density = where(inside, folded, 1.0), where(inside, slope, 0.0)
-    row = law * (2 * TAIL_NODES)
-    if given(laws.tails) and any_lane(gather(laws.tails, row) > 0.0):
+    row, of_plan = law * TAIL_NODES, gather(laws.plan, law) * TAIL_NODES
+    if given(laws.tails) and any_lane(gather(laws.rates, of_plan) > 0.0):
         for j in range(TAIL_NODES):
             if shared:
-                rate, weight = reals(laws.tails[largest(row) + j]), reals(laws.tails[largest(row) + TAIL_NODES + j])
+                rate, weight = reals(laws.rates[largest(of_plan) + j]), reals(laws.tails[largest(row) + j])
             else:
-                rate, weight = gather(laws.tails, row + j), gather(laws.tails, row + (TAIL_NODES + j))
+                rate, weight = gather(shifted(laws.rates, j), of_plan), gather(shifted(laws.tails, j), row)
             near, far = weight * exp(rate * (0.0 - absolute(1.0 - x))), weight * exp(rate * (-1.0 - x))
             cdf -= near - far
             density -= rate * where(inside, far + near, far - near)
@@ -77,6 +76,21 @@ def sum_series(n: int, laws: Record, x: Pointer, out: Pointer) -> None:
     for i in range(0, n, LANES):
         cdf, _ = distribution(laws, laws_of(laws, i, n), load(x, i, n - i))
         store(out, i, cdf, n - i)
+
+
+def tabulate_cdfs(n: int, laws: Record, brackets: Record, out: Pointer) -> None:
+    for law in range(n // BRACKETS):
+        plan, terms = laws.plan[law], shifted(laws.terms, laws.stride * law)
+        has_tail = 1 if laws.rates[TAIL_NODES * plan] > 0.0 else 0
+        sines = shifted(brackets.sines, has_tail * brackets.rows * BRACKETS)
+        for point in range(0, BRACKETS, LANES):
+            cdf = read(brackets.points, has_tail * BRACKETS + point)
+            for k in range(laws.counts[law]):
+                cdf = fma(terms[k], read(sines, k * BRACKETS + point), cdf)
+            for j in range(has_tail * TAIL_NODES):
+                fold = read(brackets.folds, (TAIL_NODES * plan + j) * BRACKETS + point)
+                cdf = fma(laws.tails[TAIL_NODES * law + j], fold, cdf)
+            store(out, law * BRACKETS + point, cdf, LANES)
 
 
 def search_rows(n: int, laws: Record, columns: int, table: Pointer, u: Pointer, out: Pointer) -> None:
@@ -98,7 +112,8 @@ def refine_roots(
 ) -> None:
     for i in range(0, n, LANES):
         law, target, j = laws_of(laws, i, n), load(u, i, n - i), load(cell, i, n - i)
-        low, high, left = gather(grid, j), gather(grid, j + 1), gather(table, j)
+        ends = (gather(laws.plan, law) - law) * BRACKETS + j
+        low, high, left = gather(grid, ends), gather(grid, ends + 1), gather(table, j)
         share = (target - left) / maximum(gather(table, j + 1) - left, 1e-300)
         root = fma(high - low, minimum(maximum(share, 0.0), 1.0), low)
         side, wanted = where(target < 0.5, 1.0, -1.0), minimum(target, 1.0 - target)

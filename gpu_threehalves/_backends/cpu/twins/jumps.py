@@ -9,9 +9,9 @@ from ..lanes import LANES, Pointer, any_lane, as_bits, fma, largest, lesser, max
 from ..memory import given, keep, read, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
+from .normals import Block, StepNormals, pseudo_quarters, pseudo_words
 from .observer import State
-from .random import JUMP_STREAM, SCRAMBLE_STREAM, normal_scores, uniform
-from .scores import Block, StepScores, pseudo_quarters, pseudo_words
+from .random import JUMP_STREAM, SCRAMBLE_STREAM, normal_quantiles, uniform
 
 JUMP_ROOM = 4 * BLOCK
 
@@ -36,27 +36,27 @@ def draw_counts(law: Record, step: Record, size: int, so_far: Pointer, row: Poin
 
 
 @routine
-def jump(law: Record, scores: Record, block: Block, k: int, state: State, places: Pointer, room: Pointer) -> None:
+def jump(law: Record, normals: Record, block: Block, k: int, state: State, places: Pointer, room: Pointer) -> None:
     """`room` is kept from step to step."""
-    counts, normals, spare = shifted(room, (k & 3) * BLOCK), stack_room(BLOCK), stack_room(BLOCK)
-    shares_words = SINGLE and not given(scores.keys)
+    counts, sizes, spare = shifted(room, (k & 3) * BLOCK), stack_room(BLOCK), stack_room(BLOCK)
+    shares_words = SINGLE and not given(normals.keys)
     if not shares_words:
-        pseudo_words(scores, block, k, JUMP_STREAM, counts, normals)
+        pseudo_words(normals, block, k, JUMP_STREAM, counts, sizes)
     elif SINGLE and not k & 3:
-        rows = StepScores(room, shifted(room, BLOCK), shifted(room, 2 * BLOCK), shifted(room, 3 * BLOCK))
-        pseudo_quarters(scores, block, k, SCRAMBLE_STREAM, rows)
+        rows = StepNormals(room, shifted(room, BLOCK), shifted(room, 2 * BLOCK), shifted(room, 3 * BLOCK))
+        pseudo_quarters(normals, block, k, SCRAMBLE_STREAM, rows)
     most = draw_counts(law, item(law.each, k), block.size, state.jump_count, counts)
     if shares_words and most:
-        pseudo_words(scores, block, k, JUMP_STREAM, spare, normals)
+        pseudo_words(normals, block, k, JUMP_STREAM, spare, sizes)
     for number in range(most if law.with_squares else lesser(most, 1)):
         if number:
-            pseudo_words(scores, block, k, JUMP_STREAM + number, normals, spare)
-        normal_scores(scores.normal, block.size, normals, places)
+            pseudo_words(normals, block, k, JUMP_STREAM + number, sizes, spare)
+        normal_quantiles(normals.normal_table, block.size, sizes, places)
         for j in range(0, block.size, LANES):
             count = read(counts, j)
-            score = where(count > number, read(normals, j), 0.0)
+            normal = where(count > number, read(sizes, j), 0.0)
             if not number:
                 keep(state.jump_count, j, read(state.jump_count, j) + count)
-                keep(state.jump_scores, j, fma(quick_sqrt(maximum(count, 1.0)), score, read(state.jump_scores, j)))
+                keep(state.jump_normals, j, fma(quick_sqrt(maximum(count, 1.0)), normal, read(state.jump_normals, j)))
             if law.with_squares:
-                keep(state.jump_squares, j, fma(score, score, read(state.jump_squares, j)))
+                keep(state.jump_squares, j, fma(normal, normal, read(state.jump_squares, j)))

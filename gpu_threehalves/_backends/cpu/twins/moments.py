@@ -1,29 +1,29 @@
 """Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
 
-from ...layout import FEATURES, MAGNITUDE_SUM, MOMENT_SUMS
+from ...layout import COLUMNS, MAGNITUDE_SUM, MOMENT_SUMS
 from ..frontend import routine, stage
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, lesser, reals, total, where
 from ..memory import at_address, fill, given, keep, load, read, read_ahead, shifted, stack_room
 from ..records import Record
 
-_CHUNK = 512  # points whose features stay in the first-level cache while their products are summed
-_CHANGES_ROOM, _SUMS_ROOM = FEATURES * _CHUNK, MOMENT_SUMS * LANES.double
+_CHUNK = 512  # points whose columns stay in the first-level cache while their products are summed
+_CHANGES_ROOM, _SUMS_ROOM = COLUMNS * _CHUNK, MOMENT_SUMS * LANES.double
 
 
 @stage
 def is_given(figures: Record, figure: int, i: int) -> bool:
-    if i == FEATURES - 1:
+    if i == COLUMNS - 1:
         return given(figures.weight)
-    return figures.addresses[(figure * (FEATURES - 1) + i) * figures.terms] != 0
+    return figures.addresses[(figure * (COLUMNS - 1) + i) * figures.terms] != 0
 
 
 @routine
-def read_feature(figures: Record, figure: int, strike: int, i: int, path: int, count: int, out: Pointer) -> None:
-    first = (figure * (FEATURES - 1) + i) * figures.terms
+def read_column(figures: Record, figure: int, strike: int, i: int, path: int, count: int, out: Pointer) -> None:
+    first = (figure * (COLUMNS - 1) + i) * figures.terms
     at = path if figures.shared >> i & 1 else strike * figures.rows * figures.points + path
     for j in range(0, count, LANES):
         value = reals(1.0)
-        if i < FEATURES - 1:
+        if i < COLUMNS - 1:
             base = read_ahead(shifted(at_address(figures.addresses[first]), at), count, j)
             value = figures.factors[first] * base
             for t in range(first + 1, first + figures.terms):
@@ -43,7 +43,7 @@ def add_to(sums: Pointer, index: int, value: Lanes) -> None:
 
 @routine
 def centre(values: Pointer, count: int, i: int, sums: Pointer) -> None:
-    """Turn a feature's values into their changes from the row's first, with zeros in the spare lanes, and sum them."""
+    """Turn a column's values into their changes from the row's first, with zeros in the spare lanes, and sum them."""
     first, changes, magnitudes = lane(read(sums, i * LANES), 0), reals(0.0), reals(0.0)
     for j in range(0, count, LANES):
         value, inside = read(values, j), lane_numbers() < count - j
@@ -52,7 +52,7 @@ def centre(values: Pointer, count: int, i: int, sums: Pointer) -> None:
         changes += change
         if i == 0:
             magnitudes += where(inside, absolute(value), 0.0)
-    add_to(sums, FEATURES + i, changes)
+    add_to(sums, COLUMNS + i, changes)
     add_to(sums, MAGNITUDE_SUM, magnitudes)
 
 
@@ -65,21 +65,21 @@ def add_products(a: Pointer, b: Pointer, count: int, sums: Pointer, index: int) 
 
 
 @routine
-def sum_row(figures: Record, column: int, row: int, products: int, changes: Pointer, sums: Pointer) -> None:
-    figure, strike = column // figures.strikes, column % figures.strikes
+def sum_row(figures: Record, which: int, row: int, products: int, changes: Pointer, sums: Pointer) -> None:
+    figure, strike = which // figures.strikes, which % figures.strikes
     fill(sums, _SUMS_ROOM, 0.0)
     for point in range(0, figures.points, _CHUNK):
         count = lesser(_CHUNK, figures.points - point)
-        for i in range(FEATURES):
+        for i in range(COLUMNS):
             if is_given(figures, figure, i):
                 own = shifted(changes, i * _CHUNK)
-                read_feature(figures, figure, strike, i, row * figures.points + point, count, own)
+                read_column(figures, figure, strike, i, row * figures.points + point, count, own)
                 if point == 0:
                     sums[i * LANES] = own[0]
                 centre(own, count, i, sums)
         pair = MAGNITUDE_SUM + 1
-        for i in range(FEATURES if products else 1):
-            for j in range(i, FEATURES if products else 1):
+        for i in range(COLUMNS if products else 1):
+            for j in range(i, COLUMNS if products else 1):
                 if is_given(figures, figure, i) and is_given(figures, figure, j):
                     add_products(shifted(changes, i * _CHUNK), shifted(changes, j * _CHUNK), count, sums, pair)
                 pair += 1
@@ -88,7 +88,7 @@ def sum_row(figures: Record, column: int, row: int, products: int, changes: Poin
 def sum_moments(n: int, parts: int, figures: Record, products: int, out: Pointer) -> None:
     changes, sums = stack_room(_CHANGES_ROOM), stack_room(_SUMS_ROOM)
     for row in range(figures.rows):  # row by row, so that what the figures share is still in the cache
-        for column in range(n // figures.rows):
-            sum_row(figures, column, row, products, changes, sums)
+        for which in range(n // figures.rows):
+            sum_row(figures, which, row, products, changes, sums)
             for index in range(MOMENT_SUMS):
-                out[index * n + column * figures.rows + row] = total(read(sums, index * LANES))
+                out[index * n + which * figures.rows + row] = total(read(sums, index * LANES))

@@ -17,7 +17,7 @@ class State(NamedTuple):
     brownian: Pointer
     noise: Pointer
     jump_count: Pointer
-    jump_scores: Pointer
+    jump_normals: Pointer
     jump_squares: Pointer
 
 
@@ -56,7 +56,7 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
         if observer.sees_jumps or observer.more_jumps > 0.0:
             jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
             forward = fma(jumps, observer.jump_mean + half, forward)
-            noise = fma(volatility, seen(observer, state.jump_scores, j, count), fma(jumps, -half, noise))
+            noise = fma(volatility, seen(observer, state.jump_normals, j, count), fma(jumps, -half, noise))
             own_variance = fma(jumps, half + half, own_variance)
         if date < observer.hidden_dates:
             keep(watch, _REMOVED + j, noise)
@@ -121,10 +121,10 @@ def prefetch_date(out: Record, at: int) -> None:
 @stage
 def quadratic_variation(observer: Record, state: State, j: int, count: int) -> Lanes:
     jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
-    mean, volatility, scores, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
+    mean, volatility, normals, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
     if not observer.hidden_dates:
-        scores, squares = seen(observer, state.jump_scores, j, count), seen(observer, state.jump_squares, j, count)
-    squared = mean * fma(mean, jumps, 2.0 * volatility * scores) + volatility * volatility * squares
+        normals, squares = seen(observer, state.jump_normals, j, count), seen(observer, state.jump_squares, j, count)
+    squared = mean * fma(mean, jumps, 2.0 * volatility * normals) + volatility * volatility * squares
     return load(state.integral, j, count - j) + squared
 
 

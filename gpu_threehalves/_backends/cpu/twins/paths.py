@@ -10,18 +10,18 @@ from ..memory import given, integer_room, prefetch, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
 from .jumps import JUMP_ROOM, jump
+from .normals import DRAWER_ROOM, MEMBERS_ROOM, Block, block_at, copy_row, step_normals
 from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
-from .scores import DRAWER_ROOM, MEMBERS_ROOM, Block, block_at, copy_row, step_scores
 from .step import STATE_ROOM, clear_sums, start_paths, state_in, take_step
 
 
 @routine
-def look_ahead(scores: Record, out: Record, block: Block, k: int, date: int) -> None:
-    """Start fetching the next step's scores and this date's outputs, which lie in arrays larger than the cache."""
+def look_ahead(normals: Record, out: Record, block: Block, k: int, date: int) -> None:
+    """Start fetching the next step's normals and this date's outputs, which lie in arrays larger than the cache."""
     for j in range(0, block.size, LANES):
-        if given(scores.drawn):
+        if given(normals.drawn):
             for driver in range(DRIVERS):
-                prefetch(scores.drawn, (DRIVERS * (k + 1) + driver) * block.n + block.at + j)
+                prefetch(normals.drawn, (DRIVERS * (k + 1) + driver) * block.n + block.at + j)
         if out.stride:
             prefetch_date(out, date * out.stride + block.at + j)
 
@@ -39,7 +39,7 @@ def tracked(track: Record, at: int) -> State:
         row_or_null(track.brownian, at),
         row_or_null(track.noise, at),
         row_or_null(track.jump_count, at),
-        row_or_null(track.jump_scores, at),
+        row_or_null(track.jump_normals, at),
         row_or_null(track.jump_squares, at),
     )
 
@@ -53,7 +53,7 @@ def save_state(state: State, target: State, count: int) -> None:
 
 def advance_paths(
     n: int,
-    scores: Record,
+    normals: Record,
     table: Record,
     steps: Record,
     v0: Pointer,
@@ -65,15 +65,15 @@ def advance_paths(
     room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(STATE_ROOM), stack_room(WATCH_ROOM), 0
     state, members, of_jumps = state_in(rows), integer_room(MEMBERS_ROOM), stack_room(JUMP_ROOM)
     while at < n:
-        block, d, top, date = block_at(scores, n, at, members), 0, 0, 0
+        block, d, top, date = block_at(normals, n, at, members), 0, 0, 0
         start_paths(rows, block.size, steps, row_or_null(v0, at))
         start_watch(watch, block.size)
-        for k in range(scores.n_steps):
-            s, d, top = step_scores(scores, block, room, k, d, top)
-            look_ahead(scores, out, block, k, date)
-            take_step(rows, block.size, scores, steps, item(steps.each, k), table, s, room)
+        for k in range(normals.n_steps):
+            s, d, top = step_normals(normals, block, room, k, d, top)
+            look_ahead(normals, out, block, k, date)
+            take_step(rows, block.size, normals, steps, item(steps.each, k), table, s, room)
             if given(jumps.each):
-                jump(jumps, scores, block, k, state, room, of_jumps)
+                jump(jumps, normals, block, k, state, room, of_jumps)
             if given(track.integral):
                 save_state(state, tracked(track, k * n + at), block.size)
             while date < observer.n_dates and item(observer.dates, date).step == k:
@@ -100,13 +100,13 @@ def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
                 conclude(observer, out, watch, state, at, count)
 
 
-def draw_jumps(n: int, scores: Record, jumps: Record, track: Record) -> None:
+def draw_jumps(n: int, normals: Record, jumps: Record, track: Record) -> None:
     places, rows, members, at = stack_room(PLACES_ROOM), stack_room(STATE_ROOM), integer_room(MEMBERS_ROOM), 0
     of_jumps = stack_room(JUMP_ROOM)
     while at < n:
-        block = block_at(scores, n, at, members)
+        block = block_at(normals, n, at, members)
         clear_sums(rows, block.size)
-        for k in range(scores.n_steps):
-            jump(jumps, scores, block, k, state_in(rows), places, of_jumps)
+        for k in range(normals.n_steps):
+            jump(jumps, normals, block, k, state_in(rows), places, of_jumps)
             save_state(state_in(rows), tracked(track, k * n + at), block.size)
         at += block.size

@@ -2,7 +2,7 @@
 
 from numba import int64
 
-from ...layout import BELOW_ONE, MISSING_SLOTS, ORDER, SCORE_CELLS, SCORE_LIMIT, SINGLE, TINY, Z_ORDER
+from ...layout import BELOW_ONE, MISSING_SLOTS, NORMAL_LIMIT, ORDER, PANEL_CELLS, SINGLE, TINY, Z_ORDER
 from ..cells import PLACES_ROOM, Y, cell_2d, locate
 from ..elementary import as_integer, as_real, exp_within_range, nearest
 from ..frontend import routine, stage
@@ -25,7 +25,7 @@ from ..lanes import (
 )
 from ..memory import fill, gather, keep, load, read, shifted, stack_room, store
 from ..records import Record
-from .tables import cell_and_place, place_of_score
+from .tables import cell_and_place, place_of_normal
 
 _FEW_OCTAVES = 16  # up to about here, a comparison for each costs less than a load for each path
 
@@ -58,7 +58,7 @@ def directory_entries(table: Record, panel: Lanes, lowest: int, highest: int) ->
 
 
 @routine
-def look_up(table: Record, count: int, offset: Pointer, score: Pointer, places: Pointer, row: Pointer) -> None:
+def look_up(table: Record, count: int, offset: Pointer, normal: Pointer, places: Pointer, row: Pointer) -> None:
     """For a block of paths. `row`, a twin's own, comes with their octaves as reals and leaves with the results."""
     low, high = reals(1 / TINY), reals(-1 / TINY)
     for j in range(0, count, LANES):
@@ -77,8 +77,8 @@ def look_up(table: Record, count: int, offset: Pointer, score: Pointer, places: 
         keep(row, j, entry)
         splits, z_cells, first = as_real(entry & 0x7F), as_real(entry >> 7 & 0xFF), as_real(entry >> 15 & 0xFFFF)
         z_cell, y = cell_and_place(minimum(read(places, Y + j) + 0.5, 4 * BELOW_ONE - 3), z_cells)
-        score_cell, x = place_of_score(load(score, j, count - j), splits * (SCORE_CELLS / (2 * SCORE_LIMIT)))
-        cell = fma(fma(z_cell, splits, first), SCORE_CELLS, score_cell)
+        normal_cell, x = place_of_normal(load(normal, j, count - j), splits * (PANEL_CELLS / (2 * NORMAL_LIMIT)))
+        cell = fma(fma(z_cell, splits, first), PANEL_CELLS, normal_cell)
         locate(places, j, as_integer(cell) * (ORDER * Z_ORDER), x)
         keep(places, Y + j, y)
     if SINGLE:
@@ -92,9 +92,9 @@ def look_up(table: Record, count: int, offset: Pointer, score: Pointer, places: 
             keep(row, j, exp_within_range(0.5 * read(places, Y + j)) * power)
 
 
-def look_up_quantiles(n: int, table: Record, octave: Pointer, offset: Pointer, score: Pointer, out: Pointer) -> None:
+def look_up_quantiles(n: int, table: Record, octave: Pointer, offset: Pointer, normal: Pointer, out: Pointer) -> None:
     places, row = stack_room(PLACES_ROOM), stack_room(LANES)
     for i in range(0, n, LANES):
         keep(row, 0, to_real(load(octave, i, n - i)))
-        look_up(table, lesser(LANES, n - i), shifted(offset, i), shifted(score, i), places, row)
+        look_up(table, lesser(LANES, n - i), shifted(offset, i), shifted(normal, i), places, row)
         store(out, i, read(row, 0), n - i)

@@ -127,8 +127,8 @@ def ratio_in_tails(product: Lanes) -> Lanes:
 
 
 @routine
-def normal_scores(normal: Pointer, count: int, row: Pointer, places: Pointer) -> None:
-    """Turn a row of random words into their scores."""
+def normal_quantiles(normal_table: Pointer, count: int, row: Pointer, places: Pointer) -> None:
+    """Turn a row of random words into their normals."""
     if SINGLE:
         for j in range(0, count, LANES):
             tail = fma(to_real(as_bits(read(row, j))), _UNIT, 0.5 * _UNIT)
@@ -142,6 +142,6 @@ def normal_scores(normal: Pointer, count: int, row: Pointer, places: Pointer) ->
             word = as_bits(read(row, j))
             tail = as_bits(uniform(where(word < 0, word ^ -1, word)))
             locate(places, j, (tail >> 49) * ORDER, from_bits(tail << 3 & 0xFFFFFFFFFFFFF | ONE_BITS) - 1.5)
-        cells = shifted(normal, -8 * (1023 - 53) * ORDER)
+        cells = shifted(normal_table, -8 * (1023 - 53) * ORDER)
         for j in range(0, count, LANES):
             keep(row, j, as_bits(cell_1d(cells, places, j)) ^ as_bits(read(row, j)) >> 63 << 63)

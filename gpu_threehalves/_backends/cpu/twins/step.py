@@ -2,7 +2,7 @@
 
 import math
 
-from ...layout import ORDER, SCORE_LIMIT, SINGLE, SMALLEST_Z_SQUARED, VARIANCE_CELLS
+from ...layout import NORMAL_LIMIT, ORDER, SINGLE, SMALLEST_Z_SQUARED, VARIANCE_CELLS
 from ..cells import cell_1d, locate
 from ..elementary import as_integer, log, log_near_one, quick_sqrt
 from ..frontend import routine, stage
@@ -10,13 +10,13 @@ from ..lanes import LANES, Pointer, fma, maximum, reals, sqrt, where
 from ..memory import fill, given, keep, load, read, shifted
 from ..records import Record
 from ..target import BLOCK
+from .normals import StepNormals
 from .observer import State
 from .quantiles import look_up
-from .scores import StepScores
-from .tables import place_of_score
+from .tables import place_of_normal
 
 # The rows of a block's state: those of `State`, then the memory, and what one stage of a step hands to the next.
-_X, _INTEGRAL, _BROWNIAN, _NOISE, _JUMP_COUNT, _JUMP_SCORES, _JUMP_SQUARES = (BLOCK * row for row in range(7))
+_X, _INTEGRAL, _BROWNIAN, _NOISE, _JUMP_COUNT, _JUMP_NORMALS, _JUMP_SQUARES = (BLOCK * row for row in range(7))
 _MEMORY, _Z_OFFSET, _FALL, _QUANTILE = (BLOCK * row for row in range(7, 11))
 _LAMBDA, _Y, _GAP, _TYPICAL, STATE_ROOM = (BLOCK * row for row in range(11, 16))  # in single precision alone
 _HALF_LOG2_E = 0.5 / math.log(2.0)
@@ -25,7 +25,7 @@ _HALF_LOG2_E = 0.5 / math.log(2.0)
 @stage
 def state_in(rows: Pointer) -> State:
     diffusion = shifted(rows, _X), shifted(rows, _INTEGRAL), shifted(rows, _BROWNIAN), shifted(rows, _NOISE)
-    return State(*diffusion, shifted(rows, _JUMP_COUNT), shifted(rows, _JUMP_SCORES), shifted(rows, _JUMP_SQUARES))
+    return State(*diffusion, shifted(rows, _JUMP_COUNT), shifted(rows, _JUMP_NORMALS), shifted(rows, _JUMP_SQUARES))
 
 
 @routine
@@ -46,20 +46,20 @@ def start_paths(rows: Pointer, count: int, steps: Record, v0: Pointer) -> None:
 
 @routine
 def end_state(
-    rows: Pointer, count: int, steps: Record, step: Record, s: StepScores, noncentral: int, places: Pointer
+    rows: Pointer, count: int, steps: Record, step: Record, s: StepNormals, noncentral: int, places: Pointer
 ) -> None:
     """Step 1."""
     for j in range(0, count, LANES):
-        cell, x = place_of_score(load(s.chi_square, j, count - j), reals(VARIANCE_CELLS / (2 * SCORE_LIMIT)))
+        cell, x = place_of_normal(load(s.chi_square, j, count - j), reals(VARIANCE_CELLS / (2 * NORMAL_LIMIT)))
         locate(places, j, as_integer(cell) * ORDER, x)
     for j in range(0, count, LANES):
         x, draw = read(rows, _X + j), cell_1d(steps.chi_square, places, j)
-        root_lambda, score, moved = step.root_noncentrality * quick_sqrt(x), reals(0.0), reals(0.0)
+        root_lambda, normal, moved = step.root_noncentrality * quick_sqrt(x), reals(0.0), reals(0.0)
         if not noncentral:
-            score = load(s.variance, j, count - j)
-            moved = root_lambda + score
+            normal = load(s.variance, j, count - j)
+            moved = root_lambda + normal
         if SINGLE:
-            y, gap = fma(moved, moved, draw + steps.centre), fma(score, root_lambda + moved, draw + steps.surplus)
+            y, gap = fma(moved, moved, draw + steps.centre), fma(normal, root_lambda + moved, draw + steps.surplus)
             x_end, increment = step.scale * y, fma(step.decay, x, step.scale * (gap + 2.0 * steps.nu))
             keep(rows, _X + j, where(2.0 * x_end > x, x + increment, x_end))
             keep(rows, _LAMBDA + j, root_lambda * root_lambda)
@@ -121,15 +121,15 @@ def accumulate(rows: Pointer, count: int, steps: Record, step: Record, stock: Po
 def take_step(
     rows: Pointer,
     count: int,
-    scores: Record,
+    normals: Record,
     steps: Record,
     step: Record,
     table: Record,
-    s: StepScores,
+    s: StepNormals,
     places: Pointer,
 ) -> None:
-    end_state(rows, count, steps, step, s, scores.noncentral, places)
+    end_state(rows, count, steps, step, s, normals.noncentral, places)
     measure_ends(rows, count, steps, step)
     fill(shifted(rows, _QUANTILE), count, step.z_octave)
     look_up(table, count, shifted(rows, _Z_OFFSET), s.integral, places, shifted(rows, _QUANTILE))
-    accumulate(rows, count, steps, step, s.stock, scores.with_stock)
+    accumulate(rows, count, steps, step, s.stock, normals.with_stock)

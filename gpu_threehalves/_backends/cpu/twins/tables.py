@@ -1,13 +1,13 @@
 """Twin of kernels/tables.cuh and tables.cu."""
 
-from ...layout import ORDER, SCORE_LIMIT
+from ...layout import NORMAL_LIMIT, ORDER
 from ..cells import PLACES_ROOM, cell_1d, locate
 from ..elementary import as_integer, nearest
 from ..frontend import stage
 from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals
 from ..memory import load, stack_room, store
 
-_REACH = SCORE_LIMIT - 1e-5
+_REACH = NORMAL_LIMIT - 1e-5
 
 
 @stage
@@ -19,10 +19,10 @@ def cell_and_place(position: Lanes, cells: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @stage
-def place_of_score(score: Lanes, density: Lanes) -> tuple[Lanes, Lanes]:
-    """With `density` cells to a unit of the score."""
-    cell, x = cell_and_place(minimum(maximum(score, -_REACH), _REACH), density)
-    return fma(density, SCORE_LIMIT, cell), x
+def place_of_normal(normal: Lanes, density: Lanes) -> tuple[Lanes, Lanes]:
+    """With `density` cells to a unit of the normal."""
+    cell, x = cell_and_place(minimum(maximum(normal, -_REACH), _REACH), density)
+    return fma(density, NORMAL_LIMIT, cell), x
 
 
 def interpolate(n: int, table: Pointer, cells: int, low: float, high: float, x: Pointer, out: Pointer) -> None:

@@ -10,7 +10,7 @@ from . import piecewise
 
 
 @functools.cache
-def score_table(backend: Backend) -> Array | None:
+def quantile_table(backend: Backend) -> Array | None:
     """The normal quantile, in eight cells to each binary octave of probability from 2^-53 to 1/2. Floats need none."""
     if backend.precision == "single":
         return None

@@ -16,7 +16,7 @@ class Hides(enum.Enum):
     EVERYTHING_AND_JUMPS = enum.auto()  # log prices then move by the mean of the jumps, and no output has their squares
 
 
-class Reads(NamedTuple):
+class Needs(NamedTuple):
     """The outputs of kernels/observer.cuh that an estimator looks at, on its own dates."""
 
     names: frozenset[str]
@@ -24,10 +24,10 @@ class Reads(NamedTuple):
     weights: tuple[float, ...] = ()  # in "mean", of the dates after today, if they are not all equal
 
     @classmethod
-    def of(cls, *names: str, hides: Hides = Hides.NOTHING) -> "Reads":
+    def of(cls, *names: str, hides: Hides = Hides.NOTHING) -> "Needs":
         return cls(frozenset(names), hides)
 
-    def adding(self, *names: str, only_if: bool) -> "Reads":
+    def adding(self, *names: str, only_if: bool) -> "Needs":
         return self._replace(names=self.names.union(names)) if only_if else self
 
     @property

@@ -18,10 +18,10 @@ from .results import Estimate
 STRIKES_WITH_SCENARIOS = 64
 
 
-class Lot(NamedTuple):
+class Ladder(NamedTuple):
     estimator: Estimator
     by_formula: bool
-    places: dict[int, np.ndarray]  # for each contract's number, those of its strikes among the lot's, in their shape
+    places: dict[int, np.ndarray]  # for each contract's number, those of its strikes among the ladder's, in their shape
 
     def shared_out(self, estimate: Estimate) -> Iterator[tuple[int, Estimate]]:
         """Each contract's number and part. The estimate may have other axes before those of the strikes."""
@@ -32,7 +32,9 @@ class Lot(NamedTuple):
             yield number, estimate._taken(np.asarray(every[..., own]))
 
 
-def lots_of(model: Model, contracts: Sequence[Contract], formula: bool, most_strikes: float = np.inf) -> list[Lot]:
+def ladders_of(
+    model: Model, contracts: Sequence[Contract], formula: bool, most_strikes: float = np.inf
+) -> list[Ladder]:
     """`most_strikes` holds for those that are simulated, but a contract is never split."""
     groups, sizes = collections.defaultdict(list), collections.Counter[object]()
     formula = check.flag("formula", formula)
@@ -41,27 +43,27 @@ def lots_of(model: Model, contracts: Sequence[Contract], formula: bool, most_str
         is_limited = not (formula and has_formula(contract))
         groups[key, is_limited and sizes[key] // most_strikes].append(number)
         sizes[key] += contract._strikes.size
-    return [_lot(model, {number: contracts[number] for number in own}, formula) for own in groups.values()]
+    return [_ladder(model, {number: contracts[number] for number in own}, formula) for own in groups.values()]
 
 
-def sharing_paths(lots: Sequence[Lot], keys: Iterable[Hashable]) -> list[list[int]]:
-    """The numbers of the lots in each run with scenarios. They have equal dates and keys, and few strikes."""
+def sharing_paths(ladders: Sequence[Ladder], keys: Iterable[Hashable]) -> list[list[int]]:
+    """The numbers of the ladders in each run with scenarios. They have equal dates and keys, and few strikes."""
     runs: list[list[int]] = []
     still_open: dict[Hashable, list[int]] = {}
-    for number, (lot, own) in enumerate(zip(lots, keys, strict=True)):
-        key = lot.estimator.dates, lot.by_formula, own
-        if key not in still_open or _is_full([lots[each] for each in still_open[key]]):
+    for number, (ladder, own) in enumerate(zip(ladders, keys, strict=True)):
+        key = ladder.estimator.dates, ladder.by_formula, own
+        if key not in still_open or _is_full([ladders[each] for each in still_open[key]]):
             still_open[key] = []
             runs.append(still_open[key])
         still_open[key].append(number)
     return runs
 
 
-def _is_full(lots: Sequence[Lot]) -> bool:
-    return sum(lot.estimator.strikes.size for lot in lots if not lot.by_formula) >= STRIKES_WITH_SCENARIOS
+def _is_full(ladders: Sequence[Ladder]) -> bool:
+    return sum(ladder.estimator.strikes.size for ladder in ladders if not ladder.by_formula) >= STRIKES_WITH_SCENARIOS
 
 
-def _lot(model: Model, members: dict[int, Contract], formula: bool) -> Lot:
+def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder:
     merged, *others = members.values()
     if others:
         merged = copy.copy(merged)
@@ -69,4 +71,4 @@ def _lot(model: Model, members: dict[int, Contract], formula: bool) -> Lot:
         places = {n: np.searchsorted(merged._strikes, each._term("strike")) for n, each in members.items()}
     else:
         places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
-    return Lot(estimator_for(merged).suited_to(model), formula and has_formula(merged), places)
+    return Ladder(estimator_for(merged).suited_to(model), formula and has_formula(merged), places)

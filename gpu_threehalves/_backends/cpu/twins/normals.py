@@ -1,4 +1,4 @@
-"""Twin of kernels/scores.cuh and scores.cu.
+"""Twin of kernels/normals.cuh and normals.cu.
 
 A block of up to BLOCK points of one replicate is drawn together. Replicates too short to fill a vector share a block.
 """
@@ -16,10 +16,10 @@ from ..lanes import LANES, Pointer, fma, greater, integers, lane_numbers, lesser
 from ..memory import gather, given, integer_room, keep, load, prefetch, read, shifted, stack_room, store
 from ..records import Record, item
 from ..target import BLOCK
-from .random import PATH_STREAM, SCRAMBLE_STREAM, begin_scramble, normal_scores, philox, scramble, top_of
+from .random import PATH_STREAM, SCRAMBLE_STREAM, begin_scramble, normal_quantiles, philox, scramble, top_of
 
 _LANE_BITS = per_precision(*(count.bit_length() - 1 for count in LANES))
-# A drawer's room starts with the places of a look-up. Then come rows of BLOCK values: two scores, spare words, and the
+# A drawer's room starts with the places of a look-up. Then come rows of BLOCK values: two normals, spare words, and the
 # bridges' stack, with two rows a level. Last are the ends of the spans on the stack.
 _CHI_SQUARE, _INTEGRAL, _WORDS, _STACK = (PLACES_ROOM + BLOCK * row for row in range(4))
 _ENDS = _STACK + 2 * BRIDGE_DEPTH * BLOCK
@@ -35,7 +35,7 @@ class Block(NamedTuple):
     n: int
 
 
-class StepScores(NamedTuple):
+class StepNormals(NamedTuple):
     variance: Pointer
     chi_square: Pointer
     integral: Pointer
@@ -43,17 +43,17 @@ class StepScores(NamedTuple):
 
 
 @routine
-def block_at(scores: Record, n: int, at: int, members: Pointer) -> Block:
-    row, point, replicates = at // scores.points, at % scores.points, int64(scores.replicates)
-    first = int64(scores.first_point) * replicates + int64(scores.first_row)
-    size = lesser(BLOCK, n - at if scores.points < LANES else scores.points - point)
-    if scores.points < LANES:
+def block_at(normals: Record, n: int, at: int, members: Pointer) -> Block:
+    row, point, replicates = at // normals.points, at % normals.points, int64(normals.replicates)
+    first = int64(normals.first_point) * replicates + int64(normals.first_row)
+    size = lesser(BLOCK, n - at if normals.points < LANES else normals.points - point)
+    if normals.points < LANES:
         for j in range(size + -size % LANES):
-            own_row, own_point = divmod(at + lesser(j, size - 1), scores.points)
+            own_row, own_point = divmod(at + lesser(j, size - 1), normals.points)
             members[_NUMBER + j] = first + own_point * replicates + own_row
-            members[_KEY + j], members[_POINT + j] = 2 * own_row * scores.dimensions, own_point
+            members[_KEY + j], members[_POINT + j] = 2 * own_row * normals.dimensions, own_point
     else:
-        members[_KEY], members[_POINT] = 2 * row * scores.dimensions, point
+        members[_KEY], members[_POINT] = 2 * row * normals.dimensions, point
         for j in range(0, size, LANES):
             keep(members, _NUMBER + j, lane_numbers() * replicates + (first + (point + j) * replicates + row))
     return Block(members, size, at, n)
@@ -83,15 +83,15 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
         high = following
 
 
-def prepare_sobol(n: int, scores: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
-    dimensions, points, halves = scores.dimensions, scores.points, integer_room(BLOCK)
+def prepare_sobol(n: int, normals: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
+    dimensions, points, halves = normals.dimensions, normals.points, integer_room(BLOCK)
     for d in range(dimensions):
         own = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
-        write_digits(own, int64(scores.first_point), points, shifted(digits, d * points))
+        write_digits(own, int64(normals.first_point), points, shifted(digits, d * points))
     for row in range(n // dimensions - points):
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
-            key = philox(scores.seed, integers(int64(scores.first_row) + row), rank, SCRAMBLE_STREAM)
+            key = philox(normals.seed, integers(int64(normals.first_row) + row), rank, SCRAMBLE_STREAM)
             keep(halves, 0, where(rank < 0, -1 - rank, key[0]))
             keep(halves, LANES, where(rank < 0, 0, key[1] | 1))
             for j in range(lesser(LANES, dimensions - first)):
@@ -100,18 +100,18 @@ def prepare_sobol(n: int, scores: Record, ranks: Pointer, directions: Pointer, k
 
 
 @routine
-def pseudo_words(scores: Record, block: Block, slot: int, stream: int, first: Pointer, second: Pointer) -> None:
+def pseudo_words(normals: Record, block: Block, slot: int, stream: int, first: Pointer, second: Pointer) -> None:
     for j in range(0, block.size, LANES):
-        bits = philox(scores.seed, read(block.members, _NUMBER + j), slot, stream)
+        bits = philox(normals.seed, read(block.members, _NUMBER + j), slot, stream)
         keep(first, j, top_of(bits[0]))
         keep(second, j, top_of(bits[1]))
 
 
 @routine
-def pseudo_quarters(scores: Record, block: Block, slot: int, stream: int, rows: StepScores) -> None:
+def pseudo_quarters(normals: Record, block: Block, slot: int, stream: int, rows: StepNormals) -> None:
     """Four 32-bit words for each path."""
     for j in range(0, block.size, LANES):
-        bits = philox(scores.seed, read(block.members, _NUMBER + j), slot, stream)
+        bits = philox(normals.seed, read(block.members, _NUMBER + j), slot, stream)
         keep(rows[0], j, words(bits[0]))
         keep(rows[1], j, top_of(bits[0]))
         keep(rows[2], j, words(bits[1]))
@@ -119,107 +119,111 @@ def pseudo_quarters(scores: Record, block: Block, slot: int, stream: int, rows: 
 
 
 @routine
-def next_score(scores: Record, block: Block, room: Pointer, d: int, out: Pointer) -> None:
-    keys, digits, members = shifted(scores.keys, 2 * d), shifted(scores.digits, d * scores.points), block.members
+def next_normal(normals: Record, block: Block, room: Pointer, d: int, out: Pointer) -> None:
+    keys, digits, members = shifted(normals.keys, 2 * d), shifted(normals.digits, d * normals.points), block.members
     key, spare = shifted(keys, members[_KEY]), shifted(room, _WORDS)
     if not key[1]:
         slot = int64(key[0])
-        pseudo_words(scores, block, slot >> 1, PATH_STREAM, spare if slot & 1 else out, out if slot & 1 else spare)
-    elif scores.points < LANES:
+        pseudo_words(normals, block, slot >> 1, PATH_STREAM, spare if slot & 1 else out, out if slot & 1 else spare)
+    elif normals.points < LANES:
         for j in range(0, block.size, LANES):
             own, begun = read(members, _KEY + j), gather(digits, read(members, _POINT + j))
             keep(out, j, scramble(begun, gather(keys, own), gather(keys, own + 1)))
     else:
         digits, first_key, second_key = shifted(digits, members[_POINT]), words(key[0]), words(key[1])
         for j in range(0, block.size, LANES):
-            prefetch(digits, scores.points + j)
+            prefetch(digits, normals.points + j)
             keep(out, j, scramble(load(digits, j, block.size - j), first_key, second_key))
-    normal_scores(scores.normal, block.size, out, room)
+    normal_quantiles(normals.normal_table, block.size, out, room)
 
 
 @routine
-def split(scores: Record, block: Block, room: Pointer, d: int, total: Pointer, first: Pointer, second: Pointer) -> None:
+def split(
+    normals: Record, block: Block, room: Pointer, d: int, total: Pointer, first: Pointer, second: Pointer
+) -> None:
     """Either part may take the place of the total."""
-    turn, fresh = item(scores.turns, d), shifted(room, _CHI_SQUARE)
-    next_score(scores, block, room, d, fresh)
+    turn, fresh = item(normals.turns, d), shifted(room, _CHI_SQUARE)
+    next_normal(normals, block, room, d, fresh)
     for j in range(0, block.size, LANES):
-        whole, score = read(total, j), read(fresh, j)
-        keep(first, j, fma(turn.cosine, whole, turn.sine * score))
-        keep(second, j, fma(turn.sine, whole, -turn.cosine * score))
+        whole, normal = read(total, j), read(fresh, j)
+        keep(first, j, fma(turn.cosine, whole, turn.sine * normal))
+        keep(second, j, fma(turn.sine, whole, -turn.cosine * normal))
 
 
 @stage
-def rows_of(room: Pointer, level: int) -> StepScores:
-    """Where a step's scores lie, when its increments are at this level of the stacks."""
+def rows_of(room: Pointer, level: int) -> StepNormals:
+    """Where a step's normals lie, when its increments are at this level of the stacks."""
     variance, stock = shifted(room, _STACK + 2 * level * BLOCK), shifted(room, _STACK + (2 * level + 1) * BLOCK)
-    return StepScores(variance, shifted(room, _CHI_SQUARE), shifted(room, _INTEGRAL), stock)
+    return StepNormals(variance, shifted(room, _CHI_SQUARE), shifted(room, _INTEGRAL), stock)
 
 
 @routine
-def sobol_scores(scores: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[int, int]:
+def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[int, int]:
     """Returns the next dimension, and the level at which the step's increments lie."""
     ends = shifted(room, _ENDS)
     if k == 0:
-        next_score(scores, block, room, 0, rows_of(room, 0).variance)
-        if scores.with_stock:
-            next_score(scores, block, room, 1, rows_of(room, 0).stock)
-        ends[0], d = scores.n_steps, 1 + scores.with_stock
+        next_normal(normals, block, room, 0, rows_of(room, 0).variance)
+        if normals.with_stock:
+            next_normal(normals, block, room, 1, rows_of(room, 0).stock)
+        ends[0], d = normals.n_steps, 1 + normals.with_stock
     else:
         top -= 1
     while ends[top] - k > 1:
         whole, sooner = rows_of(room, top), rows_of(room, top + 1)
-        split(scores, block, room, d, whole.variance, sooner.variance, whole.variance)
-        if scores.with_stock:
-            split(scores, block, room, d + 1, whole.stock, sooner.stock, whole.stock)
+        split(normals, block, room, d, whole.variance, sooner.variance, whole.variance)
+        if normals.with_stock:
+            split(normals, block, room, d + 1, whole.stock, sooner.stock, whole.stock)
         ends[top + 1] = (k + int64(ends[top])) // 2
-        d, top = d + 1 + scores.with_stock, top + 1
+        d, top = d + 1 + normals.with_stock, top + 1
     s = rows_of(room, top)
-    split(scores, block, room, d, s.variance, s.variance, s.integral)
-    split(scores, block, room, d + 1, s.variance, s.variance, s.chi_square)
+    split(normals, block, room, d, s.variance, s.variance, s.integral)
+    split(normals, block, room, d + 1, s.variance, s.variance, s.chi_square)
     return d + 2, top
 
 
 @routine
-def noncentral_scores(scores: Record, block: Block, room: Pointer) -> None:
-    s, square = rows_of(room, 0), scores.widening * scores.widening
-    next_score(scores, block, room, 0, s.chi_square)
-    next_score(scores, block, room, 1, s.integral)
-    if scores.with_stock:
-        next_score(scores, block, room, 2, s.stock)
-    if given(scores.weight):
+def noncentral_normals(normals: Record, block: Block, room: Pointer) -> None:
+    s, square = rows_of(room, 0), normals.widening * normals.widening
+    next_normal(normals, block, room, 0, s.chi_square)
+    next_normal(normals, block, room, 1, s.integral)
+    if normals.with_stock:
+        next_normal(normals, block, room, 2, s.stock)
+    if given(normals.weight):
         for j in range(0, block.size, LANES):
             a, b = read(s.chi_square, j), read(s.integral, j)
-            store(scores.weight, block.at + j, square * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
-            keep(s.chi_square, j, scores.widening * a)
-            keep(s.integral, j, scores.widening * b)
+            store(normals.weight, block.at + j, square * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
+            keep(s.chi_square, j, normals.widening * a)
+            keep(s.integral, j, normals.widening * b)
 
 
 @routine
-def pseudo_scores(scores: Record, block: Block, room: Pointer, k: int) -> None:
+def pseudo_normals(normals: Record, block: Block, room: Pointer, k: int) -> None:
     s = rows_of(room, 0)
     if SINGLE:
-        pseudo_quarters(scores, block, k, PATH_STREAM, s)
+        pseudo_quarters(normals, block, k, PATH_STREAM, s)
     else:
-        pseudo_words(scores, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
-        pseudo_words(scores, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
+        pseudo_words(normals, block, 2 * k, PATH_STREAM, s.variance, s.chi_square)
+        pseudo_words(normals, block, 2 * k + 1, PATH_STREAM, s.integral, s.stock)
     for row in (s.variance, s.chi_square, s.integral):
-        normal_scores(scores.normal, block.size, row, room)
-    if scores.with_stock:
-        normal_scores(scores.normal, block.size, s.stock, room)
+        normal_quantiles(normals.normal_table, block.size, row, room)
+    if normals.with_stock:
+        normal_quantiles(normals.normal_table, block.size, s.stock, room)
 
 
 @routine
-def step_scores(scores: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[StepScores, int, int]:
-    """The scores of step k, and the `d` and `top` to pass in for the next. Both start from 0."""
-    if given(scores.drawn):
-        own, n = shifted(scores.drawn, DRIVERS * block.n * k + block.at), block.n
-        return StepScores(own, shifted(own, n), shifted(own, 2 * n), shifted(own, 3 * n)), d, top
-    if not given(scores.keys):
-        pseudo_scores(scores, block, room, k)
-    elif scores.noncentral:
-        noncentral_scores(scores, block, room)
+def step_normals(
+    normals: Record, block: Block, room: Pointer, k: int, d: int, top: int
+) -> tuple[StepNormals, int, int]:
+    """The normals of step k, and the `d` and `top` to pass in for the next. Both start from 0."""
+    if given(normals.drawn):
+        own, n = shifted(normals.drawn, DRIVERS * block.n * k + block.at), block.n
+        return StepNormals(own, shifted(own, n), shifted(own, 2 * n), shifted(own, 3 * n)), d, top
+    if not given(normals.keys):
+        pseudo_normals(normals, block, room, k)
+    elif normals.noncentral:
+        noncentral_normals(normals, block, room)
     else:
-        d, top = sobol_scores(scores, block, room, k, d, top)
+        d, top = sobol_normals(normals, block, room, k, d, top)
     return rows_of(room, top), d, top
 
 
@@ -229,17 +233,17 @@ def copy_row(count: int, source: Pointer, target: Pointer) -> None:
         store(target, j, load(source, j, count - j), count - j)
 
 
-def draw_scores(n: int, scores: Record, out: Pointer) -> None:
+def draw_normals(n: int, normals: Record, out: Pointer) -> None:
     room, members, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), 0
     while at < n:
-        block, d, top = block_at(scores, n, at, members), 0, 0
-        for k in range(scores.n_steps):
-            s, d, top = step_scores(scores, block, room, k, d, top)
+        block, d, top = block_at(normals, n, at, members), 0, 0
+        for k in range(normals.n_steps):
+            s, d, top = step_normals(normals, block, room, k, d, top)
             own = shifted(out, DRIVERS * n * k + at)
-            if not scores.noncentral:
+            if not normals.noncentral:
                 copy_row(block.size, s.variance, own)
             copy_row(block.size, s.chi_square, shifted(own, n))
             copy_row(block.size, s.integral, shifted(own, 2 * n))
-            if scores.with_stock:
+            if normals.with_stock:
                 copy_row(block.size, s.stock, shifted(own, 3 * n))
         at += block.size

@@ -24,7 +24,7 @@ class Control(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Observed:
+class PathBatch:
     """`paths[name]` is an output of kernels/observer.cuh: doubles of (path,), or reals of (date, path).
 
     Logarithms are relative to the spot. Statistics leave out a first date of 0, on which the price is known.
@@ -88,7 +88,7 @@ class Observed:
 
     def variance_control(self, values: Array, mean: float) -> Control:
         """A path's rounding is a share of all of its variance, but only of the moves of its price."""
-        return Control(values, mean, error=mean * max(self.backend.own(PATH_ROUNDING), FORMULA_ROUNDING))
+        return Control(values, mean, error=mean * max(self.backend.in_precision(PATH_ROUNDING), FORMULA_ROUNDING))
 
     def put_control(self, values: Array, strike: np.ndarray) -> Control:
         """Something with the mean of the European put."""
@@ -104,7 +104,7 @@ class Observed:
 
     # Arrays with a row for each strike or date.
 
-    def column(self, values: np.ndarray) -> Array:
+    def per_row(self, values: np.ndarray) -> Array:
         """A host array on the backend, with a last axis that broadcasts against the paths."""
         return self.backend.upload(values[..., None])
 
@@ -116,4 +116,4 @@ class Observed:
         return rows[0] if len(rows) == 1 else self.backend.xp.concatenate(rows).reshape(len(rows), -1)
 
     def option_on(self, underlying: Array, strikes: np.ndarray, side: float) -> Array:
-        return self.backend.xp.maximum(side * (underlying - self.column(strikes)), 0.0)
+        return self.backend.xp.maximum(side * (underlying - self.per_row(strikes)), 0.0)

@@ -1,0 +1,46 @@
+// What the points of a Sobol batch have in common, and a batch's normals as an array.
+#include "normals.cuh"
+
+// Points come in Gray-code order.
+__device__ inline u64 sobol_digits(const u64* directions, u64 point) {
+    u64 digits = 0;
+    point ^= point >> 1;
+    for (int bit = 0; point != 0; ++bit, point >>= 1) digits ^= point & 1 ? directions[bit] : 0;
+    return digits;
+}
+
+// Each dimension has a thread for each point, whose digits serve every replicate, then a thread for each replicate,
+// whose key serves every point. ranks[d] is the Sobol coordinate of dimension d, or -1 - (4 step + driver).
+extern "C" __global__ void prepare_sobol(i64 n, Normals normals, const i64* ranks, const u64* directions, u64* keys,
+                                         word* digits) {
+    i64 i = thread_index();
+    if (i >= n) return;
+    i64 threads = n / normals.dimensions, d = i / threads, point = i % threads, rank = ranks[d];
+    if (point < normals.points) {
+        u64 plain = rank < 0 ? 0 : sobol_digits(directions + SOBOL_BITS * rank, normals.first_point + point);
+        digits[d * normals.points + point] = begin_scramble(word(plain));
+        return;
+    }
+    i64 row = point - normals.points;
+    Words key = philox(normals.seed, normals.first_row + row, u32(rank), SCRAMBLE_STREAM);
+    u64* own = keys + 2 * (row * normals.dimensions + d);
+    own[0] = rank < 0 ? u64(-1 - rank) : key.first;
+    own[1] = rank < 0 ? 0 : key.second | 1;
+}
+
+// out is (step, driver, path). Drivers that are not used are left unset.
+extern "C" __global__ void draw_normals(i64 n, Normals normals, real* out) {
+    NormalTable normal_table = share_normal_table(normals.normal_table);
+    __syncthreads();
+    i64 i = thread_index();
+    if (i >= n) return;
+    Drawer drawer = start_drawing(normals, normal_table, i);
+    Bridge bridge;
+    for (int k = 0, top = 0; k < normals.n_steps; ++k) {
+        StepNormals s = step_normals(normals, drawer, bridge, top, k, i, n);
+        real* own = out + DRIVERS * n * k + i;
+        if (!normals.noncentral) own[0] = s.variance;
+        own[n] = s.chi_square, own[2 * n] = s.integral;
+        if (normals.with_stock) own[3 * n] = s.stock;
+    }
+}
