@@ -77,7 +77,7 @@ def books(desk_book: Path, model_file: Path | None) -> Iterator[Measure]:
             ("100 strikes", command("price", _europeans(1, 100)), 2),
             ("5,000 Europeans and three Greeks, by formula", command("price", _europeans(50, 100), *by_formula), 4),
             (f"the risk of {desk_book.name}", command("risk", desk_book), 10),
-            (f"the stress of {desk_book.name}", command("stress", desk_book), None),
+            (f"the stress of {desk_book.name}", command("stress", desk_book), 10),
         ]:
             cost, own, one = ratio(work, command("price", _europeans(1, 1)), rounds=3)
             yield Measure(f"one-row runs for {name}", cost, at_most=target, detail=f"{own:.1f} s against {one:.1f} s")

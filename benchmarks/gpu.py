@@ -1,7 +1,6 @@
 """One short report on a GPU: the card, the accuracy check, and path-steps a second beside fused Milstein kernels."""
 
 import dataclasses
-import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,13 +9,16 @@ from typing import Any
 import gpu_threehalves as th
 from gpu_threehalves._backends import select
 from gpu_threehalves._backends.engine import backends_of
+from gpu_threehalves._backends.timing import CallTime, timed
 from gpu_threehalves._cli.check import accuracy
 from gpu_threehalves._common.options import PRECISIONS
 
 from . import milstein
-from .common import DAYS, EQUITY, FITTED, PLAIN, Measure, seconds
+from .common import DAYS, EQUITY, FITTED, PLAIN, Measure
 
 DEFAULT_PATHS = 2**21
+_ROUNDS = 3
+_MILSTEIN = "Milstein, fused kernel (biased)"
 
 
 def _runs(n_paths: int, engine: th.Engine) -> Iterator[tuple[str, Callable[[], Any], int]]:
@@ -32,6 +34,10 @@ def _runs(n_paths: int, engine: th.Engine) -> Iterator[tuple[str, Callable[[], A
     yield "Barrier", partial(price, barrier, n_paths), daily
     yield "Variance swap", partial(price, th.VarianceSwap(times=DAYS), n_paths), daily
     yield "European, one date", partial(price, th.European(strike=100, maturity=1), 64 * n_paths), 64 * n_paths
+    european = partial(th.price, FITTED["spx_2023"], th.European(strike=100, maturity=1), seed=1, engine=engine)
+    yield "European, with jumps", partial(european, 32 * n_paths), 32 * n_paths
+    american = partial(th.price, FITTED["spx_2023"], th.American(strike=100, maturity=0.5, kind="put"))
+    yield "American, 64 dates", partial(american, n_paths, seed=1, engine=engine), 64 * n_paths
     yield "Asian, Greeks", partial(greeks, asian, n_paths), daily
     yield "Barrier, Greeks", partial(greeks, barrier, n_paths), daily
 
@@ -45,12 +51,6 @@ def _checks(engine: th.Engine, milstein_price: float) -> Iterator[Measure]:
     yield Measure(f"{label}: Milstein's price, standard errors from ours", miss, at_most=6)
 
 
-def _rate(work: Callable[[], Any], steps: int) -> float:
-    """Every run ends by fetching its result, so the time is the device's too."""
-    work()  # compiles, and builds tables
-    return steps / statistics.median(seconds(work) for _ in range(3))
-
-
 @dataclasses.dataclass
 class GpuReport:
     n_paths: int
@@ -59,19 +59,29 @@ class GpuReport:
     def run(self) -> Iterator[Measure]:
         checks: list[Measure] = []
         rates: dict[str, dict[str, float]] = {}
+        times: dict[str, dict[str, CallTime]] = {}
         for precision in PRECISIONS:
             engine = th.Engine(backend="cuda", precision=precision)
             stepped = partial(milstein.OnGpu(backends_of(engine)[0]), EQUITY, self.n_paths, DAYS.size)
             own = list(_checks(engine, stepped()))
             yield from own
             checks += own
-            rates[precision] = {"Milstein, fused kernel (biased)": _rate(stepped, self.n_paths * DAYS.size)}
-            rates[precision] |= {name: _rate(work, steps) for name, work, steps in _runs(self.n_paths, engine)}
-            for name, rate in rates[precision].items():
-                yield Measure(f"GPU, {precision}, path-steps a second: {name}", rate)
-        self._write(checks, rates)
+            baseline = self.n_paths * DAYS.size / timed(stepped, engine, _ROUNDS).wall
+            rates[precision], times[precision] = {_MILSTEIN: baseline}, {}
+            yield Measure(f"GPU, {precision}, path-steps a second: {_MILSTEIN}", baseline)
+            for name, work, steps in _runs(self.n_paths, engine):
+                took = times[precision][name] = timed(work, engine, _ROUNDS)
+                rates[precision][name] = steps / took.wall
+                yield Measure(f"GPU, {precision}, path-steps a second: {name}", steps / took.wall, detail=str(took))
+        self._write(checks, rates, times)
 
-    def _write(self, checks: list[Measure], rates: dict[str, dict[str, float]]) -> None:
+    def _write(
+        self, checks: list[Measure], rates: dict[str, dict[str, float]], times: dict[str, dict[str, CallTime]]
+    ) -> None:
+        def milliseconds(name: str) -> str:
+            both = (seconds for by_name in times.values() for seconds in by_name[name])
+            return " | ".join("unknown" if seconds is None else f"{1e3 * seconds:.3g}" for seconds in both)
+
         def cells(name: str) -> str:
             return " | ".join(f"{own[name]:.3g} | {next(iter(own.values())) / own[name]:.2f}" for own in rates.values())
 
@@ -85,6 +95,10 @@ class GpuReport:
             f"Times are against Milstein's in the same precision.\n",
             "| Run | Path-steps a second, double | Time | Path-steps a second, single | Time |\n|---|---|---|---|---|",
             *(f"| {name} | {cells(name)} |" for name in rates["double"]),
+            "\nMilliseconds for each whole call: on the wall clock, and in our kernels by CUDA events. The difference is "
+            "CuPy's own array operations, and the card's waiting for Python.\n",
+            "| Run | Wall, double | Device, double | Wall, single | Device, single |\n|---|---|---|---|---|",
+            *(f"| {name} | {milliseconds(name)} |" for name in times["double"]),
         ]
         self.path.write_text("\n".join(lines) + "\n")
         print(f"Wrote {self.path}.")

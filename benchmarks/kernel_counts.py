@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gpu_threehalves._backends.cuda import OPTIONS
 from gpu_threehalves._backends.sources import Unit, kernel_units, translation_unit
 
-ARCHITECTURES = (75, 80, 90, 120)
+ARCHITECTURES = (75, 80, 90, 100, 120)
 _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 _REPORT = re.compile(
     r"Function properties for (\w+)\s.*?(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads"

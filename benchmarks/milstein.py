@@ -8,7 +8,8 @@ import numpy as np
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import Backend
-from gpu_threehalves._backends.cuda import BLOCK, OPTIONS
+from gpu_threehalves._backends.cuda import OPTIONS
+from gpu_threehalves._backends.layout import THREADS_A_BLOCK
 from gpu_threehalves._backends.sources import expanded
 from gpu_threehalves._numerics.gaussian import quantile_table
 
@@ -76,5 +77,5 @@ class OnGpu:
         out, cells = self._backend.xp.empty(n_paths), quantile_table(self._backend)
         reals = map(self._backend.real.type, [1 / steps, *_parameters(model)])
         arguments = np.int64(n_paths), np.int64(steps), np.uint64(0) if cells is None else cells, out, *reals
-        self._kernel((-(-n_paths // BLOCK),), (BLOCK,), arguments)
+        self._kernel((-(-n_paths // THREADS_A_BLOCK),), (THREADS_A_BLOCK,), arguments)
         return model.spot * float(out.mean())

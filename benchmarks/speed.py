@@ -106,7 +106,7 @@ def greeks_cost() -> Iterator[Measure]:
 
 
 def against_exact_peer() -> Iterator[Measure]:
-    for name, direct_target, direct_paths in [("paper", 40, 2**17), ("ps2", 10, 2**15)]:
+    for name, direct_target, direct_paths in [("paper", 120, 50_000), ("ps2", 35, 50_000)]:
         model, call = MODELS[name], CALLS[name]
         simulator = peer("Sv32McBaldeaux2012Exact", model, n_path=4000, rn_seed=1)
         theirs = partial(simulator.cond_states_step, call.maturity, np.full(4000, model.v0))

@@ -21,3 +21,6 @@ typedef u64 word;
 #define LN_2 0.6931471805599453
 
 __device__ inline i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
+
+// exp(x), with a rounding that shrinks with x. A price is near its forward, and a payoff is a difference of the two.
+__device__ inline double exp_near_one(real x) { return SINGLE && x > -0.5f ? 1.0 + expm1(x) : exp(x); }

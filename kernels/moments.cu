@@ -1,23 +1,34 @@
 // Sums for the means and co-moments of a payoff, its controls and the paths' weight.
 #include "common.cuh"
 
-// Figures, such as a price or a finite difference, as combinations of arrays of (strike, row, point).
-// `addresses` and `factors` are (figure, column, term), without the weight. With x_t the array at term t's address,
-// a column is factor_0 x_0 + the sum of factor_t (x_t - x_0). The first null address ends the sum.
+// What one scenario adds to a column of a figure. Its value on a path mixes the strata with and without jumps:
+//     weight ratio values + jumpless_weight jumpless.
+// `values` and `jumpless` are (strike, row, point), and `ratio` is (row, point). The last two may be null.
+struct Term {
+    const double *values, *ratio, *jumpless;
+    double weight, jumpless_weight, factor;
+};
+
+// Figures, such as a price or a finite difference. `terms` is (figure, column, term), without the paths' weight.
+// With x_t the value of term t, a column is factor_0 x_0 + the sum of factor_t (x_t - x_0). Null `values` end the sum.
 struct Figures {
-    const u64* addresses;
-    const double* factors;
-    i64 terms, strikes, rows, points;
+    const Term* terms;
+    i64 n_terms, strikes, rows, points;
     i64 shared;            // bit i says that column i has one strike, which serves for all
     const double* weight;  // multiplies the other columns, and is the last of them; it may be null
 };
 
-__device__ inline double combination(Figures figures, i64 first, i64 at) {
-    const u64* address = figures.addresses + first;
-    if (!address[0]) return 0.0;
-    double base = reinterpret_cast<const double*>(address[0])[at], total = figures.factors[first] * base;
-    for (int t = 1; t < figures.terms && address[t]; ++t) {
-        total = fma(figures.factors[first + t], reinterpret_cast<const double*>(address[t])[at] - base, total);
+__device__ inline double value_of(const Term& term, i64 at, i64 path) {
+    double value = term.weight * term.values[at];
+    if (term.ratio) value *= term.ratio[path];
+    return term.jumpless ? fma(term.jumpless_weight, term.jumpless[at], value) : value;
+}
+
+__device__ inline double combination(const Term* terms, i64 n_terms, i64 at, i64 path) {
+    if (!terms[0].values) return 0.0;
+    double base = value_of(terms[0], at, path), total = terms[0].factor * base;
+    for (int t = 1; t < n_terms && terms[t].values; ++t) {
+        total = fma(terms[t].factor, value_of(terms[t], at, path) - base, total);
     }
     return total;
 }
@@ -27,7 +38,8 @@ __device__ inline void read_columns(Figures figures, i64 figure, i64 strike, i64
 #pragma unroll
     for (int i = 0; i < COLUMNS - 1; ++i) {
         i64 at = figures.shared >> i & 1 ? path : strike * figures.rows * figures.points + path;
-        value[i] = weight * combination(figures, (figure * (COLUMNS - 1) + i) * figures.terms, at);
+        const Term* terms = figures.terms + (figure * (COLUMNS - 1) + i) * figures.n_terms;
+        value[i] = weight * combination(terms, figures.n_terms, at, path);
     }
     value[COLUMNS - 1] = figures.weight ? weight : 0.0;
 }

@@ -28,19 +28,13 @@ extern "C" __global__ void prepare_sobol(i64 n, Normals normals, const i64* rank
     own[1] = rank < 0 ? 0 : key.second | 1;
 }
 
-// out is (step, driver, path). Drivers that are not used are left unset.
-extern "C" __global__ void draw_normals(i64 n, Normals normals, real* out) {
+// Fills `normals.kept`, and does nothing else.
+extern "C" __global__ void draw_normals(i64 n, Normals normals) {
     NormalTable normal_table = share_normal_table(normals.normal_table);
     __syncthreads();
     i64 i = thread_index();
     if (i >= n) return;
     Drawer drawer = start_drawing(normals, normal_table, i);
     Bridge bridge;
-    for (int k = 0, top = 0; k < normals.n_steps; ++k) {
-        StepNormals s = step_normals(normals, drawer, bridge, top, k, i, n);
-        real* own = out + DRIVERS * n * k + i;
-        if (!normals.noncentral) own[0] = s.variance;
-        own[n] = s.chi_square, own[2 * n] = s.integral;
-        if (normals.with_stock) own[3 * n] = s.stock;
-    }
+    for (int k = 0, top = 0; k < normals.n_steps; ++k) step_normals(normals, drawer, bridge, top, k, i, n);
 }

@@ -9,6 +9,7 @@ struct __align__(2 * sizeof(real)) Turn {
 
 // The normals of one batch. Thread i has point first_point + i % points of replicate first_row + i / points.
 // Sobol dimensions are numbered here in the order in which a path comes to need them: see `sobol_normals`.
+// Keep it within 128 bytes. NVRTC copies a larger struct through memory, which costs a step 7% more instructions.
 struct Normals {
     u64 seed, replicates, first_point, first_row;
     i64 points, n_steps;
@@ -19,9 +20,9 @@ struct Normals {
     const u64* keys;    // (row, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
     const word* digits;  // (dimension, point), likewise
     const Turn* turns;  // one for each dimension
-    double widening;    // multiplies the normals of a noncentral step
-    double* weight;     // where their likelihood ratio goes, or null
-    const real* drawn;  // (step, driver, path) if `draw_normals` has made them already, or null
+    double* weight;     // unless it is null, a noncentral step's normals are widened, and their likelihood ratio goes here
+    const real* drawn;  // (step, driver, path) if an earlier kernel has made them already, or null
+    real* kept;         // where to keep them for later kernels, or null. Drivers that are not used are left unset
 };
 
 struct StepNormals {
@@ -104,7 +105,7 @@ __device__ inline StepNormals noncentral_normals(Normals normals, Drawer& drawer
     s.integral = next_normal(normals, drawer);
     if (normals.with_stock) s.stock = next_normal(normals, drawer);
     if (normals.weight) {
-        real widening = normals.widening, square = widening * widening;
+        real widening = WIDENING, square = widening * widening;
         normals.weight[i] = square * exp(0.5f * (1 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
         s.chi_square *= widening, s.integral *= widening;
     }
@@ -127,9 +128,17 @@ __device__ inline StepNormals pseudo_normals(Normals normals, Drawer drawer, u32
 // The normals of step k, for path i of n. Steps must be taken in order.
 __device__ inline StepNormals step_normals(Normals normals, Drawer& drawer, Bridge& bridge, int& top, int k, i64 i, i64 n) {
     if (normals.drawn) {
-        const real* own = normals.drawn + DRIVERS * n * k + i;
-        return {normals.noncentral ? 0.0f : own[0], own[n], own[2 * n], normals.with_stock ? own[3 * n] : 0.0f};
+        const real* row = normals.drawn + DRIVERS * n * k + i;
+        return {normals.noncentral ? 0.0f : row[0], row[n], row[2 * n], normals.with_stock ? row[3 * n] : 0.0f};
     }
-    if (!normals.keys) return pseudo_normals(normals, drawer, k);
-    return normals.noncentral ? noncentral_normals(normals, drawer, i) : sobol_normals(normals, drawer, bridge, top, k);
+    StepNormals s = !normals.keys        ? pseudo_normals(normals, drawer, k)
+                    : normals.noncentral ? noncentral_normals(normals, drawer, i)
+                                         : sobol_normals(normals, drawer, bridge, top, k);
+    if (normals.kept) {
+        real* row = normals.kept + DRIVERS * n * k + i;
+        if (!normals.noncentral) row[0] = s.variance;
+        row[n] = s.chi_square, row[2 * n] = s.integral;
+        if (normals.with_stock) row[3 * n] = s.stock;
+    }
+    return s;
 }

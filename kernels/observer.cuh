@@ -44,8 +44,8 @@ struct Observer {
     const Date* dates;
     i64 n_dates, hidden_dates;
     double spot, rho, jump_mean, jump_volatility;
-    i64 sees_jumps;     // whether the jumps that were drawn count
-    double more_jumps;  // a number of hidden ones to add on every date
+    double share, root_share;  // of the stock's variance that is its own: 1 - rho^2, and its root
+    i64 sees_jumps;  // whether the jumps that were drawn count
 };
 
 // Any may be null. Logarithms are of an expectation over the hidden noise, relative to the spot.
@@ -68,20 +68,18 @@ struct Outputs {
 
 // What a thread keeps from one date to the next. `median` is the median log price over the hidden noise.
 struct Watch {
-    bool is_brief;  // later dates add only to the extremes and the mean, as for most contracts
+    bool is_brief;  // later dates add only to the extremes, the mean and the squared returns, as for most contracts
     real removed = 0.0f, hidden = 0.0f, log_price = 0.0f, median = 0.0f;
     real maximum = -1 / TINY, minimum = 1 / TINY;
     real sum = 0.0f, medians = 0.0f, weighted_hidden = 0.0f, squares = 0.0f, tilted = 0.0f;
 };
 
 __device__ inline Watch start_watch(Outputs out) {
-    return {!(out.geometric_mean || out.squared_returns || out.squared_noise || out.tilted_jumps || out.stride)};
+    return {!(out.geometric_mean || out.squared_noise || out.tilted_jumps || out.stride)};
 }
 
 __device__ inline Jumped seen_jumps(Observer observer, State state) {
-    Jumped jumped = observer.sees_jumps ? state.jumped : Jumped{};
-    jumped.count += real(observer.more_jumps);
-    return jumped;
+    return observer.sees_jumps ? state.jumped : Jumped{};
 }
 
 __device__ inline real quadratic_variation(Observer observer, State state) {
@@ -93,11 +91,11 @@ __device__ inline real quadratic_variation(Observer observer, State state) {
 }
 
 __device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, Date date, i64 i) {
-    real rho = observer.rho, share = (1.0 - observer.rho) * (1.0 + observer.rho);
+    real rho = observer.rho, share = observer.share;
     real forward = fma(rho, state.brownian, fma(-0.5f * rho * rho, state.integral, date.carry));
-    real own_variance = share * state.integral, noise = fma(sqrt(share), state.noise, -0.5f * own_variance);
-    if (observer.sees_jumps || observer.more_jumps > 0.0) {
-        Jumped jumped = seen_jumps(observer, state);
+    real own_variance = share * state.integral, noise = fma(real(observer.root_share), state.noise, -0.5f * own_variance);
+    if (observer.sees_jumps) {
+        Jumped jumped = state.jumped;
         real volatility = observer.jump_volatility, half = 0.5f * volatility * volatility;
         forward = fma(jumped.count, real(observer.jump_mean) + half, forward);
         noise = fma(volatility, jumped.normals, fma(jumped.count, -half, noise));
@@ -109,20 +107,19 @@ __device__ inline void observe(Observer observer, Outputs out, Watch& watch, Sta
     watch.maximum = fmax(watch.maximum, log_price);
     watch.minimum = fmin(watch.minimum, log_price);
     if (out.mean) watch.sum = fma(date.weight, exp(log_price), watch.sum);
-    watch.log_price = log_price;
+    if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
+    watch.log_price = log_price, watch.median = median;
     if (j > 0 && watch.is_brief) return;
 
     if (out.geometric_mean) {
         watch.medians += median;
         watch.weighted_hidden = fma(real(2 * (int(observer.n_dates) - j) - 1), watch.hidden, watch.weighted_hidden);
     }
-    if (out.squared_returns) watch.squares = fma(median - watch.median, median - watch.median, watch.squares);
     if (out.squared_noise) {  // kept in memory, since two more registers would cost every run a share of its threads
         real change = state.brownian - (j ? real(out.final_brownian[i]) : 0.0f);
         out.squared_noise[i] = fma(change, change, j ? real(out.squared_noise[i]) : 0.0f);
         out.final_brownian[i] = state.brownian;
     }
-    watch.median = median;
     watch.tilted = fma(date.tilt, state.jumped.count, watch.tilted);
 
     if (j == 0) {

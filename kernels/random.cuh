@@ -54,14 +54,17 @@ struct NormalTable {
     const double *all, *common;
 };
 
+// Rows of 8 doubles would all start in one of two banks of shared memory. Rows of 10 start in one of eight.
+#define SHARED_ROW 10
+
 // The whole block must call this, and then synchronise.
 __device__ inline NormalTable share_normal_table(const double* all) {
 #if SINGLE
     return {};
 #else
-    __shared__ __align__(16) double common[COMMON_NORMAL_CELLS * ORDER];
+    __shared__ __align__(16) double common[COMMON_NORMAL_CELLS * SHARED_ROW];
     for (int j = threadIdx.x; j < COMMON_NORMAL_CELLS * ORDER; j += blockDim.x) {
-        common[j] = all[(NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER + j];
+        common[j / ORDER * SHARED_ROW + j % ORDER] = all[(NORMAL_CELLS - COMMON_NORMAL_CELLS) * ORDER + j];
     }
     return {all, common};
 #endif
@@ -81,7 +84,7 @@ __device__ inline real normal_quantile(NormalTable table, word bits) {
     u64 tail = __double_as_longlong(uniform(upper ? ~bits : bits));  // its exponent and three more bits choose the cell
     double x = __longlong_as_double((tail << 3 & 0xFFFFFFFFFFFFFull) | 0x3FF0000000000000ull) - 1.5;
     int cell = int(tail >> 49) - 8 * (1023 - 53), common = cell - (NORMAL_CELLS - COMMON_NORMAL_CELLS);
-    double normal = common >= 0 ? cell_1d(table.common + ORDER * common, x) : cell_1d(table.all + ORDER * cell, x);
+    double normal = common >= 0 ? cell_1d(table.common + SHARED_ROW * common, x) : cell_1d(table.all + ORDER * cell, x);
     return upper ? -normal : normal;
 #endif
 }

@@ -13,7 +13,8 @@ struct Steps {
     const Step* each;
     const real* chi_square;  // its quantiles, less `centre`
     double centre, surplus;  // the second is the centre less 2 nu, and less the noncentrality that the table has in it
-    double v0, nu, epsilon;
+    double first_x, nu;
+    double to_brownian, pull, inverse_pull;  // 1 / epsilon; kappa + epsilon^2 / 2; and 1 over that
 };
 
 #if SINGLE
@@ -46,9 +47,9 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
     float ratio = 2.0f * nu * (sum / z_squared), typical = log_near_one(1.0f + ratio, ratio) + step.reversion;  // 2 nu T0
     float excess = look_up(table, 0, 0.5f * __log2f(z_squared) + step.z_offset, s.integral);
     float change = fma(typical * excess, 2.0f + excess, -2.0f * log_near_one(y / sum, gap / (sum + lambda)));
-    state.brownian = fma(change, float(1.0 / steps.epsilon), state.brownian);
+    state.brownian = fma(change, float(steps.to_brownian), state.brownian);
 
-    float root = sqrt(typical * float(2.0 / (steps.nu * steps.epsilon * steps.epsilon))) * (1.0f + excess);
+    float root = sqrt(typical * float(steps.inverse_pull)) * (1.0f + excess);
     float added = fma(root, root, lost), before = state.integral;
     state.integral += added;
     lost = added - (state.integral - before);
@@ -66,7 +67,7 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
     state.x = step.scale * fma(shifted, shifted, draw);
 
     double log_x_end = log(state.x), z_offset = fma(log_x + log_x_end, 0.5 / LN_2, step.z_offset);
-    double to_brownian = 1.0 / steps.epsilon, pull = 0.5 * steps.nu * steps.epsilon * steps.epsilon;
+    double to_brownian = steps.to_brownian, pull = steps.pull;
     double root = 2.0 * to_brownian * look_up(table, int(step.z_octave), z_offset, s.integral), integral = root * root;
     state.integral += integral;
     state.brownian = fma((log_x - log_x_end) + fma(pull, integral, -step.reversion), to_brownian, state.brownian);

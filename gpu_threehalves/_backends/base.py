@@ -4,6 +4,7 @@ import abc
 import contextlib
 import copy
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,15 +33,22 @@ class Backend(abc.ABC):
 
     name: str
     xp: Any
-    batch_values: int  # float64 values that the arrays of one batch should hold together
+    batch_bytes: int  # what the arrays of one batch should hold together
     precision = "double"  # that of `real` in kernels/. Kernels that take only doubles are the same in both
+
+    _double: "Backend | None" = None
 
     @functools.cached_property
     def single(self) -> "Backend":
         """The same device, in single precision."""
         twin = copy.copy(self)
-        twin.precision = "single"
+        twin.precision, twin._double = "single", self
         return twin
+
+    @property
+    def double(self) -> "Backend":
+        """The same device, in double precision."""
+        return self._double or self
 
     @property
     def real(self) -> np.dtype:
@@ -88,6 +96,10 @@ class Backend(abc.ABC):
             rows[:, index] = columns[field]
         return self.upload(rows)
 
+    def stacked(self, records: Sequence[Record]) -> Array:
+        """An array of structs, from records. The caller keeps those, and so the arrays that they point to."""
+        return self.upload(np.frombuffer(bytearray().join(record.data for record in records), np.uint64))
+
     def _signature(self, kernel: str) -> Signature:
         return signatures(self.precision)[kernel]
 
@@ -107,6 +119,9 @@ class Backend(abc.ABC):
         """A context in which new arrays belong to this backend's device."""
         return contextlib.nullcontext()
 
+    def release_spare_memory(self) -> None:  # noqa: B027, as only a GPU keeps any
+        """Give freed memory back to the device, if more is being kept for reuse than a batch may take."""
+
     def aligned(self, *shape: int, dtype: Any = np.float64) -> Array:
         """A new array that starts on a cache line, so that no vector access straddles two."""
         return self.xp.empty(shape, dtype=dtype)
@@ -114,6 +129,10 @@ class Backend(abc.ABC):
     def upload(self, array: Array) -> Array:
         """The array, contiguous and on this backend."""
         return self.xp.ascontiguousarray(self.xp.asarray(array))
+
+    def reals(self, values: np.ndarray) -> Array:
+        """A host array on this backend, in its precision."""
+        return self.upload(values.astype(self.real))
 
     @abc.abstractmethod
     def address(self, array: Array) -> int:

@@ -4,18 +4,21 @@ import contextlib
 import importlib
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.errors import BackendError, install_command
 from .._common.locks import ForkSafeLock
 from .base import Backend
+from .layout import THREADS_A_BLOCK
 from .sources import Parameter, Signature, Unit, translation_unit
 
-OPTIONS = ("--std=c++17",)
-BLOCK = 128  # threads. At 128 registers each, four blocks share a multiprocessor, and can end at different times
+# In single precision, roots and quotients are good to two units in the last place. Exact ones would cost a quarter more.
+OPTIONS = ("--std=c++17", "--prec-sqrt=false", "--prec-div=false")
+_OLDEST_CUPY = 14, 1
 _CUDA_13_DRIVER, _CUDA_13_CAPABILITY = 13000, 75  # the oldest driver and card that CUDA 13 supports
 _INSTALL = f"run {install_command('cuda13')} (cuda12 for a CUDA 12 driver, or a card older than sm_75)"
 _INSTALL_12 = f"run pip uninstall cupy-cuda13x, then {install_command('cuda12')}"
@@ -32,10 +35,43 @@ def _machine_has_gpu() -> bool:
     return any(Path("/dev").glob("nvidia[0-9]*")) or shutil.which("nvidia-smi") is not None
 
 
+def _is_out_of_memory(error: Exception) -> bool:
+    """CuPy's pool raises a MemoryError, but the driver has errors of its own, as for a new context or module."""
+    return isinstance(error, MemoryError) or "out of memory" in str(error).lower()
+
+
+def _occupied(error: Exception) -> str | None:
+    """Describe a card that works but has no room, with the remedy. Any other fault gives None."""
+    remedy = 'see what uses it with nvidia-smi, choose another with devices, or use backend="cpu"'
+    if _is_out_of_memory(error):
+        return f"is full, with no memory left ({error}): {remedy}"
+    return f"is held by another process ({error}): {remedy}" if "busy or unavailable" in str(error) else None
+
+
+class KernelTimer(NamedTuple):
+    """CUDA events, one before and one after each kernel."""
+
+    cupy: Any
+    events: list[Any]
+
+    def mark(self) -> None:
+        self.events.append(self.cupy.cuda.Event())
+        self.events[-1].record()
+
+    def seconds(self) -> float | None:
+        """The device's time in those kernels, or None if its driver cannot time events."""
+        try:
+            for event in self.events[-1:]:
+                event.synchronize()
+            return sum(map(self.cupy.cuda.get_elapsed_time, self.events[::2], self.events[1::2])) / 1e3
+        except RuntimeError:
+            return None
+
+
 class CudaBackend(Backend):
     name = "cuda"
-    # 5.4 GB, in which 2^17 paths of any contract on 252 dates fit. A smaller card halves its batches.
-    batch_values = 5 * 2**27
+    # 2^17 paths of any contract on 252 dates fit in this. A smaller card halves its batches.
+    batch_bytes = 5 * 10**9
 
     def __init__(self, device: int) -> None:
         try:
@@ -43,8 +79,14 @@ class CudaBackend(Backend):
         except ImportError as error:
             kind = BackendError if _machine_has_gpu() else NoGpuError
             raise kind(f'a GPU needs CuPy, which cannot be imported: {_INSTALL}, or use backend="cpu"') from error
+        if tuple(map(int, self.xp.__version__.split(".")[:2])) < _OLDEST_CUPY:
+            raise (BackendError if _machine_has_gpu() else NoGpuError)(
+                f"CuPy {self.xp.__version__} can sort wrongly when memory runs out, and 14.1 or later is needed: "
+                f'{_INSTALL}, or use backend="cpu"'
+            )
         self.device = device
         self._modules: dict[Unit, Any] = {}
+        self._timers: list[KernelTimer] = []
         self._lock = ForkSafeLock()
         self._probe()
 
@@ -63,10 +105,13 @@ class CudaBackend(Backend):
                 self.launch("normal_cdf", n=1, x=ones, out=ones)
                 ones.get()
         except Exception as error:  # CuPy's compile, driver and loader errors share no base class
-            raise BackendError(f"GPU {self.device} cannot run a kernel ({error}): {self._remedy(error)}") from error
+            problem = _occupied(error) or f"cannot run a kernel ({error}): {self._remedy(error)}"
+            raise BackendError(f"GPU {self.device} {problem}") from error
 
     def _driver_error(self, error: RuntimeError) -> BackendError:
         """CUDA calls a driver insufficient whether it is old or missing, and gives a missing one the version 0."""
+        if problem := _occupied(error):
+            return BackendError(f"GPU {self.device} {problem}")
         driver = self.xp.cuda.runtime.driverGetVersion()
         if "InsufficientDriver" in str(error) and driver:
             version = f"{driver // 1000}.{driver % 1000 // 10}"
@@ -103,17 +148,45 @@ class CudaBackend(Backend):
             free, limit = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes(), pool.get_limit()
             return min(free, max(limit - pool.used_bytes(), 0)) if limit else free  # a limit of 0 is none
 
+    def release_spare_memory(self) -> None:
+        pool = self.xp.get_default_memory_pool()
+        if pool.free_bytes() > self.batch_bytes:  # it holds blocks of sizes that earlier calls needed
+            pool.free_all_blocks()
+
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[KernelTimer]:
+        """A context in which CUDA events time each of our kernels on this device, in either precision."""
+        timer = KernelTimer(self.xp, [])
+        self._timers.append(timer)
+        try:
+            yield timer
+        finally:
+            self._timers.remove(timer)
+
     def _owns(self, array: Any) -> bool:
         return isinstance(array, self.xp.ndarray) and array.device.id == self.device
 
     def _run(self, signature: Signature, values: list[Any]) -> None:
+        try:
+            self._launch(signature, values)
+        except RuntimeError as error:
+            if not _is_out_of_memory(error):
+                raise
+            self.xp.get_default_memory_pool().free_all_blocks()  # the driver cannot use what the pool keeps
+            raise MemoryError(f"{self.describe()} is full ({error})") from error
+
+    def _launch(self, signature: Signature, values: list[Any]) -> None:
         with self._lock:
             if signature.unit not in self._modules:
                 code = translation_unit(signature.unit)
                 self._modules[signature.unit] = self.xp.RawModule(code=code, options=OPTIONS)
             kernel = self._modules[signature.unit].get_function(signature.name)
         typed = tuple(map(_typed, signature.parameters, values))
-        kernel((-(-int(values[0]) // BLOCK),), (BLOCK,), typed)
+        for timer in self._timers:
+            timer.mark()
+        kernel((-(-int(values[0]) // THREADS_A_BLOCK),), (THREADS_A_BLOCK,), typed)
+        for timer in self._timers:
+            timer.mark()
 
 
 def _typed(parameter: Parameter, value: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
+    "BANDS",
     "BELOW_ONE",
     "BRACKETS",
     "BRIDGE_DEPTH",
@@ -43,8 +44,10 @@ __all__ = [
     "STIRLING",
     "TAIL_NODES",
     "TERM_BLOCK",
+    "THREADS_A_BLOCK",
     "TINY",
     "VARIANCE_CELLS",
+    "WIDENING",
     "WORD_BITS",
     "Z_ORDER",
 ]
@@ -81,8 +84,11 @@ VARIANCE_CELLS = per_precision(68, 272)  # the same in the chi-square table, whi
 NORMAL_SHIFT, NORMAL_TERMS = 3.0, 12  # of the polynomial for the normal quantile in single precision
 SMALLEST_Z_SQUARED = 1e-30  # that a step in single precision divides by; _sampling/single.py keeps paths far above it
 MISSING_SLOTS = 256  # where a kernel reports the panels that it lacks; two that collide only cost another round
+THREADS_A_BLOCK = 128  # at 128 registers each, four blocks share a multiprocessor, and can end at different times
 DRIVERS = 4  # normals in a step
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
+# Of the normals, under importance sampling: enough for intervals to cover. More leaves too few points in the body.
+WIDENING = 1.25
 SOBOL_BITS = 52  # those of a float64's fraction
 COLUMNS = 5  # arrays whose moments are summed together: a payoff, up to three controls, and a weight
 MAGNITUDE_SUM = 2 * COLUMNS  # the place of the sum of |payoff| among the sums of kernels/moments.cu
@@ -94,6 +100,7 @@ BRACKETS = 32  # points in a law's table of its CDF: one warp, or the widest vec
 # The table of European values: its cells across the moneyness, which reaches this many times 1 + the standard deviation
 # of log S each way; and the height of a row of cells, in the coordinate. Together they give put_table.ACCURACY.
 PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 24, 6.0, 0.75
+BANDS = 128  # equal ranges of log V, each of which has its own exercise region
 LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import layout
 
-_ENTRY_POINT = re.compile(r'extern "C" __global__ void (\w+)\((.*?)\)\s*\{', re.DOTALL)
+_ENTRY_POINT = re.compile(r'extern "C" __global__(?: __launch_bounds__\(.*?\))?\s+void (\w+)\((.*?)\)\s*\{', re.DOTALL)
 _HOST_ROUTINE = re.compile(r'extern "C" void (\w+)\((.*?)\);', re.DOTALL)
 _STRUCT = re.compile(r"^struct (?:__align__\(.+\) )?(\w+) \{([^{}]*)^\};", re.MULTILINE)
 _DECLARATION = re.compile(r"\s*(?:const )?(\w+)(.*)", re.DOTALL)
@@ -22,7 +22,7 @@ _CODES = {"f": "d", "i": "q", "u": "Q"}
 
 
 class Parameter(NamedTuple):
-    """A kernel's parameter, or a record's field. An array of records is an array of reals with a row for each."""
+    """A kernel's parameter, or a record's field. An array of records has a row for each."""
 
     name: str
     dtype: np.dtype
@@ -45,6 +45,12 @@ class Layout(NamedTuple):
     name: str
     fields: tuple[Parameter, ...]
     precision: str
+
+    @property
+    def element(self) -> np.dtype:
+        """The type of an array of these structs: that of their reals, or else 64-bit words."""
+        first = self.fields[0].dtype
+        return first if all(field.dtype == first and not field.is_array for field in self.fields) else WORD.double
 
 
 class Unit(NamedTuple):
@@ -78,7 +84,7 @@ def _declared(declarations: list[str], precision: str) -> tuple[Parameter, ...]:
     found = []
     for match in filter(None, map(_DECLARATION.match, declarations)):
         record = None if match[1] in _DTYPES else record_layout(match[1], precision)
-        dtype = record.fields[0].dtype if record else layout.in_precision(_DTYPES[match[1]], precision)
+        dtype = record.element if record else layout.in_precision(_DTYPES[match[1]], precision)
         found += [Parameter(name.strip(" *\n"), dtype, "*" in name, record) for name in match[2].split(",")]
     return tuple(found)
 

@@ -2,15 +2,14 @@
 
 import argparse
 import dataclasses
-import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._backends import select
 from .._backends.engine import Engine
-from .._common.options import Method
+from .._backends.timing import CallTime, timed
 from .._contracts.vanilla import European
 from .._execution.simulate import simulate
 from .._model import PAPER_MODEL, Model
@@ -49,7 +48,8 @@ _QUANTILES = [  # a long step and a short one in each model, in the body and in 
 ]
 # Pairs of nu and z, on both sides of the border between the power series and the expansion, and far from it.
 _BESSEL_CASES = [(1.0, 1e-8), (1.62, 3.0), (5.0, 31.0), (101.0, 58.0), (101.0, 25_000.0), (1e4, 1e7)]
-_TIMED_PATHS: dict[Method, int] = {"interpolated": 2**22, "direct": 2**16}  # a fraction of a second on a CPU
+_TIMED_PATHS = {"interpolated": 2**22, "direct": 2**16, "paper": 2**16}  # a fraction of a second on a CPU
+_ENOUGH_TO_TIME = 0.02  # seconds. A GPU that is done sooner gets 16 times the paths, or Python would be all that counts
 _MOST_ERRORS = 5.0  # standard errors, which a sound backend passes for all but 1 seed in 50,000
 _PATH_GAIN = 1e4  # an error in u moves a draw by that over its density, which is about 1 / paths in the tails
 
@@ -91,12 +91,17 @@ def accuracy(engine: Engine, seed: int) -> Iterator[Check]:
     yield Check("paths, one method against the other", apart, _PATH_GAIN * engine.tolerance)
 
 
-def _speed(engine: Engine, seed: int) -> float:
-    call, n_paths = European(strike=1, maturity=1), _TIMED_PATHS[engine.method]
-    for _ in range(2):  # the first run compiles and builds tables
-        began = time.perf_counter()
-        price(PAPER_MODEL, call, n_paths, seed=seed, sampler="pseudo", conditional=False, control=False, engine=engine)
-    return n_paths / (time.perf_counter() - began)
+def _timed_price(engine: Engine, seed: int, n_paths: int) -> CallTime:
+    plain: dict[str, Any] = {"sampler": "pseudo", "conditional": False, "control": False}
+    call = European(strike=1, maturity=1)
+    return timed(lambda: price(PAPER_MODEL, call, n_paths, seed=seed, engine=engine, **plain), engine)
+
+
+def _speed(engine: Engine, seed: int) -> tuple[int, CallTime]:
+    """The paths of a whole price, and its times."""
+    n_paths = _TIMED_PATHS[engine.method]
+    took = _timed_price(engine, seed, n_paths)
+    return (n_paths, took) if took.wall > _ENOUGH_TO_TIME else (16 * n_paths, _timed_price(engine, seed, 16 * n_paths))
 
 
 def _row(check: Check) -> Row:
@@ -113,15 +118,20 @@ def run(options: argparse.Namespace) -> int:
     engine, seed = inputs.engine(options), 1 if options.seed is None else options.seed
     backends = select(engine.backend, engine.devices)
     checks = list(accuracy(engine, seed))
-    speeds = {own.method: _speed(own, seed) for own in _engines(engine)}
+    runs = {one.method: _speed(one, seed) for one in _engines(engine)}
     passed, device = all(check.passed for check in checks), ", ".join(backend.describe() for backend in backends)
     text = [
         f"Backend {backends[0].name}: {device}",
         table_of(list(map(_shown, checks))),
-        "\n".join(f"{speed:,.0f} paths per second, {method}" for method, speed in speeds.items()),
+        "\n".join(
+            f"{n / took.wall:,.0f} paths per second, {method}: {n:,} in {took}" for method, (n, took) in runs.items()
+        ),
         "All checks passed." if passed else "FAILED: do not trust this backend's results.",
     ]
-    rates = {f"paths_per_second_{method}": speed for method, speed in speeds.items()}
-    context = {"backend": backends[0].name, "device": device, **rates, "ok": passed}
+    rates = {f"paths_per_second_{method}": n / took.wall for method, (n, took) in runs.items()}
+    times = {
+        f"{on}_seconds_{method}": value for method, (_, took) in runs.items() for on, value in took._asdict().items()
+    }
+    context = {"backend": backends[0].name, "device": device, **rates, "ok": passed, **times}
     emit(options.format, list(map(_row, checks)), context, "\n\n".join(text))
     return 0 if passed else 1

@@ -18,6 +18,7 @@ from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
 _FEWEST_IN_A_STRIP = 6  # dates; on fewer, hiding the first step's noise gains more
+_HIGHEST_IN_A_STRIP = 1e6  # strike, in spots; any strike gives a sound control, and float32 must hold it
 _MOST_STRIPS = 16  # one for each strike; more would take longer than they save
 
 
@@ -84,20 +85,25 @@ class _Arithmetic(_OnAverage):
         """The average of the puts on each date is the put on the average, unless the price crosses the strike."""
         if not self._has_strip(paths.policy):
             return super().controls(paths)
-        xp, spot, weights = paths.backend.xp, paths.model.spot, self.later_weights
-        strikes = np.maximum(self.strikes - self.fixed_part(paths.model), 0.0) / self.later_share
-        growth, puts = paths.doubles("spot")[-weights.size :], []  # the paths are observed from a spot of 1
-        for strike in strikes.tolist():
-            capped = xp.minimum(growth, strike / spot)
-            capped *= paths.per_row(spot * weights)
-            puts.append(strike * self.later_share - capped.sum(axis=0))
+        backend, spot, weights = paths.backend, paths.model.spot, self.later_weights
+        strikes = np.clip(
+            (self.strikes - self.fixed_part(paths.model)) / self.later_share, 0, _HIGHEST_IN_A_STRIP * spot
+        )
+        puts = backend.aligned(strikes.size, paths.size)
+        backend.launch(
+            "sum_puts",
+            n=puts.size,
+            n_dates=weights.size,
+            paths=paths.size,
+            prices=paths["spot"][-weights.size :],  # paths are built from a spot of 1
+            weights=backend.reals(weights),
+            strikes=backend.reals(strikes / spot),
+            units=spot,
+            out=puts,
+        )
         means = paths.known.puts(paths.dates[-weights.size :], strikes) @ weights
-        return [
-            *stock_controls(paths, "mean", weights),
-            Control(
-                paths.stacked(puts), means, max(FORMULA_ROUNDING, paths.backend.in_precision(PATH_ROUNDING)) * strikes
-            ),
-        ]
+        error = max(FORMULA_ROUNDING, backend.in_precision(PATH_ROUNDING)) * strikes
+        return [*stock_controls(paths, "mean", weights), Control(puts, means, error)]
 
     def sample(self, paths: PathBatch) -> Sample:
         """The fixed part lowers the strike of an option on the later part."""
@@ -181,7 +187,7 @@ class _AverageStrike(_OnAverage):
         """The last price less the later part scales with the hidden noise, and is struck at the fixed part."""
         xp, spot, fixed = paths.backend.xp, paths.model.spot, self.fixed_part(paths.model)
         gap = paths.growth("final") - self.later_share * paths.growth("mean")
-        law = Lognormal(paths.backend, spot, xp.log(xp.maximum(gap, 1e-300)), paths.law("final").variance)
+        law = dataclasses.replace(paths.law("final"), log_forward=xp.log(xp.maximum(gap, 1e-300)))
         call = law.option(np.array([fixed]), 1.0)
         return Sample(call if self.contract.kind == "call" else call - (spot * gap - fixed))
 

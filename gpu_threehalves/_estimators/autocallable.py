@@ -12,7 +12,7 @@ from .kinks import Kink, on_each_date, on_own_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
-from .stopping import Stop, european_values_pay, first_crossing
+from .stopping import Stop, european_values_pay, stopping_rule
 
 _SPREAD = 0.01  # of the protection, each way
 _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
@@ -36,8 +36,7 @@ class AutocallableEstimator(Estimator[Autocallable]):
 
     def _redemption(self, paths: PathBatch) -> Stop:
         upper = np.log(self.contract._triggers / paths.model.spot) - TOUCH
-        key = self.contract, paths.model.spot
-        return Stop(paths, paths.shared(key, lambda: first_crossing(paths, paths["log_prices"], upper=upper)))
+        return paths.once(self, lambda: Stop.under(paths, stopping_rule(paths, upper=upper)))
 
     def sample(self, paths: PathBatch) -> Sample:
         if self.contract._was_called:
@@ -53,10 +52,7 @@ class AutocallableEstimator(Estimator[Autocallable]):
         if self.contract._was_called:
             return []
         stop, (strikes, weights) = self._redemption(paths), self._loss_as_puts
-        if self._uses_table(paths.policy):
-            low, high = (stop.european(strike, -1.0) for strike in strikes.tolist())
-        else:
-            low, high = paths.law("final").option(strikes, -1.0)
+        low, high = stop.puts(strikes) if self._uses_table(paths.policy) else paths.law("final").option(strikes, -1.0)
         puts = paths.put_control(weights[0] * low + weights[1] * high, strikes)
         loss = puts._replace(mean=float(weights @ puts.mean), error=float(np.abs(weights) @ puts.error))
         return [loss, *stop.stock_controls()]

@@ -17,7 +17,7 @@ from .lognormal import Limit
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Tail
-from .stopping import Stop, european_values_pay, first_crossing
+from .stopping import Stop, european_values_pay, stopping_rule
 
 
 class _Way(enum.Enum):
@@ -93,34 +93,28 @@ class BarrierEstimator(Estimator[Knocked]):
     def _by_stopping(self, paths: PathBatch) -> Sample:
         """The knock-in and the knock-out sum to the European and the rebate."""
         rebate = self.contract._rebate
-        knocked_in = self._hit(paths).crossed * (self._european_at_hit(paths) - rebate)
+        hit, european = self._hit(paths), self._put_at_hit(paths)
+        if self.contract.kind == "call":
+            european = european + hit.forward - paths.per_row(self.strikes)
+        knocked_in = hit.crossed * (european - rebate if rebate else european)
         if self.contract._knocks_in:
             return Sample(knocked_in, rebate)
         return Sample(-knocked_in, paths.known.option(paths.maturity, self.strikes, self.side))
 
     def _hit(self, paths: PathBatch) -> Stop:
         lower, upper = self.contract._corridor.log_limits(paths.model.spot)
-        crossing = paths.shared(("hit", lower, upper), lambda: first_crossing(paths, paths["log_prices"], lower, upper))
-        return Stop(paths, crossing)
+        return paths.once(("hit", lower, upper), lambda: Stop.under(paths, stopping_rule(paths, lower, upper)))
 
-    def _european_at_hit(self, paths: PathBatch) -> Array:
-        """On each path, something that has the European's mean, given the path up to the hit."""
-
-        def work_out() -> Array:
-            hit = self._hit(paths)
-            if self._way(paths.policy) is _Way.EUROPEAN_AT_HIT:
-                return paths.stacked([hit.european(strike, self.side) for strike in self.strikes.tolist()])
-            return paths.law("final").option(self.strikes, -1.0) + hit.forward() - paths.per_row(self.strikes)
-
-        return paths.shared((self.contract, paths.model.spot), work_out)
+    def _put_at_hit(self, paths: PathBatch) -> Array:
+        """Something that has the European put's mean, given each path up to its hit, as (strike, path)."""
+        if self._way(paths.policy) is _Way.EUROPEAN_AT_HIT:
+            return paths.once(self, lambda: self._hit(paths).puts(self.strikes))
+        return paths.law("final").option(self.strikes, -1.0)
 
     def controls(self, paths: PathBatch) -> list[Control]:
         if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
             return final_price_controls(paths, self.strikes)
-        hit, put = self._hit(paths), self._european_at_hit(paths)
-        if self.contract.kind == "call":  # by parity, since the put is the bounded side
-            put = put - hit.forward() + paths.per_row(self.strikes)
-        return [paths.put_control(put, self.strikes), *hit.stock_controls()]
+        return [paths.put_control(self._put_at_hit(paths), self.strikes), *self._hit(paths).stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         contract, watched = self.contract, self.dates

@@ -12,11 +12,13 @@ from .._contracts.base import Contract
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .kinks import Kink
-from .needs import Needs
+from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
-from .policy import Policy
+from .policy import Policy, Reduction
 
 _Contract = TypeVar("_Contract", bound=Contract)
+_COLUMNS_A_VALUE = 2  # the payoff and the put control
+_SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
 
 
 class Sample(NamedTuple):
@@ -34,10 +36,12 @@ class Estimator(abc.ABC, Generic[_Contract]):
     """Only `needs` and `sample` must be given. All else makes the estimate closer, or its error more honest."""
 
     contract: _Contract
+    training_spots: tuple[float, ...] = dataclasses.field(default=(), kw_only=True)  # those of runs that share its rule
 
     is_lower_bound: ClassVar[bool] = False
     has_rule: ClassVar[bool] = False  # which it learns for one spot, and which holds only near that
     has_own_dates: ClassVar[bool] = False  # they are its choice and no terms of the contract, so they may move
+    runs_user_code: ClassVar[bool] = False  # which must never see paths that are not yet right
     rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
 
     @property
@@ -71,9 +75,28 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """The rows of its sample: one for each strike, and perhaps more that `concluded` takes out again."""
         return self.strikes.size
 
+    @property
+    def column_values(self) -> int:
+        """At most how many doubles its payoff and controls hold for each path."""
+        return _COLUMNS_A_VALUE * self.n_values + _SHARED_COLUMNS
+
+    @property
+    def working_values(self) -> int:
+        """About how many doubles it needs for each path while it works those out."""
+        return 2 * self.column_values
+
     @abc.abstractmethod
     def needs(self, policy: Policy) -> Needs:
         """Beyond these it may read "final_integral" where controls are on, and the variances of `PathBatch.law`."""
+
+    def needs_under(self, policy: Policy) -> Needs:
+        """Its needs in full: with its dates, the variances of the noise that it hides, and the control that all use."""
+        asked = self.needs(policy)
+        hides = asked.hides if policy.uses(Reduction.CONDITIONING) else Hides.NOTHING
+        needs = Needs(asked.names, hides, asked.weights, self.dates)
+        if needs.hidden_dates and needs.involves_stock:
+            needs = needs.adding("hidden").adding("geometric_hidden", only_if="geometric_mean" in needs.names)
+        return needs.adding("final_integral", only_if=policy.uses(Reduction.CONTROLS))
 
     @abc.abstractmethod
     def sample(self, paths: PathBatch) -> Sample: ...
@@ -109,8 +132,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """With any dates of its own chosen."""
         return self
 
-    def trained(self, paths: PathBatch) -> Self:
-        """Ready to sample, if it `has_rule`. These paths are its own, and on the host."""
+    def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
+        """A copy that has learnt its rule from these paths, which are on the host and start from and around `spots`."""
         return self
 
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":

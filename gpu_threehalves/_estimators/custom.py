@@ -9,8 +9,16 @@ from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
 
+_BY_DATE_TEMPORARIES = 6  # arrays of (date, path): the three that a function gets, and about as many of its own
+
 
 class PayoffEstimator(Estimator[Payoff]):
+    runs_user_code = True
+
+    @property
+    def working_values(self) -> int:
+        return super().working_values + _BY_DATE_TEMPORARIES * len(self.dates)
+
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices", "variance", "integrated_variance", "final")
 
@@ -19,8 +27,8 @@ class PayoffEstimator(Estimator[Payoff]):
         backend = paths.backend
         note = (
             f"{self.contract._description} does not work on the GPU's arrays, so every path is copied to the host for "
-            f"it, which is slow. To avoid that, use only functions that CuPy has, and pass your own arrays and "
-            f"paths.times through cupy.asarray"
+            f"it, which is slow. To avoid that, use only functions that CuPy has. Inside the function, bring your own "
+            f"arrays and paths.times to the paths' device with numpy.asarray(values, like=paths.spot)"
         )
         if backend.name == "cpu" or note in paths.notes:
             return Sample(backend.upload(self._paid(paths, CPU)))

@@ -1,7 +1,7 @@
 """Options that may be exercised early: the European by formula, and the premium over it under a fitted rule."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Self, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
 from .._model import Model, discount, forward, is_martingale, size_of
 from .base import Estimator, Sample
-from .exercise import Exercise, Rule, exercised, holds_european
+from .exercise import Rule, exercised, holds_european, stopping_rules
 from .exercise_dates import Schedules, schedules
 from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules
 from .needs import Needs
@@ -24,6 +24,7 @@ _Contract = TypeVar("_Contract", American, Bermudan)
 # 3/2, and so is this share of its change from a schedule with half the dates.
 _LEFT_OVER = 1 / (2**1.5 - 1)
 _RULE_SHORTFALL = 2e-5  # of the strike: above what a fully trained rule loses, doubled as the extrapolation doubles it
+_VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
 
 
@@ -47,19 +48,27 @@ class _Exercisable(Estimator[_Contract]):
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices", "variance")
 
-    def trained(self, paths: PathBatch) -> Self:
-        by_strike = [fitted_rules(paths, strike, self.side, self.members) for strike in self.strikes.tolist()]
+    @property
+    def working_values(self) -> int:
+        return super().working_values + _VALUES_A_RULE * self.mixture.shape[1] * self.strikes.size
+
+    def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
+        by_strike = [fitted_rules(paths, spots, strike, self.side, self.members) for strike in self.strikes.tolist()]
         return dataclasses.replace(self, rules=list(zip(*by_strike, strict=True)), training_paths=paths.size)
 
-    def _mixed(self, paths: PathBatch, part: Callable[[Exercise], Array]) -> Array:
-        """As (value and strike, path)."""
+    def _exercised(self, paths: PathBatch) -> Array:
+        """The gain, the put and the forward at exercise, mixed over the schedules, as (3, value and strike, path)."""
 
-        def work_out() -> list[list[Exercise]]:
-            return [[exercised(paths, rule) for rule in rules] for rules in self.rules]
+        def work_out() -> Array:
+            rules, schedules = [rule for schedule in self.rules for rule in schedule], len(self.rules)
+            on_backend = paths.policy.known.table((self, paths.backend), lambda: stopping_rules(paths, rules))
+            found = exercised(paths, on_backend, np.tile(self.strikes, schedules), self.side)
+            if schedules == 1:
+                return found
+            mixed = found.reshape(3, 1, schedules, -1) * paths.per_row(self.mixture)
+            return mixed.sum(axis=2).reshape(3, self.n_values, -1)
 
-        found = [paths.stacked(list(map(part, own))) for own in paths.shared((self, paths.model.spot), work_out)]
-        rows = [sum(w * each for w, each in zip(row, found, strict=True) if w) for row in self.mixture.tolist()]
-        return paths.stacked(rows).reshape(self.n_values, -1)
+        return paths.once(self, work_out)
 
     def _known(self, of_each_schedule: np.ndarray | float) -> np.ndarray:
         return np.outer(self.mixture.sum(axis=1), np.broadcast_to(of_each_schedule, self.strikes.size)).ravel()
@@ -70,14 +79,13 @@ class _Exercisable(Estimator[_Contract]):
         return paths.known.option(paths.maturity, self.strikes, self.side)
 
     def sample(self, paths: PathBatch) -> Sample:
-        return Sample(self._mixed(paths, lambda each: each.gain), self._known(self._european(paths)))
+        return Sample(self._exercised(paths)[0], self._known(self._european(paths)))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         """Deep in the money, the option moves with the stock and no longer with the European."""
-        puts, error = self._mixed(paths, lambda each: each.put), put_table.ACCURACY * self.strikes.max()
+        (_, puts, forwards), error = self._exercised(paths), put_table.ACCURACY * self.strikes.max()
         found = [Control(puts, self._known(paths.known.option(paths.maturity, self.strikes, -1.0)), error)]
         if paths.policy.stock_is_control:
-            forwards = self._mixed(paths, lambda each: each.forward)
             found.append(Control(forwards, self._known(float(forward(paths.model, paths.maturity)))))
         return found
 
@@ -119,12 +127,20 @@ class AmericanEstimator(_Exercisable[American]):
         assert self.chosen is not None
         return [np.unique(np.append(0, own + (self.contract.maturity > 0))) for own in self.chosen.members]
 
-    def trained(self, paths: PathBatch) -> Self:
-        """All schedules exercise today, or none. Near the boundary a coarse one would, only for want of dates."""
-        fitted = super().trained(paths)
-        rules = fitted.rules
-        is_inside = [rule.exercises_today and rule.first_share >= _NEARLY_ALL for rule in rules[0]]
-        agreed = [[rule._replace(exercises_today=is_inside[i]) for i, rule in enumerate(own)] for own in rules]
+    def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
+        """Fit the rules, and make all schedules exercise today, or none.
+
+        Near the boundary a coarse schedule would exercise today only for want of dates.
+        """
+        fitted = super().trained(paths, spots)
+        is_inside = [
+            {spot: finest.exercises_today[spot] and finest.first_share[spot] >= _NEARLY_ALL for spot in spots}
+            for finest in fitted.rules[0]
+        ]
+        agreed = [
+            [rule._replace(exercises_today=today) for rule, today in zip(schedule, is_inside, strict=True)]
+            for schedule in fitted.rules
+        ]
         return dataclasses.replace(fitted, rules=agreed)
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,17 +5,18 @@ and sampled, which has far less noise than the payoff (Rasmussen, 2005). Amounts
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array
+from .._backends import Array, Record
+from .._backends.layout import BANDS
 from .._model import is_martingale
 from .path_batch import PathBatch
 from .policy import Policy
-from .stopping import Crossing, Stop, first_crossing
+from .stopping import Stop
 
-BANDS = 128
 _OUTLYING = 1e-3  # the share of the paths on each side whose V counts as that of the outermost band
 
 
@@ -32,35 +33,20 @@ class Bands(NamedTuple):
         )
         return cls(low, (high - low + 1e-9) / BANDS)  # never 0, though the variance may be certain
 
-    def places(self, paths: PathBatch) -> Array:
-        """For each date and path, in a flattened array of (date, band)."""
-        xp, (lowest, width) = paths.backend.xp, paths.per_row(np.array(self))
-        band = xp.clip((xp.log(paths["variance"]) - lowest) / width, 0, BANDS - 1).astype(np.int64)
-        return band + paths.per_row(BANDS * np.arange(self.lowest.size))
-
 
 class Rule(NamedTuple):
-    """Exercise where log(S / strike) is within `half` of `middle`, which are (date, band).
+    """An exercise rule: exercise where log(S / strike) lies in `region`, which is (date, band, lower and upper end).
 
     That is one interval, since the value of waiting is convex in S. It rests on the price and the variance alone, so no
-    bump changes it.
+    bump changes it. Where the rule never exercises, the lower end is above the upper.
     """
 
     strike: float
     side: float
     bands: Bands
-    middle: np.ndarray
-    half: np.ndarray  # below 0 where it never exercises
-    exercises_today: bool  # at the reference spot, whatever a scenario's is
-    first_share: float  # of the paths from that spot, those that exercise on the first date after today
-
-
-class Exercise(NamedTuple):
-    """For each path, on the date when it is exercised, or else on the last."""
-
-    gain: Array
-    put: Array  # the European's value
-    forward: Array
+    region: np.ndarray
+    exercises_today: dict[float, bool]  # by the reference spot, whatever a scenario's is
+    first_share: dict[float, float]  # of the paths from each of those spots, the share that exercise on the next date
 
 
 def holds_european(policy: Policy, side: float) -> bool:
@@ -71,24 +57,32 @@ def holds_european(policy: Policy, side: float) -> bool:
     return side < 0 or is_martingale(policy.reference)
 
 
-def exercised(paths: PathBatch, rule: Rule) -> Exercise:
-    stop, strike, side = Stop(paths, _exercise_dates(paths, rule)), rule.strike, rule.side
-    gain, put, forward = stop.interest() * side * (stop.price() - strike), stop.european(strike, -1.0), stop.forward()
-    if holds_european(paths.policy, side):
-        gain -= put if side < 0 else put + (forward - strike)
-    return Exercise(stop.crossed * gain, put, forward)
-
-
-def _exercise_dates(paths: PathBatch, rule: Rule) -> Crossing:
-    backend = paths.backend
-    places = paths.shared(("bands", np.array(rule.bands).tobytes()), lambda: rule.bands.places(paths))
-    middle = rule.middle + math.log(max(rule.strike / paths.model.spot, 1e-300))
-    middle, half = backend.upload(np.array([middle.ravel(), rule.half.ravel()], backend.real))
-    outside = middle.take(places)
-    outside -= paths["log_prices"]
-    outside = abs(outside)
-    outside -= half.take(places)
-    least = np.zeros(paths.dates.size)
+def stopping_rules(paths: PathBatch, rules: Sequence[Rule]) -> Record:
+    """The rules as kernels/stopping.cu reads them, for log prices that are measured from the reference spot."""
+    backend, spot, bands = paths.backend, paths.policy.reference.spot, rules[0].bands
+    regions = np.array([rule.region + math.log(max(rule.strike / spot, 1e-300)) for rule in rules])
     if paths.dates[0] == 0 and paths.dates[-1] > 0:
-        least[0] = np.inf if rule.exercises_today else -np.inf
-    return first_crossing(paths, outside, lower=least)
+        regions[:, 0] = [[[-np.inf, np.inf] if rule.exercises_today[spot] else [np.inf, -np.inf]] for rule in rules]
+    # A path's band is looked up only once it has passed the nearest end of any band's region.
+    is_open, never = regions[..., 0] <= regions[..., 1], np.full(regions.shape[:2], np.inf)
+    lower = regions[..., 1].max(axis=2, where=is_open, initial=-np.inf) if rules[0].side < 0 else -never
+    upper = regions[..., 0].min(axis=2, where=is_open, initial=np.inf) if rules[0].side > 0 else never
+    arrays = {"lower": lower, "upper": upper, "regions": regions}
+    arrays |= {"band_start": bands.lowest, "band_density": 1 / bands.width}
+    return backend.record(
+        "StoppingRules", **{name: backend.reals(array) for name, array in arrays.items()}, shift=0.0, on_squares=0
+    )
+
+
+def exercised(paths: PathBatch, rules: Record, strikes: np.ndarray, side: float) -> Array:
+    """Follow each rule, with its strike, to the date when it exercises, or else to the last.
+
+    The result is (3, rule, path): the gain from exercising, the European put's value then, and the forward then.
+    """
+    stop = Stop.under(paths, rules.replace(shift=math.log(paths.model.spot / paths.policy.reference.spot)))
+    put, strike = stop.puts(strikes), paths.per_row(strikes)
+    gain = stop.on_date(side * paths.interest_to_maturity) * (stop.price - strike)
+    if holds_european(paths.policy, side):
+        gain -= put if side < 0 else put + (stop.forward - strike)
+    gain *= stop.crossed
+    return paths.backend.xp.concatenate([gain, put, stop.forward]).reshape(3, *gain.shape)

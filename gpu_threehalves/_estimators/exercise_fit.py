@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backends.layout import BANDS
 from .._model import model_time
-from .exercise import BANDS, Bands, Rule, holds_european
+from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
 from .stopping import put_table
 
@@ -30,12 +31,15 @@ _BAND_LEVEL = (np.arange(BANDS) + 0.5) * (_LEVELS - 1) / BANDS  # where each ban
 _LEVEL_BAND = np.linspace(0, BANDS - 1, _LEVELS).round().astype(int)
 
 
-def fitted_rules(paths: PathBatch, strike: float, side: float, schedules: Sequence[np.ndarray]) -> list[Rule]:
-    """One for each schedule, which has the numbers of its dates.
+def fitted_rules(
+    paths: PathBatch, spots: Sequence[float], strike: float, side: float, schedules: Sequence[np.ndarray]
+) -> list[Rule]:
+    """Fit an exercise rule for each schedule, which has the numbers of its dates.
 
-    `paths` are on the host. Their first half starts from the spot, and the rest from around it.
+    `paths` are on the host. Their first half starts from each of `spots` in turn, and the rest from around those.
     """
-    return list(map(_Training(paths, strike, side).rule, schedules))
+    training = _Training(paths, strike, side)
+    return [training.rule(schedule, spots) for schedule in schedules]
 
 
 class _Premium(NamedTuple):
@@ -101,7 +105,7 @@ class _Training:
         price = spot * np.exp(log_price)
         gain = self._side * paths.interest_to_maturity[date] * (price - strike)
         if holds_european(paths.policy, self._side):
-            gain -= put_table(paths).puts(spot, strike, log_price, variance, np.ascontiguousarray(date))
+            gain -= put_table(paths).puts(spot, np.array([strike]), np.ascontiguousarray(date), log_price, variance)[0]
             if self._side > 0:
                 gain -= paths.carry_to_maturity[date] * price - strike
         return gain
@@ -113,10 +117,10 @@ class _Training:
         payoffs = self._side * paths.interest_to_maturity[later] * (math.exp(self._side * _DEEPEST) * growth - 1)
         return bool(payoffs.argmax() == 0)
 
-    def rule(self, schedule: np.ndarray) -> Rule:
-        paths, gains, bands, from_spot = self._paths, self._on_paths, self._bands, self._paths.size // 2
-        middle, half = np.zeros((paths.dates.size, BANDS)), np.full((paths.dates.size, BANDS), -1.0)
-        earned, first_share, last = np.zeros(paths.size), 1.0, np.zeros(BANDS)
+    def rule(self, schedule: np.ndarray, spots: Sequence[float]) -> Rule:
+        paths, gains, bands = self._paths, self._on_paths, self._bands
+        region = np.tile([1.0, -1.0], (paths.dates.size, BANDS, 1))
+        earned, last = np.zeros(paths.size), np.zeros(BANDS)
         dates = schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])]
         steps = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
         for date, step in zip(dates[::-1].tolist(), steps[::-1].tolist(), strict=True):
@@ -133,11 +137,15 @@ class _Training:
             near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
             if (near < far).any():
                 last = np.interp(np.arange(BANDS), np.flatnonzero(near < far), near[near < far])
-            middle[date], half[date] = self._side * (near + far) / 2, (far - near) / 2
+            region[date] = np.column_stack([near, far] if self._side > 0 else [-far, -near])
             taken = could[(near[band] <= depth) & (depth <= far[band])]
-            earned[taken], first_share = gains[date, taken], np.count_nonzero(taken < from_spot) / from_spot
-        today = paths.dates[0] == 0 and gains[0, 0] > max(earned[:from_spot].mean(), self._least)
-        return Rule(self._strike, self._side, bands, middle, half, bool(today), first_share)
+            earned[taken] = gains[date, taken]
+        is_taken, today, first_share = np.isin(np.arange(paths.size), taken), {}, {}
+        for number, spot in enumerate(spots):
+            from_spot = slice(number, paths.size // 2, len(spots))
+            today[spot] = bool(paths.dates[0] == 0 and gains[0, number] > max(earned[from_spot].mean(), self._least))
+            first_share[spot] = float(is_taken[from_spot].mean())
+        return Rule(self._strike, self._side, bands, region, today, first_share)
 
 
 def _interval(

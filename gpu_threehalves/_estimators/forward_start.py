@@ -25,7 +25,7 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
         if not self.contract.start:
             return Sample(paths.law("final").option(self.strikes * (*self.contract._past, spot)[0], self.side))
         variance = paths.backend.xp.maximum(paths["hidden"] - paths["first_hidden"], 0.0)
-        later_return = Lognormal(paths.backend, 1.0, paths["final"] - paths["first"], variance)
+        later_return = Lognormal(paths.formula_backend, 1.0, paths["final"] - paths["first"], variance)
         return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
 
     def controls(self, paths: PathBatch) -> list[Control]:

@@ -1,11 +1,15 @@
 """A price that is lognormal on each path, given what the path has revealed."""
 
+import cmath
 import dataclasses
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend
+from .._model import Jumps
 
 
 class Limit(NamedTuple):
@@ -15,18 +19,52 @@ class Limit(NamedTuple):
     shift: float
 
 
+class JumpTerms(NamedTuple):
+    """Jumps that no path has drawn, as a Poisson mixture (Merton, 1976). Each field has an entry for each count."""
+
+    probability: tuple[float, ...] = (1.0,)
+    shift: tuple[float, ...] = (0.0,)  # of the log of the forward, with the drift that makes up for the jumps
+    variance: tuple[float, ...] = (0.0,)  # of the log price
+
+    @classmethod
+    def of(cls, jumps: Jumps, expected: float, counts: int) -> "JumpTerms":
+        return cls(
+            tuple(math.exp(-expected) * expected**n / math.factorial(n) for n in range(counts)),
+            tuple(n * math.log1p(jumps._growth) - expected * jumps._growth for n in range(counts)),
+            tuple(n * jumps.volatility**2 for n in range(counts)),
+        )
+
+    def raised(self, power: float) -> "JumpTerms":
+        """The terms for the price to that power."""
+        shift = (power * (s + (power - 1) / 2 * v) for s, v in zip(self.shift, self.variance, strict=True))
+        return JumpTerms(self.probability, tuple(shift), tuple(power**2 * v for v in self.variance))
+
+    def moment(self, s: complex) -> complex:
+        """The factor that the jumps put on E[Y^s]."""
+        return sum(p * cmath.exp(s * (shift + (s - 1) / 2 * v)) for p, shift, v in zip(*self, strict=True))
+
+
+NO_JUMPS = JumpTerms()
+
+
+@functools.lru_cache(maxsize=256)
+def _uploaded(backend: Backend, terms: JumpTerms) -> Array:
+    return backend.records("JumpTerm", **terms._asdict(), growth=np.exp(terms.shift))
+
+
 @dataclasses.dataclass(frozen=True)
 class Lognormal:
-    """Y, with mean spot * exp(log_forward) and this log variance. With no variance, Y is known.
+    """A price Y with the mean spot * exp(log_forward) and this log variance, both of shape (path,), and then `jumps`.
 
-    Claims come back as (strike, path). `side` is 1 for a call and -1 for a put, for all strikes or for each.
-    With a `floor` or a `ceiling`, claims pay only between them.
+    With no variance, Y is known. Claims come back as (strike, path). `side` is 1 for a call and -1 for a put, for all
+    strikes or for each. With a `floor` or a `ceiling`, claims pay only between them.
     """
 
     backend: Backend
     spot: float
     log_forward: Array
     variance: Array | None = None
+    jumps: JumpTerms = NO_JUMPS
     floor: Limit | None = None
     ceiling: Limit | None = None
 
@@ -34,16 +72,20 @@ class Lognormal:
         return dataclasses.replace(self, floor=floor, ceiling=ceiling)
 
     def raised(self, power: float, factor: float) -> "Lognormal":
-        """factor spot (Y / spot)^power."""
+        """The law of factor spot (Y / spot)^power."""
         if self.variance is None:
             return Lognormal(self.backend, factor * self.spot, power * self.log_forward)
         log_forward = power * self.log_forward + power * (power - 1) / 2 * self.variance
-        return Lognormal(self.backend, factor * self.spot, log_forward, power**2 * self.variance)
+        return Lognormal(
+            self.backend, factor * self.spot, log_forward, power**2 * self.variance, self.jumps.raised(power)
+        )
 
     def powers(self, frequency: float) -> Array:
-        """Rows of E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], for y = Y / spot."""
+        """E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], as (3, path), for y = Y / spot."""
         out = self.backend.aligned(3, self.log_forward.size)
-        self._launch("powers", frequency=frequency, out=out)
+        of_wave, phase = cmath.polar(self.jumps.moment(0.5 + 1j * frequency))
+        jumps = self.backend.record("JumpPowers", of_root=self.jumps.moment(0.5).real, of_wave=of_wave, phase=phase)
+        self._launch("powers", frequency=frequency, jumps=jumps, out=out)
         return out
 
     def option(self, strike: np.ndarray, side: float | np.ndarray, units: float = 1.0) -> Array:
@@ -65,5 +107,8 @@ class Lognormal:
         return out
 
     def _launch(self, kernel: str, **arguments: Array) -> None:
-        law = self.backend.record("Lognormal", log_forward=self.log_forward, variance=self.variance)
+        terms = _uploaded(self.backend, self.jumps)
+        law = self.backend.record(
+            "Lognormal", log_forward=self.log_forward, variance=self.variance, terms=terms, n_terms=len(terms)
+        )
         self.backend.launch(kernel, n=self.log_forward.size, law=law, **arguments)

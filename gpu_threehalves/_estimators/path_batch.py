@@ -9,9 +9,9 @@ import numpy as np
 
 from .._backends import Array, Backend
 from .._backends.layout import PATH_ROUNDING
-from .._formulas.known import FORMULA_ROUNDING, KnownMeans
+from .._formulas.known import FORMULA_ROUNDING, KnownMeans, kept
 from .._model import Model, carry, discount
-from .lognormal import Lognormal
+from .lognormal import NO_JUMPS, JumpTerms, Lognormal
 from .policy import Policy
 
 _Shared = TypeVar("_Shared")
@@ -31,27 +31,29 @@ class PathBatch:
     """
 
     backend: Backend
+    formula_backend: Backend  # the same device, in the precision of Black's formula
     model: Model
     policy: Policy
     known: KnownMeans
     dates: np.ndarray
     usual_dates: np.ndarray  # before any time has elapsed; every choice must rest on these and the reference model
     size: int  # paths
-    fields: dict[Any, Any]  # shared by all estimators and spots that look at the paths in this way
+    arrays: dict[str, Array]
+    jump_terms: JumpTerms = NO_JUMPS  # of jumps that the arrays leave to each payoff's formula
+    group_cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for all spots that share the arrays
+    cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for this scenario alone
     notes: set[str] = dataclasses.field(default_factory=set)  # for the user, who hears each once a run
 
     def __getitem__(self, name: str) -> Array:
-        return self.fields[name]
-
-    def doubles(self, name: str) -> Array:
-        """An output by date, for arithmetic that float32 would spoil."""
-        return self.shared(("doubles", name), lambda: self.backend.xp.asarray(self[name], dtype=np.float64))
+        return self.arrays[name]
 
     def shared(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
-        """Something that is worked out once for all contracts and spots; if it depends on those, they go in the key."""
-        if key not in self.fields:
-            self.fields[key] = compute()
-        return self.fields[key]
+        """Work something out once for all contracts and spots. If it depends on a contract, that goes in the key."""
+        return kept(self.group_cache, key, compute)
+
+    def once(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
+        """Work out something that depends on the spot, once for a payoff and its controls."""
+        return kept(self.cache, key, compute)
 
     # What is the same for every path, on the host.
 
@@ -73,7 +75,8 @@ class PathBatch:
 
     def law(self, name: str, variance: str = "hidden") -> Lognormal:
         """A statistic of the prices, given what the path has revealed."""
-        return Lognormal(self.backend, self.model.spot, self[name], self.fields.get(variance))
+        jumps = self.jump_terms if self.maturity else NO_JUMPS
+        return Lognormal(self.formula_backend, self.model.spot, self[name], self.arrays.get(variance), jumps)
 
     def growth(self, name: str) -> Array:
         """That statistic's expectation, over the spot."""
@@ -110,10 +113,6 @@ class PathBatch:
 
     def zeros(self, rows: int) -> Array:
         return self.backend.xp.zeros((rows, self.size))
-
-    def stacked(self, rows: list[Array]) -> Array:
-        """One row is left as it is, which spares a copy."""
-        return rows[0] if len(rows) == 1 else self.backend.xp.concatenate(rows).reshape(len(rows), -1)
 
     def option_on(self, underlying: Array, strikes: np.ndarray, side: float) -> Array:
         return self.backend.xp.maximum(side * (underlying - self.per_row(strikes)), 0.0)

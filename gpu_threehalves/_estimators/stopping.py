@@ -1,10 +1,11 @@
 """Contracts that end on a date which each path decides: that date, and what has a known mean on it."""
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array
+from .._backends import Array, Record
 from .._formulas.put_table import FEW_JUMPS, PutTable
 from .._model import forward
 from .path_batch import Control, PathBatch
@@ -13,72 +14,71 @@ from .policy import Policy, Reduction
 _FEWEST_DATES = 24  # on fewer, the table of European values takes longer to build than the paths
 
 
-class Crossing(NamedTuple):
-    """For each path: the first date on which something reaches a bound, or else the last date."""
-
-    date: Array
-    place: Array  # of that date and path, in a flattened array of (date, path)
-    crossed: Array  # 1 or 0
-
-
-def first_crossing(
-    paths: PathBatch, values: Array, lower: np.ndarray | float = -np.inf, upper: np.ndarray | float = np.inf
-) -> Crossing:
-    """Where `values`, as (date, path), first reach or pass a bound."""
-    backend, xp = paths.backend, paths.backend.xp
-    n_dates, n = values.shape
-    lowers, uppers = backend.upload(np.array([np.broadcast_to(each, n_dates) for each in (lower, upper)], backend.real))
-    values = xp.asarray(values, dtype=backend.real)
-    found = Crossing(date=xp.empty(n, dtype=np.int64), place=xp.empty(n, dtype=np.int64), crossed=xp.empty(n))
-    backend.launch("first_crossing", n=n, n_dates=n_dates, values=values, lower=lowers, upper=uppers, **found._asdict())
-    return found
+def stopping_rule(
+    paths: PathBatch,
+    lower: np.ndarray | float = -np.inf,
+    upper: np.ndarray | float = np.inf,
+    shift: float = 0.0,
+    on_squares: bool = False,
+) -> Record:
+    """The rule that stops a path where its log price reaches a bound. kernels/stopping.cu explains the arguments."""
+    bounds = np.empty((2, 1, paths.dates.size))
+    bounds[0], bounds[1] = lower, upper
+    lowers, uppers = paths.backend.reals(bounds)
+    return paths.backend.record("StoppingRules", lower=lowers, upper=uppers, shift=shift, on_squares=int(on_squares))
 
 
 class Stop(NamedTuple):
-    """The paths on the dates of a crossing."""
+    """The paths at their stopping times, or else on the last date. Arrays are (rule, path)."""
 
     paths: PathBatch
-    crossing: Crossing
+    date: Array  # its number
+    crossed: Array  # 1 if the rule stopped the path, and otherwise 0
+    log_price: Array
+    variance: Array | None  # None unless the estimator asked for it
+    price: Array
+    forward: Array  # for the last date
 
-    @property
-    def crossed(self) -> Array:
-        return self.crossing.crossed
-
-    def take(self, by_date: Array) -> Array:
-        """Doubles, from an array of (date, path)."""
-        return self.paths.backend.xp.asarray(by_date.reshape(-1)[self.crossing.place], dtype=np.float64)
+    @classmethod
+    def under(cls, paths: PathBatch, rules: Record) -> "Stop":
+        backend, variance = paths.backend, paths.arrays.get("variance")
+        shape = len(rules.fields["lower"]), paths.size
+        found = {name: backend.xp.empty(shape) for name in ("crossed", "log_price", "price", "forward")}
+        found["date"] = backend.xp.empty(shape, dtype=np.int64)
+        found["variance"] = None if variance is None else backend.xp.empty(shape)
+        walk = {"log_prices": paths["log_prices"], "variance": variance, "n_dates": paths.dates.size}
+        backend.launch(
+            "stop_paths",
+            n=found["date"].size,
+            walk=backend.record("Walk", **walk, paths=paths.size),
+            rules=rules,
+            spot=paths.model.spot,
+            carry=backend.upload(paths.carry_to_maturity),
+            out=backend.record("Stops", **found),
+        )
+        return cls(weakref.proxy(paths), **found)  # the paths cache it, and a cycle would keep their memory
 
     def on_date(self, values: np.ndarray) -> Array:
-        """From a host array with a value for each date."""
-        return self.paths.backend.upload(values)[self.crossing.date]
-
-    def price(self) -> Array:
-        return self.paths.model.spot * self.paths.backend.xp.exp(self.take(self.paths["log_prices"]))
-
-    def forward(self) -> Array:
-        """For the last date."""
-        return self.price() * self.on_date(self.paths.carry_to_maturity)
+        """Each path's entry of a host array that has one for each date."""
+        return self.paths.backend.upload(values)[self.date]
 
     def interest(self) -> Array:
-        """What 1 paid then has grown to on the last date."""
+        """What 1 paid at the stop has grown to on the last date."""
         return self.on_date(self.paths.interest_to_maturity)
 
-    def european(self, strike: float, side: float) -> Array:
-        """The undiscounted value of the option that expires on the last date."""
-        paths = self.paths
-        log_price, variance = self.take(paths["log_prices"]), self.take(paths["variance"])
-        put = put_table(paths).puts(paths.model.spot, strike, log_price, variance, self.crossing.date)
-        return put if side < 0 else put + (self.forward() - strike)
+    def puts(self, strikes: np.ndarray) -> Array:
+        """The undiscounted European puts that expire on the last date, as (strike, path).
+
+        With several rules, each has its own strike.
+        """
+        return put_table(self.paths).puts(self.paths.model.spot, strikes, self.date, self.log_price, self.variance)
 
     def stock_controls(self) -> list[Control]:
-        """The forward is a martingale, so stopping does not change its mean."""
+        """The integrated variance and, where it is sound, the forward, whose mean stopping does not change."""
         paths = self.paths
-        stock = (
-            [Control(self.forward(), float(forward(paths.model, paths.maturity)))]
-            if paths.policy.stock_is_control
-            else []
-        )
-        return [*stock, paths.integral_control()]
+        if not paths.policy.stock_is_control:
+            return [paths.integral_control()]
+        return [Control(self.forward, float(forward(paths.model, paths.maturity))), paths.integral_control()]
 
 
 def put_table(paths: PathBatch) -> PutTable:

@@ -9,11 +9,10 @@ from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
 from .kinks import Kink, on_each_date
-from .lognormal import Lognormal
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
-from .stopping import Crossing, Stop, first_crossing
+from .stopping import Stop, stopping_rule
 
 
 class TimerEstimator(Estimator[Timer]):
@@ -25,22 +24,15 @@ class TimerEstimator(Estimator[Timer]):
     def _expiry(self, paths: PathBatch) -> Stop:
         budget, past = self.contract._budget_left, self.contract._past
         since_fixing = math.log(paths.model.spot / past[-1]) if past else 0.0
-
-        def work_out() -> Crossing:
-            returns = paths["log_prices"].copy()
-            returns[1:] = returns[1:] - paths["log_prices"][:-1]
-            returns[0] = returns[0] + since_fixing
-            return first_crossing(paths, paths.backend.xp.cumsum(returns * returns, axis=0), upper=budget)
-
-        return Stop(paths, paths.shared(("budget", budget, since_fixing), work_out))
+        rule = stopping_rule(paths, upper=budget, shift=since_fixing, on_squares=True)
+        return paths.once(("budget", budget, since_fixing), lambda: Stop.under(paths, rule))
 
     def sample(self, paths: PathBatch) -> Sample:
         if self.contract._budget_left <= 0:
             paths.notes.add("a Timer has prices in past that used up its budget: it has ended, and is worth 0")
             return Sample(paths.zeros(self.strikes.size))
         expiry = self._expiry(paths)
-        price = Lognormal(paths.backend, paths.model.spot, expiry.take(paths["log_prices"]))
-        return Sample(expiry.interest() * price.option(self.strikes, self.side))
+        return Sample(expiry.interest() * paths.option_on(expiry.price, self.strikes, self.side))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         return self._expiry(paths).stock_controls()

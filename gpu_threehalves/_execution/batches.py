@@ -18,13 +18,17 @@ _FUSED = {"cpu": _Sizes(steps=2**18, full=2**12), "cuda": _Sizes(steps=2**27, fu
 _FOURIER = {"cpu": _Sizes(steps=2**13, full=2**10), "cuda": _Sizes(steps=2**20, full=2**15)}
 _FEWEST_POINTS = 128  # of each replicate, which a twin moves as a block; fewer would not pay for starting one
 _MOST_GROWTH = 4  # of a batch with several scenarios, each of which takes its own time on the host
-_MOST_PATHS = 2**22  # beyond this a batch gains no speed, and only takes memory
-_MOST_CPU_VALUES = 2**25  # 270 MB, for a full batch of a contract that keeps much of each path
-_MOST_CHOSEN_CPU_VALUES = 2**27  # 1 GB, whatever `batch_size` asks for
+_MOST_PATHS = 2**25  # they keep the largest GPUs busy for longer than Python takes to queue them
+_MOST_CPU_BYTES = 2**28  # 270 MB, for a full batch of a contract that keeps much of each path
+_MOST_CHOSEN_CPU_BYTES = 2**30  # 1 GB, whatever `batch_size` asks for
 
 
 class Job(Protocol):
     """Work that is a pure function of a batch."""
+
+    @property
+    def returns_paths(self) -> bool:
+        """Whether results are large, and so slow to bring from another device or machine."""
 
     @property
     def engine(self) -> Engine: ...
@@ -36,8 +40,8 @@ class Job(Protocol):
     def n_scenarios(self) -> int: ...
 
     @property
-    def values_per_path(self) -> int:
-        """About how many float64 values a path needs while its batch runs."""
+    def bytes_per_path(self) -> int:
+        """About how much memory a path needs while its batch runs."""
 
     def bind(self, backend: Backend) -> Callable[[Batch], Any]: ...
 
@@ -89,10 +93,10 @@ class Batches:
 
 def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
-    is_cpu, values, asked = backend.name == "cpu", job.values_per_path, job.engine.batch_size
+    is_cpu, needed, asked = backend.name == "cpu", job.bytes_per_path, job.engine.batch_size
     if asked is not None:
         # A GPU reports a batch that is too large, which is then halved. Host memory gives no such warning.
-        return max(1, (min(asked, _MOST_CHOSEN_CPU_VALUES // values) if is_cpu else asked) // rows)
+        return max(1, (min(asked, _MOST_CHOSEN_CPU_BYTES // needed) if is_cpu else asked) // rows)
     is_fused = job.engine.method == "interpolated"
     steps, full = (_FUSED if is_fused else _FOURIER)[backend.name]
     if is_fused:
@@ -100,8 +104,8 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     if is_cpu and job.engine.precision == "single":  # twice the paths take about as long
         steps, full = 2 * steps, 2 * full
     steps *= min(job.n_scenarios, _MOST_GROWTH)
-    comfortable = min(backend.batch_values // values, steps // job.n_dates, _MOST_PATHS)
-    largest = (_MOST_CPU_VALUES if is_cpu else backend.batch_values) // values
+    comfortable = min(backend.batch_bytes // needed, steps // job.n_dates, _MOST_PATHS)
+    largest = (_MOST_CPU_BYTES if is_cpu else backend.batch_bytes) // needed
     points = max(max(comfortable, min(full, largest)) // rows, 1)
     # Rounded down to a power of two, so that batches divide a Sobol run's points evenly. Other rows keep three bits.
     spare_bits = max(points.bit_length() - (1 if rows.bit_count() == 1 else 3), 0)

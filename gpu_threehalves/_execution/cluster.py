@@ -116,7 +116,7 @@ class ClusterRunner(Runner):
 
     task_seconds = 0.7  # Dask's own cost of some milliseconds a task is then about a percent
 
-    def __init__(self, job: Job, rows: int, client: Any, returns_paths: bool = False) -> None:
+    def __init__(self, job: Job, rows: int, client: Any) -> None:
         """`client` may be a cluster. Paths are large, so a task that returns them is one batch of a CPU's size."""
         self._entry, self._resources = _remote_entry(), contextlib.ExitStack()
         dask = import_extra("dask", "dask")
@@ -127,8 +127,8 @@ class ClusterRunner(Runner):
             self._job = self._send(job)  # before any wait, as an adaptive cluster starts no worker without a task
             on_gpus = self._workers_backends(job.engine.backend) == {"cuda"}
             self._resources = self._resources.pop_all()
-        super().__init__(job, rows, CudaBackend if on_gpus and not returns_paths else CPU)
-        if returns_paths:
+        super().__init__(job, rows, CudaBackend if on_gpus and not job.returns_paths else CPU)
+        if job.returns_paths:
             self.task_seconds = 0.0
         elif self._is_adaptive:
             self.tasks_a_slot = _BACKLOG

@@ -12,7 +12,7 @@ from .batches import Job
 from .runner import Runner
 from .worker import Outcome, Task, Worker
 
-_WORKING_VALUES = 3 * 2**25  # all threads' batches together: 800 MB
+_WORKING_BYTES = 3 * 2**28  # all threads' batches together: 800 MB
 
 
 def usable_cores() -> int:
@@ -29,7 +29,7 @@ class LocalRunner(Runner):
         super().__init__(job, rows, self.backends[0])
         workers = [Worker(job, backend) for backend in self.backends]
         if self.backends[0].name == "cpu":
-            fitting = max(1, _WORKING_VALUES // (self.points * rows * job.values_per_path))
+            fitting = max(1, _WORKING_BYTES // (self.points * rows * job.bytes_per_path))
             workers *= job.engine.threads or min(usable_cores(), fitting)
         self.slots, self._workers = len(workers), workers
         self._reset()

@@ -12,19 +12,19 @@ from .._model import with_spot
 from .._model.paths import PATH_ARRAYS
 from .._sampling.draws import Draws, NormalSource
 from .._sampling.drivers import Batch, Drivers
-from .._sampling.observer import Fields, Observer
-from .._sampling.samplers import sampler_for, working_values
+from .._sampling.observer import Observer, Outputs
+from .._sampling.samplers import sampler_for, working_bytes
 from .._sampling.table import Lookups
 from .starts import Starts
 
-_TRANSIENT_VALUES = 2  # for each path, beside the sampler's own and the results
+_TRANSIENT_BYTES = 16  # for each path, beside the sampler's own and the results
 
 
 class Piece(NamedTuple):
     """Consecutive paths, in arrays of (date, path)."""
 
     first_path: int
-    fields: Fields
+    fields: Outputs
 
 
 @dataclasses.dataclass
@@ -39,14 +39,15 @@ class PathJob:
     target: Piece | None = None
 
     n_scenarios = 1
+    returns_paths = True
 
     @property
     def n_dates(self) -> int:
         return self.times.size
 
     @property
-    def values_per_path(self) -> int:
-        return working_values(self.drivers, self.starts.model, self.engine) + _TRANSIENT_VALUES
+    def bytes_per_path(self) -> int:
+        return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES
 
     def bind(self, backend: Backend) -> Callable[[Batch], list[Piece]]:
         return _BoundJob(self, backend)
@@ -74,7 +75,7 @@ class _BoundJob:
         self._fill(batch, fields, 0)
         return [Piece(batch.first_point, {name: to_host(array) for name, array in fields.items()})]
 
-    def _fill(self, batch: Batch, fields: Fields, column: int) -> None:
+    def _fill(self, batch: Batch, fields: Outputs, column: int) -> None:
         backend, observer, starts = self._backend, self._observer, self._job.starts
         paths, columns = slice(batch.first_point, batch.first_point + batch.size), slice(column, column + batch.size)
         v0 = None if starts.v0 is None else backend.upload(starts.v0[paths])
@@ -88,4 +89,4 @@ class _BoundJob:
             fields["variance"][0, columns] = v0
         if starts.spot is not None:
             prices = fields["spot"][:, columns]
-            prices *= backend.upload(starts.spot[paths].astype(backend.real))
+            prices *= backend.reals(starts.spot[paths])

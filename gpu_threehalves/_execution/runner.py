@@ -12,6 +12,9 @@ from .worker import Outcome, Task
 Collect: TypeAlias = Callable[[int, Any], None]  # takes a number of batches and their result, in order
 
 
+_STEPS_WORTH_A_GPU = 2**22  # on fewer, a card has finished by the time that Python has started the next
+
+
 class Runner(abc.ABC):
     slots: int  # tasks that can run at once
     task_seconds: float  # long enough to hide a task's overhead, short enough to answer Ctrl-C
@@ -19,11 +22,12 @@ class Runner(abc.ABC):
 
     def __init__(self, job: Job, rows: int, backend: type[Backend] | Backend) -> None:
         self.job, self.rows, self.points = job, rows, batch_points(job, rows, backend)
+        self._splits_for_gpus = backend.name == "cuda" and job.engine.batch_size is None and not job.returns_paths
         self.backends_used: set[str] = set()
 
     def run(self, first: int, last: int, collect: Collect, report: Callable[[int, int], None]) -> None:
         """Work out the paths from `first` up to `last`, reporting (the path reached, `last`)."""
-        batches = Batches(first, last, self.rows, self.points)
+        batches = Batches(first, last, self.rows, self._points_for(last - first))
         pending: collections.deque[tuple[Task, Any]] = collections.deque()
         start, wanted = 0, 1
         try:
@@ -40,6 +44,14 @@ class Runner(abc.ABC):
                 wanted = max(1, int(self.task_seconds * task.size / max(outcome.seconds, 1e-6)))
         finally:
             self._finish([handle for _, handle in pending])
+
+    def _points_for(self, n_paths: int) -> int:
+        """Cut a run that would leave some GPUs idle into a batch for each, if each then has enough to gain by it."""
+        if not self._splits_for_gpus:
+            return self.points
+        steps = n_paths * self.job.n_dates * self.job.n_scenarios
+        devices = max(min(self.slots, steps // _STEPS_WORTH_A_GPU), 1)
+        return min(self.points, -(-n_paths // (self.rows * devices)))
 
     def close(self) -> None:  # noqa: B027, as most have nothing to let go of
         """After the last call of `run`."""

@@ -28,6 +28,7 @@ from .starts import Starts
 # so that a caller hears back about as often.
 _STREAMED_VALUES, _STREAMED_FOURIER_VALUES = 2**20, 2**16
 _FEWEST_STREAMED_PATHS = 32  # the widest vector of a twin
+_MOST_STREAMED_A_SLOT = 2**22  # paths
 _TO_FILL_A_GPU = 2**17  # paths
 _BATCHES_IN_MEMORY = 3  # the one being made, the one that the caller still holds, and room for the caller's own work
 
@@ -63,7 +64,7 @@ class Simulation:
             self._runner = LocalRunner(self._job, rows=1)
             self.home = self._job.home = self._runner.backends[0]
         else:
-            self._runner = ClusterRunner(self._job, 1, self.engine.client, returns_paths=True)
+            self._runner = ClusterRunner(self._job, 1, self.engine.client)
             self.home = select("cpu", precision=self.engine.precision)[0]
 
     def close(self) -> None:
@@ -115,7 +116,7 @@ class Simulation:
             return max(_STREAMED_FOURIER_VALUES // self.n_dates, _FEWEST_STREAMED_PATHS)
         size, slots = _STREAMED_VALUES // self.n_dates, self._runner.slots
         if slots > 1 and (self.home.name == "cuda" or self.engine.client is not None):
-            size = max(size, slots * self._runner.points)
+            size = max(size, slots * min(self._runner.points, _MOST_STREAMED_A_SLOT))
         elif self.home.name == "cuda":
             size = max(size, _TO_FILL_A_GPU)
         room = self.home.free_bytes() // (_BATCHES_IN_MEMORY * self._bytes_a_path)

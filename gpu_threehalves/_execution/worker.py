@@ -38,6 +38,7 @@ class Worker:
                 if cancelled is not None and cancelled.is_set():
                     break
                 tree.add(1, self._run_batch(task.batches[index]))
+                self._backend.release_spare_memory()
         return Outcome(tree.total(), time.perf_counter() - began, self._backend.name)
 
     def _run_batch(self, batch: Batch) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ def _numbers_of(model: Model) -> dict[tuple[Any, ...], Any]:
     return {}
 
 
-def _kept(found: dict[tuple[Any, ...], Any], key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+def kept(found: dict[Any, Any], key: Hashable, compute: Callable[[], Any]) -> Any:
     if key not in found:
         found[key] = compute()
     return found[key]
@@ -32,18 +32,18 @@ class KnownMeans:
     """For one run. Numbers outlive it, for later runs of the same model; tables, which may lie on a device, do not."""
 
     def __init__(self, model: Model) -> None:
-        self.model, kept = model, _numbers_of(model)
-        self._numbers = kept if len(kept) < _MOST_KEPT else {}
+        self.model, numbers = model, _numbers_of(model)
+        self._numbers = numbers if len(numbers) < _MOST_KEPT else {}
         self._tables: dict[tuple[Any, ...], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return KnownMeans, (self.model,)
 
     def table(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
-        return _kept(self._tables, key, build)
+        return kept(self._tables, key, build)
 
     def _once(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
-        return _kept(self._numbers, key, compute)
+        return kept(self._numbers, key, compute)
 
     def integrated_variance(self, years: float) -> float:
         model = self.model

@@ -114,21 +114,25 @@ class PutTable:
             pull=ahead.pull,
         )
 
-    def puts(self, spot: float, strike: float, log_price: Array, variance: Array, date: Array | None = None) -> Array:
-        """E[(strike - S)+], undiscounted, given log(price / spot) and the variance: as (date, path), or on `date`."""
-        out, log_strike = self._backend.xp.empty(log_price.shape), math.log(max(strike / spot, 1e-300))
-        self._backend.launch(
+    def puts(self, spot: float, strikes: np.ndarray, date: Array, log_price: Array, variance: Array) -> Array:
+        """E[(strike - S)+], undiscounted, as (strike, path).
+
+        A path's state is the number of its date, log(price / spot) and the variance: as (path,), or (strike, path).
+        """
+        backend, paths = self._backend, log_price.shape[-1]
+        out, log_moneyness = backend.xp.empty((strikes.size, paths)), np.log(np.maximum(strikes / spot, 1e-300))
+        backend.launch(
             "european_puts",
             n=out.size,
             table=self._record,
-            paths=log_price.shape[-1],
+            paths=paths,
+            strikes=backend.records("Strike", log_moneyness=log_moneyness, strike=strikes),
+            n_states=log_price.size,
             date=date,
             log_price=log_price,
             variance=variance,
-            log_strike=log_strike,
             out=out,
         )
-        out *= strike
         return out
 
 

@@ -1,4 +1,4 @@
-"""The work of pricing: from a batch's number to its summary."""
+"""The Monte Carlo loop: draw the normals, build the paths, pay, and add up."""
 
 import dataclasses
 import functools
@@ -7,33 +7,69 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._backends import Array, Backend
+from .._backends import Backend
 from .._backends.engine import Engine
 from .._backends.layout import COLUMNS
 from .._estimators import Estimator
 from .._estimators.path_batch import PathBatch
 from .._estimators.policy import Policy, Reduction
-from .._formulas.known import KnownMeans
 from .._model import Model
+from .._sampling.draws import Draws, NormalSource
 from .._sampling.drivers import Batch, Drivers
-from .._sampling.observer import Fields
+from .._sampling.table import Lookups
 from .._statistics import summary
-from .._statistics.summariser import Column, Summariser, Term
+from .._statistics.summariser import Column
 from .._statistics.summary import Summary
-from .observations import Observation, ObservationPlan, ObservationSampler
+from .builder import PathBuilder
+from .path_groups import PathGroup, bytes_of_paths, path_groups
 from .stencil import Stencil, scenarios_of
 from .strata import Strata
+from .tally import Tally, accounts_of
 
-_COLUMNS_A_STRIKE = 2  # the payoff and the put control
-_SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
+
+class MonteCarlo:
+    """A `PricingJob` on one backend. Calling it prices one batch of paths."""
+
+    def __init__(self, job: "PricingJob", backend: Backend) -> None:
+        self._job, self._backend = job, backend
+        self._source = NormalSource(backend, job.drivers, job.times)
+        self._builder = PathBuilder(job, backend)
+        self._accounts = accounts_of(job)
+
+    def __call__(self, batch: Batch) -> Summary:
+        while True:
+            lookups = Lookups(self._backend, tables=len(self._job.groups))
+            tally = self._run(batch, lookups)
+            if lookups.complete():  # otherwise a quantile table has just grown to reach these paths
+                return tally.summary(self._builder.notes)
+
+    def _run(self, batch: Batch, lookups: Lookups) -> Tally:
+        job = self._job
+        normals = Draws(self._source, batch, is_shared=len(job.groups) > 1)  # draw the normals
+        tally = Tally(job, self._accounts, self._backend, batch, normals.weight)
+        for group, scenario, paths in self._builder.paths(normals, lookups):  # build the paths
+            weight = job.strata.weight(paths, group.needs, group.with_jumps)
+            for member in group.estimators:
+                payments = self._pay(job.members[member], paths)  # pay
+                tally.add(member, scenario, weight, payments)  # add up
+        return tally
+
+    def _pay(self, estimator: Estimator, paths: PathBatch) -> list[Column]:
+        """The payoff on each path, and then its control variates."""
+        most = self._job.most_controls if paths.usual_dates[-1] > 0 else 0
+        found = [estimator.sample(paths), *(estimator.controls(paths)[:most] if most else [])]
+        return [Column(paths.backend.upload(values), *known) for values, *known in found]
 
 
 @dataclasses.dataclass(frozen=True)
 class PricingJob:
-    """Figures run over estimators, then over the price and each stencil, then over strikes.
+    """All that fixes a pricing run but its size. It is sent to wherever batches are run.
 
-    They are in units of each contract's discount factor in the reference model. With `coarser`, there are no stencils,
-    and a figure is that of an estimator less that of its partner on the next level.
+    Its figures run over the estimators, then over the price and each stencil, then over the strikes. They are in units
+    of each contract's discount factor in the reference model.
+
+    On a level of a multilevel run, `coarser` has each estimator's partner on the next level. There are then no
+    stencils, and a figure is the estimator's value less its partner's.
     """
 
     policy: Policy
@@ -45,6 +81,8 @@ class PricingJob:
     engine: Engine
     coarser: Sequence[Estimator] = ()
 
+    returns_paths = False
+
     @property
     def n_dates(self) -> int:
         return self.times.size
@@ -53,124 +91,41 @@ class PricingJob:
     def n_scenarios(self) -> int:
         return len(self.scenarios)
 
-    @property
+    @functools.cached_property
     def members(self) -> list[Estimator]:
+        """The estimators, followed by their partners."""
         return [*self.estimators, *self.coarser]
 
     @functools.cached_property
     def scenarios(self) -> list[Model]:
         return scenarios_of(self.policy.reference, self.stencils)
 
-    @property
+    @functools.cached_property
     def figure_starts(self) -> list[int]:
-        """Of each estimator, and then the number of figures."""
-        return [0, *itertools.accumulate((1 + len(self.stencils)) * each.n_values for each in self.estimators)]
+        """The number of each estimator's first figure, followed by the number of figures in all."""
+        per_value = 1 + len(self.stencils)
+        return [0, *itertools.accumulate(per_value * estimator.n_values for estimator in self.estimators)]
 
     @functools.cached_property
-    def observations(self) -> ObservationPlan:
-        return ObservationPlan(self.policy, self.members, self.scenarios, self.strata)
+    def groups(self) -> dict[Model, list[PathGroup]]:
+        """The sets of paths that a batch builds, by the model of their variance."""
+        return path_groups(self.policy, self.members, self.scenarios, self.strata)
+
+    @property
+    def most_controls(self) -> int:
+        """How many controls a payoff may have. Between levels, all but the first would differ by rounding alone."""
+        return (1 if self.coarser else COLUMNS - 2) * self.policy.uses(Reduction.CONTROLS)
 
     @functools.cached_property
-    def values_per_path(self) -> int:
-        columns = [_COLUMNS_A_STRIKE * each.n_values + _SHARED_COLUMNS for each in self.estimators]
-        # An estimator's columns are kept until its last scenario, stratum or partner completes them.
-        waiting = len(self.scenarios) - (len(self.strata.each) == 1) + bool(self.coarser)
-        kept, in_the_making = sum(columns) * waiting, 2 * max(columns)
-        return self.observations.values_per_path(self.drivers, self.engine) + kept + in_the_making
+    def bytes_per_path(self) -> int:
+        # An estimator's columns are kept until its last scenario, stratum or partner has been paid.
+        waiting = self.n_scenarios * (1 + bool(self.coarser)) * (1 + self.strata.is_split) - 1
+        kept = waiting * sum(estimator.column_values for estimator in self.estimators)
+        paying = max(estimator.working_values for estimator in self.estimators)
+        return bytes_of_paths(self.groups, self.drivers, self.engine, 8 * paying) + 8 * kept
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
-        return _BoundJob(self, backend)
+        return MonteCarlo(self, backend)
 
     def merge(self, first: Summary, second: Summary) -> Summary:
         return summary.merge(first, second)
-
-
-class _BoundJob:
-    """An estimator's columns go into slots: one for each scenario, or one for itself and one for its partner."""
-
-    def __init__(self, job: PricingJob, backend: Backend) -> None:
-        self._job, self._backend, self._scenarios, self._members = job, backend, job.scenarios, job.members
-        self._sampler = ObservationSampler(backend, job.observations, job.drivers, job.times, job.engine)
-        self._known = [job.policy.known, *(KnownMeans(each) for each in self._scenarios[1:])]
-        self._figures = [self._figures_of(each) for each in job.estimators]
-        self._starts = job.figure_starts
-        self._parts = [0] * len(job.estimators)  # how many sets of columns complete each estimator
-        for monitoring, members in enumerate(job.observations.members):
-            for member in members:
-                self._parts[member % len(job.estimators)] += len(self._scenarios) * len(
-                    job.observations.strata_of(monitoring)
-                )
-        self._usual_dates = [np.array(monitoring.dates) for monitoring in job.observations.monitorings]
-        # Between two levels, all but the first control are of the last date, and so differ by rounding alone.
-        self._most_controls = (1 if job.coarser else COLUMNS - 2) * job.policy.uses(Reduction.CONTROLS)
-        self._notes: set[str] = set()
-
-    def _figures_of(self, estimator: Estimator) -> list[list[Term]]:
-        """The price, and each stencil."""
-        if self._job.coarser:
-            return [[Term(slot=0, payoff=0.0, controls=0.0), Term(slot=1, payoff=-1.0, controls=-1.0)]]
-        price = [Term(slot=0, payoff=1.0, controls=1.0)]
-        return [price, *(self._terms_of(stencil, estimator) for stencil in self._job.stencils)]
-
-    def _terms_of(self, stencil: Stencil, estimator: Estimator) -> list[Term]:
-        """Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit."""
-        discount, reference = estimator.contract._discount, self._job.policy.reference
-        of_reference, bumped = 0.0, []
-        for scenario, weight in stencil.weights.items():
-            growth = discount(scenario) / discount(reference)
-            of_reference += weight * (growth - 1)
-            bumped.append(Term(self._scenarios.index(scenario), payoff=weight * growth, controls=weight))
-        return [Term(slot=0, payoff=of_reference, controls=0.0), *bumped]
-
-    def __call__(self, batch: Batch) -> Summary:
-        job, observations = self._job, self._sampler.start(batch)
-        sums = Summariser(self._backend, batch, job.drivers, self._starts[-1], observations.weight)
-        slots: list[dict[int, list[Column]]] = [{} for _ in job.estimators]
-        waiting = self._parts.copy()
-        for observation, fields in observations:
-            for number in job.observations.scenarios[observation]:
-                paths, weight = (
-                    self._paths(number, observation, fields, batch),
-                    self._weight(number, observation, fields),
-                )
-                for member in job.observations.members[observation.monitoring]:
-                    is_partner, index = divmod(member, len(job.estimators))
-                    slot, columns = number + is_partner, _columns(self._members[member], paths, self._most_controls)
-                    slots[index][slot] = _mixed(slots[index].get(slot), weight, columns)
-                    waiting[index] -= 1
-                    if not waiting[index]:
-                        sums.add(self._starts[index], self._figures[index], slots[index], is_drawn=paths.maturity > 0)
-                        slots[index] = {}
-        return sums.finish(frozenset(self._notes))
-
-    def _paths(self, number: int, observation: Observation, fields: Fields, batch: Batch) -> PathBatch:
-        return PathBatch(
-            backend=self._backend,
-            model=self._scenarios[number],
-            policy=self._job.policy,
-            known=self._known[number],
-            dates=self._sampler.dates[observation],
-            usual_dates=self._usual_dates[observation.monitoring],
-            size=batch.size,
-            fields=fields,
-            notes=self._notes,
-        )
-
-    def _weight(self, number: int, observation: Observation, fields: Fields) -> Array | float:
-        monitoring = self._job.observations.monitorings[observation.monitoring]
-        if not monitoring.of_jumps:
-            return 1.0
-        return self._job.strata.weight(self._scenarios[number], observation.stratum, monitoring.dates[-1], fields)
-
-
-def _columns(estimator: Estimator, paths: PathBatch, most_controls: int) -> list[Column]:
-    controls = estimator.controls(paths)[:most_controls] if most_controls and paths.usual_dates[-1] > 0 else []
-    return [Column(paths.backend.upload(values), *known) for values, *known in [estimator.sample(paths), *controls]]
-
-
-def _mixed(so_far: list[Column] | None, weight: Array | float, columns: list[Column]) -> list[Column]:
-    """Add one stratum's part to the values. What is known is the model's, and so the same in every stratum."""
-    if so_far is None:
-        is_whole = isinstance(weight, float) and weight == 1
-        return columns if is_whole else [new._replace(values=weight * new.values) for new in columns]
-    return [old._replace(values=old.values + weight * new.values) for old, new in zip(so_far, columns, strict=True)]

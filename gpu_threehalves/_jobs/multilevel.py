@@ -61,6 +61,7 @@ class LevelledJob:
 
     levels: Sequence[PricingJob]
     n_scenarios = 1
+    returns_paths = False
 
     @property
     def engine(self) -> Engine:
@@ -71,8 +72,8 @@ class LevelledJob:
         return self.levels[0].n_dates * worth_in_paths(len(self.levels))
 
     @property
-    def values_per_path(self) -> int:
-        return self.levels[0].values_per_path
+    def bytes_per_path(self) -> int:
+        return self.levels[0].bytes_per_path
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         factors = paths_for_each(len(self.levels))

@@ -16,7 +16,6 @@ from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
 from . import diagnostics, multilevel
 from .job import PricingJob
-from .observations import monitoring_of, outputs_of
 from .settings import Settings
 from .stencil import Stencil, scenarios_of
 from .strata import Strata, choose_strata
@@ -24,7 +23,6 @@ from .training import trained
 
 _BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
-_WIDENING = 1.25  # enough for intervals to cover as they should; more leaves too few points in the body of the law
 _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, which must bear four controls
 
 
@@ -73,12 +71,12 @@ def _job(
         for scenario in scenarios_of(policy.reference, stencils):
             single.check_range(scenario, dates_in(scenario, times))
     strata = _strata(policy, members, stencils, times)
-    with_stock = any(monitoring_of(each, policy).needs_noise for each in members)
+    with_stock = any(member.needs_under(policy).draws_stock_noise for member in members)
     drivers = plan_drivers(
         policy.reference, times, settings.sampler, settings.seed, settings.rows, with_stock, strata.plan
     )
     if _widening_pays(policy, drivers):
-        policy, drivers = policy.adding(Reduction.IMPORTANCE), dataclasses.replace(drivers, widening=_WIDENING)
+        policy, drivers = policy.adding(Reduction.IMPORTANCE), dataclasses.replace(drivers, is_widened=True)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers
     return PricingJob(policy, estimators, stencils, times, drivers, strata, engine, coarser)
 
@@ -90,16 +88,15 @@ def _union_of_dates(estimators: Sequence[Estimator]) -> np.ndarray:
 
 
 def _strata(policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[Stencil], times: np.ndarray) -> Strata:
-    monitorings = {each: monitoring for each in estimators if (monitoring := monitoring_of(each, policy)).of_jumps}
-    if not monitorings:
+    counting = [needs for estimator in estimators if (needs := estimator.needs_under(policy)).counts_jumps]
+    if not counting:
         return Strata()
-    unhidden = [each for each, monitoring in monitorings.items() if not monitoring.hidden]
     return choose_strata(
         scenarios_of(policy.reference, stencils),
         times,
-        can_sum=all(monitoring.hides_all for monitoring in monitorings.values()),
+        can_sum=all(needs.hides_all for needs in counting),
         may_split=policy.uses(Reduction.CONDITIONING) or policy.uses(Reduction.CONTROLS),
-        with_squares=any("quadratic_variation" in outputs_of(each, policy) for each in unhidden),
+        with_squares=any("quadratic_variation" in needs.names and not needs.hidden_dates for needs in counting),
     )
 
 

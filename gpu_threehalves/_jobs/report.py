@@ -16,7 +16,6 @@ from .._statistics.means import Means, means_of
 from .._statistics.summary import Summary
 from . import multilevel
 from .job import PricingJob
-from .observations import monitoring_of
 
 _MANY_ROUNDINGS = 1e3  # a price this close to its bound is moved there without a word
 _STRIKES_NAMED = 5  # in a warning
@@ -92,10 +91,10 @@ def _concluded(estimator: Estimator, means: Means, start: int, number: int) -> M
 
 def _error_bounds(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -> ErrorBounds:
     model, known, maturity = job.policy.reference, job.policy.known, estimator.dates[-1]
-    monitoring = monitoring_of(estimator, job.policy)
-    sees_jumps = job.strata.plan is not None and monitoring.of_jumps
-    is_drawn = model.epsilon > 0 or monitoring.needs_noise or sees_jumps
-    left_to_chance = known.jump_count(maturity) if sees_jumps and not job.strata.all_jump else 0.0
+    needs = estimator.needs_under(job.policy)
+    sees_jumps = job.strata.plan is not None and needs.counts_jumps
+    is_drawn = model.epsilon > 0 or needs.draws_stock_noise or sees_jumps
+    left_to_chance = known.jump_count(maturity) if sees_jumps and not job.strata.is_split else 0.0
     return ErrorBounds(
         price=price,
         n_paths=n_paths if is_drawn and not estimator.contract._is_settled(model) else math.inf,

@@ -1,6 +1,8 @@
 """Paths from which an estimator learns, before it prices on others."""
 
 import functools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from .._estimators.path_batch import PathBatch
 from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
 from .._execution.simulate import simulate
-from .._model import Model
+from .._formulas.known import KnownMeans
+from .._model import Model, with_spot
 
 _USUAL_PATHS = 2**14  # at least, however small the run
 _MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates get fewer paths
@@ -20,6 +23,7 @@ _MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates 
 # gamma on its first dates (Rasmussen, 2005).
 _SPREAD = 0.3
 _FEWEST_PATHS = 2**11  # so that a date's regression still has the paths that it needs
+_WIDEST_RUN, _MOST_SPOTS = 3.0, 8  # of spots that learn together: their span, in deviations of log S, and their number
 _SEED = derived_seed(0, "training")
 
 
@@ -32,7 +36,26 @@ def trained(estimator: Estimator, policy: Policy, n_paths: int) -> Estimator:
     if not estimator.has_rule:
         return estimator
     wanted = min(max(n_paths, _USUAL_PATHS), MOST_TRAINING_PATHS, _MOST_VALUES / len(estimator.dates))
-    return _trained(_Same(estimator), policy.reference, max(2 ** round(np.log2(wanted)), _FEWEST_PATHS))
+    spots = estimator.training_spots or (policy.reference.spot,)
+    return _trained(
+        _Same(estimator), with_spot(policy.reference, spots[0]), spots, max(2 ** round(np.log2(wanted)), _FEWEST_PATHS)
+    )
+
+
+def neighbouring_spots(model: Model, spots: Sequence[float], years: float) -> tuple[float, ...]:
+    """Cut the spots into runs that are close enough to learn one rule together, and give the run with the model's."""
+    widest, run = math.exp(_WIDEST_RUN * _deviation(model, years)), list[float]()
+    for spot in sorted(set(spots)):
+        if run and (spot > widest * run[0] or len(run) == _MOST_SPOTS):
+            if model.spot in run:
+                break
+            run = []
+        run.append(spot)
+    return tuple(run)
+
+
+def _deviation(model: Model, years: float) -> float:
+    return min(KnownMeans(with_spot(model, 1.0)).integrated_variance(years), 1.0) ** 0.5
 
 
 class _Same:
@@ -49,23 +72,24 @@ class _Same:
 
 
 @functools.lru_cache(maxsize=64)
-def _trained(same: _Same, model: Model, n_paths: int) -> Estimator:
+def _trained(same: _Same, model: Model, spots: tuple[float, ...], n_paths: int) -> Estimator:
     dates = same.estimator.dates
     policy = policy_for([model], [dates], Reduction.NONE)
-    deviation = min(policy.known.integrated_variance(dates[-1]), 1.0) ** 0.5
-    around = _SPREAD * deviation * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
-    spots = model.spot * np.exp(np.append(np.zeros(around.size), around))
-    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"), spot=spots)
-    fields = {"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T}
+    around = _SPREAD * _deviation(model, dates[-1]) * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
+    starts = np.resize(spots, n_paths) * np.exp(np.append(np.zeros(around.size), around))
+    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"), spot=starts)
+    arrays = {"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T}
     return same.estimator.trained(
         PathBatch(
             backend=CPU,
+            formula_backend=CPU,
             model=model,
             policy=policy,
             known=policy.known,
             dates=paths.times,
             usual_dates=paths.times,
             size=n_paths,
-            fields=fields,
-        )
+            arrays=arrays,
+        ),
+        spots,
     )

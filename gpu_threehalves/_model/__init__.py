@@ -37,6 +37,7 @@ from .scenarios import (
     variance_part,
     vix_part,
     with_spot,
+    without_jumps,
 )
 from .timeline import (
     carry,
@@ -98,4 +99,5 @@ __all__ = [
     "variance_part",
     "vix_part",
     "with_spot",
+    "without_jumps",
 ]

@@ -36,6 +36,10 @@ def with_spot(model: Model, spot: float) -> Model:
     return _with(model, spot=spot)
 
 
+def without_jumps(model: Model) -> Model:
+    return _with(model, jumps=None)
+
+
 def bumped(model: Model, **changes: float) -> Model:
     """With these amounts added: to all of a curve, and to the jumps for names such as jump_mean."""
     for name, change in changes.items():

@@ -1,6 +1,7 @@
 """Revaluation over a grid of shifts in the spot and the volatility."""
 
 import collections
+import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Unpack, overload
@@ -24,6 +25,7 @@ from .._execution.seeds import Seed
 from .._formulas.volatility_shifts import term_structure
 from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
+from .._jobs.training import neighbouring_spots
 from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, checked_contracts, collecting, is_several
 from .estimates import Task, work_out
@@ -56,7 +58,7 @@ def stress(
 ) -> Any:
     """The change in value under each pair of shifts, on common random numbers, as a `Stress`.
 
-    Strikes, barriers and past fixings stay where they are. An exercise rule is fitted again in each scenario.
+    Strikes, barriers and past fixings stay where they are. An exercise rule is fitted again to the shifted model.
 
     model: a `Model`.
     contract: a contract. A list or a `Book` gives a list, which `Book.total` sums.
@@ -86,7 +88,7 @@ def stress(
     values: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
 
     def keep(number: int, ladder: Ladder, figures: list[Estimate]) -> None:
-        (price, *changes), own, run = figures, values[id(ladder)], runs[number]
+        (price, *changes), own, run = figures, values[min(ladder.places)], runs[number]
         own[run.own] = [price]
         own |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
         if own.keys() >= {_NO_SHIFT, *grid.shifts}:
@@ -150,11 +152,20 @@ def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
             if each.volatility == volatility
         }
         if estimator.has_rule:
-            yield from (_Run(Task(scenario, ladders), shift) for shift, scenario in scenarios.items())
+            for shift, scenario in scenarios.items():
+                yield _Run(Task(scenario, _sharing_rules(ladders, scenario, list(scenarios.values()))), shift)
         else:
             others = [shift for shift in scenarios if shift.spot]
             stencils = [Stencil({scenarios[shift]: 1.0}, steepness=0.0, is_discontinuous=True) for shift in others]
             yield _Run(Task(moved, ladders, stencils), _Shift(0.0, volatility), others)
+
+
+def _sharing_rules(ladders: list[Ladder], scenario: Model, all_spots: list[Model]) -> list[Ladder]:
+    """The ladders, set to learn one exercise rule for this spot and those near it. A boundary is the same for all."""
+    spots = neighbouring_spots(scenario, [model.spot for model in all_spots], ladders[0].estimator.dates[-1])
+    return [
+        ladder._replace(estimator=dataclasses.replace(ladder.estimator, training_spots=spots)) for ladder in ladders
+    ]
 
 
 def _changes(values: dict[_Shift, list[Estimate]], grid: _Grid) -> Estimate:

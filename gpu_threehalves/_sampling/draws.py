@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .._backends import Array, Backend
+from .._backends import Array, Backend, Record
 from .._backends.layout import DRIVERS
 from .._backends.sources import WORD
 from .._numerics import gaussian
@@ -31,16 +31,17 @@ class NormalSource:
 
 
 class Draws:
-    """The normals of one batch. Kernels make them as they go, unless `array` has been called.
+    """The normals of one batch, which kernels make as they go.
 
     v0: the variance that each path starts from, if that is not the model's.
+    is_shared: several models' paths are made of them, so the first kernel keeps them for the others.
     """
 
-    def __init__(self, source: NormalSource, batch: Batch, v0: Array | None = None) -> None:
+    def __init__(self, source: NormalSource, batch: Batch, v0: Array | None = None, is_shared: bool = False) -> None:
         backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
         self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
-        self.v0 = v0
-        self.weight = backend.aligned(batch.size) if drivers.widening != 1 else None
+        self.v0, self._is_shared = v0, is_shared
+        self.weight = backend.aligned(batch.size) if drivers.is_widened else None
         self.record = backend.record(
             "Normals",
             seed=drivers.seed,
@@ -53,7 +54,6 @@ class Draws:
             noncentral=int(drivers.noncentral),
             normal_table=gaussian.quantile_table(backend),
             dimensions=dimensions,
-            widening=drivers.widening,
             weight=self.weight,
         )
         if dimensions:
@@ -72,10 +72,18 @@ class Draws:
             )
             self.record = self.record.replace(turns=source.turns, **tables)
 
+    def for_kernel(self) -> Record:
+        """The record for a kernel that is about to take all steps."""
+        record = self.record
+        if not self._is_shared or "drawn" in record.fields:
+            return record
+        room = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size, dtype=self.backend.real)
+        self.record = record.replace(drawn=room)
+        return record.replace(kept=room)
+
     def array(self) -> Array:
-        """The normals as (step, driver, path), of which unused drivers are left unset. Kernels then read them too."""
+        """The normals as (step, driver, path). Drivers that are not used are left unset."""
         if "drawn" not in self.record.fields:
-            drawn = self.backend.aligned(self.drivers.n_steps, DRIVERS, self.size, dtype=self.backend.real)
-            self.backend.launch("draw_normals", n=self.size, normals=self.record, out=drawn)
-            self.record = self.record.replace(drawn=drawn)
+            self._is_shared = True
+            self.backend.launch("draw_normals", n=self.size, normals=self.for_kernel())
         return self.record.fields["drawn"]

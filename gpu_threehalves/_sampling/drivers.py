@@ -49,7 +49,7 @@ class Drivers:
     ranks: np.ndarray
     turns: np.ndarray
     noncentral: bool  # one Sobol step, whose X_end comes from a single coordinate, as in the paper
-    widening: float = 1.0  # importance sampling: normals are this much wider than normal, and paths are weighted
+    is_widened: bool = False  # importance sampling: the normals are drawn too wide, and paths are weighted
     jumps: JumpPlan | None = None
 
 

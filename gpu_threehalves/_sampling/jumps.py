@@ -41,4 +41,4 @@ def _record(backend: Backend, plan: JumpPlan, packed_times: bytes) -> Record:
     at_mode = kind * counts.shape[1] + reach
     each = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, any=some[kind], chance=still_to_come)
     flags = {"at_least_one": int(plan.at_least_one), "with_squares": int(plan.with_squares)}
-    return backend.record("JumpCounts", each=each, tails=backend.upload(tails.astype(backend.real)), **flags)
+    return backend.record("JumpCounts", each=each, tails=backend.reals(tails), **flags)

@@ -1,7 +1,7 @@
 """Step 4: one way of looking at a batch of paths. kernels/observer.cuh does the work, and defines each output."""
 
+import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +10,7 @@ from .._backends.layout import BY_DATE
 from .._model import Model, drift, expected_jumps, jumps_of, leverage
 
 # Contiguous arrays: reals of (date, path) for the names in BY_DATE, and doubles of (path,) for the rest.
-Fields = dict[str, Array]
-
-
-class JumpStratum(NamedTuple):
-    """Which jumps an observer sees: those that were drawn, or else this many, of hidden sizes."""
-
-    drawn: bool = True
-    fixed: int = 0
-
-
-_DRAWN = JumpStratum()
+Outputs = dict[str, Array]
 
 
 class Observer:
@@ -40,15 +30,15 @@ class Observer:
         steps: np.ndarray,
         names: Iterable[str],
         hidden: int = 0,
-        stratum: JumpStratum = _DRAWN,
+        sees_jumps: bool = True,
         weights: tuple[float, ...] = (),
         tilts: np.ndarray | float = 0.0,
         averages_jumps: bool = False,
     ) -> None:
-        self.backend, self.names, self._n_dates = backend, frozenset(names), dates.size
+        self.backend, self.names, self.dates = backend, frozenset(names), dates
         self._counts_today = dates[0] == 0
         self._today = {"spot": model.spot, "variance": model.v0, "final_variance": model.v0}  # all else starts at 0
-        later, jumps = dates > 0, jumps_of(model)
+        later, jumps, rho = dates > 0, jumps_of(model), leverage(model)
         drifts = drift(model, dates[later])
         if averages_jumps:
             drifts = drifts + jumps.mean * expected_jumps(model, dates[later])
@@ -60,28 +50,35 @@ class Observer:
             n_dates=int(later.sum()),
             hidden_dates=hidden,
             spot=model.spot,
-            rho=leverage(model),
+            rho=rho,
+            share=(1 - rho) * (1 + rho),
+            root_share=math.sqrt((1 - rho) * (1 + rho)),
             jump_mean=jumps.mean,
             jump_volatility=jumps.volatility,
-            sees_jumps=int(stratum.drawn and model.jumps is not None),
-            more_jumps=stratum.fixed,
+            sees_jumps=int(sees_jumps and model.jumps is not None),
         )
 
     @property
     def reads_variance(self) -> bool:
         return bool(self.names & {"variance", "final_variance"})
 
-    def room(self, n_paths: int) -> Fields:
+    def room(self, n_paths: int) -> Outputs:
         aligned, real = self.backend.aligned, self.backend.real
         return {
-            name: aligned(self._n_dates, n_paths, dtype=real) if name in BY_DATE else aligned(n_paths)
+            name: aligned(self.dates.size, n_paths, dtype=real) if name in BY_DATE else aligned(n_paths)
             for name in self.names
         }
 
-    def outputs(self, fields: Fields, column: int, n_paths: int) -> Record:
-        """Fill in what is known today, and say where the kernel is to put the rest: in `fields`, from `column` on."""
+    def today(self, n_paths: int) -> Outputs:
+        """The arrays of an observer that has no date after today."""
+        arrays = self.room(n_paths)
+        self.outputs(arrays, 0, n_paths)
+        return arrays
+
+    def outputs(self, arrays: Outputs, column: int, n_paths: int) -> Record:
+        """Fill in what is known today, and say where the kernel is to put the rest: in `arrays`, from `column` on."""
         pointers, stride = {}, 0
-        for name, array in fields.items():
+        for name, array in arrays.items():
             if name in BY_DATE:
                 stride = array.shape[1]
                 if self._counts_today:

@@ -2,13 +2,15 @@
 
 import abc
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
 from .._backends.engine import Engine
-from .._backends.layout import DRIVERS
+from .._backends.layout import DRIVERS, THREADS_A_BLOCK, in_precision
+from .._backends.sources import REAL
 from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, gaussian
 from . import grid, single
@@ -17,7 +19,7 @@ from .direct import fourier_law
 from .draws import Draws
 from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
 from .grid import Step
-from .observer import Observer
+from .observer import Observer, Outputs
 from .table import Lookups, table_for
 
 _OF_A_LAW = 256  # values: about those of its window, its series, its tail and its table
@@ -54,10 +56,24 @@ class Track(NamedTuple):
         shape = draws.drivers.n_steps, draws.size
         return cls(**{name: backend.aligned(*shape, dtype=backend.real) for name in names})
 
-    def observe(self, observer: Observer, out: Record) -> None:
-        track = observer.backend.record("Track", **self._asdict())
-        observer.backend.launch(
-            "observe_paths", n=self.integral.shape[1], track=track, observer=observer.record, out=out
+    def observed_by(self, observers: Sequence[Observer]) -> list[Outputs]:
+        paths = self.integral.shape[1]
+        found = [observer.room(paths) for observer in observers]
+        pairs = zip(observers, found, strict=True)
+        self.observe(observers, [observer.outputs(arrays, 0, paths) for observer, arrays in pairs])
+        return found
+
+    def observe(self, observers: Sequence[Observer], outputs: Sequence[Record]) -> None:
+        """Take step 4 for each observer, in one launch."""
+        backend, paths = observers[0].backend, self.integral.shape[1]
+        backend.launch(
+            "observe_paths",
+            n=len(observers) * (paths + -paths % THREADS_A_BLOCK),
+            paths=paths,
+            track=backend.record("Track", **self._asdict()),
+            n_observers=len(observers),
+            observers=backend.stacked([observer.record for observer in observers]),
+            outputs=backend.stacked(outputs),
         )
 
 
@@ -96,15 +112,18 @@ def _chi_square_table(backend: Backend, model: Model, steps: Step, noncentral: b
 def _steps_record(backend: Backend, model: Model, packed_dt: bytes, noncentral: bool) -> Record:
     steps = (single if backend.precision == "single" else grid).steps(model, np.frombuffer(packed_dt))
     (cells, centre), noncentrality = _chi_square_table(backend, model, steps, noncentral)
+    pull = 0.5 * bessel_order(model) * model.epsilon * model.epsilon
     return backend.record(
         "Steps",
         each=backend.records("Step", **steps._asdict()),
         chi_square=cells,
         centre=centre,
         surplus=centre - noncentrality - 2 * bessel_order(model),
-        v0=model.v0,
+        first_x=1 / model.v0,
         nu=bessel_order(model),
-        epsilon=model.epsilon,
+        to_brownian=1 / model.epsilon,
+        pull=pull,
+        inverse_pull=1 / pull,
     )
 
 
@@ -119,7 +138,7 @@ class FusedSampler(Sampler):
         self.backend.launch(
             "advance_paths",
             n=draws.size,
-            normals=draws.record,
+            normals=draws.for_kernel(),
             table=lookups.record(self._table),
             steps=self._steps,
             v0=draws.v0,
@@ -150,7 +169,7 @@ class ArraySampler(Sampler):
             of_jumps = {name: part for name, part in track._asdict().items() if name.startswith("jump_")}
             own = self.backend.record("Track", **of_jumps)
             self.backend.launch("draw_jumps", n=draws.size, normals=draws.record, jumps=draws.jumps, track=own)
-        track.observe(observer, out)
+        track.observe([observer], [out])
 
 
 class FourierSampler(ArraySampler):
@@ -216,12 +235,12 @@ def sampler_for(backend: Backend, drivers: Drivers, model: Model, times: np.ndar
     return _kind_of_sampler(model, engine)(backend, drivers, model, times, engine)
 
 
-def working_values(drivers: Drivers, model: Model, engine: Engine) -> int:
-    """About how many float64 values a sampler needs for each path of its batch, outputs aside."""
-    shared_digits = -(-drivers.ranks.size // drivers.replicates)
+def working_bytes(drivers: Drivers, model: Model, engine: Engine) -> int:
+    """About how much memory a sampler needs for each path of its batch, outputs aside."""
+    real = in_precision(REAL, engine.precision).itemsize
+    shared_digits = real * -(-drivers.ranks.size // drivers.replicates)
     if _kind_of_sampler(model, engine) is FusedSampler:
         return shared_digits
     # For each step: the normals, the three arrays of `_move`, two temporaries, and a track.
     per_step = DRIVERS + 3 + 2 + len(Track.parts(drivers, with_variance=True))
-    windows_and_tails = _OF_A_LAW if model.epsilon else 0
-    return shared_digits + per_step * drivers.n_steps + windows_and_tails
+    return shared_digits + 8 * (per_step * drivers.n_steps + (_OF_A_LAW if model.epsilon else 0))

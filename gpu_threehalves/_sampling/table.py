@@ -104,28 +104,24 @@ class QuantileTable:
 
 
 class Lookups:
-    """The panels that launches have found missing, in any number of tables. One wait for the device serves them all."""
+    """The panels that launches have found missing, in up to so many tables. One wait for the device serves them all."""
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        self._missing: dict[QuantileTable, Array] = {}
+    def __init__(self, backend: Backend, tables: int = 1) -> None:
+        self._backend, self._shape = backend, (tables, MISSING_SLOTS)
+        self._rows: dict[QuantileTable, int] = {}
 
     def record(self, table: QuantileTable) -> Record:
-        """The table, for a kernel."""
-        if table not in self._missing:
-            self._missing[table] = self._backend.xp.zeros(MISSING_SLOTS, dtype=np.int64)
-        return table.record(self._missing[table])
+        """The table, as a kernel reads it."""
+        if not self._rows:
+            self._missing = self._backend.xp.zeros(self._shape, dtype=np.int64)
+        return table.record(self._missing[self._rows.setdefault(table, len(self._rows))])
 
     def complete(self) -> bool:
         """Whether all launches since the last call found their panels. If not, those are built: launch again."""
-        missing, self._missing = self._missing, {}
-        if not missing:
+        tables, self._rows = self._rows, {}
+        if not tables or not (reports := to_host(self._missing)).any():
             return True
-        slots = list(missing.values())
-        reports = to_host(self._backend.xp.concatenate(slots) if slots[1:] else slots[0]).reshape(len(slots), -1)
-        if not reports.any():
-            return True
-        for table, report in zip(missing, reports, strict=True):
+        for table, report in zip(tables, reports, strict=False):
             if report.any():
                 table.add((report[report != 0] >> 1).tolist())
         _trim()

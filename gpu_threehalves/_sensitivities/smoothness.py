@@ -15,7 +15,6 @@ from .._common.options import DEFAULT_PATHS
 from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
-from .._jobs.observations import monitoring_of
 from .._model import first_knot, leverage
 from .differences import WIDE, coarse
 
@@ -85,7 +84,7 @@ def _assumed_kinks(policy: Policy, dates: list[float], very_soon: float) -> Kink
 
 
 def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision: str) -> Smoothness:
-    model, known, monitoring = policy.reference, policy.known, monitoring_of(estimator, policy)
+    model, known, needs = policy.reference, policy.known, estimator.needs_under(policy)
     later = [date for date in estimator.dates if date > 0] or [MIN_STEP]
     deviation, width = min(1.0, math.sqrt(known.integrated_variance(later[-1]))), min(1.0, known.peak_width(later[-1]))
 
@@ -96,11 +95,11 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
     in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
     is_discontinuous = bool(in_spot.discontinuous[in_spot.width > 0].any())
 
-    hidden_years, correlated = later[monitoring.hidden - 1] if monitoring.hidden else 0.0, leverage(model) ** 2
+    hidden_years, correlated = later[needs.hidden_dates - 1] if needs.hidden_dates else 0.0, leverage(model) ** 2
     blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
-    all_blurred = not monitoring.needs_noise and blur >= _ALL_BLURRED * deviation
+    all_blurred = not needs.draws_stock_noise and blur >= _ALL_BLURRED * deviation
     size = min(1.0, DEFAULT_PATHS / n_paths) ** _SHRINKING
-    if is_discontinuous and monitoring.hidden and monitoring.needs_noise:
+    if is_discontinuous and needs.hidden_dates and needs.draws_stock_noise:
         size *= _LEAST_SHARE + (1 - _LEAST_SHARE) * correlated
     wide = coarse(WIDE * size**2)
     keeps_digits = model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION

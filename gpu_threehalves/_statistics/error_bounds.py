@@ -9,6 +9,7 @@ from .summary import ROUNDING
 
 # An event that n paths miss has a probability below 3 / n, at 95%. An interval reaches about two standard errors.
 _MISSED_PATHS = 3 / 2
+_MATCHED = 1e-7, 1e-2  # the least and the greatest share of the error that may be taken for rounding
 _TAIL_STEEPNESS = 10.0  # a rare event's probability, or a table's error, moves this much faster than a price
 
 
@@ -43,9 +44,15 @@ class ErrorBounds(NamedTuple):
         return ROUNDING * (np.abs(price.offset) + price.size + amounts)
 
     @property
+    def _is_matched(self) -> np.ndarray:
+        """Whether the controls equal the payoff on every path, and so have left only rounding."""
+        price, rounding = self.price, self.path_rounding * self.typical / self.deviation / self.n_paths**0.5
+        return price.controlled < np.clip(rounding, *np.multiply.outer(_MATCHED, price.uncontrolled))
+
+    @property
     def _unseen(self) -> np.ndarray:
         """From events that missed every path. They matter where few paths pay, or the controls match all of them."""
-        payoff = np.where(self.price.rare, self.typical, self.price.size * self.price.matched)
+        payoff = np.where(self.price.rare, self.typical, self.price.size * self._is_matched)
         return np.maximum(_MISSED_PATHS / self.n_paths * payoff, self.missed_move * self.typical / self.deviation)
 
     def of_price(self) -> np.ndarray:

@@ -9,7 +9,6 @@ from .summary import Summary
 
 FEW_PATHS = 10  # a mean that rests on fewer is too far from normal for its standard error to be trusted
 _FEW_SHARE = 1 / 8  # in a tiny run, few paths must also be a small share of all
-_MATCHED = 1e-7  # controls that leave this share of the error have left only rounding
 
 
 class Means(NamedTuple):
@@ -21,7 +20,8 @@ class Means(NamedTuple):
     offset: np.ndarray
     size: np.ndarray  # the root mean square of what was sampled
     rare: np.ndarray  # few paths carry it
-    matched: np.ndarray  # the controls match it on every path
+    controlled: np.ndarray  # the standard error of the payoff itself, with its controls
+    uncontrolled: np.ndarray  # and without them
 
     @property
     def is_sampled(self) -> np.ndarray:
@@ -50,6 +50,7 @@ def means_of(total: Summary, paths_by_level: list[int], by_replicate: bool) -> t
         offset=last.known[0],
         size=last.root_mean_square(),
         rare=last.effective_paths() <= min(FEW_PATHS, _FEW_SHARE * last.paths.sum()),
-        matched=fit.stderr[-width:] < _MATCHED * uncontrolled,
+        controlled=fit.stderr[-width:],
+        uncontrolled=uncontrolled,
     )
     return means, fit.degrees_of_freedom

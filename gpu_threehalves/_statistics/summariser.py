@@ -1,5 +1,6 @@
 """Reducing a batch's arrays to its `Summary`, on their own backend. kernels/moments.cu does the sums."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,72 +11,103 @@ from .._sampling.drivers import Batch, Drivers
 from .summary import LEFT, RIGHT, ROUNDING, Summary
 
 _POINTS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
+_VALUES, _RATIO, _JUMPLESS, _WEIGHT, _JUMPLESS_WEIGHT, _FACTOR, _TERM_SIZE = range(7)  # the kernel's `Term`
 
 
 class Column(NamedTuple):
+    """A payoff or a control variate, as a column of the regression."""
+
     values: Array  # contiguous, of (strike, path) or (path,)
     known: float | np.ndarray  # the payoff's offset, or a control's true mean
     bias: float | np.ndarray = 0.0  # how far rounding may put a control's sampled mean from that
 
 
-class Term(NamedTuple):
-    """One slot's part in a figure. The first multiplies its values, and the rest their differences from those."""
+class Weight(NamedTuple):
+    """The weight of one stratum's paths in one scenario: a number, times a likelihood ratio of shape (path,)."""
 
-    slot: int
-    payoff: float
-    controls: float
+    factor: float = 1.0
+    ratio: Array | None = None  # None stands for 1. Only the first stratum may have one
+
+
+class Payment(NamedTuple):
+    """What an estimator gave for one stratum of one source, which is a scenario or a level."""
+
+    source: int
+    weight: Weight
+    columns: list[Column]
+
+
+@dataclasses.dataclass
+class Combination:
+    """How an estimator's figures combine its sources. Arrays are (figure, term).
+
+    The first term is always source 0, and its factor multiplies that source's values. The other factors multiply their
+    sources' differences from those, so that a finite difference loses no digits.
+    """
+
+    sources: np.ndarray
+    of_payoff: np.ndarray
+    of_controls: np.ndarray
+    known: np.ndarray | None = None  # kept from the first batch, as it is the same in all
+
+    def __post_init__(self) -> None:
+        self.factors = np.stack([self.of_payoff, *[self.of_controls] * (COLUMNS - 2)], axis=1)  # (figure, column, term)
 
 
 class Summariser:
-    """Takes the estimators one by one, so that each one's arrays can go. Only the sums go to the host."""
+    """The sums of one batch. It takes the estimators one by one, and only the sums go to the host."""
 
-    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, n_figures: int, weight: Array | None) -> None:
-        self._backend, self._batch, self._weight = backend, batch, weight
-        self._with_products = not drivers.is_sobol
+    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, n_figures: int) -> None:
+        self._backend, self._batch, self._with_products = backend, batch, not drivers.is_sobol
         self._sums = backend.xp.zeros((MOMENT_SUMS, n_figures, drivers.replicates))
-        self._known, self._bias = np.zeros((2, COLUMNS, n_figures))
+        self._known = np.zeros((2, COLUMNS, n_figures))
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
-    def add(self, start: int, figures: list[list[Term]], slots: dict[int, list[Column]], is_drawn: bool) -> None:
-        """One estimator's figures at each strike, from the number `start` on. Each slot has a payoff and its controls.
-
-        What is not drawn has no weight, which may not even have been worked out yet.
-        """
-        backend, batch, reference = self._backend, self._batch, slots[0]
-        strikes = reference[0].values.size // batch.size
-        count = len(figures) * strikes
-        own, weight = slice(start, start + count), self._weight if is_drawn else None
-        self._known[:, own], self._bias[:, own] = _known_values(figures, slots, strikes, is_weighted=weight is not None)
-        addresses, factors = self._combinations(figures, slots)
+    def add(self, start: int, combination: Combination, payments: list[Payment], path_weights: Array | None) -> None:
+        """Sum one estimator's figures at each strike, and keep them from the number `start` on."""
+        backend, batch, columns = self._backend, self._batch, payments[0].columns
+        strikes = columns[0].values.size // batch.size
+        count = len(combination.sources) * strikes
+        figures = slice(start, start + count)
+        if combination.known is None:
+            combination.known = _known_values(combination, payments, strikes, is_weighted=path_weights is not None)
+        self._known[..., figures] = combination.known
+        terms = self._terms(combination, payments)
         record = backend.record(
             "Figures",
-            addresses=backend.upload(addresses),
-            factors=backend.upload(factors),
-            terms=addresses.shape[2],
+            terms=backend.upload(terms),
+            n_terms=terms.shape[2],
             strikes=strikes,
             rows=batch.rows,
             points=batch.points,
-            shared=sum(1 << i for i, column in enumerate(reference) if column.values.size == batch.size),
-            weight=weight,
+            shared=sum(1 << i for i, column in enumerate(columns) if column.values.size == batch.size),
+            weight=path_weights,
         )
         parts = 1 if backend.name == "cpu" else -(-batch.points // _POINTS_A_GPU_THREAD)
         partial = backend.xp.empty((MOMENT_SUMS, count, batch.rows, parts))
         threads, products = count * batch.rows * parts, int(self._with_products)
         backend.launch("sum_moments", n=threads, parts=parts, figures=record, products=products, out=partial)
-        self._sums[:, own, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
+        self._sums[:, figures, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
-    def _combinations(self, figures: list[list[Term]], slots: dict[int, list[Column]]) -> tuple[np.ndarray, np.ndarray]:
-        """The addresses and factors of kernels/moments.cu, without the terms that would add nothing."""
-        shape = len(figures), COLUMNS - 1, max(map(len, figures))
-        addresses, factors = np.zeros(shape, dtype=np.uint64), np.zeros(shape)
-        for column in range(len(slots[0])):
-            address = {slot: self._backend.address(columns[column].values) for slot, columns in slots.items()}
-            for figure, (first, *others) in enumerate(figures):
-                used = [first, *(term for term in others if address[term.slot] != address[first.slot])]
-                if _factor(first, column) or used[1:]:
-                    addresses[figure, column, : len(used)] = [address[term.slot] for term in used]
-                    factors[figure, column, : len(used)] = [_factor(term, column) for term in used]
-        return addresses, factors
+    def _terms(self, combination: Combination, payments: list[Payment]) -> np.ndarray:
+        """The kernel's terms as (figure, column, term, field), without those that would add nothing."""
+        address = self._backend.address
+        by_source = np.zeros((1 + max(payment.source for payment in payments), COLUMNS - 1, _TERM_SIZE), np.uint64)
+        for source, (factor, ratio), columns in payments:
+            fields = by_source[source, : len(columns)]
+            values, weight = (_JUMPLESS, _JUMPLESS_WEIGHT) if fields[0, _VALUES] else (_VALUES, _WEIGHT)
+            fields[:, values] = [address(column.values) for column in columns]
+            fields.view(np.float64)[:, weight] = factor
+            if ratio is not None:
+                fields[:, _RATIO] = address(ratio)
+        terms = by_source[combination.sources].swapaxes(1, 2).copy()
+        counts = (terms != terms[:, :, :1]).any(axis=3)  # a source with the first one's very arrays differs by nothing
+        counts[..., 0] = counts.any(axis=2) | (combination.factors[..., 0] != 0)
+        terms.view(np.float64)[..., _FACTOR] = combination.factors
+        terms[~counts] = 0
+        if (counts[..., 1:] > counts[..., :-1]).any():  # a null term ends the sum, so those must come last
+            terms = np.take_along_axis(terms, np.argsort(~counts, kind="stable")[..., None], axis=2)
+        return terms
 
     def finish(self, notes: frozenset[str]) -> Summary:
         sums, points = to_host(self._sums), self._batch.points
@@ -84,27 +116,25 @@ class Summariser:
         paths[self._rows] = points
         shift = changes / points
         comoment = products - shift[LEFT] * changes[RIGHT]
-        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known, self._bias, notes)
+        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known[0], self._known[1], notes)
 
 
-def _factor(term: Term, column: int) -> float:
-    return term.controls if column else term.payoff
+def _known_values(combination: Combination, payments: list[Payment], strikes: int, is_weighted: bool) -> np.ndarray:
+    """Combine what is known of the columns as the kernel combines what is sampled.
 
-
-def _known_values(
-    figures: list[list[Term]], slots: dict[int, list[Column]], strikes: int, is_weighted: bool
-) -> np.ndarray:
-    """As (column, figure): the same combinations of what is known as the kernel makes of what is sampled.
-
-    Their possible bias comes second, which a difference magnifies.
+    The result is (2, column, figure and strike): the values, and then their possible bias, which a difference magnifies.
     """
-    known, bias = both = np.zeros((2, COLUMNS, len(figures), strikes))
-    known[-1] = is_weighted  # a weight's mean is 1
-    for column, reference in enumerate(slots[0]):
-        own_bias = np.maximum(reference.bias, ROUNDING * np.abs(reference.known))
-        for figure, (first, *others) in enumerate(figures):
-            base = slots[first.slot][column].known
-            changes = sum(_factor(term, column) * (slots[term.slot][column].known - base) for term in others)
-            known[column, figure] = _factor(first, column) * base + changes
-            bias[column, figure] = sum(abs(term.controls) for term in (first, *others)) * own_bias
-    return both.reshape(2, COLUMNS, -1)
+    by_source = {payment.source: payment.columns for payment in payments}  # all strata know the same
+    known, bias = np.zeros((len(by_source), COLUMNS - 1, strikes)), np.zeros((COLUMNS - 1, 1, strikes))
+    for source, columns in by_source.items():
+        for number, column in enumerate(columns):
+            known[source, number] = column.known
+    for number, column in enumerate(by_source[0]):
+        bias[number] = np.maximum(column.bias, ROUNDING * np.abs(column.known))
+    terms = known[combination.sources] - known[0]
+    terms[:, 0] = known[0]
+    found = np.zeros((2, COLUMNS, len(terms), strikes))
+    found[0, :-1] = np.einsum("fct,ftcs->cfs", combination.factors, terms)
+    found[0, -1] = is_weighted  # a weight's mean is 1
+    found[1, :-1] = np.abs(combination.of_controls).sum(axis=1)[:, None] * bias
+    return found.reshape(2, COLUMNS, -1)

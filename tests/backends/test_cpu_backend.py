@@ -78,8 +78,8 @@ def test_a_damaged_or_unwritable_cache_is_survived(tmp_path, monkeypatch):
 @pytest.mark.parametrize("executable", ["", "/no/such/python", "/opt/host-program"])
 def test_code_is_compiled_here_where_no_python_can_be_started(monkeypatch, executable):
     monkeypatch.setattr(sys, "executable", executable)
-    unit = Unit("crossing", "single")
-    assert b"first_crossing" in building.compiled([unit])[unit]
+    unit = Unit("stopping", "single")
+    assert b"stop_paths" in building.compiled([unit])[unit]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

@@ -22,8 +22,8 @@ MODELS = {
 def test_the_table_of_european_values(model, backend):
     dates = np.array([0, 0.5, 0.98, 1])
     levels, variances = np.log([0.5, 0.9, 1, 1.07, 2]), [0.005, 0.04, 0.1, 0.7, 0.02]
-    states = (backend.upload(np.tile(each, (4, 1))) for each in (levels, variances))
-    found = to_host(put_table.PutTable(backend, model, dates).puts(model.spot, 100.0, *states))
+    states = map(backend.upload, np.broadcast_arrays(np.arange(4)[:, None], levels, variances))
+    found = to_host(put_table.PutTable(backend, model, dates).puts(model.spot, np.full(4, 100.0), *states))
     for row in range(3):
         later = model.after(dates[row])
         put = th.European(strike=100, maturity=1 - dates[row], kind="put")

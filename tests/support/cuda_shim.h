@@ -4,10 +4,11 @@
 #include <tuple>
 
 // For floats too.
-using std::copysign, std::exp, std::fabs, std::floor, std::fma, std::fmax, std::fmin, std::log, std::sqrt;
+using std::copysign, std::erfc, std::exp, std::expm1, std::fabs, std::floor, std::fma, std::fmax, std::fmin, std::log, std::sqrt;
 
 #define __global__
 #define __device__
+#define __launch_bounds__(...)
 #define __constant__ static const
 #define __shared__ __attribute__((unused)) static thread_local
 #define __align__(bytes) __attribute__((aligned(bytes)))
@@ -48,6 +49,11 @@ inline void sincospi(double x, double* sine, double* cosine) {
     double angle = M_PI * std::remainder(x, 2.0);
     *sine = std::sin(angle);
     *cosine = std::cos(angle);
+}
+
+template <class Real>
+Real cospi(Real x) {
+    return std::cos(M_PI * std::remainder(x, 2.0));
 }
 
 // As on a device, each argument is read as its declared type, whatever bytes the caller put there.

@@ -6,7 +6,7 @@ import numpy as np
 
 import gpu_threehalves as th
 from support import fake_cupy
-from support.cases import PAPER, PS2, PS5, book_of_everything, changed
+from support.cases import MONTHS, PAPER, PS2, PS5, book_of_everything, changed
 
 if __name__ == "__main__":
     sys.modules["cupy"] = fake_cupy
@@ -29,6 +29,8 @@ if __name__ == "__main__":
         th.price(PS5, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
     th.greeks(PS2, th.Barrier(strike=100, times=[0, 0.3, 0.5], barrier=80), 99, seed=1, replicates=3, engine=engine)
     th.price(changed(PS5, rate=0.05), th.Bermudan(strike=100, times=[0, 0.5, 1], kind="put"), 99, seed=1, engine=engine)
+    th.price(PS5, th.Timer(strike=100, budget=0.02, times=MONTHS), 99, seed=1, engine=engine)
+    th.price(PS5, th.Asian(strike=[90, 100], times=MONTHS), 99, seed=1, engine=engine)
     for method in ("interpolated", "direct"):
         engine = th.Engine(backend="cuda", method=method, tolerance=1e-5)
         for intensity in (0.1, 90):

@@ -40,6 +40,7 @@ METHODS = {
 }
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]
 
+__version__ = "14.1.0"
 _local = threading.local()
 state = types.SimpleNamespace()
 
@@ -52,7 +53,7 @@ class Launch(NamedTuple):
 
 def reset():
     vars(state).update(devices=2, largest_allocation=2**40, refused=0, downloads=[], launches=[], modules=[])
-    vars(state).update(driver=13000, capability="80", pool_limit=0)
+    vars(state).update(driver=13000, fault=None, capability="80", pool_limit=0, pool_spare=0)
 
 
 def _current():
@@ -102,7 +103,8 @@ def _on_device(function, keywords_taken, kernels):
         if refused := keywords.keys() - set(keywords_taken.split()):
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {refused.pop()!r}")
         plain = _unwrap(arguments)
-        result = function(*plain, **keywords)
+        with np.errstate(all="ignore"):  # a device gives no warnings
+            result = function(*plain, **keywords)
         _count(function.__name__, 0 if plain and result is plain[0] else kernels)
         return _wrap(result)
 
@@ -123,11 +125,12 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         if method != "__call__" or keywords:
             raise NotImplementedError(f"`cupy_{ufunc.__name__}.{method}` is not supported yet")
         _count(ufunc.__name__)
-        return _wrap(ufunc(*_unwrap(inputs), **({"out": _unwrap(out)} if out else {})))
+        with np.errstate(all="ignore"):
+            return _wrap(ufunc(*_unwrap(inputs), **({"out": _unwrap(out)} if out else {})))
 
     def __array_function__(self, function, _, arguments, keywords):
         name = function.__name__
-        return globals()[name](*arguments, **keywords) if name in FUNCTIONS else NotImplemented
+        return globals()[name](*arguments, **keywords) if name in [*FUNCTIONS, "asarray"] else NotImplemented
 
     def __getattr__(self, name):
         if name in METHODS:
@@ -163,7 +166,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         return self._data.copy()
 
 
-def asarray(array, dtype=None):
+def asarray(array, dtype=None, like=None):
     return _wrap(np.asarray(_unwrap(array), dtype) if isinstance(array, ndarray) else np.array(array, dtype))
 
 
@@ -172,6 +175,8 @@ globals().update({name: _on_device(getattr(np, name), *traits) for name, traits 
 
 class RawModule:
     def __init__(self, *, code, options):
+        if state.fault:
+            raise state.fault
         if int(state.capability) < 75:
             raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
         self._library, self._device = host_build.library(code, options), _current()
@@ -201,11 +206,28 @@ def _device_count():
 
 
 def get_default_memory_pool():
-    return types.SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: 0, get_limit=lambda: state.pool_limit)
+    return types.SimpleNamespace(
+        free_bytes=lambda: state.pool_spare,
+        free_all_blocks=lambda: vars(state).update(pool_spare=0),
+        used_bytes=lambda: 0,
+        get_limit=lambda: state.pool_limit,
+    )
+
+
+class Event:
+    """Each kernel takes a millisecond."""
+
+    def record(self):
+        self.launches = len(state.launches)
+
+    def synchronize(self):
+        pass
 
 
 cuda = types.SimpleNamespace(
     Device=Device,
+    Event=Event,
+    get_elapsed_time=lambda start, end: float(end.launches - start.launches),
     runtime=types.SimpleNamespace(
         driverGetVersion=lambda: state.driver,
         getDeviceCount=_device_count,

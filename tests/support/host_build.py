@@ -14,9 +14,18 @@ SANITIZE = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-r
 
 @functools.cache
 def library(code, options=("--std=c++17",)):
-    launchers = "".join(f"LAUNCHER({name})\n" for name in re.findall(r"__global__ void (\w+)", code))
+    launchers = "".join(f"LAUNCHER({name})\n" for name in re.findall(r"__global__.*?\svoid (\w+)", code, re.DOTALL))
     flags = SANITIZE if os.environ.get("SANITIZE_KERNELS") else ["-O2"]
-    flags = [*flags, *options, "-Wall", "-Werror", "-Wno-unknown-pragmas", "-Wno-parentheses", "-shared", "-fPIC"]
+    flags = [
+        *flags,
+        *(option for option in options if not option.startswith("--prec")),
+        "-Wall",
+        "-Werror",
+        "-Wno-unknown-pragmas",
+        "-Wno-parentheses",
+        "-shared",
+        "-fPIC",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         source, built = Path(folder, "kernels.cpp"), Path(folder, "kernels.so")
         source.write_text(Path(__file__).with_name("cuda_shim.h").read_text() + code + launchers)

@@ -21,7 +21,7 @@ _CACHE_LINE = 64  # bytes
 class CpuBackend(Backend):
     name = "cpu"
     xp = np
-    batch_values = 3 * 2**20  # 25 MB: about a last-level cache, and below what `_keep_freed_memory` keeps
+    batch_bytes = 3 * 2**23  # 25 MB: about a last-level cache, and below what `_keep_freed_memory` keeps
 
     def describe(self) -> str:
         with contextlib.suppress(OSError):

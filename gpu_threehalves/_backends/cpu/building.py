@@ -15,7 +15,7 @@ from ..sources import Unit
 # Under these settings Numba makes no code, or code that needs its runtime.
 _NUMBA_DEBUGGING = {"NUMBA_DISABLE_JIT", "NUMBA_OPT", "NUMBA_BOUNDSCHECK", "NUMBA_DEBUGINFO", "NUMBA_DEBUG_NRT"}
 # These modules share much code, which one process types once. They take about as long as all the others.
-_OF_PATHS = {"paths", "normals", "quantiles", "crossing", "tables", "stopping"}
+_OF_PATHS = {"paths", "normals", "quantiles", "tables", "put_table"}
 _POLL_SECONDS = 0.02
 # Compiling makes millions of objects that live to the end, so collecting or freeing them only takes time.
 _SCRIPT = f"import gc, os, sys; gc.disable(); from {__name__} import serve; serve(*sys.argv[1:]); os._exit(0)"

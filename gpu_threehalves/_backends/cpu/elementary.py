@@ -1,16 +1,30 @@
 """Elementary functions on lanes, good to a few units in the last place. CUDA has these built in.
 
 Each reduces its argument and sums a polynomial (Cody and Waite, 1980), with the terms that reach rounding. Arguments
-are finite, and normal where they are logged. `atan2` and `sincospi` are for double precision alone.
+are finite, and normal where they are logged. `atan2` is for double precision alone.
 """
 
 import math
 
 import numpy as np
 
-from ..layout import SINGLE, per_precision
+from ..layout import SINGLE, WORD_BITS, per_precision
 from .frontend import stage
-from .lanes import Lanes, absolute, as_bits, fma, from_bits, maximum, minimum, negated, reals, sqrt, to_real, where
+from .lanes import (
+    Lanes,
+    absolute,
+    as_bits,
+    doubles,
+    fma,
+    from_bits,
+    maximum,
+    minimum,
+    negated,
+    reals,
+    sqrt,
+    to_real,
+    where,
+)
 
 FRACTION_BITS = per_precision(52, 23)
 ONE_BITS = per_precision(0x3FF0000000000000, 0x3F800000)
@@ -37,6 +51,7 @@ _EXP_SERIES = [1 / math.factorial(k) for k in range(16)], -math.log(2) / 2, math
 _ATANH_SERIES = [2 / (2 * k + 3) for k in range(12)], 0.0, (3 - math.sqrt(8)) ** 2
 _EXP = per_precision(_economised(*_EXP_SERIES, 12), _economised(*_EXP_SERIES, 8))
 _ATANH = per_precision(_economised(*_ATANH_SERIES, 6), _economised(*_ATANH_SERIES, 4))
+_EXPM1 = tuple(1 / math.factorial(k + 1) for k in reversed(range(8)))  # over x, for floats below 1/2
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in reversed(range(20)))
 _SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in reversed(range(12)))
 _COS = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in reversed(range(12)))
@@ -101,6 +116,14 @@ def exp(x: Lanes) -> Lanes:
 
 
 @stage
+def exp_near_one(x: Lanes) -> Lanes:
+    """As doubles, with a rounding that shrinks with x."""
+    if SINGLE:
+        return where(absolute(x) < 0.5, 1.0 + doubles(x * polynomial(_EXPM1, x)), doubles(exp(x)))
+    return exp(x)
+
+
+@stage
 def _log_parts(exponent: Lanes, excess: Lanes) -> Lanes:
     """log(2^exponent (1 + excess)), for 1 + excess within a factor sqrt(2) of 1."""
     s = excess / (excess + 2.0)
@@ -146,6 +169,6 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
 def sincospi(x: Lanes) -> tuple[Lanes, Lanes]:
     rounded = x + _ROUNDER
     rest = x - (rounded - _ROUNDER)
-    sign = as_bits(rounded) << 63
+    sign = as_bits(rounded) << (WORD_BITS - 1)
     sine, cosine = rest * polynomial(_SIN, rest * rest), polynomial(_COS, rest * rest)
     return from_bits(as_bits(sine) ^ sign), from_bits(as_bits(cosine) ^ sign)

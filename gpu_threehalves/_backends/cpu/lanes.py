@@ -237,6 +237,7 @@ lesser = primitive(types.int64, types.int64, types.int64)(lambda b, x, y: b.sele
 greater = primitive(types.int64, types.int64, types.int64)(lambda b, x, y: b.select(b.icmp_signed(">", x, y), x, y))
 
 reals = primitive(REAL, REAL)(lambda _, x: x)
+doubles = primitive(DOUBLE, DOUBLE)(lambda _, x: x)
 words = primitive(WORD, WORD)(lambda _, x: x)  # the low bits, of integers
 integers = primitive(INTEGER, INTEGER)(lambda _, x: x)
 lane_numbers = primitive(INTEGER)(lambda _: vector(I64)(list(range(chosen(LANES)))))

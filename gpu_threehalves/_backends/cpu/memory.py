@@ -141,7 +141,6 @@ _declare_room(integer_room, INTEGER)
 
 shifted = primitive(lambda pointer, _: pointer, None, types.int64)(lambda b, pointer, offset: b.gep(pointer, [offset]))
 as_doubles = primitive(types.CPointer(types.float64), None)(lambda b, records: b.bitcast(records, F64.as_pointer()))
-at_address = primitive(types.CPointer(types.float64), types.uint64)(lambda b, at: b.inttoptr(at, F64.as_pointer()))
 given = primitive(types.boolean, None)(cgutils.is_not_null)  # whether a pointer is not null
 
 

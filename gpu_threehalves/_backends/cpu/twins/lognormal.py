@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from ..elementary import exp, polynomial, sincospi
+from ...layout import per_precision
+from ..elementary import exp, exp_near_one, polynomial, sincospi
 from ..frontend import stage
-from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, fma, maximum, minimum, reals, sqrt, where
+from ..lanes import LANES, Lanes, Pointer, absolute, any_lane, doubles, fma, minimum, reals, sqrt, where
 from ..memory import given, load, read_ahead, store, write_ahead
 from ..records import Record, item
 
@@ -13,18 +14,18 @@ _CENTRE = 5.0  # of a change of variable that leaves a short series, after Sheph
 _LIMIT = 40.0  # the normal tail beyond it is zero in float64
 
 
-def _fit_tail() -> tuple[float, ...]:
-    """The upper tail at x is exp(-x^2 / 2) P(t) / (x + 5), with t = (x - 5) / (x + 5), to 1e-13 of itself."""
+def _fit_tail(terms: int) -> tuple[float, ...]:
+    """The upper tail at x is exp(-x^2 / 2) P(t) / (x + 5), with t = (x - 5) / (x + 5), to 1e-13 of itself with 18 terms."""
 
     def target(t: np.ndarray) -> np.ndarray:
         x = _CENTRE * (1 + t) / (1 - t)
         return special.erfcx(x / np.sqrt(2)) / 2 * (x + _CENTRE)
 
-    series = np.polynomial.Chebyshev.interpolate(target, 17, [-1, (_LIMIT - _CENTRE) / (_LIMIT + _CENTRE)])
+    series = np.polynomial.Chebyshev.interpolate(target, terms - 1, [-1, (_LIMIT - _CENTRE) / (_LIMIT + _CENTRE)])
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
-_TAIL = _fit_tail()
+_TAIL = per_precision(_fit_tail(18), _fit_tail(12))
 
 
 @stage
@@ -41,48 +42,58 @@ def normal_cdf(n: int, x: Pointer, out: Pointer) -> None:
 
 
 @stage
-def beyond(claim: Record, distance: Lanes, forward: Lanes, spread: Lanes, inverse_spread: Lanes) -> Lanes:
-    holding = claim.asset * forward
-    value = where(distance > 0.0, holding + claim.cash, 0.0)
+def beyond(claim: Record, distance: Lanes, spread: Lanes, inverse_spread: Lanes) -> tuple[Lanes, Lanes]:
+    """For one number of jumps. The loop over those is outside, so that all claims share each root."""
+    of_asset = of_cash = where(distance > 0.0, 1.0, 0.0)
     if any_lane(spread > 0.0):
         d, half = distance * inverse_spread, 0.5 * claim.side * spread
-        smooth = claim.cash * phi(d - half)
         if claim.asset != 0.0:
-            smooth = fma(holding, phi(d + half), smooth)
-        value = where(spread > 0.0, smooth, value)
-    return value
+            of_asset = where(spread > 0.0, phi(d + half), of_asset)
+        of_cash = where(spread > 0.0, phi(d - half), of_cash)
+    return of_asset, of_cash
 
 
 def black(n: int, law: Record, corridor: Record, n_claims: int, claims: Record, out: Pointer) -> None:
     for i in range(0, n, LANES):
         level = read_ahead(law.log_forward, n, i)
-        forward, spread, inverse_spread = exp(level), reals(0.0), reals(0.0)
+        forward, variance = exp_near_one(reals(level)), reals(0.0)
         if given(law.variance):
-            spread = sqrt(read_ahead(law.variance, n, i))
-            inverse_spread = 1.0 / spread
-        for j in range(n_claims):
-            claim = item(claims, j)
-            start, start_shift = corridor.floor, corridor.floor_shift
-            stop, stop_shift = corridor.ceiling, corridor.ceiling_shift
-            if claim.side < 0.0:
-                start, stop = stop, start
-                start_shift, stop_shift = stop_shift, start_shift
-            trigger = reals(claim.side * claim.log_strike)
-            if given(start):
-                trigger = maximum(trigger, claim.side * (load(start, i, n - i) + start_shift))
-            value = beyond(claim, claim.side * level - trigger, forward, spread, inverse_spread)
-            if given(stop):
-                end = claim.side * (load(stop, i, n - i) + stop_shift)
-                excess = beyond(claim, claim.side * level - end, forward, spread, inverse_spread)
-                value = where(end > trigger, value - excess, 0.0)
-            write_ahead(out, j * n + i, value, n - i)
+            variance = reals(read_ahead(law.variance, n, i))
+        for k in range(law.n_terms):
+            term, spread, inverse_spread = item(law.terms, k), reals(0.0), reals(0.0)
+            if given(law.variance):
+                spread = sqrt(variance + term.variance)
+                inverse_spread = 1.0 / spread
+            for j in range(n_claims):
+                claim = item(claims, j)
+                start, start_shift = corridor.floor, corridor.floor_shift
+                stop, stop_shift = corridor.ceiling, corridor.ceiling_shift
+                if claim.side < 0.0:
+                    start, stop = stop, start
+                    start_shift, stop_shift = stop_shift, start_shift
+                distance, shift = claim.side * (level - claim.log_strike), claim.side * term.shift
+                if given(start):
+                    to_start = claim.side * (level - (load(start, i, n - i) + start_shift))
+                    distance = where(to_start < distance, to_start, distance)
+                of_asset, of_cash = beyond(claim, reals(distance) + shift, spread, inverse_spread)
+                if given(stop):
+                    to_end = claim.side * (level - (load(stop, i, n - i) + stop_shift))
+                    excess = beyond(claim, reals(to_end) + shift, spread, inverse_spread)
+                    of_asset = where(to_end < distance, of_asset - excess[0], 0.0)
+                    of_cash = where(to_end < distance, of_cash - excess[1], 0.0)
+                holding = (claim.asset * term.probability * term.growth) * forward
+                value = holding * of_asset + (claim.cash * term.probability) * doubles(of_cash)
+                write_ahead(out, j * n + i, value + load(out, j * n + i, n - i) if k else value, n - i)
 
 
-def powers(n: int, law: Record, frequency: float, out: Pointer) -> None:
+def powers(n: int, law: Record, frequency: float, jumps: Record, out: Pointer) -> None:
     for i in range(0, n, LANES):
-        level = read_ahead(law.log_forward, n, i)
-        v, root = read_ahead(law.variance, n, i) if given(law.variance) else reals(0.0), exp(0.5 * level)
-        _, cosine = sincospi(level * (frequency / np.pi))
-        write_ahead(out, i, root * root, n - i)
-        write_ahead(out, n + i, root * exp(-0.125 * v), n - i)
-        write_ahead(out, 2 * n + i, root * exp(-(0.125 + 0.5 * frequency * frequency) * v) * cosine, n - i)
+        level, v = reals(read_ahead(law.log_forward, n, i)), reals(0.0)
+        if given(law.variance):
+            v = reals(read_ahead(law.variance, n, i))
+        log_root = fma(0.5, level, -0.125 * v)
+        _, cosine = sincospi(fma(level, frequency / np.pi, jumps.phase / np.pi))
+        wave = exp(fma(-0.5 * frequency * frequency, v, log_root)) * cosine
+        write_ahead(out, i, exp_near_one(level), n - i)
+        write_ahead(out, n + i, jumps.of_root * exp_near_one(log_root), n - i)
+        write_ahead(out, 2 * n + i, jumps.of_wave * doubles(wave), n - i)

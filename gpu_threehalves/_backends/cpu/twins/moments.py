@@ -3,34 +3,48 @@
 from ...layout import COLUMNS, MAGNITUDE_SUM, MOMENT_SUMS
 from ..frontend import routine, stage
 from ..lanes import LANES, Lanes, Pointer, absolute, fma, lane, lane_numbers, lesser, reals, total, where
-from ..memory import at_address, fill, given, keep, load, read, read_ahead, shifted, stack_room
-from ..records import Record
+from ..memory import fill, given, keep, load, read, read_ahead, shifted, stack_room
+from ..records import Record, item
 
 _CHUNK = 512  # points whose columns stay in the first-level cache while their products are summed
 _CHANGES_ROOM, _SUMS_ROOM = COLUMNS * _CHUNK, MOMENT_SUMS * LANES.double
 
 
 @stage
+def terms_of(figures: Record, figure: int, i: int) -> Record:
+    return item(figures.terms, (figure * (COLUMNS - 1) + i) * figures.n_terms)
+
+
+@stage
 def is_given(figures: Record, figure: int, i: int) -> bool:
     if i == COLUMNS - 1:
         return given(figures.weight)
-    return figures.addresses[(figure * (COLUMNS - 1) + i) * figures.terms] != 0
+    return given(terms_of(figures, figure, i).values)
+
+
+@stage
+def value_of(term: Record, at: int, path: int, count: int, j: int) -> Lanes:
+    value = term.weight * read_ahead(shifted(term.values, at), count, j)
+    if given(term.ratio):
+        value *= load(term.ratio, path + j, count - j)
+    if given(term.jumpless):
+        value = fma(term.jumpless_weight, read_ahead(shifted(term.jumpless, at), count, j), value)
+    return value
 
 
 @routine
 def read_column(figures: Record, figure: int, strike: int, i: int, path: int, count: int, out: Pointer) -> None:
-    first = (figure * (COLUMNS - 1) + i) * figures.terms
+    terms = terms_of(figures, figure, i)
     at = path if figures.shared >> i & 1 else strike * figures.rows * figures.points + path
     for j in range(0, count, LANES):
         value = reals(1.0)
         if i < COLUMNS - 1:
-            base = read_ahead(shifted(at_address(figures.addresses[first]), at), count, j)
-            value = figures.factors[first] * base
-            for t in range(first + 1, first + figures.terms):
-                if not figures.addresses[t]:
+            base = value_of(terms, at, path, count, j)
+            value = terms.factor * base
+            for t in range(1, figures.n_terms):
+                if not given(item(terms, t).values):
                     break
-                term = read_ahead(shifted(at_address(figures.addresses[t]), at), count, j)
-                value = fma(figures.factors[t], term - base, value)
+                value = fma(item(terms, t).factor, value_of(item(terms, t), at, path, count, j) - base, value)
         if given(figures.weight):
             value *= load(figures.weight, path + j, count - j)
         keep(out, j, value)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from numba import int64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS, per_precision
+from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS, WIDENING, per_precision
 from ..cells import PLACES_ROOM
 from ..elementary import exp
 from ..frontend import routine, stage
@@ -183,7 +183,7 @@ def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, 
 
 @routine
 def noncentral_normals(normals: Record, block: Block, room: Pointer) -> None:
-    s, square = rows_of(room, 0), normals.widening * normals.widening
+    s, square = rows_of(room, 0), WIDENING * WIDENING
     next_normal(normals, block, room, 0, s.chi_square)
     next_normal(normals, block, room, 1, s.integral)
     if normals.with_stock:
@@ -192,8 +192,8 @@ def noncentral_normals(normals: Record, block: Block, room: Pointer) -> None:
         for j in range(0, block.size, LANES):
             a, b = read(s.chi_square, j), read(s.integral, j)
             store(normals.weight, block.at + j, square * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
-            keep(s.chi_square, j, normals.widening * a)
-            keep(s.integral, j, normals.widening * b)
+            keep(s.chi_square, j, WIDENING * a)
+            keep(s.integral, j, WIDENING * b)
 
 
 @routine
@@ -211,6 +211,23 @@ def pseudo_normals(normals: Record, block: Block, room: Pointer, k: int) -> None
 
 
 @routine
+def copy_row(count: int, source: Pointer, target: Pointer) -> None:
+    for j in range(0, count, LANES):
+        store(target, j, load(source, j, count - j), count - j)
+
+
+@routine
+def keep_normals(normals: Record, block: Block, k: int, s: StepNormals) -> None:
+    row, n = shifted(normals.kept, DRIVERS * block.n * k + block.at), block.n
+    if not normals.noncentral:
+        copy_row(block.size, s.variance, row)
+    copy_row(block.size, s.chi_square, shifted(row, n))
+    copy_row(block.size, s.integral, shifted(row, 2 * n))
+    if normals.with_stock:
+        copy_row(block.size, s.stock, shifted(row, 3 * n))
+
+
+@routine
 def step_normals(
     normals: Record, block: Block, room: Pointer, k: int, d: int, top: int
 ) -> tuple[StepNormals, int, int]:
@@ -224,26 +241,15 @@ def step_normals(
         noncentral_normals(normals, block, room)
     else:
         d, top = sobol_normals(normals, block, room, k, d, top)
+    if given(normals.kept):
+        keep_normals(normals, block, k, rows_of(room, top))
     return rows_of(room, top), d, top
 
 
-@routine
-def copy_row(count: int, source: Pointer, target: Pointer) -> None:
-    for j in range(0, count, LANES):
-        store(target, j, load(source, j, count - j), count - j)
-
-
-def draw_normals(n: int, normals: Record, out: Pointer) -> None:
+def draw_normals(n: int, normals: Record) -> None:
     room, members, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), 0
     while at < n:
         block, d, top = block_at(normals, n, at, members), 0, 0
         for k in range(normals.n_steps):
-            s, d, top = step_normals(normals, block, room, k, d, top)
-            own = shifted(out, DRIVERS * n * k + at)
-            if not normals.noncentral:
-                copy_row(block.size, s.variance, own)
-            copy_row(block.size, s.chi_square, shifted(own, n))
-            copy_row(block.size, s.integral, shifted(own, 2 * n))
-            if normals.with_stock:
-                copy_row(block.size, s.stock, shifted(own, 3 * n))
+            _, d, top = step_normals(normals, block, room, k, d, top)
         at += block.size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...layout import TINY
 from ..elementary import exp, log
 from ..frontend import routine, stage
-from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals, sqrt
+from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals
 from ..memory import fill, given, keep, load, prefetch, read, shifted, store
 from ..records import Record, item
 from ..target import BLOCK
@@ -42,9 +42,7 @@ def seen(observer: Record, row: Pointer, j: int, count: int) -> Lanes:
 
 @routine
 def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry: float, count: int) -> None:
-    rho = observer.rho
-    share = (1.0 - rho) * (1.0 + rho)
-    root_share, volatility = sqrt(reals(share)), observer.jump_volatility
+    rho, share, root_share, volatility = observer.rho, observer.share, observer.root_share, observer.jump_volatility
     half = 0.5 * volatility * volatility
     for j in range(0, count, LANES):
         integral = load(state.integral, j, count - j)
@@ -53,8 +51,8 @@ def log_prices(observer: Record, watch: Pointer, state: State, date: int, carry:
         noise = -0.5 * own_variance
         if given(state.noise):
             noise = fma(root_share, load(state.noise, j, count - j), noise)
-        if observer.sees_jumps or observer.more_jumps > 0.0:
-            jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
+        if observer.sees_jumps:
+            jumps = seen(observer, state.jump_count, j, count)
             forward = fma(jumps, observer.jump_mean + half, forward)
             noise = fma(volatility, seen(observer, state.jump_normals, j, count), fma(jumps, -half, noise))
             own_variance = fma(jumps, half + half, own_variance)
@@ -120,7 +118,7 @@ def prefetch_date(out: Record, at: int) -> None:
 
 @stage
 def quadratic_variation(observer: Record, state: State, j: int, count: int) -> Lanes:
-    jumps = seen(observer, state.jump_count, j, count) + observer.more_jumps
+    jumps = seen(observer, state.jump_count, j, count)
     mean, volatility, normals, squares = observer.jump_mean, observer.jump_volatility, reals(0.0), jumps
     if not observer.hidden_dates:
         normals, squares = seen(observer, state.jump_normals, j, count), seen(observer, state.jump_squares, j, count)
@@ -169,7 +167,7 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
         write(out.squared_returns, i, read(watch, _SQUARES + j) + hidden, left)
         write(out.squared_noise, i, read(watch, _SQUARED_NOISE + j), left)
         write(out.final_brownian, i, read(watch, _BROWNIAN + j), left)
-        write(out.jump_count, i, seen(observer, state.jump_count, j, count) + observer.more_jumps, left)
+        write(out.jump_count, i, seen(observer, state.jump_count, j, count), left)
         write(out.tilted_jumps, i, read(watch, _TILTED + j), left)
         if given(out.quadratic_variation):
             store(out.quadratic_variation, i, quadratic_variation(observer, state, j, count), left)

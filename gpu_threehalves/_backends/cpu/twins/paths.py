@@ -84,20 +84,24 @@ def advance_paths(
         at += block.size
 
 
-def observe_paths(n: int, track: Record, observer: Record, out: Record) -> None:
+@routine
+def observe_block(paths: int, track: Record, observer: Record, out: Record, at: int, count: int) -> None:
     watch = stack_room(WATCH_ROOM)
-    for at in range(0, n, BLOCK):
-        count = lesser(BLOCK, n - at)
-        start_watch(watch, count)
-        for j in range(observer.n_dates):
-            date = item(observer.dates, j)
-            state = tracked(track, int64(date.step) * n + at)
-            for row in state:
-                for ahead in range(n, n + count if given(row) else n, LANES):
-                    prefetch(row, ahead)
-            observe(observer, out, watch, state, j, at, count)
-            if j == observer.n_dates - 1:
-                conclude(observer, out, watch, state, at, count)
+    start_watch(watch, count)
+    for j in range(observer.n_dates):
+        state = tracked(track, int64(item(observer.dates, j).step) * paths + at)
+        for row in state:
+            for ahead in range(paths, paths + count if given(row) else paths, LANES):
+                prefetch(row, ahead)
+        observe(observer, out, watch, state, j, at, count)
+        if j == observer.n_dates - 1:
+            conclude(observer, out, watch, state, at, count)
+
+
+def observe_paths(n: int, paths: int, track: Record, n_observers: int, observers: Record, outputs: Record) -> None:
+    for at in range(0, paths, BLOCK):
+        for k in range(n_observers):
+            observe_block(paths, track, item(observers, k), item(outputs, k), at, lesser(BLOCK, paths - at))
 
 
 def draw_jumps(n: int, normals: Record, jumps: Record, track: Record) -> None:

@@ -38,7 +38,7 @@ def clear_sums(rows: Pointer, count: int) -> None:
 def start_paths(rows: Pointer, count: int, steps: Record, v0: Pointer) -> None:
     clear_sums(rows, count)
     for j in range(0, count, LANES):
-        x = reals(1.0 / load(v0, j, count - j)) if given(v0) else reals(1.0 / steps.v0)
+        x = reals(1.0 / load(v0, j, count - j)) if given(v0) else reals(steps.first_x)
         keep(rows, _X + j, x)
         if not SINGLE:
             keep(rows, _MEMORY + j, log(x))
@@ -98,12 +98,12 @@ def measure_ends(rows: Pointer, count: int, steps: Record, step: Record) -> None
 @routine
 def accumulate(rows: Pointer, count: int, steps: Record, step: Record, stock: Pointer, with_stock: int) -> None:
     """Step 3, and the stock's own noise."""
-    to_brownian, pull = 1.0 / steps.epsilon, 0.5 * steps.nu * steps.epsilon * steps.epsilon
+    to_brownian, pull = steps.to_brownian, steps.pull
     for j in range(0, count, LANES):
         before = read(rows, _INTEGRAL + j)
         if SINGLE:
             typical, excess = read(rows, _TYPICAL + j), read(rows, _QUANTILE + j)
-            root = sqrt(typical * (1.0 / pull)) * (1.0 + excess)
+            root = sqrt(typical * steps.inverse_pull) * (1.0 + excess)
             change = fma(typical * excess, 2.0 + excess, read(rows, _FALL + j))
             added = fma(root, root, read(rows, _MEMORY + j))
             keep(rows, _MEMORY + j, added - ((before + added) - before))

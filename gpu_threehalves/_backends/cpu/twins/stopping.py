@@ -1,87 +1,87 @@
 """Twin of kernels/stopping.cu."""
 
-from ...layout import ORDER, PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT, Z_ORDER
-from ..cells import PLACES_ROOM, Y, cell_2d, locate
-from ..elementary import as_integer, exp, log, log_near_one
-from ..frontend import stage
+from ...layout import BANDS
+from ..elementary import as_integer, exp_near_one, log
+from ..frontend import routine
 from ..lanes import (
     LANES,
-    Lanes,
     Pointer,
-    absolute,
     any_lane,
+    doubles,
     fma,
     integers,
+    lane_numbers,
     lesser,
     maximum,
     minimum,
     reals,
-    sqrt,
+    truncate,
     where,
 )
-from ..memory import as_doubles, gather, given, keep, load, stack_room, store
+from ..memory import fill, gather, given, keep, load, prefetch, read, shifted, stack_room, store
 from ..records import Record
-from .tables import cell_and_place
-
-# Of `Remainder`, which is gathered lane by lane.
-_WEIGHT, _CARRY, _COORDINATE, _LOWEST, _ROWS, _FIRST, _BLUR, _JUMP_VARIANCE, _FIELDS = range(9)
+from ..target import BLOCK
 
 
-@stage
-def asinh(x: Lanes) -> Lanes:
-    size = log(absolute(x) + sqrt(fma(x, x, 1.0)))
-    return where(x < 0.0, 0.0 - size, size)
+@routine
+def find_dates(walk: Record, rules: Record, rule: int, at: int, count: int, stop: Pointer) -> None:
+    """Fill `stop` with the date on which each path of a block stops, or with the number of dates if it never does."""
+    before, squares, never = stack_room(BLOCK), stack_room(BLOCK), walk.n_dates
+    fill(stop, count, never)
+    fill(before, count, -rules.shift)
+    fill(squares, count, 0.0)
+    for date in range(walk.n_dates):
+        row, bound = date * walk.paths + at, rule * walk.n_dates + date
+        for j in range(0, count, LANES):
+            prefetch(walk.log_prices, row + 2 * walk.paths + j)
+            log_price = load(walk.log_prices, row + j, count - j)
+            x = log_price + rules.shift
+            if rules.on_squares:
+                x = fma(log_price - read(before, j), log_price - read(before, j), read(squares, j))
+                keep(squares, j, x)
+                keep(before, j, log_price)
+            crossed = ((x <= rules.lower[bound]) | (x >= rules.upper[bound])) & (read(stop, j) >= never)
+            if given(rules.regions) and any_lane(crossed):
+                level = log(load(walk.variance, row + j, count - j)) - rules.band_start[date]
+                band = truncate(minimum(maximum(level * rules.band_density[date], 0.0), BANDS - 1))
+                regions = shifted(rules.regions, 2 * BANDS * bound)
+                crossed &= (gather(regions, 2 * band) <= x) & (x <= gather(regions, 2 * band + 1))
+            keep(stop, j, where(crossed, reals(date), read(stop, j)))
 
 
-@stage
-def field_of(table: Record, terms: Lanes, shared: int, field: int) -> Lanes:
-    """`shared` is the term of all lanes, or below 0."""
-    fields = as_doubles(table.dates)
-    return reals(fields[shared * _FIELDS + field]) if shared >= 0 else gather(fields, terms * _FIELDS + field)
+def stop_paths(n: int, walk: Record, rules: Record, spot: float, carry: Pointer, out: Record) -> None:
+    stop = stack_room(BLOCK)
+    for at in range(0, walk.paths, BLOCK):
+        count = lesser(BLOCK, walk.paths - at)
+        for rule in range(n // walk.paths):
+            find_dates(walk, rules, rule, at, count, stop)
+            for j in range(0, count, LANES):
+                i, left = rule * walk.paths + at + j, count - j
+                date = integers(as_integer(minimum(read(stop, j), walk.n_dates - 1)))
+                place = date * walk.paths + (where(lane_numbers() < left, lane_numbers(), 0) + (at + j))
+                log_price = gather(walk.log_prices, place)
+                price = spot * exp_near_one(log_price)
+                store(out.date, i, date, left)
+                store(out.crossed, i, where(read(stop, j) < walk.n_dates, 1.0, 0.0), left)
+                store(out.log_price, i, log_price, left)
+                store(out.price, i, price, left)
+                store(out.forward, i, price * gather(carry, date), left)
+                if given(walk.variance):
+                    store(out.variance, i, gather(walk.variance, place), left)
 
 
-@stage
-def put_term(table: Record, terms: Lanes, shared: int, log_moneyness: Lanes, fall: Lanes, places: Pointer) -> Lanes:
-    k = log_moneyness - field_of(table, terms, shared, _CARRY)
-    value, rows = 1.0 - exp(minimum(0.0 - k, 0.0)), field_of(table, terms, shared, _ROWS)
-    if any_lane(rows > 0.0):
-        lowest = field_of(table, terms, shared, _LOWEST)
-        height = field_of(table, terms, shared, _COORDINATE) - fall - lowest
-        share = minimum(maximum(height / (maximum(rows, 1.0) * PUT_ROW_HEIGHT), 0.0), 1.0 - 1e-15)
-        excess = table.order * exp(0.0 - fma(share * rows, PUT_ROW_HEIGHT, lowest))
-        own = fma(log_near_one(1.0 + excess, excess), 1.0 / table.pull, field_of(table, terms, shared, _BLUR))
-        widest = PUT_REACH * (1.0 + sqrt(own + field_of(table, terms, shared, _JUMP_VARIANCE)))
-        inverse = 1.0 / sqrt(own)
-        across = asinh(minimum(maximum(k, 0.0 - widest), widest) * inverse) / asinh(widest * inverse)
-        column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
-        row, y = cell_and_place(share, maximum(rows, 1.0))
-        cell = fma(field_of(table, terms, shared, _FIRST) + row, PUT_COLUMNS, column)
-        locate(places, 0, as_integer(cell * (ORDER * Z_ORDER)), x)
-        keep(places, Y, y)
-        value += where(rows > 0.0, cell_2d(table.cells, places, 0), 0.0)
-    return value
-
-
-def european_puts(
-    n: int,
-    table: Record,
-    paths: int,
-    date: Pointer,
-    log_price: Pointer,
-    variance: Pointer,
-    log_strike: float,
-    out: Pointer,
+def sum_puts(
+    n: int, n_dates: int, paths: int, prices: Pointer, weights: Pointer, strikes: Pointer, units: float, out: Pointer
 ) -> None:
-    places, i = stack_room(PLACES_ROOM), 0
-    while i < n:
-        count = lesser(LANES, paths - i % paths)  # so that a vector never spans two dates
-        dates, shared = (load(date, i, count), -1) if given(date) else (integers(0), i // paths)
-        log_moneyness, fall = log_strike - load(log_price, i, count), table.power * log(load(variance, i, count))
-        total = reals(0.0)
-        for j in range(table.terms):
-            terms, own = dates * table.terms + j, shared * table.terms + j
-            weight = field_of(table, terms, own, _WEIGHT)
-            if any_lane(weight > 0.0):
-                total = fma(weight, put_term(table, terms, own, log_moneyness, fall, places), total)
-        store(out, i, total, count)
-        i += count
+    total = stack_room(BLOCK)
+    for at in range(0, paths, BLOCK):
+        count = lesser(BLOCK, paths - at)
+        for strike in range(n // paths):
+            fill(total, count, 0.0)
+            for date in range(n_dates):
+                for j in range(0, count, LANES):
+                    prefetch(prices, (date + 2) * paths + at + j)
+                    put = maximum(strikes[strike] - load(prices, date * paths + at + j, count - j), 0.0)
+                    keep(total, j, fma(weights[date], put, read(total, j)))
+            for j in range(0, count, LANES):
+                store(out, strike * paths + at + j, units * doubles(read(total, j)), count - j)

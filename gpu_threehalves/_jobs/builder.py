@@ -1,0 +1,112 @@
+"""Building a batch's paths from its normals, for every group of a job."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._backends import Backend
+from .._estimators.path_batch import PathBatch
+from .._formulas.known import KnownMeans
+from .._model import Model, dates_in, without_jumps
+from .._sampling.draws import Draws
+from .._sampling.observer import Observer, Outputs
+from .._sampling.samplers import Sampler, Track, sampler_for
+from .._sampling.table import Lookups
+from .path_groups import PathGroup
+
+if TYPE_CHECKING:
+    from .job import PricingJob
+
+
+class PathBuilder:
+    """Takes the paper's four steps for one job, on one backend.
+
+    A sampler takes steps 1 to 3 for each model of the variance, and an observer takes step 4 for each group.
+    """
+
+    def __init__(self, job: "PricingJob", backend: Backend) -> None:
+        self._job, self._backend, self.notes = job, backend, set[str]()
+        later = job.times[job.times > 0]
+        self._samplers = {
+            variance: sampler_for(backend, job.drivers, variance, dates_in(variance, later), job.engine)
+            for variance in job.groups
+        }
+        self._observers = {group: self._observer(group, later) for groups in job.groups.values() for group in groups}
+        self._known = [job.policy.known, *map(KnownMeans, job.scenarios[1:])]
+        self._jump_terms = [job.strata.summed_terms(scenario) for scenario in job.scenarios]
+        # The rounding of float32 averages out over random paths, unless a finite difference magnifies it.
+        self._formula_backend = backend if job.policy.reference.epsilon and not job.stencils else backend.double
+        # Waiting for a GPU would leave it idle, so a whole batch is queued in the hope that no table lacks a panel.
+        self._checks_tables_first = backend.name == "cpu" or any(member.runs_user_code for member in job.members)
+
+    def _observer(self, group: PathGroup, later: np.ndarray) -> Observer:
+        needs, strata = group.needs, self._job.strata
+        is_summed = strata.counts > 0 and needs.counts_jumps  # the payoff's formula then adds the jumps
+        return Observer(
+            self._backend,
+            without_jumps(group.model) if is_summed else group.model,
+            dates_in(group.model, needs.dates),
+            steps=np.searchsorted(later, needs.dates, side="right") - 1,
+            names=needs.names,
+            hidden=needs.hidden_dates,
+            sees_jumps=group.with_jumps,
+            weights=needs.weights,
+            averages_jumps=needs.averages_jumps,
+            tilts=strata.tilts(group.model, np.array(needs.dates)) if "tilted_jumps" in needs.names else 0.0,
+        )
+
+    def paths(self, normals: Draws, lookups: Lookups) -> Iterator[tuple[PathGroup, int, PathBatch]]:
+        """Yield each group's paths in each of its scenarios, with the group and the scenario's number.
+
+        They are meaningless unless `lookups.complete()` holds at the end.
+        """
+        job = self._job
+        for variance, groups in job.groups.items():
+            for group, arrays in self._built_on(variance, groups, normals, lookups):
+                usual_dates, cache = np.array(group.needs.dates), dict[object, object]()
+                for scenario in group.scenarios:
+                    paths = PathBatch(
+                        backend=self._backend,
+                        formula_backend=self._formula_backend,
+                        model=job.scenarios[scenario],
+                        policy=job.policy,
+                        known=self._known[scenario],
+                        dates=self._observers[group].dates,
+                        usual_dates=usual_dates,
+                        size=normals.size,
+                        arrays=arrays,
+                        jump_terms=self._jump_terms[scenario],
+                        group_cache=cache,
+                        notes=self.notes,
+                    )
+                    yield group, scenario, paths
+
+    def _built_on(
+        self, variance: Model, groups: list[PathGroup], normals: Draws, lookups: Lookups
+    ) -> Iterator[tuple[PathGroup, Outputs]]:
+        """Yield the arrays of the groups that share a variance. The first moves the paths, and the rest reuse them."""
+        moving = [group for group in groups if group.needs.later_dates]
+        for group in groups:
+            if not group.needs.later_dates:
+                yield group, self._observers[group].today(normals.size)
+        if not moving:
+            return
+        first, *others = moving
+        with_variance = any(group.needs.involves_variance for group in others)
+        track = Track.room(normals, with_variance or first.needs.involves_variance) if others else None
+        yield first, self._advanced(self._samplers[variance], self._observers[first], normals, lookups, track)
+        if track is not None:
+            small = [group for group in others if not group.needs.by_date]
+            for together in filter(None, [small, *([group] for group in others if group.needs.by_date)]):
+                yield from zip(together, track.observed_by([self._observers[group] for group in together]), strict=True)
+
+    def _advanced(
+        self, sampler: Sampler, observer: Observer, normals: Draws, lookups: Lookups, track: Track | None
+    ) -> Outputs:
+        arrays = observer.room(normals.size)
+        out = observer.outputs(arrays, 0, normals.size)
+        while True:
+            sampler.advance(normals, lookups, observer, out, track)
+            if not self._checks_tables_first or lookups.complete():
+                return arrays
