@@ -13,7 +13,7 @@ from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import calibration, desk, gpu, large, reduction, speed
+from . import calibration, desk, gpu, host, large, reduction, speed
 from .common import Measure
 from .race import Race
 
@@ -30,7 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
     sections: dict[str, Callable[[], Iterator[Measure]]] = {
         "step": speed.step_cost,
         "milstein": speed.against_milstein,
-        "host": speed.host_time,
+        "host": host.host_time,
         "greeks": speed.greeks_cost,
         "risk": desk.greeks_and_stress,
         "americans": desk.americans,

@@ -18,7 +18,7 @@ _DAYS, _STRIKES = np.array([7, 30, 61, 91, 182, 273, 365, 547, 730, 1095]), np.l
 
 def _heston_process(ql: Any, spot: float, days: Any, forward: Any, discount: Any, jumps: bool = False) -> Any:
     today = ql.Settings.instance().evaluationDate = ql.Date(5, 7, 2002)
-    dates = [today, *(today + int(each) for each in days)]
+    dates = [today, *(today + int(day) for day in days)]
     curves = (
         ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [1.0, *factors], ql.Actual365Fixed()))
         for factors in (discount, discount * forward / spot)

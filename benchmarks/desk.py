@@ -79,5 +79,5 @@ def books(desk_book: Path, model_file: Path | None) -> Iterator[Measure]:
             (f"the risk of {desk_book.name}", command("risk", desk_book), 10),
             (f"the stress of {desk_book.name}", command("stress", desk_book), 10),
         ]:
-            cost, own, one = ratio(work, command("price", _europeans(1, 1)), rounds=3)
-            yield Measure(f"one-row runs for {name}", cost, at_most=target, detail=f"{own:.1f} s against {one:.1f} s")
+            cost, took, one = ratio(work, command("price", _europeans(1, 1)), rounds=3)
+            yield Measure(f"one-row runs for {name}", cost, at_most=target, detail=f"{took:.1f} s against {one:.1f} s")

@@ -63,9 +63,9 @@ class GpuReport:
         for precision in PRECISIONS:
             engine = th.Engine(backend="cuda", precision=precision)
             stepped = partial(milstein.OnGpu(backends_of(engine)[0]), EQUITY, self.n_paths, DAYS.size)
-            own = list(_checks(engine, stepped()))
-            yield from own
-            checks += own
+            passed = list(_checks(engine, stepped()))
+            yield from passed
+            checks += passed
             baseline = self.n_paths * DAYS.size / timed(stepped, engine, _ROUNDS).wall
             rates[precision], times[precision] = {_MILSTEIN: baseline}, {}
             yield Measure(f"GPU, {precision}, path-steps a second: {_MILSTEIN}", baseline)
@@ -83,7 +83,9 @@ class GpuReport:
             return " | ".join("unknown" if seconds is None else f"{1e3 * seconds:.3g}" for seconds in both)
 
         def cells(name: str) -> str:
-            return " | ".join(f"{own[name]:.3g} | {next(iter(own.values())) / own[name]:.2f}" for own in rates.values())
+            return " | ".join(
+                f"{rate[name]:.3g} | {next(iter(rate.values())) / rate[name]:.2f}" for rate in rates.values()
+            )
 
         passed = all(check.met for check in checks)
         lines = [
@@ -95,7 +97,8 @@ class GpuReport:
             f"Times are against Milstein's in the same precision.\n",
             "| Run | Path-steps a second, double | Time | Path-steps a second, single | Time |\n|---|---|---|---|---|",
             *(f"| {name} | {cells(name)} |" for name in rates["double"]),
-            "\nMilliseconds for each whole call: on the wall clock, and in our kernels by CUDA events. The difference is "
+            "\nMilliseconds for each whole call: on the wall clock, and in our kernels by CUDA events. The "
+            "difference is "
             "CuPy's own array operations, and the card's waiting for Python.\n",
             "| Run | Wall, double | Device, double | Wall, single | Device, single |\n|---|---|---|---|---|",
             *(f"| {name} | {milliseconds(name)} |" for name in times["double"]),

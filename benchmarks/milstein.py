@@ -30,7 +30,8 @@ extern "C" __global__ void milstein(i64 n, i64 steps, const double* cells, doubl
     for (int k = 0; k < steps; ++k) {
         if (SINGLE && k % 2) words = {words.first << 32, words.second << 32};
         else words = philox(1, i, k, PATH_STREAM);
-        real a = normal_quantile(normal_table, top_of(words.first)), b = normal_quantile(normal_table, top_of(words.second));
+        real a = normal_quantile(normal_table, top_of(words.first));
+        real b = normal_quantile(normal_table, top_of(words.second));
         real root = sqrt(v * dt), shock = epsilon * root;
         log_spot += root * (rho * a + own * b) - 0.5f * v * dt;
         v = fmin(fabs(v * (1 + kappa * (theta - v) * dt + shock * a + 0.75f * shock * shock * (a * a - 1))), cap);
@@ -48,13 +49,13 @@ def _parameters(model: th.Model) -> list[Any]:
 @numba.njit(fastmath=True)
 def _loop(random: Any, n_paths: int, steps: int, dt: float, parameters: tuple[float, ...]) -> float:
     v0, kappa, theta, epsilon, rho, cap = parameters
-    total, own = 0.0, math.sqrt(1 - rho * rho)
+    total, independent = 0.0, math.sqrt(1 - rho * rho)
     for _ in range(n_paths):
         v, log_spot, prices = v0, 0.0, 0.0
         for _ in range(steps):
             a, b, root = random.standard_normal(), random.standard_normal(), math.sqrt(v * dt)
             shock = epsilon * root
-            log_spot += root * (rho * a + own * b) - 0.5 * v * dt
+            log_spot += root * (rho * a + independent * b) - 0.5 * v * dt
             v = min(abs(v * (1 + kappa * (theta - v) * dt + shock * a + 0.75 * shock * shock * (a * a - 1))), cap)
             prices += math.exp(log_spot)
         total += max(prices / steps - 1, 0.0)

@@ -62,7 +62,7 @@ def _gain(model: th.Model, contract: th.Contract, other: dict[str, Any]) -> floa
     """Variance times time, with the `other` options over that with the defaults. The tests hold errors to be honest."""
     ours: Any = partial(th.price, model, contract, 2**16)
     theirs = partial(ours, **other)
-    variance, other_variance = (np.mean([each(seed=seed).stderr ** 2 for seed in range(4)]) for each in (ours, theirs))
+    variance, other_variance = (np.mean([side(seed=seed).stderr ** 2 for seed in range(4)]) for side in (ours, theirs))
     return float(other_variance / variance / ratio(partial(ours, seed=0), partial(theirs, seed=0), rounds=3)[0])
 
 

@@ -19,7 +19,6 @@ from .common import (
     CALLS,
     DAYS,
     EQUITY,
-    FITTED,
     MODELS,
     MONTHS,
     ONE_THREAD,
@@ -70,18 +69,6 @@ def against_milstein() -> Iterator[Measure]:
             cost, ours, theirs = ratio(exact, stepped, rounds=15)
             detail = f"{ours / n_paths / DAYS.size * 1e9:.1f} ns against {theirs / n_paths / DAYS.size * 1e9:.1f} ns"
             yield Measure(f"Milstein steps a daily step: {name}, {engine.precision}", cost, None, target, detail)
-
-
-def host_time() -> Iterator[Measure]:
-    """What a GPU would wait for. At 32 paths, next to all of a price's time is the host's."""
-    asian = th.Asian(strike=100, times=DAYS)
-    for name, model in TEXTBOOK_AND_FITTED.items():
-        model = dataclasses.replace(model, jumps=model.jumps or FITTED["spx_2023"].jumps)
-        price: Any = partial(th.price, model, asian, seed=1, engine=ONE_THREAD)
-        host = float(np.median([seconds(partial(price, 32)) for _ in range(51)]))
-        paths = float(np.median([seconds(partial(price, 2**16, **PLAIN)) for _ in range(5)]))
-        detail = f"{host * 1e3:.1f} ms against {paths * 1e3:.0f} ms"
-        yield Measure(f"host's percentage of 65,536 plain paths: {name}", 100 * host / paths, None, 0.6, detail)
 
 
 def greeks_cost() -> Iterator[Measure]:

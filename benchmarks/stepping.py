@@ -31,20 +31,20 @@ def _implicit_steps(normals: np.ndarray, every: int, parameters: tuple[float, ..
     n_steps, n = normals.shape[0], normals.shape[2]
     dt = 1 / n_steps
     damping, pull = 1 + kappa * theta * dt / 2, (kappa + 0.75 * epsilon**2) * dt / 2
-    root, integral, own, last = np.full(n, v0**-0.5), np.zeros(n), np.zeros(n), np.zeros(n)
+    root, integral, independent, last = np.full(n, v0**-0.5), np.zeros(n), np.zeros(n), np.zeros(n)
     for step in range(n_steps):
         for i in range(n):
             middle = (root[i] - epsilon / 2 * math.sqrt(dt) * normals[step, drivers.VARIANCE, i]) / (2 * damping)
             later = middle + math.sqrt(middle * middle + pull / damping)
             part = dt / 2 * (1 / root[i] ** 2 + 1 / later**2)
             integral[i] += part
-            own[i] += math.sqrt(part) * normals[step, drivers.STOCK, i]
+            independent[i] += math.sqrt(part) * normals[step, drivers.STOCK, i]
             root[i] = later
         if (step + 1) % every == 0:
             for i in range(n):
                 drift = (kappa + epsilon**2 / 2) * integral[i] - kappa * theta * (step + 1) * dt
                 brownian = (drift - math.log(v0 * root[i] ** 2)) / epsilon
-                last[i] = math.exp(rho * brownian + math.sqrt(1 - rho * rho) * own[i] - integral[i] / 2)
+                last[i] = math.exp(rho * brownian + math.sqrt(1 - rho * rho) * independent[i] - integral[i] / 2)
             out[step // every] = last
 
 

@@ -33,7 +33,8 @@ extern "C" __global__ void find_windows(i64 n, double nu, const double* z, const
     Denominator base = bases[i] = denominator(nu, z[i], log_z[i]);
     double low = fmax(chernoff(base, plan.lower_tilt, log_accuracy), 0.0);
     out.plan[i] = below, out.terms[i] = i64(plan.terms), out.low[i] = low;
-    out.width[i] = plan.width > 0.0 ? plan.width : fmin(chernoff(base, plan.upper_tilt, log_accuracy), plan.ceiling) - low;
+    out.width[i] =
+        plan.width > 0.0 ? plan.width : fmin(chernoff(base, plan.upper_tilt, log_accuracy), plan.ceiling) - low;
 }
 
 // The sine coefficients 2 Re[phi(omega) exp(-i omega low)] / (pi k), at omega = k pi / width, for k = 1, 2, ...
@@ -54,8 +55,8 @@ extern "C" __global__ void fourier_terms(i64 n, const Denominator* bases, Window
 
 // A heavy tail as a sum of exponentials. Along the transform's branch cut, where the order is imaginary,
 //     P(T > t) = -(1 / pi) integral over w > 0 of exp(-(nu^2 + w^2) t / 2) Im[I_iw(z) / I_nu(z)] 2w / (nu^2 + w^2).
-// `nodes` has TAIL_NODES values of w for each plan, or zeros if it has no tail, and `factors` all that does not depend on
-// z. Each law gets a row of the exponentials' weights.
+// `nodes` has TAIL_NODES values of w for each plan, or zeros if it has no tail, and `factors` all that does not depend
+// on z. Each law gets a row of the exponentials' weights.
 extern "C" __global__ void tail_terms(i64 n, const Denominator* bases, Windows windows, const double* nodes,
                                       const double* factors, double* out) {
     i64 i = thread_index();
@@ -63,5 +64,6 @@ extern "C" __global__ void tail_terms(i64 n, const Denominator* bases, Windows w
     i64 law = i / TAIL_NODES, node = TAIL_NODES * windows.plan[law] + i % TAIL_NODES;
     Denominator base = bases[law];
     double w = nodes[node], decay = 0.5 * (base.nu * base.nu + w * w), edge = windows.low[law] + windows.width[law];
-    out[i] = w > 0.0 ? factors[node] * times_exp(ratio({0.0, w}, {-2.0 * decay, 0.0}, base), {-decay * edge, 0.0}).im : 0.0;
+    out[i] =
+        w > 0.0 ? factors[node] * times_exp(ratio({0.0, w}, {-2.0 * decay, 0.0}, base), {-decay * edge, 0.0}).im : 0.0;
 }

@@ -2,9 +2,9 @@
 // beyond 1 in its tail.
 #include "complex.cuh"
 
-// A law has `counts` sine coefficients in its row of `terms`, and from `tail_terms` a row of `tails`, which may be null.
-// Its plan has a row of the tail's `rates`, which are 0 if it has none.
-// Queries come in rows of `queries`; row r asks law owner[r], or law r if `owner` is null.
+// A law has `counts` sine coefficients in its row of `terms`, and from `tail_terms` a row of `tails`, which may be
+// null. Its plan has a row of the tail's `rates`, which are 0 if it has none. Queries come in rows of `queries`; row r
+// asks law owner[r], or law r if `owner` is null.
 struct Laws {
     const double* terms;
     i64 stride;
@@ -98,7 +98,8 @@ extern "C" __global__ void refine_roots(i64 n, Laws laws, const double* u, const
     i64 law = law_of(laws, i), j = cell[i];
     const double* ends = grid + BRACKETS * laws.plan[law] + j % BRACKETS;
     double target = u[i], low = ends[0], high = ends[1];
-    double root = fma(high - low, fmin(fmax((target - table[j]) / fmax(table[j + 1] - table[j], 1e-300), 0.0), 1.0), low);
+    double root =
+        fma(high - low, fmin(fmax((target - table[j]) / fmax(table[j + 1] - table[j], 1e-300), 0.0), 1.0), low);
     double side = target < 0.5 ? 1.0 : -1.0, wanted = fmin(target, 1.0 - target);
     for (int iteration = 0; iteration < MAX_NEWTON_STEPS; ++iteration) {
         Distribution at = distribution(laws, law, root);

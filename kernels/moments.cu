@@ -53,7 +53,8 @@ extern "C" __global__ void sum_moments(i64 n, i64 parts, Figures figures, i64 pr
     i64 thread = thread_index();
     if (thread >= n) return;
     i64 line = thread / parts, part = thread % parts, which = line / figures.rows;
-    i64 figure = which / figures.strikes, strike = which % figures.strikes, start = line % figures.rows * figures.points;
+    i64 figure = which / figures.strikes, strike = which % figures.strikes,
+        start = line % figures.rows * figures.points;
     double first[COLUMNS], sum[COLUMNS] = {}, product[COLUMNS][COLUMNS] = {}, magnitude = 0.0;
     read_columns(figures, figure, strike, start, first);
     for (i64 point = part; point < figures.points; point += parts) {

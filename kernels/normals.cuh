@@ -20,7 +20,7 @@ struct Normals {
     const u64* keys;    // (row, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
     const word* digits;  // (dimension, point), likewise
     const Turn* turns;  // one for each dimension
-    double* weight;     // unless it is null, a noncentral step's normals are widened, and their likelihood ratio goes here
+    double* weight;  // unless it is null, a noncentral step's normals are widened, and their likelihood ratio goes here
     const real* drawn;  // (step, driver, path) if an earlier kernel has made them already, or null
     real* kept;         // where to keep them for later kernels, or null. Drivers that are not used are left unset
 };
@@ -122,11 +122,13 @@ __device__ inline StepNormals pseudo_normals(Normals normals, Drawer drawer, u32
     word bits[] = {a.first, a.second, b.first, b.second};
 #endif
     return {normal_quantile(drawer.normal_table, bits[0]), normal_quantile(drawer.normal_table, bits[1]),
-            normal_quantile(drawer.normal_table, bits[2]), normals.with_stock ? normal_quantile(drawer.normal_table, bits[3]) : 0.0f};
+            normal_quantile(drawer.normal_table, bits[2]),
+            normals.with_stock ? normal_quantile(drawer.normal_table, bits[3]) : 0.0f};
 }
 
 // The normals of step k, for path i of n. Steps must be taken in order.
-__device__ inline StepNormals step_normals(Normals normals, Drawer& drawer, Bridge& bridge, int& top, int k, i64 i, i64 n) {
+__device__ inline StepNormals step_normals(Normals normals, Drawer& drawer, Bridge& bridge, int& top, int k, i64 i,
+                                           i64 n) {
     if (normals.drawn) {
         const real* row = normals.drawn + DRIVERS * n * k + i;
         return {normals.noncentral ? 0.0f : row[0], row[n], row[2 * n], normals.with_stock ? row[3 * n] : 0.0f};

@@ -58,7 +58,8 @@ struct Outputs {
     double *above_minimum, *below_maximum;                      // `final` less those extremes
     double *hidden, *geometric_hidden;  // the log variance left in the final price, and in the geometric mean
     double *squared_returns;            // the expected sum of squared log returns from time 0
-    double *squared_noise, *final_brownian;  // of `brownian`: the sum of its squared changes; its last value. Both or none
+    double *squared_noise,
+        *final_brownian;                // of `brownian`: the sum of its squared changes; its last value. Both or none
     double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
     double *final_variance, *final_integral, *jump_count;
     double* tilted_jumps;  // the log likelihood ratio of their times, for a model whose own time runs otherwise
@@ -93,7 +94,8 @@ __device__ inline real quadratic_variation(Observer observer, State state) {
 __device__ inline void observe(Observer observer, Outputs out, Watch& watch, State state, int j, Date date, i64 i) {
     real rho = observer.rho, share = observer.share;
     real forward = fma(rho, state.brownian, fma(-0.5f * rho * rho, state.integral, date.carry));
-    real own_variance = share * state.integral, noise = fma(real(observer.root_share), state.noise, -0.5f * own_variance);
+    real own_variance = share * state.integral,
+         noise = fma(real(observer.root_share), state.noise, -0.5f * own_variance);
     if (observer.sees_jumps) {
         Jumped jumped = state.jumped;
         real volatility = observer.jump_volatility, half = 0.5f * volatility * volatility;

@@ -28,7 +28,7 @@ void advance_paths(i64 n, Normals normals, QuantileTable table, Steps steps, con
     for (int k = 0, j = 0, top = 0; k < normals.n_steps; ++k) {
         StepNormals s = step_normals(normals, drawer, bridge, top, k, i, n);
         take_step(steps, k, table, s, normals.noncentral, state, memory);
-        if (jumps.each) jump(jumps, normals, drawer, k, jump_words, state.jumped);
+        if (jumps.by_step) jump(jumps, normals, drawer, k, jump_words, state.jumped);
         if (track.integral) save(track, k * n + i, state);
         while (date.step == k) {
             observe(observer, out, watch, state, j, date, i);

@@ -12,9 +12,9 @@ struct QuantileTable {
     i64* missing;
 };
 
-// At log2 z = octave + offset: in double precision the square root of the quantile T, which the stock's noise needs, and
-// in single precision sqrt(T / T0) - 1. A panel that is not built is reported in `missing`, as its number times 2 plus
-// 1, and the result is then meaningless.
+// At log2 z = octave + offset: in double precision the square root of the quantile T, which the stock's noise needs,
+// and in single precision sqrt(T / T0) - 1. A panel that is not built is reported in `missing`, as its number times 2
+// plus 1, and the result is then meaningless.
 __device__ inline real look_up(QuantileTable table, int octave, real offset, real normal) {
     real whole = floor(offset);
     int panel = octave + int(whole);

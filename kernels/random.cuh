@@ -26,7 +26,8 @@ __device__ inline Words philox(u64 seed, u64 index, u32 slot, u32 stream) {
 // products carry only towards finer digits. Adding a uniform word makes every point exactly uniform.
 // The multipliers are well-mixed constants, those of SplitMix64, made even so that each round can be undone.
 // The first round needs no key, so all replicates share it.
-// For the same reason a 32-bit word comes out as the top half of the 64-bit one, so both precisions have the same points.
+// For the same reason a 32-bit word comes out as the top half of the 64-bit one, so both precisions have the same
+// points.
 __device__ inline word begin_scramble(word reversed) { return reversed ^ reversed * word(0x9E3779B97F4A7C16ull); }
 
 // key.second is odd.
@@ -48,8 +49,8 @@ __device__ inline real uniform(word bits) {
 #endif
 }
 
-// The normal quantile's cells, which only double precision needs. The last COMMON_NORMAL_CELLS are also in shared memory,
-// where scattered reads are cheap.
+// The normal quantile's cells, which only double precision needs. The last COMMON_NORMAL_CELLS are also in shared
+// memory, where scattered reads are cheap.
 struct NormalTable {
     const double *all, *common;
 };

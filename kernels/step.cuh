@@ -10,7 +10,7 @@ struct __align__(2 * sizeof(real)) Step {
 
 // The variance's model on a grid of dates.
 struct Steps {
-    const Step* each;
+    const Step* by_step;
     const real* chi_square;  // its quantiles, less `centre`
     double centre, surplus;  // the second is the centre less 2 nu, and less the noncentrality that the table has in it
     double first_x, nu;
@@ -44,7 +44,8 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
     state.x = 2.0f * x_end > state.x ? state.x + increment : x_end;
 
     float z_squared = fmax(lambda * y, float(SMALLEST_Z_SQUARED)), sum = nu + sqrt(fma(nu, nu, z_squared));
-    float ratio = 2.0f * nu * (sum / z_squared), typical = log_near_one(1.0f + ratio, ratio) + step.reversion;  // 2 nu T0
+    float ratio = 2.0f * nu * (sum / z_squared),
+          typical = log_near_one(1.0f + ratio, ratio) + step.reversion;  // 2 nu T0
     float excess = look_up(table, 0, 0.5f * __log2f(z_squared) + step.z_offset, s.integral);
     float change = fma(typical * excess, 2.0f + excess, -2.0f * log_near_one(y / sum, gap / (sum + lambda)));
     state.brownian = fma(change, float(steps.to_brownian), state.brownian);
@@ -77,10 +78,11 @@ __device__ inline real advance(Steps steps, Step step, QuantileTable table, Step
 
 #endif
 
-// `memory` is what one step hands to the next beside the state. A table that is already noncentral needs no normal term.
+// `memory` is what one step hands to the next beside the state. A table that is already noncentral needs no normal
+// term.
 __device__ inline void take_step(Steps steps, int k, QuantileTable table, StepNormals s, bool noncentral, State& state,
                                  real& memory) {
     real draw = piecewise(steps.chi_square, place_of_normal(s.chi_square, VARIANCE_CELLS / PANEL_CELLS));
-    real root_of_integral = advance(steps, steps.each[k], table, s, draw, noncentral, state, memory);
+    real root_of_integral = advance(steps, steps.by_step[k], table, s, draw, noncentral, state, memory);
     state.noise = fma(root_of_integral, s.stock, state.noise);
 }

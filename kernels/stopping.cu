@@ -27,7 +27,8 @@ struct Stops {
 };
 
 // One thread for each rule and path. `carry` has each date's forward over its price.
-extern "C" __global__ void stop_paths(i64 n, Walk walk, StoppingRules rules, double spot, const double* carry, Stops out) {
+extern "C" __global__ void stop_paths(i64 n, Walk walk, StoppingRules rules, double spot, const double* carry,
+                                      Stops out) {
     i64 i = thread_index();
     if (i >= n) return;
     i64 first = i / walk.paths * walk.n_dates, at = i % walk.paths;
@@ -41,7 +42,8 @@ extern "C" __global__ void stop_paths(i64 n, Walk walk, StoppingRules rules, dou
         crossed = x <= rules.lower[first + date] || x >= rules.upper[first + date];
         if (crossed && rules.regions) {
             real band = (log(walk.variance[at]) - rules.band_start[date]) * rules.band_density[date];
-            const real* region = rules.regions + 2 * ((first + date) * BANDS + int(fmin(fmax(band, real(0)), real(BANDS - 1))));
+            const real* region =
+                rules.regions + 2 * ((first + date) * BANDS + int(fmin(fmax(band, real(0)), real(BANDS - 1))));
             crossed = region[0] <= x && x <= region[1];
         }
         if (crossed || date == walk.n_dates - 1) break;

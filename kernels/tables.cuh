@@ -38,4 +38,6 @@ __device__ inline Place place_of_normal(real normal, int splits) {
     return {place.cell + PANEL_CELLS / 2 * splits, place.x};
 }
 
-__device__ inline real piecewise(const real* table, Place place) { return cell_1d(table + ORDER * place.cell, place.x); }
+__device__ inline real piecewise(const real* table, Place place) {
+    return cell_1d(table + ORDER * place.cell, place.x);
+}

@@ -1,8 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 from support.cases import PAPER, changed
 
 import gpu_threehalves as th
+from gpu_threehalves._common.messages import Argument, message_of
+from gpu_threehalves._sampling import sobol
 
 CALL = th.European(strike=1, maturity=1)
 
@@ -90,3 +94,24 @@ def test_wrong_objects():
 def test_a_result_too_large_for_memory(engine):
     with pytest.raises(MemoryError, match=r"n_paths.*simulate_batches"):
         th.simulate(PAPER, [1, 2], 10**12, engine=engine())
+
+
+def test_errors_carry_their_arguments_as_data_even_from_another_process():
+    with pytest.raises(ValueError, match=r'^method="direct" sums .* precision="double"$') as caught:
+        th.Engine(method="direct", precision="single")
+    parts = message_of(pickle.loads(pickle.dumps(caught.value))).parts
+    assert [part[:2] for part in parts if isinstance(part, Argument)][::2] == [
+        ("method", "direct"),
+        ("precision", "double"),
+    ]
+
+
+def test_the_command_line_respells_arguments_and_nothing_else(cli):
+    assert cli("price", "--paths", 0)[2].endswith("error: --paths must be at least 1, not 0\n")
+    assert "'use n_paths here'" in cli("price", "--kind", "use n_paths here")[2]
+
+
+def test_a_scipy_without_the_sobol_table_is_named(monkeypatch):
+    monkeypatch.setattr(sobol.scipy, "__file__", __file__)
+    with pytest.raises(ImportError, match=r"SciPy .* lacks the table.*pip install.*pseudo"):
+        sobol._joe_kuo.__wrapped__()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .._common.errors import BackendError, warn
 from .._common.locks import ForkSafeLock
+from .._common.messages import Argument, Message, message_of
 from .base import Array, Backend, Record, to_host
 from .cpu import CpuBackend
 from .cuda import CudaBackend, NoGpuError
@@ -23,7 +24,8 @@ def _automatic() -> Backend:
     except NoGpuError:
         return CPU
     except BackendError as error:
-        warn(f'this machine has a GPU, but backend="auto" is using the CPU, because {error}', UserWarning)
+        choice = Message("this machine has a GPU, but ", Argument("backend", "auto"), " is using the CPU, because ")
+        warn(Message(choice, message_of(error)), UserWarning)
         return CPU
 
 

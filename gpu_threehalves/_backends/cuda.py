@@ -12,15 +12,17 @@ import numpy as np
 
 from .._common.errors import BackendError, install_command
 from .._common.locks import ForkSafeLock
+from .._common.messages import Argument, Message
 from .base import Backend
 from .layout import THREADS_A_BLOCK
 from .sources import Parameter, Signature, Unit, translation_unit
 
-# In single precision, roots and quotients are good to two units in the last place. Exact ones would cost a quarter more.
+# Roots and quotients of floats are then good to two units in the last place, and take far fewer instructions.
 OPTIONS = ("--std=c++17", "--prec-sqrt=false", "--prec-div=false")
 _OLDEST_CUPY = 14, 1
 _CUDA_13_DRIVER, _CUDA_13_CAPABILITY = 13000, 75  # the oldest driver and card that CUDA 13 supports
 _INSTALL = f"run {install_command('cuda13')} (cuda12 for a CUDA 12 driver, or a card older than sm_75)"
+_OR_CPU = Message(", or use ", Argument("backend", "cpu"))
 _INSTALL_12 = f"run pip uninstall cupy-cuda13x, then {install_command('cuda12')}"
 
 
@@ -42,10 +44,10 @@ def _is_out_of_memory(error: Exception) -> bool:
 
 def _occupied(error: Exception) -> str | None:
     """Describe a card that works but has no room, with the remedy. Any other fault gives None."""
-    remedy = 'see what uses it with nvidia-smi, choose another with devices, or use backend="cpu"'
+    remedy = Message("see what uses it with nvidia-smi, choose another with devices", _OR_CPU)
     if _is_out_of_memory(error):
-        return f"is full, with no memory left ({error}): {remedy}"
-    return f"is held by another process ({error}): {remedy}" if "busy or unavailable" in str(error) else None
+        return Message(f"is full, with no memory left ({error}): ", remedy)
+    return Message(f"is held by another process ({error}): ", remedy) if "busy or unavailable" in str(error) else None
 
 
 class KernelTimer(NamedTuple):
@@ -78,11 +80,14 @@ class CudaBackend(Backend):
             self.xp = importlib.import_module("cupy")
         except ImportError as error:
             kind = BackendError if _machine_has_gpu() else NoGpuError
-            raise kind(f'a GPU needs CuPy, which cannot be imported: {_INSTALL}, or use backend="cpu"') from error
+            raise kind(Message(f"a GPU needs CuPy, which cannot be imported: {_INSTALL}", _OR_CPU)) from error
         if tuple(map(int, self.xp.__version__.split(".")[:2])) < _OLDEST_CUPY:
             raise (BackendError if _machine_has_gpu() else NoGpuError)(
-                f"CuPy {self.xp.__version__} can sort wrongly when memory runs out, and 14.1 or later is needed: "
-                f'{_INSTALL}, or use backend="cpu"'
+                Message(
+                    f"CuPy {self.xp.__version__} can sort wrongly when memory runs out, and 14.1 or later is needed: ",
+                    _INSTALL,
+                    _OR_CPU,
+                )
             )
         self.device = device
         self._modules: dict[Unit, Any] = {}
@@ -106,12 +111,12 @@ class CudaBackend(Backend):
                 ones.get()
         except Exception as error:  # CuPy's compile, driver and loader errors share no base class
             problem = _occupied(error) or f"cannot run a kernel ({error}): {self._remedy(error)}"
-            raise BackendError(f"GPU {self.device} {problem}") from error
+            raise BackendError(Message(f"GPU {self.device} ", problem)) from error
 
     def _driver_error(self, error: RuntimeError) -> BackendError:
         """CUDA calls a driver insufficient whether it is old or missing, and gives a missing one the version 0."""
         if problem := _occupied(error):
-            return BackendError(f"GPU {self.device} {problem}")
+            return BackendError(Message(f"GPU {self.device} ", problem))
         driver = self.xp.cuda.runtime.driverGetVersion()
         if "InsufficientDriver" in str(error) and driver:
             version = f"{driver // 1000}.{driver % 1000 // 10}"
@@ -119,8 +124,10 @@ class CudaBackend(Backend):
             return BackendError(f"the NVIDIA driver supports CUDA {version}, which is too old for this CuPy: {remedy}")
         is_absent = "NoDevice" in str(error) or not (driver or _machine_has_gpu())
         return (NoGpuError if is_absent else BackendError)(
-            f"no usable NVIDIA GPU was found ({error}): install the NVIDIA driver and check it with nvidia-smi, "
-            f'or use backend="cpu"'
+            Message(
+                f"no usable NVIDIA GPU was found ({error}): install the NVIDIA driver and check it with nvidia-smi",
+                _OR_CPU,
+            )
         )
 
     def _remedy(self, error: Exception) -> str:

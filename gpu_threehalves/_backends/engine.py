@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._common import checks as check
+from .._common.messages import Argument, Message
 from .._common.options import BACKENDS, METHODS, PRECISIONS, BackendName, Method, Precision
 from . import Backend, select
 
@@ -51,8 +52,13 @@ class Engine:
         check.store(self, tolerance=self._checked_tolerance())
         if self.precision == "single" and self.method != "interpolated":
             raise ValueError(
-                f'method="{self.method}" sums Fourier series, which need float64: '
-                f'use method="interpolated", or precision="double"'
+                Message(
+                    Argument("method", self.method),
+                    " sums Fourier series, which need float64: use ",
+                    Argument("method", "interpolated"),
+                    ", or ",
+                    Argument("precision", "double"),
+                )
             )
         if self.batch_size is not None:
             check.store(self, batch_size=check.integer("batch_size", self.batch_size, 1))
@@ -70,14 +76,19 @@ class Engine:
         tolerance = check.number("tolerance", self.tolerance, 1e-10, 1e-4)
         if self.precision == "single" and tolerance < default:
             raise ValueError(
-                f"tolerance={tolerance:g} is finer than float32 can keep: "
-                f'use a tolerance of {default:g} or more, or precision="double"'
+                Message(
+                    Argument("tolerance", tolerance),
+                    f" is finer than float32 can keep: use a tolerance of {default:g} or more, or ",
+                    Argument("precision", "double"),
+                )
             )
         return tolerance
 
     def _checked_devices(self, given: Any) -> tuple[int, ...]:
         if self.backend == "cpu":
-            raise ValueError('devices names GPUs, so it cannot go with backend="cpu": drop one of them')
+            raise ValueError(
+                Message("devices names GPUs, so it cannot go with ", Argument("backend", "cpu"), ": drop one of them")
+            )
         if self.client is not None:
             raise ValueError("devices cannot go with client, since each worker uses its own GPU: drop devices")
         devices = tuple(check.integer("devices", d, 0) for d in given) if hasattr(given, "__iter__") else ()

@@ -138,11 +138,15 @@ def _signature(name: str, module: str, text: str, precision: str) -> Signature:
 
 
 def signatures_of(unit: Unit) -> list[Signature]:
-    return [each for each in (signatures(unit.precision) | host_signatures()).values() if each.unit == unit]
+    return [
+        signature for signature in (signatures(unit.precision) | host_signatures()).values() if signature.unit == unit
+    ]
 
 
 def kernel_units() -> list[Unit]:
-    return sorted({each.unit for precision in layout.PerPrecision._fields for each in signatures(precision).values()})
+    return sorted(
+        {signature.unit for precision in layout.PerPrecision._fields for signature in signatures(precision).values()}
+    )
 
 
 def _layout_header(precision: str) -> str:
@@ -152,7 +156,7 @@ def _layout_header(precision: str) -> str:
         if not isinstance(value, np.ndarray):
             lines.append(f"#define {name} {value!r}")
         elif value.dtype == REAL.single:  # a list, so that the numbers can be compiled into instructions
-            lines.append(f"#define {name} {{{', '.join(f'{each!r}f' for each in value.tolist())}}}")
+            lines.append(f"#define {name} {{{', '.join(f'{number!r}f' for number in value.tolist())}}}")
         else:
             lines.append(f"__constant__ double {name}[] = {{{', '.join(map(repr, value.tolist()))}}};")
     return "\n".join(lines)

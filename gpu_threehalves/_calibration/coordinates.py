@@ -78,8 +78,8 @@ class Coordinates:
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        low = {name: each.low for name, each in _RANGES.items()}
-        high = {name: each.high for name, each in _RANGES.items()}
+        low = {name: span.low for name, span in _RANGES.items()}
+        high = {name: span.high for name, span in _RANGES.items()}
         kappa, theta = self.fixed.get("kappa"), self.fixed.get("theta")
         if self.knots:
             low["theta"] = _LOWEST_PIECE

@@ -49,15 +49,15 @@ class Match:
         """A row for each expiry, with unweighted errors."""
         expiries, errors, rows = self.quotes._expiries, self.errors.ravel(), []
         for number, years in enumerate(expiries.maturity.tolist()):
-            own = expiries.of_quote == number
+            on_expiry = expiries.of_quote == number
             rows.append(
                 {
                     "maturity": years,
                     "forward": float(expiries.forward[number]),
-                    "quotes": int(own.sum()),
-                    "rmse": float(np.sqrt(np.mean(errors[own] ** 2))),
-                    "worst": float(errors[own][np.abs(errors[own]).argmax()]),
-                    "inside": None if self.quotes.bid is None else float(self._is_inside[own].mean()),
+                    "quotes": int(on_expiry.sum()),
+                    "rmse": float(np.sqrt(np.mean(errors[on_expiry] ** 2))),
+                    "worst": float(errors[on_expiry][np.abs(errors[on_expiry]).argmax()]),
+                    "inside": None if self.quotes.bid is None else float(self._is_inside[on_expiry].mean()),
                 }
             )
         return rows

@@ -122,7 +122,7 @@ class Quotes:
         years, first, of_quote = np.unique(self.maturity.ravel(), return_index=True, return_inverse=True)
         is_new = np.diff(years, prepend=0.0) > _SAME * years
         maturity, forward, discount = (
-            each.flat[first[is_new]] for each in (self.maturity, self.forward, self.discount)
+            column.flat[first[is_new]] for column in (self.maturity, self.forward, self.discount)
         )
         return Expiries(maturity, forward, discount, of_quote=(np.cumsum(is_new) - 1)[of_quote])
 

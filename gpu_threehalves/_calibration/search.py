@@ -41,7 +41,7 @@ _WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-3), _Effort(60, 1e-4), clean=2.5e-3)
 _WITH_CLOCK = _Tactics(_Effort(14, 1e-2), _Effort(60, 2e-3), clean=5e-4)
 _EXPIRIES, _STRIKES = 9, 13  # of a thinned surface, which pin a smile down nearly as well as thousands of quotes
 _SKEWED_DOWN, _SKEWED_UP = _Shape(2.0, 1.5, -0.75), _Shape(2.0, 1.5, 0.4)  # the middle of the grid below
-_SHAPES = [_Shape(*each) for each in itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4))]
+_SHAPES = [_Shape(*start) for start in itertools.product((0.5, 2.0, 12.0), (0.4, 1.5, 4.0), (-0.75, -0.2, 0.4))]
 _USUAL_JUMPS = [  # those of an index: rare crashes, then smaller and more frequent falls
     Jumps(intensity=0.15, mean=-0.35, volatility=0.3),
     Jumps(intensity=0.5, mean=-0.08, volatility=0.12),
@@ -79,8 +79,8 @@ def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
     if coordinates.with_jumps:
         # Jumps take over the short smile, so the diffusion may lie near its own best, or be far milder. With a clock,
         # its own best has bent the clock to do the jumps' work, and is a poor start.
-        own = ranked[0] if coordinates.clock_knots else _race(plain, ranked[:_FIRST_STARTS], finalists=1).x
-        fitted = plain.coordinates.model(own)
+        on_no_clock = ranked[0] if coordinates.clock_knots else _race(plain, ranked[:_FIRST_STARTS], finalists=1).x
+        fitted = plain.coordinates.model(on_no_clock)
         mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
         return _best_with_jumps(thin, guesses, [mild] if coordinates.clock_knots else [mild, fitted]).x
     best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)

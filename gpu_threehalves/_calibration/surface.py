@@ -48,7 +48,9 @@ class Surface:
         groups = [counted[self.expiry[counted] == expiry] for expiry in expiries]
         kept = [spread(group, most_strikes) for group in groups]
         index = np.concatenate(kept)
-        stands_for = [np.full(own.size, group.size / own.size) for own, group in zip(kept, groups, strict=True)]
+        stands_for = [
+            np.full(panel_set.size, group.size / panel_set.size) for panel_set, group in zip(kept, groups, strict=True)
+        ]
         weight = self.weight[index] * np.concatenate(stands_for)
         return Surface(
             maturities=self.maturities[expiries],

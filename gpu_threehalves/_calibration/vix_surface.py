@@ -20,9 +20,11 @@ class VixSurface:
         strikes, of_quote = self.quotes.strike.ravel(), self.expiries.of_quote
         futures, prices = np.empty(self.expiries.maturity.size), np.empty(strikes.size)
         for number, years in enumerate(self.expiries.maturity.tolist()):
-            own = of_quote == number
+            on_expiry = of_quote == number
             futures[number] = vix.future(model, years)
-            prices[own] = vix.option(model, years, strikes[own], np.where(strikes[own] > futures[number], 1.0, -1.0))
+            prices[on_expiry] = vix.option(
+                model, years, strikes[on_expiry], np.where(strikes[on_expiry] > futures[number], 1.0, -1.0)
+            )
         share = np.clip(prices / np.minimum(strikes, futures[of_quote]), _LEAST_SHARE, black.LARGEST_SHARE)
         deviation = black.deviation_for(np.abs(np.log(strikes / futures[of_quote])), share)
         return futures, deviation / np.sqrt(self.quotes.maturity.ravel())

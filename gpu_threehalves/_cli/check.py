@@ -79,13 +79,13 @@ def _engines(engine: Engine) -> list[Engine]:
 def accuracy(engine: Engine, seed: int) -> Iterator[Check]:
     yield Check("Bessel ratio, relative error", _bessel_error(engine), 1e-10)
     call, spots = European(strike=100, maturity=0.5), []
-    for own in _engines(engine):
-        method = own.method
-        yield Check(f"u-error, {method}", _u_error(own), own.tolerance)
-        estimate = price(_HEAVY_TAILED, call, 2**13, seed=seed, engine=own)
+    for of_method in _engines(engine):
+        method = of_method.method
+        yield Check(f"u-error, {method}", _u_error(of_method), of_method.tolerance)
+        estimate = price(_HEAVY_TAILED, call, 2**13, seed=seed, engine=of_method)
         miss = abs(estimate.value - analytic_price(_HEAVY_TAILED, call)) / estimate.stderr
         yield Check(f"price, {method}, in standard errors", miss, _MOST_ERRORS)
-        paths = simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, sampler="sobol", engine=own)
+        paths = simulate(PAPER_MODEL, [0.1, 0.5, 1], 1001, seed=seed, sampler="sobol", engine=of_method)
         spots.append(paths.to_numpy().spot)  # both precisions have the same Sobol points
     apart = float(np.max(np.abs(spots[0] / spots[1] - 1)))
     yield Check("paths, one method against the other", apart, _PATH_GAIN * engine.tolerance)

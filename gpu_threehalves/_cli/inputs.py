@@ -82,9 +82,9 @@ def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
 @contextlib.contextmanager
 def connected_engine(options: argparse.Namespace) -> Iterator[Engine]:
     """On the cluster of --scheduler, if there is one."""
-    own = engine(options)
+    local = engine(options)
     with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
-        yield dataclasses.replace(own, client=client)
+        yield dataclasses.replace(local, client=client)
 
 
 def _listed(options: argparse.Namespace, term: str) -> list[str]:
@@ -107,10 +107,10 @@ def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
     at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(model.spot)) | {"forward_start": "1"}
     strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
     built = [build_contract({**cells, "strike": strike}, _reader(options, model), model) for strike in strikes]
-    doubts = {term: doubt for each in built for term, doubt in each.doubts.items()}
+    doubts = {term: doubt for row in built for term, doubt in row.doubts.items()}
     for term, doubt in doubts.items():
         warnings.warn(f"--{term}: {doubt}", stacklevel=1)
-    return [each.contract for each in built]
+    return [row.contract for row in built]
 
 
 def times(options: argparse.Namespace, model: Model, default_dates: int) -> tuple[float, ...]:
@@ -147,4 +147,4 @@ def buckets(options: argparse.Namespace, model: Model) -> list[float] | None:
 def shifts(options: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `stress`."""
     found = {name: _numbers(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
-    return {name: own for name, own in found.items() if own}
+    return {name: shifts for name, shifts in found.items() if shifts}

@@ -2,46 +2,45 @@
 
 import importlib
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._common.messages import Argument, message_of
 from .._common.text import printable
 from .parser import build_parser
 
 _FAILED = 2  # as argparse has it
 INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
-# The library's messages name its arguments. These are the ones that are spelt otherwise as flags.
-_AS_FLAGS: dict[str, Any] = {
-    r"n_paths": "--paths",
-    r"(spot|volatility)(?= has a shift)": r"--\1-shifts",
-    r"buckets(?= must)": "--buckets",
-    r"(target_error|max_paths|batch_size|date_order)(=?)": lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
-    r"(control|conditional)=(True|False)": lambda m: f"--{m[1]}" if m[2] == "True" else f"--no-{m[1]}",
-    r'(sampler|method|backend|precision)="(\w+)"': r"--\1 \2",
+# Arguments that are spelt as flags wherever they stand. Others are so only with a value, since files have them too.
+_FLAGS = {"n_paths": "--paths"} | {
+    name: "--" + name.replace("_", "-")
+    for name in ("spot_shifts", "volatility_shifts", "buckets", "target_error", "max_paths", "batch_size", "date_order")
 }
 
 
-def _with_flags(message: str) -> str:
-    for argument, flag in _AS_FLAGS.items():
-        message = re.sub(rf"(?<![^\s(]){argument}(?![a-z_/]|\.\w)", flag, message)
-    return message
+def _as_flag(argument: Argument) -> str:
+    name, value = argument.meaning or argument.name, argument.value
+    if value is None:
+        return _FLAGS.get(name, name)
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    return f"{_FLAGS.get(name, f'--{name}')} {argument.written_value}"
 
 
 def say(message: str) -> None:
-    print("threehalves:", printable(_with_flags(message), keep="\n"), file=sys.stderr)
+    print("threehalves:", printable(message, keep="\n"), file=sys.stderr)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     said = set()
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            say(f"warning: {message}")
+            say(f"warning: {message_of(message).spelt(_as_flag)}")
 
     try:
         with warnings.catch_warnings():
@@ -57,7 +56,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except (ValueError, ArithmeticError, MemoryError, OSError, ImportError, RuntimeError) as error:
-        text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        text = message_of(error).spelt(_as_flag)
+        if isinstance(error, OSError) and error.filename:
+            text = f"{error.filename}: {error.strerror}"
         say("error: " + (text if getattr(error, "has_lines", False) else " ".join(text.split())))
         return _FAILED
 

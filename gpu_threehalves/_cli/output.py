@@ -91,8 +91,8 @@ def how_made(estimate: "Estimate") -> str:
 
 
 def check_is_no_input(path: Path | None, flag: str, **inputs: Path | None) -> None:
-    for name, own in inputs.items():
-        if path and own and path.resolve() == own.resolve():
+    for name, source in inputs.items():
+        if path and source and path.resolve() == source.resolve():
             raise ValueError(f"{flag} would replace the {name} in {path}: choose another name")
 
 

@@ -85,9 +85,9 @@ def run(options: argparse.Namespace) -> int:
     text = [f"Baldeaux (2012), European call. Reference {REFERENCE}; our Fourier price {analytic:.9f}."]
     for number, table in enumerate(TABLES, start=1):
         estimate(table.rows[0].paths, **table.options)  # so that the times leave compilation out
-        own = [_row(printed, functools.partial(estimate, **table.options)) for printed in table.rows]
-        rows += [{"table": number, **row} for row in own]
-        text += [f"Table {number}: {table.title}\n{table_of(list(map(_shown, own)), left=0)}"]
+        of_table = [_row(printed, functools.partial(estimate, **table.options)) for printed in table.rows]
+        rows += [{"table": number, **row} for row in of_table]
+        text += [f"Table {number}: {table.title}\n{table_of(list(map(_shown, of_table)), left=0)}"]
     # The paper's estimator has no control variates. This is its last row, with ours switched on.
     n_paths = TABLES[-1].rows[-1].paths
     usual = estimate(n_paths, **TABLES[-1].options, control=True)

@@ -188,7 +188,7 @@ def _stress(parser: argparse.ArgumentParser) -> None:
         ("spot", known.DEFAULT_SPOT_SHIFTS, "shares of the spot"),
         ("volatility", known.DEFAULT_VOLATILITY_SHIFTS, "added to the implied volatility"),
     ]:
-        text = f"{unit}, as decimals or with %% (default {' '.join(f'{each:g}' for each in default)})"
+        text = f"{unit}, as decimals or with %% (default {' '.join(f'{shift:g}' for shift in default)})"
         parser.add_argument(f"--{name}-shifts", nargs="+", metavar="X", help=text)
     parser.add_argument("--by-trade", action="store_true", help="print each trade's grid, and not only its worst loss")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a heat map here, as .png, .svg or .pdf")

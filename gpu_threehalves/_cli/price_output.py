@@ -29,8 +29,8 @@ def _greek_of(name: str) -> Greek | None:
 
 def _release_of(column: str) -> int:
     greek = _greek_of(column.removeprefix("total_").removeprefix("value_").removesuffix("_stderr"))
-    own = next((release for prefix, release in _LATER_COLUMNS.items() if column.startswith(prefix)), 1)
-    return max(own, greek.release if greek else 1)
+    first_release = next((release for prefix, release in _LATER_COLUMNS.items() if column.startswith(prefix)), 1)
+    return max(first_release, greek.release if greek else 1)
 
 
 def _formula(model: Model, contract: Contract) -> float | None:
@@ -111,7 +111,7 @@ def _line(model: Model, position: Position, figures: Figures, names: list[str], 
 
 def _totals(book: Book, results: dict[int, Figures], names: list[str]) -> Pairs:
     sums = {name: book.total([results[index][name] for index in range(len(book))]) for name in names}
-    return {name: (each.value, each.stderr) for name, each in sums.items()}
+    return {name: (estimate.value, estimate.stderr) for name, estimate in sums.items()}
 
 
 def print_prices(
@@ -143,7 +143,7 @@ def _for_a_terminal(
     lines: list[_Line], totals: Pairs, drawn: Estimate, is_book: bool, has_quantities: bool
 ) -> list[str]:
     parts = _tables([line.shown() for line in lines])
-    if described := [{"id": each.position.id, "terms": _as_text(each.further)} for each in lines if each.further]:
+    if described := [{"id": line.position.id, "terms": _as_text(line.further)} for line in lines if line.further]:
         parts += [table_of(described, left=2)] if is_book else []
     if has_quantities:
         parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]

@@ -46,21 +46,24 @@ def run(options: argparse.Namespace) -> int:
     total = book.total(found)
     first, second = _columns(model.spot, total.buckets or ())
 
-    def row(name: str, kind: str, quantity: float | None, own: Greeks) -> Row:
+    def row(name: str, kind: str, quantity: float | None, result: Greeks) -> Row:
         cells: Row = {"id": name, "type": kind, "quantity": quantity}
-        figures = by_name(own)
+        figures = by_name(result)
         for column in (*first, *second):
             estimate, scale = figures[column.figure], column.factor * (1.0 if quantity is None else quantity)
             cells |= {column.key: scale * estimate.value + 0.0, f"{column.key}_stderr": abs(scale) * estimate.stderr}
-        return cells | {"paths": own.price.n_paths, "method": own.price.method}
+        return cells | {"paths": result.price.n_paths, "method": result.price.method}
 
-    rows = [row(each.name, type_name(each.contract), each.units, own) for each, own in zip(book, found, strict=True)]
+    rows = [
+        row(position.name, type_name(position.contract), position.units, result)
+        for position, result in zip(book, found, strict=True)
+    ]
     rows.append(row("total", "", None, total))
     day = {"date": str(model.date)} if model.date else {}
     context = {"model": to_plain(model), "spot": model.spot, **day, **record_of(total.price)}
     context["precision"] = total.price.precision
     note = "Digits stop where the standard error starts."
-    if 0 < sum(each["method"] == FORMULA for each in rows) < len(rows):
+    if 0 < sum(row["method"] == FORMULA for row in rows) < len(rows):
         note += " Positions marked * are by formula."
     footer = f"Spot {model.spot:g}{f' on {model.date}' if model.date else ''}. {note}\n{how_made(total.price)}"
     emit(options.format, rows, context, f"{_table(rows, first, second)}\n\n{footer}")
@@ -77,11 +80,11 @@ def _table(rows: list[Row], first: list[_Column], second: list[_Column]) -> str:
         return [printable(row["id"]), row["type"] + mark, "" if row["quantity"] is None else f"{row['quantity']:,.10g}"]
 
     def figures(row: Row, columns: list[_Column]) -> list[str]:
-        return [sure_digits(row[each.key], row[f"{each.key}_stderr"]) for each in columns]
+        return [sure_digits(row[column.key], row[f"{column.key}_stderr"]) for column in columns]
 
     def headings(names: list[str], columns: list[_Column]) -> list[list[str]]:
         return [
-            [*names, *(each.heading[0] for each in columns)],
+            [*names, *(column.heading[0] for column in columns)],
             [*[""] * len(names), *(c.heading[1] for c in columns)],
         ]
 

@@ -24,23 +24,23 @@ def run(options: argparse.Namespace) -> int:
         found = stress(model, book, **inputs.shifts(options), **settings)
     whole = book.total(found)
     totals = whole._scenarios()
-    by_trade = [_rows(position, own, totals) for position, own in zip(book, found, strict=True)]
+    by_trade = [_rows(position, result, totals) for position, result in zip(book, found, strict=True)]
 
     parts = [f"Change in value, from {whole.price._figures()[0]}:", grid(whole._grids()[0])]
     if options.by_trade and options.format == "table":
-        for position, own in zip(book, found, strict=True):
-            parts += [f"{printable(position.name)}:", grid(total([own], [position.units])._grids()[0])]
+        for position, result in zip(book, found, strict=True):
+            parts += [f"{printable(position.name)}:", grid(total([result], [position.units])._grids()[0])]
     elif book[1:]:
         parts += ["Each position's worst scenario:", table_of(list(map(_worst, by_trade)), left=3)]
     context = {"model": to_plain(model), **record_of(whole.change), "precision": whole.change.precision}
-    rows = [row for own in by_trade for row in own]
+    rows = [row for of_trade in by_trade for row in of_trade]
     emit(options.format, rows, context, "\n\n".join([*parts, how_made(whole.change)]))
     if figure:
         draw_stress(figure, whole).savefig(options.plot)
     return 0
 
 
-def _rows(position: Position, own: Stress, totals: list[Row]) -> list[Row]:
+def _rows(position: Position, result: Stress, totals: list[Row]) -> list[Row]:
     """One for each scenario. `change` is for one unit."""
     units, terms = position.units, {"id": position.name, "type": type_name(position.contract)}
     return [
@@ -52,15 +52,15 @@ def _rows(position: Position, own: Stress, totals: list[Row]) -> list[Row]:
             "value_change_stderr": abs(units) * row["change_stderr"],
             "total_change": of_all["change"],
             "total_change_stderr": of_all["change_stderr"],
-            "paths": own.change.n_paths,
-            "method": own.change.method,
+            "paths": result.change.n_paths,
+            "method": result.change.method,
         }
-        for row, of_all in zip(own._scenarios(), totals, strict=True)
+        for row, of_all in zip(result._scenarios(), totals, strict=True)
     ]
 
 
 def _worst(rows: list[Row]) -> Row:
-    row = min(rows, key=lambda each: each["value_change"])
+    row = min(rows, key=lambda scenario: scenario["value_change"])
     return {
         "id": row["id"],
         "type": row["type"],

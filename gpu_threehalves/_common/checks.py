@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .messages import about
+
 MIN_STEP = 1e-12  # years; dates closer than this differ by little more than rounding
 MAX_TIME = 1e4  # years; at this date rounding is as large as the shortest step
 PRICE_RANGE = (1e-100, 1e100)  # so that the square of a price, or the ratio of two, is still a float64
@@ -21,7 +23,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, _REAL):
-        raise ValueError(f"{name} must be a real number, not {value!r}")
+        raise ValueError(about(name, f"must be a real number, not {value!r}"))
     return float(array(name, value, low, high))
 
 
@@ -30,11 +32,11 @@ def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf,
     result = real_array(name, value)
     bad = ~np.isfinite(result) if finite else np.isnan(result)
     if bad.any():
-        raise ValueError(f"{name} must be a finite number, not {result[bad].flat[0]}")
+        raise ValueError(about(name, f"must be a finite number, not {result[bad].flat[0]}"))
     outside = (result < low) | (result > high)
     if outside.any():
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise ValueError(f"{name} must be {allowed}, not {result[outside].flat[0]:g}")
+        raise ValueError(about(name, f"must be {allowed}, not {result[outside].flat[0]:g}"))
     return result
 
 
@@ -46,7 +48,7 @@ def real_array(name: str, value: Any) -> np.ndarray:
 def complex_array(name: str, value: Any) -> np.ndarray:
     result = _numeric(name, value, "iufc").astype(np.complex128)
     if not np.isfinite(result).all():
-        raise ValueError(f"{name} must be finite")
+        raise ValueError(about(name, "must be finite"))
     return result
 
 
@@ -60,7 +62,7 @@ def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
     except (ValueError, OverflowError):
         pass
     what = "number" if "c" in kinds else "real number"
-    raise ValueError(f"{name} must be a {what} or an array of them, not {value!r:.60}")
+    raise ValueError(about(name, f"must be a {what} or an array of them, not {value!r:.60}"))
 
 
 def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
@@ -68,17 +70,17 @@ def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
     is_fraction = isinstance(value, float | decimal.Decimal) and math.isfinite(value)
     whole = isinstance(value, numbers.Integral) or (is_fraction and value == int(value))
     if isinstance(value, bool) or not whole:
-        raise ValueError(f"{name} must be a whole number, not {value!r}")
+        raise ValueError(about(name, f"must be a whole number, not {value!r}"))
     if int(value) < low:
-        raise ValueError(f"{name} must be at least {low}, not {int(value)}")
+        raise ValueError(about(name, f"must be at least {low}, not {int(value)}"))
     if int(value) > high:
-        raise ValueError(f"{name} must be at most {high}, not {int(value)}")
+        raise ValueError(about(name, f"must be at most {high}, not {int(value)}"))
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
+        raise ValueError(about(name, f"must be True or False, not {value!r}"))
     return bool(value)
 
 
@@ -92,28 +94,28 @@ def suggestion(word: Any, known: Iterable[str]) -> str:
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     options = list(options)
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} cannot be {value!r}: {suggestion(value, options)}")
+        raise ValueError(about(name, f"cannot be {value!r}: {suggestion(value, options)}"))
     return value
 
 
 def instance(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a gpu_threehalves {kind.__name__}, not {type(value).__name__}")
+        raise TypeError(about(name, f"must be a gpu_threehalves {kind.__name__}, not {type(value).__name__}"))
 
 
 def dates(name: str, value: Any) -> tuple[float, ...]:
     """Rising times in years, of which the first may be 0."""
     result = np.atleast_1d(array(name, value, 0.0, MAX_TIME))
     if result.ndim != 1 or result.size == 0:
-        raise ValueError(f"{name} must be a flat list of at least one date, in years")
+        raise ValueError(about(name, "must be a flat list of at least one date, in years"))
     steps = np.diff(result, prepend=0.0)
     if (steps[1:] <= 0).any():
         i = int(np.argmax(steps[1:] <= 0))
         raise ValueError(
-            f"{name} must rise strictly, but {result[i + 1]:g} follows {result[i]:g}: sort them and drop repeats"
+            about(name, f"must rise strictly, but {result[i + 1]:g} follows {result[i]:g}: sort them and drop repeats")
         )
     if ((steps > 0) & (steps < MIN_STEP)).any():
-        raise ValueError(f"{name} has a step shorter than {MIN_STEP:g} years: merge dates that are this close")
+        raise ValueError(about(name, f"has a step shorter than {MIN_STEP:g} years: merge dates that are this close"))
     return tuple(result.tolist())
 
 

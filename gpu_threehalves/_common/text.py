@@ -41,7 +41,7 @@ def grid(rows: list[list[str]], left: int = 1) -> str:
     def aligned(column: int, cell: str) -> str:
         return cell.ljust(widths[column]) if column < left else cell.rjust(widths[column])
 
-    return "\n".join("  ".join(aligned(*each) for each in enumerate(row)).rstrip() for row in rows)
+    return "\n".join("  ".join(aligned(*cell) for cell in enumerate(row)).rstrip() for row in rows)
 
 
 def printable(text: str, keep: str = "") -> str:

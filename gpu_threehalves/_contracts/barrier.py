@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from .._common.numbers import log_distance
 from .._common.options import DOUBLE_STYLES, STYLES
 from .._model import Model
 from . import fields
@@ -22,8 +23,8 @@ class Corridor(NamedTuple):
 
     def log_limits(self, spot: float) -> tuple[float, float]:
         """The lower and upper values of log(S / spot) at which a barrier counts as hit."""
-        lower = math.log(self.lower / spot) if self.lower else -math.inf
-        return lower + TOUCH, math.log(self.upper / spot) - TOUCH
+        lower, upper = log_distance(self, spot).tolist()
+        return lower + TOUCH if self.lower else -math.inf, upper - TOUCH
 
 
 @contract

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from .._backends.layout import PATH_ROUNDING
+from .._common.numbers import log_distance
 from .._contracts.asian import Asian
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
 from .controls import option_by_parity, put_control, stock_controls
-from .kinks import Kink, log_distance, on_each_date, on_the_average
+from .kinks import Kink, on_each_date, on_the_average
 from .lognormal import Lognormal
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
@@ -29,11 +30,14 @@ def estimator(contract: Asian) -> Estimator:
 
 
 class _OnAverage(Estimator[Asian]):
-    """An average has a part that is fixed, by the past and perhaps by today, and a later part that is sampled."""
+    """The base of the Asian estimators.
+
+    An average has a part that is fixed, by the past and perhaps by today, and a later part that is sampled.
+    """
 
     @property
     def weights(self) -> np.ndarray:
-        """Of each date in the average. What is left over is the past's."""
+        """The weight of each date in the average. What is left over belongs to past fixings."""
         return np.full(len(self.dates), self.contract._weight)
 
     @property
@@ -64,13 +68,16 @@ class _OnAverage(Estimator[Asian]):
         return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes)]
 
     def kink_at(self, levels: np.ndarray, model: Model, known: KnownMeans) -> Kink:
-        """Where the average over its dates passes these levels."""
+        """Locate the kinks where the average over its dates passes these levels."""
         dates = np.array(self.dates)
         return on_the_average(known, dates, levels, centre=float(forward(model, dates).mean()))
 
 
 class _Arithmetic(_OnAverage):
-    """The noise of the first step scales the later part, which makes that lognormal on each path."""
+    """The estimator of an option on the arithmetic average.
+
+    The noise of the first step scales the later part, which makes that lognormal on each path.
+    """
 
     def needs(self, policy: Policy) -> Needs:
         if self._has_strip(policy):
@@ -82,7 +89,10 @@ class _Arithmetic(_OnAverage):
         return suits and policy.uses(Reduction.STRIP)
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """The average of the puts on each date is the put on the average, unless the price crosses the strike."""
+        """Control the payoff by a strip of puts, one on each date, where that pays.
+
+        The average of those puts is the put on the average, unless the price crosses the strike.
+        """
         if not self._has_strip(paths.policy):
             return super().controls(paths)
         backend, spot, weights = paths.backend, paths.model.spot, self.later_weights
@@ -106,7 +116,7 @@ class _Arithmetic(_OnAverage):
         return [*stock_controls(paths, "mean", weights), Control(puts, means, error)]
 
     def sample(self, paths: PathBatch) -> Sample:
-        """The fixed part lowers the strike of an option on the later part."""
+        """Sample an option on the later part of the average, whose strike the fixed part lowers."""
         strikes, share = self.strikes - self.fixed_part(paths.model), self.later_share
         if not share:
             return Sample(paths.zeros(strikes.size), np.maximum(-self.side * strikes, 0))
@@ -122,7 +132,10 @@ class _Arithmetic(_OnAverage):
         return self.contract.kind == "call" and not policy.parity
 
     def coarsened(self, dates: tuple[float, ...]) -> Estimator:
-        """Each price that is left out is taken to lie on the line between its neighbours, which share its weight."""
+        """Make the look-alike on these dates.
+
+        Each price that is left out is taken to lie on the line between its neighbours, which share its weight.
+        """
         kept = np.array([0.0, *dates])
         after = np.maximum(np.searchsorted(kept, self.dates), 1)
         before = after - 1
@@ -134,7 +147,7 @@ class _Arithmetic(_OnAverage):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Interpolated(_Arithmetic):
-    """The look-alike on today and a few later dates."""
+    """A look-alike of an arithmetic Asian on today and a few later dates, for a coarse level."""
 
     kept_dates: tuple[float, ...]
     kept_weights: np.ndarray
@@ -152,7 +165,10 @@ class _Interpolated(_Arithmetic):
 
 
 class _Geometric(_OnAverage):
-    """Given the variance path the average is lognormal (Kemna and Vorst, 1990), so all other noise is hidden."""
+    """The estimator of an option on the geometric average.
+
+    Given the variance path the average is lognormal (Kemna and Vorst, 1990), so all other noise is hidden.
+    """
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("geometric_mean", hides=Hides.EVERYTHING).adding(
@@ -171,6 +187,8 @@ class _Geometric(_OnAverage):
 
 
 class _AverageStrike(_OnAverage):
+    """The estimator of an option on the last price, whose strike is the average."""
+
     def needs(self, policy: Policy) -> Needs:
         if self.contract.average == "geometric":
             return Needs.of("geometric_mean", "mean", "final")
@@ -184,7 +202,10 @@ class _AverageStrike(_OnAverage):
         return Sample(xp.maximum(self.side * (paths.final_price - mean.spot * xp.exp(mean.log_forward)), 0.0))
 
     def _arithmetic(self, paths: PathBatch) -> Sample:
-        """The last price less the later part scales with the hidden noise, and is struck at the fixed part."""
+        """Sample the option whose strike is the arithmetic average.
+
+        The last price less the later part scales with the hidden noise, and is struck at the fixed part.
+        """
         xp, spot, fixed = paths.backend.xp, paths.model.spot, self.fixed_part(paths.model)
         gap = paths.growth("final") - self.later_share * paths.growth("mean")
         law = dataclasses.replace(paths.law("final"), log_forward=xp.log(xp.maximum(gap, 1e-300)))
@@ -198,7 +219,7 @@ class _AverageStrike(_OnAverage):
         return [*stock_controls(paths, "mean", self.later_weights), final_price]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
-        """Without a past, the price is linear in the spot."""
+        """Locate the kink that past fixings bring. Without any, the price is linear in the spot."""
         past = self.contract._past
         return [on_each_date(model, known, self.dates[-1:], [np.mean(past)])] if past else []
 

@@ -19,11 +19,14 @@ _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note ha
 
 
 class AutocallableEstimator(Estimator[Autocallable]):
-    """The payoff is sampled as it is. Its loss of capital is the chief control."""
+    """The estimator of an autocallable. It samples the payoff as it is, with the loss of capital as chief control."""
 
     @property
     def _loss_as_puts(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their strikes and weights. It is a put and a digital, for which a narrow spread stands in."""
+        """The strikes and weights of two puts that mimic the loss of capital.
+
+        That loss is a put and a digital, for which a narrow spread stands in.
+        """
         initial, protection = self.contract.initial, self.contract.protection
         of_spread = (initial - protection) / (2 * _SPREAD * protection) if protection else 0.0
         return protection * np.array([1 - _SPREAD, 1 + _SPREAD]), (0.5 + np.array([-of_spread, of_spread])) / initial

@@ -21,12 +21,16 @@ from .stopping import Stop, european_values_pay, stopping_rule
 
 
 class _Way(enum.Enum):
+    """How a barrier option is estimated."""
+
     CONDITIONING = enum.auto()  # the first step's noise is integrated out
     EUROPEAN_AT_HIT = enum.auto()  # a knock-in is worth the European at the hit, which a table gives
     PARITY_AT_HIT = enum.auto()  # or a put and the forward at the hit, which keeps a call bounded
 
 
 class BarrierEstimator(Estimator[Knocked]):
+    """The estimator of single and double barrier options."""
+
     @property
     def _has_lower(self) -> bool:
         return self.contract._corridor.lower > 0
@@ -70,7 +74,10 @@ class BarrierEstimator(Estimator[Knocked]):
         return self._by_stopping(paths)
 
     def _by_conditioning(self, paths: PathBatch) -> Sample:
-        """Given the path's shape, a barrier is hit just when the final price is beyond a limit."""
+        """Sample the option with the first step's noise integrated out.
+
+        Given the path's shape, a barrier is hit just when the final price is beyond a limit.
+        """
         contract, strikes, side = self.contract, self.strikes, self.side
         lower, upper = contract._corridor.log_limits(paths.model.spot)
         floor = Limit(paths["above_minimum"], lower) if self._has_lower else None
@@ -91,7 +98,10 @@ class BarrierEstimator(Estimator[Knocked]):
         return Sample(values, offset)
 
     def _by_stopping(self, paths: PathBatch) -> Sample:
-        """The knock-in and the knock-out sum to the European and the rebate."""
+        """Sample the knock-in as the European's value at the hit.
+
+        The knock-in and the knock-out sum to the European and the rebate.
+        """
         rebate = self.contract._rebate
         hit, european = self._hit(paths), self._put_at_hit(paths)
         if self.contract.kind == "call":
@@ -106,7 +116,7 @@ class BarrierEstimator(Estimator[Knocked]):
         return paths.once(("hit", lower, upper), lambda: Stop.under(paths, stopping_rule(paths, lower, upper)))
 
     def _put_at_hit(self, paths: PathBatch) -> Array:
-        """Something that has the European put's mean, given each path up to its hit, as (strike, path)."""
+        """Value the European put on each path as of its hit, as (strike, path). Without a table, take its payoff."""
         if self._way(paths.policy) is _Way.EUROPEAN_AT_HIT:
             return paths.once(self, lambda: self._hit(paths).puts(self.strikes))
         return paths.law("final").option(self.strikes, -1.0)

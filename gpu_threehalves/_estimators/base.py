@@ -22,7 +22,7 @@ _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
 
 
 class Sample(NamedTuple):
-    """values + offset has the mean of the payoff, in money of the last date.
+    """What an estimator draws from a batch: values + offset has the payoff's mean, in money of the last date.
 
     Where the payoff has a kink, `values` should vanish on its usual side, so that rare events can be counted.
     """
@@ -33,7 +33,10 @@ class Sample(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Estimator(abc.ABC, Generic[_Contract]):
-    """Only `needs` and `sample` must be given. All else makes the estimate closer, or its error more honest."""
+    """The recipe that turns a batch of paths into one contract's payoffs.
+
+    Only `needs` and `sample` must be given. All else makes the estimate closer, or its error more honest.
+    """
 
     contract: _Contract
     training_spots: tuple[float, ...] = dataclasses.field(default=(), kw_only=True)  # those of runs that share its rule
@@ -50,7 +53,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """On which it looks at the paths. The last is the contract's."""
+        """The dates on which it looks at the paths. The last is the contract's own last date."""
         return self.contract._dates
 
     @property
@@ -72,7 +75,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @property
     def n_values(self) -> int:
-        """The rows of its sample: one for each strike, and perhaps more that `concluded` takes out again."""
+        """The number of rows in its sample: one for each strike, and perhaps more that `concluded` takes out again."""
         return self.strikes.size
 
     @property
@@ -87,7 +90,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @abc.abstractmethod
     def needs(self, policy: Policy) -> Needs:
-        """Beyond these it may read "final_integral" where controls are on, and the variances of `PathBatch.law`."""
+        """Say which arrays of the paths it reads, and how much of the stock's noise it can integrate out."""
 
     def needs_under(self, policy: Policy) -> Needs:
         """Its needs in full: with its dates, the variances of the noise that it hides, and the control that all use."""
@@ -102,11 +105,14 @@ class Estimator(abc.ABC, Generic[_Contract]):
     def sample(self, paths: PathBatch) -> Sample: ...
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """Up to three quantities with known means that move with the payoff."""
+        """List up to three control variates: quantities with known means that move with the payoff."""
         return [paths.integral_control()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink] | None:
-        """Where the payoff bends or jumps, which decides the bumps of its Greeks; None if that is not known."""
+        """Locate the places where the payoff bends or jumps, which decide its Greeks' bumps.
+
+        None says they are unknown.
+        """
         return None
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
@@ -121,7 +127,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return False
 
     def bias(self, policy: Policy) -> np.ndarray | float:
-        """A bound on the error that it has on purpose."""
+        """Bound the error that it makes on purpose, such as that of a table."""
         return 0.0
 
     def least_value(self, policy: Policy) -> np.ndarray | float:
@@ -129,7 +135,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return -math.inf
 
     def suited_to(self, model: Model) -> Self:
-        """With any dates of its own chosen."""
+        """Make a copy that has chosen any dates of its own to suit this model."""
         return self
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
@@ -137,9 +143,9 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return self
 
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":
-        """One on these few of its dates that gives nearly the same on each path, if there is one."""
+        """Make an estimator on these few of its dates that pays nearly the same on each path, if there is one."""
         return None
 
     def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value and error at each strike, from those of each row of its sample."""
+        """Turn the mean and error of each row of its sample into those at each strike."""
         return mean, stderr

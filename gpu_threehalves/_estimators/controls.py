@@ -17,18 +17,18 @@ _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
 def mean_forward(model: Model, dates: np.ndarray, weights: np.ndarray = _LAST_DATE) -> float:
-    """The weights are those of the last so many dates."""
+    """Average the forwards of the last so many dates, with these weights."""
     return float((forward(model, dates[dates.size - weights.size :]) * weights).sum() / weights.sum())
 
 
 def option_by_parity(
     paths: PathBatch, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> Sample:
-    """Options, as many as the weights add up to, on that average of the last prices.
+    """Sample options on a weighted average of the last prices, by way of put-call parity.
 
-    The bounded put is sampled, and parity gives the call. Where the stock is itself a control, the two are
-    one estimator, and the side out of the money is taken, as it shows how many paths reach the strike. `usual` is the
-    strike in the reference model, which decides that for all bumped ones.
+    There are as many options as the weights add up to. The bounded put is sampled, and parity gives the call. Where the
+    stock is itself a control, the two are one estimator, and the side out of the money is taken, as it shows how many
+    paths reach the strike. `usual` is the strike in the reference model, which decides that for all bumped ones.
     """
     policy, units = paths.policy, float(weights.sum())
     if not policy.parity:
@@ -45,7 +45,7 @@ def european_by_parity(paths: PathBatch, strike: np.ndarray, side: float) -> Sam
 
 
 def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
-    """The integrated variance and, where it is sound, a statistic that is that average of the last prices."""
+    """List the integrated variance as a control and, where it is sound, a weighted average of the last prices."""
     if not paths.policy.stock_is_control:
         return [paths.integral_control()]
     stock = Control(paths.growth(statistic), mean_forward(paths.model, paths.dates, weights) / paths.model.spot)
@@ -53,7 +53,7 @@ def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST
 
 
 def put_control(paths: PathBatch, strike: np.ndarray | None) -> Control:
-    """The European put, which is bounded, at the contract's strikes or else at the money."""
+    """Make a control of the European put, which is bounded, at the contract's strikes or else at the money."""
     if strike is None:
         strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)

@@ -9,10 +9,12 @@ from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
 
-_BY_DATE_TEMPORARIES = 6  # arrays of (date, path): the three that a function gets, and about as many of its own
+_BY_DATE_TEMPORARIES = 5  # arrays of (date, path): the three that a function gets, and about two of its own
 
 
 class PayoffEstimator(Estimator[Payoff]):
+    """The estimator of a `Payoff`, which hands whole paths to the user's function."""
+
     runs_user_code = True
 
     @property
@@ -23,7 +25,10 @@ class PayoffEstimator(Estimator[Payoff]):
         return Needs.of("log_prices", "variance", "integrated_variance", "final")
 
     def sample(self, paths: PathBatch) -> Sample:
-        """Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run."""
+        """Call the user's function.
+
+        Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run.
+        """
         backend = paths.backend
         note = (
             f"{self.contract._description} does not work on the GPU's arrays, so every path is copied to the host for "
@@ -42,7 +47,7 @@ class PayoffEstimator(Estimator[Payoff]):
         return Sample(backend.upload(paid))
 
     def _paid(self, paths: PathBatch, where: Backend) -> Array:
-        """On each path, in money of the last date."""
+        """Work out what each path is paid, as (path,), in money of the last date."""
         amounts = self.contract._amounts(where.xp, _users_paths(paths, where))
         return amounts if amounts.ndim == 1 else (amounts * where.upload(paths.interest_to_maturity)).sum(axis=1)
 
@@ -54,7 +59,7 @@ class PayoffEstimator(Estimator[Payoff]):
 
 
 def _users_paths(paths: PathBatch, where: Backend) -> Paths:
-    """In arrays that the function may write to, since other contracts read the originals."""
+    """Copy a batch into `Paths` that the function may write to, since other contracts read the originals."""
     stays = where is paths.backend
 
     def own_copy(array: Array) -> Array:

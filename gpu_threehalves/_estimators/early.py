@@ -30,6 +30,8 @@ _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Exercisable(Estimator[_Contract]):
+    """The base of the estimators that follow a fitted exercise rule on each of one or more schedules of dates."""
+
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
     training_paths: int = MOST_TRAINING_PATHS
 
@@ -38,7 +40,7 @@ class _Exercisable(Estimator[_Contract]):
 
     @property
     def members(self) -> list[np.ndarray]:
-        """Of each schedule, as numbers of the dates."""
+        """The dates of each schedule, as their numbers among the estimator's."""
         return [np.arange(len(self.dates))]
 
     @property
@@ -82,7 +84,10 @@ class _Exercisable(Estimator[_Contract]):
         return Sample(self._exercised(paths)[0], self._known(self._european(paths)))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """Deep in the money, the option moves with the stock and no longer with the European."""
+        """Control the premium by the European put and the forward, both at exercise.
+
+        Deep in the money, the option moves with the stock and no longer with the European.
+        """
         (_, puts, forwards), error = self._exercised(paths), put_table.ACCURACY * self.strikes.max()
         found = [Control(puts, self._known(paths.known.option(paths.maturity, self.strikes, -1.0)), error)]
         if paths.policy.stock_is_control:
@@ -95,6 +100,8 @@ class _Exercisable(Estimator[_Contract]):
 
 
 class BermudanEstimator(_Exercisable[Bermudan]):
+    """The estimator of a Bermudan, which has one schedule: its own dates."""
+
     is_lower_bound = True
 
     def bias(self, policy: Policy) -> np.ndarray:
@@ -103,7 +110,7 @@ class BermudanEstimator(_Exercisable[Bermudan]):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class AmericanEstimator(_Exercisable[American]):
-    """Richardson extrapolation of Bermudans on the same paths (Geske and Johnson, 1984).
+    """The estimator of an American, extrapolated from Bermudans on the same paths (Geske and Johnson, 1984).
 
     Its second value is how far that is from the extrapolation that the two coarser schedules give.
     """
@@ -118,14 +125,14 @@ class AmericanEstimator(_Exercisable[American]):
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """Today, and the schedules'. Until it is suited to a model, it knows only its maturity."""
+        """Today and the dates of the finest schedule. Until it is suited to a model, it knows only its maturity."""
         later = self.chosen.dates if self.chosen else self.contract._dates
         return (0.0, *later) if later[0] else later
 
     @property
     def members(self) -> list[np.ndarray]:
         assert self.chosen is not None
-        return [np.unique(np.append(0, own + (self.contract.maturity > 0))) for own in self.chosen.members]
+        return [np.unique(np.append(0, member + (self.contract.maturity > 0))) for member in self.chosen.members]
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
         """Fit the rules, and make all schedules exercise today, or none.
@@ -148,7 +155,7 @@ class AmericanEstimator(_Exercisable[American]):
         return extrapolated, np.hypot(stderr[: self.strikes.size], _LEFT_OVER * change)
 
     def least_value(self, policy: Policy) -> np.ndarray:
-        """That of the best European on any of its dates."""
+        """Value the best European on any of its dates, which the American is worth at least."""
         model, (dates, strikes) = policy.reference, np.meshgrid(self.dates, self.strikes)
         values = fourier.option(model, dates.ravel(), strikes.ravel(), self.side, fourier.Wings.NONE)
         return (values.reshape(dates.shape) * discount(model, dates)).max(axis=1) / discount(model, self.dates[-1])

@@ -21,7 +21,7 @@ _OUTLYING = 1e-3  # the share of the paths on each side whose V counts as that o
 
 
 class Bands(NamedTuple):
-    """Equal ranges of log V, on each date."""
+    """Equal ranges of log V, into which each date's paths are sorted. Arrays are (date,)."""
 
     lowest: np.ndarray
     width: np.ndarray

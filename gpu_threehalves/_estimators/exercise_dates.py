@@ -15,13 +15,17 @@ _NEGLIGIBLE = 5e-6  # of the strike
 
 
 class Schedules(NamedTuple):
+    """The exercise dates of three Bermudans, each with about half those of the one before."""
+
     dates: tuple[float, ...]  # of the finest
     members: list[np.ndarray]  # of each schedule, as numbers of those dates
     missed: float = 0.0  # a bound on what knots that found no room are worth, as a share of the strike
 
 
 def schedules(model: Model, maturity: float, side: float) -> Schedules:
-    """Dates rise as the squares, since an option near its boundary is decided within days, however long it could last.
+    """Choose the Bermudans' dates for an American in this model.
+
+    Dates rise as the squares, since an option near its boundary is decided within days, however long it could last.
 
     Every schedule also has the knots at which the gain from waiting drops, such as the eve of a dividend.
     """
@@ -37,7 +41,10 @@ def schedules(model: Model, maturity: float, side: float) -> Schedules:
 
 
 def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
-    """With what missing each could cost, as a share of the strike: the change in that gain, over the time to a date."""
+    """Find the knots at which waiting gets dearer, and what missing each could cost, as a share of the strike.
+
+    That cost is the change in the gain from waiting, over the time to the next date.
+    """
     times = knots(model)
     times = times[times < grid[-1] - 2 * MIN_STEP]
     edges = np.concatenate([[0.0], times, grid[-1:]])

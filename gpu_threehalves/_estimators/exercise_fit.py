@@ -56,7 +56,10 @@ class _Premium(NamedTuple):
 
     @classmethod
     def fitted(cls, earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> "_Premium":
-        """By einsum and not BLAS, whose rounding may depend on its threads."""
+        """Regress what waiting earned on one date.
+
+        It uses einsum and not BLAS, whose rounding may depend on its threads.
+        """
         if earned.size < _FEWEST_PATHS:
             return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS) + _HINGES.size - 1)))
         blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, bend.max() + 1e-12)
@@ -66,7 +69,7 @@ class _Premium(NamedTuple):
 
     def _basis(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
         x, y = np.minimum(gain / self.unit, 1.0), np.clip((log_variance - self.centre) / self.spread, -_WIDEST, _WIDEST)
-        of_gain, of_variance = ([np.ones(each.shape), each, each * each, each * each * each] for each in (x, y))
+        of_gain, of_variance = ([np.ones(axis.shape), axis, axis * axis, axis * axis * axis] for axis in (x, y))
         return np.array([*(of_gain[i] * of_variance[j] for i, j in _POWERS), *bend / self.largest_bend])
 
     def __call__(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
@@ -74,12 +77,18 @@ class _Premium(NamedTuple):
 
 
 def _bends(short: np.ndarray, log_variance: np.ndarray, step: float) -> np.ndarray:
-    """For prices so far `short` of the next date's boundary, which is a `step` of business time away."""
+    """Make the regressors that bend at the next date's boundary, as (hinge, ...).
+
+    The prices are so far `short` of that boundary, which is a `step` of business time away.
+    """
     return np.maximum(short + np.multiply.outer(_HINGES, np.sqrt(step * np.exp(log_variance))), 0.0) ** 2
 
 
 class _Training:
-    """What exercise would gain on the paths, as (date, path), and on each date's grid, as (level, depth)."""
+    """The fitting of one strike's exercise rules.
+
+    It holds what exercise would gain on the paths, as (date, path), and on each date's grid, as (level, depth).
+    """
 
     def __init__(self, paths: PathBatch, strike: float, side: float) -> None:
         self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
@@ -97,10 +106,10 @@ class _Training:
 
     def _gains_on_grid(self, date: int) -> np.ndarray:
         grid = np.broadcast_arrays(date, self._log_strike + self._side * self._depths, np.exp(self._levels[date]))
-        return self._gains(*(each.ravel() for each in grid)).reshape(_LEVELS, _DEPTHS)
+        return self._gains(*(axis.ravel() for axis in grid)).reshape(_LEVELS, _DEPTHS)
 
     def _gains(self, date: np.ndarray, log_price: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """From exercising in place of holding the European. The arrays are flat."""
+        """Work out what exercise gains over holding the European, for flat arrays of states."""
         paths, strike, spot = self._paths, self._strike, self._paths.model.spot
         price = spot * np.exp(log_price)
         gain = self._side * paths.interest_to_maturity[date] * (price - strike)

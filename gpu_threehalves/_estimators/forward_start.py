@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from .._common.numbers import log_distance
 from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
 from .controls import stock_controls
-from .kinks import Kink, log_distance, on_each_date
+from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
@@ -15,7 +16,10 @@ from .policy import Policy
 
 
 class ForwardStartEstimator(Estimator[ForwardStart]):
-    """Given the variance path, the later return is lognormal, and independent of the price at the start."""
+    """The estimator of a forward start.
+
+    Given the variance path, the later return is lognormal, and independent of the price at the start.
+    """
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("final", "hidden", "first", "first_hidden", hides=Hides.EVERYTHING)
@@ -35,7 +39,10 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
         return [at_start, *stock_controls(paths, "final")]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
-        """The price is linear in the spot, but the rates move the return across the strike."""
+        """Locate the strike among the returns.
+
+        The price is linear in the spot, but the rates move the return across it.
+        """
         start, maturity = self.contract.start, self.contract.maturity
         if self.contract._past:
             return [on_each_date(model, known, self.dates, self.strikes * self.contract._past[0])]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common.numbers import log_distance
 from .._formulas.known import KnownMeans
 from .._model import Model, bessel_order, forward
 
@@ -23,12 +24,8 @@ class Kink(NamedTuple):
     counts_below: bool = False  # a quantity exactly on it is paid as if just below, and not as if just above
 
 
-def log_distance(levels: np.ndarray | float, centre: np.ndarray | float) -> np.ndarray:
-    return np.log(np.maximum(levels / centre, 1e-300))
-
-
 def log_variance_spread(model: Model, known: KnownMeans, maturity: float) -> float:
-    """Roughly the standard deviation of log V, which mean reversion holds below 1 / sqrt(nu)."""
+    """Estimate the standard deviation of log V, which mean reversion holds below 1 / sqrt(nu)."""
     if model.epsilon == 0:
         return 0.0
     return min(model.epsilon * math.sqrt(known.integrated_variance(maturity)), bessel_order(model) ** -0.5)
@@ -49,7 +46,7 @@ def on_own_date(
     discontinuous: bool = False,
     below: bool = False,
 ) -> Kink:
-    """Where the price on a date passes that date's level."""
+    """Locate the kinks where the price on a date passes that date's level."""
     dates = np.array(dates)
     width = np.sqrt(log_price_variances(known, dates))
     return Kink(log_distance(levels, forward(model, dates)), width, discontinuous, counts_below=below)
@@ -63,12 +60,12 @@ def on_each_date(
     discontinuous: bool = False,
     below: bool = False,
 ) -> Kink:
-    """Where the price on any of the dates passes any of the levels."""
+    """Locate the kinks where the price on any of the dates passes any of the levels."""
     return on_own_date(model, known, dates, np.array(levels)[:, None], discontinuous, below)
 
 
 def on_the_average(known: KnownMeans, dates: np.ndarray, levels: np.ndarray, centre: float) -> Kink:
-    """Where the average price over the dates, which is about `centre`, passes any of the levels."""
+    """Locate the kinks where the average price over the dates, which is about `centre`, passes any of the levels."""
     pairs = 2 * np.arange(dates.size, 0, -1) - 1  # of dates, whose covariance is the variance on the earlier one
     width = np.sqrt(pairs / dates.size**2 @ log_price_variances(known, dates))
     return Kink(log_distance(levels, centre), width)

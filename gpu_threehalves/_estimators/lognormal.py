@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Backend
+from .._common.numbers import log_distance
 from .._model import Jumps
 
 
@@ -81,7 +82,7 @@ class Lognormal:
         )
 
     def powers(self, frequency: float) -> Array:
-        """E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)], as (3, path), for y = Y / spot."""
+        """Work out E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)] as (3, path), for y = Y / spot."""
         out = self.backend.aligned(3, self.log_forward.size)
         of_wave, phase = cmath.polar(self.jumps.moment(0.5 + 1j * frequency))
         jumps = self.backend.record("JumpPowers", of_root=self.jumps.moment(0.5).real, of_wave=of_wave, phase=phase)
@@ -89,7 +90,7 @@ class Lognormal:
         return out
 
     def option(self, strike: np.ndarray, side: float | np.ndarray, units: float = 1.0) -> Array:
-        """units E[(side (Y - strike))+]."""
+        """Value so many units of an option, units E[(side (Y - strike))+], as (strike, path)."""
         return self.claims(strike, side, asset=units * side, cash=-units * side * strike)
 
     def claims(self, strike: np.ndarray, side: float | np.ndarray, asset: Array, cash: Array) -> Array:
@@ -100,7 +101,7 @@ class Lognormal:
         if self.ceiling is not None:
             limits |= {"ceiling": self.ceiling.values, "ceiling_shift": self.ceiling.shift}
         corridor = backend.record("Corridor", **limits)
-        log_strike = np.log(np.maximum(strike / self.spot, 1e-300))
+        log_strike = log_distance(strike, self.spot)
         claims = backend.records("Claim", log_strike=log_strike, side=side, asset=asset * self.spot, cash=cash)
         out = backend.aligned(strike.size, self.log_forward.size)
         self._launch("black", corridor=corridor, n_claims=strike.size, claims=claims, out=out)

@@ -14,7 +14,10 @@ from .policy import Policy
 
 
 class LookbackEstimator(Estimator[Lookback]):
-    """A record that stands already is paid for certain, and what beats it is an option struck there."""
+    """The estimator of a lookback.
+
+    A record that stands already is paid for certain, and what beats it is an option struck there.
+    """
 
     @property
     def _extreme(self) -> str:

@@ -18,6 +18,8 @@ _Shared = TypeVar("_Shared")
 
 
 class Control(NamedTuple):
+    """A control variate: a quantity on each path whose true mean is known."""
+
     values: Array  # (path,) or (strike, path)
     mean: float | np.ndarray
     error: float | np.ndarray = 0.0  # by which rounding or a table may put the mean of the values off
@@ -25,9 +27,10 @@ class Control(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PathBatch:
-    """`paths[name]` is an output of kernels/observer.cuh: doubles of (path,), or reals of (date, path).
+    """A batch of paths in one scenario, as an estimator sees it on its own dates.
 
-    Logarithms are relative to the spot. Statistics leave out a first date of 0, on which the price is known.
+    `paths[name]` is an output of kernels/observer.cuh: doubles of (path,), or reals of (date, path). Logarithms are
+    relative to the spot. Statistics leave out a first date of 0, on which the price is known.
     """
 
     backend: Backend
@@ -74,34 +77,37 @@ class PathBatch:
     # Prices.
 
     def law(self, name: str, variance: str = "hidden") -> Lognormal:
-        """A statistic of the prices, given what the path has revealed."""
+        """The lognormal law of a statistic of the prices, given what each path has revealed."""
         jumps = self.jump_terms if self.maturity else NO_JUMPS
         return Lognormal(self.formula_backend, self.model.spot, self[name], self.arrays.get(variance), jumps)
 
     def growth(self, name: str) -> Array:
-        """That statistic's expectation, over the spot."""
+        """The expectation of a statistic of the prices over the spot, as (path,)."""
         return self.shared(("growth", name), lambda: self.backend.xp.exp(self[name]))
 
     @property
     def final_price(self) -> Array:
-        """Or its expectation, where noise is hidden."""
+        """The last price on each path, or its expectation where noise is integrated out."""
         return self.model.spot * self.growth("final")
 
     # Controls that any estimator may use.
 
     def variance_control(self, values: Array, mean: float) -> Control:
-        """A path's rounding is a share of all of its variance, but only of the moves of its price."""
+        """Make a control of a quantity that scales with the variance.
+
+        A path's rounding is a share of all of its variance, but only of the moves of its price.
+        """
         return Control(values, mean, error=mean * max(self.backend.in_precision(PATH_ROUNDING), FORMULA_ROUNDING))
 
     def put_control(self, values: Array, strike: np.ndarray) -> Control:
-        """Something with the mean of the European put."""
+        """Make a control of values that have the European put's mean."""
         return Control(values, self.known.option(self.maturity, strike, -1.0), FORMULA_ROUNDING * strike)
 
     def integral_control(self) -> Control:
         return self.variance_control(self["final_integral"], self.known.integrated_variance(self.maturity))
 
     def inverse_variance_control(self) -> Control:
-        """1 / V has light tails, which V has not."""
+        """Make a control of 1 / V on the last date, which has the light tails that V lacks."""
         inverse = self.shared("1 / V", lambda: 1 / self["final_variance"])
         return self.variance_control(inverse, self.known.inverse_variance(self.maturity))
 

@@ -12,7 +12,10 @@ _LIGHT_LOG_VARIANCE = 1.0
 
 
 class Reduction(enum.Flag):
-    """Any combination is sound. An estimator uses those that are on and that suit its contract."""
+    """The variance reductions that a run may use.
+
+    Any combination is sound. An estimator uses those that are on and that suit its contract.
+    """
 
     NONE = 0
     CONDITIONING = enum.auto()  # the stock's own noise is integrated out
@@ -24,7 +27,7 @@ class Reduction(enum.Flag):
 
 
 class Tail(enum.IntEnum):
-    """Of the stock, which decides what may be done with it."""
+    """How heavy the stock's upper tail is, which decides what may be done with it."""
 
     NO_MARTINGALE = 0  # E[S] falls short of the forward
     HEAVY = 1  # its variance is infinite
@@ -34,6 +37,8 @@ class Tail(enum.IntEnum):
 
 @dataclasses.dataclass(frozen=True)
 class Policy:
+    """The variance reductions of one run, and the facts about its model that estimators choose by."""
+
     known: KnownMeans  # in the reference model
     tail: Tail
     reductions: Reduction
@@ -61,7 +66,7 @@ class Policy:
 
 
 def policy_for(models: Sequence[Model], schedules: Sequence[Sequence[float]], reductions: Reduction) -> Policy:
-    """For the first model and its scenarios. `schedules` has the dates of each estimator."""
+    """Make the policy for the first model and its scenarios. `schedules` has the dates of each estimator."""
     model, known = models[0], KnownMeans(models[0])
     if not all(map(is_martingale, models)):
         return Policy(known, Tail.NO_MARTINGALE, reductions)
@@ -73,7 +78,7 @@ def policy_for(models: Sequence[Model], schedules: Sequence[Sequence[float]], re
 
 
 def _sampled_log_variance(known: KnownMeans, horizon: float, is_hidden: bool) -> float:
-    """Of log S, without the stock's own noise if that `is_hidden`."""
+    """Estimate the variance of log S that sampling meets, without the stock's own noise if that `is_hidden`."""
     log_variance, jumps = known.integrated_variance(horizon), jumps_of(known.model)
     if is_hidden:
         log_variance *= leverage(known.model) ** 2

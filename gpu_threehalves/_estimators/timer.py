@@ -16,7 +16,10 @@ from .stopping import Stop, stopping_rule
 
 
 class TimerEstimator(Estimator[Timer]):
-    """The stock's own noise decides the expiry, so none of it can be hidden."""
+    """The estimator of a timer option.
+
+    The stock's own noise decides the expiry, so none of it can be hidden.
+    """
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices")
@@ -38,7 +41,7 @@ class TimerEstimator(Estimator[Timer]):
         return self._expiry(paths).stock_controls()
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
-        """The payoff jumps as the expiry moves from one date to the next."""
+        """Locate the strike and the budget. The payoff jumps as the expiry moves from one date to the next."""
         at_strike = on_each_date(model, known, self.dates[-1:], self.strikes, discontinuous=True)
         widest = math.sqrt(max(self.contract._budget_left, 0.0)) or math.inf
         found = [at_strike._replace(width=np.minimum(at_strike.width, widest))]

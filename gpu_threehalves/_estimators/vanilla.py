@@ -40,7 +40,7 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
     rare_side_is_all_or_nothing = True
 
     def sample(self, paths: PathBatch) -> Sample:
-        """The side beyond the forward is sampled. The other is 1 less that."""
+        """Sample the side beyond the forward, which is the rarer. The other side is 1 less that."""
         maturity = self.contract.maturity
         rarer = np.where(self.strikes > forward(paths.policy.reference, maturity), 1.0, -1.0)
         if not maturity:  # exactly at the strike, neither side pays

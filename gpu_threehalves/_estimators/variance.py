@@ -6,12 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from .._backends import Array
+from .._common.numbers import log_distance
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
 from .._model import Model, jumps_of, leverage
 from .base import Estimator, Sample
-from .kinks import Kink, log_distance, log_variance_spread
+from .kinks import Kink, log_variance_spread
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
@@ -21,7 +22,10 @@ _OF_SECOND_DERIVATIVE = 1e3  # by which that of the transform, from a small circ
 
 
 class _RealisedVarianceEstimator(Estimator[_Contract]):
-    """The paths' sum runs from today. With a later start, its value on that first date is taken off."""
+    """The base of the estimators of contracts on realised variance.
+
+    The paths' sum runs from today. With a later start, its value on that first date is taken off.
+    """
 
     @property
     def _sum(self) -> str:
@@ -34,10 +38,17 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return needs.adding("jump_count", "quadratic_variation", only_if=has_jumps)
 
     def realised(self, paths: PathBatch) -> Array:
-        """Contracts that differ only in strike or kind share it."""
-        own = self.contract
-        key = type(self), own.times is None, own.start, own.elapsed, own.accrued, own.annualisation
-        return paths.shared(key, lambda: own._annualised(self._to_come(paths), paths.dates.tolist()))
+        """Work out each path's annualised realised variance. Contracts that differ only in strike or kind share it."""
+        contract = self.contract
+        key = (
+            type(self),
+            contract.times is None,
+            contract.start,
+            contract.elapsed,
+            contract.accrued,
+            contract.annualisation,
+        )
+        return paths.shared(key, lambda: contract._annualised(self._to_come(paths), paths.dates.tolist()))
 
     def _to_come(self, paths: PathBatch) -> Array:
         if not self.contract.start:
@@ -54,7 +65,7 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return Sample(paths.backend.xp.broadcast_to(floating, (self.strikes.size, floating.size)), -self.strikes)
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """The squares of the jumps are too skewed to be left to chance."""
+        """Control by the integrated variance and by the jumps, whose squares are too skewed to be left to chance."""
         if not paths.model.jumps:
             return [paths.integral_control()]
         known, years = paths.known, paths.maturity
@@ -71,7 +82,10 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
 
 
 class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
-    """It is linear in the squared returns, so their noise can all be hidden, and the jumps need only their moments."""
+    """The estimator of a variance swap.
+
+    It is linear in the squared returns, so their noise can all be hidden, and the jumps need only their moments.
+    """
 
     def needs(self, policy: Policy) -> Needs:
         needs = super().needs(policy).adding("final_variance", only_if=self.contract._is_continuous)

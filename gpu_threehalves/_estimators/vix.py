@@ -6,12 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from .._backends import Array
+from .._common.numbers import log_distance
 from .._contracts.vix import OnVix, VixFuture, VixOption
 from .._formulas import vix
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .base import Estimator, Sample
-from .kinks import Kink, log_distance, log_variance_spread
+from .kinks import Kink, log_variance_spread
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy

@@ -2,17 +2,22 @@
 
 import abc
 import collections
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Generator
+from typing import Any, NamedTuple
 
 from .._backends import Backend
 from .batches import Batches, Job, batch_points
 from .worker import Outcome, Task
 
-Collect: TypeAlias = Callable[[int, Any], None]  # takes a number of batches and their result, in order
-
-
 _STEPS_WORTH_A_GPU = 2**22  # on fewer, a card has finished by the time that Python has started the next
+
+
+class Part(NamedTuple):
+    """The merged result of some consecutive batches."""
+
+    batches: int
+    result: Any
+    reached: int  # the number of the first path that is still to come
 
 
 class Runner(abc.ABC):
@@ -25,8 +30,12 @@ class Runner(abc.ABC):
         self._splits_for_gpus = backend.name == "cuda" and job.engine.batch_size is None and not job.returns_paths
         self.backends_used: set[str] = set()
 
-    def run(self, first: int, last: int, collect: Collect, report: Callable[[int, int], None]) -> None:
-        """Work out the paths from `first` up to `last`, reporting (the path reached, `last`)."""
+    def run(
+        self,
+        first: int,
+        last: int,
+    ) -> Generator[Part, None, None]:
+        """Work out the paths from `first` up to `last`, and yield their results in order. Close it to cancel."""
         batches = Batches(first, last, self.rows, self._points_for(last - first))
         pending: collections.deque[tuple[Task, Any]] = collections.deque()
         start, wanted = 0, 1
@@ -38,9 +47,8 @@ class Runner(abc.ABC):
                     start += task.size
                 outcome = self._wait(pending[0][1])
                 task = pending.popleft()[0]
-                collect(task.size, outcome.result)
                 self.backends_used.add(outcome.backend)
-                report(first + batches.paths_before(task.start + task.size), last)
+                yield Part(task.size, outcome.result, first + batches.paths_before(task.start + task.size))
                 wanted = max(1, int(self.task_seconds * task.size / max(outcome.seconds, 1e-6)))
         finally:
             self._finish([handle for _, handle in pending])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._backends import select
 from .._backends.engine import Engine, checked_engine
 from .._common import checks as check
+from .._common.messages import Argument, Message
 from .._common.options import SAMPLERS, Sampler
 from .._common.progress import Progress, checked_progress, reporter
 from .._model import Model, check_horizon, jumps_of
@@ -54,8 +55,8 @@ class Simulation:
         self.sampler = check.choice("sampler", sampler, SAMPLERS)
         starts = Starts.checked(model, self.n_paths, spot=spot, v0=v0)
         self.model, self.n_dates = starts.model, self.times.size
-        for each in starts.extremes() if self.engine.precision == "single" else ():
-            single.check_range(each, self.times)
+        for extreme in starts.extremes() if self.engine.precision == "single" else ():
+            single.check_range(extreme, self.times)
         jumps = JumpPlan(model) if jumps_of(model).intensity else None
         drivers = plan_drivers(self.model, self.times, sampler, self.seed, 1, True, jumps, one_start=starts.v0 is None)
         self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None))
@@ -76,16 +77,11 @@ class Simulation:
 
     def paths(self, first: int, last: int, report: Callable[[int, int], None] = lambda *_: None) -> Paths:
         self._job.target = target = self._room(first, last)
-
-        def collect(_: int, pieces: list[Piece]) -> None:
-            with self.home.activate():
-                for start, fields in pieces:
-                    for name, array in fields.items():
-                        column = start - first
-                        target.fields[name][:, column : column + array.shape[1]] = self.home.upload(array)
-
         try:
-            self._runner.run(first, last, collect, report)
+            with contextlib.closing(self._runner.run(first, last)) as parts:
+                for part in parts:
+                    self._copy_home(part.result, target)
+                    report(part.reached, last)
         finally:
             self._job.target = None
         return Paths(
@@ -99,16 +95,24 @@ class Simulation:
             first_path=first,
         )
 
+    def _copy_home(self, pieces: list[Piece], target: Piece) -> None:
+        with self.home.activate():
+            for start, arrays in pieces:
+                column = start - target.first_path
+                for name, array in arrays.items():
+                    target.fields[name][:, column : column + array.shape[1]] = self.home.upload(array)
+
     def _room(self, first: int, last: int) -> Piece:
         home, shape = self.home, (self.n_dates, last - first)
         needed, free = self._bytes_a_path * (last - first), home.free_bytes()
         if needed <= free:
             with home.activate(), contextlib.suppress(MemoryError):  # what is free may lie in small pieces
                 return Piece(first, {name: home.xp.empty(shape, dtype=home.real) for name in PATH_ARRAYS})
-        raise MemoryError(
-            f"n_paths={last - first:,} on {self.n_dates} dates needs {needed / 1e9:,.3g} GB, and "
-            f"{free / 1e9:,.3g} GB is free: lower n_paths, or stream with simulate_batches"
+        problem = (
+            f"={last - first:,} on {self.n_dates} dates needs {needed / 1e9:,.3g} GB, and {free / 1e9:,.3g} GB is free"
         )
+        n_paths = Argument("n_paths")
+        raise MemoryError(Message(n_paths, problem, ": lower ", n_paths, ", or stream with simulate_batches"))
 
     def _streamed_paths(self) -> int:
         """In a batch, if the engine does not say."""

@@ -29,7 +29,7 @@ class Starts(NamedTuple):
         """Models that start from the least and from the greatest of the values."""
         arrays = {name: array for name in _RANGES if (array := getattr(self, name)) is not None}
         ends = [{name: end(array) for name, array in arrays.items()} for end in (np.min, np.max)]
-        return [dataclasses.replace(self.model, **each) for each in ends] if arrays else [self.model]
+        return [dataclasses.replace(self.model, **end) for end in ends] if arrays else [self.model]
 
 
 def _checked(name: str, value: Any, n_paths: int) -> np.ndarray:

@@ -129,9 +129,12 @@ def how_old(fitted: datetime.date, today: datetime.date) -> str:
 
 def today_for(model: Model | None, date: datetime.date | None) -> datetime.date | None:
     """The day from which a trade's dates count. It should be the model's own."""
-    own = model.date if model else None
-    if own and date and date < own:
-        warn(f"--date {date} is before the model's own day, {own}, so its curves and its clock do not line up with it")
-    if own and date and date > own:
-        warn(f"{how_old(own, date)}: price on model.after({(date - own).days} / 365)")
-    return date or own
+    of_model = model.date if model else None
+    if of_model and date and date < of_model:
+        warn(
+            f"--date {date} is before the model's own day, {of_model}, so its curves and its clock do not line "
+            f"up with it"
+        )
+    if of_model and date and date > of_model:
+        warn(f"{how_old(of_model, date)}: price on model.after({(date - of_model).days} / 365)")
+    return date or of_model

@@ -106,8 +106,8 @@ class _Writer:
             raise ValueError(f"--resume cannot change the run in {self._folder} ({was}): match it, or use --overwrite")
 
     def start(self, overwrite: bool) -> None:
-        own = [self._folder / MANIFEST, self._folder / CHECKPOINT, *self._finals, *self._partials]
-        existing = [path for path in own if path.exists()]
+        ours = [self._folder / MANIFEST, self._folder / CHECKPOINT, *self._finals, *self._partials]
+        existing = [path for path in ours if path.exists()]
         if existing and not overwrite:
             raise FileExistsError(
                 f"{existing[0]} exists: add --resume to finish that run, or --overwrite to replace it"

@@ -4,12 +4,14 @@ import bisect
 import datetime
 import io
 import itertools
+import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from .._common import checks as check
 from .._common.errors import import_extra, warn
@@ -72,14 +74,23 @@ def _sheets(path: Path, data: bytes, limits: Limits) -> dict[str, list[Line]]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
             )
             is_calculated, found = not _NOT_CALCULATED.search(archive.read("xl/workbook.xml")), {}
-            for own in values.worksheets:
-                found[own.title] = list(limited(path, _lines(own, formulas[own.title], is_calculated), limits))
+            parts = _sheet_parts(archive)
+            for sheet in values.worksheets:
+                found[sheet.title] = list(limited(path, _lines(sheet, formulas[sheet.title], is_calculated), limits))
                 # openpyxl gives merged cells only if it loads every cell of the sheet's extent.
-                for cells in _MERGED.findall(archive.read(own._worksheet_path)):
-                    _fill_down(found[own.title], *openpyxl.utils.range_boundaries(cells.decode()))
+                for cells in _MERGED.findall(archive.read(parts[sheet.title])):
+                    _fill_down(found[sheet.title], *openpyxl.utils.range_boundaries(cells.decode()))
             return found
     except Exception as error:  # a damaged workbook raises all kinds
         raise ValueError(f"{path} cannot be read as a workbook ({error}): save it again, or as CSV") from None
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Each sheet's file in the archive, by its title. The workbook names them through its relationships (ECMA-376)."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    files = {link.attrib["Id"]: posixpath.normpath(posixpath.join("/xl", link.attrib["Target"]))[1:] for link in links}
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {sheet.attrib["name"]: files[link] for sheet in sheets for key, link in sheet.items() if key.endswith("}id")}
 
 
 def _fill_down(lines: list[Line], left: int, top: int, _right: int, bottom: int) -> None:

@@ -25,18 +25,18 @@ def mean_payoffs(
     model: Model, contracts: Sequence[Contract], wings: fourier.Wings = fourier.Wings.ALL
 ) -> list[np.ndarray]:
     """For each contract, at each of its strikes. Those that take a Fourier integral share its panels."""
-    if other := next((each for each in contracts if not has_formula(each)), None):
+    if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
             f"Digital, VixFuture, VixOption and a VarianceSwap given by its maturity"
         )
     found: dict[int, np.ndarray] = {}
     for kind, formula in [(European, fourier.option), (Digital, fourier.digital)]:
-        members: dict[int, Any] = {i: each for i, each in enumerate(contracts) if isinstance(each, kind)}
+        members: dict[int, Any] = {i: contract for i, contract in enumerate(contracts) if isinstance(contract, kind)}
         if members:
             values = _together(functools.partial(formula, wings=wings), model, list(members.values()))
             found.update(zip(members, values, strict=True))
-    return [found[i] if i in found else _mean_payoff(each, model) for i, each in enumerate(contracts)]
+    return [found[i] if i in found else _mean_payoff(contract, model) for i, contract in enumerate(contracts)]
 
 
 def mean_realised_variance(contract: OnRealisedVariance, known: KnownMeans) -> float:
@@ -46,10 +46,10 @@ def mean_realised_variance(contract: OnRealisedVariance, known: KnownMeans) -> f
 
 
 def _together(formula: Callable[..., np.ndarray], model: Model, contracts: list[OnFinalPrice]) -> list[np.ndarray]:
-    strikes = [each._strikes for each in contracts]
-    counts = [each.size for each in strikes]
-    years = np.repeat(dates_in(model, [each.maturity for each in contracts]), counts)
-    sides = np.repeat([each._side for each in contracts], counts)
+    strikes = [contract._strikes for contract in contracts]
+    counts = [strike.size for strike in strikes]
+    years = np.repeat(dates_in(model, [contract.maturity for contract in contracts]), counts)
+    sides = np.repeat([contract._side for contract in contracts], counts)
     return np.split(formula(model, years, np.concatenate(strikes), sides), np.cumsum(counts)[:-1])
 
 

@@ -110,27 +110,31 @@ class _Wing:
         sizes, waiting = np.full((len(ends), turn.size), -np.inf), np.ones(turn.size, dtype=bool)
         at_the_start = self._log_integrand(self._place(0.0), 1.0).real - math.exp(self._law.log_y)
         for number in reversed(range(turn.max() + 1)):
-            if (own := waiting & (turn >= number)).any():
-                found = self._on_the_cut(ends[number], np.where(own, least, np.inf)).real + math.log(ends[number])
-                sizes[number, own] = found[own]
+            if (chosen := waiting & (turn >= number)).any():
+                found = self._on_the_cut(ends[number], np.where(chosen, least, np.inf)).real + math.log(ends[number])
+                sizes[number, chosen] = found[chosen]
                 least = np.maximum(least, sizes[number] + _LOG_NEGLIGIBLE)
                 is_past = (sizes[number] < sizes[number:].max(axis=0)) | np.isinf(sizes[number])
-                waiting &= ~(own & is_past & (np.maximum(sizes[number], at_the_start) < least))
+                waiting &= ~(chosen & is_past & (np.maximum(sizes[number], at_the_start) < least))
         return sizes, least
 
-    def _panel(self, low: float, high: float, own: np.ndarray, least: np.ndarray, halvings: int = 0) -> np.ndarray:
+    def _panel(self, low: float, high: float, chosen: np.ndarray, least: np.ndarray, halvings: int = 0) -> np.ndarray:
         """Its part of some claims' values, and of their errors. The root of the distance takes the singularity out."""
         half = (math.sqrt(high) - math.sqrt(low)) / 2
         roots = math.sqrt(low) + half * (1 + _NODES)
-        parts = np.array([self._on_the_cut(root**2, np.where(own, least, np.inf))[own] for root in roots.tolist()])
+        parts = np.array(
+            [self._on_the_cut(root**2, np.where(chosen, least, np.inf))[chosen] for root in roots.tolist()]
+        )
         terms = np.exp(parts).real * (2 * roots * half * _WEIGHTS)[:, None]
         size = np.abs(terms).sum(axis=0) + 1e-320
         left_out = np.minimum(np.abs(_TAIL @ terms).sum(axis=0) / size, 1.0)  # Gauss's rule does as well as its square
         error = size * left_out**2
-        if halvings == _MOST_HALVINGS or (error <= _ACCURACY * np.exp(least[own] - _LOG_NEGLIGIBLE)).all():
+        if halvings == _MOST_HALVINGS or (error <= _ACCURACY * np.exp(least[chosen] - _LOG_NEGLIGIBLE)).all():
             return np.array([terms.sum(axis=0), error + _ROUNDING * size])
         middle = (low + high) / 2  # where the saddle has left the cut, the integrand swings
-        return self._panel(low, middle, own, least, halvings + 1) + self._panel(middle, high, own, least, halvings + 1)
+        return self._panel(low, middle, chosen, least, halvings + 1) + self._panel(
+            middle, high, chosen, least, halvings + 1
+        )
 
     def _upwards(self, distance: float, which: np.ndarray, log_unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def scaled(u: float) -> np.ndarray:
@@ -151,15 +155,15 @@ class _Wing:
         sizes, least = self._survey(ends, turn, np.maximum(bound, LOG_SMALLEST) + _LOG_NEGLIGIBLE)
         value, error = np.zeros(turn.size), np.zeros(turn.size)
         for number, (low, high) in enumerate(itertools.pairwise([0.0, *ends])):
-            if (own := (turn >= number) & (sizes[max(number - 1, 0) : number + 1].max(axis=0) > least)).any():
-                found, missed = self._panel(low, high, own, least)
-                value[own] += found
-                error[own] += missed
+            if (chosen := (turn >= number) & (sizes[max(number - 1, 0) : number + 1].max(axis=0) > least)).any():
+                found, missed = self._panel(low, high, chosen, least)
+                value[chosen] += found
+                error[chosen] += missed
         for number in np.unique(turn[bound > least]).tolist():
-            own = (turn == number) & (bound > least)
-            found, missed = self._upwards(ends[number], own, bound[own])
-            value[own] += found
-            error[own] += missed
+            chosen = (turn == number) & (bound > least)
+            found, missed = self._upwards(ends[number], chosen, bound[chosen])
+            value[chosen] += found
+            error[chosen] += missed
         return value, error
 
 
@@ -167,9 +171,9 @@ def beyond_the_strip(slices: Slices, law: np.ndarray, k: np.ndarray, is_option: 
     """The values and errors of claims with log moneyness k. The error is infinite where there is no such contour."""
     value, error, wings = np.zeros(k.size), np.full(k.size, np.inf), 2 * law + (k > 0)
     for number in np.unique(wings).tolist():
-        own = wings == number
-        wing = _Wing(slices.select([number // 2]), k[own], is_option)
+        in_wing = wings == number
+        wing = _Wing(slices.select([number // 2]), k[in_wing], is_option)
         if math.isfinite(wing.end) and wing.end != 1:  # it may be endless, or end on the pole
             with contextlib.suppress(mpmath.libmp.NoConvergence, FloatingPointError), np.errstate(over="raise"):
-                value[own], error[own] = wing.values()
+                value[in_wing], error[in_wing] = wing.values()
     return value, error

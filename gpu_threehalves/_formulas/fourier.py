@@ -118,7 +118,7 @@ def option(
     value = np.minimum(level * small, np.minimum(level, strike)) + intrinsic
     if is_martingale(model):
         return value
-    shortfall = level - np.array([mean_spot(model, each) if each else model.spot for each in years.tolist()])
+    shortfall = level - np.array([mean_spot(model, year) if year else model.spot for year in years.tolist()])
     return np.maximum(value - shortfall * (side > 0), 0.0)
 
 

@@ -109,7 +109,7 @@ class KnownMeans:
 
     def puts(self, dates: np.ndarray, strike: np.ndarray) -> np.ndarray:
         """As (strike, date)."""
-        years, strikes = (each.ravel() for each in np.meshgrid(dates, strike))
+        years, strikes = (grid.ravel() for grid in np.meshgrid(dates, strike))
         found = self._once(
             ("puts", dates.tobytes(), strike.tobytes()),
             lambda: fourier.option(self.model, years, strikes, -1.0, fourier.Wings.NONE),

@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 
 from .._backends import CPU
 from .._backends.layout import LEGENDRE_TERMS
+from .._common.messages import Argument, Message
 from .._model.transform import Slices
 
 _DEGREES = np.arange(LEGENDRE_TERMS)
@@ -27,7 +28,9 @@ _ROUGH_ACCURACY = 1e-11  # from here, panels that grow fourfold mostly pass at o
 _NEGLIGIBLE = 100  # the integral ends where the transform is this many times below the accuracy
 _MANY_JUMPS = 3  # from this many, their peaks in the transform are narrow beside their spacing
 _WIDEST_PANEL = 10  # half-widths, in widths of such a peak, at which the nodes are still sure to meet it
-_NO_CONVERGENCE = "the Fourier integral does not converge at this maturity: use price with control=False"
+_NO_CONVERGENCE = Message(
+    "the Fourier integral does not converge at this maturity: use price with ", Argument("control", False)
+)
 
 
 class Lines(NamedTuple):

@@ -61,7 +61,7 @@ def _terms(model: Model, dates: np.ndarray) -> _Terms:
     weight[weight < _LEAST_WEIGHT] = 0.0
     shift = n * math.log1p(jumps._growth) - to_come * jumps._growth
     used = weight.any(axis=0) | (n == 0)
-    return _Terms(*(each[:, used] for each in np.broadcast_arrays(weight, shift, n * jumps.volatility**2, 0.0)))
+    return _Terms(*(field[:, used] for field in np.broadcast_arrays(weight, shift, n * jumps.volatility**2, 0.0)))
 
 
 def _sheets(ahead: LawsAhead, terms: _Terms, usual: np.ndarray) -> tuple[list[_Sheet], np.ndarray]:
@@ -69,13 +69,13 @@ def _sheets(ahead: LawsAhead, terms: _Terms, usual: np.ndarray) -> tuple[list[_S
     reach = np.maximum(1 + np.log(np.maximum(terms.weight, _LEAST_WEIGHT)) / _BELOW, 0.1)
     low = usual[:, None] - ahead.power * (1 + reach * _BELOW / (ahead.nu + 1))
     high = usual[:, None] + ahead.power * np.log(reach * _ABOVE)
-    first, last = (np.floor(each / _GROUP_HEIGHT).astype(int) for each in (low, high))
+    first, last = (np.floor(end / _GROUP_HEIGHT).astype(int) for end in (low, high))
     sheets: list[_Sheet] = []
     numbers, is_used = np.zeros(terms.weight.shape, dtype=int), terms.weight > 0
     for blur, count in np.unique(np.transpose([terms.blur[is_used], terms.jump_count[is_used]]), axis=0).tolist():
-        own = is_used & (terms.blur == blur) & (terms.jump_count == count)
-        numbers[own] = len(sheets)
-        sheets.append(_Sheet(blur, count, int(first[own].min()), int(last[own].max()) + 1))
+        on_sheet = is_used & (terms.blur == blur) & (terms.jump_count == count)
+        numbers[on_sheet] = len(sheets)
+        sheets.append(_Sheet(blur, count, int(first[on_sheet].min()), int(last[on_sheet].max()) + 1))
     return sheets, numbers
 
 
@@ -87,7 +87,7 @@ class PutTable:
         coordinate = LawsAhead.coordinate(model, years=dates[-1] - dates[:-1], start=dates[:-1])
         usual = coordinate + ahead.power * np.log(mean_inverse_variance(model, dates[:-1]))
         sheets, numbers = _sheets(ahead, terms, usual)
-        groups = np.array([(each.first_group, each.end_group - each.first_group) for each in sheets]).reshape(-1, 2)
+        groups = np.array([(sheet.first_group, sheet.end_group - sheet.first_group) for sheet in sheets]).reshape(-1, 2)
         rows = groups[:, 1] * _ROWS_AT_ONCE
         columns = {
             "weight": terms.weight,
@@ -101,8 +101,8 @@ class PutTable:
         }
         is_first = np.arange(numbers.shape[1]) == 0  # at expiry, one term without rows gives the payoff
         flat = {
-            name: np.append(np.broadcast_to(own, numbers.shape), is_first & (name == "weight"))
-            for name, own in columns.items()
+            name: np.append(np.broadcast_to(column, numbers.shape), is_first & (name == "weight"))
+            for name, column in columns.items()
         }
         self._record = backend.record(
             "PutTable",

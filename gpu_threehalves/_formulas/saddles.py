@@ -36,8 +36,8 @@ def along_saddles(
     A value below exp(log_least) is given as 0. Claims that `share` lines take less time, and lose a few digits.
     """
     wings, wing = np.unique(2 * law + (k > 0), return_inverse=True)
-    own = slices.select(wings // 2)
-    trials = _trial_lines(own, is_high=wings % 2 == 1)
+    of_wings = slices.select(wings // 2)
+    trials = _trial_lines(of_wings, is_high=wings % 2 == 1)
     with np.errstate(divide="ignore"):
         divisor = trials.place * (trials.place - 1) if is_option else trials.place
         log_peak = trials.log_moment - np.log(np.abs(divisor) / trials.clearance)
@@ -52,7 +52,7 @@ def along_saddles(
     if asked.size:
         asked = asked[np.argsort(chosen[asked], kind="stable")]
         used, line = np.unique(chosen[asked], return_inverse=True)
-        lines = Lines(own.select(used // _TRIALS.size), *(column.flat[used] for column in trials))
+        lines = Lines(of_wings.select(used // _TRIALS.size), *(column.flat[used] for column in trials))
         found, missed = integrals(lines, line, k[asked], is_option, accuracy)
         unit = np.exp(lines.log_unit[line] + (is_option - lines.place[line]) * k[asked])
         value[asked] = found * unit * (1 if is_option else np.sign(k[asked]))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._common.errors import warn
+from .._common.messages import Argument, Message
 from .._model import Model, knots, model_time, on_clock, retimed, variance_part
 from .._model.transform import Slices
 from . import black, fourier
@@ -21,6 +22,7 @@ _CLOSE, _ROUNDING = 1e-10, 1e-12  # in log volatility; and of a price, as a shar
 _STUCK = 1e-3  # a slope, which is usually near 1/2
 _MOST_STEPS, _LONGEST_STEP = 40, 2.0
 STUCK = "no clock moves this model's volatility on some date, where its variance has died away or is huge"
+_SHIFTS = Argument("volatility", meaning="volatility_shifts")
 _STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
 
 
@@ -63,8 +65,12 @@ class TermStructure(NamedTuple):
         """With every date's volatility higher by this much."""
         if (lowest := self.volatility.min()) + shift <= 0:
             raise ValueError(
-                f"volatility has a shift of {shift:g}, which takes the model's {lowest:.4g} at "
-                f"{self.dates[self.volatility.argmin()]:.4g} years to 0 or below: give a smaller fall, as a decimal"
+                Message(
+                    _SHIFTS,
+                    f" has a shift of {shift:g}, which takes the model's {lowest:.4g} at "
+                    f"{self.dates[self.volatility.argmin()]:.4g} years to 0 or below: give a smaller fall, as a "
+                    f"decimal",
+                )
             )
         if self.is_stuck:
             raise ValueError(f"volatility cannot be shifted, since {STUCK}: give volatility=0")
@@ -81,16 +87,18 @@ class TermStructure(NamedTuple):
     def _times_for(self, rise: np.ndarray, exact: np.ndarray) -> np.ndarray:
         """The business times that give these rises: by one step of Newton's method, and where `exact` by secants."""
         target, slope = np.log((self.volatility + rise) * np.sqrt(self.dates)), self.slope.copy()
-        times, miss, own = self.business_times.copy(), -np.log1p(rise / self.volatility), rise != 0
+        times, miss, moving = self.business_times.copy(), -np.log1p(rise / self.volatility), rise != 0
         for _ in range(_MOST_STEPS):
-            step = np.clip(-miss / slope, -_LONGEST_STEP, _LONGEST_STEP) * own
-            times, own = times * np.exp(step), own & exact
-            if own.any():
-                found = _log_deviations(self.model, times[own]) - target[own]
-                slope[own], miss[own] = np.maximum((found - miss[own]) / step[own], 1e-6), found
-            if not (own := own & (np.abs(miss) > np.maximum(_CLOSE, _ROUNDING / np.exp(target)))).any():
+            step = np.clip(-miss / slope, -_LONGEST_STEP, _LONGEST_STEP) * moving
+            times, moving = times * np.exp(step), moving & exact
+            if moving.any():
+                found = _log_deviations(self.model, times[moving]) - target[moving]
+                slope[moving], miss[moving] = np.maximum((found - miss[moving]) / step[moving], 1e-6), found
+            if not (moving := moving & (np.abs(miss) > np.maximum(_CLOSE, _ROUNDING / np.exp(target)))).any():
                 return times
-        raise ValueError(f"volatility has a shift of {rise[0]:g}, which no clock gives this model: give a smaller one")
+        raise ValueError(
+            Message(_SHIFTS, f" has a shift of {rise[0]:g}, which no clock gives this model: give a smaller one")
+        )
 
 
 @functools.lru_cache(maxsize=64)

@@ -28,7 +28,7 @@ from .tally import Tally, accounts_of
 
 
 class MonteCarlo:
-    """A `PricingJob` on one backend. Calling it prices one batch of paths."""
+    """The main loop of one `PricingJob` on one backend. Calling it prices one batch of paths."""
 
     def __init__(self, job: "PricingJob", backend: Backend) -> None:
         self._job, self._backend = job, backend
@@ -55,7 +55,7 @@ class MonteCarlo:
         return tally
 
     def _pay(self, estimator: Estimator, paths: PathBatch) -> list[Column]:
-        """The payoff on each path, and then its control variates."""
+        """Work out the payoff on each path, followed by its control variates."""
         most = self._job.most_controls if paths.usual_dates[-1] > 0 else 0
         found = [estimator.sample(paths), *(estimator.controls(paths)[:most] if most else [])]
         return [Column(paths.backend.upload(values), *known) for values, *known in found]

@@ -28,16 +28,17 @@ _FEWEST_POINTS = 4  # of each replicate on the finest level, whose error would o
 
 
 def estimators_by_level(estimators: list[Estimator], points: int) -> list[list[Estimator]]:
-    """The estimators and, if they share their dates and all have some, their look-alikes on fewer and fewer.
+    """List the estimators of each level of dates, the finest first.
 
-    There are as many levels as `points`, the work for each replicate, can pay for.
+    Coarser levels hold look-alikes on fewer and fewer dates. They exist only if all estimators share their dates and
+    have look-alikes, and only as many as `points`, the work for each replicate, can pay for.
     """
     levels, dates = [estimators], estimators[0].dates[estimators[0].counts_today :]
-    if len(dates) < _FEWEST_DATES or any(each.dates != estimators[0].dates for each in estimators):
+    if len(dates) < _FEWEST_DATES or any(estimator.dates != estimators[0].dates for estimator in estimators):
         return levels
     while len(dates) > _COARSEST and points >= _FEWEST_POINTS * worth_in_paths(len(levels) + 1):
         dates = dates[::-_THINNING][::-1]  # counted back from the last, which every level keeps
-        coarse = [alike for each in estimators if (alike := each.coarsened(dates)) is not None]
+        coarse = [alike for estimator in estimators if (alike := estimator.coarsened(dates)) is not None]
         if len(coarse) < len(estimators):
             break
         levels.append(coarse)
@@ -45,19 +46,22 @@ def estimators_by_level(estimators: list[Estimator], points: int) -> list[list[E
 
 
 def paths_for_each(n_levels: int) -> list[int]:
-    """Of each level, for one of the finest."""
+    """Count each level's paths, for one path of the finest level."""
     return [_GROWTH**level for level in range(n_levels)]
 
 
 def worth_in_paths(n_levels: int) -> int:
-    """How many paths on all dates cost about as much as one of the finest level with its share of the others."""
+    """Count the paths on all dates that cost as much as one of the finest level with its share of the others."""
     cost = sum(paths / _THINNING**level for level, paths in enumerate(paths_for_each(n_levels)))
     return 2 ** round(np.log2(cost))
 
 
 @dataclasses.dataclass(frozen=True)
 class LevelledJob:
-    """A batch is of the finest level, and brings its share of the others. The levels' figures follow each other."""
+    """The jobs of all levels, run as one.
+
+    A batch is one of the finest level, and brings its share of the others. The levels' figures follow each other.
+    """
 
     levels: Sequence[PricingJob]
     n_scenarios = 1
@@ -85,14 +89,14 @@ class LevelledJob:
 
 
 class _BoundLevel:
-    """It has `factor` points for each one of the finest level."""
+    """One level's job on a backend. It has `factor` points for each point of the finest level."""
 
     def __init__(self, job: PricingJob, factor: int, backend: Backend) -> None:
         self._work, self._factor = job.bind(backend), factor
         self._most_points = batch_points(job, job.drivers.replicates, backend)
 
     def share_of(self, batch: Batch) -> Summary:
-        """In batches of its own size, and counted as if it had the finest level's paths."""
+        """Run this level's share of a batch of the finest, and count it as if it had that batch's paths."""
         first = batch.first_point * self._factor
         end = first + batch.points * self._factor
         tree = Tree(summary.merge)

@@ -29,26 +29,26 @@ _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, 
 def plan_jobs(
     model: Model, estimators: Sequence[Estimator], stencils: Sequence[Stencil], settings: Settings
 ) -> list[PricingJob]:
-    """One for each level of dates, the finest first. Most runs have one."""
-    schedules = [each.dates for each in estimators]
+    """Plan a run as one job for each level of dates, the finest first. Most runs have one level."""
+    schedules = [estimator.dates for estimator in estimators]
     check_horizon(model, "maturity", max(dates[-1] for dates in schedules))
     policy = policy_for(scenarios_of(model, stencils), schedules, settings.reductions)
     diagnostics.warn_unless_martingale(model, estimators)
     diagnostics.warn_of_infinite_variance(policy, estimators)
     _check_room(estimators, stencils, settings.rows)
 
-    levels = [[trained(each, policy, settings.most_paths) for each in estimators]]
+    levels = [[trained(estimator, policy, settings.most_paths) for estimator in estimators]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
         levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)
     jobs = []
-    for level, (own, coarser) in enumerate(itertools.pairwise([*levels, []])):
+    for level, (finer, coarser) in enumerate(itertools.pairwise([*levels, []])):
         seed = derived_seed(settings.seed, f"level {level}") if level else settings.seed
-        jobs.append(_job(policy, own, coarser, stencils, settings.changed(seed=seed)))
+        jobs.append(_job(policy, finer, coarser, stencils, settings.changed(seed=seed)))
     return jobs
 
 
 def _check_room(estimators: Sequence[Estimator], stencils: Sequence[Stencil], rows: int) -> None:
-    figures = sum(each.n_values for each in estimators) * (1 + len(stencils))
+    figures = sum(estimator.n_values for estimator in estimators) * (1 + len(stencils))
     needed = figures * rows * _BYTES_A_FIGURE_AND_ROW
     if needed > _SURELY_FREE and needed > CPU.free_bytes():
         raise MemoryError(f"contract asks for {figures:,} figures, too many for memory: price fewer strikes at a time")
@@ -82,8 +82,8 @@ def _job(
 
 
 def _union_of_dates(estimators: Sequence[Estimator]) -> np.ndarray:
-    """Those that differ only by rounding count as the earliest of them."""
-    dates = np.unique(np.concatenate([each.dates for each in estimators]))
+    """Merge the estimators' dates. Those that differ only by rounding count as the earliest of them."""
+    dates = np.unique(np.concatenate([estimator.dates for estimator in estimators]))
     return dates[np.diff(dates, prepend=-1.0) >= MIN_STEP]
 
 

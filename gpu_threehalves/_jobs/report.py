@@ -8,6 +8,7 @@ import numpy as np
 
 from .._backends.layout import PATH_ROUNDING, in_precision
 from .._common.errors import warn
+from .._common.messages import Argument, Message
 from .._common.text import first_few
 from .._estimators import Estimator
 from .._model import jumps_of
@@ -32,6 +33,8 @@ class Figure(NamedTuple):
 
 
 class Report(NamedTuple):
+    """The figures of a run, with a record of how it went and what the user should be warned of."""
+
     figures: list[list[Figure]]  # for each contract: its price, then one for each stencil
     n_paths: int
     degrees_of_freedom: int
@@ -45,18 +48,30 @@ class Report(NamedTuple):
             warn(note, UserWarning)
         if self.thin:
             warn(
-                f"few or no paths reach the payoff of {first_few(self.thin, '; ')}: the standard error is widened to "
-                f"what {self.n_paths:,} paths could have missed. Raise n_paths to narrow it"
+                Message(
+                    f"few or no paths reach the payoff of {first_few(self.thin, '; ')}: the standard error is "
+                    f"widened to "
+                    f"what {self.n_paths:,} paths could have missed. Raise ",
+                    Argument("n_paths"),
+                    " to narrow it",
+                )
             )
         if self.clipped:
             warn(
-                f"the estimate of {first_few(self.clipped, '; ')} fell outside the bounds on its price, and is "
-                f"reported at the bound. Raise n_paths to tell the two apart"
+                Message(
+                    f"the estimate of {first_few(self.clipped, '; ')} fell outside the bounds on its price, and is "
+                    "reported at the bound. Raise ",
+                    Argument("n_paths"),
+                    " to tell the two apart",
+                )
             )
 
 
 def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
-    """There is a job for each level, and `total` counts the paths of the first."""
+    """Turn a run's sums into its figures.
+
+    `jobs` has one job for each level, and `total` counts the first one's paths.
+    """
     job, paths, by_level = jobs[0], int(total.paths.sum()), multilevel.paths_for_each(len(jobs))
     means, degrees_of_freedom = means_of(total, by_level, job.drivers.is_sobol)
     n_paths, model = paths * multilevel.worth_in_paths(len(jobs)), job.policy.reference
@@ -82,11 +97,11 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
 
 
 def _concluded(estimator: Estimator, means: Means, start: int, number: int) -> Means:
-    """The price or a Greek, at each strike."""
+    """Pick out one estimator's price (number 0) or one of its stencils, at each strike."""
     first = start + number * estimator.n_values
-    own = means.at(slice(first, first + estimator.n_values))
-    mean, stderr = estimator.concluded(own.mean, own.stderr)
-    return own.at(slice(estimator.strikes.size))._replace(mean=mean, stderr=stderr)
+    rows = means.at(slice(first, first + estimator.n_values))
+    mean, stderr = estimator.concluded(rows.mean, rows.stderr)
+    return rows.at(slice(estimator.strikes.size))._replace(mean=mean, stderr=stderr)
 
 
 def _error_bounds(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -> ErrorBounds:
@@ -108,7 +123,7 @@ def _error_bounds(job: PricingJob, estimator: Estimator, price: Means, n_paths: 
 
 
 def _named(estimator: Estimator, where: np.ndarray) -> list[str]:
-    """The contract with these of its strikes, if there are any."""
+    """Name the contract and the strikes that `where` marks, for a warning. The list is empty if it marks none."""
     if not where.any():
         return []
     strikes = ", ".join(f"{strike:g}" for strike in estimator.strikes[where][:_STRIKES_NAMED])

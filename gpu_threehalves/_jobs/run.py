@@ -1,11 +1,13 @@
 """One Monte Carlo run: grow it to its size or its target error, and report it."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._common.errors import warn
+from .._common.messages import Argument, Message
 from .._estimators import Estimator
 from .._execution.batches import Job, Tree
 from .._execution.cluster import ClusterRunner
@@ -20,63 +22,69 @@ from .stencil import Stencil
 
 
 class Run:
-    """Sizes count paths on all dates. With levels, several of those pay for one path of the finest level."""
+    """One simulation, from its plan to its report. Use it in a `with` block, which frees its threads or its cluster.
+
+    Sizes count paths on all dates. In a multilevel run, several of those pay for one path of the finest level.
+    """
 
     def __init__(
         self, model: Model, estimators: Sequence[Estimator], stencils: Sequence[Stencil], settings: Settings
     ) -> None:
         self._settings, self._levels = settings, plan_jobs(model, estimators, stencils, settings)
         self._trees: list[Tree] = []  # one for each doubling
+        self._report: Report | None = None
+        self._resources = contextlib.ExitStack()
         job: Job = multilevel.LevelledJob(self._levels) if self._levels[1:] else self._levels[0]
         client, rows = settings.engine.client, settings.rows
         self._runner = LocalRunner(job, rows) if client is None else ClusterRunner(job, rows, client)
+        self._resources.callback(self._runner.close)
 
-    def finished(self, show: Callable[[int, int], None]) -> Report:
-        """`show` gets the paths that are done, and those in all."""
-        try:
-            found = self._grow(show)
-        finally:
-            self._runner.close()
-        found.warn()
-        return found
+    def __enter__(self) -> None:
+        pass
 
-    def so_far(self) -> Report | None:
-        """After an interrupt."""
-        return self._report() if self._summaries() else None
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
 
-    def _grow(self, show: Callable[[int, int], None]) -> Report:
-        settings, worth = self._settings, multilevel.worth_in_paths(len(self._levels))
-        done, size = 0, settings.first_size
+    def advance(self) -> Iterator[tuple[int, int]]:
+        """Run the batches, doubling them while a target error asks for it. Yield the paths done, and those in all."""
+        worth, done, size = multilevel.worth_in_paths(len(self._levels)), 0, self._settings.first_size
         while True:
             self._trees.append(Tree(summary.merge))
-            collect = self._trees[-1].add
-            self._runner.run(done // worth, size // worth, collect, lambda a, b: show(a * worth, b * worth))
-            found = self._report()
-            if not self._should_double(size, found):
-                return found
+            parts = self._resources.enter_context(contextlib.closing(self._runner.run(done // worth, size // worth)))
+            for part in parts:
+                self._report = None
+                self._trees[-1].add(part.batches, part.result)
+                yield part.reached * worth, size // worth * worth
+            if not self._should_double(size, self.report()):
+                return
             done, size = size, 2 * size
 
+    @property
+    def has_results(self) -> bool:
+        return bool(self._summaries())
+
+    def report(self) -> Report:
+        """The figures from all batches that have finished."""
+        if self._report is None:
+            total = functools.reduce(summary.merge, self._summaries())
+            self._report = report(self._levels, total, backend="+".join(sorted(self._runner.backends_used)))
+        return self._report
+
     def _should_double(self, size: int, found: Report) -> bool:
-        """It warns if the target is missed and the run must stop."""
+        """Decide whether the run goes on, and warn if it must stop short of its target."""
         target, most_paths, finest = self._settings.target_error, self._settings.max_paths, self._levels[0]
         worst = max(float(np.max(price.stderr)) for price, *_ in found.figures)
         if target is None or worst <= target:
             return False
-        bias = max(float(np.max(each.bias(finest.policy))) for each in finest.estimators)
+        bias = max(float(np.max(estimator.bias(finest.policy))) for estimator in finest.estimators)
         if 2 * size <= most_paths and (target > bias or worst > 2 * bias):
             return True
-        remedy = f"max_paths (now {most_paths:,}) or the target"
+        remedy = Message(Argument("max_paths"), f" (now {most_paths:,}) or the target")
         if target <= bias:
-            remedy = f"the target, since more paths cannot bring this estimator's error below {bias:.3g}"
-        warn(
-            f"stopped at {size:,} paths with a standard error of {worst:.3g}, above target_error={target:g}: "
-            f"raise {remedy}"
-        )
+            remedy = Message(f"the target, since more paths cannot bring this estimator's error below {bias:.3g}")
+        reached = f"stopped at {size:,} paths with a standard error of {worst:.3g}, above "
+        warn(Message(reached, Argument("target_error", target), ": raise ", remedy))
         return False
 
     def _summaries(self) -> list[summary.Summary]:
         return [part for tree in self._trees if (part := tree.total()) is not None]
-
-    def _report(self) -> Report:
-        total = functools.reduce(summary.merge, self._summaries())
-        return report(self._levels, total, backend="+".join(sorted(self._runner.backends_used)))

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._backends.engine import Engine, checked_engine
 from .._common import checks as check
+from .._common.messages import Argument, Message
 from .._common.options import SAMPLERS
 from .._common.progress import Progress, checked_progress
 from .._estimators.policy import Reduction
@@ -50,8 +51,12 @@ class Settings:
     ) -> None:
         if check.integer("n_paths", n_paths, 1, 2**1024) > _MOST_PATHS:
             raise ValueError(
-                f"n_paths must be at most {_MOST_PATHS:.0e}, which already takes a laptop days: "
-                f"lower it, or ask for an accuracy with target_error"
+                Message(
+                    Argument("n_paths"),
+                    f" must be at most {_MOST_PATHS:.0e}, which already takes a laptop days: "
+                    "lower it, or ask for an accuracy with ",
+                    Argument("target_error"),
+                )
             )
         check.store(
             self,
@@ -73,7 +78,7 @@ class Settings:
         return settings
 
     def _rounded(self, n_paths: int) -> int:
-        """A Sobol net is balanced only at a power of two points."""
+        """Round a number of paths up to one that the sampler can use. A Sobol net needs a power of two points."""
         if self.sampler == "pseudo":
             return n_paths
         points = -(-n_paths // self.replicates)
@@ -81,12 +86,12 @@ class Settings:
 
     @property
     def rows(self) -> int:
-        """The independent groups of paths."""
+        """The number of independent groups of paths, whose scatter gives the error."""
         return self.replicates if self.sampler == "sobol" else _FOLDS
 
     @property
     def most_paths(self) -> int:
-        """That the run may come to."""
+        """The largest number of paths that the run may come to."""
         return self.n_paths if self.target_error is None else self.max_paths
 
     @property

@@ -9,7 +9,7 @@ from .._statistics.error_bounds import Magnification
 
 
 class Stencil(NamedTuple):
-    """The sum of weight * (the price in that scenario - the price in the reference model).
+    """A finite difference: the sum of weight * (the price in a scenario - the price in the reference model).
 
     `Magnification` explains the other fields.
     """
@@ -32,7 +32,7 @@ class Stencil(NamedTuple):
         by_paths: dict[Model, float] = collections.defaultdict(float)
         for scenario, weight in self.weights.items():
             by_paths[with_spot(scenario, reference.spot)] += weight
-        across_paths = max((abs(weight) for each, weight in by_paths.items() if each != reference), default=0.0)
+        across_paths = max((abs(weight) for paths, weight in by_paths.items() if paths != reference), default=0.0)
         return Magnification(
             self.gain, across_paths, self.across_tables, self.steepness, self.truncation, self.is_discontinuous
         )
@@ -52,5 +52,5 @@ class Stencil(NamedTuple):
 
 
 def scenarios_of(reference: Model, stencils: Sequence[Stencil]) -> list[Model]:
-    """Each once, with the reference first."""
-    return list(dict.fromkeys([reference, *(each for stencil in stencils for each in stencil.weights)]))
+    """List the models that these stencils need, each once, with the reference first."""
+    return list(dict.fromkeys([reference, *(weight for stencil in stencils for weight in stencil.weights)]))

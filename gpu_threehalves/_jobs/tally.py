@@ -75,7 +75,10 @@ class Tally:
         self._waiting: dict[int, list[Payment]] = collections.defaultdict(list)
 
     def add(self, member: int, scenario: int, weight: Weight, columns: list[Column]) -> None:
-        """Take what one of the job's members paid in one scenario and stratum. A partner counts as a second scenario."""
+        """Take what one of the job's members paid in one scenario and stratum.
+
+        A partner counts as a second scenario.
+        """
         is_partner, number = divmod(member, len(self._accounts))
         account, payments = self._accounts[number], self._waiting[number]
         payments.append(Payment(scenario + is_partner, weight, columns))

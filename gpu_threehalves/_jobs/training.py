@@ -28,10 +28,10 @@ _SEED = derived_seed(0, "training")
 
 
 def trained(estimator: Estimator, policy: Policy, n_paths: int) -> Estimator:
-    """On about as many paths as the run's own.
+    """Give an estimator its exercise rule, if it has one, from about as many paths as the run has.
 
-    They come from this machine's CPU and a seed of their own. So every backend and worker gets the same rule, and it is
-    kept for later calls.
+    Those paths come from this machine's CPU and a seed of their own. So every backend and worker gets the same rule,
+    and it is kept for later calls.
     """
     if not estimator.has_rule:
         return estimator
@@ -59,7 +59,7 @@ def _deviation(model: Model, years: float) -> float:
 
 
 class _Same:
-    """Estimators of equal contracts learn the same in one model."""
+    """A cache key under which estimators of equal contracts are equal, since they learn the same rule."""
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self._key = estimator, (estimator.contract, estimator.dates)

@@ -47,7 +47,7 @@ def bumped(model: Model, **changes: float) -> Model:
             jumps, name = model.jumps or NO_JUMPS, name.removeprefix("jump_")
             model = _with(model, jumps=_with(jumps, **{name: getattr(jumps, name) + change}))
         elif isinstance(value := getattr(model, name), Curve):
-            model = _with(model, **{name: _with(value, values=tuple(each + change for each in value.values))})
+            model = _with(model, **{name: _with(value, values=tuple(piece + change for piece in value.values))})
         else:
             model = _with(model, **{name: value + change})
     return model

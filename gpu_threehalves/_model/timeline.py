@@ -43,7 +43,7 @@ def dates_in(model: Model, dates: ArrayLike) -> np.ndarray:
 def knots(model: Model) -> np.ndarray:
     """The times at which any of its curves changes."""
     return np.unique(
-        np.concatenate([[], *(each.times[:-1] for each in vars(model).values() if isinstance(each, Curve))])
+        np.concatenate([[], *(curve.times[:-1] for curve in vars(model).values() if isinstance(curve, Curve))])
     )
 
 
@@ -119,7 +119,7 @@ def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transitio
     dt, start = np.broadcast_arrays(dt, start)
     if dt.ndim == 1 and dt.size * pieces.starts.size > _MOST_AT_ONCE and dt.size > 1:
         halves = (
-            transition(model, *each) for each in zip(np.array_split(dt, 2), np.array_split(start, 2), strict=True)
+            transition(model, *half) for half in zip(np.array_split(dt, 2), np.array_split(start, 2), strict=True)
         )
         return Transition(*map(np.concatenate, zip(*halves, strict=True)))
     lengths = _lengths(model, pieces, dt, start) * speeds

@@ -48,8 +48,8 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
     return figure
 
 
-def _draw_smile(ax: Any, match: Match, own: np.ndarray) -> None:
-    quotes = np.flatnonzero(own)
+def _draw_smile(ax: Any, match: Match, on_expiry: np.ndarray) -> None:
+    quotes = np.flatnonzero(on_expiry)
     quotes = quotes[np.argsort(match.quotes.strike.ravel()[quotes])]
     columns = {name: column[quotes] for name, column in match.by_quote.items()}
     strike, quoted, fitted = columns["strike"], 100 * columns["volatility"], 100 * columns["model_volatility"]

@@ -27,10 +27,10 @@ def analytic_price(model: Model, contract: Contract | Contracts) -> Any:
     """
     check.instance("model", model, Model)
     contracts = checked_contracts(contract)
-    check_horizon(model, "maturity", max(each._last_date for each in contracts))
+    check_horizon(model, "maturity", max(contract._last_date for contract in contracts))
     prices = [
-        check.plain((each._discount(model) * mean).reshape(each._shape))
-        for each, mean in zip(contracts, mean_payoffs(model, contracts), strict=True)
+        check.plain((contract._discount(model) * mean).reshape(contract._shape))
+        for contract, mean in zip(contracts, mean_payoffs(model, contracts), strict=True)
     ]
     warn_unless_martingale(model, list(map(estimator_for, contracts)))
     return prices if is_several(contract) else prices[0]

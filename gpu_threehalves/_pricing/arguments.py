@@ -56,9 +56,13 @@ def is_several(contract: Any) -> bool:
     return isinstance(contract, list | tuple)
 
 
+def is_book(contract: Any) -> bool:
+    return hasattr(contract, "contracts")
+
+
 @contextlib.contextmanager
 def collecting(contract: Any) -> Iterator[list[Any]]:
-    """A list with a place for each contract's result. Ctrl-C raises `Interrupted`, with what it holds."""
+    """Provide a list with a place for each contract's result. Ctrl-C then raises `Interrupted`, with what it holds."""
     found: list[Any] = [None] * len(checked_contracts(contract))
     try:
         yield found
@@ -67,10 +71,10 @@ def collecting(contract: Any) -> Iterator[list[Any]]:
 
 
 def checked_contracts(contract: Any) -> list[Contract]:
-    """From one, a list, or a book."""
-    contracts = list(getattr(contract, "contracts", contract)) if is_several(contract) else [contract]
+    """List the contracts of an argument that is one contract, a list or a book."""
+    contracts = list(contract.contracts if is_book(contract) else contract) if is_several(contract) else [contract]
     if not contracts:
         raise ValueError("contract is an empty list: give at least one contract")
-    for each in contracts:
-        check.instance("contract", each, Contract)
+    for member in contracts:
+        check.instance("contract", member, Contract)
     return contracts

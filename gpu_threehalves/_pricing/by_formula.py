@@ -20,21 +20,23 @@ _NORMAL = 10**6  # degrees of freedom
 
 
 def report_by_formula(model: Model, estimators: Sequence[Estimator], stencils: Sequence[Stencil]) -> Report:
-    check_horizon(model, "maturity", max(each.dates[-1] for each in estimators))
+    check_horizon(model, "maturity", max(estimator.dates[-1] for estimator in estimators))
     warn_unless_martingale(model, estimators)
-    contracts, known = [each.contract for each in estimators], KnownMeans(model)
-    means = {each: mean_payoffs(each, contracts, Wings.NONE) for each in scenarios_of(model, stencils)}
+    contracts, known = [estimator.contract for estimator in estimators], KnownMeans(model)
+    means = {scenario: mean_payoffs(scenario, contracts, Wings.NONE) for scenario in scenarios_of(model, stencils)}
     figures = []
     for number, (estimator, contract) in enumerate(zip(estimators, contracts, strict=True)):
         prices = {
-            scenario: contract._discount(scenario) * np.clip(own[number], *contract._bounds(scenario))
-            for scenario, own in means.items()
+            scenario: contract._discount(scenario) * np.clip(payoffs[number], *contract._bounds(scenario))
+            for scenario, payoffs in means.items()
         }
         price, typical = prices[model], estimator.typical_size(model, known)
         amounts = np.abs(price) + (typical / (estimator.typical_return(known) or 1.0) or model.spot)
         figures.append([_figure(price, _ACCURACY * amounts)])
         for stencil in stencils:
-            value = sum((weight * (prices[each] - price) for each, weight in stencil.weights.items()), 0 * price)
+            value = sum(
+                (weight * (prices[scenario] - price) for scenario, weight in stencil.weights.items()), 0 * price
+            )
             bias = max(_TRUNCATION, stencil.truncation) * (np.abs(value) + typical * stencil.steepness)
             noise = _ROUNDING * amounts * 2 * stencil.gain
             figures[-1].append(_figure(value, (bias * (stencil.steepness > 0) + noise) * (value != 0)))

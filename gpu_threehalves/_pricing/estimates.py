@@ -1,6 +1,6 @@
 """From runs and formulas to the estimates that users get."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .._common import checks as check
@@ -17,7 +17,7 @@ from .results import FORMULA, Estimate
 
 
 class Task(NamedTuple):
-    """Ladders that share their paths, or that all have a formula."""
+    """Ladders that are valued together: on the same paths, or all by formula."""
 
     model: Model
     ladders: Sequence[Ladder]
@@ -32,35 +32,39 @@ class Task(NamedTuple):
         return self.ladders[0].by_formula
 
 
-def work_out(tasks: Sequence[Task], settings: Settings, keep: Callable[[int, Ladder, list[Estimate]], None]) -> None:
-    """`keep` gets a task's number, a ladder, and its price and stencils. After Ctrl-C it gets those so far."""
+class Valued(NamedTuple):
+    """The results of one ladder in one task."""
+
+    task: int  # its number
+    ladder: Ladder
+    estimates: list[Estimate]  # its price, and then one for each stencil
+
+
+def work_out(tasks: Sequence[Task], settings: Settings) -> Iterator[Valued]:
+    """Run the tasks in turn, and yield each ladder's results. After Ctrl-C, yield those so far and then raise."""
     runs, finished = sum(not task.by_formula for task in tasks), 0
-
-    def hand_over(number: int, report: Report | None, partial: bool = False) -> None:
-        if report:
-            for ladder, own in zip(
-                tasks[number].ladders, _estimates(report, tasks[number], settings, partial), strict=True
-            ):
-                keep(number, ladder, own)
-
-    def progress(done: int, total: int) -> None:
-        show(finished * total + done, runs * total)
-
     with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
         for number, task in enumerate(tasks):
             if task.by_formula:
-                hand_over(number, report_by_formula(task.model, task.estimators, task.stencils))
+                yield from _valued(
+                    number, task, report_by_formula(task.model, task.estimators, task.stencils), settings
+                )
                 continue
             run = Run(task.model, task.estimators, task.stencils, settings)
             try:
-                hand_over(number, run.finished(progress))
+                with run:
+                    for done, total in run.advance():
+                        show(finished * total + done, runs * total)
             except KeyboardInterrupt:
-                hand_over(number, run.so_far(), partial=True)
+                if run.has_results:
+                    yield from _valued(number, task, run.report(), settings, partial=True)
                 raise
+            run.report().warn()
+            yield from _valued(number, task, run.report(), settings)
             finished += 1
 
 
-def _estimates(report: Report, task: Task, settings: Settings, partial: bool) -> list[list[Estimate]]:
+def _valued(number: int, task: Task, report: Report, settings: Settings, partial: bool = False) -> Iterator[Valued]:
     blank = Estimate(
         value=None,
         stderr=None,
@@ -73,11 +77,10 @@ def _estimates(report: Report, task: Task, settings: Settings, partial: bool) ->
         partial=partial,
         precision="double" if task.by_formula else settings.engine.precision,
     )
-    book: list[list[Estimate]] = []
-    for estimator, figures in zip(task.estimators, report.figures, strict=True):
-        book.append([])
-        for number, figure in enumerate(figures):
-            value, stderr = (check.plain(each.reshape(estimator.contract._shape)) for each in figure[:2])
-            lower_bound = estimator.is_lower_bound and number == 0
-            book[-1].append(blank._with(value, stderr, figure.scatter, lower_bound=lower_bound))
-    return book
+    for ladder, figures in zip(task.ladders, report.figures, strict=True):
+        estimates, shape = list[Estimate](), ladder.estimator.contract._shape
+        for figure in figures:
+            value, stderr = check.plain(figure.value.reshape(shape)), check.plain(figure.stderr.reshape(shape))
+            lower_bound = ladder.estimator.is_lower_bound and not estimates
+            estimates.append(blank._with(value, stderr, figure.scatter, lower_bound=lower_bound))
+        yield Valued(number, ladder, estimates)

@@ -19,10 +19,11 @@ from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
-from .arguments import Contracts, GreekOptions, checked_contracts, collecting, is_several
+from .arguments import Contracts, GreekOptions, collecting, is_several
 from .estimates import Task, work_out
-from .ladders import STRIKES_WITH_SCENARIOS, Ladder, ladders_of, sharing_paths
+from .ladders import Ladder
 from .results import Estimate, Greeks, bucket_name
+from .sharing import WITH_SCENARIOS
 from .sums import stacked, weighted_sum
 
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
@@ -60,7 +61,7 @@ def greeks(
     0.6
     """
     check.instance("model", model, Model)
-    ladders = ladders_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    ladders = WITH_SCENARIOS.ladders(model, contract, formula)
     times = checked_buckets(buckets)
     names = checked_greeks(which, model, times)
     settings = Settings(
@@ -73,25 +74,15 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    by_ladder = [_stencils(model, ladder, names, times, settings) for ladder in ladders]
-    runs = sharing_paths(ladders, (tuple(stencil.key for stencil in own.values()) for own in by_ladder))
-    tasks = [Task(model, [ladders[each] for each in run], list(by_ladder[run[0]].values())) for run in runs]
-
-    def keep(number: int, ladder: Ladder, estimates: list[Estimate]) -> None:
-        stencils = by_ladder[runs[number][0]]
-        figures = dict(zip(["price", *stencils], estimates, strict=True))
-        if "check" in figures:
-            reach = max(abs(each.spot - model.spot) for each in stencils["check"].weights)
-            _allow_for_a_kink(ladder.estimator.name, figures, figures.pop("check"), reach)
-        if times:
-            parts = [figures.pop(bucket_name(years)) for years in times]
-            figures |= {"vega": weighted_sum(parts, [1.0] * len(parts)), "vega_buckets": stacked(parts, len(parts))}
-        shares = {name: dict(ladder.shared_out(estimate)) for name, estimate in figures.items()}
-        for index in ladder.places:
-            found[index] = Greeks(**{name: own[index] for name, own in shares.items()}, buckets=times or None)
-
+    stencils = [_stencils(model, ladder, names, times, settings) for ladder in ladders]
+    runs = WITH_SCENARIOS.runs(ladders, (tuple(stencil.key for stencil in named.values()) for named in stencils))
+    tasks = [Task(model, [ladders[number] for number in run], list(stencils[run[0]].values())) for run in runs]
     with collecting(contract) as found:
-        work_out(tasks, settings, keep)
+        for task, ladder, estimates in work_out(tasks, settings):
+            figures = _named(model, ladder, stencils[runs[task][0]], estimates, times)
+            shares = {name: dict(ladder.shared_out(estimate)) for name, estimate in figures.items()}
+            for number in ladder.places:
+                found[number] = Greeks(**{name: share[number] for name, share in shares.items()}, buckets=times or None)
     return found if is_several(contract) else found[0]
 
 
@@ -100,7 +91,7 @@ def checked_buckets(buckets: Any) -> tuple[float, ...]:
 
 
 def checked_greeks(which: Any, model: Model, buckets: tuple[float, ...]) -> list[str]:
-    """Buckets ask for vega."""
+    """List the Greeks that `which` asks for, in their usual order. Buckets ask for vega too."""
     if which is None:
         return [name for name in GREEKS if model.jumps or not GREEKS[name].needs_jumps]
     if isinstance(which, str):
@@ -129,8 +120,22 @@ def _stencils(
     return stencils
 
 
+def _named(
+    model: Model, ladder: Ladder, stencils: dict[str, Stencil], estimates: list[Estimate], buckets: tuple[float, ...]
+) -> dict[str, Estimate]:
+    """Turn a ladder's price and stencils into the fields of `Greeks`."""
+    figures = dict(zip(["price", *stencils], estimates, strict=True))
+    if "check" in figures:
+        reach = max(abs(scenario.spot - model.spot) for scenario in stencils["check"].weights)
+        _allow_for_a_kink(ladder.estimator.name, figures, figures.pop("check"), reach)
+    if buckets:
+        parts = [figures.pop(bucket_name(years)) for years in buckets]
+        figures |= {"vega": weighted_sum(parts, [1.0] * len(parts)), "vega_buckets": stacked(parts, len(parts))}
+    return figures
+
+
 def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estimate, reach: float) -> None:
-    """Where gamma changes with its bump, the price has a kink within `reach`. Widen the errors to cover that."""
+    """Widen the errors of delta and gamma, and warn, where gamma's change with its bump shows a kink within `reach`."""
     differs = np.abs(change.value) > _DISAGREEMENT * change.stderr
     if not differs.any():
         return
@@ -142,6 +147,6 @@ def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estim
     # Delta is out by gamma's error times about half a bump, and the reach is two bumps.
     for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
         if name in figures:
-            own = figures[name]
-            stderr = check.plain(np.asarray(np.hypot(own.stderr, differs * gain * change.value)))
-            figures[name] = own._with(own.value, stderr, own._scatter)
+            greek = figures[name]
+            stderr = check.plain(np.asarray(np.hypot(greek.stderr, differs * gain * change.value)))
+            figures[name] = greek._with(greek.value, stderr, greek._scatter)

@@ -12,10 +12,10 @@ from .._contracts.variance import VarianceSwap, VolatilitySwap
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import Model, undiscounted
-from .arguments import Contracts, PriceOptions, checked_contracts, collecting, is_several
+from .arguments import Contracts, PriceOptions, collecting, is_several
 from .estimates import Task, work_out
-from .ladders import Ladder, ladders_of
 from .results import Estimate
+from .sharing import for_prices
 
 
 @overload
@@ -41,7 +41,8 @@ def price(
     """The discounted expected payoff, as an `Estimate` in the currency of the spot.
 
     model: a `Model`.
-    contract: a contract. A list or a `Book` gives a list, from shared paths.
+    contract: a contract. A list gives a list, from shared paths on the union of its dates. So does a `Book`, but only
+        its rows with the same dates share paths, as on the command line.
     n_paths: Sobol points round it up to replicates * 2**m. Memory does not grow with it.
     seed: a whole number, or a NumPy Generator or SeedSequence. None draws a fresh one. The result records it.
     sampler: "sobol" for independent scrambles of Sobol points, or "pseudo".
@@ -60,7 +61,8 @@ def price(
     7.56
     """
     check.instance("model", model, Model)
-    ladders = ladders_of(model, checked_contracts(contract), formula)
+    sharing = for_prices(contract)
+    ladders = sharing.ladders(model, contract, formula)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -73,14 +75,11 @@ def price(
         engine=engine,
         progress=progress,
     )
-    groups = ([ladder for ladder in ladders if ladder.by_formula == by_formula] for by_formula in (True, False))
-
-    def keep(_: int, ladder: Ladder, figures: list[Estimate]) -> None:
-        for number, own in ladder.shared_out(figures[0]):
-            found[number] = own
-
+    tasks = [Task(model, [ladders[number] for number in run]) for run in sharing.runs(ladders)]
     with collecting(contract) as found:
-        work_out([Task(model, own) for own in groups if own], settings, keep)
+        for _, ladder, (estimate,) in work_out(tasks, settings):
+            for number, share in ladder.shared_out(estimate):
+                found[number] = share
     return found if is_several(contract) else found[0]
 
 

@@ -20,14 +20,14 @@ def bucket_name(years: float) -> str:
 
 
 def error_name(name: str) -> str:
-    """Of the column that holds a figure's standard error."""
+    """Name the column that holds a figure's standard error."""
     return "stderr" if name == "price" else f"{name}_stderr"
 
 
 class _WithScatter:
-    """What a total needs of an estimate: as (value, replicate), the parts of its sampling error.
+    """The base that keeps an estimate's scatter: the parts of its sampling error, as (value, replicate).
 
-    It lies in a slot, so that the fields and `vars` stay plain numbers. Copies and pickles keep it.
+    Totals need it. It lies in a slot, so that the fields and `vars` stay plain numbers. Copies and pickles keep it.
     """
 
     __slots__ = ("_scatter",)
@@ -96,11 +96,11 @@ class Estimate(_WithScatter):
 
     def _taken(self, places: np.ndarray) -> "Estimate":
         """The values at these flat places, in their shape."""
-        value, stderr = (check.plain(np.asarray(np.ravel(each)[places])) for each in (self.value, self.stderr))
+        value, stderr = (check.plain(np.asarray(np.ravel(array)[places])) for array in (self.value, self.stderr))
         return self._with(value, stderr, self._scatter[places.ravel()])
 
     def _rows(self) -> list["Estimate"]:
-        """Along the first axis."""
+        """Split the estimate along its first axis."""
         return [self._taken(np.asarray(row)) for row in np.arange(self.value.size).reshape(self.value.shape)]
 
     def _repr_html_(self) -> str:
@@ -162,7 +162,7 @@ class Greeks:
 
     @property
     def _columns(self) -> dict[str, Estimate]:
-        """With each bucket apart."""
+        """Each estimate by name, with vega's buckets one by one."""
         found = self._found
         if self.buckets:
             found |= zip(map(bucket_name, self.buckets), found.pop("vega_buckets")._rows(), strict=True)
@@ -180,7 +180,7 @@ class Greeks:
         return import_extra("pandas", "tables").DataFrame(columns)
 
     def _repr_html_(self) -> str:
-        rows = [{"": label(name), **dict(enumerate(each._figures()))} for name, each in self._columns.items()]
+        rows = [{"": label(name), **dict(enumerate(estimate._figures()))} for name, estimate in self._columns.items()]
         return html_table(rows, self.price._record())
 
     def __str__(self) -> str:
@@ -206,7 +206,7 @@ class Stress:
     volatility: tuple[float, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain numbers, strings and lists."""
+        """The price, the changes and the shifts, as plain numbers, strings and lists."""
         shifts = {"spot": list(self.spot), "volatility": list(self.volatility)}
         return {"price": self.price.to_dict(), "change": self.change.to_dict(), **shifts}
 
@@ -224,7 +224,7 @@ class Stress:
         return import_extra("pandas", "tables").DataFrame(self._scenarios())
 
     def _grids(self) -> list[list[list[str]]]:
-        """One for each strike, with its headings."""
+        """Lay out the changes as text, in one grid with headings for each strike."""
         top = ["spot \\ volatility", *(f"{100 * shift:+g} points" for shift in self.volatility)]
         pairs = np.stack([self.change.value, self.change.stderr], axis=-1)
         by_strike = np.moveaxis(pairs.reshape(len(self.spot), len(self.volatility), -1, 2), 2, 0).tolist()
@@ -233,10 +233,10 @@ class Stress:
                 top,
                 *(
                     [f"{100 * s:+g}%", *itertools.starmap(with_error, row)]
-                    for s, row in zip(self.spot, own, strict=True)
+                    for s, row in zip(self.spot, table, strict=True)
                 ),
             ]
-            for own in by_strike
+            for table in by_strike
         ]
 
     def _repr_html_(self) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._backends.engine import Engine
 from .._common import checks as check
 from .._common.errors import warn
+from .._common.messages import Argument, Message
 from .._common.options import (
     DEFAULT_PATHS,
     DEFAULT_REPLICATES,
@@ -27,10 +28,11 @@ from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._jobs.training import neighbouring_spots
 from .._model import Model, check_horizon, with_spot
-from .arguments import Contracts, StressOptions, checked_contracts, collecting, is_several
+from .arguments import Contracts, StressOptions, collecting, is_several
 from .estimates import Task, work_out
-from .ladders import STRIKES_WITH_SCENARIOS, Ladder, ladders_of, sharing_paths
+from .ladders import Ladder
 from .results import Estimate, Stress
+from .sharing import WITH_SCENARIOS
 from .sums import stacked, weighted_sum
 
 _MOST_SHIFTS, _LARGEST_SHIFT = 201, 1e3
@@ -71,7 +73,7 @@ def stress(
     0.4
     """
     check.instance("model", model, Model)
-    ladders = ladders_of(model, checked_contracts(contract), formula, STRIKES_WITH_SCENARIOS)
+    ladders = WITH_SCENARIOS.ladders(model, contract, formula)
     grid = _Grid(_checked_shifts("spot", spot), _checked_shifts("volatility", volatility))
     settings = Settings(
         n_paths=n_paths,
@@ -83,21 +85,18 @@ def stress(
         engine=engine,
         progress=progress,
     )
-    groups = sharing_paths(ladders, ((ladder.estimator.horizons, ladder.estimator.has_rule) for ladder in ladders))
-    runs = [run for group in groups for run in _runs(model, [ladders[each] for each in group], grid)]
-    values: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
-
-    def keep(number: int, ladder: Ladder, figures: list[Estimate]) -> None:
-        (price, *changes), own, run = figures, values[min(ladder.places)], runs[number]
-        own[run.own] = [price]
-        own |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
-        if own.keys() >= {_NO_SHIFT, *grid.shifts}:
-            price, change = own[_NO_SHIFT][0], _changes(own, grid)
-            for (index, before), (_, changed) in zip(ladder.shared_out(price), ladder.shared_out(change), strict=True):
-                found[index] = Stress(price=before, change=changed, **grid._asdict())
-
+    groups = WITH_SCENARIOS.runs(ladders, (_scenario_key(ladder) for ladder in ladders))
+    runs = [run for group in groups for run in _runs(model, [ladders[number] for number in group], grid)]
+    by_ladder: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
     with collecting(contract) as found:
-        work_out([run.task for run in runs], settings, keep)
+        for task, ladder, (price, *changes) in work_out([run.task for run in runs], settings):
+            values, run = by_ladder[min(ladder.places)], runs[task]
+            values[run.base] = [price]
+            values |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
+            if values.keys() >= {_NO_SHIFT, *grid.shifts}:
+                before, change = (dict(ladder.shared_out(e)) for e in (values[_NO_SHIFT][0], _changes(values, grid)))
+                for number in ladder.places:
+                    found[number] = Stress(price=before[number], change=change[number], **grid._asdict())
     return found if is_several(contract) else found[0]
 
 
@@ -119,25 +118,35 @@ class _Grid(NamedTuple):
 
 
 class _Run(NamedTuple):
+    """One task of a stress test, and the shifts that its figures stand for."""
+
     task: Task
-    own: _Shift  # of its model
+    base: _Shift  # of its model
     others: Sequence[_Shift] = ()  # of its stencils
 
 
 def _checked_shifts(name: str, given: ArrayLike) -> tuple[float, ...]:
+    argument = Argument(name, meaning=f"{name}_shifts")
     shifts = np.atleast_1d(check.array(name, given, -_LARGEST_SHIFT, _LARGEST_SHIFT))
     if shifts.ndim > 1 or not 0 < shifts.size <= _MOST_SHIFTS:
         raise ValueError(f"{name} must be a list of 1 to {_MOST_SHIFTS} shifts, such as [-0.1, 0, 0.1]")
     if name == "spot" and shifts.min() <= -1:
-        raise ValueError(f"spot has a shift of {shifts.min():g}, which takes it to 0 or below: give -0.1 for -10%")
+        problem = f" has a shift of {shifts.min():g}, which takes it to 0 or below: give -0.1 for -10%"
+        raise ValueError(Message(argument, problem))
     if shifts.max() >= 1:
         unit = "%" if name == "spot" else " points"
-        warn(f"{name} has a shift of {shifts.max():g}, which is {100 * shifts.max():g}{unit}: give 0.1 for 10{unit}")
+        problem = f" has a shift of {shifts.max():g}, which is {100 * shifts.max():g}{unit}: give 0.1 for 10{unit}"
+        warn(Message(argument, problem))
     return tuple((shifts + 0.0).tolist())
 
 
+def _scenario_key(ladder: Ladder) -> tuple[object, ...]:
+    """All that decides which shifted models a ladder is valued in."""
+    return ladder.estimator.horizons, ladder.estimator.has_rule
+
+
 def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
-    """One for each volatility, whose spots share its paths unless a rule must be fitted to each.
+    """Plan one run for each volatility, whose spots share its paths. With an exercise rule, each spot has its own.
 
     One run could weight its jumps over to another volatility, but those weights are too wild for a large shift.
     """
@@ -147,9 +156,9 @@ def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
         is_moved = volatility and estimator.horizons
         moved = term_structure(model, estimator.horizons).shifted(volatility) if is_moved else model
         scenarios = {
-            each: with_spot(moved, model.spot * (1 + each.spot))
-            for each in [_NO_SHIFT, *grid.shifts]
-            if each.volatility == volatility
+            shift: with_spot(moved, model.spot * (1 + shift.spot))
+            for shift in [_NO_SHIFT, *grid.shifts]
+            if shift.volatility == volatility
         }
         if estimator.has_rule:
             for shift, scenario in scenarios.items():
@@ -169,7 +178,7 @@ def _sharing_rules(ladders: list[Ladder], scenario: Model, all_spots: list[Model
 
 
 def _changes(values: dict[_Shift, list[Estimate]], grid: _Grid) -> Estimate:
-    """Each value is the sum of its list. The base's own price cancels outright, with its error."""
+    """Take the base value from each scenario's, which is the sum of its list. A shared price cancels with its error."""
     base, changes = values[_NO_SHIFT][0], []
     for first, *rest in map(values.__getitem__, grid.shifts):
         is_other = float(first is not base)

@@ -19,20 +19,23 @@ _COARSEST_U_ERROR = 1e-2  # a law whose rounding is worse than this has no quant
 
 
 @dataclasses.dataclass(frozen=True)
-class Argument:
-    """z = mantissa * 2^octave. z itself underflows on long steps, and log z loses digits on short ones."""
+class BesselArgument:
+    """The argument z of many Bessel ratios, as mantissa * 2^octave.
+
+    z itself underflows on long steps, and log z loses digits on short ones.
+    """
 
     backend: Backend
     mantissa: Array
     octave: Array
 
     @classmethod
-    def from_host(cls, backend: Backend, mantissa: np.ndarray, octave: np.ndarray | int) -> "Argument":
+    def from_host(cls, backend: Backend, mantissa: np.ndarray, octave: np.ndarray | int) -> "BesselArgument":
         octaves = np.broadcast_to(octave, mantissa.shape).astype(np.int64)
         return cls(backend, backend.upload(mantissa), backend.upload(octaves))
 
-    def __getitem__(self, index: Any) -> "Argument":
-        return Argument(self.backend, self.mantissa[index], self.octave[index])
+    def __getitem__(self, index: Any) -> "BesselArgument":
+        return BesselArgument(self.backend, self.mantissa[index], self.octave[index])
 
     @property
     def value(self) -> Array:
@@ -43,7 +46,7 @@ class Argument:
         return self.backend.xp.log(self.mantissa) + self.octave * math.log(2)
 
 
-def log_ratio(mu: Array, gap: Array, nu: Array | float, z: Argument) -> tuple[Array, Array]:
+def log_ratio(mu: Array, gap: Array, nu: Array | float, z: BesselArgument) -> tuple[Array, Array]:
     """The real and imaginary parts of log(I_mu(z) / I_nu(z)), with gap = mu^2 - nu^2. Arguments broadcast."""
     backend, xp = z.backend, z.backend.xp
     shape = np.broadcast_shapes(mu.shape, getattr(nu, "shape", ()), z.mantissa.shape)
@@ -64,14 +67,14 @@ def log_ratio(mu: Array, gap: Array, nu: Array | float, z: Argument) -> tuple[Ar
     return out[0], out[1]
 
 
-def log_laplace(s: Array, nu: float, z: Argument) -> tuple[Array, Array]:
-    """log E[exp(-s T)], as real and imaginary parts."""
+def log_laplace(s: Array, nu: float, z: BesselArgument) -> tuple[Array, Array]:
+    """Work out log E[exp(-s T)], as real and imaginary parts. `s` broadcasts with z."""
     gap = 2 * s.astype(np.complex128)
     return log_ratio(z.backend.xp.sqrt(nu * nu + gap), gap, nu, z)
 
 
 def _slope_weights(points: np.ndarray) -> np.ndarray:
-    """For the slope at 0 of the polynomial through a function's values at these points of [0, 1]."""
+    """Find the weights that turn a function's values at these points of [0, 1] into its interpolant's slope at 0."""
     to_chebyshev = np.linalg.inv(chebyshev.chebvander(2 * points - 1, points.size - 1))
     return 2 * chebyshev.chebval(-1, chebyshev.chebder(to_chebyshev))
 
@@ -80,7 +83,7 @@ _TILTS = (1 + chebyshev.chebpts2(13)) / 2  # each point gains most of a digit, t
 _SLOPE_WEIGHTS = _slope_weights(_TILTS)
 
 
-def moments(nu: float, z: Argument) -> tuple[Array, Array]:
+def moments(nu: float, z: BesselArgument) -> tuple[Array, Array]:
     """The mean and variance of T.
 
     A complex step (Squire and Trapp, 1998) gives the mean under each tilt exp(-s T) without cancellation. The variance
@@ -96,7 +99,7 @@ def moments(nu: float, z: Argument) -> tuple[Array, Array]:
 
 
 def typical_integral(nu: float, log_z: Any) -> Any:
-    """T0 = asinh(nu / z) / nu, the expansion's leading term for T's mean."""
+    """Work out T0 = asinh(nu / z) / nu, which is the leading term of T's mean."""
     log_ratio = math.log(nu) - log_z
     return (np.arcsinh(np.exp(np.minimum(log_ratio, 30.0))) + np.maximum(log_ratio - 30.0, 0.0)) / nu  # then a log
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._backends import Array
 from .._backends.layout import TERM_BLOCK
+from .._common.messages import Argument, Message
 from . import windows
-from .bessel import Argument, moments
+from .bessel import BesselArgument, moments
 from .series import Series
 from .windows import Windows
 
@@ -22,13 +23,13 @@ class DirectLaw:
         self.nu = nu
         self.accuracy = tolerance / 10  # for each of: the two tails, truncation, the root
 
-    def cdf(self, z: Argument, t: Array) -> Array:
+    def cdf(self, z: BesselArgument, t: Array) -> Array:
         return _joined(z, [series.cdf(t[laws]) for laws, series in _in_chunks(self.windows(z))])
 
-    def quantiles(self, z: Argument, u: Array) -> Array:
+    def quantiles(self, z: BesselArgument, u: Array) -> Array:
         return _joined(z, [series.quantiles(u[laws], self.accuracy) for laws, series in _in_chunks(self.windows(z))])
 
-    def windows(self, z: Argument) -> Windows:
+    def windows(self, z: BesselArgument) -> Windows:
         return windows.find(self.nu, z, self.accuracy)
 
 
@@ -38,10 +39,10 @@ class PaperLaw(DirectLaw):
     DEVIATIONS, W, M = 12, 0.01, 200  # the paper's values; its grid starts at W times the mean, and has M steps
     MAX_TERMS = 2**20  # for each path, which then takes about a tenth of a second
 
-    def windows(self, z: Argument) -> Windows:
+    def windows(self, z: BesselArgument) -> Windows:
         return self._means_and_windows(z)[1]
 
-    def quantiles(self, z: Argument, u: Array) -> Array:
+    def quantiles(self, z: BesselArgument, u: Array) -> Array:
         mean, found = self._means_and_windows(z)
         first, last = self.W * mean[:, None], found.width[:, None]
         fractions = z.backend.upload(np.linspace(0, 1, self.M + 1))
@@ -51,14 +52,15 @@ class PaperLaw(DirectLaw):
         ]
         return _joined(z, parts)
 
-    def _means_and_windows(self, z: Argument) -> tuple[Array, Windows]:
+    def _means_and_windows(self, z: BesselArgument) -> tuple[Array, Windows]:
         xp, tight = z.backend.xp, super().windows(z)
         mean, variance = moments(self.nu, z)
         high = mean + self.DEVIATIONS * xp.sqrt(variance)
         blocks = xp.ceil(tight.plans.frequency[tight.plan] * high / (math.pi * TERM_BLOCK))
         most_terms = int(blocks.max()) * TERM_BLOCK
         if most_terms > self.MAX_TERMS:
-            raise ValueError('method="paper" needs over a million terms on so short a step: use method="direct"')
+            paper, direct = (Argument("method", name) for name in ("paper", "direct"))
+            raise ValueError(Message(paper, " needs over a million terms on so short a step: use ", direct))
         terms, low = blocks.astype(np.int64) * TERM_BLOCK, xp.zeros(high.shape)
         return mean, tight._replace(low=low, width=high, terms=terms, most_terms=most_terms, has_tails=False)
 
@@ -71,7 +73,7 @@ def _in_chunks(found: Windows) -> Iterator[tuple[slice, Series]]:
         yield laws, Series(found.select(laws))
 
 
-def _joined(z: Argument, parts: list[Array]) -> Array:
+def _joined(z: BesselArgument, parts: list[Array]) -> Array:
     return z.backend.xp.concatenate(parts) if parts[1:] else parts[0]
 
 

@@ -19,7 +19,7 @@ def _directions(backend: Backend, dimensions: int) -> Array:
 
 
 class NormalSource:
-    """`Drivers` on a backend."""
+    """What a backend needs to draw the normals of a run, uploaded once for all its batches."""
 
     def __init__(self, backend: Backend, drivers: Drivers, times: np.ndarray) -> None:
         self.backend, self.drivers = backend, drivers

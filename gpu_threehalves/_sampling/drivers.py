@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.layout import BRIDGE_DEPTH, DRIVERS, SOBOL_BITS
+from .._common.messages import Argument, Message
 from .._model import Model, bessel_order, leverage, transition
 from .._model.moments import mean_inverse_variance
 from . import sobol
@@ -45,7 +46,8 @@ class Drivers:
     n_steps: int
     is_sobol: bool
     with_stock: bool
-    # For each Sobol dimension, in the order of kernels/normals.cuh: its coordinate, and the cosine and sine of its turn.
+    # For each Sobol dimension, in the order of kernels/normals.cuh: its coordinate, and the cosine and sine of its
+    # turn.
     ranks: np.ndarray
     turns: np.ndarray
     noncentral: bool  # one Sobol step, whose X_end comes from a single coordinate, as in the paper
@@ -54,7 +56,7 @@ class Drivers:
 
 
 class _Dimensions(NamedTuple):
-    """Arrays with an entry for each."""
+    """The dimensions of a run's Sobol points, and what each drives. Arrays are (dimension,)."""
 
     weight: np.ndarray  # its rough share of a typical payoff's variance, which decides its coordinate
     slot: np.ndarray  # DRIVERS * step + driver
@@ -74,11 +76,17 @@ def plan_drivers(
     jumps: JumpPlan | None,
     one_start: bool = True,
 ) -> Drivers:
-    """`one_start` says that all paths start from the model's own variance."""
+    """Decide which random number drives what. `one_start` says that all paths start from the model's own variance."""
     edges, is_sobol = np.append(0.0, times[times > 0]), sampler == "sobol"
     n_steps = edges.size - 1
     if is_sobol and n_steps > _MOST_SOBOL_STEPS:
-        raise ValueError(f'times has more than the {_MOST_SOBOL_STEPS:,} dates of sampler="sobol": use "pseudo"')
+        raise ValueError(
+            Message(
+                f"times has more than the {_MOST_SOBOL_STEPS:,} dates of ",
+                Argument("sampler", "sobol"),
+                ': use "pseudo"',
+            )
+        )
     noncentral = is_sobol and n_steps == 1 and one_start
     if is_sobol and n_steps and not noncentral:
         ranks, turns = _rotated(model, edges.tobytes(), with_stock)
@@ -90,26 +98,27 @@ def plan_drivers(
 
 @functools.lru_cache(maxsize=16)
 def _rotated(model: Model, packed_edges: bytes, with_stock: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The ranks and turns. Normals are independent normals, so any rotation of them drives the same law.
+    """Rank the Sobol dimensions, and find the rotations that turn them into each step's normals.
 
-    To first order a step's three variance drivers act through one combination, its Brownian increment. Those
-    increments come first, from a Brownian bridge, as do the stock's own; what is left of each step comes last.
+    Any rotation of independent normals drives the same law. To first order a step's three variance drivers act through
+    one combination, its Brownian increment. Those increments come first, from a Brownian bridge, as do the stock's own;
+    what is left of each step comes last.
     """
     edges, correlated = np.frombuffer(packed_edges), leverage(model) ** 2
     share = correlated + _OF_LEVEL if model.epsilon else _LAST
     of_stock = [_bridge(edges, STOCK, 1 - correlated + _LEAST_OF_STOCK)] if with_stock else []
     parts = [_bridge(edges, VARIANCE, share), *of_stock, _within_steps(model, edges, share)]
-    each = _Dimensions(*map(np.concatenate, zip(*parts, strict=True)))
-    ranks = np.argsort(np.argsort(-each.weight, kind="stable")).astype(np.int64)
+    dimensions = _Dimensions(*map(np.concatenate, zip(*parts, strict=True)))
+    ranks = np.argsort(np.argsort(-dimensions.weight, kind="stable")).astype(np.int64)
     # A dimension that the Sobol sequence lacks is pseudo-random, which a negative rank says.
-    ranks = np.where(ranks < sobol.MAX_DIMENSIONS, ranks, -1 - each.slot)
-    in_use = np.lexsort([each.place, each.first_use])
-    return ranks[in_use], np.column_stack([each.cosine, each.sine])[in_use]
+    ranks = np.where(ranks < sobol.MAX_DIMENSIONS, ranks, -1 - dimensions.slot)
+    in_use = np.lexsort([dimensions.place, dimensions.first_use])
+    return ranks[in_use], np.column_stack([dimensions.cosine, dimensions.sine])[in_use]
 
 
 @functools.lru_cache(maxsize=16)
 def _spans(n_steps: int) -> np.ndarray:
-    """Rows of the first, middle and last date of each span that a bridge halves, level by level."""
+    """List the spans that a bridge halves, level by level, as rows of their first, middle and last dates."""
     spans, halved = [(0, n_steps)], []
     for first, last in spans:
         if last - first > 1:
@@ -120,7 +129,7 @@ def _spans(n_steps: int) -> np.ndarray:
 
 
 def _bridge(edges: np.ndarray, driver: int, share: float) -> _Dimensions:
-    """The sum over all steps, then each span's split in two (Caflisch, Morokoff and Owen, 1997)."""
+    """Lay out a Brownian bridge: the sum over all steps, then each span's split (Caflisch, Morokoff and Owen, 1997)."""
     first, middle, last = _spans(edges.size - 1)
     length = edges[last] - edges[first]
     return _Dimensions(
@@ -134,7 +143,7 @@ def _bridge(edges: np.ndarray, driver: int, share: float) -> _Dimensions:
 
 
 def _within_steps(model: Model, edges: np.ndarray, share: float) -> _Dimensions:
-    """Two for each step, which part the integral's normal and then the chi-square's from the increment."""
+    """Lay out two dimensions a step, which part the integral's normal and then the chi-square's from its increment."""
     steps, of_each = np.repeat(np.arange(edges.size - 1), 2), _parts(model, edges).ravel()
     is_second = np.arange(steps.size) % 2
     return _Dimensions(
@@ -148,7 +157,7 @@ def _within_steps(model: Model, edges: np.ndarray, share: float) -> _Dimensions:
 
 
 def _parts(model: Model, edges: np.ndarray) -> np.ndarray:
-    """For each step of a typical path: the integral's part in the increment, and the chi-square's in X_end."""
+    """Estimate two shares of variance, as (step, 2): the integral's in the increment, and the chi-square's in X_end."""
     if model.epsilon == 0:
         return np.zeros((edges.size - 1, 2))
     nu, x = bessel_order(model), mean_inverse_variance(model, edges)

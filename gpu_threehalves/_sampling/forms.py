@@ -10,7 +10,7 @@ from .bessel import typical_integral
 
 
 class Form(abc.ABC):
-    """What the cells hold in place of T."""
+    """The function of T that a quantile table's cells hold in place of T itself."""
 
     z_order: int
     order: int
@@ -27,7 +27,7 @@ class Form(abc.ABC):
 
 
 class LogForm(Form):
-    """For doubles: log(T / 2^exponent), which is small and so keeps its digits."""
+    """The form for doubles: log(T / 2^exponent), which is small and so keeps its digits."""
 
     z_order, order = Z_ORDER.double, ORDER.double
     share = 1 / 2
@@ -40,7 +40,7 @@ class LogForm(Form):
 
 
 class ExcessForm(Form):
-    """For floats: sqrt(T / T0) - 1. However narrow the law is, this has the size of its spread."""
+    """The form for floats: sqrt(T / T0) - 1. However narrow the law is, this has the size of its spread."""
 
     z_order, order = Z_ORDER.single, ORDER.single
     share = 1 / 4  # rounding takes the rest

@@ -9,7 +9,7 @@ from .._model import Model, transition
 
 
 class Step(NamedTuple):
-    """Fields are floats, or arrays over several steps."""
+    """The constants of a time step. Fields are floats, or arrays of (step,)."""
 
     scale: Any  # X_end is scale times a noncentral chi-square
     root_noncentrality: Any  # times sqrt(X_start)
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 
 def steps(model: Model, dt: np.ndarray, start: np.ndarray | None = None) -> Step:
-    """Steps of these lengths, which follow each other from time 0 unless their starts are given."""
+    """Work out the constants of steps of these lengths. They follow each other from time 0, unless starts are given."""
     step = transition(model, dt, np.cumsum(dt) - dt if start is None else start)
     scale, noncentrality, reversion = step.scale, step.noncentrality, step.reversion
     # z = sqrt(X_start X_end) exp(-reversion / 2) / scale, with each factor split so that none underflows.

@@ -20,7 +20,7 @@ class JumpPlan(NamedTuple):
 
 
 def jump_record(backend: Backend, plan: JumpPlan | None, times: np.ndarray) -> Record:
-    """For steps that end at `times`."""
+    """Tabulate the law of the number of jumps in each of the steps that end at `times`."""
     if plan is None or not times.size:
         return backend.record("JumpCounts", at_least_one=0, with_squares=0)
     return _record(backend, plan, times.tobytes())
@@ -39,6 +39,6 @@ def _record(backend: Backend, plan: JumpPlan, packed_times: bytes) -> Record:
     still_to_come = -np.expm1(so_far[:-1] - so_far[-1])
     some = special.pdtrc(0, means)  # just as the tails have it
     at_mode = kind * counts.shape[1] + reach
-    each = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, any=some[kind], chance=still_to_come)
+    steps = backend.records("JumpStep", mode=modes[kind], at_mode=at_mode, any=some[kind], chance=still_to_come)
     flags = {"at_least_one": int(plan.at_least_one), "with_squares": int(plan.with_squares)}
-    return backend.record("JumpCounts", each=each, tails=backend.reals(tails), **flags)
+    return backend.record("JumpCounts", by_step=steps, tails=backend.reals(tails), **flags)

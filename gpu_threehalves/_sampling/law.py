@@ -15,7 +15,7 @@ from .._backends.layout import NORMAL_LIMIT
 from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transition
 from . import grid
-from .bessel import Argument, log_laplace, log_ratio, moments
+from .bessel import BesselArgument, log_laplace, log_ratio, moments
 from .direct import DirectLaw, fourier_law
 from .table import table_for
 
@@ -47,7 +47,7 @@ def bessel_ratio(order: ArrayLike, base_order: ArrayLike, z: ArrayLike, *, engin
     mu, nu, x = (np.broadcast_to(a, shape).ravel() for a in (mu, nu, x))
     backend = _first_backend(checked_engine(engine))
     with backend.activate(), np.errstate(over="ignore", invalid="ignore"):
-        gap, argument = backend.upload((mu - nu) * (mu + nu)), Argument.from_host(backend, x, 0)
+        gap, argument = backend.upload((mu - nu) * (mu + nu)), BesselArgument.from_host(backend, x, 0)
         ratio = _exponential(log_ratio(backend.upload(mu), gap, backend.upload(nu), argument))
     if not np.isfinite(ratio).all():
         raise ValueError("the ratio overflows float64: bring order closer to base_order, or raise z")
@@ -92,7 +92,7 @@ class IntegratedVariance:
         """The characteristic function E[exp(i u I)], for real u."""
         frequency = check.array("u", u, -1e50, 1e50)
 
-        def transform(z: Argument, points: np.ndarray) -> np.ndarray:
+        def transform(z: BesselArgument, points: np.ndarray) -> np.ndarray:
             return _exponential(log_laplace(z.backend.upload(-1j * self._unit * points), self._nu, z[:, None]))
 
         return self._evaluate("u", frequency, transform, lambda point: np.exp(1j * frequency * point))
@@ -101,7 +101,7 @@ class IntegratedVariance:
         """P(I <= x), to within the engine's tolerance."""
         level = check.array("x", x, finite=False)
 
-        def probability(z: Argument, points: np.ndarray) -> np.ndarray:
+        def probability(z: BesselArgument, points: np.ndarray) -> np.ndarray:
             return to_host(self._law.cdf(z, z.backend.upload(np.clip(points, 0.0, 1e100) / self._unit)))
 
         return self._evaluate("x", level, probability, lambda point: 1.0 * (level >= point))
@@ -115,7 +115,7 @@ class IntegratedVariance:
         return self._evaluate("q", u, self._quantiles, lambda point: point + np.zeros(u.shape))
 
     def mean(self) -> Any:
-        """E[I]."""
+        """The mean of I."""
         return self._moment(1, lambda point: point)
 
     def var(self) -> Any:
@@ -128,7 +128,7 @@ class IntegratedVariance:
 
     @property
     def _unit(self) -> float:
-        """I is this multiple of the scaled integral T."""
+        """The factor that turns the scaled integral T into I."""
         return 4 / self.model.epsilon**2
 
     @property
@@ -136,18 +136,18 @@ class IntegratedVariance:
         engine = checked_engine(self.engine)
         return fourier_law(engine.method, self._nu, engine.tolerance)
 
-    def _quantiles(self, z: Argument, u: np.ndarray) -> np.ndarray:
+    def _quantiles(self, z: BesselArgument, u: np.ndarray) -> np.ndarray:
         engine, backend = checked_engine(self.engine), z.backend
         if engine.method == "interpolated":
-            each = z[backend.upload(np.repeat(np.arange(len(u)), u.shape[1]))]
+            of_each_point = z[backend.upload(np.repeat(np.arange(len(u)), u.shape[1]))]
             normal = backend.upload(np.clip(special.ndtri(u.ravel()), -NORMAL_LIMIT, NORMAL_LIMIT))
-            scaled = table_for(backend, self._nu, engine.tolerance).quantiles(each, normal).reshape(u.shape)
+            scaled = table_for(backend, self._nu, engine.tolerance).quantiles(of_each_point, normal).reshape(u.shape)
         else:
             scaled = to_host(self._law.quantiles(z, backend.upload(u)))
         return np.select([u == 0, u == 1], [0.0, np.inf], self._unit * scaled)
 
     def _moment(self, power: int, degenerate: Callable[[np.ndarray], np.ndarray]) -> Any:
-        def moment(z: Argument, _: np.ndarray) -> np.ndarray:
+        def moment(z: BesselArgument, _: np.ndarray) -> np.ndarray:
             return self._unit**power * to_host(moments(self._nu, z)[power - 1])
 
         return self._evaluate("", np.zeros(()), moment, degenerate)
@@ -156,7 +156,7 @@ class IntegratedVariance:
         self,
         name: str,
         points: np.ndarray,
-        work: Callable[[Argument, np.ndarray], np.ndarray],
+        work: Callable[[BesselArgument, np.ndarray], np.ndarray],
         degenerate: Callable[[np.ndarray], np.ndarray],
     ) -> Any:
         """Broadcast, and hand `work` one row of points for each law, so that no law is set up twice."""
@@ -172,7 +172,7 @@ class IntegratedVariance:
         step = grid.steps(self.model, dt.ravel(), start.ravel())
         backend = _first_backend(checked_engine(self.engine))
         with backend.activate():
-            z = Argument.from_host(backend, 2**step.z_offset / np.sqrt(v_start * v_end).ravel(), step.z_octave)
+            z = BesselArgument.from_host(backend, 2**step.z_offset / np.sqrt(v_start * v_end).ravel(), step.z_octave)
             result = work(z, arranged.reshape(dt.size, -1))
         return check.plain(result.reshape(arranged.shape).transpose(np.argsort(axes)))
 

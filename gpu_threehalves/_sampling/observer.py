@@ -14,12 +14,12 @@ Outputs = dict[str, Array]
 
 
 class Observer:
-    """A model's stock on `dates`, which are the ends of the steps with the numbers `steps`.
+    """Step 4 for one model: it builds the stock's prices from a path of the variance, and records the named outputs.
 
-    A first date of 0 has a row in the outputs by date. It takes no step, and no statistic counts it.
-    The stock's own noise is integrated out up to the first `hidden` of the later dates.
-    `weights` are those of the later dates in their mean, if they are not all equal.
-    `tilts` weight the counts of jumps up to each later date, in the output "tilted_jumps".
+    `dates` are the ends of the steps with the numbers `steps`. A first date of 0 takes no step, and no statistic counts
+    it, but it has a row in the outputs by date. The stock's own noise is integrated out up to the first `hidden` of the
+    later dates. `weights` are those dates' weights in their mean, if they are not all equal, and `tilts` weight the
+    counts of jumps up to each, in the output "tilted_jumps".
     """
 
     def __init__(

@@ -13,12 +13,14 @@ from scipy import special
 
 from .._backends import Array, Backend, to_host
 from .._backends.layout import NORMAL_LIMIT, PANEL_CELLS
+from .._common.messages import Argument, Message
 from .._numerics import piecewise
-from .bessel import LARGEST_LOG_Z, Argument, rough_moments, rounding_floor
+from .bessel import LARGEST_LOG_Z, BesselArgument, rough_moments, rounding_floor
 from .direct import DirectLaw
 from .forms import Form, form_of
 from .series import Series
 
+USE_DIRECT = Message("use ", Argument("method", "direct"), ", in double precision")
 _CELL_WIDTH = 2 * NORMAL_LIMIT / PANEL_CELLS
 _MAX_Z_CELLS, _MAX_SPLITS = 255, 120  # what a directory entry has bits for
 _LAWS_AT_ONCE = 4096  # keeps the arrays of one round to some tens of megabytes
@@ -30,16 +32,20 @@ _MOST_GAIN = 1e5  # in one round. An error this far above the goal is not yet fa
 
 @functools.cache
 def _points(order: int) -> np.ndarray:
-    """A cell is fitted at its nodes and checked at all its points, of which the nodes come first."""
+    """List the points at which a cell is checked, with the nodes at which it is fitted first."""
     return np.append(piecewise.nodes(order), piecewise.checks(order))
 
 
 class Panel(NamedTuple):
+    """The polynomial cells that give the quantiles over one octave of z."""
+
     cells: np.ndarray  # (z cell, normal cell, power of z's coordinate, power of the normal's)
     exponent: int  # even, and near log2 T
 
 
 class _Draft(NamedTuple):
+    """The layout of a panel that is still being refined."""
+
     form: Form
     octave: int
     exponent: int
@@ -50,7 +56,7 @@ class _Draft(NamedTuple):
 
     @property
     def u(self) -> np.ndarray:
-        """As (normal cell, point)."""
+        """The probabilities at its points, as (normal cell, point)."""
         reach = self.fitted * _CELL_WIDTH
         return special.ndtr(piecewise.points(-reach, reach, 2 * self.fitted * self.splits, _points(self.form.order)))
 
@@ -61,12 +67,14 @@ class _Draft(NamedTuple):
 
     @property
     def log_z(self) -> np.ndarray:
-        """With two more axes, for the normals."""
+        """log z at its points, as (z cell, point, 1, 1)."""
         return (self.octave + self.offsets[..., None, None]) * math.log(2)
 
 
 def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int]) -> dict[int, Panel]:
-    """Fit, measure the u-error between the nodes, and refine until it is well below the tolerance.
+    """Build the panels of these octaves.
+
+    Fit, measure the u-error between the nodes, and refine until it is well below the tolerance.
 
     All panels go through each round together, so that a device gets few and large launches. Each depends on nu, the
     tolerance and its octave alone.
@@ -84,8 +92,10 @@ def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int])
             waiting.append(_refined(draft, errors))
             if waiting[-1].z_cells > _MAX_Z_CELLS or waiting[-1].splits > _MAX_SPLITS:
                 raise ArithmeticError(
-                    f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{draft.octave}: "
-                    f'use method="direct", in double precision'
+                    Message(
+                        f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{draft.octave}: ",
+                        USE_DIRECT,
+                    )
                 )
     return panels
 
@@ -99,7 +109,7 @@ def _first_draft(form: Form, tolerance: float, octave: int) -> _Draft:
 
 
 def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
-    """Cells enough to bring each error to half the goal, if it falls as their width to the power of their order."""
+    """Give a draft cells enough to bring each error to half the goal, if it falls as their width to their order."""
     z_order, order = draft.form.z_order, draft.form.order
     along_z, along_normal = errors[:, z_order:, :, :order].max(), errors[:, :z_order, :, order:].max()
 
@@ -113,15 +123,18 @@ def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
 
 
 class _Laws:
-    """At every z point of some drafts. Points are (z cell, z point, normal cell, normal point) for each draft."""
+    """The exact laws at every z point of some drafts.
+
+    Points are (z cell, z point, normal cell, normal point) for each draft.
+    """
 
     def __init__(self, backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> None:
         offsets = [draft.offsets for draft in drafts]
-        sizes = [each.size for each in offsets]
+        sizes = [offset.size for offset in offsets]
         octaves = np.repeat([draft.octave for draft in drafts], sizes)
-        z = Argument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
+        z = BesselArgument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
         self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.windows(z))
-        self._numbers = [each.reshape(-1, offsets[0].shape[1]) for each in _split(np.arange(sum(sizes)), sizes)]
+        self._numbers = [numbers.reshape(-1, offsets[0].shape[1]) for numbers in _split(np.arange(sum(sizes)), sizes)]
 
     def quantiles(self, u: list[np.ndarray]) -> list[np.ndarray]:
         return self._in_one_call(lambda rows, owner: self._series.quantiles(rows, self._accuracy, owner), u)
@@ -130,11 +143,13 @@ class _Laws:
         return self._in_one_call(self._series.cdf, t)
 
     def _in_one_call(self, ask: Callable[[Array, Array], Array], points: list[np.ndarray]) -> list[np.ndarray]:
-        owners = [np.repeat(own[:, : p.shape[1]], p.shape[2]) for own, p in zip(self._numbers, points, strict=True)]
-        rows = np.concatenate([each.reshape(-1, each.shape[3]) for each in points])
+        owners = [
+            np.repeat(number[:, : p.shape[1]], p.shape[2]) for number, p in zip(self._numbers, points, strict=True)
+        ]
+        rows = np.concatenate([point.reshape(-1, point.shape[3]) for point in points])
         answers = to_host(ask(self._backend.upload(rows), self._backend.upload(np.concatenate(owners))))
-        parts = _split(answers, [each.size for each in owners])
-        return [part.reshape(each.shape) for part, each in zip(parts, points, strict=True)]
+        parts = _split(answers, [owner.size for owner in owners])
+        return [part.reshape(point.shape) for part, point in zip(parts, points, strict=True)]
 
 
 def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
@@ -142,7 +157,7 @@ def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
 
 
 def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each draft its cells, and their u-errors as (z cell, z point, normal cell, normal point)."""
+    """Fit each draft's cells, and measure their u-errors as (z cell, z point, normal cell, normal point)."""
     laws, probabilities = _Laws(backend, law, drafts), [draft.u for draft in drafts]
     form = drafts[0].form
     at_nodes = [
@@ -151,9 +166,11 @@ def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[n
     ]
     cells, interpolated = [], []
     for draft, quantiles in zip(drafts, laws.quantiles(at_nodes), strict=True):
-        own = piecewise.fit(form.encode(quantiles, draft.exponent, draft.log_z[:, : form.z_order]), axes=(1, 3))
-        values = piecewise.evaluate(piecewise.evaluate(own, _points(form.z_order), 1), _points(form.order), 3)
-        cells.append(own.swapaxes(1, 2))
+        coefficients = piecewise.fit(
+            form.encode(quantiles, draft.exponent, draft.log_z[:, : form.z_order]), axes=(1, 3)
+        )
+        values = piecewise.evaluate(piecewise.evaluate(coefficients, _points(form.z_order), 1), _points(form.order), 3)
+        cells.append(coefficients.swapaxes(1, 2))
         interpolated.append(form.decode(values, draft.exponent, draft.log_z))
     errors = [np.abs(reached - u) for reached, u in zip(laws.cdf(interpolated), probabilities, strict=True)]
     return list(zip(cells, errors, strict=True))

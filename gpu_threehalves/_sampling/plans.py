@@ -13,7 +13,7 @@ from scipy import special
 
 from .._backends import Array, Backend, to_host
 from .._backends.layout import BRACKETS, DEBYE_RADIUS, TAIL_NODES, TERM_BLOCK
-from .bessel import Argument, is_resolved, log_laplace, rough_moments
+from .bessel import BesselArgument, is_resolved, log_laplace, rough_moments
 
 _GROUPS_PER_OCTAVE = 4  # of z. Laws within 19% of each other can share their tilts and lose next to nothing
 GROUP_WIDTH = math.log(2) / _GROUPS_PER_OCTAVE  # in log z
@@ -119,7 +119,7 @@ def _make_plans(backend: Backend, nu: float, accuracy: float, groups: np.ndarray
     lower = frequencies[:, ::_TILT_STRIDE]
     upper = -np.hstack([np.minimum(lower, steepest / 2), steepest * _NEAR_STEEPEST])
     octave, part = np.divmod(np.array([groups, groups + 1])[..., None], _GROUPS_PER_OCTAVE)
-    ends = Argument.from_host(backend, 2.0 ** (part / _GROUPS_PER_OCTAVE), octave)
+    ends = BesselArgument.from_host(backend, 2.0 ** (part / _GROUPS_PER_OCTAVE), octave)
     logs = to_host(log_laplace(backend.upload(np.hstack([lower, upper, -1j * frequencies])), nu, ends)[0])
     at_lower, at_upper, sizes = np.split(logs, np.cumsum([lower.shape[1], upper.shape[1]]), axis=2)
     lows, highs = (math.log(accuracy) - at_lower) / lower, (math.log(accuracy) - at_upper) / upper
@@ -156,11 +156,11 @@ def _tail_ceiling(nu: float, z: float, accuracy: float) -> float:
 
 
 def _tail_rule(nu: float, start: float) -> np.ndarray:
-    """Nodes and weights in w for the tail from t = `start` on, good to 1e-15. A `start` of 0 stands for no tail.
+    """Make the quadrature rule in w for a tail from t = `start` on, as (nodes and weights, node). It is good to 1e-15.
 
     It is the midpoint rule after a change of variable that spaces the nodes evenly below nu, where the integrand has
-    poles at +-i nu; then geometrically, for the Gaussian factors of all later t; then evenly again, where the
-    integrand oscillates. At the last, 11 / sqrt(start), the Gaussian factor is exp(-60).
+    poles at +-i nu; then geometrically, for the Gaussian factors of all later t; then evenly again, where the integrand
+    oscillates. At the last, 11 / sqrt(start), the Gaussian factor is exp(-60). A `start` of 0 stands for no tail.
     """
     if not start:
         return np.zeros((2, TAIL_NODES))

@@ -14,7 +14,7 @@ from .._backends.sources import REAL
 from .._model import Model, bessel_order, deterministic_path
 from .._numerics import chi_square, gaussian
 from . import grid, single
-from .bessel import Argument
+from .bessel import BesselArgument
 from .direct import fourier_law
 from .draws import Draws
 from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
@@ -38,7 +38,7 @@ class Track(NamedTuple):
 
     @staticmethod
     def parts(drivers: Drivers, with_variance: bool) -> list[str]:
-        """The arrays that a run needs."""
+        """Name the arrays that a run's track needs."""
         names = ["integral", "brownian"]
         if with_variance:
             names.append("x")
@@ -78,7 +78,7 @@ class Track(NamedTuple):
 
 
 class Sampler(abc.ABC):
-    """The variance of one model, on steps that end at `times`."""
+    """Steps 1 to 3 for one model: it moves the variance over the steps that end at `times`."""
 
     def __init__(self, backend: Backend, drivers: Drivers, model: Model, times: np.ndarray, engine: Engine) -> None:
         self.backend, self.xp, self.drivers, self.model, self.engine = backend, backend.xp, drivers, model, engine
@@ -97,9 +97,10 @@ class Sampler(abc.ABC):
 
 
 def _chi_square_table(backend: Backend, model: Model, steps: Step, noncentral: bool) -> tuple[chi_square.Table, float]:
-    """The whole law of X_end / scale for a single Sobol step; else its part that is the same for all paths.
+    """Tabulate step 1's chi-square, and give the noncentrality that the table has in it.
 
-    The noncentrality that the table has in it comes second.
+    For a single Sobol step that is the whole law of X_end / scale. Otherwise it is the central part, which is the same
+    for all paths.
     """
     degrees = 2 * bessel_order(model) + 2
     if noncentral:
@@ -115,7 +116,7 @@ def _steps_record(backend: Backend, model: Model, packed_dt: bytes, noncentral: 
     pull = 0.5 * bessel_order(model) * model.epsilon * model.epsilon
     return backend.record(
         "Steps",
-        each=backend.records("Step", **steps._asdict()),
+        by_step=backend.records("Step", **steps._asdict()),
         chi_square=cells,
         centre=centre,
         surplus=centre - noncentrality - 2 * bessel_order(model),
@@ -128,7 +129,7 @@ def _steps_record(backend: Backend, model: Model, packed_dt: bytes, noncentral: 
 
 
 class FusedSampler(Sampler):
-    """method="interpolated": one kernel takes each path through all its dates."""
+    """The sampler of method="interpolated", in which one kernel takes each path through all its dates."""
 
     def _prepare(self) -> None:
         self._steps = _steps_record(self.backend, self.model, self._dt.tobytes(), self.drivers.noncentral)
@@ -150,11 +151,13 @@ class FusedSampler(Sampler):
 
 
 class ArraySampler(Sampler):
-    """Moves a batch as arrays. Subclasses say how the variance moves."""
+    """A sampler that moves a whole batch as arrays. Subclasses say how the variance moves."""
 
     @abc.abstractmethod
     def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
-        """X = 1 / V at the end of each step, and each step's integrals of V dt and of sqrt(V) dW."""
+        """Return three arrays of (step, path): X = 1 / V at each step's end, and its integrals of V dt and of sqrt(V)
+        dW.
+        """
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
         xp, normals = self.xp, draws.array()
@@ -167,13 +170,13 @@ class ArraySampler(Sampler):
             track.noise[:] = xp.cumsum(xp.sqrt(integral) * normals[:, STOCK], axis=0)
         if track.jump_count is not None:
             of_jumps = {name: part for name, part in track._asdict().items() if name.startswith("jump_")}
-            own = self.backend.record("Track", **of_jumps)
-            self.backend.launch("draw_jumps", n=draws.size, normals=draws.record, jumps=draws.jumps, track=own)
+            jumps_only = self.backend.record("Track", **of_jumps)
+            self.backend.launch("draw_jumps", n=draws.size, normals=draws.record, jumps=draws.jumps, track=jumps_only)
         track.observe([observer], [out])
 
 
 class FourierSampler(ArraySampler):
-    """method="direct" and "paper": the first three steps of Algorithm 1 in Baldeaux (2012)."""
+    """The sampler of method="direct" and "paper": the first three steps of Algorithm 1 in Baldeaux (2012)."""
 
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
@@ -199,7 +202,7 @@ class FourierSampler(ArraySampler):
 
     def _integrated_variance(self, step: Step, x: Array, x_end: Array, normal: Array) -> Array:
         octave = self.xp.full(x.size, int(step.z_octave), dtype=np.int64)
-        z = Argument(self.backend, self.xp.sqrt(x * x_end) * 2**step.z_offset, octave)
+        z = BesselArgument(self.backend, self.xp.sqrt(x * x_end) * 2**step.z_offset, octave)
         u = gaussian.cdf(self.backend, normal)
         return self._law.quantiles(z, u[:, None])[:, 0] * (4 / self.model.epsilon**2)
 
@@ -209,7 +212,7 @@ class FourierSampler(ArraySampler):
 
 
 class DeterministicSampler(ArraySampler):
-    """epsilon = 0. The stock's own driver then carries all of its noise."""
+    """The sampler for epsilon = 0, where the stock's own driver carries all of its noise."""
 
     def _prepare(self) -> None:
         self._shared = self._path_from(np.array([self.model.v0]))

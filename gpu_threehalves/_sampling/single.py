@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._backends.layout import SMALLEST_Z_SQUARED
+from .._common.messages import Argument, Message
 from .._model import Model, bessel_order, carry, expected_jumps
 from .._model.moments import mean_integrated_variance, mean_inverse_variance
 from . import grid
@@ -19,7 +20,10 @@ _MOST_JUMPS = 1e3  # expected. The drift that makes up for them cancels their su
 
 
 def steps(model: Model, dt: np.ndarray) -> grid.Step:
-    """As kernels/step.cuh reads them. `reversion` and `z_offset` are only what lies beyond the cap."""
+    """Work out the steps' constants for single precision.
+
+    `reversion` and `z_offset` are only what lies beyond the cap.
+    """
     whole = grid.steps(model, dt)
     capped = np.minimum(whole.reversion, _MOST_REVERSION)
     beyond = whole.reversion - capped
@@ -33,7 +37,8 @@ def check_range(model: Model, times: np.ndarray) -> None:
     """Refuse paths that float32 would make with less than its stated accuracy."""
     times = times[times > 0]
     if times.size and (problem := _problem(model, times)):
-        raise ValueError(f'precision="single" cannot serve this run, as {problem}, or use precision="double"')
+        single, double = Argument("precision", "single"), Argument("precision", "double")
+        raise ValueError(Message(single, f" cannot serve this run, as {problem}, or use ", double))
 
 
 def _problem(model: Model, times: np.ndarray) -> str | None:

@@ -10,9 +10,10 @@ from .._backends import Array, Backend, Record, to_host
 from .._backends.layout import MISSING_SLOTS, PANEL_CELLS
 from .._backends.sources import WORD
 from .._common.locks import ForkSafeLock
+from .._common.messages import Message
 from .._numerics import piecewise
 from . import panel
-from .bessel import Argument, is_resolved
+from .bessel import BesselArgument, is_resolved
 from .forms import ExcessForm
 
 # Room for a desk's models and their bumped neighbours, which is still small beside one batch on a GPU.
@@ -24,7 +25,10 @@ _MARGINS = {"cpu": range(1), "cuda": range(-5, 3)}  # longer steps, which often 
 
 
 class _Contents(NamedTuple):
-    """Never changed once made, so that kernels can read it while another thread adds panels."""
+    """The panels that a table has so far.
+
+    They never change, so kernels can read them while another thread adds more.
+    """
 
     entries: dict[int, int]  # of the directory, by octave
     host_cells: np.ndarray
@@ -34,16 +38,18 @@ class _Contents(NamedTuple):
 
 
 def _directory_entry(backend: Backend, built: panel.Panel, values_before: int) -> int:
-    """As kernels/quantiles.cuh lays it out."""
+    """Pack a panel's place and shape into one word, as kernels/quantiles.cuh lays it out."""
     z_cells, normal_cells, z_order, order = built.cells.shape
     first = values_before // (PANEL_CELLS * z_order * order)
     if first >= 2**16:
-        raise ArithmeticError('the paths need too large a quantile table: use method="direct", in double precision')
+        raise ArithmeticError(Message("the paths need too large a quantile table: ", panel.USE_DIRECT))
     scale = int(np.ldexp(1.0, built.exponent // 2).view(np.int64)) if backend.precision == "double" else 0
     return scale | first << 15 | z_cells << 7 | normal_cells // PANEL_CELLS
 
 
 class QuantileTable:
+    """The quantiles of T over z and the normal, for one nu and tolerance. It grows as paths reach new octaves of z."""
+
     def __init__(self, backend: Backend, nu: float, tolerance: float) -> None:
         self._backend, self._nu, self._tolerance = backend, nu, tolerance
         self._lock = ForkSafeLock()
@@ -64,8 +70,8 @@ class QuantileTable:
             missing=missing,
         )
 
-    def quantiles(self, z: Argument, normal: Array) -> np.ndarray:
-        """T at each z and normal, as a path would get it but for the last rounding. The arrays have one shape."""
+    def quantiles(self, z: BesselArgument, normal: Array) -> np.ndarray:
+        """Look T up at each z and normal, as a path would but for the last rounding. The arrays have one shape."""
         backend, xp, lookups = self._backend, self._backend.xp, Lookups(self._backend)
         offset = xp.log2(z.mantissa)
         whole = xp.floor(offset)

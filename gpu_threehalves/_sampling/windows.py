@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import Array, Record, to_host
-from .bessel import Argument
+from .bessel import BesselArgument
 from .plans import GROUP_WIDTH, Plans, plans_for
 
 _FEW_GROUPS = 256  # planning for all of so many costs less than fetching the laws to see which occur
@@ -37,7 +37,7 @@ class Windows(NamedTuple):
         return self.plans.backend.record("Windows", plan=self.plan, terms=self.terms, low=self.low, width=self.width)
 
 
-def find(nu: float, z: Argument, accuracy: float) -> Windows:
+def find(nu: float, z: BesselArgument, accuracy: float) -> Windows:
     """Give each law its own Chernoff bounds, at the tilts that are best for its group."""
     backend, xp, log_z = z.backend, z.backend.xp, z.log
     plans, count = plans_for(backend, nu, accuracy, _groups(log_z)), log_z.size

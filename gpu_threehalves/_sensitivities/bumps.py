@@ -26,26 +26,38 @@ from .._model import (
     reversion_until,
     size_of,
 )
-from .differences import CENTRAL, FORWARD, FROM_OUTSIDE, ONE_SIDED, WIDE, WIDTHS, Rule, coarse
+from .differences import (
+    CENTRAL,
+    FORWARD,
+    FROM_OUTSIDE,
+    ONE_SIDED,
+    ROUNDING,
+    SMALL_BUMP,
+    SMALL_SHARE,
+    TINY_BUMP,
+    Rule,
+    coarse,
+    noise_of,
+)
 from .smoothness import smoothness_of
 from .spot_bumps import SpotBumps
 
 _Move: TypeAlias = Callable[[float], Model]  # from a change in a parameter
 
-_ON_STRIKE = 1e-8  # a known variance this close to a strike leaves no room for a bump on both sides
+_ON_STRIKE = math.sqrt(ROUNDING)  # a known variance this close to a strike leaves no room for a bump on both sides
 # Only part of a price bends on the scale of its first step. So time may take this power of the usual share of that
 # step: an eighth if the bump is wide, and 1e-4 if it is tiny.
 _OF_FIRST_STEP = 0.6
 _OF_VARIANCE = frozenset({"v0", "kappa", "theta", "time_decay", "vega"})
-_TAME_RHO = 0.95  # beyond it, a path's derivative in rho has too heavy a tail for a tiny bump
+_WIDEST = CENTRAL.bump_for_noise(noise_of(1, easy_ways=1))
 
 
 def _weights(move: _Move, step: float, rule: Rule) -> dict[Model, float]:
-    return {move(k * step): weight / step for k, weight in rule.items()}
+    return {move(k * step): weight / step for k, weight in rule.weights.items()}
 
 
 class Bumps:
-    """The differences of one contract."""
+    """The stencil of each of one contract's Greeks."""
 
     def __init__(self, estimator: Estimator, policy: Policy, n_paths: int, precision: str, by_formula: bool) -> None:
         self.model, self._known, self._estimator = policy.reference, policy.known, estimator
@@ -53,11 +65,11 @@ class Bumps:
         if by_formula:
             self._smoothness = self._smoothness.without_paths()
         self._last_time = float(model_time(self.model, self._smoothness.last_date))
-        self._tiny, self._small = WIDTHS[precision]
+        self._tiny, self._small = TINY_BUMP[precision], SMALL_BUMP[precision]
         self.spot = SpotBumps(self.model, self._smoothness)
 
     def gamma_check(self) -> Stencil | None:
-        """Where kinks are not known, a figure that shows whether the bumps in the spot have met one."""
+        """Make a stencil that shows whether the spot's bumps have met a kink, where the kinks are not known."""
         return None if self._smoothness.kinks_are_known else self.spot.gamma_check()
 
     def warn_if_on_a_kink(self, names: Collection[str]) -> None:
@@ -77,31 +89,36 @@ class Bumps:
         return lambda change: bumped(self.model, **{name: change})
 
     def _difference(self, move: _Move, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
-        """In a parameter that changes the paths by about their own size over `scale`."""
-        own, truncation = self._smoothness, 0.0
-        smooth = own.variance_scale if moves_variance else 1.0  # the share of `scale` over which the price bends
-        if own.is_rough:
-            bump, rule = own.wide * smooth, CENTRAL
+        """Make the stencil for a parameter that changes the paths by about their own size over `scale`."""
+        smoothness, truncation = self._smoothness, 0.0
+        smooth = smoothness.variance_scale if moves_variance else 1.0  # the share of `scale` over which the price bends
+        if smoothness.is_rough:
+            bump, rule = smoothness.wide * smooth, CENTRAL
         elif smooth < _ON_STRIKE:
             bump, rule, truncation = self._tiny, FORWARD, self._tiny
-        elif own.is_precise and not central:
+        elif smoothness.is_precise and not central:
             bump, rule, truncation = self._tiny * smooth, FORWARD, self._tiny / 4
         else:
             bump, rule = self._small * smooth, CENTRAL
         weights = _weights(move, coarse(bump * scale), rule)
-        return Stencil(weights, steepness=1 / scale, truncation=truncation, is_discontinuous=own.is_rough)
+        return Stencil(weights, steepness=1 / scale, truncation=truncation, is_discontinuous=smoothness.is_rough)
 
     def _across_tables(self, name: str, scale: float) -> Stencil:
-        """In a parameter that changes nu, and so the quantile table, whose own error a tiny bump would magnify."""
+        """Make the stencil for a parameter that changes nu, and so the quantile table, whose error a tiny bump
+        magnifies.
+        """
         stencil = self.of(name, scale, moves_variance=True, central=True)
         return stencil._replace(across_tables=stencil.gain)
 
     def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
-        """In one of the model's parameters."""
+        """Make the stencil for one of the model's parameters."""
         return self._difference(self._moving(name), scale, moves_variance, central)
 
     def vega(self, buckets: Sequence[float] = (1.0,), number: int = 0) -> Stencil:
-        """A bucket weights the rise by a hat: 1 at its own time, 0 at its neighbours', and flat beyond the ends."""
+        """Make the stencil for vega, or for one of its buckets.
+
+        A bucket weights the rise by a hat: 1 at its own time, 0 at its neighbours', and flat beyond the ends.
+        """
         horizons = self._estimator.horizons
         weights = np.interp(horizons, buckets, np.arange(len(buckets)) == number)
         if not weights.any():
@@ -109,7 +126,7 @@ class Bumps:
         term = term_structure(self.model, horizons)
         if term.is_stuck:
             warn(f"the vega of this {self._estimator.name} means little, since {STUCK}: use the Greek by v0")
-        scale = min(float(term.volatility.min()), term.room(weights) / (2 * WIDE))
+        scale = min(float(term.volatility.min()), term.room(weights) / (2 * _WIDEST))
         stencil = self._difference(functools.partial(term.nudged, weights), scale, moves_variance=True)
         return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
 
@@ -125,10 +142,10 @@ class Bumps:
         return self._across_tables("kappa", min(max(abs(model.kappa), felt), to_explosion))
 
     def epsilon(self) -> Stencil:
-        model, own = self.model, self._smoothness
+        model, smoothness = self.model, self._smoothness
         if model.epsilon == 0:
             return self._epsilon_from_zero()
-        if own.is_rough or not own.is_precise:
+        if smoothness.is_rough or not smoothness.is_precise:
             return self._across_tables("epsilon", self._scale_of_epsilon())
 
         # Moving kappa with epsilon^2 keeps the table. Kappa's own stencil then takes its part out again.
@@ -140,7 +157,7 @@ class Bumps:
         return together.plus(-2 * model.kappa / model.epsilon, self.kappa())
 
     def _scale_of_epsilon(self) -> float:
-        """While kappa stays, and so nu moves."""
+        """Find the change in epsilon over which the price bends, while kappa stays and so nu moves."""
         model = self.model
         if model.kappa < 0:  # nu is then small, and changes by its own size much sooner than epsilon does
             return model.epsilon * min(1.0, bessel_order(model) * model.epsilon**2 / (-4 * model.kappa))
@@ -149,55 +166,75 @@ class Bumps:
         return max(model.epsilon, min(1.0, model.epsilon / (2 * self._small)))  # the price is smooth down to 0
 
     def _epsilon_from_zero(self) -> Stencil:
-        """Paths without it are driven differently, so they would not cancel against bumped ones."""
-        own = self._smoothness
-        bump = max((own.wide if own.is_rough else self._small) * own.variance_scale, MIN_EPSILON)
+        """Make epsilon's stencil at 0, from bumped models alone.
+
+        Paths at 0 are driven differently, and would not cancel.
+        """
+        smoothness = self._smoothness
+        bump = max((smoothness.wide if smoothness.is_rough else self._small) * smoothness.variance_scale, MIN_EPSILON)
         weights = _weights(self._moving("epsilon"), bump, FROM_OUTSIDE)
-        stencil = Stencil(weights, steepness=1.0, truncation=bump**2, is_discontinuous=own.is_rough)
+        stencil = Stencil(weights, steepness=1.0, truncation=bump**2, is_discontinuous=smoothness.is_rough)
         return stencil._replace(across_tables=stencil.gain)
 
     def rho(self) -> Stencil:
-        """A path's derivative grows without bound as rho nears 1 or -1, though the price's does not."""
-        rho, own = self.model.rho, self._smoothness
-        if own.is_rough:
-            bump = own.wide
-        elif abs(rho) <= _TAME_RHO:
+        """Make the stencil for the correlation.
+
+        A path's derivative grows without bound as rho nears 1 or -1, though the price's does not.
+        """
+        rho, smoothness = self.model.rho, self._smoothness
+        if smoothness.is_rough:
+            bump = smoothness.wide
+        elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
             return self.of("rho", 1.0)
-        elif own.all_blurred:  # the value depends on 1 - rho^2 and not on its root, but bends fast as that nears 0
-            bump = 0.3 * self._small
-        else:  # nearly as wide as across a discontinuity, for the noise of sqrt(1 - rho^2)
-            bump = 2 / 3 * own.wide
+        elif (
+            smoothness.all_blurred
+        ):  # the value depends on 1 - rho^2 and not on its root, but bends fast as that nears 0
+            bump = math.sqrt(SMALL_SHARE) * self._small
+        else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
+            bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
-        return Stencil(_weights(self._moving("rho"), step, rule), steepness=1.0, is_discontinuous=own.is_rough)
+        return Stencil(_weights(self._moving("rho"), step, rule), steepness=1.0, is_discontinuous=smoothness.is_rough)
 
     def of_carry(self, name: str) -> Stencil:
-        own = self._smoothness
-        of_drift = own.spot_scale if own.is_rough else own.deviation  # squared returns feel it, with no kink
-        return self.of(name, min(of_drift / own.last_date, LARGEST_RATE))
+        smoothness = self._smoothness
+        of_drift = (
+            smoothness.spot_scale if smoothness.is_rough else smoothness.deviation
+        )  # squared returns feel it, with no kink
+        return self.of(name, min(of_drift / smoothness.last_date, LARGEST_RATE))
 
     def time_decay(self) -> Stencil:
-        """Only the first step shortens. It loses today's drift, reversion and speed, which may be far from its own."""
-        model, own = self.model, self._smoothness
+        """Make the stencil for the passing of time.
+
+        Only the first step shortens. It loses today's drift, reversion and speed, which may be far from its own.
+        """
+        model, smoothness = self.model, self._smoothness
         if self._estimator.dates[-1] == 0:
             return Stencil({}, steepness=0.0)
-        times = np.array([MIN_STEP, own.first_date])
+        times = np.array([MIN_STEP, smoothness.first_date])
         drifts, reversions = drift(model, times) / times, reversion_until(model, times) / times
         speed, mean_speed = (model_time(model, times) / times).tolist()
         of_reversion = abs(reversions[0] - reversions[1] * speed / mean_speed)
-        fastest = max(abs(drifts[0]) / own.spot_scale, of_reversion, 1 / own.last_date, speed / self._last_time)
-        width = own.wide if own.is_rough else self._tiny if own.is_precise else self._small
-        first_step = own.first_date * min(mean_speed / speed, 1.0)  # the time that would use it up, at today's speed
+        fastest = max(
+            abs(drifts[0]) / smoothness.spot_scale, of_reversion, 1 / smoothness.last_date, speed / self._last_time
+        )
+        width = smoothness.wide if smoothness.is_rough else self._tiny if smoothness.is_precise else self._small
+        first_step = smoothness.first_date * min(
+            mean_speed / speed, 1.0
+        )  # the time that would use it up, at today's speed
         scale = min(1 / float(fastest), first_step * width ** (_OF_FIRST_STEP - 1))
-        return self._difference(functools.partial(aged, model, own.first_date), scale, moves_variance=True)
+        return self._difference(functools.partial(aged, model, smoothness.first_date), scale, moves_variance=True)
 
     def jump_intensity(self) -> Stencil:
-        """Counts keep their values and change their weights, so only the drift moves a path."""
-        own, jumps = self._smoothness, jumps_of(self.model)
-        of_variance = jumps._mean_square / self._known.quadratic_variation(own.last_date)
-        per_jump = max(1.0, abs(jumps._growth) / own.spot_scale, of_variance)
+        """Make the stencil for the jumps' intensity.
+
+        Counts keep their values and change their weights, so only the drift moves a path.
+        """
+        smoothness, jumps = self._smoothness, jumps_of(self.model)
+        of_variance = jumps._mean_square / self._known.quadratic_variation(smoothness.last_date)
+        per_jump = max(1.0, abs(jumps._growth) / smoothness.spot_scale, of_variance)
         return self.of("jump_intensity", 1 / (per_jump * self._last_time))
 
     def of_jumps(self, name: str) -> Stencil:
-        own = self._smoothness
-        count = max(1.0, self._known.jump_count(own.last_date))
-        return self.of(name, own.spot_scale / math.sqrt(count), central=True)
+        smoothness = self._smoothness
+        count = max(1.0, self._known.jump_count(smoothness.last_date))
+        return self.of(name, smoothness.spot_scale / math.sqrt(count), central=True)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 class Greek(NamedTuple):
+    """One Greek: its name, its meaning, and how its stencil is made."""
+
     name: str
     by: str  # what it is the derivative by
     release: int  # the first that had it. In CSV, the columns of a release follow all those of earlier ones
@@ -42,5 +44,5 @@ GREEKS = {
 
 
 def label(name: str) -> str:
-    """Of a Greek, or of any other column."""
+    """The printed name of a Greek, or of any other column."""
     return GREEKS[name].label or name if name in GREEKS else name

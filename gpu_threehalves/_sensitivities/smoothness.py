@@ -11,28 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.checks import MIN_STEP
-from .._common.options import DEFAULT_PATHS
 from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
 from .._model import first_knot, leverage
-from .differences import WIDE, coarse
+from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
 
-OUT_OF_SIGHT = 8.0  # standard deviations, beyond which a kink bends the price by less than rounding
-# Across a discontinuity, gamma's noise falls as 1 / sqrt(paths bump^3) and its bias as bump^4. They keep in step if
-# the bump falls as about this power of the paths. For a first derivative, it is twice that.
-_SHRINKING = 0.1
-_ALL_BLURRED = 0.1  # of the deviation: a blur this wide is sampled well by the usual number of paths
-_LEAST_SHARE = 0.15  # of a wide bump, that is still needed where the first step's noise blurs it
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
-# Step 3 divides by epsilon, and the formulas by the deviation. Below these they lose digits that a tiny bump needs.
-_PRECISE_SWING, _PRECISE_DEVIATION = 0.05, 0.1
 
 
 class Kinks(NamedTuple):
-    """All kinks of one quantity, flat."""
+    """All kinks in one quantity, the spot or the variance, as flat arrays with the fields of `Kink`."""
 
     distance: np.ndarray
     width: np.ndarray
@@ -41,20 +32,24 @@ class Kinks(NamedTuple):
 
     @classmethod
     def among(cls, kinks: list[Kink], in_variance: bool) -> "Kinks":
-        own = [kink for kink in kinks if kink.in_variance == in_variance]
-        rows = [np.broadcast_arrays(kink.distance, kink.width, kink.discontinuous, kink.counts_below) for kink in own]
+        chosen = [kink for kink in kinks if kink.in_variance == in_variance]
+        rows = [
+            np.broadcast_arrays(kink.distance, kink.width, kink.discontinuous, kink.counts_below) for kink in chosen
+        ]
         return cls(*(np.concatenate([[], *(row[field] for row in rows)], axis=None) for field in range(4)))
 
     def select(self, which: np.ndarray) -> "Kinks":
         return Kinks(*(column[which] for column in self))
 
     def scale(self, least: float = 0.0) -> float:
-        """On which the price bends, if that is not taken to be below `least`."""
+        """Find the scale on which these kinks bend the price, from `least` to 1."""
         nearest = np.maximum(self.width, np.abs(self.distance) / OUT_OF_SIGHT).min(initial=1.0)
         return min(1.0, max(float(nearest), least))
 
 
 class Smoothness(NamedTuple):
+    """The facts about one contract and model from which its bumps are sized."""
+
     first_date: float  # after today, and fixed: passing time only presses any earlier ones together
     last_date: float
     deviation: float  # of log S on the last date, or the width of its peak; no more than 1
@@ -67,18 +62,19 @@ class Smoothness(NamedTuple):
     is_discontinuous: bool  # in a place that chance can carry a path across
     is_rough: bool  # and too sharply for any but a wide bump
     is_precise: bool  # a path's value has the digits for a tiny bump
-    size: float  # of bumps across kinks, as a share of the usual
+    n_paths: int
+    left_rough: float  # the share of a discontinuity's bump that is still needed, once hidden noise has blurred it
     wide: float  # the bump for a first derivative across a discontinuity
 
     def without_paths(self) -> "Smoothness":
-        """That of the price alone, as a formula gives it."""
+        """The smoothness of the price alone, as a formula gives it."""
         return self._replace(
-            blur=self.deviation, all_blurred=True, is_discontinuous=False, is_rough=False, is_precise=False, size=1.0
+            blur=self.deviation, all_blurred=True, is_discontinuous=False, is_rough=False, is_precise=False
         )
 
 
 def _assumed_kinks(policy: Policy, dates: list[float], very_soon: float) -> Kink:
-    """For all that is known, the payoff jumps at the money on each of its dates."""
+    """Stand in for kinks that are not known: the payoff is taken to jump at the money on each of its dates."""
     widths = np.sqrt(log_price_variances(policy.known, np.array(dates)))
     return Kink(np.zeros(1), widths[widths >= very_soon * widths[-1]], discontinuous=True)
 
@@ -97,12 +93,12 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
 
     hidden_years, correlated = later[needs.hidden_dates - 1] if needs.hidden_dates else 0.0, leverage(model) ** 2
     blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
-    all_blurred = not needs.draws_stock_noise and blur >= _ALL_BLURRED * deviation
-    size = min(1.0, DEFAULT_PATHS / n_paths) ** _SHRINKING
-    if is_discontinuous and needs.hidden_dates and needs.draws_stock_noise:
-        size *= _LEAST_SHARE + (1 - _LEAST_SHARE) * correlated
-    wide = coarse(WIDE * size**2)
-    keeps_digits = model.epsilon * deviation >= _PRECISE_SWING and deviation >= _PRECISE_DEVIATION
+    all_blurred = not needs.draws_stock_noise and blur >= SMALL_SHARE * deviation
+    is_partly_blurred = is_discontinuous and needs.hidden_dates and needs.draws_stock_noise
+    left_rough = max(correlated, SMALL_SHARE) if is_partly_blurred else 1.0
+    wide = coarse(CENTRAL.bump_for_noise(noise_of(n_paths, easy_ways=1)) * left_rough**2)
+    # Step 3 divides by epsilon, and the formulas by the deviation.
+    keeps_digits = min(model.epsilon, 1.0) * deviation >= SMALL_SHARE
     return Smoothness(
         first_date=max(later[0], first_knot(model, later[-1])) if estimator.has_own_dates else later[0],
         last_date=later[-1],
@@ -115,8 +111,10 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         blur=blur,
         all_blurred=all_blurred,
         is_discontinuous=is_discontinuous,
-        is_rough=is_discontinuous and not all_blurred and blur < wide * deviation,
+        # A normal blur leaves a tiny bump the noise of a bump sqrt(pi) times as wide as its deviation.
+        is_rough=is_discontinuous and not all_blurred and math.sqrt(math.pi) * blur < wide * deviation,
         is_precise=precision == "double" and keeps_digits,
-        size=size,
+        n_paths=n_paths,
+        left_rough=left_rough,
         wide=wide,
     )

@@ -25,7 +25,7 @@ class Magnification(NamedTuple):
 
 
 class ErrorBounds(NamedTuple):
-    """Of one contract. Arrays have an entry for each strike."""
+    """The least errors that one contract's figures may claim. Arrays are (strike,)."""
 
     price: Means
     n_paths: float  # infinite if nothing is random
@@ -38,7 +38,7 @@ class ErrorBounds(NamedTuple):
 
     @property
     def rounding(self) -> np.ndarray:
-        """Of the payoff itself."""
+        """The error that rounding leaves in the payoff itself."""
         price = self.price
         amounts = (self.typical / self.deviation or self.spot) * (price.is_sampled | (price.offset != 0))
         return ROUNDING * (np.abs(price.offset) + price.size + amounts)
@@ -51,7 +51,10 @@ class ErrorBounds(NamedTuple):
 
     @property
     def _unseen(self) -> np.ndarray:
-        """From events that missed every path. They matter where few paths pay, or the controls match all of them."""
+        """The error from events that missed every path.
+
+        They matter where few paths pay, or the controls match them all.
+        """
         payoff = np.where(self.price.rare, self.typical, self.price.size * self._is_matched)
         return np.maximum(_MISSED_PATHS / self.n_paths * payoff, self.missed_move * self.typical / self.deviation)
 

@@ -12,7 +12,7 @@ _FEW_SHARE = 1 / 8  # in a tiny run, few paths must also be a small share of all
 
 
 class Means(NamedTuple):
-    """Arrays with an entry for each figure."""
+    """The estimate of each figure, and what its sample says of how far to trust it. Arrays are (figure,)."""
 
     mean: np.ndarray
     stderr: np.ndarray
@@ -28,13 +28,14 @@ class Means(NamedTuple):
         return self.size > 0
 
     def at(self, which: slice) -> "Means":
-        return Means(*(each[which] for each in self))
+        return Means(*(field[which] for field in self))
 
 
 def means_of(total: Summary, paths_by_level: list[int], by_replicate: bool) -> tuple[Means, int]:
-    """And their degrees of freedom. `paths_by_level` counts each level's paths for one of the first level.
+    """Fit the controls and add up the levels, for each figure's mean and the errors' degrees of freedom.
 
-    The levels are independent. The last holds the payoff itself, and so shows whether it is rare.
+    `paths_by_level` counts each level's paths for one of the first level. The levels are independent. The last holds
+    the payoff itself, and so shows whether it is rare.
     """
     n_levels, fit = len(paths_by_level), regression.fit(total, by_replicate)
     width = fit.mean.size // n_levels

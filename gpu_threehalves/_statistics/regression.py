@@ -29,6 +29,8 @@ _BEYOND_CHANCE = 30.0  # the F statistic that such controls must reach, as chanc
 
 
 class Fit(NamedTuple):
+    """The result of the regression on the controls. `mean` and `stderr` are (figure,)."""
+
     mean: np.ndarray
     stderr: np.ndarray
     degrees_of_freedom: int
@@ -36,7 +38,7 @@ class Fit(NamedTuple):
 
 
 def scaled_to(stderr: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Each figure's parts, in proportion, so that their squares sum to its variance."""
+    """Scale each figure's parts, of (figure, replicate), so that their squares sum to its variance."""
     length = np.hypot.reduce(parts, axis=1)
     scale = np.divide(stderr, length, out=np.zeros(length.shape), where=(length > 0) & np.isfinite(stderr))
     return parts * scale[:, None]
@@ -56,7 +58,10 @@ def _standard_error(squares: np.ndarray, observations: float) -> np.ndarray:
 
 
 def fit(summary: Summary, by_replicate: bool) -> Fit:
-    """The mean of each figure, with its offset. Observations are whole replicates, or else paths."""
+    """Estimate each figure's mean, with its offset, by regression on its controls.
+
+    An observation is a whole replicate if `by_replicate`, and otherwise a path.
+    """
     mean, known = summary.mean.transpose(1, 2, 0), summary.known.T
     count, comoment = summary.paths, summary.comoment_matrices()
     if by_replicate:
@@ -87,7 +92,7 @@ def fit(summary: Summary, by_replicate: bool) -> Fit:
 
 
 class _Training(NamedTuple):
-    """For each replicate, the moments of those on which its coefficients are fitted."""
+    """The moments of the replicates on which each replicate's coefficients are fitted."""
 
     observations: np.ndarray
     total: np.ndarray  # (..., column)
@@ -111,6 +116,8 @@ def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class _LeastSquares(NamedTuple):
+    """A least-squares fit for each figure and replicate."""
+
     coefficients: np.ndarray
     controls: np.ndarray  # how many were used
     explained: np.ndarray  # of the payoff's sum of squares
@@ -132,7 +139,11 @@ def _least_squares(training: _Training, spread: np.ndarray, used: np.ndarray) ->
 
 
 def _coefficients(training: _Training, least_spread: np.ndarray) -> np.ndarray:
-    """Least squares, shrunk towards zero where it explains little more than chance would (James and Stein, 1961)."""
+    """Fit the controls' coefficients, as (figure, replicate, control).
+
+    They are those of least squares, shrunk towards zero where it explains little more than chance would (James and
+    Stein, 1961).
+    """
     root_n = np.sqrt(np.maximum(training.observations, 1))[..., None]
     spread = np.sqrt(np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0))
     distance = np.abs(training.total[..., 1:]) / root_n  # from the true mean; like the spread, it grows as root_n

@@ -122,7 +122,7 @@ class Summariser:
 def _known_values(combination: Combination, payments: list[Payment], strikes: int, is_weighted: bool) -> np.ndarray:
     """Combine what is known of the columns as the kernel combines what is sampled.
 
-    The result is (2, column, figure and strike): the values, and then their possible bias, which a difference magnifies.
+    The result is (2, column, figure and strike): the values, and then their possible bias.
     """
     by_source = {payment.source: payment.columns for payment in payments}  # all strata know the same
     known, bias = np.zeros((len(by_source), COLUMNS - 1, strikes)), np.zeros((COLUMNS - 1, 1, strikes))

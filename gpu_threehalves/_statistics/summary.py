@@ -11,9 +11,10 @@ ROUNDING = 4e-16  # two units in the last place: of a known mean, or of the amou
 
 
 class Summary(NamedTuple):
-    """Columns are the payoff, its controls, and the paths' weight if they have one.
+    """The moments that are kept of some paths, for each replicate and figure.
 
-    Pairs are those of the upper triangle, row by row.
+    Columns are the payoff, its controls, and the paths' weight if they have one. Pairs of columns are those of the
+    upper triangle, row by row.
     """
 
     paths: np.ndarray  # (replicate,)
@@ -25,7 +26,7 @@ class Summary(NamedTuple):
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
 
     def comoment_matrices(self) -> np.ndarray:
-        """As (figure, replicate, column, column)."""
+        """Unpack the co-moments as (figure, replicate, column, column)."""
         square = np.empty((COLUMNS, COLUMNS, *self.magnitude.shape))
         square[LEFT, RIGHT] = square[RIGHT, LEFT] = self.comoment
         return square.transpose(2, 3, 0, 1)
@@ -41,7 +42,7 @@ class Summary(NamedTuple):
         return np.sqrt(self._squares() / self.paths.sum())
 
     def as_if_of(self, share: float) -> "Summary":
-        """With the same means, as if it had this share of its paths."""
+        """Rescale the summary as if it had this share of its paths, with the same means."""
         return self._replace(paths=self.paths * share, comoment=self.comoment * share, magnitude=self.magnitude * share)
 
     def figures(self, which: slice) -> "Summary":
@@ -50,7 +51,7 @@ class Summary(NamedTuple):
 
 
 def side_by_side(parts: list[Summary]) -> Summary:
-    """The figures of summaries that have as many paths as each other."""
+    """Join the figures of summaries that have as many paths as each other."""
     return Summary(
         paths=parts[0].paths,
         mean=np.concatenate([part.mean for part in parts], axis=1),
@@ -63,7 +64,7 @@ def side_by_side(parts: list[Summary]) -> Summary:
 
 
 def merge(a: Summary, b: Summary) -> Summary:
-    """The update of Chan, Golub and LeVeque (1983), which loses no digits to a large mean."""
+    """Merge two summaries, without losing digits to a large mean (Chan, Golub and LeVeque, 1983)."""
     paths = a.paths + b.paths
     change = b.mean - a.mean
     step = change * (b.paths / np.maximum(paths, 1))

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import special
-from support.cases import MONTHS, PS5
+from support.cases import MONTHS, PS5, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
@@ -126,3 +126,22 @@ def test_a_ragged_end_writes_nothing_beyond_it(size):
 def test_normal_cdf_keeps_its_digits_in_the_tail(backend):
     x = np.linspace(-37, 9, 20_001)
     np.testing.assert_allclose(to_host(gaussian.cdf(backend, backend.upload(x))), special.ndtr(x), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o077, 0o600)])
+def test_cached_code_follows_the_umask(tmp_path, umask, mode):
+    before = os.umask(umask)
+    try:
+        loader._keep({tmp_path / "cache/code.bin": b"code"})
+    finally:
+        os.umask(before)
+    assert [path.stat().st_mode & 0o777 for path in (tmp_path / "cache").iterdir()] == [mode]
+
+
+def test_a_numba_whose_internals_have_changed_is_named_with_the_versions_that_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gpu_threehalves._backends.cpu.compiler", None)
+    with pytest.raises(
+        th.BackendError, match=f'cannot compile the CPU kernels.*pip install "{building.NUMBA_VERSIONS}"'
+    ):
+        building._object_code(Unit("tables", "double"))
+    assert all(building.NUMBA_VERSIONS in (ROOT / name).read_text() for name in ("pyproject.toml", "environment.yml"))

@@ -342,3 +342,13 @@ def test_estimates_that_were_pickled_or_copied_total_rightly():
     for again in pickle.loads(pickle.dumps(found)), copy.deepcopy(found):
         assert spread.total(again).to_dict() == total.to_dict()
     json.dumps(vars(found[0].price))
+
+
+def test_python_and_the_command_line_price_a_book_alike(cli):
+    files = ROOT / "examples/model.toml", ROOT / "examples/book.csv"
+    model = th.load_model(files[0])
+    book = th.read_book(files[1], model)
+    out = cli("price", "--model", files[0], "--book", files[1], "--paths", 2048, "--seed", 1, "--format", "json")[1]
+    printed = [row["price"] for row in json.loads(out)["results"]]
+    assert printed == [estimate.value for estimate in th.price(model, book, 2048, seed=1)]
+    assert printed != [estimate.value for estimate in th.price(model, book.contracts, 2048, seed=1)]

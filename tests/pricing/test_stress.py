@@ -12,6 +12,7 @@ from support.cases import (
     PS5,
     ROOT,
     SPX_2023,
+    SPX_2026,
     STEEP,
     assert_agrees,
     changed,
@@ -158,3 +159,13 @@ def test_rows_that_differ_only_in_strike_share_one_evaluation(monkeypatch):
     assert sizes == {3}
     strip = th.greeks(STEEP, changed(CALL, strike=strikes), 2**10, which="delta", seed=1)
     assert [own.delta.value for own in rows] == pytest.approx(strip.delta.value.tolist(), rel=1e-9)
+
+
+@pytest.mark.parametrize("model", [SPX_2026, STEEP], ids=["nu=0.1", "steep"])
+def test_spots_that_share_an_exercise_rule_lose_nothing_by_it(model):
+    put, shifts = th.American(strike=105, maturity=0.5, kind="put"), [-0.2, -0.1, 0.0, 0.1, 0.2]
+    found = th.stress(model, put, 2**14, spot=shifts, volatility=0, seed=1)
+    alone = [th.price(changed(model, spot=100 * (1 + shift)), put, 2**14, seed=1) for shift in shifts]
+    misses = found.price.value + found.change.value[:, 0] - [estimate.value for estimate in alone]
+    assert np.all(np.abs(misses) < [estimate.stderr for estimate in alone])
+    assert max(estimate.stderr for estimate in alone) < 0.02

@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from ..._common.errors import BackendError
 from ..._common.progress import reporter
 from ..sources import Unit
 
@@ -16,6 +17,7 @@ from ..sources import Unit
 _NUMBA_DEBUGGING = {"NUMBA_DISABLE_JIT", "NUMBA_OPT", "NUMBA_BOUNDSCHECK", "NUMBA_DEBUGINFO", "NUMBA_DEBUG_NRT"}
 # These modules share much code, which one process types once. They take about as long as all the others.
 _OF_PATHS = {"paths", "normals", "quantiles", "tables", "put_table"}
+NUMBA_VERSIONS = "numba>=0.62,<0.69"
 _POLL_SECONDS = 0.02
 # Compiling makes millions of objects that live to the end, so collecting or freeing them only takes time.
 _SCRIPT = f"import gc, os, sys; gc.disable(); from {__name__} import serve; serve(*sys.argv[1:]); os._exit(0)"
@@ -53,9 +55,15 @@ def _name(unit: Unit) -> str:
 
 
 def _object_code(unit: Unit) -> bytes:
-    from .compiler import object_code
+    try:
+        from .compiler import object_code
 
-    return object_code(unit)
+        return object_code(unit)
+    except Exception as error:  # the compiler uses Numba's own passes, and a change in those may raise anything
+        installed = getattr(sys.modules.get("numba"), "__version__", "")
+        raise BackendError(
+            f'Numba {installed} cannot compile the CPU kernels ({error}): run pip install "{NUMBA_VERSIONS}"'
+        ) from error
 
 
 def _compile_apart(files: dict[Unit, Path]) -> None:

@@ -71,9 +71,9 @@ def _evaluate(builder: Any, table: Any, places: Any, j: Any, rows_a_cell: int) -
 
     groups, word = [], chosen(WORD).llvm_type.element
     for first in range(0, chosen(LANES), _GROUP):
-        each = [builder.gep(table, [noted(_OFFSET, first + i, word)]) for i in range(_GROUP)]
-        cells = [each[i::order] for i in range(order)]
-        rows = [row_of(own, rows_a_cell - 1) for own in cells]
+        by_path = [builder.gep(table, [noted(_OFFSET, first + i, word)]) for i in range(_GROUP)]
+        cells = [by_path[i::order] for i in range(order)]
+        rows = [row_of(cell, rows_a_cell - 1) for cell in cells]
         if rows_a_cell > 1:  # Horner's rule in y, with the lanes interleaved so that none waits for itself
             ys = [y_of(first, i) for i in range(order)]
             for r in reversed(range(rows_a_cell - 1)):

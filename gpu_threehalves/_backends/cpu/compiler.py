@@ -18,7 +18,7 @@ def object_code(unit: Unit) -> bytes:
     signatures = signatures_of(unit)
     with global_compiler_lock:
         frontend.set_precision(unit.precision)
-        twins = {each.name: _lowered(each) for each in signatures}
+        twins = {signature.name: _lowered(signature) for signature in signatures}
         module = llvm.parse_assembly(_entry_points(twins))
         for library in _with_callees([twin.library for twin in twins.values()]):
             is_ours = isinstance(library, frontend.Library)
@@ -51,7 +51,7 @@ def _entry_points(twins: dict[str, Any]) -> str:
     context = cpu_target.target_context
     module = context.create_module("entry points")
     for name, twin in twins.items():
-        kind = ir.FunctionType(ir.VoidType(), [context.get_value_type(each) for each in twin.signature.args])
+        kind = ir.FunctionType(ir.VoidType(), [context.get_value_type(arg) for arg in twin.signature.args])
         entry = ir.Function(module, kind, name)
         builder = ir.IRBuilder(entry.append_basic_block())
         context.call_internal_no_propagate(builder, twin.fndesc, twin.signature, entry.args)

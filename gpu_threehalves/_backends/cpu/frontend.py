@@ -64,8 +64,8 @@ class Library(JITCodeLibrary):
 class _Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = PassManager("twin")
-        for each in _PASSES:
-            passes.add_pass(each, each.name())
+        for step in _PASSES:
+            passes.add_pass(step, step.name())
         passes.finalize()
         return [passes]
 
@@ -81,11 +81,11 @@ def _lowered(function: python.FunctionType, arguments: tuple[Any, ...], inline: 
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model, flags.forceinline = "numpy", inline  # no exceptions
     constants = {name: chosen(value) for name, value in function.__globals__.items()}
-    own = python.FunctionType(function.__code__, constants, closure=function.__closure__)
+    specialised = python.FunctionType(function.__code__, constants, closure=function.__closure__)
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = Library(target.codegen(), f"{function.__name__} in {precision} precision")
     return compiler.compile_extra(
-        typing, target, own, arguments, None, flags, {}, library=library, pipeline_class=_Pipeline
+        typing, target, specialised, arguments, None, flags, {}, library=library, pipeline_class=_Pipeline
     )
 
 

@@ -10,7 +10,7 @@ import ctypes
 import functools
 import hashlib
 import os
-import tempfile
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -47,9 +47,9 @@ def object_code(unit: Unit, precision: str = "double") -> bytes:
     """If it must be compiled, so is all else that a run in this precision may need: that is one wait, on two cores."""
     if code := _cached(unit):
         return code
-    wanted = {unit, *(each.unit for each in (signatures(precision) | host_signatures()).values())}
-    made = building.compiled(sorted(each for each in wanted if not _cached(each)))
-    _keep({_cache_file(each): code for each, code in made.items()})
+    wanted = {unit, *(signature.unit for signature in (signatures(precision) | host_signatures()).values())}
+    made = building.compiled(sorted(other for other in wanted if not _cached(other)))
+    _keep({_cache_file(other): code for other, code in made.items()})
     return made.get(unit) or _cached(unit)
 
 
@@ -62,7 +62,7 @@ def _toolchain_key() -> bytes:
 
 
 def _cache_file(unit: Unit) -> Path:
-    key = hashlib.sha256(_toolchain_key() + repr([each.parameters for each in signatures_of(unit)]).encode())
+    key = hashlib.sha256(_toolchain_key() + repr([signature.parameters for signature in signatures_of(unit)]).encode())
     folder = os.environ.get("THREEHALVES_CACHE_DIR") or platformdirs.user_cache_dir("gpu_threehalves")
     return Path(folder) / f"{unit.module}-{unit.precision}-{key.hexdigest()[:24]}.bin"
 
@@ -81,9 +81,9 @@ def _keep(codes: dict[Path, bytes]) -> None:
     try:
         for path, code in codes.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-                file.write(hashlib.sha256(code).digest() + code)
-            os.replace(file.name, path)
+            draft = path.with_suffix(f".{secrets.token_hex(8)}")  # tempfile's would be for their owner alone
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(path)
     except OSError as error:
         _unkept.update(codes)
         warn(

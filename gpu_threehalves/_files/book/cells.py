@@ -20,10 +20,10 @@ _BLANKS = {"", "-", "--", "n/a", "na", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null!|#+).*", re.IGNORECASE)
 
 
-def _words(own: tuple[str, ...], others: Mapping[str, str]) -> dict[str, str]:
+def _words(canonical: tuple[str, ...], others: Mapping[str, str]) -> dict[str, str]:
     """Each word that is understood, by its key, and what it stands for. `others` has the synonyms of some of `own`."""
     synonyms = {synonym: meaning for meaning, words in others.items() for synonym in words.split()}
-    return {name_key(word): word for word in own} | synonyms
+    return {name_key(word): word for word in canonical} | synonyms
 
 
 _OTHER_TYPES = {

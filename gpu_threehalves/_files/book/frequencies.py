@@ -30,7 +30,7 @@ class Frequency(NamedTuple):
             last = today + datetime.timedelta(round(maturity * DAYS_A_YEAR))
             steps = range(int(span * self.a_year * 1.01) + 1, 0, -1)
             dates = (months_before(last, k * self.months) - datetime.timedelta(k * self.days) for k in steps)
-            earlier = np.array([(each - today).days for each in dates]) / DAYS_A_YEAR
+            earlier = np.array([(date - today).days for date in dates]) / DAYS_A_YEAR
         else:
             earlier = maturity - np.arange(round(span * self.a_year) - 1, 0, -1) / self.a_year
         return *(time or -_JUST_PAST for time in earlier[earlier > start].tolist()), maturity

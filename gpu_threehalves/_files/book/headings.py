@@ -82,7 +82,7 @@ class Choices:
             check.choice("a role in --column", role, ROLES)
 
     def role(self, heading: str) -> str | None:
-        return next((role for role, own in self.columns.items() if name_key(own) == name_key(heading)), None)
+        return next((role for role, given in self.columns.items() if name_key(given) == name_key(heading)), None)
 
     def ignores(self, heading: str) -> bool:
         return name_key(heading) in map(name_key, self.ignore)
@@ -132,14 +132,16 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
     for role in ROLES:
         take(role, [place for place in keys if choices.role(headings[place]) == role], twice)
     for role in ROLES:
-        own = [place for place, key in keys.items() if key == name_key(role)]
+        named = [place for place, key in keys.items() if key == name_key(role)]
         if role == "side" or role in _IF_THEY_SUIT:
-            own = [place for place in own if _suits(role, samples[place])]
-        take(role, own, "" if role in _IF_THEY_SUIT else twice)
+            named = [place for place in named if _suits(role, samples[place])]
+        take(role, named, "" if role in _IF_THEY_SUIT else twice)
     for role in ROLES:
         others = [place for place, key in keys.items() if key in _NAMES[role] and _suits(role, samples[place])]
         take(role, others, "" if role in ("id", *_IF_THEY_SUIT) else either)
-    frequent = [place for place, own in samples.items() if own and set(map(name_key, own)) <= FREQUENCIES.keys()]
+    frequent = [
+        place for place, sample in samples.items() if sample and set(map(name_key, sample)) <= FREQUENCIES.keys()
+    ]
     take("dates", [place for place in frequent if re.search(_HINTS["dates"], keys[place])], "")
     unread = {
         place: _resembles(keys[place], sample)
@@ -170,7 +172,7 @@ def _suits(role: str, sample: list[str]) -> bool:
 def _resembles(key: str, sample: list[str]) -> list[str]:
     """By its heading, or by words in its cells that can mean nothing else."""
     words = set(map(name_key, sample))
-    found = [role for role, own in _TELLING.items() if words & own and words <= WORDS[role].keys()]
+    found = [role for role, telling in _TELLING.items() if words & telling and words <= WORDS[role].keys()]
     if key in _KNOWN:
         return found + [role for role in ROLES if key in _NAMES[role] and key not in ("position", "size", "units")]
     for role in ROLES:

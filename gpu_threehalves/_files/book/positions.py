@@ -28,7 +28,7 @@ class Position(NamedTuple):
     @property
     def name(self) -> str:
         """Its id. A contract from flags has none, and goes by its strike."""
-        return self.id or " ".join(f"{each:g}" for each in np.ravel(self.contract._term("strike") or []))
+        return self.id or " ".join(f"{strike:g}" for strike in np.ravel(self.contract._term("strike") or []))
 
     def terms(self) -> dict[str, Any]:
         contract = self.contract
@@ -56,7 +56,7 @@ class Book(list[Position]):
         Its standard error allows for the paths that the positions share. A position without a quantity counts once.
         """
         self._check_length(results)
-        return total(results, [each.units for each in self])
+        return total(results, [position.units for position in self])
 
     def _check_length(self, results: Sequence[Any]) -> None:
         if len(results) != len(self):
@@ -67,18 +67,20 @@ class Book(list[Position]):
 
         A stress has a row for each position and scenario.
         """
-        rows = [{**each.terms(), **further_terms(each.contract), "quantity": each.quantity} for each in self]
+        rows = [
+            {**position.terms(), **further_terms(position.contract), "quantity": position.quantity} for position in self
+        ]
         if results is not None:
             self._check_length(results)
-            rows = [row | own for row, result in zip(rows, results, strict=True) for own in _rows_of(result)]
+            rows = [row | figures for row, result in zip(rows, results, strict=True) for figures in _rows_of(result)]
         return import_extra("pandas", "tables").DataFrame(rows).set_index("id")
 
     def _repr_html_(self) -> str:
-        return html_table([{**each.terms(), "quantity": each.quantity} for each in self])
+        return html_table([{**position.terms(), "quantity": position.quantity} for position in self])
 
 
 def _rows_of(result: Estimate | Greeks | Stress) -> list[dict[str, Any]]:
     figures: dict[str, Any] = {}
     for name, estimate in by_name(result.price if isinstance(result, Stress) else result).items():
         figures |= {name: estimate.value, error_name(name): estimate.stderr}
-    return [figures | each for each in result._scenarios()] if isinstance(result, Stress) else [figures]
+    return [figures | scenario for scenario in result._scenarios()] if isinstance(result, Stress) else [figures]

@@ -176,13 +176,13 @@ def _unread(row: Row) -> dict[str, str]:
 
 
 def _notes(rows: list[Row], book: Book, left_out: dict[str, list[Row]]) -> Iterator[str]:
-    for reason, own in left_out.items():
-        if names := [row.cells.get("id", f"row {row.line.number}") for row in own]:
+    for reason, rows_left in left_out.items():
+        if names := [row.cells.get("id", f"row {row.line.number}") for row in rows_left]:
             yield f"left out as {reason}: {first_few(names, most=_MOST_LISTED)}"
     layouts = {id(row.layout): row.layout for row in rows}.values()
     if unread := dict.fromkeys(layout.heading(place) for layout in layouts for place in layout.unread):
         yield f"these columns are ignored: {', '.join(unread)}. Map any with --column, or pass it to --ignore"
-    if repeated := [name for name, count in collections.Counter(each.id for each in book).items() if count > 1]:
+    if repeated := [name for name, count in collections.Counter(position.id for position in book).items() if count > 1]:
         yield f"duplicate ids, whose rows all count: {first_few(list(map(repr, repeated)))}"
-    if 0 < (bare := sum(each.quantity is None for each in book)) < len(book):
+    if 0 < (bare := sum(position.quantity is None for position in book)) < len(book):
         yield f"{bare:,} of its positions have no quantity, and count once in the total"

@@ -60,8 +60,8 @@ def type_name(contract: Contract) -> str:
 
 def terms_of(name: str) -> set[str]:
     """Those that could change the price of this type."""
-    own = set(TYPES[name]._terms)
-    return own | {"type", "maturity", "exercise"} | ({"dates"} if "times" in own else set())
+    fields = set(TYPES[name]._terms)
+    return fields | {"type", "maturity", "exercise"} | ({"dates"} if "times" in fields else set())
 
 
 def type_in(cells: dict[str, str]) -> str | None:
@@ -126,14 +126,14 @@ def build_contract(
     """
     cells = tidied(cells)
     name = type_in(cells)
-    own = terms_of(name) if name else set(TERMS) - set(lenient) | {"type"}
-    terms, problems = parse_terms(cells, reader, own)
+    allowed = terms_of(name) if name else set(TERMS) - set(lenient) | {"type"}
+    terms, problems = parse_terms(cells, reader, allowed)
     doubts: dict[str, str] = {}
     if name is None:
         problems.setdefault("type", f"it is blank: use one of {', '.join(TYPES)}")
     else:
         problems = _missing(name, cells) | problems
-        for term in cells.keys() - own - set(_FILLED_DOWN):
+        for term in cells.keys() - allowed - set(_FILLED_DOWN):
             if term in lenient and not is_spreadsheet_error(cells[term]):
                 doubts[term] = f"it is ignored, as the type {name} has no {term}"
             elif not is_spreadsheet_error(cells[term]):
@@ -200,8 +200,8 @@ def _from_today(name: str, terms: dict[str, Any]) -> dict[str, Any]:
 
 
 def _contract(name: str, terms: dict[str, Any]) -> Contract:
-    own = TYPES[name]._terms
-    if "times" in own and (times := schedule(terms)) is not None:
+    fields = TYPES[name]._terms
+    if "times" in fields and (times := schedule(terms)) is not None:
         terms = {**terms, "maturity": None, "times": check.dates("times", times)}
     if terms.get("strike") == FLOATING:
         if "strike" not in TYPES[name]._optional:
@@ -209,7 +209,7 @@ def _contract(name: str, terms: dict[str, Any]) -> Contract:
         terms = {**terms, "strike": None}
     if len(terms.get("trigger", ())) == 1:
         terms = {**terms, "trigger": terms["trigger"][0]}
-    return TYPES[name](**{term: value for term, value in terms.items() if term in own})
+    return TYPES[name](**{term: value for term, value in terms.items() if term in fields})
 
 
 def further_terms(contract: Contract) -> dict[str, Any]:

@@ -31,13 +31,13 @@ def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[
     terms = dict(terms)
     for term in sorted(terms, key=lambda term: term != "initial"):  # first, as others may be percentages of it
         if isinstance(terms[term], tuple):
-            terms[term] = tuple(_number(name, term, each, terms, spot) for each in terms[term])
+            terms[term] = tuple(_number(name, term, number, terms, spot) for number in terms[term])
         elif isinstance(terms[term], float):
             terms[term] = _number(name, term, terms[term], terms, spot)
     for term, value in terms.items():
-        for each in value if isinstance(value, tuple) else [value]:
-            if isinstance(each, float) and (doubt := _doubt(_unit(name, term), each, spot)):
-                doubts[term] = f"{each:g} looks like the wrong units: {doubt}"
+        for number in value if isinstance(value, tuple) else [value]:
+            if isinstance(number, float) and (doubt := _doubt(_unit(name, term), number, spot)):
+                doubts[term] = f"{number:g} looks like the wrong units: {doubt}"
     return terms, doubts
 
 

@@ -138,11 +138,11 @@ def _volatilities(options: Options) -> np.ndarray:
     """Each strike's is that of its option out of the money, since the other's price says little of it."""
     intrinsic = np.maximum(options.side * (options.forward - options.strike), 0) * options.discount
     time_value = np.maximum((options.bid + options.ask) / 2 - intrinsic, 1e-9 * options.strike)
-    own, is_out = options.volatility_at(time_value), intrinsic == 0
+    implied, is_out = options.volatility_at(time_value), intrinsic == 0
     pair = np.cumsum((np.diff(options.years, prepend=0) != 0) | (np.diff(options.strike, prepend=0) != 0))
     of_pair = np.full(pair[-1] + 1, np.nan)
-    of_pair[pair[is_out]] = own[is_out]
-    return np.where(np.isnan(of_pair[pair]), own, of_pair[pair])
+    of_pair[pair[is_out]] = implied[is_out]
+    return np.where(np.isnan(of_pair[pair]), implied, of_pair[pair])
 
 
 def _premium(options: Options, spot: float) -> np.ndarray:

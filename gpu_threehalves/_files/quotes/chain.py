@@ -214,9 +214,9 @@ def _figures(cells: Cells) -> _Figures:
                 found.append(_Figures(prefixes, bid, ask))
 
     def is_filled(figures: _Figures) -> bool:
-        return bool(np.mean([cells.numbers(each + figures.bid) > 0 for each in figures.prefixes]) >= _FEWEST_QUOTED)
+        return bool(np.mean([cells.numbers(prefix + figures.bid) > 0 for prefix in figures.prefixes]) >= _FEWEST_QUOTED)
 
-    last = next((each for each in found if each.bid == "price"), None)
+    last = next((candidate for candidate in found if candidate.bid == "price"), None)
     if last and last != found[0] and not is_filled(found[0]) and is_filled(last):
         warn("the chain has next to no bids, as when the market is shut, so its last prices are used: some may be old")
         return last
@@ -240,7 +240,9 @@ def _look_like_smiles(values: np.ndarray, rows: Options) -> bool:
     """Prices would rise or fall all the way across the strikes, and by far more than a smile does."""
     order = np.lexsort((rows.strike, rows.years))
     values, expiry = values[order], rows.years[order]
-    smiles = [smile for each in np.unique(expiry) if (smile := values[(expiry == each) & (values > 0)]).size > 2]
+    smiles = [
+        smile for one_expiry in np.unique(expiry) if (smile := values[(expiry == one_expiry) & (values > 0)]).size > 2
+    ]
 
     def is_like_prices(smile: np.ndarray) -> bool:
         is_one_way = (np.diff(smile) * (smile[-1] - smile[0]) >= 0).all()

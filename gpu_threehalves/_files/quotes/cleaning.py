@@ -40,27 +40,29 @@ class Sieve:
         self.drop("expired", self.options.years <= 0)
         self.drop("without a bid", ~((self.options.bid > 0) & (self.options.ask > 0) & (self.options.strike > 0)))
         self.drop("crossed", self.options.bid > self.options.ask)
-        own = self.options
-        self.options = own = own.select(np.lexsort((own.ask - own.bid, own.side, own.strike, own.years)))
-        self.drop("duplicate", _repeats(own.years, own.strike, own.side))
+        options = self.options
+        self.options = options = options.select(
+            np.lexsort((options.ask - options.bid, options.side, options.strike, options.years))
+        )
+        self.drop("duplicate", _repeats(options.years, options.strike, options.side))
 
     def to_volatilities(self, are_prices: bool, band: tuple[float, float]) -> dict[str, Any]:
         """The columns of `Quotes`. The options must have their forwards and discount factors."""
         self.drop("in the money", self.options.side * (self.options.strike - self.options.forward) < 0)
         self.drop("duplicate", _repeats(self.options.years, self.options.strike))
-        own = self.options
-        middle = (own.bid + own.ask) / 2
+        options = self.options
+        middle = (options.bid + options.ask) / 2
         if are_prices:
-            middle, bid, ask = map(own.volatility_at, (middle, own.bid, own.ask))
-            own = own._replace(bid=bid, ask=ask)
-        self.options = own._replace(volatility=middle, ask=np.minimum(own.ask, _HIGHEST))
+            middle, bid, ask = map(options.volatility_at, (middle, options.bid, options.ask))
+            options = options._replace(bid=bid, ask=ask)
+        self.options = options._replace(volatility=middle, ask=np.minimum(options.ask, _HIGHEST))
         self.drop("allowing arbitrage", (middle >= _HIGHEST) | (middle < _LOWEST))
         self.drop("outside the band", self._by_expiry(lambda smile: _is_outside(smile, band)))
         self.drop("allowing arbitrage", self._by_expiry(_allows_arbitrage))
-        own = self.options
-        columns = {name: getattr(own, name) for name in ("strike", "forward", "discount", "bid", "ask")}
-        weight = np.nan_to_num(own.weight, nan=1.0)
-        return {**columns, "maturity": own.years, "volatility": own.volatility, "weight": weight}
+        options = self.options
+        columns = {name: getattr(options, name) for name in ("strike", "forward", "discount", "bid", "ask")}
+        weight = np.nan_to_num(options.weight, nan=1.0)
+        return {**columns, "maturity": options.years, "volatility": options.volatility, "weight": weight}
 
     def _by_expiry(self, test: Callable[[Options], np.ndarray]) -> np.ndarray:
         return np.concatenate(list(map(test, self.options.by_expiry())))

@@ -27,7 +27,9 @@ def _filled(years: np.ndarray, values: np.ndarray) -> np.ndarray | None:
 def _column(groups: list[Options], name: str) -> np.ndarray:
     """The file's own figure for each expiry, or NaN."""
     columns = (getattr(group, name) for group in groups)
-    return np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else np.nan for own in columns])
+    return np.array(
+        [np.median(column[np.isfinite(column)]) if np.isfinite(column).any() else np.nan for column in columns]
+    )
 
 
 def stated_rates(options: Options, rate: float | None) -> np.ndarray | None:
@@ -68,11 +70,11 @@ def forwards_of(chain: Chain, given: Given, vix: bool) -> Forwards:
     return Forwards(spot, years, np.where(known, forward, spot * np.exp((rates - yields) * years)), discount)
 
 
-def _quoted(own: np.ndarray, parities: list[Parity | None], discount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _quoted(listed: np.ndarray, parities: list[Parity | None], discount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The forwards, and how far their logarithms may move. The file's `own` stay as they are."""
-    forward, slack = own.copy(), np.zeros(own.size)
+    forward, slack = listed.copy(), np.zeros(listed.size)
     for at, parity in enumerate(parities):
-        if parity and np.isnan(own[at]):
+        if parity and np.isnan(listed[at]):
             forward[at], slack[at] = parity.forward(discount[at]), parity.slack(discount[at])
     if (forward <= 0).any():
         raise ValueError(

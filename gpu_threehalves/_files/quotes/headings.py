@@ -126,8 +126,8 @@ def layout_of(headings: list[str], mapped: Mapping[str, str], banner: str) -> La
         if column not in columns.values() and (found := _role(key)):
             role, rank = found
             places.setdefault(role, []).append(_Place(rank, column))
-    for role, own in places.items():
-        best = [place.column for place in own if place.rank == min(own).rank]
+    for role, of_role in places.items():
+        best = [place.column for place in of_role if place.rank == min(of_role).rank]
         if len(best) == 2 and role in _OF_AN_OPTION:
             for side, column in zip(_order_of_sides(places, banner), best, strict=True):
                 columns.setdefault(f"{side}_{role}", column)
@@ -136,8 +136,8 @@ def layout_of(headings: list[str], mapped: Mapping[str, str], banner: str) -> La
             raise ValueError(f"the column {heading} appears {len(best)} times: keep one, or one for each side")
         else:
             columns.setdefault(role, best[0])
-        if role in ("expiry", "date") and own[1:] and role not in mapped:
-            columns[f"other_{role}"] = sorted(own)[1].column
+        if role in ("expiry", "date") and of_role[1:] and role not in mapped:
+            columns[f"other_{role}"] = sorted(of_role)[1].column
     has_figures = any(role.endswith(FIGURES) and not role.startswith("spot") for role in columns)
     grid = {column: text for column, text in enumerate(headings) if column and _is_axis_label(text)}
     return Layout(columns, {} if has_figures else grid, keys)

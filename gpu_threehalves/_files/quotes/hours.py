@@ -20,11 +20,13 @@ class Hours(NamedTuple):
     @classmethod
     def of(cls, quoted: Collection[Stamp], expiries: Collection[Stamp]) -> "Hours":
         """New York's, unless the stamps are of a zone east of Greenwich, or options expire at night, as coins' do."""
-        moments = [each for each in (*expiries, *quoted) if isinstance(each, datetime.datetime)]
-        eastern = (each.tzinfo for each in moments if (each.utcoffset() or datetime.timedelta()) > datetime.timedelta())
+        moments = [moment for moment in (*expiries, *quoted) if isinstance(moment, datetime.datetime)]
+        eastern = (
+            moment.tzinfo for moment in moments if (moment.utcoffset() or datetime.timedelta()) > datetime.timedelta()
+        )
         usual = cls(next(eastern, None) or NEW_YORK, _CLOSE, never_closes=False)
-        stamped = [each for each in expiries if isinstance(each, datetime.datetime)]
-        latest = max((usual.local(each).time() for each in stamped), default=_CLOSE)
+        stamped = [expiry for expiry in expiries if isinstance(expiry, datetime.datetime)]
+        latest = max((usual.local(stamp).time() for stamp in stamped), default=_CLOSE)
         if latest < _OPEN:
             return cls(stamped[0].tzinfo or datetime.UTC, stamped[0].time(), never_closes=True)
         return usual._replace(close=latest if latest >= _EARLIEST_CLOSE else _CLOSE)

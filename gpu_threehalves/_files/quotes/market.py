@@ -36,7 +36,7 @@ def tell_forwards_from_spots(cells: Cells, years: np.ndarray, is_on_futures: boo
     """Some exchanges give each expiry's forward as the underlying's price."""
     if "spot" in cells and "forward" not in cells:
         prices = cells.numbers("spot")
-        is_by_expiry = all(_range(prices[years == each]) < _STILL for each in np.unique(years))
+        is_by_expiry = all(_range(prices[years == maturity]) < _STILL for maturity in np.unique(years))
         if is_on_futures or "index" in cells or (is_by_expiry and _range(prices) > _WIDEST_DAY):
             cells.rename("spot", "forward")
     if "index" in cells and "spot" not in cells:

@@ -65,7 +65,7 @@ def parity_of(options: Options) -> Parity | None:
 def _outliers(strike: np.ndarray, difference: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """From a line by repeated medians of slopes (Siegel, 1982), which they cannot pull."""
     others = ~np.eye(strike.size, dtype=bool)
-    rise, run = (np.subtract.outer(each, each)[others].reshape(strike.size, -1) for each in (difference, strike))
+    rise, run = (np.subtract.outer(column, column)[others].reshape(strike.size, -1) for column in (difference, strike))
     intercepts = difference - np.median(np.median(rise / run, axis=1)) * strike
     miss = np.abs(intercepts - np.median(intercepts)) / spread
     return miss > max(_OUTLIER * _MAD_TO_DEVIATION * np.median(miss), _NO_OUTLIER)
@@ -88,9 +88,11 @@ def smoothed_rates(years: np.ndarray, parities: list[Parity | None]) -> np.ndarr
 
     That is Whittaker's smoother (1923), for rates that walk at random along the maturities.
     """
-    precision = np.array([t * t / each.variance if each else 0.0 for t, each in zip(years, parities, strict=True)])
+    precision = np.array(
+        [t * t / parity.variance if parity else 0.0 for t, parity in zip(years, parities, strict=True)]
+    )
     if precision.sum() < _UNKNOWN_RATE**-2:
         return None
-    rates = np.nan_to_num([-np.log(each.discount) if each else 0.0 for each in parities]) / years
+    rates = np.nan_to_num([-np.log(parity.discount) if parity else 0.0 for parity in parities]) / years
     steps = np.diff(np.eye(years.size), axis=0) / (_RATE_DRIFT * np.sqrt(np.diff(years)))[:, None]
     return np.linalg.solve(np.diag(precision) + steps.T @ steps, precision * rates)

@@ -31,9 +31,11 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
     has_dates = cells.holds_dates("expiry")
     quoted = cells.stamps("date") if "date" in cells else []
     hours = Hours.of(set(filter(None, quoted)), set(filter(None, cells.stamps("expiry"))) if has_dates else ())
-    own = _keep_one_moment(cells, quoted, hours, wanted) if any(quoted) else _in_titles(cells)
-    is_own = own and (wanted is None or wanted in (hours.local(own).date(), hours.local(hours.last_open(own)).date()))
-    stamp = own if is_own else wanted
+    of_quotes = _keep_one_moment(cells, quoted, hours, wanted) if any(quoted) else _in_titles(cells)
+    is_own = of_quotes and (
+        wanted is None or wanted in (hours.local(of_quotes).date(), hours.local(hours.last_open(of_quotes)).date())
+    )
+    stamp = of_quotes if is_own else wanted
     spans = [role for role in ("years", "days", "tenor") if role in cells]
     if has_dates and stamp is None:
         stamp = _counted_back(cells)

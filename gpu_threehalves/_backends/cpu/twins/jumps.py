@@ -45,7 +45,7 @@ def jump(law: Record, normals: Record, block: Block, k: int, state: State, place
     elif SINGLE and not k & 3:
         rows = StepNormals(room, shifted(room, BLOCK), shifted(room, 2 * BLOCK), shifted(room, 3 * BLOCK))
         pseudo_quarters(normals, block, k, SCRAMBLE_STREAM, rows)
-    most = draw_counts(law, item(law.each, k), block.size, state.jump_count, counts)
+    most = draw_counts(law, item(law.by_step, k), block.size, state.jump_count, counts)
     if shares_words and most:
         pseudo_words(normals, block, k, JUMP_STREAM, spare, sizes)
     for number in range(most if law.with_squares else lesser(most, 1)):

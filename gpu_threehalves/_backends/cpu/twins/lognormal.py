@@ -15,7 +15,10 @@ _LIMIT = 40.0  # the normal tail beyond it is zero in float64
 
 
 def _fit_tail(terms: int) -> tuple[float, ...]:
-    """The upper tail at x is exp(-x^2 / 2) P(t) / (x + 5), with t = (x - 5) / (x + 5), to 1e-13 of itself with 18 terms."""
+    """The upper tail at x is exp(-x^2 / 2) P(t) / (x + 5), with t = (x - 5) / (x + 5).
+
+    18 terms give it to 1e-13 of itself.
+    """
 
     def target(t: np.ndarray) -> np.ndarray:
         x = _CENTRE * (1 + t) / (1 - t)

@@ -86,11 +86,11 @@ def sum_row(figures: Record, which: int, row: int, products: int, changes: Point
         count = lesser(_CHUNK, figures.points - point)
         for i in range(COLUMNS):
             if is_given(figures, figure, i):
-                own = shifted(changes, i * _CHUNK)
-                read_column(figures, figure, strike, i, row * figures.points + point, count, own)
+                column = shifted(changes, i * _CHUNK)
+                read_column(figures, figure, strike, i, row * figures.points + point, count, column)
                 if point == 0:
-                    sums[i * LANES] = own[0]
-                centre(own, count, i, sums)
+                    sums[i * LANES] = column[0]
+                centre(column, count, i, sums)
         pair = MAGNITUDE_SUM + 1
         for i in range(COLUMNS if products else 1):
             for j in range(i, COLUMNS if products else 1):

@@ -86,8 +86,8 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
 def prepare_sobol(n: int, normals: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
     dimensions, points, halves = normals.dimensions, normals.points, integer_room(BLOCK)
     for d in range(dimensions):
-        own = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
-        write_digits(own, int64(normals.first_point), points, shifted(digits, d * points))
+        of_rank = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
+        write_digits(of_rank, int64(normals.first_point), points, shifted(digits, d * points))
     for row in range(n // dimensions - points):
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
@@ -127,8 +127,8 @@ def next_normal(normals: Record, block: Block, room: Pointer, d: int, out: Point
         pseudo_words(normals, block, slot >> 1, PATH_STREAM, spare if slot & 1 else out, out if slot & 1 else spare)
     elif normals.points < LANES:
         for j in range(0, block.size, LANES):
-            own, begun = read(members, _KEY + j), gather(digits, read(members, _POINT + j))
-            keep(out, j, scramble(begun, gather(keys, own), gather(keys, own + 1)))
+            key_at, begun = read(members, _KEY + j), gather(digits, read(members, _POINT + j))
+            keep(out, j, scramble(begun, gather(keys, key_at), gather(keys, key_at + 1)))
     else:
         digits, first_key, second_key = shifted(digits, members[_POINT]), words(key[0]), words(key[1])
         for j in range(0, block.size, LANES):
@@ -233,8 +233,8 @@ def step_normals(
 ) -> tuple[StepNormals, int, int]:
     """The normals of step k, and the `d` and `top` to pass in for the next. Both start from 0."""
     if given(normals.drawn):
-        own, n = shifted(normals.drawn, DRIVERS * block.n * k + block.at), block.n
-        return StepNormals(own, shifted(own, n), shifted(own, 2 * n), shifted(own, 3 * n)), d, top
+        row, n = shifted(normals.drawn, DRIVERS * block.n * k + block.at), block.n
+        return StepNormals(row, shifted(row, n), shifted(row, 2 * n), shifted(row, 3 * n)), d, top
     if not given(normals.keys):
         pseudo_normals(normals, block, room, k)
     elif normals.noncentral:

@@ -71,8 +71,8 @@ def advance_paths(
         for k in range(normals.n_steps):
             s, d, top = step_normals(normals, block, room, k, d, top)
             look_ahead(normals, out, block, k, date)
-            take_step(rows, block.size, normals, steps, item(steps.each, k), table, s, room)
-            if given(jumps.each):
+            take_step(rows, block.size, normals, steps, item(steps.by_step, k), table, s, room)
+            if given(jumps.by_step):
                 jump(jumps, normals, block, k, state, room, of_jumps)
             if given(track.integral):
                 save_state(state, tracked(track, k * n + at), block.size)

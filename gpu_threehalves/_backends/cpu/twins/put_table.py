@@ -49,9 +49,9 @@ def put_term(table: Record, terms: Lanes, shared: int, log_moneyness: Lanes, fal
         height = field_of(table, terms, shared, _COORDINATE) - fall - lowest
         share = minimum(maximum(height / (maximum(rows, 1.0) * PUT_ROW_HEIGHT), 0.0), 1.0 - 1e-15)
         excess = table.order * exp(0.0 - fma(share * rows, PUT_ROW_HEIGHT, lowest))
-        own = fma(log_near_one(1.0 + excess, excess), 1.0 / table.pull, field_of(table, terms, shared, _BLUR))
-        widest = PUT_REACH * (1.0 + sqrt(own + field_of(table, terms, shared, _JUMP_VARIANCE)))
-        inverse = 1.0 / sqrt(own)
+        variance = fma(log_near_one(1.0 + excess, excess), 1.0 / table.pull, field_of(table, terms, shared, _BLUR))
+        widest = PUT_REACH * (1.0 + sqrt(variance + field_of(table, terms, shared, _JUMP_VARIANCE)))
+        inverse = 1.0 / sqrt(variance)
         across = asinh(minimum(maximum(k, 0.0 - widest), widest) * inverse) / asinh(widest * inverse)
         column, x = cell_and_place(minimum(maximum(fma(across, 0.5, 0.5), 0.0), 1.0 - 1e-15), reals(PUT_COLUMNS))
         row, y = cell_and_place(share, maximum(rows, 1.0))

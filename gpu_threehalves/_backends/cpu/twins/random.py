@@ -84,7 +84,9 @@ def philox(builder: Any, seed: Any, index: Any, slot: Any, stream: Any) -> Any:
 
     parts, second_seed = [], builder.lshr(seed, I64(32))
     for start in range(0, index.type.count, kind.count):
-        c0, c2 = (shuffle(builder, each, each, list(range(start, start + kind.count))) for each in (index, slot))
+        c0, c2 = (
+            shuffle(builder, counter, counter, list(range(start, start + kind.count))) for counter in (index, slot)
+        )
         c1, c3 = high(c0), spread(stream)
         for done in range(10):
             k0, k1 = builder.add(seed, I64(done * 0x9E3779B9)), builder.add(second_seed, I64(done * 0xBB67AE85))
