@@ -21,12 +21,14 @@ from .common import DAYS, FITTED, MODELS, ONE_THREAD, PLAIN, TEXTBOOK_AND_FITTED
 class _Unwritten(np.ndarray):
     """An array that nobody fills, so that an operation on it costs only Python's share."""
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, axis: Any = None, **_: Any) -> Any:
-        shape = np.broadcast_shapes(*map(np.shape, inputs))
-        return _empty(np.delete(shape, axis) if method == "reduce" else shape)
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
+        return _empty(np.broadcast_shapes(*map(np.shape, inputs)))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         pass
+
+    def sum(self, axis: int) -> Any:  # type: ignore[override]
+        return np.zeros(np.delete(self.shape, axis))
 
 
 def _empty(shape: Any, dtype: Any = np.float64) -> np.ndarray:

@@ -10,5 +10,7 @@ def log_distance(levels: ArrayLike, centre: ArrayLike) -> np.ndarray:
     A level of 0 gives about -690.
     """
     excess = np.subtract(levels, centre) / centre
+    if np.abs(excess).max(initial=0.0) < 0.5:
+        return np.log1p(excess)
     far = np.log(np.maximum(np.divide(levels, centre), 1e-300))
     return np.where(np.abs(excess) < 0.5, np.log1p(np.maximum(excess, -0.5)), far)

@@ -12,7 +12,7 @@ from .kinks import Kink, on_each_date, on_own_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
-from .stopping import Stop, european_values_pay, stopping_rule
+from .stopping import VALUES_OF_A_STOP, Stop, european_values_pay, stopping_rule
 
 _SPREAD = 0.01  # of the protection, each way
 _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
@@ -33,6 +33,10 @@ class AutocallableEstimator(Estimator[Autocallable]):
 
     def _uses_table(self, policy: Policy) -> bool:
         return european_values_pay(policy, self.dates, _FEWEST_DATES) and not self.contract._was_called
+
+    @property
+    def working_values(self) -> int:
+        return super().working_values + VALUES_OF_A_STOP
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("final", "log_prices").adding("variance", only_if=self._uses_table(policy))

@@ -17,7 +17,7 @@ from .lognormal import Limit
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Tail
-from .stopping import Stop, european_values_pay, stopping_rule
+from .stopping import VALUES_OF_A_STOP, Stop, european_values_pay, stopping_rule
 
 
 class _Way(enum.Enum):
@@ -55,6 +55,10 @@ class BarrierEstimator(Estimator[Knocked]):
         if european_values_pay(policy, self.dates) and not is_on_paying_side:
             return _Way.EUROPEAN_AT_HIT
         return _Way.PARITY_AT_HIT if self._needs_cure(policy) and not self._has_upper else _Way.CONDITIONING
+
+    @property
+    def working_values(self) -> int:
+        return super().working_values + VALUES_OF_A_STOP
 
     def needs(self, policy: Policy) -> Needs:
         way = self._way(policy)

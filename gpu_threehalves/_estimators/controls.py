@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._model import Model, forward
+from .._model import forward
 from .base import Sample
 from .lognormal import Lognormal
 from .path_batch import Control, PathBatch
@@ -14,11 +14,6 @@ from .policy import Reduction
 # error of an at-the-money option is least, and the error is flat around it.
 _WAVE = 1.15
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
-
-
-def mean_forward(model: Model, dates: np.ndarray, weights: np.ndarray = _LAST_DATE) -> float:
-    """Average the forwards of the last so many dates, with these weights."""
-    return float((forward(model, dates[dates.size - weights.size :]) * weights).sum() / weights.sum())
 
 
 def option_by_parity(
@@ -34,9 +29,9 @@ def option_by_parity(
     if not policy.parity:
         return Sample(average.option(strike, side, units))
     may_sample_calls = policy.stock_is_control and policy.uses(Reduction.OUT_OF_THE_MONEY)
-    is_above = usual > mean_forward(policy.reference, paths.usual_dates, weights)
+    is_above = usual > policy.known.mean_forward(paths.usual_dates, weights)
     sampled = np.where(is_above & may_sample_calls, 1.0, -1.0)
-    offset = units * (side - sampled) / 2 * (mean_forward(paths.model, paths.dates, weights) - strike)
+    offset = units * (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
     return Sample(average.option(strike, sampled, units), offset)
 
 
@@ -48,7 +43,7 @@ def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST
     """List the integrated variance as a control and, where it is sound, a weighted average of the last prices."""
     if not paths.policy.stock_is_control:
         return [paths.integral_control()]
-    stock = Control(paths.growth(statistic), mean_forward(paths.model, paths.dates, weights) / paths.model.spot)
+    stock = Control(paths.growth(statistic), paths.known.mean_forward(paths.dates, weights) / paths.model.spot)
     return [stock, paths.integral_control()]
 
 
@@ -72,7 +67,7 @@ def one_date_controls(paths: PathBatch) -> list[Control]:
     frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
     stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
     mean_root, mean_wave = paths.known.powers(paths.maturity, frequency)
-    growth = Control(stock, mean_forward(paths.model, paths.dates) / paths.model.spot)
+    growth = Control(stock, paths.known.mean_forward(paths.dates, _LAST_DATE) / paths.model.spot)
     first = growth if paths.policy.stock_is_control else paths.integral_control()
     error = paths.known.error_of_powers(paths.maturity)
     return [first, Control(root, mean_root, error), Control(wave, mean_wave, error)]

@@ -11,6 +11,7 @@ from .._model import forward
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
+VALUES_OF_A_STOP = 10  # doubles for each path: the six arrays of a `Stop`, and a few that are made of those
 _FEWEST_DATES = 24  # on fewer, the table of European values takes longer to build than the paths
 
 

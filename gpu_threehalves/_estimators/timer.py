@@ -12,7 +12,7 @@ from .kinks import Kink, on_each_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
-from .stopping import Stop, stopping_rule
+from .stopping import VALUES_OF_A_STOP, Stop, stopping_rule
 
 
 class TimerEstimator(Estimator[Timer]):
@@ -20,6 +20,10 @@ class TimerEstimator(Estimator[Timer]):
 
     The stock's own noise decides the expiry, so none of it can be hidden.
     """
+
+    @property
+    def working_values(self) -> int:
+        return super().working_values + VALUES_OF_A_STOP
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices")

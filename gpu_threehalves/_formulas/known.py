@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model import Model, carry, expected_jumps, jumps_of, log_poisson_mean, moments, transform
+from .._model import Model, carry, expected_jumps, forward, jumps_of, log_poisson_mean, moments, transform
 from . import fourier, vix
 
 FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
@@ -82,7 +82,7 @@ class KnownMeans:
         return self._once(("log S^2", years), measure)
 
     def jump_count(self, years: float) -> float:
-        return float(expected_jumps(self.model, years))
+        return self._once(("jumps", years), lambda: float(expected_jumps(self.model, years)))
 
     def inverse_variance(self, years: float) -> float:
         return self._once(("1 / V", years), lambda: float(moments.mean_inverse_variance(self.model, years)))
@@ -100,8 +100,17 @@ class KnownMeans:
 
     def error_of_powers(self, years: float) -> float:
         """The transform sums about sqrt(y) terms, and its logarithms are as large."""
-        log_y = float(log_poisson_mean(self.model, years)) if self.model.epsilon else 0.0
-        return FORMULA_ROUNDING * (1 + math.exp(min(log_y, 20.0) / 2))
+
+        def measure() -> float:
+            log_y = float(log_poisson_mean(self.model, years)) if self.model.epsilon else 0.0
+            return FORMULA_ROUNDING * (1 + math.exp(min(log_y, 20.0) / 2))
+
+        return self._once(("error", years), measure)
+
+    def mean_forward(self, dates: np.ndarray, weights: np.ndarray) -> float:
+        """Average the forwards of the last so many dates, with these weights."""
+        last, key = dates[dates.size - weights.size :], ("forward", dates.tobytes(), weights.tobytes())
+        return self._once(key, lambda: float((forward(self.model, last) * weights).sum() / weights.sum()))
 
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
         key, near = (years, strike.tobytes(), side), fourier.Wings.NEAR

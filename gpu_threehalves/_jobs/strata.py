@@ -13,6 +13,7 @@ from .._backends import Array
 from .._estimators.lognormal import NO_JUMPS, JumpTerms
 from .._estimators.needs import Needs
 from .._estimators.path_batch import PathBatch
+from .._formulas.known import KnownMeans
 from .._model import Model, bumped, dates_in, expected_jumps, jumps_of, model_time
 from .._sampling.jumps import JumpPlan
 from .._statistics.summariser import Weight
@@ -77,8 +78,8 @@ class Strata(NamedTuple):
         """
         if self.plan is None or not needs.counts_jumps:
             return Weight()
-        mean = float(expected_jumps(paths.model, paths.maturity))
-        drawn_mean, in_all = expected_jumps(self.plan.model, np.array([needs.dates[-1], self.horizon])).tolist()
+        mean, drawn = paths.known.jump_count(paths.maturity), KnownMeans(self.plan.model)
+        drawn_mean, in_all = drawn.jump_count(needs.dates[-1]), drawn.jump_count(self.horizon)
         if not with_jumps:
             return Weight(math.exp(drawn_mean - mean - in_all))
         factor = math.exp(drawn_mean - mean) * (-math.expm1(-in_all) if self.is_split else 1.0)

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -45,6 +46,9 @@ class Curve:
         knots, numbers = _columns(times, "values", values)
         check.store(self, times=knots, values=tuple(numbers.tolist()))
 
+    def __hash__(self) -> int:
+        return hash((self.times[-1], sum(self.values)))  # models are looked up often, and hashing each float is slow
+
     @classmethod
     def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Curve":
         """The forward rates whose discount factor at `times[i]` is exp(-rates[i] times[i])."""
@@ -68,7 +72,7 @@ class Pieces(NamedTuple):
     @classmethod
     def of(cls, parameter: float | Curve) -> "Pieces":
         if isinstance(parameter, Curve):
-            return cls(np.array([0.0, *parameter.times[:-1]]), np.array(parameter.values))
+            return _tabulated(parameter)[0]
         return cls(np.zeros(1), np.array([parameter]))
 
     def lengths(self, start: ArrayLike, span: ArrayLike) -> np.ndarray:
@@ -81,13 +85,19 @@ class Pieces(NamedTuple):
         return self.values[np.searchsorted(self.starts, times, side="right") - 1]
 
 
+@functools.lru_cache(maxsize=256)
+def _tabulated(curve: Curve) -> tuple[Pieces, np.ndarray]:
+    """A curve's pieces, and its integral up to the start of each. Callers must not write to them."""
+    starts, values = np.array([0.0, *curve.times[:-1]]), np.array(curve.values)
+    return Pieces(starts, values), np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
+
+
 def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
     """From time 0."""
     if not isinstance(parameter, Curve):
         return parameter * np.asarray(years)
-    starts, values = Pieces.of(parameter)
+    (starts, values), up_to_starts = _tabulated(parameter)
     piece = np.searchsorted(starts[1:], years, side="right")
-    up_to_starts = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
     return up_to_starts[piece] + values[piece] * (years - starts[piece])
 
 

@@ -7,8 +7,10 @@ prices are divided by one. So two balances give every size (Glasserman, 2004, se
 2. Where it bends or jumps, the error is the noise of the paths that cross there, and h makes the bias half of it.
 """
 
+import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy import special
 
@@ -22,7 +24,8 @@ CLEAR = float(-special.ndtri(2 / DEFAULT_PATHS))  # deviations that only about t
 SMALL_SHARE = 0.1  # a part below this share of its whole has lost a digit, or is too narrow for paths to sample well
 
 
-class Rule(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Rule:
     """A derivative as the sum of weight * (the price at a multiple of the bump - the price) / bump^order."""
 
     weights: dict[int, float]  # by the multiple
@@ -38,7 +41,7 @@ class Rule(NamedTuple):
         """The most by which it magnifies an error in its prices, for a bump of 1."""
         return sum(map(abs, self.weights.values())) + abs(sum(self.weights.values()))
 
-    @property
+    @functools.cached_property
     def accuracy(self) -> int:
         """The power of the bump in its bias."""
         return next(power for power in range(1, 9) if abs(self._taylor(self.order + power)) > 1e-12)
@@ -54,8 +57,8 @@ class Rule(NamedTuple):
         """The first balance, for prices with this relative error."""
         return (self.gain * error / self.bias(1.0)) ** (1 / (self.accuracy + self.order))
 
-    def bump_for_noise(self, noise: float, is_discontinuous: bool = True) -> float:
-        """The second balance, for a price with this relative noise.
+    def bump_for_noise(self, noise: Any, is_discontinuous: bool = True) -> Any:
+        """The second balance, for a price with this relative noise, or for an array of them.
 
         Chance blurs a jump into a normal distribution function, whose k-th derivative is about sqrt((k - 1)!). A kink
         is one derivative smoother. A share h of the paths cross either.

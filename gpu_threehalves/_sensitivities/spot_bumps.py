@@ -109,7 +109,7 @@ class SpotBumps:
         if not blurred.width.size:
             return smoothness.left_rough * widest
         # Beyond twice a kink's own bump, the outer points would leave its deviation, and the bias its power law.
-        shares = [rule.bump_for_noise(early * more, jumps) for more in _crowding(blurred).tolist()]
+        shares = rule.bump_for_noise(early * _crowding(blurred), jumps)
         narrow = np.minimum(shares, 2 * rule.bump_for_noise(early, jumps)) * blurred.width
         clear_of_it = (np.abs(blurred.distance) - CLEAR * blurred.width) / rule.reach
         return smoothness.left_rough * float(np.maximum(narrow, clear_of_it).min(initial=widest))
