@@ -11,13 +11,15 @@ __device__ inline u64 sobol_digits(const u64* directions, u64 point) {
 
 // Each dimension has a thread for each point, whose digits serve every replicate, then a thread for each replicate,
 // whose key serves every point. ranks[d] is the Sobol coordinate of dimension d, or -1 - (4 step + driver).
-extern "C" __global__ void prepare_sobol(i64 n, Normals normals, const i64* ranks, const u64* directions, u64* keys,
-                                         word* digits) {
+// `order` has each path's point in the sequence, or is null where they come in turn.
+extern "C" __global__ void prepare_sobol(i64 n, Normals normals, const i64* ranks, const u64* directions,
+                                         const i64* order, u64* keys, word* digits) {
     i64 i = thread_index();
     if (i >= n) return;
     i64 threads = n / normals.dimensions, d = i / threads, point = i % threads, rank = ranks[d];
     if (point < normals.points) {
-        u64 plain = rank < 0 ? 0 : sobol_digits(directions + SOBOL_BITS * rank, normals.first_point + point);
+        u64 number = order ? order[point] : normals.first_point + point;
+        u64 plain = rank < 0 ? 0 : sobol_digits(directions + SOBOL_BITS * rank, number);
         digits[d * normals.points + point] = begin_scramble(word(plain));
         return;
     }

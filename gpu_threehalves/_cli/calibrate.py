@@ -20,6 +20,7 @@ def run(options: argparse.Namespace) -> int:
     _check_outputs(options)
     shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order", "expiries")
     of_stock = inputs.given(options, "spot", "dividend", "band", "underlying", "expiry", "sheet")
+    inputs.warn_of_units(inputs.given(options, "rate", "dividend"))
     quotes = read_quotes(options.quotes, columns=inputs.pairs(options, "column"), **shared, **of_stock)
     vix = options.vix and read_quotes(options.vix, columns=inputs.pairs(options, "vix_column"), vix=True, **shared)
     fit = calibrate(

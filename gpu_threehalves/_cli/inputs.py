@@ -18,6 +18,7 @@ from .._files.book.cells import CellReader
 from .._files.book.positions import Book, Position
 from .._files.book.read import read_book
 from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
+from .._files.book.units import doubts_of_parameters
 from .._files.dates import DateReader, checked_date, how_old, today_for, years_between
 from .._files.model_file import read_model
 from .._files.values import NumberReader
@@ -51,12 +52,20 @@ def wants_progress() -> bool:
 
 def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
     flags = given(options, *PARAMETERS)
+    warn_of_units(flags)
     if options.model is None and fallback is not None:
         return dataclasses.replace(fallback, **flags)
     if options.model is None and not flags:
         warnings.warn("no model was given, so the paper's is used: see --model", stacklevel=1)
         return PAPER_MODEL
-    return _moved_on(read_model(options.model, flags), _date(options))
+    found = read_model(options.model, flags)
+    warn_of_units({name: value for name, value in vars(found).items() if name not in flags}, f"{options.model}: ")
+    return _moved_on(found, _date(options))
+
+
+def warn_of_units(parameters: dict[str, Any], prefix: str = "--") -> None:
+    for name, doubt in doubts_of_parameters(parameters).items():
+        warnings.warn(f"{prefix}{name}: {doubt}", stacklevel=1)
 
 
 def _date(options: argparse.Namespace) -> datetime.date | None:

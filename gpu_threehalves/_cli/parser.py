@@ -38,6 +38,7 @@ _TERM_HELP = {
     "elapsed": "the years for which a variance contract has run",
     "accrued": "the annualised variance over those years",
     "annualisation": "returns in a year, such as 252, by which realised variance is scaled (default: calendar years)",
+    "last_fixing": "the price from which a running variance contract's next return runs (default: the spot)",
     "budget": "the sum of squared log returns at which a timer expires",
     "initial": "an autocallable's reference price",
     "trigger": "the price at which it redeems: one, or one for each date",

@@ -24,7 +24,7 @@ FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier"
 TERMS = (
     *FIRST_TERMS,
     *("exercise", "lower", "upper", "rebate", "past", "start", "elapsed", "accrued", "budget"),
-    *("initial", "trigger", "coupon", "protection", "annualisation"),
+    *("initial", "trigger", "coupon", "protection", "annualisation", "last_fixing"),
 )
 LISTED_TERMS = ("times", "past", "trigger")  # each holds a list
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")

@@ -126,6 +126,14 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """Whether the sampled values inherit the stock's upper tail."""
         return False
 
+    def is_exact(self, policy: Policy) -> bool:
+        """Whether its value leaves nothing to chance."""
+        return self.contract._is_settled(policy.reference)
+
+    def unseen(self, policy: Policy, n_paths: int) -> float:
+        """The standard error from paths that are too rare for a sample of this size to show it."""
+        return 0.0
+
     def bias(self, policy: Policy) -> np.ndarray | float:
         """Bound the error that it makes on purpose, such as that of a table."""
         return 0.0

@@ -16,21 +16,28 @@ _WAVE = 1.15
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
+def sampled_side(paths: PathBatch, strike: np.ndarray, side: float, weights: np.ndarray = _LAST_DATE) -> np.ndarray:
+    """Choose between sampling a call (1) and a put (-1) at each strike.
+
+    The put is bounded. Where the stock is itself a control, the two are one estimator, and the side out of the money is
+    taken, as it shows how many paths reach the strike.
+    """
+    policy = paths.policy
+    if not policy.parity:
+        return np.full(strike.size, side)
+    may_sample_calls = policy.stock_is_control and policy.uses(Reduction.OUT_OF_THE_MONEY)
+    return np.where((strike > policy.known.mean_forward(paths.usual_dates, weights)) & may_sample_calls, 1.0, -1.0)
+
+
 def option_by_parity(
     paths: PathBatch, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> Sample:
     """Sample options on a weighted average of the last prices, by way of put-call parity.
 
-    There are as many options as the weights add up to. The bounded put is sampled, and parity gives the call. Where the
-    stock is itself a control, the two are one estimator, and the side out of the money is taken, as it shows how many
-    paths reach the strike. `usual` is the strike in the reference model, which decides that for all bumped ones.
+    There are as many options as the weights add up to. `usual` is the strike in the reference model, which decides
+    the side that is sampled for all bumped ones.
     """
-    policy, units = paths.policy, float(weights.sum())
-    if not policy.parity:
-        return Sample(average.option(strike, side, units))
-    may_sample_calls = policy.stock_is_control and policy.uses(Reduction.OUT_OF_THE_MONEY)
-    is_above = usual > policy.known.mean_forward(paths.usual_dates, weights)
-    sampled = np.where(is_above & may_sample_calls, 1.0, -1.0)
+    units, sampled = float(weights.sum()), sampled_side(paths, usual, side, weights)
     offset = units * (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
     return Sample(average.option(strike, sampled, units), offset)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.checks import MIN_STEP
-from .._model import Model, carry, discount, knots
+from .._model import Model, carry, discount, knots, model_time
 
 _DATES = 64  # of the finest schedule. The cost is in proportion, and the error left is below the rule's own
 _STRIDES = 1, 2, 4
@@ -27,7 +27,8 @@ def schedules(model: Model, maturity: float, side: float) -> Schedules:
 
     Dates rise as the squares, since an option near its boundary is decided within days, however long it could last.
 
-    Every schedule also has the knots at which the gain from waiting drops, such as the eve of a dividend.
+    Every schedule also has the knots at which the gain from waiting drops, such as the eve of a dividend or the
+    end of an event.
     """
     if maturity <= _SHORTEST:
         return Schedules((maturity,), [np.zeros(1, dtype=int)] * len(_STRIDES))
@@ -54,4 +55,9 @@ def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.
     drop = np.maximum(side * np.diff(dividend), 0.0) + np.maximum(-side * np.diff(interest), 0.0)
     spacing = _STRIDES[-1] * np.diff(grid, prepend=0.0)[np.searchsorted(grid, times)]
     worth = drop * np.minimum(spacing, np.minimum(spans[:-1], spans[1:]))
+    # Nobody exercises just before an event, and many just after it. It is as if the stock stood still from there.
+    speed, carried = np.diff(model_time(model, edges)) / spans, np.abs(interest) + np.abs(dividend)
+    slows = np.maximum(1 - speed[1:] / speed[:-1], 0.0)
+    extra = np.maximum(-np.diff(speed), 0.0) * spans[:-1] / speed[1:]  # the quiet time that would move it as much
+    worth += carried[1:] * slows * np.minimum(spacing, extra) * (extra > spacing / _STRIDES[-1])
     return times[worth > _NEGLIGIBLE], worth[worth > _NEGLIGIBLE]

@@ -36,7 +36,7 @@ def fitted_rules(
 ) -> list[Rule]:
     """Fit an exercise rule for each schedule, which has the numbers of its dates.
 
-    `paths` are on the host. Their first half starts from each of `spots` in turn, and the rest from around those.
+    `paths` are on the host. Their first half has a block from each of `spots`, and the rest from around those.
     """
     training = _Training(paths, strike, side)
     return [training.rule(schedule, spots) for schedule in schedules]
@@ -151,8 +151,9 @@ class _Training:
             earned[taken] = gains[date, taken]
         is_taken, today, first_share = np.isin(np.arange(paths.size), taken), {}, {}
         for number, spot in enumerate(spots):
-            from_spot = slice(number, paths.size // 2, len(spots))
-            today[spot] = bool(paths.dates[0] == 0 and gains[0, number] > max(earned[from_spot].mean(), self._least))
+            first, end = (-(-k * (paths.size // 2) // len(spots)) for k in (number, number + 1))
+            from_spot = slice(first, end)
+            today[spot] = bool(paths.dates[0] == 0 and gains[0, first] > max(earned[from_spot].mean(), self._least))
             first_share[spot] = float(is_taken[from_spot].mean())
         return Rule(self._strike, self._side, bands, region, today, first_share)
 

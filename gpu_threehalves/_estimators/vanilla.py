@@ -1,20 +1,29 @@
 """Contracts on the final price. Given the variance path, each is Black's formula (Willard, 1997)."""
 
-from typing import TypeVar
+import abc
+import dataclasses
+import math
+from typing import Any, TypeVar
 
 import numpy as np
 
+from .._backends import Array
+from .._common.numbers import log_distance
 from .._contracts.vanilla import Digital, European, OnFinalPrice
+from .._formulas import fourier
 from .._formulas.known import KnownMeans
-from .._model import Model, forward
+from .._model import Model, forward, jumps_of
 from .base import Estimator, Sample
-from .controls import european_by_parity, one_date_controls
+from .controls import european_by_parity, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
+from .lognormal import NO_JUMPS, JumpTerms, Lognormal
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
-from .policy import Policy
+from .policy import Policy, Reduction
 
 _Contract = TypeVar("_Contract", bound=OnFinalPrice)
+_RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
+_NEAR = 0.25  # deviations out of the money, within which none is so rare
 
 
 class _FinalPriceEstimator(Estimator[_Contract]):
@@ -24,10 +33,44 @@ class _FinalPriceEstimator(Estimator[_Contract]):
     def controls(self, paths: PathBatch) -> list[Control]:
         return one_date_controls(paths)
 
+    def _with_rare_term_by_formula(self, paths: PathBatch, sample: Sample, sampled: np.ndarray, units: Any) -> Sample:
+        """Replace the first term of a sum over the counts of jumps by its formula, where few paths would pay in it.
+
+        Jumps reach a far strike from every path. Their steady sum would hide how badly the rare paths are sampled that
+        reach it without one. The sample has `units` of the claim on the side that is `sampled`.
+        """
+        terms, policy, usual = paths.jump_terms, paths.policy, float(paths.usual_dates[-1])
+        if terms is NO_JUMPS or not (usual and policy.reference.epsilon and policy.uses(Reduction.CONTROLS)):
+            return sample
+        without_jumps = self.strikes * math.exp(policy.known.jump_count(usual) * jumps_of(policy.reference)._growth)
+        beyond = sampled * log_distance(without_jumps, float(forward(policy.reference, usual)))
+        if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(usual)):
+            return sample
+        is_rare = policy.known.without_jumps(fourier.digital, usual, without_jumps, sampled) < _RARE
+        if not is_rare.any():
+            return sample
+        first = dataclasses.replace(paths.law("final"), jumps=JumpTerms(*(field[:1] for field in terms)))
+        values, mean = self._without_jumps(paths, first, sampled, units * is_rare)
+        return Sample(sample.values - values, sample.offset + terms.probability[0] * units * is_rare * mean)
+
+    @abc.abstractmethod
+    def _without_jumps(
+        self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
+    ) -> tuple[Array, np.ndarray]:
+        """Value so many units of the claim on each path under a law with no jump, and one unit by formula."""
+
 
 class EuropeanEstimator(_FinalPriceEstimator[European]):
     def sample(self, paths: PathBatch) -> Sample:
-        return european_by_parity(paths, self.strikes, self.side)
+        sample = european_by_parity(paths, self.strikes, self.side)
+        return self._with_rare_term_by_formula(paths, sample, sampled_side(paths, self.strikes, self.side), 1.0)
+
+    def _without_jumps(
+        self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
+    ) -> tuple[Array, np.ndarray]:
+        growth = math.exp(law.jumps.shift[0])
+        mean = growth * paths.known.without_jumps(fourier.option, paths.maturity, self.strikes / growth, sampled)
+        return law.claims(self.strikes, sampled, asset=units * sampled, cash=-units * sampled * self.strikes), mean
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [on_each_date(model, known, self.dates, self.strikes)]
@@ -46,7 +89,15 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
         if not maturity:  # exactly at the strike, neither side pays
             rarer[:] = self.side
         values = paths.law("final").claims(self.strikes, rarer, asset=0.0, cash=rarer * self.side)
-        return Sample(values, np.where(rarer == self.side, 0.0, 1.0))
+        sample = Sample(values, np.where(rarer == self.side, 0.0, 1.0))
+        return self._with_rare_term_by_formula(paths, sample, rarer, rarer * self.side)
+
+    def _without_jumps(
+        self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
+    ) -> tuple[Array, np.ndarray]:
+        strikes = self.strikes / math.exp(law.jumps.shift[0])
+        mean = paths.known.without_jumps(fourier.digital, paths.maturity, strikes, sampled)
+        return law.claims(self.strikes, sampled, asset=0.0, cash=units), mean
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [on_each_date(model, known, self.dates, self.strikes, discontinuous=True)]

@@ -79,7 +79,8 @@ class _BoundJob:
         backend, observer, starts = self._backend, self._observer, self._job.starts
         paths, columns = slice(batch.first_point, batch.first_point + batch.size), slice(column, column + batch.size)
         v0 = None if starts.v0 is None else backend.upload(starts.v0[paths])
-        draws, lookups = Draws(self._source, batch, v0), Lookups(backend)
+        order = None if starts.order is None else backend.upload(starts.order[paths])
+        draws, lookups = Draws(self._source, batch, v0, order), Lookups(backend)
         out = observer.outputs(fields, column, batch.size)
         while observer.has_steps:
             self._sampler.advance(draws, lookups, observer, out, None)

@@ -54,6 +54,7 @@ class Simulation:
         self.n_paths, self.seed = check.integer("n_paths", n_paths, 1, MAX_PATHS), checked_seed(seed)
         self.sampler = check.choice("sampler", sampler, SAMPLERS)
         starts = Starts.checked(model, self.n_paths, spot=spot, v0=v0)
+        starts = starts.shuffling_points(self.seed) if sampler == "sobol" else starts
         self.model, self.n_dates = starts.model, self.times.size
         for extreme in starts.extremes() if self.engine.precision == "single" else ():
             single.check_range(extreme, self.times)

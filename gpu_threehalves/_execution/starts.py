@@ -7,6 +7,7 @@ import numpy as np
 
 from .._common import checks as check
 from .._model import VARIANCE_RANGE, Model
+from .seeds import derived_seed
 
 _RANGES = {"spot": check.PRICE_RANGE, "v0": VARIANCE_RANGE}
 
@@ -17,6 +18,7 @@ class Starts(NamedTuple):
     model: Model
     spot: np.ndarray | None = None
     v0: np.ndarray | None = None
+    order: np.ndarray | None = None  # the number of each path's Sobol point
 
     @classmethod
     def checked(cls, model: Model, n_paths: int, **given: Any) -> "Starts":
@@ -24,6 +26,17 @@ class Starts(NamedTuple):
         arrays = {name: _checked(name, value, n_paths) for name, value in given.items() if value is not None}
         numbers: dict[str, Any] = {name: float(arrays.pop(name)) for name in list(arrays) if arrays[name].ndim == 0}
         return cls(dataclasses.replace(model, **numbers) if numbers else model, **arrays)
+
+    def shuffling_points(self, seed: int) -> "Starts":
+        """Deal the Sobol points out to the starts at random (Owen, 1998).
+
+        A point's digits follow a pattern in its number. In turn, they would line up with any pattern in the starts.
+        """
+        array = self.v0 if self.spot is None else self.spot
+        if array is None:
+            return self
+        keys = np.random.Philox(key=derived_seed(seed, "order of the points")).random_raw(array.size)
+        return self._replace(order=np.argsort(keys, kind="stable").astype(np.int64))
 
     def extremes(self) -> list[Model]:
         """Models that start from the least and from the greatest of the values."""

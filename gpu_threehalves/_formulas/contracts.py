@@ -16,9 +16,7 @@ from .known import KnownMeans
 
 
 def has_formula(contract: Contract) -> bool:
-    if isinstance(contract, VarianceSwap):
-        return contract._is_continuous
-    return isinstance(contract, European | Digital | VixFuture | VixOption)
+    return isinstance(contract, European | Digital | VixFuture | VixOption | VarianceSwap)
 
 
 def mean_payoffs(
@@ -28,7 +26,7 @@ def mean_payoffs(
     if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
-            f"Digital, VixFuture, VixOption and a VarianceSwap given by its maturity"
+            "Digital, VixFuture, VixOption and VarianceSwap"
         )
     found: dict[int, np.ndarray] = {}
     for kind, formula in [(European, fourier.option), (Digital, fourier.digital)]:
@@ -40,9 +38,14 @@ def mean_payoffs(
 
 
 def mean_realised_variance(contract: OnRealisedVariance, known: KnownMeans) -> float:
-    """Of the continuous kind, whichever the contract's is."""
-    start, *dates = dates_in(known.model, [contract.start, *contract._dates]).tolist()
-    return contract._annualised(known.quadratic_variation(dates[-1]) - known.quadratic_variation(start), dates)
+    model = known.model
+    start, *dates = dates_in(model, [contract.start, *contract._dates]).tolist()
+    move = contract._move_since_fixing(model.spot)
+    if contract._is_continuous:
+        return contract._annualised(move**2 + known.quadratic_variation(dates[-1]) - known.quadratic_variation(start))
+    edges = dates if contract.start or not dates[0] else [0.0, *dates]
+    first, squares = known.squared_returns(np.array(edges))
+    return contract._annualised(squares + move * (move + 2 * first * contract._move_joins_first_return))
 
 
 def _together(formula: Callable[..., np.ndarray], model: Model, contracts: list[OnFinalPrice]) -> list[np.ndarray]:

@@ -1,5 +1,6 @@
 """The means that control variates need, worked out once for a model."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Hashable
@@ -8,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._model import Model, carry, expected_jumps, forward, jumps_of, log_poisson_mean, moments, transform
-from . import fourier, vix
+from . import fourier, returns, vix
 
 FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
 _FREQUENCIES = 2.0 ** np.arange(-4, 7, 0.5)  # over the deviation. They reach a peak 30 times narrower
 _USUAL_PEAK = 2.0  # a peak this many times narrower is usual, and the bumps allow for it
-_CIRCLE = 48  # points, half way to the nearest singularity, so that the error is 2 to minus this
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
 
@@ -70,16 +70,32 @@ class KnownMeans:
 
         return self._once(("peak", years), measure)
 
+    def squared_returns(self, edges: np.ndarray) -> tuple[float, float]:
+        """The mean of the first log return between these dates, and the mean sum of all their squares."""
+
+        def measure() -> tuple[float, float]:
+            means, squares = returns.mean_squared_returns(self.model, edges)
+            return float(means[:1].sum()), float(squares.sum())
+
+        return self._once(("returns", edges.tobytes()), measure)
+
     def squared_log_return(self, years: float) -> float:
-        """E[log(S / forward)^2] without the jumps: the transform's second derivative at 0, by Cauchy's integral."""
+        """E[log(S / forward)^2], without the jumps."""
+        edges = np.array([0.0, years])
+        return self._once(("log S^2", years), lambda: returns.diffusion_moments(self.model, edges)[1].item())
 
-        def measure() -> float:
-            slices = transform.Slices.of(self.model, years)
-            s = min(-slices.strip()[0].item(), 1.0) / 2 * np.exp(2j * np.pi * (np.arange(_CIRCLE) + 0.5) / _CIRCLE)
-            size, value = slices.diffusion(s[None])
-            return 2 * float(((np.exp(size) * value - 1) / s**2).mean().real)
+    def discounted_by_integral(self, years: float, rates: tuple[float, ...]) -> np.ndarray:
+        """E[exp(-rate I)] at each rate.
 
-        return self._once(("log S^2", years), measure)
+        Without correlation, the stock's moment of order s has the rate s (1 - s) / 2.
+        """
+
+        def measure() -> np.ndarray:
+            slices = transform.Slices.of(self.model, years)._replace(rho=np.zeros(1))
+            size, value = slices.diffusion(0.5 + np.sqrt(0.25 - 2 * np.array([rates], dtype=complex)))
+            return (np.exp(size) * value).real[0]
+
+        return self._once(("exp(-I)", years, rates), measure)
 
     def jump_count(self, years: float) -> float:
         return self._once(("jumps", years), lambda: float(expected_jumps(self.model, years)))
@@ -115,6 +131,15 @@ class KnownMeans:
     def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
         key, near = (years, strike.tobytes(), side), fourier.Wings.NEAR
         return self._once(key, lambda: fourier.option(self.model, years, strike, side, near))
+
+    def without_jumps(
+        self, claim: Callable[..., np.ndarray], years: float, strike: np.ndarray, side: np.ndarray
+    ) -> Any:
+        """Value a claim, `fourier.option` or `fourier.digital`, in the same model without its jumps."""
+        return self._once(
+            (claim, years, strike.tobytes(), side.tobytes()),
+            lambda: claim(dataclasses.replace(self.model, jumps=None), years, strike, side, fourier.Wings.NEAR),
+        )
 
     def puts(self, dates: np.ndarray, strike: np.ndarray) -> np.ndarray:
         """As (strike, date)."""

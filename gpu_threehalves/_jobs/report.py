@@ -87,7 +87,9 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         found.thin.extend(_named(estimator, thin))
         found.clipped.extend(_named(estimator, outside & ~thin))
 
-        least, discount = np.maximum(bounds.of_price(), estimator.bias(job.policy)), estimator.contract._discount(model)
+        least = np.maximum(bounds.of_price(), estimator.bias(job.policy))
+        least = np.maximum(least, estimator.unseen(job.policy, paths * by_level[-1]))
+        discount = estimator.contract._discount(model)
         bounded = np.maximum(bounded, estimator.least_value(job.policy))
         figures = [_figure(estimator, price._replace(mean=bounded), least, discount)]
         for greek, stencil in zip(greeks, job.stencils, strict=True):
@@ -112,7 +114,7 @@ def _error_bounds(job: PricingJob, estimator: Estimator, price: Means, n_paths: 
     left_to_chance = known.jump_count(maturity) if sees_jumps and not job.strata.is_split else 0.0
     return ErrorBounds(
         price=price,
-        n_paths=n_paths if is_drawn and not estimator.contract._is_settled(model) else math.inf,
+        n_paths=n_paths if is_drawn and not estimator.is_exact(job.policy) else math.inf,
         typical=estimator.typical_size(model, known),
         deviation=min(1.0, known.integrated_variance(maturity) ** 0.5) or 1.0,
         spot=model.spot,

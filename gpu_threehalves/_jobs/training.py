@@ -76,9 +76,11 @@ def _trained(same: _Same, model: Model, spots: tuple[float, ...], n_paths: int) 
     dates = same.estimator.dates
     policy = policy_for([model], [dates], Reduction.NONE)
     around = _SPREAD * _deviation(model, dates[-1]) * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
-    starts = np.resize(spots, n_paths) * np.exp(np.append(np.zeros(around.size), around))
-    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"), spot=starts)
-    arrays = {"log_prices": np.log(np.maximum(paths.spot.T / model.spot, 1e-300)), "variance": paths.variance.T}
+    centres = np.log(np.divide(spots, model.spot))[np.arange(around.size) * len(spots) // around.size]
+    # Each spot has a block of consecutive Sobol points, which is as even as the whole. Prices scale with their start.
+    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"))
+    log_prices = np.log(np.maximum(paths.spot.T / model.spot, 1e-300)) + np.append(centres, centres + around)
+    arrays = {"log_prices": log_prices, "variance": paths.variance.T}
     return same.estimator.trained(
         PathBatch(
             backend=CPU,

@@ -32,7 +32,8 @@ def implied_volatility(
     contract: a `European` or a `VixOption`.
     price: a number, an array that broadcasts with the strike, or an `Estimate`. In the money, the intrinsic value
         gives 0 and a warning.
-    outside: what a NaN, a price of 0, or one outside the no-arbitrage bounds does: "raise" a ValueError, or give "nan"
+    outside: what a NaN, a price of 0, one outside the no-arbitrage bounds, or an `Estimate` whose time value is below
+        its standard error does: "raise" a ValueError, or give "nan"
         for that price alone.
 
     >>> call = th.European(strike=100, maturity=0.5)
@@ -56,13 +57,22 @@ def implied_volatility(
     intrinsic, room = np.maximum(contract._side * (level - strike), 0.0), np.minimum(level, strike)
     time_value = quoted / discount - intrinsic
     rounding = (vix.ACCURACY if on_vix else _ROUNDING) * np.maximum(level, strike) * (intrinsic > 0)
-    unfit = ~((time_value >= -rounding) & (time_value < room) & (quoted != 0))
+    noise = np.broadcast_to(price.stderr if isinstance(price, Estimate) else 0.0, quoted.shape) / discount
+    is_noise = np.abs(time_value) < noise
+    unfit = ~((time_value >= -rounding) & (time_value < room) & (quoted != 0)) | is_noise
     if unfit.any() and outside == "raise":
         i = np.unravel_index(np.argmax(unfit), unfit.shape)
         if quoted[i] == 0 == intrinsic[i]:
             raise ValueError(
                 f"price is 0 at strike {strike[i]:g}, which tells no volatility: the option's value may be too small "
                 f'for float64, or for the paths to find. Leave that strike out, or pass outside="nan"'
+            )
+        if is_noise[i]:
+            raise ValueError(
+                f"price has a time value of {discount * time_value[i]:.2g} at strike {strike[i]:g}, which is below its "
+                f"standard error of {discount * noise[i]:.2g} and so tells no volatility: use analytic_price, "
+                f"which keeps "
+                f'the digits of a small value, or more paths, or pass outside="nan"'
             )
         raise ValueError(
             f"price {quoted[i]:.10g} at strike {strike[i]:g} is outside the no-arbitrage bounds "

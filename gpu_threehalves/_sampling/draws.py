@@ -34,10 +34,18 @@ class Draws:
     """The normals of one batch, which kernels make as they go.
 
     v0: the variance that each path starts from, if that is not the model's.
+    order: the number of each path's Sobol point, if they do not come in turn.
     is_shared: several models' paths are made of them, so the first kernel keeps them for the others.
     """
 
-    def __init__(self, source: NormalSource, batch: Batch, v0: Array | None = None, is_shared: bool = False) -> None:
+    def __init__(
+        self,
+        source: NormalSource,
+        batch: Batch,
+        v0: Array | None = None,
+        order: Array | None = None,
+        is_shared: bool = False,
+    ) -> None:
         backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
         self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
         self.v0, self._is_shared = v0, is_shared
@@ -68,6 +76,7 @@ class Draws:
                 normals=self.record,
                 ranks=source.ranks,
                 directions=source.directions,
+                order=order,
                 **tables,
             )
             self.record = self.record.replace(turns=source.turns, **tables)

@@ -65,6 +65,8 @@ class Bumps:
         if by_formula:
             self._smoothness = self._smoothness.without_paths()
         self._last_time = float(model_time(self.model, self._smoothness.last_date))
+        self._horizon = max((self._smoothness.last_date, *estimator.horizons))  # the VIX looks beyond its own date
+        self._horizon_time = float(model_time(self.model, self._horizon))
         self._tiny, self._small = TINY_BUMP[precision], SMALL_BUMP[precision]
         self.spot = SpotBumps(self.model, self._smoothness)
 
@@ -99,7 +101,7 @@ class Bumps:
         elif smoothness.is_precise and not central:
             bump, rule, truncation = self._tiny * smooth, FORWARD, self._tiny / 4
         else:
-            bump, rule = self._small * smooth, CENTRAL
+            bump, rule, truncation = self._small * smooth, CENTRAL, CENTRAL.bias(self._small)
         weights = _weights(move, coarse(bump * scale), rule)
         return Stencil(weights, steepness=1 / scale, truncation=truncation, is_discontinuous=smoothness.is_rough)
 
@@ -131,12 +133,14 @@ class Bumps:
         return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
 
     def theta(self) -> Stencil:
-        felt = 1 / max(abs(self.model.kappa) * self._last_time, 1.0)  # less does little, and a curve may be all but 0
+        felt = 1 / max(
+            abs(self.model.kappa) * self._horizon_time, 1.0
+        )  # less does little, and a curve may be all but 0
         return self.of("theta", max(size_of(self.model, "theta"), felt), moves_variance=True)
 
     def kappa(self) -> Stencil:
-        model, years = self.model, self._smoothness.last_date
-        pull = size_of(model, "theta") * self._last_time + self._known.integrated_variance(years)
+        model = self.model
+        pull = size_of(model, "theta") * self._horizon_time + self._known.integrated_variance(self._horizon)
         felt = 1 / pull  # less does little
         to_explosion = model.kappa + model.epsilon**2 / 2 if model.epsilon else math.inf
         return self._across_tables("kappa", min(max(abs(model.kappa), felt), to_explosion))
@@ -230,9 +234,9 @@ class Bumps:
         Counts keep their values and change their weights, so only the drift moves a path.
         """
         smoothness, jumps = self._smoothness, jumps_of(self.model)
-        of_variance = jumps._mean_square / self._known.quadratic_variation(smoothness.last_date)
+        of_variance = jumps._mean_square / self._known.quadratic_variation(self._horizon)
         per_jump = max(1.0, abs(jumps._growth) / smoothness.spot_scale, of_variance)
-        return self.of("jump_intensity", 1 / (per_jump * self._last_time))
+        return self.of("jump_intensity", 1 / (per_jump * self._horizon_time))
 
     def of_jumps(self, name: str) -> Stencil:
         smoothness = self._smoothness

@@ -21,7 +21,10 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null
 
 
 def _words(canonical: tuple[str, ...], others: Mapping[str, str]) -> dict[str, str]:
-    """Each word that is understood, by its key, and what it stands for. `others` has the synonyms of some of `own`."""
+    """Each word that is understood, by its key, and what it stands for.
+
+    `others` has the synonyms of some of `canonical`.
+    """
     synonyms = {synonym: meaning for meaning, words in others.items() for synonym in words.split()}
     return {name_key(word): word for word in canonical} | synonyms
 

@@ -12,11 +12,13 @@ from .cells import Percent
 
 _UNITS = {
     **dict.fromkeys(("strike", "barrier", "lower", "upper", "initial", "trigger", "protection", "past"), "price"),
+    "last_fixing": "price",
     **dict.fromkeys(("budget", "accrued"), "variance"),
     **dict.fromkeys(("maturity", "times"), "years"),
     "rebate": "cash",
     "coupon": "coupon",
 }
+_OF_PARAMETERS = {"v0": "variance", "rate": "rate", "dividend": "rate"}
 _LONGEST = 100.0  # years; a larger number is most likely a calendar year, or days
 _FARTHEST = 20.0  # times the spot, or a share of it; a ratio or a percentage in place of a level is further still
 
@@ -39,6 +41,13 @@ def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[
             if isinstance(number, float) and (doubt := _doubt(_unit(name, term), number, spot)):
                 doubts[term] = f"{number:g} looks like the wrong units: {doubt}"
     return terms, doubts
+
+
+def doubts_of_parameters(parameters: dict[str, Any]) -> dict[str, str]:
+    """By name: the model's parameters that look as if they were given in per cent."""
+    numbers = {name: value for name, value in parameters.items() if isinstance(value, float)}
+    doubts = {name: _doubt(_OF_PARAMETERS.get(name), value, None) for name, value in numbers.items()}
+    return {name: f"{numbers[name]:g} looks like the wrong units: {doubt}" for name, doubt in doubts.items() if doubt}
 
 
 def _unit(name: str, term: str) -> str | None:
@@ -68,6 +77,8 @@ def _doubt(unit: str | None, value: float, spot: float | None) -> str | None:
         return "a volatility is a decimal, such as 0.2 or 20%"
     if unit == "variance" and value > 4:
         return "a variance is a decimal, such as 0.04 for a volatility of 20%"
+    if unit == "rate" and abs(value) > 0.6:
+        return "a rate is a decimal, such as 0.04 for 4%"
     if unit == "vix" and 0 < value < 3:
         return "the VIX is in points, such as 28"
     if unit == "forward" and value > 5:

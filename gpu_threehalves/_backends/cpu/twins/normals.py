@@ -83,11 +83,18 @@ def write_digits(directions: Pointer, start: int, count: int, out: Pointer) -> N
         high = following
 
 
-def prepare_sobol(n: int, normals: Record, ranks: Pointer, directions: Pointer, keys: Pointer, digits: Pointer) -> None:
+def prepare_sobol(
+    n: int, normals: Record, ranks: Pointer, directions: Pointer, order: Pointer, keys: Pointer, digits: Pointer
+) -> None:
     dimensions, points, halves = normals.dimensions, normals.points, integer_room(BLOCK)
     for d in range(dimensions):
         of_rank = shifted(directions, SOBOL_BITS * greater(ranks[d], 0))
-        write_digits(of_rank, int64(normals.first_point), points, shifted(digits, d * points))
+        if not given(order):
+            write_digits(of_rank, int64(normals.first_point), points, shifted(digits, d * points))
+        for first in range(0, points if given(order) else 0, LANES):
+            for j in range(LANES):
+                halves[j] = sobol_digits(of_rank, order[lesser(first + j, points - 1)])
+            store(digits, d * points + first, begin_scramble(read(halves, 0)), points - first)
     for row in range(n // dimensions - points):
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
