@@ -150,10 +150,14 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """A copy that has learnt its rule from these paths, which are on the host and start from and around `spots`."""
         return self
 
+    def for_greeks(self) -> Self:
+        """A copy of a trained estimator with any further rows that the errors of its Greeks need."""
+        return self
+
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":
         """Make an estimator on these few of its dates that pays nearly the same on each path, if there is one."""
         return None
 
-    def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
         """Turn the mean and error of each row of its sample into those at each strike."""
         return mean, stderr

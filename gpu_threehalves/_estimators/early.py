@@ -24,6 +24,9 @@ _Contract = TypeVar("_Contract", American, Bermudan)
 # 3/2, and so is this share of its change from a schedule with half the dates.
 _LEFT_OVER = 1 / (2**1.5 - 1)
 _RULE_SHORTFALL = 2e-5  # of the strike: above what a fully trained rule loses, doubled as the extrapolation doubles it
+# In moves of one step: the usual error of a fully trained boundary, measured against a lattice, and the shift by which
+# its effect is probed. That is larger, so as to show through the noise.
+_MISPLACED, _PROBE = 0.02, 0.25
 _VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
 
@@ -34,9 +37,19 @@ class _Exercisable(Estimator[_Contract]):
 
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
     training_paths: int = MOST_TRAINING_PATHS
+    is_probed: bool = False  # a last rule follows a deeper boundary, to show how much the boundary's place matters
 
     has_rule = True
-    mixture: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine those of the schedules
+    of_schedules: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine the schedules'
+
+    @property
+    def mixture(self) -> np.ndarray:
+        """How its values combine those of its rules, as (value, rule). The last value is the probe's change."""
+        if not self.is_probed:
+            return self.of_schedules
+        mixture = np.pad(self.of_schedules, (0, 1))
+        mixture[-1, [0, -1]] = -mixture[0, 0], mixture[0, 0]
+        return mixture
 
     @property
     def members(self) -> list[np.ndarray]:
@@ -57,6 +70,22 @@ class _Exercisable(Estimator[_Contract]):
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
         by_strike = [fitted_rules(paths, spots, strike, self.side, self.members) for strike in self.strikes.tolist()]
         return dataclasses.replace(self, rules=list(zip(*by_strike, strict=True)), training_paths=paths.size)
+
+    def for_greeks(self) -> Self:
+        deeper = [rule.deeper(_PROBE) for rule in self.rules[0]]
+        return dataclasses.replace(self, rules=[*self.rules, deeper], is_probed=True)
+
+    @property
+    def _doubt(self) -> float:
+        """The error of its fit, beside that of a fully trained rule."""
+        return (MOST_TRAINING_PATHS / self.training_paths) ** 0.5
+
+    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Count the rule's error in a Greek, which feels a misplaced boundary itself. A price feels its square."""
+        means, stderr = mean.reshape(-1, self.strikes.size), stderr[: self.strikes.size]
+        if is_greek:
+            stderr = np.hypot(stderr, _MISPLACED * self._doubt / _PROBE * means[-1])
+        return means[0], stderr
 
     def _exercised(self, paths: PathBatch) -> Array:
         """The gain, the put and the forward at exercise, mixed over the schedules, as (3, value and strike, path)."""
@@ -118,7 +147,7 @@ class AmericanEstimator(_Exercisable[American]):
     chosen: Schedules | None = None
 
     has_own_dates = True
-    mixture = np.array([[2.0, -1.0, 0.0], [2.0, -3.0, 1.0]])
+    of_schedules = np.array([[2.0, -1.0, 0.0], [2.0, -3.0, 1.0]])
 
     def suited_to(self, model: Model) -> Self:
         return dataclasses.replace(self, chosen=schedules(model, self.contract.maturity, self.side))
@@ -150,9 +179,9 @@ class AmericanEstimator(_Exercisable[American]):
         ]
         return dataclasses.replace(fitted, rules=agreed)
 
-    def concluded(self, mean: np.ndarray, stderr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        extrapolated, change = mean.reshape(2, -1)
-        return extrapolated, np.hypot(stderr[: self.strikes.size], _LEFT_OVER * change)
+    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
+        extrapolated, error = super().concluded(mean, stderr, is_greek)
+        return extrapolated, np.hypot(error, _LEFT_OVER * mean.reshape(-1, self.strikes.size)[1])
 
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""
@@ -162,8 +191,4 @@ class AmericanEstimator(_Exercisable[American]):
 
     def bias(self, policy: Policy) -> np.ndarray | float:
         missed = self.chosen.missed if self.chosen else 0.0
-        return (
-            (_RULE_SHORTFALL * (MOST_TRAINING_PATHS / self.training_paths) ** 0.5 + missed) * self.strikes
-            if self.contract.maturity
-            else 0.0
-        )
+        return (_RULE_SHORTFALL * self._doubt + missed) * self.strikes if self.contract.maturity else 0.0

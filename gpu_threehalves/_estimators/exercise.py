@@ -45,8 +45,15 @@ class Rule(NamedTuple):
     side: float
     bands: Bands
     region: np.ndarray
+    moves: np.ndarray  # (date, band): the deviation of log S until the next date of its schedule
     exercises_today: dict[float, bool]  # by the reference spot, whatever a scenario's is
     first_share: dict[float, float]  # of the paths from each of those spots, the share that exercise on the next date
+
+    def deeper(self, by: float) -> "Rule":
+        """Make the rule that waits until the option is so many moves deeper in the money."""
+        region = self.region.copy()
+        region[..., int(self.side < 0)] += self.side * by * self.moves
+        return self._replace(region=region)
 
 
 def holds_european(policy: Policy, side: float) -> bool:

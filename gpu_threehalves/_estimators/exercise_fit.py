@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._backends.layout import BANDS
 from .._model import model_time
@@ -19,7 +20,7 @@ _FEWEST_PATHS = 100  # that could gain, for a regression on one date: ten for ea
 _DEGREE = 3  # in the gain and log V together. On the models in the tests, it loses nothing visible
 _POWERS = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]
 _WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
-_HINGES = np.array([-0.5, 1.5])  # in moves of one step, from the next date's boundary
+_BENDS = 2  # regressors that bend at the next date's boundary
 _COLLINEAR = 1e-11  # directions of the normal equations below this share of the largest are mostly rounding
 # A boundary is found on a grid of depths in the money, at some levels of V. The price feels only the square
 # of its error, but the Greeks feel the error itself.
@@ -48,7 +49,7 @@ class _Premium(NamedTuple):
     It leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary a long way.
     """
 
-    coefficients: np.ndarray  # for each of _POWERS, and then of _HINGES
+    coefficients: np.ndarray  # for each of _POWERS, and then of the bends
     unit: float = 1.0  # of the gain; a gain above 1 of these counts as 1
     centre: float = 0.0  # of log V
     spread: float = 1.0
@@ -61,7 +62,7 @@ class _Premium(NamedTuple):
         It uses einsum and not BLAS, whose rounding may depend on its threads.
         """
         if earned.size < _FEWEST_PATHS:
-            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS) + _HINGES.size - 1)))
+            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS) + _BENDS - 1)))
         blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, bend.max() + 1e-12)
         basis = blank._basis(gain, log_variance, bend)
         normal, moments = np.einsum("ip,jp->ij", basis, basis), np.einsum("ip,p->i", basis, earned)
@@ -76,12 +77,21 @@ class _Premium(NamedTuple):
         return np.einsum("i,i...->...", self.coefficients, self._basis(gain, log_variance, bend))
 
 
-def _bends(short: np.ndarray, log_variance: np.ndarray, step: float) -> np.ndarray:
-    """Make the regressors that bend at the next date's boundary, as (hinge, ...).
+def _move(log_variance: np.ndarray, step: float) -> np.ndarray:
+    """The deviation of log S over a step of business time."""
+    return np.sqrt(step * np.exp(log_variance)) + 1e-12
 
-    The prices are so far `short` of that boundary, which is a `step` of business time away.
+
+def _bends(short: np.ndarray, move: np.ndarray) -> np.ndarray:
+    """Make the regressors that bend at the next date's boundary, for prices so far `short` of it, as (bend, ...).
+
+    On that date, what waiting gains starts at the boundary with a slope and a curvature. These are the means of those
+    two parts, after one normal move.
     """
-    return np.maximum(short + np.multiply.outer(_HINGES, np.sqrt(step * np.exp(log_variance))), 0.0) ** 2
+    moves = short / move
+    inside, at_edge = special.ndtr(moves), move * np.exp(-(moves**2) / 2) / math.sqrt(2 * math.pi)
+    beyond = short * inside + at_edge
+    return np.array([move * beyond, short * beyond + move**2 * inside])
 
 
 class _Training:
@@ -129,6 +139,7 @@ class _Training:
     def rule(self, schedule: np.ndarray, spots: Sequence[float]) -> Rule:
         paths, gains, bands = self._paths, self._on_paths, self._bands
         region = np.tile([1.0, -1.0], (paths.dates.size, BANDS, 1))
+        moves = np.zeros(region.shape[:2])
         earned, last = np.zeros(paths.size), np.zeros(BANDS)
         dates = schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])]
         steps = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
@@ -137,16 +148,18 @@ class _Training:
             depth = self._side * (paths["log_prices"][date, could] - self._log_strike)
             log_variance = np.log(paths["variance"][date, could])
             band = np.clip((log_variance - bands.lowest[date]) / bands.width[date], 0, BANDS - 1).astype(int)
-            premium = _Premium.fitted(
-                earned[could], gains[date, could], log_variance, _bends(last[band] - depth, log_variance, step)
-            )
+            bends = _bends(last[band] - depth, _move(log_variance, step))
+            premium = _Premium.fitted(earned[could], gains[date, could], log_variance, bends)
             levels = self._levels[date]
-            waiting = premium(self._on_grid(date), levels, _bends(last[_LEVEL_BAND, None] - self._depths, levels, step))
+            waiting = premium(
+                self._on_grid(date), levels, _bends(last[_LEVEL_BAND, None] - self._depths, _move(levels, step))
+            )
             margins = self._on_grid(date) - np.maximum(waiting, self._least)
             near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
             if (near < far).any():
                 last = np.interp(np.arange(BANDS), np.flatnonzero(near < far), near[near < far])
             region[date] = np.column_stack([near, far] if self._side > 0 else [-far, -near])
+            moves[date] = _move(bands.lowest[date] + bands.width[date] * (np.arange(BANDS) + 0.5), step)
             taken = could[(near[band] <= depth) & (depth <= far[band])]
             earned[taken] = gains[date, taken]
         is_taken, today, first_share = np.isin(np.arange(paths.size), taken), {}, {}
@@ -155,7 +168,7 @@ class _Training:
             from_spot = slice(first, end)
             today[spot] = bool(paths.dates[0] == 0 and gains[0, first] > max(earned[from_spot].mean(), self._least))
             first_share[spot] = float(is_taken[from_spot].mean())
-        return Rule(self._strike, self._side, bands, region, today, first_share)
+        return Rule(self._strike, self._side, bands, region, moves, today, first_share)
 
 
 def _interval(

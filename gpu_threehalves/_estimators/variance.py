@@ -24,7 +24,7 @@ _OF_THE_FORMULA = 1e-11  # the relative error of a mean squared return
 _NEVER = 30.0  # exp(-30) is the probability of a burst that no run will meet, and that holds nothing of the mean
 _TAME_TAIL = 2.0  # a tail whose scale is below so many means is reached often enough
 _BOUNDED_SPANS = 1.0, 8.0  # in means of I: those over which the two bounded controls level off
-_BURST = 32.0  # means of I, from which a path counts as a burst
+_BURST = 8.0  # means of I, from which a path counts as a burst
 
 
 def _tail_scale(model: Model) -> float:
@@ -211,8 +211,11 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
 
     def unseen(self, policy: Policy, n_paths: int) -> float:
-        """Bound the noise of bursts. The payoff's square is the realised variance, so their share of that is known."""
-        if self.is_exact(policy) or not self.has_rare_bursts(policy):
+        """Bound the noise of bursts. The payoff's square is the realised variance, so their share of that is known.
+
+        A single step needs no bound: the controls follow it closely, and Sobol points spread evenly over its tail.
+        """
+        if self.is_exact(policy) or len(self.dates) == 1 or not self.has_rare_bursts(policy):
             return 0.0
         return math.sqrt(self._held_by_bursts(policy) / self.contract._length / n_paths)
 

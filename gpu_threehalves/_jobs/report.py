@@ -102,7 +102,7 @@ def _concluded(estimator: Estimator, means: Means, start: int, number: int) -> M
     """Pick out one estimator's price (number 0) or one of its stencils, at each strike."""
     first = start + number * estimator.n_values
     rows = means.at(slice(first, first + estimator.n_values))
-    mean, stderr = estimator.concluded(rows.mean, rows.stderr)
+    mean, stderr = estimator.concluded(rows.mean, rows.stderr, is_greek=number > 0)
     return rows.at(slice(estimator.strikes.size))._replace(mean=mean, stderr=stderr)
 
 

@@ -19,6 +19,7 @@ class Stencil(NamedTuple):
     truncation: float = 0.0
     across_tables: float = 0.0
     is_discontinuous: bool = False
+    bias: float = 0.0
 
     @property
     def key(self) -> Hashable:
@@ -34,7 +35,13 @@ class Stencil(NamedTuple):
             by_paths[with_spot(scenario, reference.spot)] += weight
         across_paths = max((abs(weight) for paths, weight in by_paths.items() if paths != reference), default=0.0)
         return Magnification(
-            self.gain, across_paths, self.across_tables, self.steepness, self.truncation, self.is_discontinuous
+            self.gain,
+            across_paths,
+            self.across_tables,
+            self.steepness,
+            self.truncation,
+            self.is_discontinuous,
+            self.bias,
         )
 
     def plus(self, factor: float, other: "Stencil") -> "Stencil":
@@ -48,6 +55,7 @@ class Stencil(NamedTuple):
             max(self.truncation, other.truncation),
             max(self.across_tables, abs(factor) * other.across_tables),
             self.is_discontinuous or other.is_discontinuous,
+            max(self.bias, other.bias),
         )
 
 

@@ -48,6 +48,8 @@ _ON_STRIKE = math.sqrt(ROUNDING)  # a known variance this close to a strike leav
 # Only part of a price bends on the scale of its first step. So time may take this power of the usual share of that
 # step: an eighth if the bump is wide, and 1e-4 if it is tiny.
 _OF_FIRST_STEP = 0.6
+_LEAST_ROOM = 1e-3  # in 1 - rho^2; with less hidden noise, too few paths lie within its reach of a kink
+_SHARPER = 2.0  # a price may bend this many times sooner than its parameter's scale says
 _OF_VARIANCE = frozenset({"v0", "kappa", "theta", "time_decay", "vega"})
 _WIDEST = CENTRAL.bump_for_noise(noise_of(1, easy_ways=1))
 
@@ -92,7 +94,7 @@ class Bumps:
 
     def _difference(self, move: _Move, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """Make the stencil for a parameter that changes the paths by about their own size over `scale`."""
-        smoothness, truncation = self._smoothness, 0.0
+        smoothness, truncation, bias = self._smoothness, 0.0, 0.0
         smooth = smoothness.variance_scale if moves_variance else 1.0  # the share of `scale` over which the price bends
         if smoothness.is_rough:
             bump, rule = smoothness.wide * smooth, CENTRAL
@@ -101,9 +103,11 @@ class Bumps:
         elif smoothness.is_precise and not central:
             bump, rule, truncation = self._tiny * smooth, FORWARD, self._tiny / 4
         else:
-            bump, rule, truncation = self._small * smooth, CENTRAL, CENTRAL.bias(self._small)
+            bump, rule, bias = self._small * smooth, CENTRAL, CENTRAL.bias(_SHARPER * self._small)
         weights = _weights(move, coarse(bump * scale), rule)
-        return Stencil(weights, steepness=1 / scale, truncation=truncation, is_discontinuous=smoothness.is_rough)
+        return Stencil(
+            weights, steepness=1 / scale, truncation=truncation, is_discontinuous=smoothness.is_rough, bias=bias
+        )
 
     def _across_tables(self, name: str, scale: float) -> Stencil:
         """Make the stencil for a parameter that changes nu, and so the quantile table, whose error a tiny bump
@@ -186,13 +190,13 @@ class Bumps:
         A path's derivative grows without bound as rho nears 1 or -1, though the price's does not.
         """
         rho, smoothness = self.model.rho, self._smoothness
+        if smoothness.is_far_out and _LEAST_ROOM < 1 - rho**2 < SMALL_SHARE:  # a tail moves with the hidden noise
+            return self.of("rho", 1 - abs(rho), central=True)
         if smoothness.is_rough:
             bump = smoothness.wide
         elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
             return self.of("rho", 1.0)
-        elif (
-            smoothness.all_blurred
-        ):  # the value depends on 1 - rho^2 and not on its root, but bends fast as that nears 0
+        elif smoothness.all_blurred:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
             bump = math.sqrt(SMALL_SHARE) * self._small
         else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
             bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
@@ -201,9 +205,8 @@ class Bumps:
 
     def of_carry(self, name: str) -> Stencil:
         smoothness = self._smoothness
-        of_drift = (
-            smoothness.spot_scale if smoothness.is_rough else smoothness.deviation
-        )  # squared returns feel it, with no kink
+        # Squared returns feel the drift, though they have no kink in the spot.
+        of_drift = smoothness.spot_scale if smoothness.is_rough else smoothness.deviation
         return self.of(name, min(of_drift / smoothness.last_date, LARGEST_RATE))
 
     def time_decay(self) -> Stencil:
@@ -222,9 +225,7 @@ class Bumps:
             abs(drifts[0]) / smoothness.spot_scale, of_reversion, 1 / smoothness.last_date, speed / self._last_time
         )
         width = smoothness.wide if smoothness.is_rough else self._tiny if smoothness.is_precise else self._small
-        first_step = smoothness.first_date * min(
-            mean_speed / speed, 1.0
-        )  # the time that would use it up, at today's speed
+        first_step = smoothness.first_date * min(mean_speed / speed, 1.0)  # as long as it would last at today's speed
         scale = min(1 / float(fastest), first_step * width ** (_OF_FIRST_STEP - 1))
         return self._difference(functools.partial(aged, model, smoothness.first_date), scale, moves_variance=True)
 

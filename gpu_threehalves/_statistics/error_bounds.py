@@ -22,6 +22,7 @@ class Magnification(NamedTuple):
     steepness: float  # a change in the price that is smooth in the parameter changes it by about this much as much
     truncation: float  # the difference's own bias, as a share of a typical value
     is_discontinuous: bool  # only the paths that cross a discontinuity of the payoff notice part of it
+    bias: float  # that of a central difference, as a share of its own value
 
 
 class ErrorBounds(NamedTuple):
@@ -65,13 +66,14 @@ class ErrorBounds(NamedTuple):
     def of_greek(self, greek: Means, by: Magnification) -> np.ndarray:
         smooth = _TAIL_STEEPNESS * by.steepness
         one_path = _MISSED_PATHS / self.n_paths * by.gain if by.is_discontinuous else 0.0
-        of_typical = max(self.table_bias * max(smooth, by.across_tables), one_path, by.steepness * by.truncation)
+        of_typical = max(self.table_bias * max(smooth, by.across_tables), by.steepness * by.truncation)
         of_size = self.path_rounding * max(by.across_paths, by.steepness / self.deviation)
         return np.maximum.reduce(
             [
                 self._unseen * (by.gain if by.is_discontinuous else smooth),
                 np.maximum(self.typical * of_typical, self.price.size * of_size) * greek.is_sampled,
-                np.abs(greek.mean) * by.truncation,
+                self.typical * one_path * self.price.is_sampled,
+                np.abs(greek.mean) * max(by.truncation, by.bias),
                 self.rounding * by.gain * (greek.is_sampled | (greek.mean != 0)),
             ]
         )

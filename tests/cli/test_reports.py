@@ -13,6 +13,7 @@ import gpu_threehalves as th
 from gpu_threehalves._common.text import sure_digits
 
 BOOK = "id,type,kind,strike,maturity,dates,quantity\n=1+1,european,call,100,6M,,100\n007,asian,put,95,1Y,4,-50\n"
+FLAGS = ["--spot", 100, "--v0", 0.04, "--kappa", 2, "--theta", 0.04, "--epsilon", 1, "--rho", -0.5]
 GREEKS = ["delta", "gamma", "vega", "time_decay"]
 
 
@@ -101,3 +102,9 @@ def test_price_gains_vega_buckets_and_formulas_in_its_last_columns(run):
     assert (call["method"], call["paths"], asian["method"]) == ("formula", "0", "interpolated")
     assert float(asian["vega"]) == pytest.approx(float(asian["vega_3M"]) + float(asian["vega_1Y"]))
     assert "formula" in run("price", "--formula", "--buckets", "1Y")[1]
+
+
+@pytest.mark.parametrize(("flag", "hint"), [("--v0", "a variance is a decimal"), ("--rate", "a rate is a decimal")])
+def test_a_parameter_in_per_cent_draws_a_hint(cli, flag, hint):
+    assert f"{flag}: 5 looks like the wrong units: {hint}" in cli("price", "--formula", *FLAGS, flag, 5)[2]
+    assert "wrong units" not in cli("price", "--formula", *FLAGS, flag, 0.05)[2]

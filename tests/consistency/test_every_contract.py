@@ -1,128 +1,41 @@
-"""What every contract must satisfy, on random models of the kind that calibration gives.
-
-THREEHALVES_TEST_MODELS sets how many are drawn: 3 by default, and 40 or more for a long run.
-"""
-
-import os
+"""What every contract must satisfy, on random models. Each comparison says how large an error it detects."""
 
 import numpy as np
 import pytest
 from support.cases import changed, ignore_thin_payoffs
+from support.comparisons import CASES, MOST_ERRORS, assert_consistent, differenced, drawn, figures
 
 import gpu_threehalves as th
-from gpu_threehalves._estimators import estimator_for
-from gpu_threehalves._formulas.volatility_shifts import term_structure
-from gpu_threehalves._model import bumped, forward
-from gpu_threehalves._sensitivities.catalogue import GREEKS
+from gpu_threehalves._contracts.variance import OnRealisedVariance
+from gpu_threehalves._formulas.known import KnownMeans
+from gpu_threehalves._jobs import strata
+from gpu_threehalves._model import bumped
+from gpu_threehalves._sensitivities.bumps import Bumps
 
-each_case = pytest.mark.parametrize("case", range(int(os.environ.get("THREEHALVES_TEST_MODELS", 3))))
+each_case = pytest.mark.parametrize("case", CASES)
 pytestmark = [
     ignore_thin_payoffs,
     pytest.mark.filterwarnings("ignore:the (estimate of|price of this|stock has infinite)"),
 ]
 PATHS = 2**13
-MOST_ERRORS = 5.5  # a t with 31 degrees of freedom passes it once in 200,000 figures
 
 
-def drawn(case):
-    """A model, a maturity from one day to ten years, and a strike within a deviation of the forward."""
-    random = np.random.default_rng(case)
+def against_the_formula(name, **options):
+    def pair_in(case):
+        model, years, strike = drawn(case)
+        future = th.analytic_price(model, th.VixFuture(maturity=years))
+        terms = {"VixFuture": {}, "VarianceSwap": {}, "VixOption": {"strike": future}}.get(name, {"strike": strike})
+        contract = getattr(th, name)(maturity=years, **terms)
+        return differenced(model, contract), figures(model, contract, case, **options)
 
-    def between(low, high):
-        return float(np.exp(random.uniform(np.log(low), np.log(high))))
-
-    def jagged(level, swing):
-        times = np.append(np.cumsum(random.integers(1, 5, 6)) / 365, [0.25, 1, 3])
-        return th.Curve(times, level + swing * random.uniform(-1, 1, times.size) / np.arange(1, times.size + 1))
-
-    nu, v0, reversion = [0.1, between(0.1, 3)][case % 3 > 0], between(0.01, 0.1), between(1, 8)
-    epsilon = between(1, 10) / v0**0.5
-    kappa = (nu - 1) * epsilon**2 / 2
-    theta = jagged(reversion / kappa, 10 / abs(kappa)) if case % 2 else reversion / kappa
-    jumps = th.Jumps(intensity=between(0.1, 2), mean=-between(0.02, 0.35), volatility=between(0.03, 0.3))
-    model = th.Model(
-        spot=100,
-        v0=v0,
-        kappa=kappa,
-        theta=theta,
-        epsilon=epsilon,
-        rho=[-0.99, random.uniform(-0.99, -0.3)][case % 4 != 1],
-        rate=jagged(0.04, 0.02),
-        dividend=jagged(0.01, 0.12),
-        jumps=None if case % 5 == 4 else jumps,
-        clock=None if case % 3 == 2 else jagged(1, 0.9),
-    )
-    years = [1.0, 1 / 365, 10.0][case] if case < 3 else between(1 / 365, 10)
-    return model, years, float(forward(model, years) * np.exp(random.uniform(-1, 1) * (v0 * years) ** 0.5))
+    return pair_in
 
 
-def figures(model, contract, case, formula=False):
-    return th.greeks(model, contract, PATHS, seed=case, formula=formula).to_dict()
-
-
-def disagreements(found, others, sign=1):
-    """The figures that are further apart than their errors allow."""
-    pairs = {name: (own, others[name]) for name, own in found.items()}
-    return {
-        name: (a["value"], a["stderr"], b["value"], b["stderr"])
-        for name, (a, b) in pairs.items()
-        if abs(a["value"] - sign * b["value"]) > MOST_ERRORS * np.hypot(a["stderr"], b["stderr"]) + 1e-12
-    }
-
-
-def one_day_later(model, contract, h):
-    """Within the first piece of every curve, where `after` is exact."""
-    return th.analytic_price(model._after(h), changed(contract, maturity=contract.maturity - h))
-
-
-def differenced(model, contract):
-    """Each Greek from the formula, with the change from a bump twice as wide as its error."""
-    years, price = contract.maturity, th.analytic_price(model, contract)
-    deviation, nu = (model.v0 * years) ** 0.5, 1 + 2 * model.kappa / model.epsilon**2
-    scales = {
-        "delta": 100 * min(deviation, 0.3),
-        "v0": model.v0,
-        "kappa": nu * model.epsilon**2,
-        "theta": 1 / abs(model.kappa),
-        "epsilon": model.epsilon * min(nu, 1),
-        "rho": 1 + model.rho,
-        "rate": deviation / years,
-        "time_decay": min(years, 0.02),
-        "jump_intensity": 0.1,
-        "vega": model.v0**0.5,
-    }
-    scales |= {"gamma": 3 * scales["delta"], "dividend": scales["rate"], "jump_mean": 0.1, "jump_volatility": 0.1}
-
-    def slope(name, h):
-        if name == "time_decay":
-            return (one_day_later(model, contract, h) - one_day_later(model, contract, -h)) / (2 * h)
-        if name == "vega":
-            term = term_structure(model, estimator_for(contract).horizons)
-            return (th.analytic_price(term.shifted(h), contract) - th.analytic_price(term.shifted(-h), contract)) / (
-                2 * h
-            )
-        moved = "spot" if name in ("delta", "gamma") else name
-        up, down = (th.analytic_price(bumped(model, **{moved: step}), contract) for step in (h, -h))
-        return (up - 2 * price + down) / h**2 if name == "gamma" else (up - down) / (2 * h)
-
-    found = {"price": {"value": price, "stderr": 1e-10}}
-    for name, scale in scales.items():
-        if model.jumps or not GREEKS[name].needs_jumps:
-            narrow, wide = (slope(name, share * scale) for share in (5e-4, 1e-3))
-            rounding = 1e-12 * max(price, 1) / (5e-4 * scale) ** (1 + (name == "gamma"))
-            found[name] = {"value": (4 * narrow - wide) / 3, "stderr": abs(narrow - wide) / 10 + rounding}
-    return found
-
-
-@each_case
 @pytest.mark.parametrize("name", ["European", "Digital", "VixOption", "VixFuture", "VarianceSwap"])
-@pytest.mark.parametrize("formula", [False, True])
-def test_each_greek_agrees_with_the_differenced_formula(case, name, formula):
-    model, years, strike = drawn(case)
-    future = th.analytic_price(model, th.VixFuture(maturity=years))
-    terms = {"VixFuture": {}, "VarianceSwap": {}, "VixOption": {"strike": future}}.get(name, {"strike": strike})
-    contract = getattr(th, name)(maturity=years, **terms)
-    assert disagreements(differenced(model, contract), figures(model, contract, case, formula)) == {}
+@pytest.mark.parametrize("way", ["formula", "double", "single"])
+def test_each_greek_agrees_with_the_differenced_formula(name, way):
+    options = {"formula": True} if way == "formula" else {"engine": th.Engine(precision=way)}
+    assert_consistent(against_the_formula(name, **options), detects=0.1, of_price=0.002)
 
 
 def forms_of_a_put(years, strike):
@@ -143,23 +56,29 @@ def forms_of_a_put(years, strike):
     }
 
 
-@each_case
+def against_a_put(form):
+    def pair_in(case):
+        model, years, strike = drawn(case)
+        exact = differenced(model, th.European(strike=strike, maturity=years, kind="put"))
+        return exact, figures(model, forms_of_a_put(years, strike)[form], case)
+
+    return pair_in
+
+
 @pytest.mark.parametrize("form", forms_of_a_put(1, 100))
-def test_every_form_of_a_put_has_its_price_and_greeks(case, form):
-    model, years, strike = drawn(case)
-    exact = differenced(model, th.European(strike=strike, maturity=years, kind="put"))
-    assert disagreements(exact, figures(model, forms_of_a_put(years, strike)[form], case)) == {}
+def test_every_form_of_a_put_has_its_price_and_greeks(form):
+    assert_consistent(against_a_put(form), detects=0.25)
 
 
-@each_case
-def test_an_american_that_is_never_exercised_has_the_european_s_greeks(case):
-    model, years, strike = drawn(case)
-    model, put = (
-        changed(model, rate=0, dividend=bumped(model, dividend=0.15).dividend),
-        {"strike": strike, "kind": "put"},
-    )
-    exact = differenced(model, th.European(maturity=years, **put))
-    assert disagreements(exact, figures(model, th.American(maturity=years, **put), case)) == {}
+def test_an_american_that_is_never_exercised_has_the_european_s_greeks():
+    def pair_in(case):
+        model, years, strike = drawn(case)
+        model = changed(model, rate=0, dividend=bumped(model, dividend=0.15).dividend)
+        put = {"strike": strike, "maturity": years, "kind": "put"}
+        which = ["delta", "v0", "kappa", "theta", "dividend", "time_decay", "vega"]
+        return differenced(model, th.European(**put)), figures(model, th.American(**put), case, PATHS, which=which)
+
+    assert_consistent(pair_in, detects=0.25)
 
 
 def written_out(model, years, strike):
@@ -182,7 +101,8 @@ def written_out(model, years, strike):
         return pays(s) * (np.cumsum(spent, axis=1) == 1)
 
     terms = {"initial": 100, "trigger": 100, "coupon": 0.02, "protection": level, "past": [90]}
-    variance = {"strike": model.v0, "kind": "put", "times": dates, "annualisation": 3 / years}
+    fair = th.analytic_price(model, th.VarianceSwap(maturity=years))
+    variance = {"strike": fair, "kind": "put", "times": dates, "annualisation": 3 / years, "last_fixing": 100}
     return dates, {
         "Asian": (th.Asian(**put), lambda s: pays(s.mean(axis=1))),
         "Lookback": (th.Lookback(**put), lambda s: pays(s.min(axis=1))),
@@ -190,25 +110,92 @@ def written_out(model, years, strike):
             th.Barrier(**put, barrier=level, style="down-and-in"),
             lambda s: pays(s[:, -1]) * (s.min(axis=1) <= level),
         ),
+        "Asian, running": (th.Asian(**put, past=[97, 104]), lambda s: pays((201 + s.sum(axis=1)) / 5)),
+        "Lookback, running": (th.Lookback(**put, past=[level]), lambda s: pays(np.minimum(s.min(axis=1), level))),
+        "VarianceOption, running": (
+            th.VarianceOption(**variance, elapsed=years, accrued=fair / 2),
+            lambda s: np.maximum(fair * 3 / 4 - squares(s)[:, -1] / years / 2, 0),
+        ),
         "Autocallable": (th.Autocallable(times=dates, **terms), note),
         "Timer": (th.Timer(**put, budget=model.v0 * years / 2, past=[100]), timer),
         "VarianceOption": (
             th.VarianceOption(**variance),
-            lambda s: np.maximum(model.v0 - squares(s)[:, -1] / years, 0),
+            lambda s: np.maximum(fair - squares(s)[:, -1] / years, 0),
         ),
     }
 
 
-@each_case
+def against_its_payoff(name):
+    """Where a payoff jumps, only the larger Greeks show through the noise, and they take more paths."""
+    options = {"which": ["delta", "rate", "dividend", "vega", "time_decay"], "n_paths": 2**19}
+    if name.startswith(("Asian", "Lookback")):
+        options = {"n_paths": 2**16}
+    if name.startswith("Variance"):  # written out, the time that has passed would not grow; and rates hardly matter
+        options = {"which": ["delta", "gamma", "v0", "vega"], "n_paths": 2**17}
+
+    def pair_in(case):
+        model, years, strike = drawn(case)
+        dates, pairs = written_out(model, years, strike)
+        contract, function = pairs[name]
+        payoff = th.Payoff(times=dates, function=lambda paths: function(paths.spot), bounded=True)
+        return figures(model, payoff, case, **options), figures(model, contract, case + 1000, **options)
+
+    return pair_in
+
+
 @pytest.mark.parametrize("name", written_out(*drawn(0))[1])
-def test_each_contract_agrees_with_its_payoff_written_out(case, name):
-    model, years, strike = drawn(case)
-    dates, pairs = written_out(model, years, strike)
-    contract, function = pairs[name]
-    own = figures(model, th.Payoff(times=dates, function=lambda paths: function(paths.spot), bounded=True), case)
-    if name == "VarianceOption":  # its first return runs from the spot, wherever that is
-        del own["delta"], own["gamma"]
-    assert disagreements(own, figures(model, contract, case + 1000)) == {}
+def test_each_contract_agrees_with_its_payoff_written_out(name):
+    assert_consistent(against_its_payoff(name), detects=0.35)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize("sampler", ["pseudo", "sobol"])
+def test_a_run_that_is_restarted_half_way_ends_as_one_that_is_not(sampler, precision):
+    def pair_in(case):
+        (model, years, strike), options = drawn(case), {"sampler": sampler, "engine": th.Engine(precision=precision)}
+        first = th.simulate(model, [years / 2], 2**18, seed=case, **options)
+        starts = {"spot": first.spot[:, -1], "v0": first.variance[:, -1]}
+        second = th.simulate(model.after(years / 2), [years / 2], 2**18, seed=case + 1, **options, **starts)
+        below = second.spot[:, -1] < strike
+        digital = th.analytic_price(model, th.Digital(strike=[strike, 1e9], maturity=years, kind="put"))
+        found = {"value": below.mean(), "stderr": below.std() / below.size**0.5}
+        return {"price": {"value": digital[0] / digital[1], "stderr": 0.0}}, {"price": found}
+
+    assert_consistent(pair_in, detects=0.0, of_price=0.01)
+
+
+def scaled(function, factor):
+    return lambda *arguments, **keywords: factor * function(*arguments, **keywords)
+
+
+FAULTS = {
+    "the mean of a control is 2% high": (
+        (KnownMeans, "option", scaled(KnownMeans.option, 1.02)),
+        against_a_put("Barrier"),
+    ),
+    "the Greek by theta is lost": (
+        (Bumps, "theta", lambda self: Bumps.of(self, "theta", 1.0)._replace(weights={})),
+        against_a_put("Lookback"),
+    ),
+    "a sum over jumps stops too soon": ((strata, "_LEFT_OUT", 0.1), against_the_formula("European")),
+    "the last fixing follows the spot": (
+        (OnRealisedVariance, "_move_since_fixing", lambda self, spot: 0.0),
+        against_its_payoff("VarianceOption, running"),
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_caught(fault, monkeypatch):
+    patch, pair_in = FAULTS[fault]
+    monkeypatch.setattr(*patch)
+    with pytest.raises(AssertionError, match="disagrees"):
+        assert_consistent(pair_in, detects=0.35)
+
+
+def test_a_comparison_that_could_detect_nothing_fails():
+    with pytest.raises(AssertionError, match="too blunt"):
+        assert_consistent(against_the_formula("Digital", n_paths=256, control=False, conditional=False), detects=0.1)
 
 
 @each_case

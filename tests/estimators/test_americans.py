@@ -16,7 +16,7 @@ def test_a_long_put_near_its_boundary(strike, years, right):
 
 
 def test_its_greeks():
-    found = th.greeks(CALM, th.American(strike=118, maturity=5, kind="put"), which=["delta", "rate"], seed=1)
+    found = th.greeks(CALM, th.American(strike=118, maturity=5, kind="put"), 2**18, which=["delta", "rate"], seed=1)
     assert_agrees(found.delta, -0.8991, largest_error=0.02)
     assert_agrees(found.rate, -24.89, largest_error=2.5)
 

@@ -80,7 +80,8 @@ def test_shapes_follow_the_strike():
 
 
 @pytest.mark.parametrize(
-    "contract", [th.Asian(strike=1, times=MONTHS), th.VarianceSwap(times=MONTHS), th.VolatilitySwap(maturity=1)]
+    "contract",
+    [th.Asian(strike=1, times=MONTHS), th.VarianceOption(strike=1, times=MONTHS), th.VolatilitySwap(maturity=1)],
 )
 def test_it_says_where_there_is_no_formula(contract):
     with pytest.raises(ValueError, match=f"no formula: this {type(contract).__name__} needs price"):

@@ -121,7 +121,7 @@ def test_daily_prices_are_within_1e_5_of_double_precision(model):
 @pytest.mark.parametrize("maturity", [2 / 365, 1])
 def test_error_bars_count_the_rounding(model, maturity):
     """With so many points, or with no randomness, sampling error alone would be far below the rounding."""
-    for contract in th.European(strike=[99, 101], maturity=maturity), th.VarianceSwap(maturity=maturity):
+    for contract in th.European(strike=[99, 101], maturity=maturity), th.VixFuture(maturity=maturity):
         estimate = th.price(model, contract, 2**20, seed=1, engine=SINGLE)
         assert_agrees(estimate, th.analytic_price(model, contract), largest_error=3e-4 * np.max(estimate.value))
         assert np.all(estimate.stderr > 1e-8 * estimate.value)

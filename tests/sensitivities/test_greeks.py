@@ -24,6 +24,10 @@ def by_formula(model, contract):
         if name == "delta":
             found["gamma"] = 2 * coefficients[2] / h**2
     prices = [th.analytic_price(model, changed(contract, maturity=contract.maturity - k * 1e-3)) for k in range(-2, 3)]
+    if isinstance(contract, th.VarianceSwap):  # it keeps its length, and realises nothing meanwhile
+        prices = prices + (np.arange(-2, 3) * -1e-3 / contract.maturity) * (
+            np.array(prices) + contract.strike * np.exp(-model.rate * contract.maturity)
+        )
     return {**found, "time_decay": np.polynomial.polynomial.polyfit(np.arange(-2, 3), prices, 4)[1] / 1e-3}
 
 

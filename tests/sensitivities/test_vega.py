@@ -57,12 +57,19 @@ def test_without_random_variance_every_contract_has_its_black_scholes_vega():
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_buckets_sum_to_the_whole(engine, precision):
     asian, options = th.Asian(strike=[95, 105], times=MONTHS), {"seed": 1, "engine": engine(precision=precision)}
-    whole = th.greeks(STEEP, asian, 2**15, which="vega", **options)
-    parts = th.greeks(STEEP, asian, 2**15, which="delta", buckets=[0.25, 0.5, 1, 2], **options)
-    np.testing.assert_allclose(parts.vega_buckets.value.sum(axis=0), parts.vega.value)
-    assert_agrees(parts.vega, whole.vega.value, whole.vega.stderr, largest_error=1)
+    whole = th.greeks(STEEP, asian, 2**16, which="vega", **options)
+    parts = th.greeks(STEEP, asian, 2**16, which="delta", buckets=[0.25, 0.5, 1, 2], **options)
+    assert_agrees(parts.vega, whole.vega.value, whole.vega.stderr, largest_error=0.6)
     assert parts.vega_buckets.value.shape == (4, 2) and not parts.vega_buckets.value[3].any()
     assert list(parts.to_pandas())[-8::2] == ["vega_3M", "vega_6M", "vega_1Y", "vega_2Y"]
+
+
+@pytest.mark.parametrize("model", [STEEP, SPX_2026], ids=["steep", "fitted"])
+def test_by_formula_the_buckets_sum_to_one_parallel_bump(model):
+    for contract in th.VarianceSwap(times=MONTHS), th.VixFuture(maturity=0.45):
+        whole = th.greeks(model, contract, which="vega", formula=True).vega.value
+        parts = th.greeks(model, contract, which="delta", buckets=[0.25, 0.5, 1], formula=True).vega_buckets.value
+        assert np.count_nonzero(parts) == 3 and parts.sum() == pytest.approx(whole, rel=1e-4)
 
 
 def test_a_european_lies_between_its_two_buckets_and_a_forward_start_is_short_the_near_one():

@@ -38,6 +38,7 @@ _OTHER_NAMES = {
     "accrued": "accruedvariance realisedvariance realizedvariance",
     "annualisation": "annualization annualisationfactor annualizationfactor af",
     "past": "pastfixings pastprices",
+    "last_fixing": "lastfixingprice previousfixing",
     "quantity": "qty position units size",
     "notional": "nominal notionalamount",
     "vega_notional": "veganotionalamount",
