@@ -13,6 +13,8 @@ from ._contracts.custom import Payoff as Payoff
 from ._contracts.early import American as American
 from ._contracts.early import Bermudan as Bermudan
 from ._contracts.forward_start import ForwardStart as ForwardStart
+from ._contracts.linear import Forward as Forward
+from ._contracts.linear import Future as Future
 from ._contracts.lookback import Lookback as Lookback
 from ._contracts.timer import Timer as Timer
 from ._contracts.vanilla import Digital as Digital

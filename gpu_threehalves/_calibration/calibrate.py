@@ -107,7 +107,7 @@ def _market(quotes: Quotes) -> dict[str, Any]:
     """The spot, the date, and the rate and dividend that give each expiry's discount factor and forward."""
     expiries = quotes._expiries
     years, interest = expiries.maturity, -np.log(expiries.discount)
-    market: dict[str, Any] = {"spot": quotes.spot, "date": quotes.date}
+    market: dict[str, Any] = {"spot": quotes.spot, "date": quotes.date, "hours_to_close": quotes.hours_to_close}
     for name, total in [("rate", interest), ("dividend", interest - np.log(expiries.forward / quotes.spot))]:
         average = float(total[-1] / years[-1]) + 0.0  # never -0.0
         is_flat = np.abs(total - average * years).max() < _FLAT

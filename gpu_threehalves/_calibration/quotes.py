@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._common import checks as check
 from .._common.text import tally
-from .._model import checked_day
+from .._model import checked_day, checked_hours
 
 VOLATILITY_RANGE = (1e-4, 20.0)  # outside it, a price is its intrinsic value or its upper bound to many digits
 _RANGES = {
@@ -50,6 +50,7 @@ class Quotes:
     bid, ask: as volatilities too. They are reported on and drawn, and not fitted.
     dropped: from `read_quotes`, how many quotes it left out for each reason.
     date: their day, which a fitted model keeps; or None.
+    hours_to_close: from their moment until that day's close, which it keeps too; or None at the close.
 
     >>> th.Quotes(spot=100, maturity=[[0.25], [1]], strike=[90, 100, 110], volatility=[0.25, 0.2, 0.18])
     Quotes(6 at 2 expiries from 0.25 to 1 years, spot 100)
@@ -66,6 +67,7 @@ class Quotes:
     ask: np.ndarray | None
     dropped: Mapping[str, int]
     date: datetime.date | None
+    hours_to_close: float | None
 
     def __init__(
         self,
@@ -81,6 +83,7 @@ class Quotes:
         ask: ArrayLike | None = None,
         dropped: Mapping[str, int] = types.MappingProxyType({}),
         date: datetime.date | None = None,
+        hours_to_close: float | None = None,
     ) -> None:
         spot = check.number("spot", spot, *check.PRICE_RANGE)
         if (bid is None) != (ask is None):
@@ -101,6 +104,7 @@ class Quotes:
         shape = check.broadcast_shape(**arrays) or (1,)
         columns = {name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in _RANGES}
         check.store(self, spot=spot, **columns, dropped=dict(dropped), date=checked_day(date))
+        check.store(self, hours_to_close=checked_hours(hours_to_close))
         if not len(self):
             raise ValueError("volatility must hold a quote")
         if not self.weight.any():

@@ -8,21 +8,24 @@ import functools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from .._backends.engine import Engine
 from .._common.options import PARAMETERS, TERMS
 from .._contracts.base import Contract
 from .._execution.cluster import connect
+from .._files.book.ageing import BadTerms, schedule
 from .._files.book.cells import CellReader
+from .._files.book.market import Market
 from .._files.book.positions import Book, Position
-from .._files.book.read import read_book
-from .._files.book.terms import BadTerms, build_contract, parse_terms, schedule, type_in
+from .._files.book.read import book_in, market_of
+from .._files.book.terms import build_contract, parse_terms, tidied, type_in
 from .._files.book.units import doubts_of_parameters
-from .._files.dates import DateReader, checked_date, how_old, today_for, years_between
-from .._files.model_file import read_model
+from .._files.dates import DateReader, checked_date, how_old, years_between
+from .._files.model_file import read_fields, read_model
 from .._files.values import NumberReader
-from .._model import PAPER_MODEL, Model
+from .._model import HOURS_A_YEAR, PAPER_MODEL, Model
 
 _STRUCK_AT_THE_SPOT = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
 
@@ -60,7 +63,7 @@ def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
         return PAPER_MODEL
     found = read_model(options.model, flags)
     warn_of_units({name: value for name, value in vars(found).items() if name not in flags}, f"{options.model}: ")
-    return _moved_on(found, _date(options))
+    return _moved_on(found, _date(options), "spot" in flags)
 
 
 def warn_of_units(parameters: dict[str, Any], prefix: str = "--") -> None:
@@ -72,15 +75,17 @@ def _date(options: argparse.Namespace) -> datetime.date | None:
     return checked_date("--date", getattr(options, "date", None))
 
 
-def _moved_on(model: Model, today: datetime.date | None) -> Model:
+def _moved_on(model: Model, today: datetime.date | None, has_spot: bool) -> Model:
+    """Move a model on to the close of a later day."""
     if not (model.date and today and today > model.date):
         return model
+    kept = "v0. Calibrate again for that" if has_spot else "spot or v0. Give --spot, or calibrate again"
     warnings.warn(
-        f"{how_old(model.date, today)}: its curves and its clock are moved on to "
-        f"{today}, but not its spot or v0. Give --spot, or calibrate again",
+        f"{how_old(model.date, today)}: its curves and its clock are moved on to {today}, but not its {kept}",
         stacklevel=1,
     )
-    return model.after(years_between(model.date, today))
+    years = years_between(model.date, today) + (model.hours_to_close or 0.0) / HOURS_A_YEAR
+    return dataclasses.replace(model.after(years), date=today, hours_to_close=None)
 
 
 def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
@@ -106,16 +111,35 @@ def _cells(options: argparse.Namespace) -> dict[str, str]:
     return cells if "times" in cells else {"maturity": "1", **cells}
 
 
+def _market(options: argparse.Namespace, model: Model) -> Market:
+    """On a later day, the file's own model says where a row without a start began."""
+    is_later = model.date is not None and _date(options) == model.date and options.model is not None
+    first = read_model(options.model, {**given(options, *PARAMETERS), **_spot_in(options.model)}) if is_later else model
+    flags = given(options, "history", "calendar", "encoding", "decimal", "date_order")
+    return market_of(model, first, _date(options), **flags)
+
+
+def _spot_in(path: Path) -> dict[str, Any]:
+    return {name: value for name, value in read_fields(path).items() if name == "spot"}
+
+
 def _reader(options: argparse.Namespace, model: Model) -> CellReader:
-    return CellReader(dates=DateReader(getattr(options, "date_order", None)), today=today_for(model, _date(options)))
+    """For the values of flags, which need no calendar."""
+    return CellReader(
+        dates=DateReader(getattr(options, "date_order", None)), days=market_of(model, model, _date(options)).days
+    )
 
 
 def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
     """One for each strike."""
-    cells = {"type": "european", "kind": "call", **_cells(options)}
+    cells, market, reader = (
+        {"type": "european", "kind": "call", **_cells(options)},
+        _market(options, model),
+        _reader(options, model),
+    )
     at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(model.spot)) | {"forward_start": "1"}
     strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
-    built = [build_contract({**cells, "strike": strike}, _reader(options, model), model) for strike in strikes]
+    built = [build_contract({**cells, "strike": strike}, reader, market) for strike in strikes]
     doubts = {term: doubt for row in built for term, doubt in row.doubts.items()}
     for term, doubt in doubts.items():
         warnings.warn(f"--{term}: {doubt}", stacklevel=1)
@@ -124,10 +148,12 @@ def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
 
 def times(options: argparse.Namespace, model: Model, default_dates: int) -> tuple[float, ...]:
     cells = {term: text for term, text in _cells(options).items() if term in ("maturity", "dates", "times")}
-    terms, problems = parse_terms(cells, _reader(options, model), cells)
+    reader = _reader(options, model)
+    terms, problems = parse_terms(tidied(cells), reader, ("maturity", "dates", "times"))
     if problems:
         raise BadTerms(problems)
-    return schedule(terms) or schedule({**terms, "dates": default_dates}) or ()
+    times = schedule(terms, reader.days, is_start=False) or schedule({**terms, "dates": default_dates}, reader.days)
+    return tuple(map(float, times))
 
 
 def positions(options: argparse.Namespace, model: Model) -> Book:
@@ -136,10 +162,8 @@ def positions(options: argparse.Namespace, model: Model) -> Book:
         return Book(Position("", contract) for contract in contracts(options, model))
     if flags := given(options, *TERMS):
         raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
-    reading = given(
-        options, "date", "ignore", "underlying", "skip_expired", "sheet", "encoding", "decimal", "date_order"
-    )
-    return read_book(options.book, model, columns=pairs(options, "column"), **reading)
+    reading = given(options, "ignore", "underlying", "skip_expired", "sheet", "encoding", "decimal", "date_order")
+    return book_in(options.book, _market(options, model), pairs(options, "column"), **reading)
 
 
 def _numbers(options: argparse.Namespace, flag: str, read: Callable[[str], float]) -> list[float] | None:

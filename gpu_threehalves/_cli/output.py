@@ -74,6 +74,17 @@ def _workbook(openpyxl: Any, rows: list[list[Any]]) -> bytes:
                 cell.data_type = "s"  # and no formula, whatever it starts with
                 widths = sheet.column_dimensions[cell.column_letter]
                 widths.width = min(max(widths.width, len(cell.value) + 2), _WIDEST_COLUMN)
+            elif (
+                isinstance(value, int | float)
+                and math.isfinite(value)
+                and not isinstance(value, bool)
+                and rows[0][column - 1] != "seed"
+            ):
+                is_small = value != round(value) and abs(value) < 1
+                cell.number_format = "#,##0" if isinstance(value, int) else "0.000000" if is_small else "#,##0.00"
+                sheet.column_dimensions[cell.column_letter].width = max(
+                    sheet.column_dimensions[cell.column_letter].width, len(f"{value:,.2f}") + 2
+                )
     sheet.freeze_panes = "B2"
     book.save(data)
     return data.getvalue()

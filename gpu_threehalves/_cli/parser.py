@@ -34,13 +34,13 @@ _TERM_HELP = {
     "upper": "its upper level",
     "rebate": "paid at maturity by a barrier option that ends worthless by its barrier",
     "past": "prices that are fixed already",
-    "start": "when a forward start is struck, or variance begins to count",
+    "start": "when the trade begins: its dates count from there, and its percentages are of the price then",
     "elapsed": "the years for which a variance contract has run",
     "accrued": "the annualised variance over those years",
     "annualisation": "returns in a year, such as 252, by which realised variance is scaled (default: calendar years)",
     "last_fixing": "the price from which a running variance contract's next return runs (default: the spot)",
     "budget": "the sum of squared log returns at which a timer expires",
-    "initial": "an autocallable's reference price",
+    "initial": "an autocallable's reference price (default: the price at its start)",
     "trigger": "the price at which it redeems: one, or one for each date",
     "coupon": "its coupon for each period, as a decimal",
     "protection": "the price below which it loses capital",
@@ -142,7 +142,7 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     _reading(file)
 
 
-def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int) -> Any:
+def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int | None) -> Any:
     """Flags for a model, what to value on it, and how. It returns the group of those for sampling."""
     _model(parser)
     _terms(parser, "one contract", known.TERMS)
@@ -151,9 +151,11 @@ def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int) ->
         "--book", type=Path, metavar="FILE", help="CSV or .xlsx with id,type,kind,...; - for standard input"
     )
     _reading(book)
+    book.add_argument("--history", type=Path, metavar="FILE", help="daily closes, for the fixings that have passed")
+    book.add_argument("--calendar", metavar="CODE", help="an exchange, such as XNYS, whose holidays fixings avoid")
     book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
     book.add_argument("--skip-expired", action="store_true", help="leave out trades that have ended, and list them")
-    group = _sampling(parser, f"default {paths}", "sobol")
+    group = _sampling(parser, f"default {paths}" if paths else "by default, as each position's noise needs", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
     group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
@@ -181,7 +183,7 @@ def _price(parser: argparse.ArgumentParser) -> None:
 def _risk(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="also write the report here, as .csv or .xlsx")
     _buckets(parser, known.DEFAULT_BUCKETS)
-    _valuation(parser, by_formula=True, paths=known.REPORT_PATHS)
+    _valuation(parser, by_formula=True, paths=None)
 
 
 def _stress(parser: argparse.ArgumentParser) -> None:

@@ -16,6 +16,7 @@ from .._sensitivities.catalogue import GREEKS, Greek, label
 from .output import Row, emit, how_made, record_of, table_of
 
 _LATER_COLUMNS = {"terms": 2, "lower_bound": 2, "quantity": 2, "value": 2, "total": 2, "precision": 3}  # by prefix
+_MOST_LISTED = 12  # dates or prices in a row's terms; of more, the ends and the count are given
 _GREEKS_A_TABLE = 4  # so that it fits a terminal
 
 Figures = dict[str, Estimate]  # "price", and the Greeks if they are wanted
@@ -51,6 +52,8 @@ def _as_values(pairs: Pairs, prefix: str = "") -> Pairs:
 
 def _as_text(terms: dict[str, Any]) -> str:
     def text(value: Any) -> str:
+        if isinstance(value, tuple) and len(value) > _MOST_LISTED:
+            return f"{value[0]:.6g}|{value[1]:.6g}|...|{value[-1]:.6g}({len(value)})"
         if isinstance(value, tuple):
             return "|".join(map(text, value))
         return format(value, ".10g" if isinstance(value, float) else "")

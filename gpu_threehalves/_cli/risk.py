@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from .._common.text import grid, printable, sure_digits, tenor
 from .._files.book.terms import type_name
-from .._model import DAYS_A_YEAR, to_plain
-from .._pricing.greeks import greeks
+from .._model import to_plain
 from .._pricing.results import FORMULA, Greeks, bucket_name, by_name
+from .._pricing.risk import book_risk
 from . import inputs
 from .output import Row, check_is_no_input, emit, how_made, record_of, table_writer
 
 _PER_CENT = 0.01
+_NOISY = "?"
 
 
 class _Column(NamedTuple):
@@ -28,7 +29,7 @@ def _columns(spot: float, buckets: tuple[float, ...]) -> tuple[list[_Column], li
         _Column("cash_delta", ("cash delta", "money"), "delta", spot),
         _Column("cash_gamma_1pct", ("cash gamma", "for 1%"), "gamma", spot**2 * _PER_CENT),
         _Column("vega_1pt", ("vega", "for 1 point"), "vega", _PER_CENT),
-        _Column("decay_1d", ("decay", "for 1 day"), "time_decay", 1 / DAYS_A_YEAR),
+        _Column("decay_1d", ("decay", "for 1 day"), "time_decay", 1.0),
     ], [
         _Column(f"vega_1pt_{tenor(years)}", (f"vega {tenor(years)}", "for 1 point"), bucket_name(years), _PER_CENT)
         for years in buckets
@@ -42,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
     book, buckets = inputs.positions(options, model), inputs.buckets(options, model)
     with inputs.connected_engine(options) as engine:
         settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
-        found = greeks(model, book, which=["delta", "gamma", "time_decay"], buckets=buckets, **settings)
+        found = book_risk(model, book.contracts, [position.units for position in book], buckets, **settings)
     total = book.total(found)
     first, second = _columns(model.spot, total.buckets or ())
 
@@ -63,6 +64,8 @@ def run(options: argparse.Namespace) -> int:
     context = {"model": to_plain(model), "spot": model.spot, **day, **record_of(total.price)}
     context["precision"] = total.price.precision
     note = "Digits stop where the standard error starts."
+    if any(_is_noisy(row, column) for row in rows for column in (*first, *second)):
+        note += f" A figure marked {_NOISY} has an error of over a tenth of it."
     if 0 < sum(row["method"] == FORMULA for row in rows) < len(rows):
         note += " Positions marked * are by formula."
     footer = f"Spot {model.spot:g}{f' on {model.date}' if model.date else ''}. {note}\n{how_made(total.price)}"
@@ -70,6 +73,16 @@ def run(options: argparse.Namespace) -> int:
     if write:
         write(rows, context)
     return 0
+
+
+def _is_noisy(row: Row, column: _Column) -> bool:
+    return row["method"] != FORMULA and row[column.key] != 0 and row[f"{column.key}_stderr"] > abs(row[column.key]) / 10
+
+
+def _figure(row: Row, column: _Column) -> str:
+    """A noisy figure keeps one more digit, so that rounding does not add to its error."""
+    value, error = row[column.key], row[f"{column.key}_stderr"]
+    return sure_digits(value, error / 10) + _NOISY if _is_noisy(row, column) else sure_digits(value, error) + " "
 
 
 def _table(rows: list[Row], first: list[_Column], second: list[_Column]) -> str:
@@ -80,7 +93,11 @@ def _table(rows: list[Row], first: list[_Column], second: list[_Column]) -> str:
         return [printable(row["id"]), row["type"] + mark, "" if row["quantity"] is None else f"{row['quantity']:,.10g}"]
 
     def figures(row: Row, columns: list[_Column]) -> list[str]:
-        return [sure_digits(row[column.key], row[f"{column.key}_stderr"]) for column in columns]
+        return [_figure(row, column) for column in columns]
+
+    def errors(names: int, columns: list[_Column]) -> list[str]:
+        cells = [rows[-1][f"{column.key}_stderr"] for column in columns]
+        return ["+-", *[""] * (names - 1), *(sure_digits(error, error / 10) + " " for error in cells)]
 
     def headings(names: list[str], columns: list[_Column]) -> list[list[str]]:
         return [
@@ -90,4 +107,7 @@ def _table(rows: list[Row], first: list[_Column], second: list[_Column]) -> str:
 
     whole = [*headings(["id", "type", "quantity"], first), *([*terms(row), *figures(row, first)] for row in rows)]
     by_bucket = [*headings(["id"], second), *([printable(row["id"]), *figures(row, second)] for row in rows)]
+    if is_mixed:
+        whole.append(errors(3, first))
+        by_bucket.append(errors(1, second))
     return f"{grid(whole, left=2)}\n\n{grid(by_bucket)}"

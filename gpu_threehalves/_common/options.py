@@ -14,10 +14,12 @@ AVERAGES = ("arithmetic", "geometric")
 STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
 DOUBLE_STYLES = ("out", "in")
 EXERCISES = ("european", "american", "bermudan")
+HEDGES = ("stock", "future", "forward")
 TYPE_NAMES = (
     *EXERCISES,
     *("digital", "asian", "barrier", "double_barrier", "lookback", "forward_start", "timer", "autocallable"),
     *("variance_swap", "volatility_swap", "variance_option", "vix_future", "vix_option"),
+    *HEDGES,
 )
 # The first release's terms stand apart, since books and CSV output that use them must keep their meaning.
 FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")

@@ -9,12 +9,26 @@ from .._contracts.base import Contract
 from .._contracts.custom import Payoff
 from .._contracts.early import American, Bermudan
 from .._contracts.forward_start import ForwardStart
+from .._contracts.linear import Linear
 from .._contracts.lookback import Lookback
 from .._contracts.timer import Timer
 from .._contracts.vanilla import Digital, European
 from .._contracts.variance import VarianceOption, VarianceSwap, VolatilitySwap
 from .._contracts.vix import VixFuture, VixOption
-from . import asian, autocallable, barrier, custom, early, forward_start, lookback, timer, vanilla, variance, vix
+from . import (
+    asian,
+    autocallable,
+    barrier,
+    custom,
+    early,
+    forward_start,
+    linear,
+    lookback,
+    timer,
+    vanilla,
+    variance,
+    vix,
+)
 from .base import Estimator
 
 __all__ = ["Estimator", "estimator_for"]
@@ -33,6 +47,7 @@ estimator_for.register(Digital, vanilla.DigitalEstimator)
 estimator_for.register(European, vanilla.EuropeanEstimator)
 estimator_for.register(ForwardStart, forward_start.ForwardStartEstimator)
 estimator_for.register(Knocked, barrier.BarrierEstimator)
+estimator_for.register(Linear, linear.LinearEstimator)
 estimator_for.register(Lookback, lookback.LookbackEstimator)
 estimator_for.register(Payoff, custom.PayoffEstimator)
 estimator_for.register(Timer, timer.TimerEstimator)

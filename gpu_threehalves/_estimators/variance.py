@@ -74,6 +74,7 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         if self.is_exact(policy) or not self.has_rare_bursts(policy):
             return 0.0
         size = 2 * _tail_scale(policy.reference)  # about that of the bursts that hold the variance of I
+        size *= 1 if self.contract._is_continuous else 3  # a squared return has a chi-square's noise too
         return math.sqrt(size * self._held_by_bursts(policy) / n_paths) / self.contract._length
 
     def _held_by_bursts(self, policy: Policy) -> float:

@@ -136,5 +136,6 @@ def today_for(model: Model | None, date: datetime.date | None) -> datetime.date 
             f"up with it"
         )
     if of_model and date and date > of_model:
-        warn(f"{how_old(of_model, date)}: price on model.after({(date - of_model).days} / 365)")
+        days = (date - of_model).days + ((model and model.hours_to_close) or 0) / 24
+        warn(f"{how_old(of_model, date)}: price on model.after({days:.10g} / 365)")
     return date or of_model

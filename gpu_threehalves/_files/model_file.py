@@ -17,7 +17,7 @@ from .text import read_text, replace_file
 from .values import NumberReader
 
 MAX_BYTES = 4 * 10**6  # room for four curves with the most pieces, at full precision
-_KEYS = (*PARAMETERS, "jumps", "clock", "date")
+_KEYS = (*PARAMETERS, "jumps", "clock", "date", "hours_to_close")
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -54,7 +54,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
     """`flags` override the file. They are None where there is no command line."""
-    fields = {**(_read_fields(path) if path else {}), **(flags or {})}
+    fields = {**(read_fields(path) if path else {}), **(flags or {})}
     missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
     if missing:
         as_flags = " ".join(f"--{name}" for name in missing)
@@ -63,7 +63,7 @@ def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
     return from_plain(fields)
 
 
-def _read_fields(path: Path) -> dict[str, Any]:
+def read_fields(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES, "utf-8", "replace").replace("\xa0", " ")  # all but comments is ASCII
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:

@@ -7,16 +7,21 @@ from typing import Any
 import numpy as np
 
 from .._contracts.base import Contract
+from .._contracts.linear import Linear
 from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._contracts.variance import OnRealisedVariance, VarianceSwap
 from .._contracts.vix import VixFuture, VixOption
-from .._model import Model, dates_in
+from .._model import Model, dates_in, forward
 from . import fourier, vix
 from .known import KnownMeans
 
 
 def has_formula(contract: Contract) -> bool:
-    return isinstance(contract, European | Digital | VixFuture | VixOption | VarianceSwap)
+    return isinstance(contract, European | Digital | VixFuture | VixOption | VarianceSwap | Linear)
+
+
+def uses_formula(contract: Contract, is_asked: bool) -> bool:
+    return isinstance(contract, Linear) or (is_asked and has_formula(contract))
 
 
 def mean_payoffs(
@@ -26,7 +31,7 @@ def mean_payoffs(
     if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
-            "Digital, VixFuture, VixOption and VarianceSwap"
+            "Digital, Future, Forward, VixFuture, VixOption and VarianceSwap"
         )
     found: dict[int, np.ndarray] = {}
     for kind, formula in [(European, fourier.option), (Digital, fourier.digital)]:
@@ -60,4 +65,6 @@ def _mean_payoff(contract: Contract, model: Model) -> np.ndarray:
     if isinstance(contract, VarianceSwap):
         return mean_realised_variance(contract, KnownMeans(model)) - contract._strikes
     years = float(dates_in(model, contract._last_date))
+    if isinstance(contract, Linear):
+        return forward(model, years) - contract._strikes
     return vix.option(model, years, contract._strikes, contract._side if isinstance(contract, VixOption) else 1.0)

@@ -17,6 +17,7 @@ from .dynamics import (
 from .jumps import Jumps, jumps_of
 from .parameters import (
     DAYS_A_YEAR,
+    HOURS_A_YEAR,
     LARGEST_RATE,
     LOWEST_ORDER,
     MIN_EPSILON,
@@ -24,11 +25,13 @@ from .parameters import (
     VARIANCE_RANGE,
     Model,
     checked_day,
+    checked_hours,
 )
 from .plain import from_plain, is_extended, to_plain
 from .scenarios import (
     aged,
     bumped,
+    later,
     on_clock,
     retimed,
     size_of,
@@ -56,6 +59,7 @@ from .timeline import (
 
 __all__ = [
     "DAYS_A_YEAR",
+    "HOURS_A_YEAR",
     "LARGEST_RATE",
     "LOWEST_ORDER",
     "MIN_EPSILON",
@@ -70,6 +74,7 @@ __all__ = [
     "carry",
     "check_horizon",
     "checked_day",
+    "checked_hours",
     "dates_in",
     "deterministic_path",
     "discount",
@@ -83,6 +88,7 @@ __all__ = [
     "is_martingale",
     "jumps_of",
     "knots",
+    "later",
     "leverage",
     "log_poisson_mean",
     "martingale_margin",

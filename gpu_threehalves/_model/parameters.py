@@ -14,6 +14,7 @@ MIN_EPSILON = 1e-6  # step 3 divides by it, and below this would lose its digits
 LOWEST_ORDER = 0.1  # of nu; nearer to explosion, the tail is too heavy to tabulate
 LARGEST_RATE = 10.0  # 1,000% a year: anything more is a mistake of units
 DAYS_A_YEAR = 365.0
+HOURS_A_YEAR = 24 * DAYS_A_YEAR
 SPEED_RANGE = (1e-6, 1e6)  # of a clock; from all but still to a century in an hour
 # Far wider than any market, and narrow enough that nothing overflows.
 _RANGES = {
@@ -46,6 +47,7 @@ class Model:
     clock: a `Curve` of positive speeds, or None. The variance, the stock's noise and the jumps run on its integral,
         the business time. Rates, knots and annualising stay in calendar time.
     date: the day that is time 0, or None. Calendar dates in books count from it.
+    hours_to_close: from time 0 until that day's close, for quotes from during the day; or None at the close.
 
     >>> th.Model(spot=100, v0=0.0243, kappa=-81, theta=-0.035, epsilon=17, rho=-0.78, rate=0.045).kappa
     -81.0
@@ -62,6 +64,7 @@ class Model:
     jumps: Jumps | None = None
     clock: Curve | None = None
     date: datetime.date | None = None
+    hours_to_close: float | None = None
 
     def __post_init__(self) -> None:
         check.store(self, **{name: _checked(name, getattr(self, name)) for name in _RANGES})
@@ -74,7 +77,7 @@ class Model:
         if not isinstance(self.jumps, Jumps | None):
             raise ValueError(f"jumps must be Jumps(intensity=, mean=, volatility=) or None, not {self.jumps!r:.60}")
         _check_clock(self.clock)
-        check.store(self, date=checked_day(self.date))
+        check.store(self, date=checked_day(self.date), hours_to_close=checked_hours(self.hours_to_close))
         for name in [name for name, value in vars(self).items() if value is None]:
             del vars(self)[name]  # so that `vars` of a plain model holds numbers and curves alone
 
@@ -91,10 +94,12 @@ class Model:
         return self._after(check.number("years", years, 0.0, check.MAX_TIME))
 
     def _after(self, years: float) -> "Model":
-        moved = copy.copy(self)
+        moved, days = copy.copy(self), round(years * DAYS_A_YEAR)
         check.store(moved, **{name: c._after(years) for name, c in vars(self).items() if isinstance(c, Curve)})
         if self.date is not None:
-            check.store(moved, date=self.date + datetime.timedelta(round(years * DAYS_A_YEAR)))
+            check.store(moved, date=self.date + datetime.timedelta(days))
+        if self.hours_to_close:
+            check.store(moved, hours_to_close=round(self.hours_to_close + 24 * days - years * HOURS_A_YEAR, 9) or None)
         return moved
 
     def _check_signs(self) -> None:
@@ -136,6 +141,11 @@ def checked_day(date: Any) -> datetime.date | None:
         return None if date is None else datetime.datetime.fromisoformat(str(date)).date()
     except ValueError:
         raise ValueError(f"date must be a day such as datetime.date(2027, 3, 19), not {date!r:.60}") from None
+
+
+def checked_hours(hours: Any) -> float | None:
+    """They are negative after the day's expiry, in a market that never closes."""
+    return None if hours is None else check.number("hours_to_close", hours, -48.0, 48.0) or None
 
 
 PAPER_MODEL = Model(spot=1, v0=1, kappa=2, theta=1.5, epsilon=0.2, rho=-0.5, rate=0.05)

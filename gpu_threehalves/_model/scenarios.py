@@ -23,7 +23,7 @@ def _with(frozen: _Frozen, **fields: Any) -> _Frozen:
 
 def variance_part(model: Model) -> Model:
     """The model with all that does not move the variance taken out."""
-    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None, date=None)
+    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None, date=None, hours_to_close=None)
 
 
 def vix_part(model: Model, years: float) -> Model:
@@ -55,6 +55,17 @@ def bumped(model: Model, **changes: float) -> Model:
 
 def aged(model: Model, within: float, years: float) -> Model:
     return unchecked(Aged, **vars(model), elapsed=years, within=within)
+
+
+def later(model: Model, within: float, years: float) -> Model:
+    """Make the scenario in which a finite time has passed. The pieces of its curves that end before then are gone."""
+
+    def still_ahead(curve: Curve) -> Curve:
+        first = min(int(np.searchsorted(curve.times, years, side="right")), len(curve.times) - 1)
+        return _with(curve, times=curve.times[first:], values=curve.values[first:])
+
+    curves = {name: still_ahead(curve) for name, curve in vars(model).items() if isinstance(curve, Curve)}
+    return aged(_with(model, **curves), within, years)
 
 
 def on_clock(model: Model, clock: Curve | None) -> Model:

@@ -19,8 +19,8 @@ def analytic_price(model: Model, contract: Contract | Contracts) -> Any:
     """The price by formula, as a float or an array shaped like the strike.
 
     model: a `Model`.
-    contract: a European, Digital, VixFuture, VixOption or VarianceSwap; others raise ValueError. A list or a
-        `Book` gives a list, much faster than its contracts one by one.
+    contract: a European, Digital, Future, Forward, VixFuture, VixOption or VarianceSwap; others raise ValueError.
+        A list or a `Book` gives a list, much faster than its contracts one by one.
 
     >>> round(th.analytic_price(model, th.European(strike=100, maturity=0.5)), 2)
     7.56

@@ -1,7 +1,7 @@
 """Sensitivities, by finite differences on common random numbers."""
 
-from collections.abc import Iterable
-from typing import Any, Unpack, overload
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ from .results import Estimate, Greeks, bucket_name
 from .sharing import WITH_SCENARIOS
 from .sums import stacked, weighted_sum
 
+Makers: TypeAlias = Mapping[str, Callable[[Bumps], Stencil]]
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
@@ -74,7 +75,14 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    stencils = [_stencils(model, ladder, names, times, settings) for ladder in ladders]
+    return with_stencils(model, contract, ladders, {name: GREEKS[name].stencil for name in names}, times, settings)
+
+
+def with_stencils(
+    model: Model, contract: Any, ladders: list[Ladder], makers: Makers, times: tuple[float, ...], settings: Settings
+) -> Any:
+    """Work out the `Greeks` of these ladders, whose fields the `makers` name. `times` are the buckets of vega."""
+    stencils = [_stencils(model, ladder, makers, times, settings) for ladder in ladders]
     runs = WITH_SCENARIOS.runs(ladders, (tuple(stencil.key for stencil in named.values()) for named in stencils))
     tasks = [Task(model, [ladders[number] for number in run], list(stencils[run[0]].values())) for run in runs]
     with collecting(contract) as found:
@@ -106,14 +114,14 @@ def checked_greeks(which: Any, model: Model, buckets: tuple[float, ...]) -> list
 
 
 def _stencils(
-    model: Model, ladder: Ladder, names: list[str], buckets: tuple[float, ...], settings: Settings
+    model: Model, ladder: Ladder, makers: Makers, buckets: tuple[float, ...], settings: Settings
 ) -> dict[str, Stencil]:
     check_horizon(model, "maturity", ladder.estimator.dates[-1])
     policy = policy_for([model], [ladder.estimator.dates], settings.reductions)
     precision = "double" if ladder.by_formula else settings.engine.precision
     bumps = Bumps(ladder.estimator, policy, settings.n_paths, precision, ladder.by_formula)
-    bumps.warn_if_on_a_kink(names)
-    stencils = {name: GREEKS[name].stencil(bumps) for name in names if not (name == "vega" and buckets)}
+    bumps.warn_if_on_a_kink(makers)
+    stencils = {name: make(bumps) for name, make in makers.items() if not (name == "vega" and buckets)}
     stencils |= {bucket_name(years): bumps.vega(buckets, number) for number, years in enumerate(buckets)}
     if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
         stencils["check"] = gamma_check

@@ -10,7 +10,7 @@ import numpy as np
 from .._common import checks as check
 from .._contracts.base import Contract
 from .._estimators import Estimator, estimator_for
-from .._formulas.contracts import has_formula
+from .._formulas.contracts import uses_formula
 from .._model import Model
 from .results import Estimate
 
@@ -37,7 +37,7 @@ def ladders_of(model: Model, contracts: Sequence[Contract], formula: bool, most_
     formula = check.flag("formula", formula)
     for number, contract in enumerate(contracts):
         key = number if contract._term("strike") is None else contract._key(but="strike")
-        is_limited = not (formula and has_formula(contract))
+        is_limited = not uses_formula(contract, formula)
         groups[key, is_limited and sizes[key] // most_strikes].append(number)
         sizes[key] += contract._strikes.size
     return [_ladder(model, {number: contracts[number] for number in group}, formula) for group in groups.values()]
@@ -51,4 +51,4 @@ def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder
         places = {n: np.searchsorted(merged._strikes, member._term("strike")) for n, member in members.items()}
     else:
         places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
-    return Ladder(estimator_for(merged).suited_to(model), formula and has_formula(merged), places)
+    return Ladder(estimator_for(merged).suited_to(model), uses_formula(merged, formula), places)

@@ -14,6 +14,7 @@ from .._estimators.policy import Policy
 from .._formulas.volatility_shifts import SLOPE_ERROR, STUCK, term_structure
 from .._jobs.stencil import Stencil
 from .._model import (
+    DAYS_A_YEAR,
     LARGEST_RATE,
     MIN_EPSILON,
     Model,
@@ -22,6 +23,8 @@ from .._model import (
     bumped,
     drift,
     jumps_of,
+    knots,
+    later,
     model_time,
     reversion_until,
     size_of,
@@ -50,6 +53,8 @@ _ON_STRIKE = math.sqrt(ROUNDING)  # a known variance this close to a strike leav
 _OF_FIRST_STEP = 0.6
 _LEAST_ROOM = 1e-3  # in 1 - rho^2; with less hidden noise, too few paths lie within its reach of a kink
 _SHARPER = 2.0  # a price may bend this many times sooner than its parameter's scale says
+_DAY = 1 / DAYS_A_YEAR
+_INSTANT, _ROOM = 1e-8, 1e-4  # shares of a day, which leave one step or an American's many above the shortest
 _OF_VARIANCE = frozenset({"v0", "kappa", "theta", "time_decay", "vega"})
 _WIDEST = CENTRAL.bump_for_noise(noise_of(1, easy_ways=1))
 
@@ -228,6 +233,18 @@ class Bumps:
         first_step = smoothness.first_date * min(mean_speed / speed, 1.0)  # as long as it would last at today's speed
         scale = min(1 / float(fastest), first_step * width ** (_OF_FIRST_STEP - 1))
         return self._difference(functools.partial(aged, model, smoothness.first_date), scale, moves_variance=True)
+
+    def day(self) -> Stencil:
+        """Make the stencil for the change in value by tomorrow, with the spot and the variance held.
+
+        The dates until then are pressed into an instant. So their fixings are made at the spot, and payments count.
+        Dates of an estimator's own choice close up in proportion, as far as the next knot.
+        """
+        dates, within = self._estimator.dates, _DAY * (1 + _INSTANT)
+        if self._estimator.has_own_dates:
+            ahead = knots(self.model)
+            within = max(float(ahead[ahead > _DAY * (1 + _ROOM)].min(initial=dates[-1])), _DAY * (1 + _ROOM))
+        return Stencil({later(self.model, within, _DAY): 1.0} if dates[-1] else {}, steepness=0.0)
 
     def jump_intensity(self) -> Stencil:
         """Make the stencil for the jumps' intensity.

@@ -34,7 +34,8 @@ def test_risk_is_in_money_and_adds_up(run):
         "cash_delta": 100 * own.delta.value,
         "cash_gamma_1pct": 100 * own.gamma.value,
         "vega_1pt": own.vega.value / 100,
-        "decay_1d": own.time_decay.value / 365,
+        "decay_1d": th.analytic_price(SPX_2023.after(1 / 365), th.European(strike=100, maturity=0.5 - 1 / 365))
+        - own.price.value,
         "vega_1pt_1M": 0,
         "vega_1pt_3M": own.vega.value / 150,
         "vega_1pt_1Y": own.vega.value / 300,

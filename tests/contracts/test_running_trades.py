@@ -56,7 +56,7 @@ def test_books_ask_for_the_past_and_read_it(tmp_path):
     rows = "id,type,times,initial,trigger,coupon,protection,past\n"
     rows += "n,autocall,2026-01-05 2026-02-05 2026-06-12,100,100%,2%,0,"
     book.write_text(rows)
-    with pytest.raises(ValueError, match="2 dates before today: give the price on each of them as past"):
+    with pytest.raises(ValueError, match="2026-01-05 is not known: give its past prices, 2 in all, as past"):
         th.read_book(book, date="2026-03-13")
     book.write_text(rows + "95 97")
     assert th.read_book(book, date="2026-03-13")[0].contract == changed(NOTE, times=[91 / 365])

@@ -85,7 +85,7 @@ def test_an_ambiguous_number_needs_a_clue(book, number, point, comma):
 
 def test_every_contract_can_be_written(book):
     examples = [p.contract for name in ("book", "exotics") for p in read_book(ROOT / f"examples/{name}.csv", PS2)]
-    assert set(map(type, examples)) == set(TYPES.values())
+    assert set(map(type, examples)) == set(TYPES.values()) - {th.Future, th.Forward}  # as in test_ageing.py
     assert set(TYPES) == set(TYPE_NAMES)
     assert examples[-1] == th.Autocallable(
         times=np.arange(1, 7) / 4, initial=100, trigger=100, coupon=0.02, protection=70
@@ -226,7 +226,7 @@ def test_extra_columns_are_listed_once_and_can_be_mapped_or_ignored(book):
     assert [("duplicate ids" in str(each.message)) for each in caught] == [False, True]
     with pytest.warns(UserWarning, match=r"ignored: Notes\."):
         assert book(text, columns={"strike": "level"}, ignore=["date", "rate"])[0].contract.strike == 0.05
-    with pytest.warns(UserWarning, match="column start: it is ignored, as the type european has no start"):
+    with pytest.warns(UserWarning, match="column start: it is ignored, as '2020-01-01' is a calendar date"):
         assert book("id,type,kind,strike,maturity,start\na,european,call,100,6M,2020-01-01").contracts == [CALL]
     with pytest.raises(ValueError, match="names no heading"):
         book(text, columns={"strike": "levle"})
@@ -258,7 +258,7 @@ def test_calendar_dates(book):
             book(text % cell, date=today)
     running = 'id,type,kind,strike,Fixing dates,past\na,asian,call,100,"2026-11-20, 2026-12-21 2027-01-20",%s'
     assert book(running % 99, date=today)[0].contract == th.Asian(strike=100, times=[1 / 365, 31 / 365], past=[99])
-    with pytest.raises(ValueError, match="1 dates before today"):
+    with pytest.raises(ValueError, match="has dates before today, and the price on 2026-11-20 is not known"):
         book(running % "", date=today)
     swap = book("id,type,start,maturity,accrued\nv,variance_swap,2025-12-20,2027-12-20,0.05", date=today)[0].contract
     assert swap == th.VarianceSwap(maturity=1, elapsed=1, accrued=0.05)

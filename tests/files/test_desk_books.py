@@ -113,7 +113,7 @@ def test_what_is_hard_to_believe_draws_a_warning(reader):
         ("daily", "2026-03-24", [3, 4, 5, 6, 7, 10, 11]),
         ("Weekly", "2026-04-01", [5, 12, 19]),
         ("monthly", "2026-05-31", [18, 48, 79]),
-        ("quarterly", "2026-12-18", [5, 97, 189, 280]),
+        ("quarterly", "2026-12-18", [97, 189, 280]),  # the first five days join the next period
         ("quarterly", "1Y", np.arange(1, 5) * 365 / 4),
     ],
 )

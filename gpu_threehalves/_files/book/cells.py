@@ -8,8 +8,9 @@ from typing import Any
 
 from ..._common import checks as check
 from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, LISTED_TERMS, STYLES, TYPE_NAMES
-from ..dates import DateReader, is_only_a_month, readings, serial_date, years_between
+from ..dates import DateReader, is_only_a_month, readings, serial_date
 from ..values import NumberReader, is_percentage, name_key
+from .days import Days
 from .frequencies import FREQUENCIES
 
 MAX_DATES = 10_000  # forty years of daily fixings
@@ -32,6 +33,7 @@ def _words(canonical: tuple[str, ...], others: Mapping[str, str]) -> dict[str, s
 _OTHER_TYPES = {
     "european": "vanilla europeanoption",
     "digital": "binary",
+    "future": "futures",
     "variance_swap": "varswap",
     "volatility_swap": "volswap",
     "autocallable": "autocall",
@@ -89,7 +91,7 @@ def split_list(text: str) -> list[str]:
 class CellReader:
     numbers: NumberReader = dataclasses.field(default_factory=NumberReader)
     dates: DateReader = dataclasses.field(default_factory=DateReader)
-    today: datetime.date | None = None
+    days: Days | None = None
 
     def value(self, term: str, text: str) -> Any:
         """Times are years from today, and are negative only for a calendar date that has passed."""
@@ -123,9 +125,9 @@ class CellReader:
             raise ValueError(f"{text!r:.60} is only a month: give the day too, as in 18-Dec-26")
         if term == "elapsed" or not is_date(text):
             return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
-        if self.today is None:
+        if self.days is None:
             raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
-        return years_between(self.today, serial_date(text) or self.dates.date(text))
+        return self.days.time_of(serial_date(text) or self.dates.date(text))
 
     def _list(self, term: str, text: str) -> tuple[float, ...]:
         if has_doubtful_comma(text) and self.numbers.decimal != ",":
@@ -148,7 +150,7 @@ def could_be(term: str, text: str) -> bool:
         return True
     for decimal in ".,":
         try:
-            CellReader(NumberReader(decimal), DateReader("day"), datetime.date.min).value(term, text)
+            CellReader(NumberReader(decimal), DateReader("day"), Days(datetime.date.min)).value(term, text)
         except ValueError:
             continue
         return True

@@ -7,37 +7,42 @@ import numpy as np
 
 from ..._model import DAYS_A_YEAR
 from ..dates import months_before
+from .days import Dated, Days
 
-_TRADING_DAYS, _WEEKDAYS = 252, 5
-_JUST_PAST = 1e-9  # years
+_TRADING_DAYS = 252
+_SHORTEST_STUB = 7  # days; a shorter first period joins the next, if periods are counted in months
 
 
 class Frequency(NamedTuple):
+    """How often a trade is fixed."""
+
     a_year: int
     days: int = 0
     months: int = 0
 
-    def times(self, start: float, maturity: float, today: datetime.date | None, is_dated: bool) -> tuple[float, ...]:
-        """After the start, counted back from the maturity. One that falls on today has been fixed.
+    def times(self, start: float, maturity: float, days: Days | None, is_start: bool = True) -> tuple[float, ...]:
+        """List the fixings after `start`, counted back from the maturity. `is_start` if the trade begins there.
 
-        They follow the calendar if the maturity `is_dated`. Daily ones do whenever today is known, and are weekdays.
+        They follow the calendar if the maturity is a date. Daily ones do whenever today is known.
         """
-        span = maturity - start
-        if today and self.a_year == _TRADING_DAYS:
-            days = np.arange(round(start * DAYS_A_YEAR) + 1, maturity * DAYS_A_YEAR - 0.5, dtype=int)
-            earlier = days[(today.weekday() + days) % 7 < _WEEKDAYS] / DAYS_A_YEAR
-        elif today and is_dated:
-            last = today + datetime.timedelta(round(maturity * DAYS_A_YEAR))
-            steps = range(int(span * self.a_year * 1.01) + 1, 0, -1)
-            dates = (months_before(last, k * self.months) - datetime.timedelta(k * self.days) for k in steps)
-            earlier = np.array([(date - today).days for date in dates]) / DAYS_A_YEAR
+        periods = (maturity - start) * self.a_year
+        if days and self.a_year == _TRADING_DAYS:
+            dates = days.open_between(days.day_at(start) - datetime.timedelta(1), days.day_at(maturity))
+        elif days and isinstance(maturity, Dated):
+            last, steps = days.day_at(maturity), range(int(periods * 1.01) + 2, 0, -1)
+            dates = [months_before(last, k * self.months) - datetime.timedelta(k * self.days) for k in steps]
+            if self.months and is_start:
+                dates = [day for day in dates if round((days.time_of(day) - start) * DAYS_A_YEAR) >= _SHORTEST_STUB]
         else:
-            earlier = maturity - np.arange(round(span * self.a_year) - 1, 0, -1) / self.a_year
-        return *(time or -_JUST_PAST for time in earlier[earlier > start].tolist()), maturity
+            return *(maturity - np.arange(round(periods) - 1, 0, -1) / self.a_year).tolist(), maturity
+        end = days.fixing_time(maturity)
+        times = dict.fromkeys(days.time_of(days.following(day)) for day in dates)
+        return *(time for time in times if start < time < end), end
 
 
+DAILY = Frequency(_TRADING_DAYS)
 FREQUENCIES = {
-    "daily": Frequency(_TRADING_DAYS),
+    "daily": DAILY,
     "weekly": Frequency(52, days=7),
     "monthly": Frequency(12, months=1),
     "quarterly": Frequency(4, months=3),

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from ..._common import checks as check
-from ..._common.options import TERMS
+from ..._common.options import HEDGES, TERMS
 from ..values import name_key
 from .cells import SIZES, WORDS, could_be, is_blank
 from .frequencies import FREQUENCIES
@@ -111,8 +111,8 @@ def header_score(cells: list[str], choices: Choices) -> float:
 
 
 def names_a_type(cells: list[str]) -> bool:
-    """A few types are headings too."""
-    return any(key in WORDS["type"] and key not in _KNOWN for key in map(name_key, cells))
+    """A few types are headings too, and a hedge's name may be that of a column which is not read."""
+    return any(WORDS["type"].get(key, HEDGES[0]) not in HEDGES and key not in _KNOWN for key in map(name_key, cells))
 
 
 def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) -> Layout:

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import datetime
 import functools
 import os
 import re
@@ -19,13 +20,17 @@ from ..frame import FRAME, is_frame
 from ..sources import table_in
 from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal, name_key
+from .ageing import BadTerms, Expired
 from .cells import WORDS, CellReader, has_doubtful_comma, is_blank, split_list
+from .days import Days, closed_days
 from .headings import Choices, header_score, names_a_type
+from .history import read_history
+from .market import Market
 from .positions import Book, Position
 from .remarks import Remarks
 from .rows import COMMENT, Row, on_one_underlying, rows_of
 from .sizes import size_of
-from .terms import BadTerms, Expired, build_contract, terms_of, type_in
+from .terms import build_contract, terms_of, type_in
 
 # Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
@@ -44,6 +49,8 @@ def read_book(
     model: Model | None = None,
     *,
     date: Any = None,
+    history: str | os.PathLike[str] | Any = None,
+    calendar: str | None = None,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
     underlying: str | None = None,
@@ -56,8 +63,10 @@ def read_book(
     """The positions in a CSV file, a workbook or a DataFrame, one a row. Messages name each argument by its flag.
 
     path: the file, or - for standard input; or a pandas DataFrame.
-    model: gives the spot, for levels written as percentages and to check units.
+    model: gives the spot and the day. A row with neither `start` nor `past` starts at those.
     date: today, for a book with calendar dates; by default the model's date. Years are actual days over 365.
+    history: the underlying's daily closes, for the fixings that have passed: a file, or a pandas Series by date.
+    calendar: an exchange's code, such as "XNYS". Daily fixings skip its holidays, and others move to its next open day.
     columns: headings by role, such as {"strike": "Level"}, for any that are not recognised.
     ignore: the headings of columns that do not bear on the price.
     underlying: the one to take, from a book with several.
@@ -70,8 +79,51 @@ def read_book(
     """
     if model is not None:
         check.instance("model", model, Model)
+    conventions: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+    market = market_of(model, model, checked_date("date", date), history, calendar, **conventions)
+    return book_in(path, market, columns, ignore, underlying, skip_expired, sheet, **conventions)
+
+
+def market_of(
+    model: Model | None,
+    first: Model | None,
+    date: datetime.date | None,
+    history: Any = None,
+    calendar: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Market:
+    """Gather what is known of the market. `model` is the one to price on, and `first` the one that it came from."""
+    today = today_for(model, date)
+    if today is None and (history is not None or calendar is not None):
+        flag = "--calendar" if history is None else "--history"
+        raise ValueError(f"{flag} needs today's date, which the model lacks: give --date")
+    is_today_s = bool(model and model.date in (None, today))
+    hours = (model.hours_to_close or 0.0) if model and is_today_s else 0.0
+    days = Days(today, hours, None if calendar is None else closed_days(calendar)) if today else None
+    mark, order = checked_decimal(decimal), checked_order(date_order)
+    closes = None if history is None else read_history(history, mark, order, encoding)
+    market = Market(model, first, days, closes, is_spot_fresh=is_today_s)
+    for doubt in market.doubts():
+        warn(doubt, UserWarning)
+    return market
+
+
+def book_in(
+    path: Any,
+    market: Market,
+    columns: Mapping[str, str] | None = None,
+    ignore: Iterable[str] = (),
+    underlying: str | None = None,
+    skip_expired: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Book:
+    """Read a book in this market. `read_book` explains the rest."""
     choices = Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
-    today = today_for(model, checked_date("date", date))
     mark, order = checked_decimal(decimal), checked_order(date_order)
     table = _table(path, choices, sheet, encoding)
     path, may_skip = FRAME if is_frame(path) else Path(path), check.flag("skip_expired", skip_expired)
@@ -79,13 +131,13 @@ def read_book(
         rows, others = on_one_underlying(list(rows_of(table, choices)), underlying)
     if not rows:
         raise ValueError(f"{path} has a header but no contracts: add a row for each")
-    reader = dataclasses.replace(_reader(rows, table.delimiter, mark, order), today=today)
+    reader = dataclasses.replace(_reader(rows, table.delimiter, mark, order), days=market.days)
 
     book, faults, doubts, total_dates = Book(), Remarks(), Remarks(), 0
     left_out: dict[str, list[Row]] = {"on other underlyings": others, "expired": []}
     for row in rows:
         try:
-            book.append(_position(row, reader, model, doubts))
+            book.append(_position(row, reader, market, doubts))
             total_dates += len(book[-1].contract._dates)
         except BadTerms as error:
             if may_skip and isinstance(error, Expired):
@@ -128,7 +180,7 @@ def _reader(rows: list[Row], delimiter: str, decimal: str | None, order: str | N
     return CellReader(numbers, DateReader(order) if order else DateReader.from_clues(clues))
 
 
-def _position(row: Row, reader: CellReader, model: Model | None, doubts: Remarks) -> Position:
+def _position(row: Row, reader: CellReader, market: Market, doubts: Remarks) -> Position:
     problems = {} if "id" in row.cells else {"id": "it is blank: give the row a name"}
     if any(row.line.cells[len(row.layout.headings) :]):
         problems["after the last"] = "there are more cells than headings: quote any cell that holds the delimiter"
@@ -136,7 +188,7 @@ def _position(row: Row, reader: CellReader, model: Model | None, doubts: Remarks
     lenient = [role for role in row.layout.places if role not in FIRST_TERMS or row.layout.is_guessed(role)]
     try:
         terms = {term: text for term, text in row.cells.items() if term in TERMS}
-        built = build_contract(terms, reader, model, lenient)
+        built = build_contract(terms, reader, market, lenient)
     except Expired:
         raise
     except BadTerms as error:

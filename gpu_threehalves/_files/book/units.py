@@ -1,6 +1,7 @@
 """What a percentage is of, and which numbers look mistaken."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from ..._contracts.barrier import Knocked
 from ..._contracts.base import Contract
@@ -10,6 +11,7 @@ from ..._formulas.volatility_shifts import term_structure
 from ..._model import Model
 from .cells import Percent
 
+_Base: TypeAlias = Callable[[str], float]  # from the term that needs it to the price that percentages are of
 _UNITS = {
     **dict.fromkeys(("strike", "barrier", "lower", "upper", "initial", "trigger", "protection", "past"), "price"),
     "last_fixing": "price",
@@ -23,7 +25,9 @@ _LONGEST = 100.0  # years; a larger number is most likely a calendar year, or da
 _FARTHEST = 20.0  # times the spot, or a share of it; a ratio or a percentage in place of a level is further still
 
 
-def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[str, Any], dict[str, str]]:
+def settled(
+    name: str, terms: dict[str, Any], spot: float | None, at_start: _Base
+) -> tuple[dict[str, Any], dict[str, str]]:
     """The terms in the contract's own units, and the doubts about them."""
     doubts = {
         term: "a percentage is read as a variance, so 4% is 0.04: square it if it is a volatility"
@@ -33,9 +37,9 @@ def settled(name: str, terms: dict[str, Any], spot: float | None) -> tuple[dict[
     terms = dict(terms)
     for term in sorted(terms, key=lambda term: term != "initial"):  # first, as others may be percentages of it
         if isinstance(terms[term], tuple):
-            terms[term] = tuple(_number(name, term, number, terms, spot) for number in terms[term])
+            terms[term] = tuple(_number(name, term, number, terms, at_start) for number in terms[term])
         elif isinstance(terms[term], float):
-            terms[term] = _number(name, term, terms[term], terms, spot)
+            terms[term] = _number(name, term, terms[term], terms, at_start)
     for term, value in terms.items():
         for number in value if isinstance(value, tuple) else [value]:
             if isinstance(number, float) and (doubt := _doubt(_unit(name, term), number, spot)):
@@ -51,12 +55,12 @@ def doubts_of_parameters(parameters: dict[str, Any]) -> dict[str, str]:
 
 
 def _unit(name: str, term: str) -> str | None:
-    if term == "strike" and name.startswith(("variance", "volatility", "vix", "forward")):
+    if term == "strike" and name.startswith(("variance", "volatility", "vix", "forward_start")):
         return name.partition("_")[0]
     return _UNITS.get(term)
 
 
-def _number(name: str, term: str, value: float, terms: dict[str, Any], spot: float | None) -> float:
+def _number(name: str, term: str, value: float, terms: dict[str, Any], at_start: _Base) -> float:
     unit = _unit(name, term)
     if not isinstance(value, Percent) or unit not in ("price", "cash", "vix"):
         return float(value)
@@ -64,11 +68,7 @@ def _number(name: str, term: str, value: float, terms: dict[str, Any], spot: flo
         return 100 * value
     if term != "initial" and "initial" in terms:
         return value * terms["initial"]
-    if "past" in terms:
-        raise ValueError(f"{term} is a percentage of a spot that has passed: give the level itself")
-    if spot is None:
-        raise ValueError(f"{term} is a percentage of the spot: pass the model too, or give the level itself")
-    return value * spot
+    return value * at_start(term)
 
 
 def _doubt(unit: str | None, value: float, spot: float | None) -> str | None:

@@ -81,6 +81,7 @@ class Chain(NamedTuple):
     options: Options
     underlying: str
     today: datetime.date | None
+    hours_to_close: float | None
     spot: float | None
     are_prices: bool  # and not volatilities
     has_spreads: bool
@@ -95,7 +96,7 @@ def chain_of(cells: Cells, given: Given) -> Chain:
         if {"expiry", "years", "days"} & cells.text.keys():
             raise ValueError("it gives its own expiries: drop --expiry, or choose among them with --expiries FROM TO")
         cells.text["expiry"], cells.headings["expiry"] = [given.expiry] * len(cells.lines), "--expiry"
-    today, years = timing_of(cells, given.date)
+    today, years, hours_to_close = timing_of(cells, given.date)
     market.tell_forwards_from_spots(cells, years, is_on_futures=scheme == "deribit")
     spot = given.spot or market.spot_in_cells(cells) or market.spot_in_titles(cells.titles)
     rows, figures = _unpriced(cells, years, spot), _figures(cells)
@@ -117,6 +118,7 @@ def chain_of(cells: Cells, given: Given) -> Chain:
         _in_cash(options, spot, given.rate) if is_in_coin else options,
         underlying,
         today,
+        hours_to_close,
         spot,
         are_prices,
         has_spreads=figures.bid != figures.ask,

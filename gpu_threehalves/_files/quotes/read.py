@@ -94,7 +94,13 @@ def read_quotes(
             sieve.drop("outside the expiries", _is_outside(options.years, expiries, chain.today))
         found = sieve.to_volatilities(chain.are_prices, (limits[0], limits[1]))
         spreads: dict[str, Any] = {} if chain.has_spreads else {"bid": None, "ask": None}
-        quotes = Quotes(spot=market.spot, **(found | spreads), dropped=sieve.dropped, date=chain.today)
+        quotes = Quotes(
+            spot=market.spot,
+            **(found | spreads),
+            dropped=sieve.dropped,
+            date=chain.today,
+            hours_to_close=chain.hours_to_close,
+        )
     if not vix:
         warn_if_implausible(chain, given, market)
     return quotes

@@ -23,6 +23,7 @@ _REPEATS = 1.5  # rows for each option, from which a day's stamps are those of s
 class Timing(NamedTuple):
     today: datetime.date | None
     years: np.ndarray  # NaN where a row has no expiry
+    hours_to_close: float | None = None
 
 
 def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
@@ -43,7 +44,8 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
     now = hours.last_open(stamp) if stamp else None
     today = now and hours.local(now).date()
     if has_dates and now:
-        return Timing(today, _years_from(now, cells, hours))
+        to_close = (hours.moment(hours.local(now).date()) - now) / datetime.timedelta(hours=1)
+        return Timing(today, _years_from(now, cells, hours), to_close)
     if spans or ("expiry" in cells and not has_dates):
         return Timing(today, cells.years([*spans, "expiry"][0]))
     if has_dates:

@@ -1,0 +1,105 @@
+"""What is known of the underlying when a book is read: the day, the spot, and its earlier prices."""
+
+import bisect
+import dataclasses
+import datetime
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+
+from ..._common.text import first_few
+from ..._model import HOURS_A_YEAR, Model
+from .days import Days
+
+_LONGEST_WEEKEND = 5  # days from one close to the next, as over Easter or after a storm
+_LONGEST_WAIT = 7  # days for which a fixing may wait for the next close
+_RECENT = datetime.timedelta(3 * 365)  # older gaps are named only where a fixing falls into them
+_FAR_TODAY, _FAR_EARLIER = 0.01, 0.05  # shares by which the last close may differ from the spot
+
+
+class NoPrice(ValueError):
+    """A price that has passed is not known. Its message says why."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Market:
+    """The state of the market, from which a term sheet becomes today's contract."""
+
+    model: Model | None = None  # today's
+    first: Model | None = None  # as its file has it. A row that names no start began on its date, at its spot
+    days: Days | None = None
+    closes: Mapping[datetime.date, float] | None = None  # in order
+    is_spot_fresh: bool = True  # and not that of an earlier day
+
+    @property
+    def spot(self) -> float | None:
+        return self.model.spot if self.model else None
+
+    @property
+    def first_time(self) -> float:
+        """The moment of the model as its file has it, in years from now."""
+        if not (self.days and self.first and self.first.date and self.first.date < self.days.today):
+            return 0.0
+        return self.days.time_of(self.first.date) - (self.first.hours_to_close or 0.0) / HOURS_A_YEAR
+
+    @functools.cached_property
+    def _known(self) -> dict[datetime.date, float]:
+        """The prices by day, in order. The model's spots stand for their own days."""
+        assert self.days is not None
+        today, first = self.days.today, self.first
+        known = {day: close for day, close in (self.closes or {}).items() if day <= today}
+        if first and first.date and first.date < today and not first.hours_to_close:
+            known.setdefault(first.date, first.spot)
+        if self.spot and (self.is_spot_fresh or today not in known):
+            known[today] = self.spot
+        return dict(sorted(known.items()))
+
+    @functools.cached_property
+    def _known_days(self) -> list[datetime.date]:
+        return list(self._known)
+
+    def price_at(self, years: float, late: list[datetime.date]) -> float:
+        """The price that was fixed at a time that has passed.
+
+        A day without a close takes the next, and joins `late`.
+        """
+        if self.days is None:
+            raise NoPrice("today is not known")
+        day = min(self.days.following(self.days.day_at(years)), self.days.today)
+        if day in self._known:
+            return self._known[day]
+        if self.closes is None:
+            raise NoPrice(f"the price on {day} is not known")
+        place = bisect.bisect(self._known_days, day)
+        if (
+            day < next(iter(self.closes))
+            or place == len(self._known)
+            or (self._known_days[place] - day).days > _LONGEST_WAIT
+        ):
+            raise NoPrice(f"the history has no close on or soon after {day}")
+        late.append(day)
+        return self._known[self._known_days[place]]
+
+    def doubts(self) -> Iterator[str]:
+        """Say what is hard to believe of the history."""
+        if not (self.closes and self.days):
+            return
+        today = self.days.today
+        days = [day for day in self.closes if day <= today]
+        if not days:
+            yield f"the history starts after today, {today}: check --date"
+            return
+        gaps = [
+            f"from {first} to {last}"
+            for first, last in itertools.pairwise([*days, today])
+            if (last - first).days > _LONGEST_WEEKEND and today - last < _RECENT and self.days.open_between(first, last)
+        ]
+        if gaps:
+            yield f"the history has no closes {first_few(gaps[::-1])}: fill them in"
+        last = self.closes[days[-1]]
+        is_closed = days[-1] == today and not self.days.hours_to_close
+        if self.spot and abs(last / self.spot - 1) > (_FAR_TODAY if is_closed else _FAR_EARLIER):
+            yield (
+                f"the history's last close, {last:g} on {days[-1]}, is far from the spot, {self.spot:g}: give today's "
+                "--spot, and check that both are of one underlying"
+            )
