@@ -18,6 +18,7 @@ dependencies:
   - platformdirs>=4
   - psutil>=5.9
   - scipy>=1.17,<2
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:

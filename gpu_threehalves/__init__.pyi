@@ -28,6 +28,7 @@ from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
 from ._files.book.positions import Book as Book
 from ._files.book.read import read_book as read_book
+from ._files.model_file import load_alternatives as load_alternatives
 from ._files.model_file import load_model as load_model
 from ._files.model_file import save_model as save_model
 from ._files.quotes.read import read_quotes as read_quotes

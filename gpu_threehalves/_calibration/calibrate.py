@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from .._common import checks as check
 from .._common.errors import warn
@@ -13,6 +14,7 @@ from .._common.options import JUMP_PARAMETERS
 from .._common.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
 from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
+from .alternatives import alternatives_to, pulled, room
 from .coordinates import Coordinates, checked_parameters
 from .fit import Fit, VixMatch
 from .problem import Problem, Solution
@@ -24,10 +26,13 @@ from .vix_surface import VixSurface
 _MOST_STEPS = 200  # the search leaves a few to go; this many means a valley without an end
 _TOLERANCE = 1e-6  # a step that gains a smaller share of the squared error ends the fit
 _CURVE_TOLERANCE = 1e-4  # looser, since a curve's last steps only trade one piece against its neighbour
-_CLOCK_TOLERANCE = 2e-3  # and a clock's only trade its slope against the parameters, along a very flat valley
+_CLOCK_TOLERANCE = 1e-4  # and a clock's only trade its slope against the parameters, along a very flat valley
 _LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
 _FLAT = 1e-13  # a rate whose integral strays from a line by less is a constant but for rounding
 _ON_BOUND = 2e-3  # of a large change; the solver stays strictly inside its bounds, and only nears them
+_WELL_INSIDE = 0.1  # by which rho moves off its bound, to see whether the quotes mind
+_NARROW = 2.0  # standard deviations below the forward; strikes that stop short of it see next to nothing of crashes
+_LEAST_ROOM = 1e-14  # in the mean squared error: about what the formulas resolve
 _RIDGE = 1e-4  # caps the spread of a parameter that does nothing at 100 large changes
 
 
@@ -40,11 +45,13 @@ def calibrate(
     start: Model | Mapping[str, Any] | None = None,
     *,
     clock: bool = False,
+    alternatives: bool = False,
     progress: Progress = False,
 ) -> Fit:
     """The model that comes closest to the quotes, by weighted least squares on their volatilities.
 
-    It fits every quote that it is given, needs no starting values, and gives the same answer each time.
+    It fits every quote that it is given, needs no starting values, and gives the same answer each time. Among
+    fits that are about as good, it prefers ordinary parameters.
 
     quotes: `Quotes`, such as `read_quotes` returns.
     vix: VIX options, whose forwards are the futures, to be fitted at the same time.
@@ -53,6 +60,7 @@ def calibrate(
     fixed: parameters to hold, such as {"rho": -0.7, "jump_mean": -0.1}.
     start: a model, or some parameters, from which to begin; yesterday's fit saves the search.
     clock: fit a business clock too, with a speed up to each expiry: the flattest that fits about as well.
+    alternatives: also find six models that fit about as well, and differ as much as they can in what exotics feel.
     progress: True for a counter, or a function of (steps done, 0), since their number is not known.
 
     >>> round(th.calibrate(quotes, fixed={"rho": -0.7}).model.v0, 4)
@@ -69,7 +77,9 @@ def calibrate(
     coordinates = Coordinates(held, check.flag("jumps", jumps), clock_knots=clock_knots)
     _check_choices(coordinates, check.flag("curve", curve))
     market = _market(quotes)
-    with reporter(checked_progress(progress), unit="steps") as report:
+    check.flag("alternatives", alternatives)
+    # The matrices are small, and on a busy machine BLAS's threads only wait for each other.
+    with reporter(checked_progress(progress), unit="steps") as report, threadpool_limits(1, user_api="blas"):
         steps = itertools.count(1)
         problem = Problem(coordinates, surface, lambda: report(next(steps), 0))
         x = best_point(problem, begin)
@@ -77,8 +87,8 @@ def calibrate(
         solution = problem.solve(x, _MOST_STEPS, _CLOCK_TOLERANCE if clock else _TOLERANCE)
         if curve:
             problem, solution = _with_curve(problem, solution)
-    fit = _result(quotes, market, problem, solution)
-    _warn_of_doubts(fit)
+        fit = _result(quotes, market, problem, solution, alternatives)
+    _warn_of_doubts(fit, held)
     return fit
 
 
@@ -130,9 +140,13 @@ def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution
     return problem, problem.solve(bent.of(flat.model(solution.x)), _MOST_STEPS, _CURVE_TOLERANCE)
 
 
-def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: Solution) -> Fit:
+def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: Solution, alternatives: bool) -> Fit:
     coordinates, surface = problem.coordinates, problem.surface
-    model = dataclasses.replace(from_plain(to_plain(coordinates.model(solution.x))), **market)
+
+    def in_market(x: np.ndarray) -> Model:
+        return dataclasses.replace(from_plain(to_plain(coordinates.model(x))), **market)
+
+    model = in_market(solution.x)
     volatility = surface.volatilities(surface.shares([surface.slices(model)], FULL_ACCURACY)[0])
     of_vix = None
     if problem.vix is not None:
@@ -143,9 +157,14 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
     names, sizes = np.array(coordinates.names, dtype=str), coordinates.sizes
     low, high = coordinates.bounds
     on_bound = np.minimum(solution.x - low, high - solution.x) < _ON_BOUND * sizes
-    # The standard errors, in large changes, if the errors were independent noise.
-    scaled = solution.jacobian * sizes / max(solution.cost, _LEAST_NOISE)
-    spread = np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(names.size))))
+    error = problem.mean_squared_error(solution.x) ** 0.5
+    allowed, is_exact = room(quotes, error), error <= _LEAST_NOISE
+    spread = _spreads(problem, solution.x, max(allowed * surface.weight.size, error**2, _LEAST_NOISE**2))
+    if (on_bound & (names == "rho")).any() and not is_exact:
+        inwards = -np.copysign(_WELL_INSIDE, model.rho)
+        if pulled(problem, solution.x, allowed, lambda moved: moved.rho, inwards, most_pulls=1) is not None:
+            on_bound[names == "rho"], spread[names == "rho"] = False, np.inf
+    others = alternatives_to(problem, solution.x, max(allowed, _LEAST_ROOM)) if alternatives and names.size else []
     return Fit(
         quotes=quotes,
         volatility=volatility.reshape(quotes.volatility.shape),
@@ -155,15 +174,34 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
         at_bounds=tuple(dict.fromkeys(names[on_bound].tolist())),
         undetermined=tuple(dict.fromkeys(names[(spread > 1) & ~on_bound & (names != "clock")].tolist())),
         vix=of_vix,
+        alternatives=tuple(map(in_market, others)),
     )
 
 
-def _warn_of_doubts(fit: Fit) -> None:
+def _spreads(problem: Problem, x: np.ndarray, squared_error: float) -> np.ndarray:
+    """How far each coordinate can move, in large changes, before the sum of squared errors has grown by this much."""
+    if not x.size:
+        return x
+    jacobian = dataclasses.replace(problem, prefers_ordinary=False).jacobian(x)
+    scaled = jacobian * problem.coordinates.sizes / squared_error**0.5
+    return np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(x.size))))
+
+
+def _lowest_strike(quotes: Quotes) -> float:
+    """In standard deviations from the forward, over the later half of the expiries, since exotics are seldom short."""
+    surface = Surface.of(quotes)
+    deviations = (surface.at_the_money() * np.sqrt(surface.maturities))[surface.expiry]
+    return float((surface.log_moneyness / deviations)[surface.expiry >= surface.maturities.size // 2].min())
+
+
+def _warn_of_doubts(fit: Fit, fixed: Mapping[str, Any]) -> None:
+    untried = [f"--{name}" for name in ("clock", "jumps") if getattr(fit.model, name) is None]
+    if "outside the expiries" not in fit.quotes.dropped:
+        untried.append("a narrower range of --expiries")
     if not fit.converged:
         warn(f"the fit has not converged: {fit.message}. Start again from its model, or fix a parameter")
     if fit.at_bounds and fit.rmse > _LEAST_NOISE:
-        untried = [name for name in ("clock", "jumps") if getattr(fit.model, name) is None]
-        remedies = [*(f"--{name}" for name in untried), "a narrower range of --expiries", "--fix at a value you trust"]
+        remedies = untried + ([] if fixed else ["--fix at a value you trust"]) or ["other values for what is held"]
         warn(
             f"the fit ended on the bound of {' and '.join(fit.at_bounds)}, so the quotes ask for more than this model "
             f"gives, and exotic prices may be far off: try {', or '.join(remedies)}"
@@ -172,5 +210,12 @@ def _warn_of_doubts(fit: Fit) -> None:
         if match.is_bad:
             warn(
                 f"the model fits the {what} badly, with a root-mean-square error of {100 * match.rmse:.3g} volatility "
-                f"points: check them in a picture, and try jumps, a clock or a narrower band"
+                f"points: {', or try '.join(['check them in a picture', *untried])}"
             )
+    if fit.rmse > _LEAST_NOISE and not fit.alternatives and (lowest := _lowest_strike(fit.quotes)) > -_NARROW:
+        warn(
+            f"the later expiries' strikes go down only to {lowest:.1f} standard deviations, and so say little "
+            f"of crashes. "
+            "Other models may fit as well and price exotics very differently: see how far with --alternatives",
+            UserWarning,
+        )

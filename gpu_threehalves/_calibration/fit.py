@@ -7,10 +7,16 @@ import numpy as np
 
 from .._common.errors import import_extra
 from .._common.text import grid, html_table
+from .._formulas.known import KnownMeans
 from .._model import Model, to_plain
+from .alternatives import HORIZON
 from .quotes import Quotes
 
 _BAD = 0.1  # a fit is bad if its error is over this share of the typical volatility: 2 points in 20, many spreads
+_SPREADS, _TOLERABLE = (
+    2,
+    0.015,
+)  # or over so many spreads, and over this too: no five parameters fit an index to its spreads
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,8 +47,9 @@ class Match:
 
     @property
     def is_bad(self) -> bool:
-        """Whether the error is over a tenth of the typical volatility."""
-        return self.rmse > _BAD * float(np.median(self.quotes.volatility))
+        """Whether the error is over a tenth of the typical volatility, or over both two spreads and 1.5 points."""
+        of_spreads = max(_SPREADS * self.quotes._spread, _TOLERABLE) if self.quotes._spread else np.inf
+        return self.rmse > min(_BAD * float(np.median(self.quotes.volatility)), of_spreads)
 
     @property
     def by_expiry(self) -> list[dict[str, Any]]:
@@ -121,6 +128,7 @@ class Fit(Match):
     converged, message: whether the search came to rest, and why it ended.
     at_bounds, undetermined: the parameters that sit on a limit, and those that the quotes do not pin down.
     vix: the same measures for the VIX quotes, and the model's `futures`; or None.
+    alternatives: models that fit about as well, and differ in what exotics feel; empty unless they were asked for.
 
     >>> fit = th.calibrate(quotes)
     >>> fit.converged, fit.rmse < 1e-4
@@ -133,6 +141,7 @@ class Fit(Match):
     at_bounds: tuple[str, ...] = ()
     undetermined: tuple[str, ...] = ()
     vix: VixMatch | None = None
+    alternatives: tuple[Model, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """All but the errors by quote, as plain numbers, strings and lists."""
@@ -144,6 +153,7 @@ class Fit(Match):
             **doubts,
             **self._summary(),
             "vix": self.vix and self.vix._summary(),
+            "alternatives": list(map(to_plain, self.alternatives)),
         }
 
     def _parameters(self) -> str:
@@ -159,6 +169,17 @@ class Fit(Match):
         notes |= dict.fromkeys(self.at_bounds, "  (on its bound)")
         return grid([[name, shown(value) + notes.get(name, "")] for name, value in fields.items()], left=2)
 
+    def _range(self) -> list[str]:
+        if not self.alternatives:
+            return []
+        years, models = HORIZON, [self.model, *self.alternatives]
+        fair = [100 * (KnownMeans(model).quadratic_variation(years) / years) ** 0.5 for model in models]
+        return [
+            f"{len(self.alternatives)} other models fit about as well. Over them, a variance swap of "
+            f"{years:.3g} years has "
+            f"a fair volatility from {min(fair):.1f} to {max(fair):.1f}; this one's is {fair[0]:.1f}."
+        ]
+
     @property
     def _matches(self) -> dict[str, Match]:
         """By what their quotes are called."""
@@ -169,7 +190,7 @@ class Fit(Match):
         verdict = "Converged." if self.converged else f"NOT CONVERGED: {self.message}."
         if bad := [f"the {what}" for what, match in self._matches.items() if match.is_bad]:
             verdict += f" A BAD FIT to {' and '.join(bad)}."
-        return "\n\n".join([*tables, self._parameters(), verdict])
+        return "\n\n".join([*tables, self._parameters(), *self._range(), verdict])
 
     def _repr_html_(self) -> str:
         return html_table(self.by_expiry, repr(self)) + f"<pre>{self._parameters()}</pre>"

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from .._model import Model, martingale_margin
 from .coordinates import Coordinates
-from .roughness import roughness
+from .penalties import oddness, roughness
 from .surface import Surface
 from .vix_surface import VixSurface
 
@@ -28,21 +28,33 @@ class Solution(NamedTuple):
     message: str
 
 
+class Pull(NamedTuple):
+    """A further residual, which draws some quantity of the model towards a target."""
+
+    quantity: Callable[[Model], float]
+    target: float
+    strength: float
+
+
 @dataclasses.dataclass
 class Problem:
     """Residuals are the quotes' weighted errors in volatility, and then the VIX's, and then the penalties.
 
-    Those on roughness are in proportion to the error, which stands for the quotes' noise.
+    The penalties are in proportion to the error, which stands for the quotes' noise.
     """
 
     coordinates: Coordinates
     surface: Surface
     tick: Callable[[], None]  # called once an iteration
     vix: VixSurface | None = None
+    pull: Pull | None = None
+    prefers_ordinary: bool = True
 
     def __post_init__(self) -> None:
         self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
-        self._roughness = roughness(self.coordinates)
+        rough, (odd, ordinary) = roughness(self.coordinates), oddness(self.coordinates)
+        self._penalties = np.vstack([rough, self.prefers_ordinary * odd])
+        self._unpenalised = np.append(np.zeros(len(rough)), self.prefers_ordinary * ordinary)
 
     def _priced(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slices and the shares. The solver asks for the residuals and then the Jacobian at the same point."""
@@ -55,7 +67,8 @@ class Problem:
         """The errors after those of the stock's quotes."""
         of_vix = np.zeros(0) if self.vix is None else self.vix.residuals(model)
         shortfall = _NO_MARTINGALE * self.surface.weight.size**0.5 * min(martingale_margin(model) - _MARGIN, 0.0)
-        return np.append(of_vix, shortfall)
+        pull = self.pull.strength * (self.pull.quantity(model) - self.pull.target) if self.pull else 0.0
+        return np.append(of_vix, [shortfall, pull])
 
     def _errors(self, share: np.ndarray, others: np.ndarray) -> np.ndarray:
         errors = self.surface.volatilities(share) - self.surface.volatility
@@ -63,7 +76,12 @@ class Problem:
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
         errors = self._errors(self._priced(x)[1], self._others(self.coordinates.model(x)))
-        return np.append(errors, np.linalg.norm(errors) * self._roughness @ x)
+        return np.append(errors, np.linalg.norm(errors[:-1]) * (self._penalties @ x - self._unpenalised))
+
+    def mean_squared_error(self, x: np.ndarray) -> float:
+        """Without the penalties, and over the number of the stock's quotes."""
+        errors = self._guarded_residuals(x)[: -1 - len(self._penalties)]
+        return float(errors @ errors / self.surface.weight.size)
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         self.tick()
@@ -77,9 +95,11 @@ class Problem:
             other_slopes.append((self._others(model) - others) / _STEP)
         of_quotes = self.surface.jacobian(slices, share, np.array(slopes))
         of_errors = np.vstack([np.sqrt(self.surface.weight)[:, None] * of_quotes, np.transpose(other_slopes)])
-        errors = self._errors(share, others)
+        errors = self._errors(share, others)[:-1]  # the pull is no error
         size = np.linalg.norm(errors) or 1.0
-        of_penalties = size * self._roughness + np.outer(self._roughness @ x, errors @ of_errors / size)
+        of_penalties = size * self._penalties + np.outer(
+            self._penalties @ x - self._unpenalised, errors @ of_errors[:-1] / size
+        )
         return np.vstack([of_errors, of_penalties])
 
     def cost(self, x: np.ndarray) -> float:
@@ -91,7 +111,7 @@ class Problem:
             return self.residuals(x)
         except ArithmeticError:
             others = self._others(self.coordinates.model(x))
-            return np.full(self.surface.weight.size + others.size + len(self._roughness), np.inf)
+            return np.full(self.surface.weight.size + others.size + len(self._penalties), np.inf)
 
     def solve(self, x: np.ndarray, most_steps: int, tolerance: float) -> Solution:
         """`tolerance` is the share of the squared error below which a step's gain ends the search."""

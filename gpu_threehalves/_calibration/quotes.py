@@ -130,6 +130,11 @@ class Quotes:
         )
         return Expiries(maturity, forward, discount, of_quote=(np.cumsum(is_new) - 1)[of_quote])
 
+    @property
+    def _spread(self) -> float:
+        """The median distance from bid to ask, or 0 without those."""
+        return 0.0 if self.bid is None or self.ask is None else float(np.median(self.ask - self.bid))
+
     def __len__(self) -> int:
         return self.volatility.size
 

@@ -29,12 +29,13 @@ def run(options: argparse.Namespace) -> int:
         jumps=options.jumps,
         curve=options.curve,
         clock=options.clock,
+        alternatives=options.alternatives,
         fixed={name: _number(name, text) for name, text in inputs.pairs(options, "fix").items()},
         start=options.start and load_model(options.start),
         progress=inputs.wants_progress(),
     )
     if options.out:
-        save_model(fit.model, options.out)
+        save_model(fit.model, options.out, fit.alternatives)
     if figure:
         plot_fit(fit, figure).savefig(options.plot, dpi=110)
     _print(options, fit)

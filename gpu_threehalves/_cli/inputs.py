@@ -23,7 +23,7 @@ from .._files.book.read import book_in, market_of
 from .._files.book.terms import build_contract, parse_terms, tidied, type_in
 from .._files.book.units import doubts_of_parameters
 from .._files.dates import DateReader, checked_date, how_old, years_between
-from .._files.model_file import read_fields, read_model
+from .._files.model_file import read_alternatives, read_fields, read_model
 from .._files.values import NumberReader
 from .._model import HOURS_A_YEAR, PAPER_MODEL, Model
 
@@ -63,7 +63,17 @@ def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
         return PAPER_MODEL
     found = read_model(options.model, flags)
     warn_of_units({name: value for name, value in vars(found).items() if name not in flags}, f"{options.model}: ")
-    return _moved_on(found, _date(options), "spot" in flags)
+    if found.date and (today := _date(options)) and today > found.date:
+        kept = "v0. Calibrate again for that" if "spot" in flags else "spot or v0. Give --spot, or calibrate again"
+        moved = f"its curves and its clock are moved on to {today}, but not its {kept}"
+        warnings.warn(f"{how_old(found.date, today)}: {moved}", stacklevel=1)
+    return _moved_on(found, _date(options))
+
+
+def alternatives(options: argparse.Namespace) -> list[Model]:
+    """Those of the model's file, with the same flags and on the same day."""
+    found = read_alternatives(options.model, given(options, *PARAMETERS)) if options.model else ()
+    return [_moved_on(other, _date(options)) for other in found]
 
 
 def warn_of_units(parameters: dict[str, Any], prefix: str = "--") -> None:
@@ -75,15 +85,10 @@ def _date(options: argparse.Namespace) -> datetime.date | None:
     return checked_date("--date", getattr(options, "date", None))
 
 
-def _moved_on(model: Model, today: datetime.date | None, has_spot: bool) -> Model:
+def _moved_on(model: Model, today: datetime.date | None) -> Model:
     """Move a model on to the close of a later day."""
     if not (model.date and today and today > model.date):
         return model
-    kept = "v0. Calibrate again for that" if has_spot else "spot or v0. Give --spot, or calibrate again"
-    warnings.warn(
-        f"{how_old(model.date, today)}: its curves and its clock are moved on to {today}, but not its {kept}",
-        stacklevel=1,
-    )
     years = years_between(model.date, today) + (model.hours_to_close or 0.0) / HOURS_A_YEAR
     return dataclasses.replace(model.after(years), date=today, hours_to_close=None)
 

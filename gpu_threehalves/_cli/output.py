@@ -46,17 +46,17 @@ def write_csv(file: TextIO, rows: list[Row], context: Row, release_of: Callable[
     csv.writer(file, lineterminator="\n").writerows(map(_as_text, row) for row in _flat(rows, context, release_of))
 
 
-def table_writer(path: Path, flag: str) -> Callable[[list[Row], Row], None]:
+def table_writer(path: Path, flag: str) -> Callable[[list[Row], Row, Callable[[str], int]], None]:
     """A function that writes rows and their context to a .csv or .xlsx file, once it is known that it can."""
     if path.suffix.lower() not in (".csv", ".xlsx") or not path.parent.is_dir():
         raise ValueError(f"{flag} must end in .csv or .xlsx, in a folder that exists, not {path}")
     openpyxl = import_extra("openpyxl", "excel") if path.suffix.lower() == ".xlsx" else None
 
-    def write(rows: list[Row], context: Row) -> None:
+    def write(rows: list[Row], context: Row, release_of: Callable[[str], int]) -> None:
         if openpyxl:
-            data = _workbook(openpyxl, _flat(rows, context, lambda _: 1))
+            data = _workbook(openpyxl, _flat(rows, context, release_of))
         else:
-            write_csv(text := io.StringIO(), rows, context)
+            write_csv(text := io.StringIO(), rows, context, release_of)
             data = text.getvalue().encode()
         replace_file(path, data)
 

@@ -126,6 +126,7 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--fix", nargs="+", action="extend", metavar="NAME=X", help=f"hold any of {', '.join(known.FITTED)}"
     )
+    fit.add_argument("--alternatives", action="store_true", help="also find and store models that fit about as well")
     fit.add_argument("--start", type=Path, metavar="FILE", help="begin from this model, in place of a search")
     fit.add_argument("--vix", type=Path, metavar="FILE", help="fit these VIX options and their futures too")
     fit.add_argument(

@@ -1,17 +1,18 @@
 """`threehalves risk`: a book's value and Greeks in money, on one screen."""
 
 import argparse
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._common.text import grid, printable, sure_digits, tenor
 from .._files.book.terms import type_name
 from .._model import to_plain
 from .._pricing.results import FORMULA, Greeks, bucket_name, by_name
-from .._pricing.risk import book_risk
+from .._pricing.risk import book_risk, model_ranges
 from . import inputs
 from .output import Row, check_is_no_input, emit, how_made, record_of, table_writer
 
 _PER_CENT = 0.01
+_RANGE = "value_low", "value_high"
 _NOISY = "?"
 
 
@@ -44,7 +45,8 @@ def run(options: argparse.Namespace) -> int:
     with inputs.connected_engine(options) as engine:
         settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
         found = book_risk(model, book.contracts, [position.units for position in book], buckets, **settings)
-    total = book.total(found)
+        total, others = book.total(found), inputs.alternatives(options)
+        ranges: Any = model_ranges(model, others, book, **settings | {"seed": total.price.seed}) if others else []
     first, second = _columns(model.spot, total.buckets or ())
 
     def row(name: str, kind: str, quantity: float | None, result: Greeks) -> Row:
@@ -60,6 +62,8 @@ def run(options: argparse.Namespace) -> int:
         for position, result in zip(book, found, strict=True)
     ]
     rows.append(row("total", "", None, total))
+    for cells, (fall, rise) in zip(rows, ranges, strict=False):
+        cells |= {_RANGE[0]: cells["value"] + float(fall), _RANGE[1]: cells["value"] + float(rise)}
     day = {"date": str(model.date)} if model.date else {}
     context = {"model": to_plain(model), "spot": model.spot, **day, **record_of(total.price)}
     context["precision"] = total.price.precision
@@ -69,10 +73,22 @@ def run(options: argparse.Namespace) -> int:
     if 0 < sum(row["method"] == FORMULA for row in rows) < len(rows):
         note += " Positions marked * are by formula."
     footer = f"Spot {model.spot:g}{f' on {model.date}' if model.date else ''}. {note}\n{how_made(total.price)}"
-    emit(options.format, rows, context, f"{_table(rows, first, second)}\n\n{footer}")
+    parts = [_table(rows, first, second), *([_range_table(rows, len(others))] if others else []), footer]
+    emit(options.format, rows, context, "\n\n".join(parts), _release_of)
     if write:
-        write(rows, context)
+        write(rows, context, _release_of)
     return 0
+
+
+def _release_of(column: str) -> int:
+    return 4 if column in _RANGE else 3
+
+
+def _range_table(rows: list[Row], count: int) -> str:
+    keys = _RANGE[0], "value", _RANGE[1]
+    cells = ([printable(row["id"]), *(sure_digits(row[key], row["value_stderr"]) for key in keys)] for row in rows)
+    title = f"Values over {count} other models that fit about as well. The true model risk is at least this:"
+    return f"{title}\n{grid([['id', 'lowest', 'value', 'highest'], *cells])}"
 
 
 def _is_noisy(row: Row, column: _Column) -> bool:

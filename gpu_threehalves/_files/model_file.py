@@ -13,11 +13,13 @@ from typing import Any
 from .._common import checks as check
 from .._common.options import PARAMETERS
 from .._model import Model, from_plain, to_plain
+from .table import naming
 from .text import read_text, replace_file
 from .values import NumberReader
 
 MAX_BYTES = 4 * 10**6  # room for four curves with the most pieces, at full precision
 _KEYS = (*PARAMETERS, "jumps", "clock", "date", "hours_to_close")
+_ALTERNATIVES = "alternatives"
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -32,29 +34,66 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return read_model(Path(path), None)
 
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+def load_alternatives(path: str | os.PathLike[str]) -> tuple[Model, ...]:
+    """The models that were stored beside a file's own, as fitting about as well. Most files have none.
+
+    path: the file.
+
+    >>> th.save_model(model, "model.toml", alternatives=[model])
+    >>> th.load_alternatives("model.toml") == (model,)
+    True
+    """
+    return read_alternatives(Path(path), None)
+
+
+def save_model(model: Model, path: str | os.PathLike[str], alternatives: Iterable[Model] = ()) -> None:
     """Write a model to a file, to the last digit.
 
     model: a `Model`.
     path: the file, which is JSON if its name ends in .json, and otherwise TOML.
+    alternatives: other models to keep with it, such as a `Fit`'s. `threehalves risk` values a book on them all.
 
     >>> th.save_model(model, "model.toml")
     """
     check.instance("model", model, Model)
-    fields = to_plain(model)
+    others = list(alternatives) if isinstance(alternatives, Iterable) else [alternatives]
+    for other in others:
+        check.instance("each of alternatives", other, Model)
+    fields, tables = to_plain(model), list(map(to_plain, others))
     if Path(path).suffix.lower() == ".json":
-        return replace_file(Path(path), (json.dumps(fields, indent=2) + "\n").encode())
-    # TOML writes finite numbers, and lists of them, as JSON does.
+        text = json.dumps(fields | ({_ALTERNATIVES: tables} if tables else {}), indent=2) + "\n"
+    else:
+        text = _toml(fields, "") + "".join(
+            f"\n[[{_ALTERNATIVES}]]\n{_toml(table, _ALTERNATIVES + '.')}" for table in tables
+        )
+    replace_file(Path(path), text.encode())
+
+
+def _toml(fields: dict[str, Any], prefix: str) -> str:
+    """TOML writes finite numbers, and lists of them, as JSON does."""
     lines = [f"{name} = {json.dumps(value)}" for name, value in fields.items() if not isinstance(value, dict)]
     for name, table in fields.items():
         if isinstance(table, dict):
-            lines += [f"\n[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
-    return replace_file(Path(path), "\n".join([*lines, ""]).encode())
+            lines += [f"\n[{prefix}{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+    return "\n".join([*lines, ""])
+
+
+def read_alternatives(path: Path, flags: dict[str, float] | None) -> tuple[Model, ...]:
+    tables = read_fields(path).get(_ALTERNATIVES, [])
+    with naming(path), naming(_ALTERNATIVES):
+        if not (isinstance(tables, list) and all(isinstance(table, dict | tuple) for table in tables)):
+            raise ValueError("they must be a list of tables, each with the keys of a model")
+        return tuple(_model(_checked(path, table, _KEYS) | (flags or {}), path, flags) for table in tables)
 
 
 def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
     """`flags` override the file. They are None where there is no command line."""
     fields = {**(read_fields(path) if path else {}), **(flags or {})}
+    fields.pop(_ALTERNATIVES, None)
+    return _model(fields, path, flags)
+
+
+def _model(fields: dict[str, Any], path: Path | None, flags: dict[str, float] | None) -> Model:
     missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
     if missing:
         as_flags = " ".join(f"--{name}" for name in missing)
@@ -74,11 +113,15 @@ def read_fields(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid {kind} ({error}){hint}") from None
     if not isinstance(parsed, tuple):
         raise ValueError(f'{path} must hold one object, such as {{"spot": 100, "v0": 0.06, ...}}')
+    return _checked(path, parsed, (*_KEYS, _ALTERNATIVES))
+
+
+def _checked(path: Path, table: Any, keys: tuple[str, ...]) -> dict[str, Any]:
     problems: list[str] = []
-    fields = _table(parsed, "", problems)
+    fields = _table(table.items() if isinstance(table, dict) else table, "", problems)
     for name, value in fields.items():
-        if name not in _KEYS:
-            problems.append(f"unknown key {name!r}: {check.suggestion(name, _KEYS)}")
+        if name not in keys:
+            problems.append(f"unknown key {name!r}: {check.suggestion(name, keys)}")
         elif isinstance(value, dict) and (strays := value.keys() & set(_KEYS)):
             problems.append(f"{', '.join(sorted(strays))} lies inside the table [{name}]: move it above all tables")
     if problems:

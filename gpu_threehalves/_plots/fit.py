@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration.fit import Fit, Match
+from .._calibration.surface import Surface
 from .._common import checks as check
 from .._common.errors import import_extra
 from .._model import DAYS_A_YEAR, Curve
@@ -13,12 +14,13 @@ from .._model import DAYS_A_YEAR, Curve
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.9, 2.2  # inches, in which the labels do not collide
 _LEAST_WIDTH, _TITLES_HEIGHT = 7.5, 1.2  # inches, for the figure's own title and labels
 _MOST_IN_ONE_ROW = 4
+_LEAST_DRAWN = 1e-8  # of the forward; a smaller price has too few digits for its volatility
 
 
 def plot_fit(fit: Fit, figure: Any = None) -> Any:
     """Each expiry's fitted smile over its quotes, which are bars from bid to ask where those are known.
 
-    A model's clock has a panel of its own.
+    A model's clock has a panel of its own. With alternatives, all the smiles go on beyond the last strikes.
 
     fit: what `calibrate` returned.
     figure: a Matplotlib figure to resize and draw on. By default it makes one. It returns the figure.
@@ -37,6 +39,8 @@ def plot_fit(fit: Fit, figure: Any = None) -> Any:
     for number, (label, match, expiry, row) in enumerate(panels, start=1):
         ax = figure.add_subplot(rows, columns, number)
         _draw_smile(ax, match, match.quotes._expiries.of_quote == expiry)
+        if fit.alternatives and match is fit:
+            _draw_wings(ax, fit, expiry)
         span = f"{365 * row['maturity']:.0f} d" if row["maturity"] < 1 else f"{row['maturity']:.2f} y"
         ax.set_title(f"{label}{span}: error {100 * row['rmse']:.2f}", fontsize=10)
     if fit.model.clock is not None:
@@ -61,6 +65,25 @@ def _draw_smile(ax: Any, match: Match, on_expiry: np.ndarray) -> None:
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize=8)
     ax.grid(alpha=0.25)
+
+
+def _draw_wings(ax: Any, fit: Fit, expiry: int) -> None:
+    quoted, expiries = Surface.of(fit.quotes), fit.quotes._expiries
+    years, own = quoted.maturities[expiry : expiry + 1], quoted.log_moneyness[quoted.expiry == expiry]
+    deviation = quoted.at_the_money()[expiry] * math.sqrt(years[0])
+    reach = np.linspace(min(own.min() - deviation, -4 * deviation), max(own.max() + deviation / 2, 2 * deviation), 60)
+    wings = Surface(
+        years,
+        np.zeros(reach.size, dtype=int),
+        reach,
+        np.full(reach.size, deviation / math.sqrt(years[0])),
+        np.ones(reach.size),
+    )
+    shares = wings.shares([wings.slices(model) for model in (fit.model, *fit.alternatives)])
+    best, *others = np.where(shares > _LEAST_DRAWN, 100 * wings.volatilities(shares), np.nan)
+    strikes = expiries.forward[expiry] * np.exp(reach)
+    ax.plot(strikes, np.transpose(others), color="0.6", linewidth=0.6, zorder=1)[0].set_label("alternatives")
+    ax.plot(strikes, best, ":", color="C3", linewidth=1.2)
 
 
 def _draw_clock(ax: Any, clock: Curve) -> None:

@@ -14,10 +14,18 @@ from .._model import DAYS_A_YEAR, Model
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
 from .greeks import Makers, checked_buckets, with_stencils
+from .price import price
 from .results import Estimate, Greeks
 from .sharing import WITH_SCENARIOS
 
 _HEDGES: Makers = {"delta": GREEKS["delta"].stencil, "gamma": GREEKS["gamma"].stencil, "time_decay": Bumps.day}
+_DEFAULTS: dict[str, Any] = {
+    "seed": None,
+    "sampler": "sobol",
+    "conditional": True,
+    "control": True,
+    "replicates": DEFAULT_REPLICATES,
+}
 _TRIAL_PATHS, _MOST_PATHS = REPORT_PATHS // 4, 2**21
 _DATES_A_PATH, _OF_A_RULE = (
     25,
@@ -43,14 +51,7 @@ def book_risk(
 
     With `n_paths` None, a trial run shows whose noise matters in the totals. Those are run again, on more paths.
     """
-    defaults: dict[str, Any] = {
-        "seed": None,
-        "sampler": "sobol",
-        "conditional": True,
-        "control": True,
-        "replicates": DEFAULT_REPLICATES,
-    }
-    settings, times = Settings(**defaults | options, n_paths=n_paths or _TRIAL_PATHS), checked_buckets(buckets)
+    settings, times = Settings(**_DEFAULTS | options, n_paths=n_paths or _TRIAL_PATHS), checked_buckets(buckets)
 
     def run(numbers: Sequence[int], paths: int, makers: Makers, times: tuple[float, ...]) -> list[Greeks]:
         chosen = [contracts[number] for number in numbers]
@@ -67,6 +68,18 @@ def book_risk(
                 for number, again in zip(numbers, run(numbers, paths, *asked), strict=True):
                     found[number] = _better_of(found[number], again)
     return [_near_its_end(model, contract, found[number]) for number, contract in enumerate(contracts)]
+
+
+def model_ranges(model: Model, alternatives: Sequence[Model], book: Any, **options: Any) -> np.ndarray:
+    """Find how far each position's value, and then the total, can fall and rise over the models, as (row, 2).
+
+    All are priced on the same random numbers, so `options` must have a seed.
+    """
+    options = {"n_paths": REPORT_PATHS} | options
+    values = np.array([[found.value for found in price(other, book, **options)] for other in (model, *alternatives)])
+    changes = (values - values[0]) * [position.units for position in book]
+    changes = np.column_stack([changes, changes.sum(axis=1)])
+    return np.column_stack([changes.min(axis=0), changes.max(axis=0)])
 
 
 def _cost(model: Model, contract: Contract) -> float:

@@ -124,11 +124,17 @@ def test_a_fit_that_is_there_says_so_and_one_that_is_not_moves():
 
 
 @pytest.mark.filterwarnings("ignore:the model fits the quotes badly")
-def test_a_parameter_on_its_bound_warns():
-    with pytest.warns(th.AccuracyWarning, match="on the bound of rho.*try --clock"):
-        th.calibrate(
-            QUOTES, fixed={"kappa": -60, "epsilon": 12, "theta": -0.05, "v0": NEGATIVE.v0}, start={"rho": -0.9}
-        )
+def test_a_parameter_on_its_bound_warns_unless_one_inside_fits_as_well():
+    held = {"kappa": -60, "epsilon": 12, "theta": -0.05, "v0": NEGATIVE.v0}
+    far_off = th.calibrate(QUOTES, fixed=held, start={"rho": -0.9})
+    assert far_off.model.rho < -0.99 and (far_off.at_bounds, far_off.undetermined) == ((), ("rho",))
+    steep = th.Model(spot=100, v0=0.04, kappa=20, theta=0.05, epsilon=3, rho=-1)
+    puts = th.European(strike=[80, 90, 100], maturity=0.5, kind="put")
+    volatility = th.implied_volatility(steep, puts, th.analytic_price(steep, puts))
+    quotes = th.Quotes(spot=100, maturity=0.5, strike=puts.strike, volatility=volatility)
+    with pytest.warns(th.AccuracyWarning, match=r"on the bound of rho.*try --clock") as caught:
+        th.calibrate(quotes, fixed={"kappa": 20, "theta": 0.05, "epsilon": 2.8})
+    assert "--fix" not in str(caught[0].message)
 
 
 def test_the_vix_is_fitted_with_the_stock():

@@ -51,7 +51,7 @@ def cboe(title, dates):
     return wide_table(
         f"{title}\nExpiration Date,Calls,Last Sale,Bid,Ask,Vol,IV,Strike,Puts,Last Sale,Bid,Ask,Vol,IV",
         lambda e, k, c, p: (
-            f"{e:{dates}},{symbol(e, k, 'C')},1,{spread(c)},9,0.5,{k},{symbol(e, k, 'P')},1,{spread(p)},9,0.5"
+            f"{e:{dates}},{symbol(e, k, 'C')},1,{spread(c)},9,0.21,{k},{symbol(e, k, 'P')},1,{spread(p)},9,0.21"
         ),
     )
 

@@ -31,7 +31,7 @@ class Cells:
     def __init__(self, table: Table, layout: Layout, mapped: Mapping[str, str], styles: Styles) -> None:
         places = sorted({*layout.columns.values(), *([0, *layout.grid] if layout.grid else [])})
         self.titles = table.titles
-        self.notes: list[str] = []  # the lines of a single cell, between the rows
+        self.notes: list[tuple[int, str]] = []  # the lines of a single cell, between the rows, by number
         by_place, self.lines = _collect(table, places, mapped, self.notes)
         self.text = {role: by_place[place] for role, place in layout.columns.items()}
         self.headings = {role: table.header.cells[place] for role, place in layout.columns.items()}
@@ -122,7 +122,7 @@ class Cells:
 
 
 def _collect(
-    table: Table, places: list[int], mapped: Mapping[str, str], notes: list[str]
+    table: Table, places: list[int], mapped: Mapping[str, str], notes: list[tuple[int, str]]
 ) -> tuple[dict[int, list[str]], list[int]]:
     """The wanted columns, and each row's line."""
     width, lines = len(table.header.cells), []
@@ -141,13 +141,13 @@ def _collect(
     return columns, lines
 
 
-def _filled_rows(table: Table, mapped: Mapping[str, str], notes: list[str]) -> Iterator[Line]:
+def _filled_rows(table: Table, mapped: Mapping[str, str], notes: list[tuple[int, str]]) -> Iterator[Line]:
     """Repeats of the header, a row of units just below it, comments and footnotes are passed over."""
     is_first = True
     for line in table.rows:
         cells = line.cells
         if cells == table.header.cells or cells[0].startswith("#") or len(cells) - cells.count("") < 2:
-            notes.append(line.label)
+            notes.append((line.number, line.label))
             continue
         has_digits = any(character.isdigit() for cell in cells for character in cell[:12])  # a quick look comes first
         if not has_digits and header_score(cells, mapped) >= SURE_HEADER:

@@ -1,5 +1,6 @@
 """From a chain's cells to its options, for one underlying on one day."""
 
+import contextlib
 import datetime
 import enum
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ..._common.errors import warn
 from ..._formulas import black
 from ..values import name_key
 from . import market
+from .blocks import expiries_in_banners
 from .carry import spot_before
 from .cells import Cells
 from .headings import SIDES
@@ -40,6 +42,7 @@ class Options(NamedTuple):
     discount: np.ndarray
     dividend: np.ndarray
     volatility: np.ndarray  # at the middle, once it has been worked out
+    stated: np.ndarray  # the file's own volatility, beside a price
 
     def select(self, index: np.ndarray) -> "Options":
         return Options(*(column[index] for column in self))
@@ -92,10 +95,7 @@ class Chain(NamedTuple):
 def chain_of(cells: Cells, given: Given) -> Chain:
     scheme = fill_from_symbols(cells)
     underlying = market.keep_one_underlying(cells, given.underlying)
-    if given.expiry is not None:
-        if {"expiry", "years", "days"} & cells.text.keys():
-            raise ValueError("it gives its own expiries: drop --expiry, or choose among them with --expiries FROM TO")
-        cells.text["expiry"], cells.headings["expiry"] = [given.expiry] * len(cells.lines), "--expiry"
+    _fill_expiries(cells, given.expiry)
     today, years, hours_to_close = timing_of(cells, given.date)
     market.tell_forwards_from_spots(cells, years, is_on_futures=scheme == "deribit")
     spot = given.spot or market.spot_in_cells(cells) or market.spot_in_titles(cells.titles)
@@ -111,6 +111,8 @@ def chain_of(cells: Cells, given: Given) -> Chain:
     parts = []
     for prefix in figures.prefixes:
         side = np.full(rows.years.size, _SIDES[prefix.rstrip("_")]) if prefix else _sides(cells)
+        if are_prices and name_key(cells.headings.get(prefix + "volatility", "")) != "vol":  # which may be the volume
+            rows = rows._replace(stated=_stated_volatility(cells, prefix))
         parts.append(rows._replace(side=side, bid=column(prefix + figures.bid), ask=column(prefix + figures.ask)))
     options = Options(*map(np.concatenate, zip(*parts, strict=True)))
     is_in_coin = are_prices and ((scheme == "deribit" and "_" not in underlying) or _looks_like_coin(options, spot))
@@ -127,6 +129,31 @@ def chain_of(cells: Cells, given: Given) -> Chain:
     )
 
 
+def _fill_expiries(cells: Cells, wanted: str | None) -> None:
+    """Where no column has them, take the expiries from the banners, or from the user."""
+    if {"expiry", "years", "days"} & cells.text.keys():
+        if wanted is not None:
+            raise ValueError("it gives its own expiries: drop --expiry, or choose among them with --expiries FROM TO")
+    elif of_banners := expiries_in_banners(cells):
+        cells.text["expiry"], cells.headings["expiry"] = of_banners, "of the banners"
+        if wanted is not None:
+            day = cells.date_reader.date(wanted)
+            if day not in cells.stamps("expiry"):
+                raise ValueError(f"its banners give several expiries, and none is {day}: drop --expiry, or correct it")
+            cells.keep(np.array([stamp == day for stamp in cells.stamps("expiry")]))
+    elif wanted is not None:
+        cells.text["expiry"], cells.headings["expiry"] = [wanted] * len(cells.lines), "--expiry"
+
+
+def _stated_volatility(cells: Cells, prefix: str) -> np.ndarray:
+    """The file's own volatilities beside its prices. They serve only as a check, so faults in them do not count."""
+    for roles in (["volatility"], ["bid_volatility", "ask_volatility"]):
+        if all(prefix + role in cells for role in roles):
+            with contextlib.suppress(ValueError):
+                return np.mean([_decimals(cells, prefix + role, _PERCENTS) for role in roles], axis=0)
+    return np.full(len(cells.lines), np.nan)
+
+
 def _exercise(cells: Cells, scheme: str | None, underlying: str) -> Exercise:
     styles = {name_key(cell)[:1] for cell in set(cells.text.get("style", []))}
     if "a" in styles:
@@ -138,13 +165,21 @@ def _exercise(cells: Cells, scheme: str | None, underlying: str) -> Exercise:
 
 def _looks_like_coin(options: Options, spot: float | None) -> bool:
     """Options in the money are then worth their intrinsic value, and a little more, as a share of the underlying."""
-    level = np.where(options.forward > 0, options.forward, spot or np.nan)
+    level = np.where(options.forward > 0, options.forward, spot or _strike_at_the_money(options))
     intrinsic = options.side * (1 - options.strike / level)
     inside = (intrinsic > _WELL_IN) & (options.ask > 0)
     if not inside.any():
         return False
     ratios = options.ask[inside] / intrinsic[inside]
     return bool(np.median(ratios) > 0.9 and np.median(ratios / level[inside]) < 0.1)
+
+
+def _strike_at_the_money(options: Options) -> float:
+    """The strike at which a call and a put of the first expiry cost most nearly the same, in whatever units."""
+    first = options.select((options.years == options.years.min()) & (options.bid > 0))
+    calls, puts = (first.select(first.side == side) for side in (1, -1))
+    strikes, of_calls, of_puts = np.intersect1d(calls.strike, puts.strike, return_indices=True)
+    return float(strikes[np.abs(calls.bid[of_calls] - puts.bid[of_puts]).argmin()]) if strikes.size else np.nan
 
 
 def _in_cash(options: Options, spot: float | None, rate: float | None) -> Options:
@@ -181,6 +216,7 @@ def _unpriced(cells: Cells, years: np.ndarray, spot: float | None) -> Options:
         discount=np.where(np.isnan(discount), np.exp(-rate * years), discount),
         dividend=dividend,
         volatility=nothing,
+        stated=nothing,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._calibration.quotes import VOLATILITY_RANGE
+from ..._common.errors import warn
 from ..._common.text import tally
 from ..._formulas import black
 from .chain import Options
@@ -22,6 +23,7 @@ _REMEDIES = {
     "allowing arbitrage": "check that the prices are for one share in the strikes' currency, and the expiries' units",
 }
 _SINGLE_FIGURE_SLACK = 0.002  # a figure without a spread is trusted to this, in volatility: half a usual spread
+_SAME_PRICE = 0.01  # a share by which one option's price may move while a chain is gathered
 _LOWEST, _HIGHEST = VOLATILITY_RANGE
 
 
@@ -44,7 +46,9 @@ class Sieve:
         self.options = options = options.select(
             np.lexsort((options.ask - options.bid, options.side, options.strike, options.years))
         )
-        self.drop("duplicate", _repeats(options.years, options.strike, options.side))
+        repeats = _repeats(options.years, options.strike, options.side)
+        _warn_of_conflicts(options, repeats)
+        self.drop("duplicate", repeats)
 
     def to_volatilities(self, are_prices: bool, band: tuple[float, float]) -> dict[str, Any]:
         """The columns of `Quotes`. The options must have their forwards and discount factors."""
@@ -71,6 +75,21 @@ class Sieve:
 def _repeats(*columns: np.ndarray) -> np.ndarray:
     """Which rows are the same as the one before."""
     return np.count_nonzero(np.diff(columns, prepend=np.nan), axis=0) == 0
+
+
+def _warn_of_conflicts(options: Options, repeats: np.ndarray) -> None:
+    """An option that comes twice, at prices which neither spread allows, is two different options."""
+    bid, ask = options.bid, options.ask
+    apart = np.maximum(bid[1:], bid[:-1]) > np.minimum(ask[1:], ask[:-1]) * (1 + _SAME_PRICE)
+    if (conflicts := np.flatnonzero(repeats[1:] & apart)).size:
+        at = conflicts[0]
+        warn(
+            f"{conflicts.size:,} options come again at another price, as at strike {options.strike[at]:g}: "
+            f"{bid[at]:g} and "
+            f"{bid[at + 1]:g}. One of each is dropped, but the file may mix several expiries, days or "
+            f"underlyings: name "
+            "the column that parts them, as with --column expiry=HEADING, or split the file"
+        )
 
 
 def _is_outside(smile: Options, band: tuple[float, float]) -> np.ndarray:

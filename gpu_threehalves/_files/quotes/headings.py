@@ -11,9 +11,9 @@ from ..values import NumberReader, name_key
 
 # Each role's usual headings, without case or punctuation, the best first.
 _OF_THE_ROW = {
-    "strike": "strike strikeprice strikes exerciseprice k",
+    "strike": "strike strikeprice strikes exerciseprice k 行权价",
     "expiry": "expiry expiration expirationdate expirydate exdate expiredate expdate maturitydate expiries exp "
-    "expirationtimestamp expirydatetime expirationdatetime maturity tenor",
+    "expirationtimestamp expirydatetime expirationdatetime maturity tenor duedate 到期日",
     "years": "years texp t tau ttm tte timetomaturity timetoexpiry timetoexpiration yearstoexpiry maturityyears "
     "ttmyears",
     "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays ttmdays",
@@ -29,7 +29,7 @@ _OF_THE_ROW = {
     "discount": "discount discountfactor df",
     "rate": "rate interestrate riskfreerate zerorate r",
     "dividend": "dividend dividendyield divyield q",
-    "underlying": "underlyingsymbol underlying ticker secid",
+    "underlying": "underlyingsymbol underlying ticker secid ativoalvo",
     "root": "root optionroot",
     "am_settlement": "amsettlement",
     "kind": "cpflag optiontype callput putcall callorput cp pc right kind type side flag",
@@ -42,7 +42,7 @@ _OF_AN_OPTION = {
     "bid": "bid bestbid bidprice bid1545 bideod",
     "ask": "ask bestoffer offer bestask askprice ask1545 askeod",
     "price": "mid midprice price optionprice premium mark markprice settle settlement settlementprice close last "
-    "lastprice lastsale ltp",
+    "lastprice lastsale ltp 最新价",
     "bid_volatility": "bidvolatility bidvol bidiv ivbid volbid",
     "ask_volatility": "askvolatility askvol askiv ivask volask",
     "volatility": "volatility impliedvolatility implvolatility impliedvol implvol iv ivol midvol midiv ivmid "

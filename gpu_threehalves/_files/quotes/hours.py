@@ -40,6 +40,9 @@ class Hours(NamedTuple):
     def local(self, stamp: Stamp) -> datetime.datetime:
         return self.moment(stamp).astimezone(self.zone)
 
+    def is_before_the_open(self, stamp: Stamp) -> bool:
+        return (local := self.local(stamp)).weekday() <= _FRIDAY and local.time() < _OPEN
+
     def last_open(self, stamp: Stamp) -> datetime.datetime:
         """A time outside trading hours stands for the last close. Holidays are not known."""
         local = self.local(stamp)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._common.errors import warn
 from .cells import Cells
 from .symbols import underlying_of
 
@@ -17,6 +18,11 @@ def keep_one_underlying(cells: Cells, wanted: str | None) -> str:
         cells.rename("underlying", "spot")
     role = next((role for role in ("underlying", "root") if role in cells), None)
     if role is None:
+        if wanted is not None:
+            warn(
+                f"--underlying {wanted} could not be applied, as no known column names the underlying: all rows are "
+                "read. If there are several, pass --column underlying=HEADING"
+            )
         return ""
     names = np.array(cells.converted(role, underlying_of, blank=""))
     found = sorted(set(names.tolist()) - {""})

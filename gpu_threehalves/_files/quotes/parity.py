@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.errors import warn
 from .chain import Options
 
 _NEAREST = 40  # pairs around the money; those further out have one leg that hardly trades
@@ -25,6 +26,9 @@ class Parity(NamedTuple):
     spread: float  # the narrowest, of a call and a put together
     discount: float = np.nan  # if the strikes cannot give it
     variance: float = np.inf  # of its logarithm
+    doubt: float = (
+        np.inf
+    )  # the same, if the middles may be off by a share of their spreads, however neatly they line up
 
     def forward(self, discount: float) -> float:
         return float(np.average(self.strike + self.difference / discount, weights=self.weight))
@@ -80,7 +84,9 @@ def _with_discount(pairs: Parity) -> Parity:
         return pairs
     residual = pairs.difference - np.average(pairs.difference, weights=pairs.weight) - slope * offset
     scatter = pairs.weight @ residual**2 / (offset.size - 2) if offset.size > _FEW_STRIKES else _NO_OUTLIER**2
-    return pairs._replace(discount=-slope, variance=max(scatter / leverage, 1e-24) / slope**2)
+    return pairs._replace(
+        discount=-slope, variance=max(scatter / leverage, 1e-24) / slope**2, doubt=_NO_OUTLIER**2 / leverage / slope**2
+    )
 
 
 def smoothed_rates(years: np.ndarray, parities: list[Parity | None]) -> np.ndarray | None:
@@ -95,4 +101,12 @@ def smoothed_rates(years: np.ndarray, parities: list[Parity | None]) -> np.ndarr
         return None
     rates = np.nan_to_num([-np.log(parity.discount) if parity else 0.0 for parity in parities]) / years
     steps = np.diff(np.eye(years.size), axis=0) / (_RATE_DRIFT * np.sqrt(np.diff(years)))[:, None]
-    return np.linalg.solve(np.diag(precision) + steps.T @ steps, precision * rates)
+    smoothed = np.linalg.solve(np.diag(precision) + steps.T @ steps, precision * rates)
+    if sum(t * t / parity.doubt for t, parity in zip(years, parities, strict=True) if parity) < _UNKNOWN_RATE**-2:
+        warn(
+            f"spreads so wide cannot give the rate over {365 * years[-1]:.0f} days. The middles suggest "
+            f"{smoothed[-1]:.1%}, "
+            "which is used, but may be several points off: give --rate",
+            UserWarning,
+        )
+    return smoothed

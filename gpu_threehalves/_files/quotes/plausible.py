@@ -1,15 +1,17 @@
-"""Warnings of rates and dividends that no market has."""
+"""Warnings of rates and dividends that no market has, and of volatilities that the file itself contradicts."""
 
 import numpy as np
 
 from ..._common.errors import warn
-from .chain import Chain, Given
+from .chain import Chain, Given, Options
 from .forwards import Forwards
 
 _RATES = (-0.01, 0.2)  # a little beyond Switzerland's lowest, and above those of all large markets since 1981
 _YIELDS = (-0.15, 0.3)  # the cost of storing a commodity, and of borrowing a scarce stock
 _ONE_DIVIDEND = 0.02  # of the spot, which may be paid however soon
 _NOISE = 5e-4  # of a discount factor or a forward
+_LEAST_STATED, _MOST_STATED, _FEWEST_STATED = 0.02, 5.0, 5  # vendors write other values where they have failed
+_CONVENTIONS = 0.08  # the share by which rates, dividends and day counts can part two volatilities of one price
 _VIX = "fit the stock's options, and give these with --vix FILE, or read them with vix=True"
 
 
@@ -33,6 +35,21 @@ def warn_if_implausible(chain: Chain, given: Given, found: Forwards) -> None:
                 f"the forwards imply a dividend of {dividend:.0%} a year, which hardly any stock has: check --spot and "
                 f"--date. If the options are on the VIX, {_VIX}"
             )
+
+
+def warn_if_contradicted(options: Options) -> None:
+    """Compare the volatilities that the prices give with the file's own, expiry by expiry."""
+    options = options.select((options.stated > _LEAST_STATED) & (options.stated < _MOST_STATED))
+    if options.years.size < _FEWEST_STATED:
+        return
+    ours, theirs = options.volatility, options.stated
+    smiles = [np.median(smile.volatility / smile.stated) for smile in options.by_expiry()]
+    if abs(np.log(np.median(smiles))) > _CONVENTIONS:
+        warn(
+            f"its prices give a typical volatility of {np.median(ours):.1%}, but its own column says "
+            f"{np.median(theirs):.1%}: "
+            "check --date and its time, the expiries, --spot, and that premiums are in cash and not in coin"
+        )
 
 
 def _outlier(total: np.ndarray, years: np.ndarray, limits: tuple[float, float], slack: float) -> float | None:

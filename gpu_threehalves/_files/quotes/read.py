@@ -18,12 +18,13 @@ from ..sources import table_in
 from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal
 from .american import as_european
+from .blocks import stacked
 from .cells import Cells, Styles
 from .chain import Given, chain_of
 from .cleaning import Sieve
 from .forwards import forwards_of
 from .headings import header_score, layout_of
-from .plausible import warn_if_implausible
+from .plausible import warn_if_contradicted, warn_if_implausible
 from .stamps import stamp_of
 
 LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)  # about a month of SPX chains, which still fits a laptop as text
@@ -80,6 +81,7 @@ def read_quotes(
     table = _table(source, sheet, encoding, mapped)
 
     with naming(FRAME if is_frame(source) else source):
+        table = stacked(table)
         cells = Cells(table, layout_of(table.header.cells, mapped, "".join(table.titles[-1:])), mapped, styles)
         if not cells.lines:
             raise ValueError("it has a header but no quotes")
@@ -93,6 +95,7 @@ def read_quotes(
         if expiries is not None:
             sieve.drop("outside the expiries", _is_outside(options.years, expiries, chain.today))
         found = sieve.to_volatilities(chain.are_prices, (limits[0], limits[1]))
+        warn_if_contradicted(sieve.options)
         spreads: dict[str, Any] = {} if chain.has_spreads else {"bid": None, "ask": None}
         quotes = Quotes(
             spot=market.spot,

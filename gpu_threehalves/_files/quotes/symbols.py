@@ -9,6 +9,8 @@ from .cells import Cells
 _OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,6}?) *(\d{6})([CP])(\d{8})")
 _BLOOMBERG = re.compile(r"([A-Z][A-Z0-9./]*)(?: [A-Z]{2})? (\d\d?)/(\d\d?)/(\d\d) ([CP])(\d*\.?\d+)(?: [A-Z]+)?")
 _DERIBIT = re.compile(r"([A-Z]+(?:_[A-Z]+)?)-(\d\d?[A-Z]{3}\d\d)-(\d+(?:D\d+)?)-([CP])")
+# Cboe's until 2019: the year, the day, and a letter for the month, from A for calls and from M for puts.
+_OLD_CBOE = re.compile(r".*\(([A-Z]+)(\d\d)(\d\d)([A-X])(\d*\.?\d+)(?:-\w)?\)")
 _ROWS_AN_UNDERLYING = 4  # at least; symbols that repeat less often are the options' own
 
 _AT_THE_CLOSE = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT"}  # and their underlyings
@@ -33,14 +35,20 @@ def _terms(symbol: str) -> _Terms | None:
         return _Terms(match[1], f"20{match[4]}-{match[2]}-{match[3]}", match[5], f"{match[6]}e0", "bloomberg")
     if match := _DERIBIT.fullmatch(symbol):
         return _Terms(match[1], f"{match[2]} 08:00 UTC", match[4], match[3].replace("D", ".") + "e0", "deribit")
+    if match := _OLD_CBOE.fullmatch(symbol):
+        is_put, month = divmod(ord(match[4]) - ord("A"), 12)
+        return _Terms(match[1], f"20{match[2]}-{month + 1}-{match[3]}", "CP"[is_put], f"{match[5]}e0", "occ")
     return None
 
 
 def fill_from_symbols(cells: Cells) -> str | None:
     """An option's symbol holds what the other columns may lack. It returns whose scheme they follow.
 
-    Any other symbol is the underlying's.
+    Any other symbol is the underlying's. A letter after a strike, as in 62.50C, is the option's side.
     """
+    if "strike" in cells and all(re.fullmatch(r"[\d.,]+ ?[CP]", cell) for cell in cells.text["strike"]):
+        cells.text["kind"] = [cell[-1] for cell in cells.text["strike"]]
+        cells.text["strike"] = [cell[:-1].strip() for cell in cells.text["strike"]]
     for role in (role for role in ("symbol", "call_symbol", "underlying") if role in cells):
         symbols = cells.text[role]
         found = {symbol: terms for symbol in set(symbols) if (terms := _terms(symbol.upper()))}

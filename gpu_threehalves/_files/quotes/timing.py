@@ -11,12 +11,14 @@ import numpy as np
 from ..._common.errors import warn
 from ..._model import DAYS_A_YEAR
 from ..dates import months_before, readings
+from .blocks import date_in
 from .cells import Cells
 from .hours import Hours, last_weekday
 from .stamps import Stamp, day_of, has_time, stamp_of
 from .symbols import settles_in_the_morning
 
 _YEAR = datetime.timedelta(DAYS_A_YEAR)
+_WEEKEND = 3  # days by which a vendor's count may start from another day than the last close
 _REPEATS = 1.5  # rows for each option, from which a day's stamps are those of several snapshots
 
 
@@ -32,7 +34,7 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
     has_dates = cells.holds_dates("expiry")
     quoted = cells.stamps("date") if "date" in cells else []
     hours = Hours.of(set(filter(None, quoted)), set(filter(None, cells.stamps("expiry"))) if has_dates else ())
-    of_quotes = _keep_one_moment(cells, quoted, hours, wanted) if any(quoted) else _in_titles(cells)
+    of_quotes = _keep_one_moment(cells, quoted, hours, wanted) if any(quoted) else _in_titles(cells, wanted)
     is_own = of_quotes and (
         wanted is None or wanted in (hours.local(of_quotes).date(), hours.local(hours.last_open(of_quotes)).date())
     )
@@ -42,8 +44,11 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
         stamp = _counted_back(cells)
         has_dates = not {"years", "days"} & set(spans)  # which then say more than a day can
     now = hours.last_open(stamp) if stamp else None
+    if isinstance(wanted, datetime.datetime) and hours.is_before_the_open(wanted):
+        now = hours.moment(wanted)  # the user says that the quotes are live, as in an overnight session
     today = now and hours.local(now).date()
     if has_dates and now:
+        _check_day_counts(cells, hours.local(now).date())
         to_close = (hours.moment(hours.local(now).date()) - now) / datetime.timedelta(hours=1)
         return Timing(today, _years_from(now, cells, hours), to_close)
     if spans or ("expiry" in cells and not has_dates):
@@ -96,29 +101,62 @@ def _keep(cells: Cells, stamps: set[Stamp]) -> None:
     cells.keep(np.array([stamp in stamps for stamp in cells.stamps("date")]))
 
 
-def _in_titles(cells: Cells) -> Stamp | None:
-    """Cboe stamps a table with the time of its download.
+def _in_titles(cells: Cells, wanted: Stamp | None) -> Stamp | None:
+    """Cboe stamps a table with the time of its download. Titles hold other dates too, so day counts come first.
 
     An early hour after the "@" of an older table may be of a 12-hour clock, so only its day counts.
     """
+    counted = _counted_back(cells)
     for title in cells.titles:
         parts = [re.sub(r"^[^:\d]*: *", "", part.strip('" ')) for part in re.split(r"[,;\t]", title)]
         for text in filter(readings, [*parts, *map(", ".join, itertools.pairwise(parts))]):
-            stamp = stamp_of(re.sub(r" @ 0?[1-8]:\d\d ET", "", text), cells.date_reader)
+            if counted and counted not in readings(text).values() and counted in _dates_in(cells.titles):
+                continue
+            if (early := re.search(r" @ (0?[1-8]:\d\d) ET", text)) and not isinstance(wanted, datetime.datetime):
+                _warn_of_an_early_hour(cells, early[1], cells.date_reader.date(text))
+            stamp = stamp_of(text.replace(early[0], "") if early else text, cells.date_reader)
             return stamp if isinstance(stamp, datetime.datetime) else last_weekday(stamp)
     return None
 
 
-def _counted_back(cells: Cells) -> datetime.date | None:
-    """From the expiries and their days or tenors, in columns or in lines such as "16-Apr-27 (46d)", if most agree."""
-    notes = (re.match(r"(.+?) \((\d+d)\)", note) for note in cells.notes)
-    pairs = [(_day(cells.date_reader.date(note[1])), note[2]) for note in notes if note and readings(note[1])]
+def _dates_in(titles: list[str]) -> set[datetime.date]:
+    return {day for title in titles for day in readings(date_in(title) or "").values()}
+
+
+def _warn_of_an_early_hour(cells: Cells, hour: str, day: datetime.date) -> None:
+    """It matters only beside options that expire within days."""
+    if cells.holds_dates("expiry") and day in map(_day, cells.stamps("expiry")):
+        warn(
+            f"its stamp of {hour} is taken as the afternoon, and so as the close of {day}. If the quotes are from that "
+            f'morning, give --date "{day} {hour}"',
+            UserWarning,
+        )
+
+
+def _day_counts(cells: Cells) -> set[tuple[datetime.date, str]]:
+    """The expiries with their days or tenors, from columns or from lines such as "16-Apr-27 (46d)"."""
+    notes = (re.match(r"(.+?) +\((\d+)d?\)", note) for note in [*cells.titles[-1:], *dict(cells.notes).values()])
+    pairs = [(_day(cells.date_reader.date(note[1])), note[2] + "d") for note in notes if note and readings(note[1])]
     for role, unit in [("days", "d"), ("tenor", "")]:
-        if role in cells:
+        if role in cells and cells.holds_dates("expiry"):
             spans = (re.sub(r"\.0*$", "", cell) + unit for cell in cells.text[role])
             pairs += set(zip(map(_day, cells.stamps("expiry")), spans, strict=True))
-    votes = collections.Counter(_before(expiry, span.lower()) for expiry, span in pairs if expiry)
+    return {(expiry, span.lower()) for expiry, span in pairs if expiry}
+
+
+def _counted_back(cells: Cells) -> datetime.date | None:
+    """The day from which the file counts, if most of its counts agree."""
+    votes = collections.Counter(_before(expiry, span) for expiry, span in _day_counts(cells))
     return next((day for day, count in votes.items() if 2 * count > votes.total()), None)
+
+
+def _check_day_counts(cells: Cells, today: datetime.date) -> None:
+    """The file's days to expiry must be those from today: calendar days or, less holidays, business days."""
+    counts = sorted((expiry, int(span[:-1])) for expiry, span in _day_counts(cells) if re.fullmatch(r"\d+d", span))
+    for expiry, count in counts[:1]:
+        days, weekdays = (expiry - today).days, int(np.busday_count(today, expiry))
+        if abs(count - days) > _WEEKEND and not -1 <= weekdays - count <= _WEEKEND + days / 30:
+            warn(f"it counts {count} days to {expiry}, but that is {days} days from {today}: check --date")
 
 
 def _before(day: datetime.date, tenor: str) -> datetime.date | None:
