@@ -56,3 +56,10 @@ def test_the_euler_example_finds_a_bias_that_shrinks():
     (coarse, coarse_error), (fine, _) = (example["bias"](steps) for steps in (4, 64))
     assert abs(coarse) > 10 * coarse_error
     assert abs(fine) < abs(coarse) / 4
+
+
+def test_the_worst_of_example_settles_as_steps_are_added():
+    example = runpy.run_path(str(ROOT / "examples/worst_of.py"))
+    (few, error, _), (many, _, _), (more, _, correlation) = (example["worst_of"](steps) for steps in (4, 32, 64))
+    assert abs(many - more) < 4.5 * error * 2**0.5 < abs(few - more)
+    assert 0.6 < correlation < 0.8

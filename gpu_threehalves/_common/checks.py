@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .foreign import adopted, is_cupy
 from .messages import about
 
 MIN_STEP = 1e-12  # years; dates closer than this differ by little more than rounding
@@ -53,8 +54,9 @@ def complex_array(name: str, value: Any) -> np.ndarray:
 
 
 def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
+    value = adopted(name, value)
     try:
-        given = np.asarray(value.get() if hasattr(value, "__cuda_array_interface__") else value)
+        given = np.asarray(value.get() if is_cupy(value) else value)
         if given.dtype == object and all(isinstance(item, _REAL) for item in given.flat):
             given = given.astype(np.float64)
         if given.dtype.kind in kinds:

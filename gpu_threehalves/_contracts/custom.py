@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import checks as check
+from .._common.foreign import adopted, is_cupy
 from .._model.paths import Paths
 from .base import Contract, contract
 
@@ -27,6 +28,8 @@ class Payoff(Contract):
         or NumPy copies if it cannot work with those. It may be called from several threads at once.
     bounded: promises that the amount does not grow with the stock, and so silences the warning on models where the
         stock has infinite variance.
+    outputs: the number of separate amounts that the function returns, along a last axis: as (path, outputs) or
+        (path, date, outputs). They are priced on the same paths, and the result has one value for each.
 
     >>> coupons = th.Payoff(times=[0.5, 1], function=lambda paths: 5.0 * (paths.spot > 0), bounded=True)
     >>> round(th.price(model, coupons, seed=1).value, 6)
@@ -36,31 +39,46 @@ class Payoff(Contract):
     times: ArrayLike
     function: Callable[[Paths], Any]
     bounded: bool = False
+    outputs: int | None = None
 
-    _checks: ClassVar = {"function": _callable, "bounded": check.flag}
+    _optional = ("outputs",)
+    _checks: ClassVar = {
+        "function": _callable,
+        "bounded": check.flag,
+        "outputs": lambda name, value: check.integer(name, value, 1, 10**4),
+    }
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self.outputs,) if self.outputs else ()
+
+    @property
+    def _strikes(self) -> np.ndarray:
+        return np.zeros(self.outputs or 1)
 
     @property
     def _description(self) -> str:
         return f"the Payoff function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
     def _amounts(self, xp: Any, paths: Paths) -> Any:
-        """What the function returns, checked, as a float64 array of the module `xp`."""
+        """What the function returns, checked, as a float64 array of the module `xp`. Its last axis has the outputs."""
         n_paths, n_dates = paths.spot.shape
         try:
             amounts = self.function(paths)
         except Exception as error:
             error.add_note(f"raised by {self._description}")
             raise
-        if not isinstance(amounts, xp.ndarray):
-            amounts = np.asarray(amounts)
-        if amounts.shape not in [(n_paths,), (n_paths, n_dates)]:
+        if not isinstance(amounts := adopted("function", amounts), xp.ndarray):
+            amounts = np.asarray(amounts.get() if is_cupy(amounts) else amounts)
+        at_the_end, by_date = (n_paths, *self._shape), (n_paths, n_dates, *self._shape)
+        if amounts.shape not in [at_the_end, by_date]:
             raise ValueError(
-                f"{self._description} must return one amount a path, of shape ({n_paths},), or one for each date too, "
-                f"of shape ({n_paths}, {n_dates}), not {amounts.shape}"
+                f"{self._description} must return one amount a path, of shape {at_the_end}, or one for each date too, "
+                f"of shape {by_date}, not {amounts.shape}. For several amounts, set outputs to their number"
             )
         if amounts.dtype.kind not in "biuf":
             raise ValueError(f"{self._description} must return real numbers, not {amounts.dtype}")
         amounts = xp.asarray(amounts, dtype=np.float64)
         if not bool(xp.isfinite(amounts).all()):
             raise ValueError(f"{self._description} returned NaN or infinity: guard its logarithms, roots and divisions")
-        return amounts
+        return amounts if self.outputs else amounts[..., None]

@@ -19,7 +19,7 @@ class PayoffEstimator(Estimator[Payoff]):
 
     @property
     def working_values(self) -> int:
-        return super().working_values + _BY_DATE_TEMPORARIES * len(self.dates)
+        return super().working_values + (_BY_DATE_TEMPORARIES + 2 * (self.strikes.size - 1)) * len(self.dates)
 
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices", "variance", "integrated_variance", "final")
@@ -47,9 +47,11 @@ class PayoffEstimator(Estimator[Payoff]):
         return Sample(backend.upload(paid))
 
     def _paid(self, paths: PathBatch, where: Backend) -> Array:
-        """Work out what each path is paid, as (path,), in money of the last date."""
+        """Work out what each path is paid, as (output, path), in money of the last date."""
         amounts = self.contract._amounts(where.xp, _users_paths(paths, where))
-        return amounts if amounts.ndim == 1 else (amounts * where.upload(paths.interest_to_maturity)).sum(axis=1)
+        if amounts.ndim == 3:
+            amounts = (amounts * where.upload(paths.interest_to_maturity)[:, None]).sum(axis=1)
+        return where.upload(amounts.T)
 
     def controls(self, paths: PathBatch) -> list[Control]:
         return final_price_controls(paths, None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Backend, to_host
+from .._backends import Array, Backend, to_host
 from .._backends.engine import Engine
 from .._model import with_spot
 from .._model.paths import PATH_ARRAYS
@@ -35,6 +35,7 @@ class PathJob:
     times: np.ndarray
     drivers: Drivers
     engine: Engine
+    normals: Array | None = None  # the caller's own, as (path, step, driver)
     home: Backend | None = None
     target: Piece | None = None
 
@@ -47,7 +48,8 @@ class PathJob:
 
     @property
     def bytes_per_path(self) -> int:
-        return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES
+        given = 0 if self.normals is None else 2 * 8 * self.normals[0].size  # a copy, and that in the kernels' order
+        return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES + given
 
     def bind(self, backend: Backend) -> Callable[[Batch], list[Piece]]:
         return _BoundJob(self, backend)
@@ -81,6 +83,8 @@ class _BoundJob:
         v0 = None if starts.v0 is None else backend.upload(starts.v0[paths])
         order = None if starts.order is None else backend.upload(starts.order[paths])
         draws, lookups = Draws(self._source, batch, v0, order), Lookups(backend)
+        if self._job.normals is not None:
+            draws.use(self._job.normals[paths])
         out = observer.outputs(fields, column, batch.size)
         while observer.has_steps:
             self._sampler.advance(draws, lookups, observer, out, None)

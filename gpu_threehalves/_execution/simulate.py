@@ -19,6 +19,7 @@ from .._sampling import single
 from .._sampling.drivers import MAX_PATHS, plan_drivers
 from .._sampling.jumps import JumpPlan
 from .cluster import ClusterRunner
+from .given_normals import checked_normals
 from .local import LocalRunner
 from .path_job import PathJob, Piece
 from .runner import Runner
@@ -47,12 +48,14 @@ class Simulation:
         engine: Engine | None,
         spot: ArrayLike | None = None,
         v0: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
     ) -> None:
         check.instance("model", model, Model)
         self.engine, self.times = checked_engine(engine), np.array(check.dates("times", times))
         check_horizon(model, "times", self.times[-1])
         self.n_paths, self.seed = check.integer("n_paths", n_paths, 1, MAX_PATHS), checked_seed(seed)
         self.sampler = check.choice("sampler", sampler, SAMPLERS)
+        given = None if normals is None else checked_normals(normals, self.n_paths, self.times, sampler, self.engine)
         starts = Starts.checked(model, self.n_paths, spot=spot, v0=v0)
         starts = starts.shuffling_points(self.seed) if sampler == "sobol" else starts
         self.model, self.n_dates = starts.model, self.times.size
@@ -60,7 +63,7 @@ class Simulation:
             single.check_range(extreme, self.times)
         jumps = JumpPlan(model) if jumps_of(model).intensity else None
         drivers = plan_drivers(self.model, self.times, sampler, self.seed, 1, True, jumps, one_start=starts.v0 is None)
-        self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None))
+        self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None), given)
         self._runner: Runner
         if self.engine.client is None:
             self._runner = LocalRunner(self._job, rows=1)
@@ -147,6 +150,7 @@ def simulate(
     progress: Progress = False,
     spot: ArrayLike | None = None,
     v0: ArrayLike | None = None,
+    normals: ArrayLike | None = None,
 ) -> Paths:
     """Exact `Paths` of the stock, the variance and its integral.
 
@@ -157,14 +161,16 @@ def simulate(
     sampler: "pseudo", or "sobol" for one scrambled Sobol sequence.
     engine: an `Engine`, which says where and how the paths are made.
     progress: True for a bar, or a function of (paths done, paths in all).
-    spot, v0: a start for each path in place of the model's, as NumPy or CuPy arrays of n_paths values. See also
-        `Model.after`.
+    spot, v0: a start for each path in place of the model's, as NumPy, CuPy or PyTorch arrays of n_paths values.
+        See also `Model.after`.
+    normals: your own standard normals, as (path, step, 4), with a step for each date after 0. The four drive the
+        variance, its chi-square, its integral and the stock. Only jumps then come from `seed`.
 
     >>> th.simulate(model, [0.5, 1], 1000, seed=1).variance.shape
     (1000, 2)
     """
     checked_progress(progress)
-    simulation = Simulation(model, times, n_paths, seed, sampler, engine, spot, v0)
+    simulation = Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals)
     with contextlib.closing(simulation), reporter(progress) as report:
         return simulation.paths(0, simulation.n_paths, report)
 
@@ -180,15 +186,16 @@ def simulate_batches(
     progress: Progress = False,
     spot: ArrayLike | None = None,
     v0: ArrayLike | None = None,
+    normals: ArrayLike | None = None,
 ) -> Iterator[Paths]:
     """The paths of `simulate`, in order, in batches of `engine.batch_size`.
 
     By default a batch has about 25 MB. On a GPU it has at least 131,072 paths, memory allowing.
 
-    model, times, n_paths, seed, sampler, engine, progress, spot, v0: as for `simulate`. Times are in years.
+    model, times, n_paths, seed, sampler, engine, progress, spot, v0, normals: as for `simulate`. Times are in years.
 
     >>> sum(batch.n_paths for batch in th.simulate_batches(model, [0.5, 1], 1000, seed=1))
     1000
     """
     checked_progress(progress)
-    return Simulation(model, times, n_paths, seed, sampler, engine, spot, v0).batches(0, progress)
+    return Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals).batches(0, progress)

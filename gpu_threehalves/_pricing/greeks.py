@@ -22,9 +22,9 @@ from .._sensitivities.catalogue import GREEKS
 from .arguments import Contracts, GreekOptions, collecting, is_several
 from .estimates import Task, work_out
 from .ladders import Ladder
-from .results import Estimate, Greeks, bucket_name
+from .results import Estimate, Greeks, bucket_name, weighted_sum
 from .sharing import WITH_SCENARIOS
-from .sums import stacked, weighted_sum
+from .sums import stacked
 
 Makers: TypeAlias = Mapping[str, Callable[[Bumps], Stencil]]
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates

@@ -2,6 +2,8 @@
 
 import dataclasses
 import itertools
+import numbers
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from .._common import checks as check
 from .._common.errors import import_extra
 from .._common.text import grid, html_table, tenor, with_error
 from .._sensitivities.catalogue import GREEKS, label
+from .._statistics.totals import Part, Source, error_of_sum
 
 FORMULA = "formula"  # the `method` of an estimate that took no paths
 
@@ -30,8 +33,9 @@ class _WithScatter:
     Totals need it. It lies in a slot, so that the fields and `vars` stay plain numbers. Copies and pickles keep it.
     """
 
-    __slots__ = ("_scatter",)
+    __slots__ = ("_scatter", "_sources")
     _scatter: np.ndarray
+    _sources: tuple[Source, ...] | None  # of a sum's scatter
 
     def __setstate__(self, state: Any) -> None:
         for part in state if isinstance(state, tuple) else [state]:
@@ -48,6 +52,8 @@ class Estimate(_WithScatter):
     degrees_of_freedom: of the standard error, for `confidence_interval`.
     partial: the run was interrupted.
     lower_bound: the true value may be a little higher, as a Bermudan's is.
+
+    Estimates add, subtract and scale by numbers. The error of the result allows for any paths that they share.
 
     >>> estimate = th.price(model, th.European(strike=100, maturity=1), seed=1)
     >>> low, high = estimate.confidence_interval(0.99)
@@ -72,6 +78,60 @@ class Estimate(_WithScatter):
             raise TypeError(f"this estimate has {np.size(self.value)} values, one for each strike: index its value")
         return float(np.ravel(self.value)[0])
 
+    __array_priority__ = 1.0  # so that a NumPy number on the left leaves the arithmetic to this class
+
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        if isinstance(other, numbers.Real):
+            value = self.value + check.number("what is added to an estimate", other)
+            return self._with(value, self.stderr, self._errors.scatter)
+        if not isinstance(other, Estimate):
+            return NotImplemented
+        shape = check.broadcast_shape(estimate=np.asarray(self.value), other=np.asarray(other.value))
+        return weighted_sum([self._broadcast_to(shape), other._broadcast_to(shape)], [1.0, 1.0])
+
+    def __mul__(self, other: float) -> "Estimate":
+        if not isinstance(other, numbers.Real):
+            return NotImplemented
+        factor = check.number("the factor of an estimate", other)
+        figures = factor * self.value + 0.0, abs(factor) * self.stderr, factor * self._errors.scatter
+        return self._with(*figures, lower_bound=self.lower_bound and factor > 0)
+
+    def __radd__(self, other: float) -> "Estimate":
+        return self + other
+
+    def __rmul__(self, other: float) -> "Estimate":
+        return self.__mul__(other)
+
+    def __truediv__(self, other: float) -> "Estimate":
+        return self * (1 / float(other)) if isinstance(other, numbers.Real) else NotImplemented
+
+    def __neg__(self) -> "Estimate":
+        return self * -1.0
+
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return -self + other
+
+    def __format__(self, spec: str) -> str:
+        """With a format such as .4f, each value and its error in that format."""
+        pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
+        return (
+            ", ".join(f"{value:{spec}} +- {format(error, spec).lstrip('+ ')}" for value, error in pairs)
+            if spec
+            else str(self)
+        )
+
+    @property
+    def _errors(self) -> Part:
+        """One that was made by hand has no scatter."""
+        scatter = self._scatter if hasattr(self, "_scatter") else np.zeros((np.size(self.value), 1))
+        return Part(np.ravel(self.stderr), scatter, getattr(self, "_sources", None) or ((self.seed, scatter.shape[1]),))
+
+    def _broadcast_to(self, shape: tuple[int, ...]) -> "Estimate":
+        return self._taken(np.broadcast_to(np.arange(np.size(self.value)).reshape(np.shape(self.value)), shape))
+
     def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The Student-t interval (low, high)."""
         if not 0 < check.number("level", level) < 1:
@@ -91,13 +151,13 @@ class Estimate(_WithScatter):
     def _with(self, value: Any, stderr: Any, scatter: np.ndarray, **fields: Any) -> "Estimate":
         made = object.__new__(Estimate)  # far quicker than `replace`, for books of thousands
         vars(made).update(vars(self), value=value, stderr=stderr, **fields)
-        check.store(made, _scatter=scatter)
+        check.store(made, _scatter=scatter, _sources=getattr(self, "_sources", None))
         return made
 
     def _taken(self, places: np.ndarray) -> "Estimate":
         """The values at these flat places, in their shape."""
         value, stderr = (check.plain(np.asarray(np.ravel(array)[places])) for array in (self.value, self.stderr))
-        return self._with(value, stderr, self._scatter[places.ravel()])
+        return self._with(value, stderr, self._errors.scatter[places.ravel()])
 
     def _rows(self) -> list["Estimate"]:
         """Split the estimate along its first axis."""
@@ -119,6 +179,26 @@ class Estimate(_WithScatter):
 
     def __str__(self) -> str:
         return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])
+
+
+def weighted_sum(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Add up estimates of one shape. The sum has the record of those that were simulated, if any were."""
+    parts = [estimate._errors for estimate in estimates]
+    stderr, scatter, sources = error_of_sum(parts, weights)
+    value = np.tensordot(weights, np.array([estimate.value for estimate in estimates], dtype=float), 1)
+    drawn = [estimate for estimate in estimates if estimate.method != FORMULA] or estimates
+    freedom = min(estimate.degrees_of_freedom for estimate in drawn)
+    found = drawn[0]._with(
+        check.plain(value),
+        check.plain(stderr.reshape(value.shape)),
+        scatter,
+        n_paths=min(estimate.n_paths for estimate in drawn),
+        degrees_of_freedom=min(freedom, max(part.scatter.shape[1] for part in parts) - 1 or freedom),
+        partial=any(estimate.partial for estimate in estimates),
+        lower_bound=False,
+    )
+    check.store(found, _sources=sources)
+    return found
 
 
 def _with_each_greek(kind: Any) -> Any:

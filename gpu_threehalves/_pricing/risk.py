@@ -113,17 +113,13 @@ def _better_of(first: Greeks, again: Greeks) -> Greeks:
 def _near_its_end(model: Model, contract: Contract, found: Greeks) -> Greeks:
     """What ended at today's close needs no hedge. An American that ends by tomorrow is then worth its payoff."""
     if contract._last_date == 0 and not isinstance(contract, Future):
-        return _with(found, delta=_times(found.delta, 0.0), gamma=_times(found.gamma, 0.0))
+        return _with(found, delta=0 * found.price, gamma=0 * found.price)
     if isinstance(contract, American) and contract.maturity <= 1 / DAYS_A_YEAR:
-        payoff, loss = max(contract._side * (model.spot - float(contract._strikes[0])), 0.0), _times(found.price, -1.0)
-        return _with(found, time_decay=loss._with(loss.value + payoff, loss.stderr, loss._scatter))
+        return _with(
+            found, time_decay=max(contract._side * (model.spot - float(contract._strikes[0])), 0.0) - found.price
+        )
     return found
 
 
 def _with(greeks: Greeks, **figures: Any) -> Greeks:
     return Greeks(**vars(greeks) | figures)
-
-
-def _times(estimate: Estimate | None, factor: float) -> Estimate:
-    assert estimate is not None
-    return estimate._with(factor * estimate.value + 0.0, abs(factor) * estimate.stderr, factor * estimate._scatter)

@@ -31,9 +31,9 @@ from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, collecting, is_several
 from .estimates import Task, work_out
 from .ladders import Ladder
-from .results import Estimate, Stress
+from .results import Estimate, Stress, weighted_sum
 from .sharing import WITH_SCENARIOS
-from .sums import stacked, weighted_sum
+from .sums import stacked
 
 _MOST_SHIFTS, _LARGEST_SHIFT = 201, 1e3
 

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import checks as check
-from .._statistics.totals import Part, error_of_sum
-from .results import FORMULA, Estimate, Greeks, Stress
+from .results import Estimate, Greeks, Stress, weighted_sum
 
 
 def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
@@ -22,29 +20,6 @@ def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
     names = [name for name, value in vars(first).items() if isinstance(value, Estimate)]
     sums = {name: weighted_sum([getattr(result, name) for result in results], quantities) for name in names}
     return dataclasses.replace(first, **sums)
-
-
-def weighted_sum(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
-    """Add up estimates of one shape. The sum has the record of those that were simulated, if any were."""
-    parts = [Part(np.ravel(estimate.stderr), _scatter_of(estimate), estimate.seed) for estimate in estimates]
-    stderr, scatter = error_of_sum(parts, weights)
-    value = np.tensordot(weights, np.array([estimate.value for estimate in estimates], dtype=float), 1)
-    drawn = [estimate for estimate in estimates if estimate.method != FORMULA] or estimates
-    freedom = min(estimate.degrees_of_freedom for estimate in drawn)
-    return drawn[0]._with(
-        check.plain(value),
-        check.plain(stderr.reshape(value.shape)),
-        scatter,
-        n_paths=min(estimate.n_paths for estimate in drawn),
-        degrees_of_freedom=min(freedom, max(part.scatter.shape[1] for part in parts) - 1 or freedom),
-        partial=any(estimate.partial for estimate in estimates),
-        lower_bound=False,
-    )
-
-
-def _scatter_of(estimate: Estimate) -> np.ndarray:
-    """The scatter of an estimate, which is zero for one that was made by hand."""
-    return estimate._scatter if hasattr(estimate, "_scatter") else np.zeros((np.size(estimate.value), 1))
 
 
 def stacked(estimates: Sequence[Estimate], *axes: int) -> Estimate:

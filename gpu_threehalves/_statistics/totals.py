@@ -4,11 +4,12 @@ Replicates are independent of each other in every run. So the sum's own replicat
 hang together.
 """
 
-import collections
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+
+Source: TypeAlias = tuple[int, int]  # a seed and its number of replicates. Runs that differ in those are independent
 
 
 class Part(NamedTuple):
@@ -16,23 +17,22 @@ class Part(NamedTuple):
 
     stderr: np.ndarray  # (figure,)
     scatter: np.ndarray  # (figure, replicate): the parts of the sampling error, whose squares sum to its variance
-    seed: int
+    sources: tuple[Source, ...]  # of the scatter's columns, in turn. Only a sum has more than one
 
 
-def error_of_sum(parts: Iterable[Part], quantities: Iterable[float]) -> tuple[np.ndarray, np.ndarray]:
-    """Work out the standard error of a weighted sum of estimates, and its scatter over the replicates.
+def error_of_sum(parts: Iterable[Part], quantities: Iterable[float]) -> Part:
+    """Work out the errors of a weighted sum of estimates.
 
     What an error has beyond its scatter is a bound, and the parts' bounds are added outright.
     """
-    runs = collections.defaultdict(list)  # by seed and replicates: runs that differ in those are independent
-    for part, quantity in zip(parts, quantities, strict=True):
-        runs[part.seed, part.scatter.shape[1]].append((quantity, part.stderr, part.scatter))
-    bounds, sampled = 0.0, []
-    for members in runs.values():
-        weights, stderr, scatter = map(np.array, zip(*members, strict=True))
-        variance = np.square(scatter).sum(axis=2)
+    bounds, sampled = np.zeros(1), dict[Source, np.ndarray]()
+    for (stderr, scatter, sources), quantity in zip(parts, quantities, strict=True):
+        variance, first = np.square(scatter).sum(axis=1), 0
         excess = stderr**2 - variance
-        bounds += np.abs(weights) @ np.sqrt(np.where(excess > 1e-12 * variance, excess, 0.0))  # not of mere rounding
-        sampled.append(np.tensordot(weights, scatter, 1))
-    scatter = np.hstack([part for part in sampled if part.any()] or sampled[:1])
-    return np.hypot(bounds, np.hypot.reduce(scatter, axis=1)), scatter
+        bounds = bounds + abs(quantity) * np.sqrt(excess * (excess > 1e-12 * variance))  # not of mere rounding
+        for source in sources:
+            sampled[source] = sampled.get(source, 0.0) + quantity * scatter[:, first : first + source[1]]
+            first += source[1]
+    kept = {source: part for source, part in sampled.items() if part.any()} or dict([sampled.popitem()])
+    scatter = np.hstack(list(kept.values()))
+    return Part(np.hypot(bounds, np.hypot.reduce(np.abs(scatter), axis=1)), scatter, tuple(kept))

@@ -36,7 +36,7 @@ FUNCTIONS = {
 METHODS = {
     **dict.fromkeys(["all", "any", "argmax", "max", "mean", "min", "prod", "sum"], _REDUCTION),
     **dict.fromkeys(["astype", "copy", "take"], ("", 1)),
-    "reshape": ("", 0),
+    **dict.fromkeys(["reshape", "transpose"], ("", 0)),
 }
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]
 
