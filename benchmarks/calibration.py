@@ -90,6 +90,8 @@ def with_a_clock(label: str, quotes: th.Quotes) -> Iterator[Measure]:
     cost, own_time, other_time = ratio(with_clock, without, rounds=3)
     detail = f"{own_time:.2f} s against {other_time:.2f} s"
     yield Measure(f"{label}: time with a clock over that without", cost, at_most=2, detail=detail)
+    cost = ratio(partial(with_clock, alternatives=True), with_clock, rounds=1)[0]
+    yield Measure(f"{label}: time with alternatives over that without", cost, at_most=8)
     fit = with_clock()
     inside = "" if fit.inside is None else f"{fit.inside:.0%} inside bid and ask"
     yield Measure(f"{label}: error in points, with jumps and a clock", 100 * fit.rmse, detail=inside)

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import itertools
+import json
 import os
 import subprocess
 import sys
@@ -81,3 +82,16 @@ def books(desk_book: Path, model_file: Path | None) -> Iterator[Measure]:
         ]:
             cost, took, one = ratio(work, command("price", _europeans(1, 1)), rounds=3)
             yield Measure(f"one-row runs for {name}", cost, at_most=target, detail=f"{took:.1f} s against {one:.1f} s")
+        spread = command("risk", desk_book, "--seed", "1", "--format", "json")
+        even = command("risk", desk_book, "--seed", "1", "--format", "json", "--paths", "16384")
+        yield Measure(
+            "time for that risk with its paths spread, over 16,384 each", ratio(spread, even, rounds=3)[0], at_most=1.5
+        )
+        ours, plain = (json.loads(work().stdout)["results"][-1] for work in (spread, even))
+        for column in ("cash_gamma_1pct_stderr", "decay_1d_stderr"):
+            yield Measure(
+                f"the total's {column}, likewise",
+                ours[column] / plain[column],
+                at_most=0.3,
+                detail=f"{ours[column]:.3g}",
+            )

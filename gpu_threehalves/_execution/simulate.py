@@ -156,7 +156,8 @@ def simulate(
 
     model: a `Model`.
     times: rising dates, in years. The first may be 0.
-    n_paths: how many. Path i does not depend on this, nor on batches or threads.
+    n_paths: how many. Path i does not depend on this, nor on batches or threads; but Sobol points are shuffled
+        among all of any per-path starts.
     seed: a whole number, or a NumPy Generator or SeedSequence. None draws a fresh one. The result records it.
     sampler: "pseudo", or "sobol" for one scrambled Sobol sequence.
     engine: an `Engine`, which says where and how the paths are made.

@@ -149,6 +149,13 @@ def test_format_version_3_still_opens():
     assert_same_paths(stored, again, rtol=1e-4)
 
 
+def test_format_version_4_still_opens():
+    """Never regenerate the folder."""
+    stored = th.load_paths(ROOT / "tests/support/stored_v4")
+    assert (str(stored.model.date), stored.model.hours_to_close) == ("2026-12-18", 6)
+    assert_same_paths(stored, th.simulate(stored.model, stored.times, 6, seed=7), rtol=1e-6)
+
+
 def test_single_precision_resumes_and_keeps_its_precision(cli, whole, tmp_path):
     done, cut = tmp_path / "done", tmp_path / "cut"
     assert cli("simulate", "--out", done, *RUN, "--precision", "single")[0] == 0
