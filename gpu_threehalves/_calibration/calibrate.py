@@ -17,6 +17,7 @@ from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
 from .alternatives import alternatives_to, pulled, room
 from .coordinates import Coordinates, checked_parameters
 from .fit import Fit, VixMatch
+from .penalties import oddness
 from .problem import Problem, Solution
 from .quotes import Quotes
 from .search import best_point
@@ -159,7 +160,7 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
     on_bound = np.minimum(solution.x - low, high - solution.x) < _ON_BOUND * sizes
     error = problem.mean_squared_error(solution.x) ** 0.5
     allowed, is_exact = room(quotes, error), error <= _LEAST_NOISE
-    spread = _spreads(problem, solution.x, max(allowed * surface.weight.size, error**2, _LEAST_NOISE**2))
+    spread = _spreads(coordinates, solution, max(allowed * surface.weight.size, error**2, _LEAST_NOISE**2))
     if (on_bound & (names == "rho")).any() and not is_exact:
         inwards = -np.copysign(_WELL_INSIDE, model.rho)
         if pulled(problem, solution.x, allowed, lambda moved: moved.rho, inwards, most_pulls=1) is not None:
@@ -178,13 +179,11 @@ def _result(quotes: Quotes, market: dict[str, Any], problem: Problem, solution: 
     )
 
 
-def _spreads(problem: Problem, x: np.ndarray, squared_error: float) -> np.ndarray:
+def _spreads(coordinates: Coordinates, solution: Solution, squared_error: float) -> np.ndarray:
     """How far each coordinate can move, in large changes, before the sum of squared errors has grown by this much."""
-    if not x.size:
-        return x
-    jacobian = dataclasses.replace(problem, prefers_ordinary=False).jacobian(x)
-    scaled = jacobian * problem.coordinates.sizes / squared_error**0.5
-    return np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(x.size))))
+    of_quotes = solution.jacobian[: len(solution.jacobian) - len(oddness(coordinates)[0])]  # not of what is ordinary
+    scaled = of_quotes * coordinates.sizes / squared_error**0.5
+    return np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(solution.x.size))))
 
 
 def _lowest_strike(quotes: Quotes) -> float:

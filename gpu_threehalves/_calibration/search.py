@@ -37,7 +37,7 @@ class _Tactics(NamedTuple):
 
 
 # A clock takes up most of the error, so that valleys part later, and closer fits are ordinary.
-_WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-3), _Effort(60, 1e-4), clean=2.5e-3)
+_WITHOUT_CLOCK = _Tactics(_Effort(7, 1e-2), _Effort(60, 1e-4), clean=2.5e-3)
 _WITH_CLOCK = _Tactics(_Effort(14, 1e-2), _Effort(60, 2e-3), clean=5e-4)
 _EXPIRIES, _STRIKES = 9, 13  # of a thinned surface, which pin a smile down nearly as well as thousands of quotes
 _SKEWED_DOWN, _SKEWED_UP = _Shape(2.0, 1.5, -0.75), _Shape(2.0, 1.5, 0.4)  # the middle of the grid below
@@ -53,6 +53,7 @@ _UNUSUAL_JUMPS = [  # upward, all of a size, and either way
     Jumps(intensity=0.1, mean=0.0, volatility=0.5),
 ]
 _FIRST_STARTS, _MORE_STARTS = 2, 6  # of the best guesses; without jumps, the first nearly always finds the valley
+_RANKING_EXPIRIES, _RANKING_STRIKES = 4, 7
 _RANKING_ACCURACY = 1e-7  # of the forward, which is plenty to put guesses in order
 _EXACT = 5e-6  # a fit this close, in volatility, leaves nothing to find
 _cost = operator.attrgetter("cost")
@@ -83,8 +84,7 @@ def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
         fitted = plain.coordinates.model(on_no_clock)
         mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
         return _best_with_jumps(thin, guesses, [mild] if coordinates.clock_knots else [mild, fitted]).x
-    best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
-    others = ranked[_FIRST_STARTS:][:_MORE_STARTS]
+    best, others = _race(plain, ranked[:1], finalists=1), ranked[1 : _FIRST_STARTS + _MORE_STARTS]
     if _is_worth_more(plain, best) and others:
         best = min(best, _race(plain, others, finalists=3), key=_cost)
     return best.x
@@ -150,7 +150,7 @@ def _race(problem: Problem, starts: list[np.ndarray], finalists: int) -> Solutio
 
 def _ranked(problem: Problem, guesses: list[Model]) -> list[np.ndarray]:
     """Their points, without repeats, in the order of their errors. All are priced in one call."""
-    surface, coordinates = problem.surface, problem.coordinates
+    surface, coordinates = problem.surface.thinned(_RANKING_EXPIRIES, _RANKING_STRIKES), problem.coordinates
     points = list({x.tobytes(): x for x in map(coordinates.of, guesses)}.values())
     shares = surface.shares([surface.slices(coordinates.model(x)) for x in points], _RANKING_ACCURACY)
     errors = (surface.volatilities(shares) - surface.volatility) ** 2 @ surface.weight
