@@ -84,7 +84,8 @@ def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
         fitted = plain.coordinates.model(on_no_clock)
         mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
         return _best_with_jumps(thin, guesses, [mild] if coordinates.clock_knots else [mild, fitted]).x
-    best, others = _race(plain, ranked[:1], finalists=1), ranked[1 : _FIRST_STARTS + _MORE_STARTS]
+    best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
+    others = ranked[_FIRST_STARTS:][:_MORE_STARTS]
     if _is_worth_more(plain, best) and others:
         best = min(best, _race(plain, others, finalists=3), key=_cost)
     return best.x
