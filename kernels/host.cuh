@@ -7,7 +7,24 @@ struct Diffusion {
     double nu, epsilon, rho, log_y;
 };
 
-extern "C" void diffusion_moments(i64 n, i64 columns, const Diffusion* laws, const double* s, double* out);
+extern "C" void diffusion_moments(i64 n, const i64* first_value, const Diffusion* laws, const double* s, double* out);
+
+// What an integrand has beside its diffusion: the unit in which it is measured, and the jumps.
+struct Integrand {
+    double log_unit, jump_count, jump_mean, jump_volatility;
+};
+
+// The nodes of some panels, and the diffusion's moments there. Arrays are (part, panel, node).
+struct Nodes {
+    const i64* line;  // (panel,): the number of its integrand
+    const double *s, *moments;
+    const double* places;       // (node,), within (-1, 1)
+    const double* to_legendre;  // (node, degree), in rows of LEGENDRE_ROW
+};
+
+// `measures` is (3, panel): the turn over a half-width, the size of the last two coefficients, and the largest's.
+extern "C" void legendre_series(i64 n, Nodes nodes, const Integrand* integrands, i64 is_option, double* coefficients,
+                                double* measures);
 
 // Integrands as Legendre series on panels. Integral g has the panels first_panel[g] up to first_panel[g + 1], and the
 // frequencies first_frequency[g] up to first_frequency[g + 1].

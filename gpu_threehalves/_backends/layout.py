@@ -36,6 +36,15 @@ __all__ = [
     "PUT_COLUMNS",
     "PUT_REACH",
     "PUT_ROW_HEIGHT",
+    "RULE_DEPTHS",
+    "RULE_ENDLESS",
+    "RULE_FEWEST_PATHS",
+    "RULE_LEVELS",
+    "RULE_PRODUCTS",
+    "RULE_RIDGE",
+    "RULE_SURVEY",
+    "RULE_TERMS",
+    "RULE_WIDEST",
     "SERIES_GROWTH",
     "SERIES_TERMS",
     "SINGLE",
@@ -101,7 +110,19 @@ BRACKETS = 32  # points in a law's table of its CDF: one warp, or the widest vec
 # of log S each way; and the height of a row of cells, in the coordinate. Together they give put_table.ACCURACY.
 PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 24, 6.0, 0.75
 BANDS = 128  # equal ranges of log V, each of which has its own exercise region
+RULE_DEPTHS, RULE_LEVELS = 200, 18  # of the grid on which its boundary is found: in the money, and in log V
+RULE_DEEPEST = 4.0  # of those depths, in log S
+RULE_ENDLESS = (
+    5 * RULE_DEEPEST
+)  # a far end beyond all paths; any more would cost single precision the near end's digits
+RULE_SURVEY = RULE_DEPTHS + 3  # sums over a date's paths, in kernels/exercise.cu
+RULE_TERMS = 12  # regressors: ten of a cubic in two variables, and two bends
+RULE_PRODUCTS = RULE_TERMS * (RULE_TERMS + 3) // 2  # of those with each other, and with what is regressed
+RULE_FEWEST_PATHS = 100  # that could gain, for a regression on one date: about ten for each coefficient
+RULE_WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
+RULE_RIDGE = 1e-11  # directions of the normal equations below this share of the largest are mostly rounding
 LEGENDRE_TERMS = 20  # on a panel of the Fourier integral, which may then be as wide as its distance from a pole
+LEGENDRE_ROW = 32  # room for those terms in whole vectors, on any processor
 TAIL_NODES = 48  # exponentials in a heavy tail; 32 would leave 2e-12
 MAX_NEWTON_STEPS = 80  # more than bisection alone needs in float64
 

@@ -69,8 +69,10 @@ class Surface:
         """As (field of `Slices`, expiry)."""
         return np.array(Slices.of(model, self.maturities))
 
-    def shares(self, laws: list[np.ndarray], accuracy: float = _SEARCH_ACCURACY) -> np.ndarray:
-        """For each set of slices, the quotes' prices over their upper bounds.
+    def shares(
+        self, laws: list[np.ndarray], accuracy: float = _SEARCH_ACCURACY, near: Slices | None = None
+    ) -> np.ndarray:
+        """For each set of slices, the quotes' prices over their upper bounds. All may be bumps of `near`.
 
         A search cannot afford the far wings. Where it loses a price and the quote is tiny too, they are taken to agree.
         """
@@ -78,7 +80,7 @@ class Surface:
         log_moneyness = np.tile(self.log_moneyness, len(laws))
         exact = accuracy == FULL_ACCURACY
         wings = fourier.Wings.ALL if exact else fourier.Wings.NEAR
-        prices = fourier.out_of_the_money(Slices(*np.hstack(laws)), law, log_moneyness, accuracy, wings)
+        prices = fourier.out_of_the_money(Slices(*np.hstack(laws)), law, log_moneyness, accuracy, wings, near)
         shares = (prices / np.exp(np.minimum(log_moneyness, 0))).reshape(len(laws), -1)
         shares = shares if exact else np.where(shares > 0, shares, self._stand_ins)
         return np.clip(shares, _LEAST_SHARE, black.LARGEST_SHARE)
@@ -105,7 +107,8 @@ class Surface:
         if not fields.size:
             return np.zeros((share.size, len(slopes)))
         steps = _steps(Slices(*slices))
-        bumped = self.shares([slices + steps * (np.arange(len(slices)) == field)[:, None] for field in fields])
+        laws = [slices + steps * (np.arange(len(slices)) == field)[:, None] for field in fields]
+        bumped = self.shares(laws, near=Slices(*slices))
         log_changes = np.where((bumped != self._stand_ins) & (share != self._stand_ins), np.log(bumped / share), 0.0)
         volatility = self.volatilities(share)
         per_log_price = volatility / black.elasticity(np.abs(self.log_moneyness), volatility * self._root_years)

@@ -91,7 +91,7 @@ class BarrierEstimator(Estimator[Knocked]):
         if not contract._knocks_in:
             values = alive.option(strikes, side)
         elif self._needs_cure(paths.policy):  # the knock-out is the bounded one
-            values, offset = -alive.option(strikes, side), paths.known.option(paths.maturity, strikes, side)
+            values, offset = -alive.option(strikes, side), paths.european(strikes, side)
         elif floor and ceiling:
             values = final.option(strikes, side) - alive.option(strikes, side)
         else:
@@ -113,7 +113,7 @@ class BarrierEstimator(Estimator[Knocked]):
         knocked_in = hit.crossed * (european - rebate if rebate else european)
         if self.contract._knocks_in:
             return Sample(knocked_in, rebate)
-        return Sample(-knocked_in, paths.known.option(paths.maturity, self.strikes, self.side))
+        return Sample(-knocked_in, paths.european(self.strikes, self.side))
 
     def _hit(self, paths: PathBatch) -> Stop:
         lower, upper = self.contract._corridor.log_limits(paths.model.spot)

@@ -147,7 +147,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return self
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
-        """A copy that has learnt its rule from these paths, which are on the host and start from and around `spots`."""
+        """A copy that has learnt its rule from these paths, which start from and around `spots`."""
         return self
 
     def for_greeks(self) -> Self:

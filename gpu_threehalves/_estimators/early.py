@@ -83,7 +83,7 @@ class _Exercisable(Estimator[_Contract]):
     def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
         """Count the rule's error in a Greek, which feels a misplaced boundary itself. A price feels its square."""
         means, stderr = mean.reshape(-1, self.strikes.size), stderr[: self.strikes.size]
-        if is_greek:
+        if is_greek and self.is_probed:
             stderr = np.hypot(stderr, _MISPLACED * self._doubt / _PROBE * means[-1])
         return means[0], stderr
 
@@ -107,7 +107,7 @@ class _Exercisable(Estimator[_Contract]):
     def _european(self, paths: PathBatch) -> np.ndarray | float:
         if not holds_european(paths.policy, self.side):
             return 0.0
-        return paths.known.option(paths.maturity, self.strikes, self.side)
+        return paths.european(self.strikes, self.side)
 
     def sample(self, paths: PathBatch) -> Sample:
         return Sample(self._exercised(paths)[0], self._known(self._european(paths)))
@@ -118,7 +118,7 @@ class _Exercisable(Estimator[_Contract]):
         Deep in the money, the option moves with the stock and no longer with the European.
         """
         (_, puts, forwards), error = self._exercised(paths), put_table.ACCURACY * self.strikes.max()
-        found = [Control(puts, self._known(paths.known.option(paths.maturity, self.strikes, -1.0)), error)]
+        found = [Control(puts, self._known(paths.european(self.strikes, -1.0)), error)]
         if paths.policy.stock_is_control:
             found.append(Control(forwards, self._known(float(forward(paths.model, paths.maturity)))))
         return found
@@ -186,7 +186,7 @@ class AmericanEstimator(_Exercisable[American]):
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""
         model, (dates, strikes) = policy.reference, np.meshgrid(self.dates, self.strikes)
-        values = fourier.option(model, dates.ravel(), strikes.ravel(), self.side, fourier.Wings.NONE)
+        values = fourier.options([model], dates.ravel(), strikes.ravel(), self.side, fourier.Wings.NONE)
         return (values.reshape(dates.shape) * discount(model, dates)).max(axis=1) / discount(model, self.dates[-1])
 
     def bias(self, policy: Policy) -> np.ndarray | float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import Array, Record
+from .._backends import Array, Record, to_host
 from .._backends.layout import BANDS
 from .._model import is_martingale
 from .path_batch import PathBatch
@@ -18,6 +18,7 @@ from .policy import Policy
 from .stopping import Stop
 
 _OUTLYING = 1e-3  # the share of the paths on each side whose V counts as that of the outermost band
+_RANKED = 2**12  # paths, which are enough to find that share
 
 
 class Bands(NamedTuple):
@@ -27,11 +28,15 @@ class Bands(NamedTuple):
     width: np.ndarray
 
     @classmethod
-    def of(cls, variance: np.ndarray) -> "Bands":
-        low, high = np.log(
-            np.quantile(variance[:, :: max(variance.shape[1] >> 12, 1)], [_OUTLYING, 1 - _OUTLYING], axis=1)
-        )
+    def of(cls, paths: PathBatch) -> "Bands":
+        ordered = paths.backend.xp.sort(paths["variance"][:, :: max(paths.size // _RANKED, 1)], axis=1)
+        outlying = int(_OUTLYING * ordered.shape[1])
+        low, high = (np.log(to_host(ordered[:, rank])) for rank in (outlying, -1 - outlying))
         return cls(low, (high - low + 1e-9) / BANDS)  # never 0, though the variance may be certain
+
+    def levels(self, places: np.ndarray) -> np.ndarray:
+        """Log V at these places, which count the bands below them, as (date, place)."""
+        return self.lowest[:, None] + self.width[:, None] * places
 
 
 class Rule(NamedTuple):
@@ -46,7 +51,7 @@ class Rule(NamedTuple):
     bands: Bands
     region: np.ndarray
     moves: np.ndarray  # (date, band): the deviation of log S until the next date of its schedule
-    exercises_today: dict[float, bool]  # by the reference spot, whatever a scenario's is
+    exercises_today: dict[float, bool]  # by the spots that it was fitted for, which rise
     first_share: dict[float, float]  # of the paths from each of those spots, the share that exercise on the next date
 
     def deeper(self, by: float) -> "Rule":
@@ -54,6 +59,13 @@ class Rule(NamedTuple):
         region = self.region.copy()
         region[..., int(self.side < 0)] += self.side * by * self.moves
         return self._replace(region=region)
+
+    @property
+    def region_today(self) -> tuple[float, float]:
+        """The log prices at which it exercises today. Each follows the nearest of its spots, and so do their bumps."""
+        log_spots, taken = np.log(list(self.exercises_today)), np.flatnonzero(list(self.exercises_today.values()))
+        borders = np.concatenate([[-np.inf], (log_spots[1:] + log_spots[:-1]) / 2, [np.inf]])
+        return (borders[taken[0]], borders[taken[-1] + 1]) if taken.size else (np.inf, -np.inf)
 
 
 def holds_european(policy: Policy, side: float) -> bool:
@@ -69,7 +81,7 @@ def stopping_rules(paths: PathBatch, rules: Sequence[Rule]) -> Record:
     backend, spot, bands = paths.backend, paths.policy.reference.spot, rules[0].bands
     regions = np.array([rule.region + math.log(max(rule.strike / spot, 1e-300)) for rule in rules])
     if paths.dates[0] == 0 and paths.dates[-1] > 0:
-        regions[:, 0] = [[[-np.inf, np.inf] if rule.exercises_today[spot] else [np.inf, -np.inf]] for rule in rules]
+        regions[:, 0] = np.array([[rule.region_today] for rule in rules]) - math.log(spot)
     # A path's band is looked up only once it has passed the nearest end of any band's region.
     is_open, never = regions[..., 0] <= regions[..., 1], np.full(regions.shape[:2], np.inf)
     lower = regions[..., 1].max(axis=2, where=is_open, initial=-np.inf) if rules[0].side < 0 else -never

@@ -1,14 +1,29 @@
-"""When to exercise: a boundary from regressions, backwards through the dates (Longstaff and Schwartz, 2001)."""
+"""When to exercise: a boundary from regressions, backwards through the dates (Longstaff and Schwartz, 2001).
 
-import functools
+On each date, what waiting earned is regressed on a cubic in the gain from exercise and log V, and on two bends at the
+next date's boundary. Waiting leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary
+a long way. The boundary is then found on a grid of depths in the money, at some levels of V. A price feels only the
+square of its error, but the Greeks feel the error itself.
+
+kernels/exercise.cu does that work where the paths are, for all of a strike's schedules at once.
+"""
+
+import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._backends.layout import BANDS
+from .._backends import Array, Record, to_host
+from .._backends.layout import (
+    BANDS,
+    RULE_DEEPEST,
+    RULE_DEPTHS,
+    RULE_LEVELS,
+    RULE_PRODUCTS,
+    RULE_SURVEY,
+    THREADS_A_BLOCK,
+)
 from .._model import model_time
 from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
@@ -16,20 +31,13 @@ from .stopping import put_table
 
 MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of the spot
 _LEAST_GAIN = 2e-6  # of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error
-_FEWEST_PATHS = 100  # that could gain, for a regression on one date: ten for each coefficient
-_DEGREE = 3  # in the gain and log V together. On the models in the tests, it loses nothing visible
-_POWERS = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]
-_WIDEST = 3.0  # standard deviations of log V; beyond them a polynomial is not to be trusted
-_BENDS = 2  # regressors that bend at the next date's boundary
-_COLLINEAR = 1e-11  # directions of the normal equations below this share of the largest are mostly rounding
-# A boundary is found on a grid of depths in the money, at some levels of V. The price feels only the square
-# of its error, but the Greeks feel the error itself.
-_DEPTHS, _LEVELS = 200, 18
-_DEEPEST, _FINEST_DEPTH = 4.0, 0.1  # in log S; and in deviations, the depth up to which the grid is even
-_GRIDS_KEPT = 256  # dates, for an American's schedules to share
-_ENDLESS = 5.0  # times the deepest; any more would cost single precision the near end's digits
-_BAND_LEVEL = (np.arange(BANDS) + 0.5) * (_LEVELS - 1) / BANDS  # where each band lies among the levels
-_LEVEL_BAND = np.linspace(0, BANDS - 1, _LEVELS).round().astype(int)
+_FINEST_DEPTH = 0.1  # in deviations, the depth up to which the grid is even
+_VALUES_AT_ONCE = {
+    "cpu": 2**17,
+    "cuda": 2**21,
+}  # in an array of (date, path): few enough for the cache, or for any card
+_PATHS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
+_NEVER = 1.0, 0.0  # depths between which no path lies
 
 
 def fitted_rules(
@@ -37,161 +45,133 @@ def fitted_rules(
 ) -> list[Rule]:
     """Fit an exercise rule for each schedule, which has the numbers of its dates.
 
-    `paths` are on the host. Their first half has a block from each of `spots`, and the rest from around those.
+    The first half of `paths` has a block from each of `spots`, and the rest start from around those.
     """
-    training = _Training(paths, strike, side)
-    return [training.rule(schedule, spots) for schedule in schedules]
-
-
-class _Premium(NamedTuple):
-    """What waiting is expected to earn on one date: a polynomial in the gain and log V, and a bend at the boundary.
-
-    It leaves the gain at a tangent there, so a polynomial's small misfit would move the boundary a long way.
-    """
-
-    coefficients: np.ndarray  # for each of _POWERS, and then of the bends
-    unit: float = 1.0  # of the gain; a gain above 1 of these counts as 1
-    centre: float = 0.0  # of log V
-    spread: float = 1.0
-    largest_bend: float = 1.0
-
-    @classmethod
-    def fitted(cls, earned: np.ndarray, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> "_Premium":
-        """Regress what waiting earned on one date.
-
-        It uses einsum and not BLAS, whose rounding may depend on its threads.
-        """
-        if earned.size < _FEWEST_PATHS:
-            return cls(np.append(earned.mean() if earned.size else 0.0, np.zeros(len(_POWERS) + _BENDS - 1)))
-        blank = cls(np.zeros(0), gain.max(), log_variance.mean(), log_variance.std() + 1e-9, bend.max() + 1e-12)
-        basis = blank._basis(gain, log_variance, bend)
-        normal, moments = np.einsum("ip,jp->ij", basis, basis), np.einsum("ip,p->i", basis, earned)
-        return blank._replace(coefficients=np.linalg.lstsq(normal, moments, rcond=_COLLINEAR)[0])
-
-    def _basis(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
-        x, y = np.minimum(gain / self.unit, 1.0), np.clip((log_variance - self.centre) / self.spread, -_WIDEST, _WIDEST)
-        of_gain, of_variance = ([np.ones(axis.shape), axis, axis * axis, axis * axis * axis] for axis in (x, y))
-        return np.array([*(of_gain[i] * of_variance[j] for i, j in _POWERS), *bend / self.largest_bend])
-
-    def __call__(self, gain: np.ndarray, log_variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
-        return np.einsum("i,i...->...", self.coefficients, self._basis(gain, log_variance, bend))
-
-
-def _move(log_variance: np.ndarray, step: float) -> np.ndarray:
-    """The deviation of log S over a step of business time."""
-    return np.sqrt(step * np.exp(log_variance)) + 1e-12
-
-
-def _bends(short: np.ndarray, move: np.ndarray) -> np.ndarray:
-    """Make the regressors that bend at the next date's boundary, for prices so far `short` of it, as (bend, ...).
-
-    On that date, what waiting gains starts at the boundary with a slope and a curvature. These are the means of those
-    two parts, after one normal move.
-    """
-    moves = short / move
-    inside, at_edge = special.ndtr(moves), move * np.exp(-(moves**2) / 2) / math.sqrt(2 * math.pi)
-    beyond = short * inside + at_edge
-    return np.array([move * beyond, short * beyond + move**2 * inside])
+    return _Training(paths, strike, side, schedules).rules(spots)
 
 
 class _Training:
-    """The fitting of one strike's exercise rules.
+    """The fitting of one strike's exercise rules."""
 
-    It holds what exercise would gain on the paths, as (date, path), and on each date's grid, as (level, depth).
-    """
-
-    def __init__(self, paths: PathBatch, strike: float, side: float) -> None:
+    def __init__(self, paths: PathBatch, strike: float, side: float, schedules: Sequence[np.ndarray]) -> None:
         self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
         self._log_strike = math.log(max(strike / paths.model.spot, 1e-300))
-        log_prices, variance = paths["log_prices"], paths["variance"]
-        date, path = in_the_money = np.nonzero(side * (log_prices - self._log_strike) > 0)
-        self._on_paths = np.zeros(log_prices.shape)
-        self._on_paths[date, path] = self._gains(date, log_prices[in_the_money], variance[in_the_money])
+        self._bands: Bands = paths.shared("bands", lambda: Bands.of(paths))
+        self._steps, is_endless = np.transpose([self._stages(schedule) for schedule in schedules], (1, 2, 0))
 
+        backend, xp, rules = paths.backend, paths.backend.xp, len(schedules)
         unit = _FINEST_DEPTH * min(math.sqrt(paths.known.quadratic_variation(paths.maturity)), 1.0) + 1e-9
-        self._depths = unit * np.sinh(np.linspace(0, np.arcsinh(_DEEPEST / unit), _DEPTHS))
-        self._bands = bands = Bands.of(variance)
-        self._levels = (bands.lowest[:, None] + bands.width[:, None] * np.linspace(0, BANDS, _LEVELS))[..., None]
-        self._on_grid = functools.lru_cache(_GRIDS_KEPT)(self._gains_on_grid)
+        spacing = math.asinh(RULE_DEEPEST / unit) / (RULE_DEPTHS - 1)
+        self._depths = backend.upload(unit * np.sinh(spacing * np.arange(RULE_DEPTHS)))
+        self._outcomes = xp.zeros((2, rules, paths.size))  # what each path has earned, and whether on the latest date
+        self._parts = 1 if backend.name == "cpu" else paths.size // _PATHS_A_GPU_THREAD
+        self._by_date = {
+            "band_start": backend.upload(self._bands.lowest),
+            "band_width": backend.upload(self._bands.width),
+            "stages": backend.records("Stage", step=self._steps.ravel(), is_endless=is_endless.ravel()).reshape(
+                paths.dates.size, -1
+            ),
+            "log_prices": paths["log_prices"],
+            "variance": paths["variance"],
+            "regions": backend.upload(np.tile(_NEVER, (paths.dates.size, rules, BANDS, 1))),
+        }
+        self._record = backend.record(
+            "Training",
+            paths=paths.size,
+            rules=rules,
+            parts=self._parts,
+            side=side,
+            log_strike=self._log_strike,
+            least_gain=self._least,
+            depth_unit=unit,
+            depth_spacing=spacing,
+            depths=self._depths,
+            earned=self._outcomes[0],
+            taken=self._outcomes[1],
+            edge=xp.zeros((rules, BANDS)),
+            sums=xp.empty((rules, self._parts, RULE_PRODUCTS)),
+            ends=xp.empty((rules, RULE_LEVELS, 2)),
+        )
 
-    def _gains_on_grid(self, date: int) -> np.ndarray:
-        grid = np.broadcast_arrays(date, self._log_strike + self._side * self._depths, np.exp(self._levels[date]))
-        return self._gains(*(axis.ravel() for axis in grid)).reshape(_LEVELS, _DEPTHS)
+    def _stages(self, schedule: np.ndarray) -> np.ndarray:
+        """Work out the two fields of the kernels' `Stage` for one schedule, as (field, date).
 
-    def _gains(self, date: np.ndarray, log_price: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Work out what exercise gains over holding the European, for flat arrays of states."""
-        paths, strike, spot = self._paths, self._strike, self._paths.model.spot
-        price = spot * np.exp(log_price)
-        gain = self._side * paths.interest_to_maturity[date] * (price - strike)
-        if holds_european(paths.policy, self._side):
-            gain -= put_table(paths).puts(spot, np.array([strike]), np.ascontiguousarray(date), log_price, variance)[0]
-            if self._side > 0:
-                gain -= paths.carry_to_maturity[date] * price - strike
-        return gain
-
-    def _is_endless(self, date: int, schedule: np.ndarray) -> bool:
-        """Whether exercise beats waiting deepest in the money, where the option is only a forward."""
-        paths, later = self._paths, schedule[schedule >= date]
-        growth = paths.carry_to_maturity[date] / paths.carry_to_maturity[later]
-        payoffs = self._side * paths.interest_to_maturity[later] * (math.exp(self._side * _DEEPEST) * growth - 1)
-        return bool(payoffs.argmax() == 0)
-
-    def rule(self, schedule: np.ndarray, spots: Sequence[float]) -> Rule:
-        paths, gains, bands = self._paths, self._on_paths, self._bands
-        region = np.tile([1.0, -1.0], (paths.dates.size, BANDS, 1))
-        moves = np.zeros(region.shape[:2])
-        earned, last = np.zeros(paths.size), np.zeros(BANDS)
+        Today is decided apart, unless it is the last date. Deepest in the money, the option is only a forward.
+        """
+        paths, side, found = self._paths, self._side, np.full((2, self._paths.dates.size), -1.0)
         dates = schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])]
-        steps = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
-        for date, step in zip(dates[::-1].tolist(), steps[::-1].tolist(), strict=True):
-            could = np.flatnonzero(gains[date] > self._least)
-            depth = self._side * (paths["log_prices"][date, could] - self._log_strike)
-            log_variance = np.log(paths["variance"][date, could])
-            band = np.clip((log_variance - bands.lowest[date]) / bands.width[date], 0, BANDS - 1).astype(int)
-            bends = _bends(last[band] - depth, _move(log_variance, step))
-            premium = _Premium.fitted(earned[could], gains[date, could], log_variance, bends)
-            levels = self._levels[date]
-            waiting = premium(
-                self._on_grid(date), levels, _bends(last[_LEVEL_BAND, None] - self._depths, _move(levels, step))
+        found[0, dates] = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
+        carry, interest = paths.carry_to_maturity[dates], paths.interest_to_maturity[dates]
+        for k, date in enumerate(dates.tolist()):
+            payoffs = side * interest[k:] * (math.exp(side * RULE_DEEPEST) * carry[k] / carry[k:] - 1)
+            found[1, date] = payoffs.argmax() == 0
+        return found
+
+    def _gains(self, dates: slice, log_prices: Array, variance: Array) -> Array:
+        """Work out what exercise gains over holding the European. All arrays are (date, state)."""
+        paths, strike, spot, xp = self._paths, self._strike, self._paths.model.spot, self._paths.backend.xp
+        of_stock = of_strike = self._side * paths.interest_to_maturity[dates]
+        if not holds_european(paths.policy, self._side):
+            return paths.per_row(of_stock) * (spot * xp.exp(log_prices) - strike)
+        if self._side > 0:  # the call is the put and a forward
+            of_stock, of_strike = of_stock - paths.carry_to_maturity[dates], of_strike - 1
+        numbers = xp.zeros(log_prices.shape, dtype=np.int64) + paths.per_row(np.arange(paths.dates.size)[dates])
+        puts = put_table(paths).puts(
+            spot, np.array([strike]), *(a.reshape(-1) for a in (numbers, log_prices, variance))
+        )
+        gains = xp.exp(log_prices)
+        gains *= paths.per_row(spot * of_stock)
+        gains -= paths.per_row(strike * of_strike)
+        gains -= puts.reshape(gains.shape)
+        return gains
+
+    def _on_dates(self, dates: slice) -> Record:
+        """Make the kernels' record for a few neighbouring dates, with the gains on the paths and on the grid."""
+        paths, backend, xp = self._paths, self._paths.backend, self._paths.backend.xp
+        arrays = {name: array[dates] for name, array in self._by_date.items()}
+        levels = np.exp(self._bands.levels(np.linspace(0, BANDS, RULE_LEVELS))[dates])
+        grid = xp.zeros((len(levels), RULE_DEPTHS, RULE_LEVELS))
+        states = grid + (self._log_strike + self._side * self._depths[:, None]), grid + backend.upload(levels[:, None])
+        gains = self._gains(dates, arrays["log_prices"], arrays["variance"])
+        grid_gains = self._gains(dates, *(state.reshape(len(levels), -1) for state in states))
+        record = self._record.replace(**arrays, gains=gains, grid_gains=grid_gains, largest_gain=gains.max(axis=1))
+        survey = xp.zeros((len(levels), self._parts, RULE_SURVEY))
+        paths.backend.launch("survey_paths", n=len(levels) * self._parts, fit=record, out=survey)
+        return record.replace(survey=survey.sum(axis=1))
+
+    def rules(self, spots: Sequence[float]) -> list[Rule]:
+        paths, backend, (n_dates, rules) = self._paths, self._paths.backend, self._steps.shape
+        at_once = max(_VALUES_AT_ONCE[backend.name] // paths.size, 1)
+        for end in range(n_dates, 0, -at_once):
+            dates = slice(max(end - at_once, 0), end)
+            record = self._on_dates(dates)
+            for date in np.flatnonzero(self._steps[dates].max(axis=1) >= 0)[::-1].tolist():
+                backend.launch("sum_regression", n=rules * self._parts, fit=record, date=date)
+                backend.launch("find_boundary", n=rules * THREADS_A_BLOCK, fit=record, date=date)
+                backend.launch("exercise_paths", n=rules * paths.size, fit=record, date=date)
+
+        depths, (today, first_share) = to_host(self._by_date["regions"]), self._from_each(spots)
+        regions = depths if self._side > 0 else -depths[..., ::-1]
+        variance = np.exp(self._bands.levels(np.arange(BANDS) + 0.5))
+        return [
+            Rule(
+                self._strike,
+                self._side,
+                self._bands,
+                region=regions[:, k],
+                moves=np.sqrt(np.maximum(self._steps[:, k, None], 0.0) * variance),
+                exercises_today=dict(zip(spots, today[k].tolist(), strict=True)),
+                first_share=dict(zip(spots, first_share[k].tolist(), strict=True)),
             )
-            margins = self._on_grid(date) - np.maximum(waiting, self._least)
-            near, far = _interval(margins, self._depths, depth, self._is_endless(date, schedule))
-            if (near < far).any():
-                last = np.interp(np.arange(BANDS), np.flatnonzero(near < far), near[near < far])
-            region[date] = np.column_stack([near, far] if self._side > 0 else [-far, -near])
-            moves[date] = _move(bands.lowest[date] + bands.width[date] * (np.arange(BANDS) + 0.5), step)
-            taken = could[(near[band] <= depth) & (depth <= far[band])]
-            earned[taken] = gains[date, taken]
-        is_taken, today, first_share = np.isin(np.arange(paths.size), taken), {}, {}
-        for number, spot in enumerate(spots):
-            first, end = (-(-k * (paths.size // 2) // len(spots)) for k in (number, number + 1))
-            from_spot = slice(first, end)
-            today[spot] = bool(paths.dates[0] == 0 and gains[0, first] > max(earned[from_spot].mean(), self._least))
-            first_share[spot] = float(is_taken[from_spot].mean())
-        return Rule(self._strike, self._side, bands, region, moves, today, first_share)
+            for k in range(rules)
+        ]
 
-
-def _interval(
-    margins: np.ndarray, depths: np.ndarray, of_paths: np.ndarray, is_endless: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The depths between which to exercise in each band, from what that gains over waiting, as (level, depth).
-
-    A polynomial swings, so it is the interval that gains most over the paths' own depths.
-    """
-    counts = np.bincount(np.searchsorted((depths[1:] + depths[:-1]) / 2, of_paths), minlength=_DEPTHS)
-    sums = np.cumsum(margins * (counts + 1e-6), axis=1)
-    is_ever = margins.max(axis=1) > 0
-    last = np.where(is_endless, _DEPTHS - 1, (sums - np.minimum.accumulate(sums, axis=1)).argmax(axis=1))
-    before = np.where(np.arange(_DEPTHS) <= last[:, None], sums, np.inf).argmin(axis=1)
-
-    left = np.minimum([before, last], _DEPTHS - 2)
-    a, b = (margins[np.arange(_LEVELS), left + k] for k in (0, 1))
-    ends = depths[left] + np.diff(depths)[left] * np.clip(np.divide(a, a - b, out=0 * a, where=a != b), 0.0, 1.0)
-    if is_endless:
-        ends[1] = _ENDLESS * _DEEPEST
-    ends[:, ~is_ever] = [[1.0], [0.0]]
-
-    below, share, nearest = _BAND_LEVEL.astype(int), _BAND_LEVEL % 1, _BAND_LEVEL.round().astype(int)
-    between = ends[:, below] * (1 - share) + ends[:, below + 1] * share
-    near, far = np.where(is_ever[below] & is_ever[below + 1], between, ends[:, nearest])
-    return near, far
+    def _from_each(self, spots: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+        """Whether to exercise today, and the share of the paths that do on the next date. Both are (rule, spot)."""
+        paths, backend = self._paths, self._paths.backend
+        edges = [-(-k * (paths.size // 2) // len(spots)) for k in range(len(spots) + 1)]
+        means = [self._outcomes[..., first:end].mean(axis=2, keepdims=True) for first, end in itertools.pairwise(edges)]
+        earned, first_share = to_host(backend.xp.concatenate(means, axis=2))
+        states = np.log(np.divide([spots], paths.model.spot)), np.full((1, len(spots)), paths.model.v0)
+        gains = to_host(self._gains(slice(1), *map(backend.upload, states)))
+        return (paths.dates[0] == 0) & (gains > np.maximum(earned, self._least)), first_share

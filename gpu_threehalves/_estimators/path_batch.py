@@ -74,6 +74,10 @@ class PathBatch:
         """The forward for the last date, over the price on each date."""
         return np.exp(carry(self.model, self.maturity) - carry(self.model, self.dates))
 
+    def european(self, strike: np.ndarray, side: float) -> np.ndarray:
+        """The European on the last date, by formula. All scenarios are valued at once, so must have these strikes."""
+        return self.known.option(float(self.usual_dates[-1]), strike, side)
+
     # Prices.
 
     def law(self, name: str, variance: str = "hidden") -> Lognormal:
@@ -101,7 +105,7 @@ class PathBatch:
 
     def put_control(self, values: Array, strike: np.ndarray) -> Control:
         """Make a control of values that have the European put's mean."""
-        return Control(values, self.known.option(self.maturity, strike, -1.0), FORMULA_ROUNDING * strike)
+        return Control(values, self.european(strike, -1.0), FORMULA_ROUNDING * strike)
 
     def integral_control(self) -> Control:
         return self.variance_control(self["final_integral"], self.known.integrated_variance(self.maturity))

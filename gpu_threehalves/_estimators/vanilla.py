@@ -46,7 +46,7 @@ class _FinalPriceEstimator(Estimator[_Contract]):
         beyond = sampled * log_distance(without_jumps, float(forward(policy.reference, usual)))
         if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(usual)):
             return sample
-        is_rare = policy.known.without_jumps(fourier.digital, usual, without_jumps, sampled) < _RARE
+        is_rare = policy.known.without_jumps(fourier.digitals, usual, without_jumps, sampled) < _RARE
         if not is_rare.any():
             return sample
         first = dataclasses.replace(paths.law("final"), jumps=JumpTerms(*(field[:1] for field in terms)))
@@ -69,7 +69,7 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
         self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
     ) -> tuple[Array, np.ndarray]:
         growth = math.exp(law.jumps.shift[0])
-        mean = growth * paths.known.without_jumps(fourier.option, paths.maturity, self.strikes / growth, sampled)
+        mean = growth * paths.known.without_jumps(fourier.options, paths.maturity, self.strikes / growth, sampled)
         return law.claims(self.strikes, sampled, asset=units * sampled, cash=-units * sampled * self.strikes), mean
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
@@ -96,7 +96,7 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
         self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
     ) -> tuple[Array, np.ndarray]:
         strikes = self.strikes / math.exp(law.jumps.shift[0])
-        mean = paths.known.without_jumps(fourier.digital, paths.maturity, strikes, sampled)
+        mean = paths.known.without_jumps(fourier.digitals, paths.maturity, strikes, sampled)
         return law.claims(self.strikes, sampled, asset=0.0, cash=units), mean
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

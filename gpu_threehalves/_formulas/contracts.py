@@ -15,6 +15,8 @@ from .._model import Model, dates_in, forward
 from . import fourier, vix
 from .known import KnownMeans
 
+_MOST_CLAIMS = 2**12  # in one call, over all scenarios. More would save no time, and only take memory
+
 
 def has_formula(contract: Contract) -> bool:
     return isinstance(contract, European | Digital | VixFuture | VixOption | VarianceSwap | Linear)
@@ -25,21 +27,24 @@ def uses_formula(contract: Contract, is_asked: bool) -> bool:
 
 
 def mean_payoffs(
-    model: Model, contracts: Sequence[Contract], wings: fourier.Wings = fourier.Wings.ALL
+    scenarios: Sequence[Model], contracts: Sequence[Contract], wings: fourier.Wings = fourier.Wings.ALL
 ) -> list[np.ndarray]:
-    """For each contract, at each of its strikes. Those that take a Fourier integral share its panels."""
+    """Work out each contract's mean payoff, as (scenario, strike). Those that take a Fourier integral go together."""
     if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
             "Digital, Future, Forward, VixFuture, VixOption and VarianceSwap"
         )
     found: dict[int, np.ndarray] = {}
-    for kind, formula in [(European, fourier.option), (Digital, fourier.digital)]:
+    for kind, formula in [(European, fourier.options), (Digital, fourier.digitals)]:
         members: dict[int, Any] = {i: contract for i, contract in enumerate(contracts) if isinstance(contract, kind)}
         if members:
-            values = _together(functools.partial(formula, wings=wings), model, list(members.values()))
+            values = _together(functools.partial(formula, wings=wings), scenarios, list(members.values()))
             found.update(zip(members, values, strict=True))
-    return [found[i] if i in found else _mean_payoff(contract, model) for i, contract in enumerate(contracts)]
+    return [
+        found[i] if i in found else np.array([_mean_payoff(contract, scenario) for scenario in scenarios])
+        for i, contract in enumerate(contracts)
+    ]
 
 
 def mean_realised_variance(contract: OnRealisedVariance, known: KnownMeans) -> float:
@@ -53,12 +58,16 @@ def mean_realised_variance(contract: OnRealisedVariance, known: KnownMeans) -> f
     return contract._annualised(squares + move * (move + 2 * first * contract._move_joins_first_return))
 
 
-def _together(formula: Callable[..., np.ndarray], model: Model, contracts: list[OnFinalPrice]) -> list[np.ndarray]:
-    strikes = [contract._strikes for contract in contracts]
-    counts = [strike.size for strike in strikes]
-    years = np.repeat(dates_in(model, [contract.maturity for contract in contracts]), counts)
-    sides = np.repeat([contract._side for contract in contracts], counts)
-    return np.split(formula(model, years, np.concatenate(strikes), sides), np.cumsum(counts)[:-1])
+def _together(
+    formula: Callable[..., np.ndarray], scenarios: Sequence[Model], contracts: list[OnFinalPrice]
+) -> list[np.ndarray]:
+    counts = [contract._strikes.size for contract in contracts]
+    strikes = np.concatenate([contract._strikes for contract in contracts])
+    years, sides = np.repeat([(contract.maturity, contract._side) for contract in contracts], counts, axis=0).T
+    values, at_once = [], max(_MOST_CLAIMS // strikes.size, 1)
+    for some in (scenarios[first : first + at_once] for first in range(0, len(scenarios), at_once)):
+        values.append(formula(some, [dates_in(scenario, years) for scenario in some], strikes, sides))
+    return np.split(np.concatenate(values), np.cumsum(counts)[:-1], axis=1)
 
 
 def _mean_payoff(contract: Contract, model: Model) -> np.ndarray:

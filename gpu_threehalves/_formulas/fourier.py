@@ -6,10 +6,13 @@ beyond that, as at maturities of days, only far_wings.py can give its digits.
 """
 
 import enum
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._model import Model, forward, is_martingale
+from .._model import Model, forward, is_martingale, with_spot
 from .._model.transform import Slices, moment
 from .panels import FULL_ACCURACY, Lines, integrals
 from .saddles import LOG_NEGLIGIBLE, LOG_SMALLEST, along_saddles
@@ -36,12 +39,13 @@ def out_of_the_money(
     log_moneyness: np.ndarray,
     accuracy: float = FULL_ACCURACY,
     wings: Wings = Wings.NEAR,
+    near: Slices | None = None,
 ) -> np.ndarray:
     """Over the forward: a call where log_moneyness is positive and else a put, as if the stock were a martingale.
 
-    `law` gives each strike's slice.
+    `law` gives each strike's slice. If the slices are bumped copies of some others, those are `near`.
     """
-    return _small_side(slices, law, log_moneyness, True, accuracy, wings)
+    return _small_side(slices, law, log_moneyness, True, accuracy, wings, near=near)
 
 
 def _small_side(
@@ -52,14 +56,15 @@ def _small_side(
     accuracy: float,
     wings: Wings,
     alone: np.ndarray | bool = True,
+    near: Slices | None = None,
 ) -> np.ndarray:
     """The option out of the money, or the probability beyond the strike as seen from the forward.
 
     Only those that stand `alone`, and are not added to an intrinsic value, are worth the far wings.
     """
-    middle, order = Lines.middle(slices), np.argsort(law, kind="stable")
+    middle, beside, order = Lines.middle(slices), Lines.middle(near) if near else None, law.argsort(kind="stable")
     value, error = np.empty(k.size), np.empty(k.size)
-    value[order], error[order] = integrals(middle, law[order], k[order], is_option, accuracy)
+    value[order], error[order] = integrals(middle, law[order], k[order], is_option, accuracy, beside)
     unit = np.exp(k / 2 if is_option else -k / 2)
     value, error = value * unit, (error + _ROUNDING) * unit
     value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
@@ -88,17 +93,44 @@ def _small_side(
     return np.where(has_digits | (value > _SURE * accuracy), value, 0.0)
 
 
-def _beyond(
-    model: Model, years: np.ndarray, strike: np.ndarray, side: np.ndarray, is_option: bool, wings: Wings
-) -> np.ndarray:
-    """`_small_side` for a model. It is 0 at a maturity of 0."""
-    value, later = np.zeros(years.size), years > 0
-    if later.any():
-        maturities, law = np.unique(years[later], return_inverse=True)
-        k = np.log(np.maximum(strike[later] / forward(model, years[later]), 1e-300))
-        alone = (side[later] * k >= 0) & (strike[later] > 0)
-        value[later] = _small_side(Slices.of(model, maturities), law, k, is_option, FULL_ACCURACY, wings, alone)
-    return value
+class _Claims(NamedTuple):
+    """Claims on the price at one date, in several scenarios. Arrays are (scenario, claim)."""
+
+    scenarios: Sequence[Model]
+    years: np.ndarray
+    strike: np.ndarray
+    side: np.ndarray
+    forward: np.ndarray
+
+    @classmethod
+    def of(cls, scenarios: Sequence[Model], years: ArrayLike, strike: ArrayLike, side: ArrayLike) -> "_Claims":
+        terms = np.empty((4, len(scenarios), np.broadcast(years, strike, side).shape[-1]))
+        terms[0], terms[1], terms[2] = years, strike, side
+        terms[3] = [forward(scenario, its_years) for scenario, its_years in zip(scenarios, terms[0], strict=True)]
+        return cls(scenarios, *terms)
+
+    def beyond(self, is_option: bool, wings: Wings) -> np.ndarray:
+        """Work out `_small_side`, which is 0 at a maturity of 0. Scenarios that have the same law share its panels."""
+        value, k = np.zeros(self.years.shape), np.log(np.maximum(self.strike / self.forward, 1e-300))
+        alone, is_random = (self.side * k >= 0) & (self.strike > 0), [model.epsilon > 0 for model in self.scenarios]
+        for kind in set(is_random):  # laws with and without a random variance cannot be mixed
+            if (asked := (self.years > 0) & np.equal(is_random, kind)[:, None]).any():
+                value[asked] = _small_side(*self._laws(asked), k[asked], is_option, FULL_ACCURACY, wings, alone[asked])
+        return value
+
+    def _laws(self, asked: np.ndarray) -> tuple[Slices, np.ndarray]:
+        """List the different laws of the claims that are asked for, and give each such claim the number of its law."""
+        numbers: dict[tuple[Model, bytes], np.ndarray] = {}
+        slices, law, count = list[Slices](), [], 0
+        for scenario, years, is_asked in zip(self.scenarios, self.years, asked, strict=True):
+            key = with_spot(scenario, 1.0), years.tobytes()
+            if is_asked.any():
+                if key not in numbers:
+                    maturities = np.unique(years[is_asked])
+                    numbers[key], count = count + maturities.searchsorted(years[is_asked]), count + maturities.size
+                    slices.append(Slices.of(scenario, maturities))
+                law.append(numbers[key])
+        return Slices(*map(np.concatenate, zip(*slices, strict=True))), np.concatenate(law)
 
 
 def mean_spot(model: Model, years: float) -> float:
@@ -107,25 +139,25 @@ def mean_spot(model: Model, years: float) -> float:
     return float(forward(model, years) * share)
 
 
-def option(
-    model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float, wings: Wings = Wings.ALL
+def options(
+    scenarios: Sequence[Model], years: ArrayLike, strike: ArrayLike, side: ArrayLike, wings: Wings = Wings.ALL
 ) -> np.ndarray:
-    """E[(S - strike)+] for side = 1, E[(strike - S)+] for side = -1. The flat arguments broadcast."""
-    years, strike, side = np.broadcast_arrays(years, strike, side)
-    level = forward(model, years)
-    intrinsic = np.maximum(side * (level - strike), 0.0)
-    small = _beyond(model, years, strike, side, True, wings)
-    value = np.minimum(level * small, np.minimum(level, strike)) + intrinsic
-    if is_martingale(model):
-        return value
-    shortfall = level - np.array([mean_spot(model, year) if year else model.spot for year in years.tolist()])
-    return np.maximum(value - shortfall * (side > 0), 0.0)
+    """E[(S - strike)+] for side = 1, and E[(strike - S)+] for side = -1. All broadcast to (scenario, claim)."""
+    claims = _Claims.of(scenarios, years, strike, side)
+    level, intrinsic = claims.forward, np.maximum(claims.side * (claims.forward - claims.strike), 0.0)
+    values = np.minimum(level * claims.beyond(True, wings), np.minimum(level, claims.strike)) + intrinsic
+    for row, model in enumerate(scenarios):
+        if not is_martingale(model):
+            means = [mean_spot(model, year) if year else model.spot for year in claims.years[row].tolist()]
+            values[row] = np.maximum(values[row] - (level[row] - means) * (claims.side[row] > 0), 0.0)
+    return values
 
 
-def digital(
-    model: Model, years: np.ndarray | float, strike: np.ndarray, side: np.ndarray | float, wings: Wings = Wings.ALL
+def digitals(
+    scenarios: Sequence[Model], years: ArrayLike, strike: ArrayLike, side: ArrayLike, wings: Wings = Wings.ALL
 ) -> np.ndarray:
-    """The probability that S is above the strike for side = 1, and below it for side = -1."""
-    years, strike, side = np.broadcast_arrays(years, strike, side)
-    beyond, level = np.minimum(_beyond(model, years, strike, side, False, wings), 1.0), forward(model, years)
-    return np.where((strike > level) == (side > 0), beyond, 1 - beyond) * ((years > 0) | (strike != level))
+    """The probability that S is above the strike for side = 1, and below it for side = -1, as (scenario, claim)."""
+    claims = _Claims.of(scenarios, years, strike, side)
+    beyond, is_far_side = claims.beyond(False, wings), (claims.strike > claims.forward) == (claims.side > 0)
+    can_pay = (claims.years > 0) | (claims.strike != claims.forward)
+    return np.where(is_far_side, np.minimum(beyond, 1.0), 1 - np.minimum(beyond, 1.0)) * can_pay

@@ -1,14 +1,25 @@
 """The means that control variates need, worked out once for a model."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._model import Model, carry, expected_jumps, forward, jumps_of, log_poisson_mean, moments, transform
+from .._model import (
+    Model,
+    carry,
+    dates_in,
+    expected_jumps,
+    forward,
+    jumps_of,
+    log_poisson_mean,
+    moments,
+    transform,
+    with_spot,
+    without_jumps,
+)
 from . import fourier, returns, vix
 
 FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
@@ -29,20 +40,37 @@ def kept(found: dict[Any, Any], key: Hashable, compute: Callable[[], Any]) -> An
 
 
 class KnownMeans:
-    """For one run. Numbers outlive it, for later runs of the same model; tables, which may lie on a device, do not."""
+    """The means of one model that a run needs, each worked out once.
+
+    Models that differ only in the spot share them. Numbers outlive the run, for later ones. Tables, which may lie on
+    a device, do not.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, numbers = model, _numbers_of(model)
+        self.model, self._without_spot = model, with_spot(model, 1.0)
+        numbers = _numbers_of(self._without_spot)
         self._numbers = numbers if len(numbers) < _MOST_KEPT else {}
         self._tables: dict[tuple[Any, ...], Any] = {}
+        self._scenarios = [(model, self._numbers)]
+
+    @classmethod
+    def of_scenarios(cls, scenarios: Sequence[Model]) -> list["KnownMeans"]:
+        """Make those of a run's scenarios, which value their Europeans in one go and share their tables."""
+        found, tables = list(map(cls, scenarios)), dict[Model, dict[tuple[Any, ...], Any]]()
+        together = [(known.model, known._numbers) for known in found]
+        for known in found:
+            known._scenarios, known._tables = together, tables.setdefault(known._without_spot, {})
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         return KnownMeans, (self.model,)
 
     def table(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
+        """Keep a table that does not depend on the spot."""
         return kept(self._tables, key, build)
 
     def _once(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        """Keep a number. If it depends on the spot, that goes in the key."""
         return kept(self._numbers, key, compute)
 
     def integrated_variance(self, years: float) -> float:
@@ -126,26 +154,34 @@ class KnownMeans:
     def mean_forward(self, dates: np.ndarray, weights: np.ndarray) -> float:
         """Average the forwards of the last so many dates, with these weights."""
         last, key = dates[dates.size - weights.size :], ("forward", dates.tobytes(), weights.tobytes())
-        return self._once(key, lambda: float((forward(self.model, last) * weights).sum() / weights.sum()))
+        growth = self._once(key, lambda: float((forward(self._without_spot, last) * weights).sum() / weights.sum()))
+        return self.model.spot * growth
 
-    def option(self, years: float, strike: np.ndarray, side: float) -> np.ndarray:
-        key, near = (years, strike.tobytes(), side), fourier.Wings.NEAR
-        return self._once(key, lambda: fourier.option(self.model, years, strike, side, near))
+    def option(self, usual_years: float, strike: np.ndarray, side: float) -> np.ndarray:
+        """Value a European whose maturity is given as it was before any time had elapsed, without discounting."""
+        terms = usual_years, strike.tobytes(), side
+        if (self.model.spot, *terms) not in self._numbers:
+            models = [model for model, _ in self._scenarios]
+            years = [dates_in(model, [usual_years]) for model in models]
+            values = fourier.options(models, years, strike, side, fourier.Wings.NEAR)
+            for (model, numbers), value in zip(self._scenarios, values, strict=True):
+                numbers[model.spot, *terms] = value
+        return self._numbers[self.model.spot, *terms]
 
     def without_jumps(
-        self, claim: Callable[..., np.ndarray], years: float, strike: np.ndarray, side: np.ndarray
+        self, claims: Callable[..., np.ndarray], years: float, strike: np.ndarray, side: np.ndarray
     ) -> Any:
-        """Value a claim, `fourier.option` or `fourier.digital`, in the same model without its jumps."""
+        """Value claims, by `fourier.options` or `fourier.digitals`, in the same model without its jumps."""
         return self._once(
-            (claim, years, strike.tobytes(), side.tobytes()),
-            lambda: claim(dataclasses.replace(self.model, jumps=None), years, strike, side, fourier.Wings.NEAR),
+            (claims, self.model.spot, years, strike.tobytes(), side.tobytes()),
+            lambda: claims([without_jumps(self.model)], years, strike, side, fourier.Wings.NEAR)[0],
         )
 
     def puts(self, dates: np.ndarray, strike: np.ndarray) -> np.ndarray:
-        """As (strike, date)."""
-        years, strikes = (grid.ravel() for grid in np.meshgrid(dates, strike))
-        found = self._once(
-            ("puts", dates.tobytes(), strike.tobytes()),
-            lambda: fourier.option(self.model, years, strikes, -1.0, fourier.Wings.NONE),
-        )
-        return found.reshape(strike.size, -1)
+        """Value the European puts on all these dates, as (strike, date)."""
+
+        def measure() -> np.ndarray:
+            years, strikes = (grid.ravel() for grid in np.meshgrid(dates, strike))
+            return fourier.options([self.model], years, strikes, -1.0, fourier.Wings.NONE).reshape(strike.size, -1)
+
+        return self._once(("puts", self.model.spot, dates.tobytes(), strike.tobytes()), measure)

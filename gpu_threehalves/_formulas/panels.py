@@ -11,13 +11,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._backends import CPU
-from .._backends.layout import LEGENDRE_TERMS
+from .._backends.layout import LEGENDRE_ROW, LEGENDRE_TERMS
 from .._common.messages import Argument, Message
 from .._model.transform import Slices
 
 _DEGREES = np.arange(LEGENDRE_TERMS)
 _NODES, _WEIGHTS = legendre.leggauss(LEGENDRE_TERMS)
 _TO_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5 + 0j)
+_IN_WHOLE_ROWS = np.ascontiguousarray(np.pad(_TO_LEGENDRE.real, [(0, 0), (0, LEGENDRE_ROW - LEGENDRE_TERMS)]))
 _FROM_LEGENDRE = legendre.legvander(_NODES, _DEGREES[-1]).T + 0j
 _LOG_BLURRED_AWAY = 21.0
 _TO_INTEGRALS = 2 / np.pi * (-1j) ** _DEGREES
@@ -57,6 +58,11 @@ class _Panels(NamedTuple):
         centres = self.centre[which, None] + self.half[which, None] * [-0.5, 0.5]
         return _Panels(np.repeat(self.line[which], 2), centres.ravel(), np.repeat(self.half[which] / 2, 2))
 
+    def copied(self, n_lines: int) -> "_Panels":
+        """Repeat these panels for each further set of as many lines, until there are so many."""
+        offsets = np.arange(0, n_lines, self.line[-1] + 1)[:, None]
+        return _Panels((self.line + offsets).ravel(), *(np.tile(column, offsets.size) for column in self[1:]))
+
 
 class Series(NamedTuple):
     """Panels, with the integrand on each as its Legendre series times exp(i turn (u - centre))."""
@@ -66,14 +72,8 @@ class Series(NamedTuple):
     half: np.ndarray
     turn: np.ndarray
     coefficients: np.ndarray
-
-    @property
-    def truncation(self) -> np.ndarray:
-        return np.abs(self.coefficients[:, -2:]).sum(axis=1) * self.half
-
-    @property
-    def mass(self) -> np.ndarray:
-        return np.abs(self.coefficients).max(axis=1) * self.half
+    truncation: np.ndarray  # the size of the last two coefficients, times the half-width
+    mass: np.ndarray  # and that of the largest
 
     def select(self, which: np.ndarray) -> "Series":
         return Series(*(column[which] for column in self))
@@ -87,13 +87,15 @@ class Series(NamedTuple):
 
 
 def integrals(
-    lines: Lines, line: np.ndarray, frequency: np.ndarray, is_option: bool, accuracy: float
+    lines: Lines, line: np.ndarray, frequency: np.ndarray, is_option: bool, accuracy: float, near: Lines | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """(1 / pi) times the integral over u > 0 of Re[E[(S / F)^s] exp(-i u frequency) / divisor], and its error.
 
     The divisor is s (s - 1) for an option and s for a digital. `line` gives each frequency's line, and rises.
+    The lines may be several copies of those that are `near`, each a little bumped. All then start from their panels.
     """
-    panels = refined(lines, is_option, accuracy)
+    first = None if near is None else _Panels(*refined(near, is_option, accuracy)[:3]).copied(lines.place.size)
+    panels = refined(lines, is_option, accuracy, first)
     errors = panels.truncation + 1e-15 * panels.mass
     return integrated(panels, line, frequency), np.bincount(panels.line, errors, lines.place.size)[line]
 
@@ -128,38 +130,44 @@ def _first_panels(lines: Lines, accuracy: float) -> _Panels:
     line, index = np.nonzero(np.arange(0, _DOUBLINGS.size + stride, stride) < last[:, None] + stride)
     high = edges[line, np.minimum(stride * index, last[line])]
     low = np.where(index > 0, edges[line, stride * (index - 1)], 0.0)
-    return _Panels(line, (high + low) / 2, (high - low) / 2)
+    return _Panels(np.ascontiguousarray(line), (high + low) / 2, (high - low) / 2)
 
 
-def refined(lines: Lines, is_option: bool, accuracy: float) -> Series:
+def refined(lines: Lines, is_option: bool, accuracy: float, first: _Panels | None = None) -> Series:
     """Halve each panel until its series has converged. They come back in the order of their lines."""
-    panels, done = _first_panels(lines, accuracy), []
+    panels, slices, done = first or _first_panels(lines, accuracy), lines.slices, []
     # Away from Re s = 1/2 an integral is about 1 / (|divisor| deviation), and the deviation is at least 1 / clearance.
     size = np.minimum(1.0, lines.clearance / np.abs(lines.place * (lines.place - 1 if is_option else 1)))
     rounding = _rounding(lines)
     while panels.line.size <= _MOST_PANELS * lines.place.size:
-        line, slices = panels.line, lines.slices.select(panels.line)
-        series = _expanded(lines, slices, panels, is_option)
+        line, series = panels.line, _expanded(lines, panels, is_option)
         good = series.truncation <= accuracy * size[line] + rounding[line] * np.maximum(series.mass, size[line])
         if slices.jump_count.max() > _MANY_JUMPS:
-            good &= ~_may_hide_a_spike(slices, panels.centre, panels.half)
-        done.append(series.select(good))
+            good &= ~_may_hide_a_spike(slices.select(line), panels.centre, panels.half)
         if good.all():
-            whole = Series(*map(np.concatenate, zip(*done, strict=True)))
-            return whole.select(np.argsort(whole.line, kind="stable"))
+            whole = Series(*map(np.concatenate, zip(*done, series, strict=True)))
+            return whole.select(whole.line.argsort(kind="stable")) if done else series
+        done.append(series.select(good))
         panels = panels.halved(~good)
     raise ArithmeticError(_NO_CONVERGENCE)
 
 
-def _expanded(lines: Lines, slices: Slices, panels: _Panels, is_option: bool) -> Series:
-    """`slices` has the law of each panel."""
-    s = lines.place[panels.line, None] + 1j * (panels.centre[:, None] + panels.half[:, None] * _NODES)
-    values = slices.moments(s, lines.log_unit[panels.line, None]) / (s * (s - 1) if is_option else s)
-    # The transform oscillates too. Most of that is taken out here, and added to the strike's oscillation. It is
-    # measured between the outermost nodes at each end, which are too close together to miss a whole turn.
-    turn = np.angle(values[:, [1, -1]] * values[:, [0, -2]].conj()).sum(axis=1) / (2 * (_NODES[1] - _NODES[0]))
-    coefficients = (values * np.exp(np.multiply.outer(-1j * turn, _NODES))) @ _TO_LEGENDRE
-    return Series(*panels, turn / panels.half, coefficients)
+def _expanded(lines: Lines, panels: _Panels, is_option: bool) -> Series:
+    slices, (line, centre, half), s = lines.slices, panels, np.empty((2, panels.line.size, LEGENDRE_TERMS))
+    s[0], s[1] = lines.place[line, None], centre[:, None] + half[:, None] * _NODES
+    moments = slices.diffusion_in_parts(s, line)
+    jumps = {name: column for name, column in slices._asdict().items() if name.startswith("jump_")}
+    coefficients, measures = np.empty(s.shape[1:], dtype=complex), np.empty((3, line.size))
+    CPU.launch(
+        "legendre_series",
+        n=line.size,
+        nodes=CPU.record("Nodes", line=line, s=s, moments=moments, places=_NODES, to_legendre=_IN_WHOLE_ROWS),
+        integrands=CPU.records("Integrand", log_unit=lines.log_unit, **jumps),
+        is_option=int(is_option),
+        coefficients=coefficients.view(np.float64),
+        measures=measures,
+    )
+    return Series(line, centre, half, measures[0] / half, coefficients, measures[1] * half, measures[2] * half)
 
 
 def _rounding(lines: Lines) -> np.ndarray:

@@ -21,6 +21,7 @@ from .._numerics import piecewise
 
 _LOG_Y_RANGE, _CELLS = (-32.0, 76.0), 216  # beyond it, the integrals' limits hold to rounding
 _SPACING, _REACH = 0.25, 40  # of the trapezoidal rules in a logit, whose integrands fall as exp(-|logit|)
+_LOG_NOTHING = -300.0  # of a factor that counts for nothing; far smaller ones would be slow to multiply
 _LEAST_PULL = 1e-8  # of nu epsilon^2, which the formula divides by twice; below it the variance is all but certain
 # Nodes for the law of log X at a step's start, in its standard deviations. They spread out on the left, where the tail
 # is only exponential.
@@ -28,6 +29,7 @@ _EVEN = np.arange(-21, 9.1, 0.3)
 _NODES, _NODE_WIDTHS = _EVEN - 3 * np.exp(-_EVEN / 2 - 7), 1 + 1.5 * np.exp(-_EVEN / 2 - 7)
 # From this order, a Bessel function's uniform expansion is good to 1e-8, and far better up to a constant factor.
 _LARGE_ORDER = 200.0
+_LOG_Z_RANGE, _LOG_Z_CELLS = (-36.0, math.log(_LARGE_ORDER)), 400  # below it, the function is a power of z to rounding
 
 
 def mean_squared_returns(model: Model, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,16 +70,29 @@ def _law_of_log_x(model: Model, starts: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _log_scaled_bessel(nu: float, z: np.ndarray) -> np.ndarray:
-    """log(exp(-z) I_nu(z)), also where that underflows (DLMF 10.41.3 and 10.25.2)."""
-    w = np.hypot(nu, z)
+    """log(exp(-z) I_nu(z)), also where that underflows: from a table, or by its uniform expansion (DLMF 10.41.3)."""
+    found, is_large = np.empty(z.shape), np.maximum(z, nu) >= _LARGE_ORDER
+    if not is_large.all():
+        log_z, low = np.log(z[~is_large]), _LOG_Z_RANGE[0]
+        tabulated = piecewise.interpolate(CPU, _bessel_table(nu), *_LOG_Z_RANGE, log_z)
+        found[~is_large] = tabulated + nu * np.minimum(log_z - low, 0.0)
+    z = z[is_large]
+    w = np.sqrt(nu * nu + z * z)
     p = (nu / w) ** 2
     series = 1 + (3 - 5 * p) / (24 * w) + (81 - p * (462 - 385 * p)) / (1152 * w * w)
-    expansion = nu * nu / (w + z) - nu * np.arcsinh(nu / z) - np.log(2 * np.pi * w) / 2 + np.log(np.abs(series))
-    if nu >= _LARGE_ORDER:
-        return expansion
-    near = np.minimum(z, _LARGE_ORDER)
-    direct = nu * np.log(near / 2) - math.lgamma(nu + 1) - near + np.log(special.hyp0f1(nu + 1, near * near / 4))
-    return np.where(z < _LARGE_ORDER, direct, expansion)
+    found[is_large] = nu * nu / (w + z) - nu * np.arcsinh(nu / z) + np.log(series / np.sqrt(2 * np.pi * w))
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def _bessel_table(nu: float) -> np.ndarray:
+    """Tabulate that logarithm over log z, by the power series (DLMF 10.25.2)."""
+
+    def direct(log_z: np.ndarray) -> np.ndarray:
+        z = np.exp(log_z)
+        return nu * np.log(z / 2) - math.lgamma(nu + 1) - z + np.log(special.hyp0f1(nu + 1, z * z / 4))
+
+    return piecewise.tabulate(CPU, direct, *_LOG_Z_RANGE, _LOG_Z_CELLS)
 
 
 def _integrals(nu: float, log_y: np.ndarray) -> np.ndarray:
@@ -101,7 +116,7 @@ def _tables(nu: float) -> list[np.ndarray]:
     log_u = np.append(special.log_expit(logit), np.logaddexp(0, beyond))
     of_g = np.append(-np.exp(log_rest) * np.expm1(nu * log_rest), special.expit(beyond))
     of_h = np.append(-np.exp((nu + 1) * log_rest) * log_rest, 0 * beyond)
-    log_t = log_y + log_u
-    decay = _SPACING * np.exp(-np.exp(log_t))
-    g, h, k = (np.einsum("...j,j", *pair) for pair in [(decay, of_g), (decay, of_h), (decay * log_t, of_g)])
+    decay = np.exp(np.maximum(np.exp(log_y) * -np.exp(log_u), _LOG_NOTHING))
+    g, h, k = (_SPACING * np.einsum("...j,j", decay, weights) for weights in (of_g, of_h, of_g * log_u))
+    k += log_y[..., 0] * g  # as log t is log y + log u
     return [piecewise.aligned(CPU, piecewise.fit(values)) for values in (np.log(g), k / g + np.euler_gamma, h / g)]

@@ -7,14 +7,16 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from .._common.errors import warn
 from .._common.messages import Argument, Message
-from .._model import Model, knots, model_time, on_clock, retimed, variance_part
+from .._model import Model, knots, model_time, on_clock, retimed, variance_part, with_spot
 from .._model.transform import Slices
 from . import black, fourier
 
+_TERMS, _LAST_TERMS, _CONVERGED = 20, 4, 3e-12  # of a series in the table, whose last terms must all be so small
 _STEP = 1e-5  # in log business time. A slope from it is out by no more than SLOPE_ERROR, at a knot or by rounding
 SLOPE_ERROR = 2e-6
 _BESIDE = 0.01  # as a share of the business time, which all but the widest bumps stay within
@@ -26,11 +28,35 @@ _SHIFTS = Argument("volatility", meaning="volatility_shifts")
 _STILL = 1e-4  # of a clock's speed, where it is held still: the tables need some time to pass
 
 
-def _log_deviations(model: Model, business_times: np.ndarray) -> np.ndarray:
-    """Of Black's volatility at the forward times the root of the years, which depends on the business time alone."""
-    slices, zeros = Slices.of(on_clock(model, None), business_times), np.zeros(business_times.size)
+def _by_formula(model: Model, business_times: np.ndarray) -> np.ndarray:
+    slices, zeros = Slices.of(model, business_times), np.zeros(business_times.size)
     share = fourier.out_of_the_money(slices, np.arange(zeros.size), zeros, wings=fourier.Wings.NONE)
     return np.log(8**0.5 * special.erfinv(np.clip(share, 1e-300, black.LARGEST_SHARE)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _series(model: Model, cell: int) -> np.ndarray | None:
+    """The Chebyshev series of `_by_formula` over one unit of log business time, or None if that does not converge."""
+    series = chebyshev.chebinterpolate(lambda x: _by_formula(model, np.exp(cell + (1 + x) / 2)), _TERMS - 1)
+    return series if np.abs(series[-_LAST_TERMS:]).max() < _CONVERGED else None
+
+
+def _log_deviations(model: Model, business_times: np.ndarray) -> np.ndarray:
+    """The log of Black's volatility at the forward times the root of the years.
+
+    It depends on the business time alone, so all contracts and shifts of a model read it from one table. Where that has
+    no series, as across a knot of theta, they take the formula.
+    """
+    law, logs = with_spot(on_clock(model, None), 1.0), np.log(business_times)
+    found, cells = np.full(logs.size, np.nan), np.floor(logs)
+    for cell in np.unique(cells).tolist():
+        if (series := _series(law, int(cell))) is not None:
+            inside = cells == cell
+            terms = np.cos(np.arccos(2 * (logs[inside, None] - cell) - 1) * np.arange(_TERMS))
+            found[inside] = (terms * series).sum(axis=1)
+    if (left := np.isnan(found)).any():
+        found[left] = _by_formula(law, business_times[left])
+    return found
 
 
 class TermStructure(NamedTuple):

@@ -33,7 +33,7 @@ class PathBuilder:
             for variance in job.groups
         }
         self._observers = {group: self._observer(group, later) for groups in job.groups.values() for group in groups}
-        self._known = [job.policy.known, *map(KnownMeans, job.scenarios[1:])]
+        self._known = KnownMeans.of_scenarios(job.scenarios)
         self._jump_terms = [job.strata.summed_terms(scenario) for scenario in job.scenarios]
         # The rounding of float32 averages out over random paths, unless a finite difference magnifies it.
         self._formula_backend = backend if job.policy.reference.epsilon and not job.stencils else backend.double

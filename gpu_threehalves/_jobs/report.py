@@ -87,13 +87,15 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         found.thin.extend(_named(estimator, thin))
         found.clipped.extend(_named(estimator, outside & ~thin))
 
-        least = np.maximum(bounds.of_price(), estimator.bias(job.policy))
+        bias = estimator.bias(job.policy)
+        least = np.maximum(bounds.of_price(), bias)
         least = np.maximum(least, estimator.unseen(job.policy, paths * by_level[-1]))
         discount = estimator.contract._discount(model)
         bounded = np.maximum(bounded, estimator.least_value(job.policy))
         figures = [_figure(estimator, price._replace(mean=bounded), least, discount)]
         for greek, stencil in zip(greeks, job.stencils, strict=True):
-            figures.append(_figure(estimator, greek, bounds.of_greek(greek, stencil.magnification(model)), discount))
+            least = np.maximum(bounds.of_greek(greek, stencil.magnification(model)), bias * stencil.is_far)
+            figures.append(_figure(estimator, greek, least, discount))
         found.figures.append(figures)
     return found
 

@@ -11,6 +11,7 @@ from .._statistics.error_bounds import Magnification
 class Stencil(NamedTuple):
     """A finite difference: the sum of weight * (the price in a scenario - the price in the reference model).
 
+    A scenario that `is_far`, as a stress is, has a price of its own, whose bias does not cancel that of the reference.
     `Magnification` explains the other fields.
     """
 
@@ -20,6 +21,7 @@ class Stencil(NamedTuple):
     across_tables: float = 0.0
     is_discontinuous: bool = False
     bias: float = 0.0
+    is_far: bool = False
 
     @property
     def key(self) -> Hashable:

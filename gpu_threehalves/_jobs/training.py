@@ -2,12 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
-from .._backends import CPU
-from .._backends.engine import Engine
+from .._backends import CPU, Array, Backend
+from .._backends.cuda import CudaBackend
+from .._backends.engine import Engine, backends_of
 from .._estimators import Estimator
 from .._estimators.exercise_fit import MOST_TRAINING_PATHS
 from .._estimators.path_batch import PathBatch
@@ -16,6 +18,8 @@ from .._execution.seeds import derived_seed
 from .._execution.simulate import simulate
 from .._formulas.known import KnownMeans
 from .._model import Model, with_spot
+
+_Key = TypeVar("_Key")
 
 _USUAL_PATHS = 2**14  # at least, however small the run
 _MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates get fewer paths
@@ -27,31 +31,28 @@ _WIDEST_RUN, _MOST_SPOTS = 3.0, 8  # of spots that learn together: their span, i
 _SEED = derived_seed(0, "training")
 
 
-def trained(estimator: Estimator, policy: Policy, n_paths: int) -> Estimator:
+def trained(estimator: Estimator, policy: Policy, n_paths: int, engine: Engine) -> Estimator:
     """Give an estimator its exercise rule, if it has one, from about as many paths as the run has.
 
-    Those paths come from this machine's CPU and a seed of their own. So every backend and worker gets the same rule,
-    and it is kept for later calls.
+    Those paths have a seed of their own, and are made in double precision on the engine's first device, or for a
+    cluster on this machine's CPU. So every device and worker follows the same rule, and it is kept for later calls.
     """
     if not estimator.has_rule:
         return estimator
     wanted = min(max(n_paths, _USUAL_PATHS), MOST_TRAINING_PATHS, _MOST_VALUES / len(estimator.dates))
-    spots = estimator.training_spots or (policy.reference.spot,)
-    return _trained(
-        _Same(estimator), with_spot(policy.reference, spots[0]), spots, max(2 ** round(np.log2(wanted)), _FEWEST_PATHS)
-    )
+    spots, size = estimator.training_spots or (policy.reference.spot,), max(2 ** round(np.log2(wanted)), _FEWEST_PATHS)
+    backend = CPU if engine.client is not None else backends_of(engine)[0].double
+    return _trained(_Same(estimator), with_spot(policy.reference, spots[0]), spots, size, backend, engine.threads)
 
 
-def neighbouring_spots(model: Model, spots: Sequence[float], years: float) -> tuple[float, ...]:
-    """Cut the spots into runs that are close enough to learn one rule together, and give the run with the model's."""
-    widest, run = math.exp(_WIDEST_RUN * _deviation(model, years)), list[float]()
-    for spot in sorted(set(spots)):
-        if run and (spot > widest * run[0] or len(run) == _MOST_SPOTS):
-            if model.spot in run:
-                break
-            run = []
-        run.append(spot)
-    return tuple(run)
+def neighbouring_spots(model: Model, spots: Mapping[_Key, float], years: float) -> list[tuple[_Key, ...]]:
+    """Cut the spots into runs that are close enough for one exercise rule, and list the keys of each run."""
+    widest, runs = math.exp(_WIDEST_RUN * _deviation(model, years)), list[list[_Key]]()
+    for key in sorted(spots, key=spots.__getitem__):
+        if not runs or spots[key] > widest * spots[runs[-1][0]] or len(runs[-1]) == _MOST_SPOTS:
+            runs.append([])
+        runs[-1].append(key)
+    return list(map(tuple, runs))
 
 
 def _deviation(model: Model, years: float) -> float:
@@ -72,26 +73,42 @@ class _Same:
 
 
 @functools.lru_cache(maxsize=64)
-def _trained(same: _Same, model: Model, spots: tuple[float, ...], n_paths: int) -> Estimator:
-    dates = same.estimator.dates
-    policy = policy_for([model], [dates], Reduction.NONE)
-    around = _SPREAD * _deviation(model, dates[-1]) * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
-    centres = np.log(np.divide(spots, model.spot))[np.arange(around.size) * len(spots) // around.size]
-    # Each spot has a block of consecutive Sobol points, which is as even as the whole. Prices scale with their start.
-    paths = simulate(model, dates, n_paths, seed=_SEED, sampler="sobol", engine=Engine(backend="cpu"))
-    log_prices = np.log(np.maximum(paths.spot.T / model.spot, 1e-300)) + np.append(centres, centres + around)
-    arrays = {"log_prices": log_prices, "variance": paths.variance.T}
-    return same.estimator.trained(
-        PathBatch(
-            backend=CPU,
-            formula_backend=CPU,
+def _trained(
+    same: _Same, model: Model, spots: tuple[float, ...], n_paths: int, backend: Backend, threads: int | None
+) -> Estimator:
+    dates = np.array(same.estimator.dates)
+    policy = policy_for([model], [same.estimator.dates], Reduction.NONE)
+    with backend.activate():
+        paths = PathBatch(
+            backend=backend,
+            formula_backend=backend,
             model=model,
             policy=policy,
             known=policy.known,
-            dates=paths.times,
-            usual_dates=paths.times,
+            dates=dates,
+            usual_dates=dates,
             size=n_paths,
-            arrays=arrays,
-        ),
-        spots,
+            arrays=_training_paths(model, dates, spots, n_paths, backend, threads),
+        )
+        return same.estimator.trained(paths, spots)
+
+
+def _training_paths(
+    model: Model, dates: np.ndarray, spots: tuple[float, ...], n_paths: int, backend: Backend, threads: int | None
+) -> dict[str, Array]:
+    """Make the log prices and variances to learn from.
+
+    Each spot has a block of consecutive Sobol points, which is as even as the whole. Prices scale with their start.
+    """
+    around = _SPREAD * _deviation(model, dates[-1]) * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
+    centres = np.log(np.divide(spots, model.spot))[np.arange(around.size) * len(spots) // around.size]
+    engine = (
+        Engine(devices=[backend.device]) if isinstance(backend, CudaBackend) else Engine(backend="cpu", threads=threads)
     )
+    paths = simulate(with_spot(model, 1.0), dates, n_paths, seed=_SEED, sampler="sobol", engine=engine)
+    prices, variance = paths.spot.T, paths.variance.T
+    del paths  # and its integrals with it
+    prices += 1e-300
+    log_prices = backend.xp.log(prices)
+    log_prices += backend.upload(np.append(centres, centres + around))
+    return {"log_prices": log_prices, "variance": variance}

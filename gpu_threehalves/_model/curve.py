@@ -97,8 +97,19 @@ def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
     if not isinstance(parameter, Curve):
         return parameter * np.asarray(years)
     (starts, values), up_to_starts = _tabulated(parameter)
-    piece = np.searchsorted(starts[1:], years, side="right")
+    piece = starts[1:].searchsorted(years, side="right")
     return up_to_starts[piece] + values[piece] * (years - starts[piece])
+
+
+def integral_over(parameter: float | Curve, start: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """The integral over `span` from `start`. Unlike a difference of two from time 0, it keeps a short span's digits."""
+    if not isinstance(parameter, Curve):
+        return np.asarray(parameter * span + 0.0 * start)
+    (starts, values), up_to_starts = _tabulated(parameter)
+    first, last = (starts[1:].searchsorted(times, side="right") for times in (start, start + span))
+    second = np.minimum(first + 1, last)
+    across = values[first] * (starts[second] - start) + (up_to_starts[last] - up_to_starts[second])
+    return np.where(first < last, across + values[last] * (span - (starts[last] - start)), values[first] * span)
 
 
 def inverse_integral(speed: float | Curve, totals: np.ndarray) -> np.ndarray:

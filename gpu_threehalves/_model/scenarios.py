@@ -1,12 +1,10 @@
 """Scenarios, and other models made from one. They may lie a little outside the ranges that are open to users."""
 
-import copy
 import operator
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._common import checks as check
 from .curve import Curve, Pieces, combined, inverse_integral
 from .jumps import NO_JUMPS
 from .parameters import Model
@@ -16,8 +14,8 @@ _Frozen = TypeVar("_Frozen")
 
 
 def _with(frozen: _Frozen, **fields: Any) -> _Frozen:
-    changed = copy.copy(frozen)
-    check.store(changed, **fields)
+    changed = object.__new__(type(frozen))  # several times quicker than `copy`, and a report makes thousands
+    vars(changed).update(vars(frozen), **fields)
     return changed
 
 

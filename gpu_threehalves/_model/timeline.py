@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .curve import Curve, Pieces, combined, integral
+from .curve import Curve, Pieces, combined, integral, integral_over
 from .jumps import jumps_of
 from .parameters import Model
 
@@ -69,6 +69,8 @@ def expected_jumps(model: Model, years: ArrayLike) -> np.ndarray:
 
 def reversion_until(model: Model, years: ArrayLike) -> np.ndarray:
     """The integral of kappa theta, over the model's time."""
+    if not isinstance(model.theta, Curve):
+        return model.kappa * model.theta * model_time(model, years)
     theta = model.theta if model.clock is None else combined(operator.mul, model.theta, model.clock)
     return model.kappa * _until(model, theta, years)
 
@@ -115,36 +117,34 @@ class Transition(NamedTuple):
 
 
 def transition(model: Model, dt: ArrayLike, start: ArrayLike = 0.0) -> Transition:
-    pieces, speeds = _pieces_and_speeds(model)
-    dt, start = np.broadcast_arrays(dt, start)
-    if dt.ndim == 1 and dt.size * pieces.starts.size > _MOST_AT_ONCE and dt.size > 1:
-        halves = (
-            transition(model, *half) for half in zip(np.array_split(dt, 2), np.array_split(start, 2), strict=True)
-        )
-        return Transition(*map(np.concatenate, zip(*halves, strict=True)))
-    lengths = _lengths(model, pieces, dt, start) * speeds
-    parts = model.kappa * pieces.values * lengths
-    onwards = np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]  # from each piece's start to the step's end
-    later = np.concatenate([onwards[..., 1:], np.zeros((*parts.shape[:-1], 1))], axis=-1)
-    memory = (lengths * special.exprel(-parts) * np.exp(-later)).sum(axis=-1)
+    """Work out the `Transition` of each step. The clock only says how long a step is, and where theta's knots lie."""
+    dt, start = np.asarray(dt), np.asarray(start)
+    theta = Pieces.of(model.theta)
+    if dt.ndim == 1 and dt.size * theta.starts.size > _MOST_AT_ONCE and dt.size > 1:
+        halves = zip(np.array_split(dt, 2), np.array_split(np.broadcast_to(start, dt.shape), 2), strict=True)
+        return Transition(*map(np.concatenate, zip(*(transition(model, *half) for half in halves), strict=True)))
+    lengths = _business_lengths(model, theta, dt, start)
+    parts = model.kappa * theta.values * lengths
+    onwards = parts[..., ::-1].cumsum(axis=-1)[..., ::-1]  # from each piece's start to the step's end
+    remembered = lengths * special.exprel(-parts)
+    remembered[..., :-1] *= np.exp(-onwards[..., 1:])
+    memory = remembered.sum(axis=-1)
     return Transition(onwards[..., 0], memory, model.epsilon**2 * memory / 4)
 
 
-def _pieces_and_speeds(model: Model) -> tuple[Pieces, np.ndarray | float]:
-    """Theta's pieces, cut wherever the clock's speed changes."""
-    theta = Pieces.of(model.theta)
-    if model.clock is None:
-        return theta, 1.0
-    clock = Pieces.of(model.clock)
-    starts = np.union1d(theta.starts, clock.starts)
-    return Pieces(starts, theta.at(starts)), clock.at(starts)
+def _business_lengths(model: Model, theta: Pieces, dt: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The business time that each step spends in each piece of theta, along a new last axis.
 
-
-def _lengths(model: Model, pieces: Pieces, dt: ArrayLike, start: ArrayLike) -> np.ndarray:
-    """Of each piece within each step. Time that has elapsed comes off the first piece, even to below 0."""
-    if not (isinstance(model, Aged) and pieces.starts.size > 1):
-        return pieces.lengths(start, dt)
-    lost = np.where((np.asarray(start) == 0) & (np.asarray(dt) > 0), max(model.elapsed, 0.0), 0.0)
-    lengths = pieces.lengths(np.add(start, model.elapsed) - lost, dt + lost)
-    lengths[..., 0] -= lost
+    Time that has elapsed comes off the first piece, even to below 0.
+    """
+    speed, lost = model.clock or 1.0, np.zeros(())
+    if isinstance(model, Aged) and (model.clock or theta.starts.size > 1):
+        lost = np.where((start == 0) & (dt > 0), max(model.elapsed, 0.0), 0.0)
+        dt, start = dt + lost, start + model.elapsed - lost
+    span = integral_over(speed, start, dt)
+    if theta.starts.size == 1:
+        lengths = span[..., None]
+    else:
+        lengths = theta._replace(starts=integral(speed, theta.starts)).lengths(integral(speed, start), span)
+    lengths[..., 0] -= lost * Pieces.of(speed).values[0]
     return lengths

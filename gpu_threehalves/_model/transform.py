@@ -35,7 +35,10 @@ class Slices(NamedTuple):
 
     @classmethod
     def broadcast(cls, *columns: ArrayLike) -> "Slices":
-        return cls(*(np.array(column, dtype=np.float64).ravel() for column in np.broadcast_arrays(*columns)))
+        table = np.empty((len(columns), *np.broadcast(*columns).shape))
+        for number, column in enumerate(columns):
+            table[number] = column
+        return cls(*table.reshape(len(columns), -1))
 
     def select(self, index: Any) -> "Slices":
         return Slices(*(column[index] for column in self))
@@ -55,26 +58,31 @@ class Slices(NamedTuple):
 
     def diffusion(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """E[(S / forward)^s] without the jumps, as exp(first) * second. `s` has a row for each law."""
+        log_size, real, imaginary = self.diffusion_in_parts(np.array([s.real, s.imag]), np.arange(len(s)))
+        return log_size, real + 1j * imaginary
+
+    def diffusion_in_parts(self, s: np.ndarray, law: np.ndarray) -> np.ndarray:
+        """The same in real arrays: from the two parts of s to the log of the size and the two parts of the rest.
+
+        `s` is (part, row, column). `law` gives each row's law, and rises.
+        """
         if not self.epsilon.any():
-            exponent = s * (s - 1) * (np.exp(self.log_y)[:, None] / 2)
-            return exponent.real, np.exp(1j * exponent.imag)
+            exponent = (s[0] + 1j * s[1]) * (s[0] - 1 + 1j * s[1]) * (np.exp(self.log_y)[law, None] / 2)
+            return np.array([exponent.real, np.cos(exponent.imag), np.sin(exponent.imag)])
         laws = CPU.records("Diffusion", nu=self.nu, epsilon=self.epsilon, rho=self.rho, log_y=self.log_y)
-        out, parts = np.empty((3, *s.shape)), np.array([s.real, s.imag], order="C")
-        CPU.launch("diffusion_moments", n=s.size, columns=s.shape[1], laws=laws, s=parts, out=out)
-        return out[0], out[1] + 1j * out[2]
+        out, first = np.empty((3, *s.shape[1:])), s.shape[2] * law.searchsorted(np.arange(len(laws) + 1))
+        CPU.launch("diffusion_moments", n=len(laws), first_value=first, laws=laws, s=CPU.upload(s), out=out)
+        return out
 
     def jump_exponent(self, s: np.ndarray) -> np.ndarray:
         return merton_exponent(self.jump_count[:, None], self.jump_mean[:, None], self.jump_volatility[:, None], s)
 
-    def moments(self, s: np.ndarray, log_unit: np.ndarray | float = 0.0) -> np.ndarray:
-        """E[(S / forward)^s] / exp(log_unit), for complex s within the strip, with a row for each law."""
-        log_size, value = self.diffusion(s)
-        return value * np.exp(log_size - log_unit + (self.jump_exponent(s) if self.jump_count.any() else 0.0))
-
 
 def moment(model: Model, years: float, s: np.ndarray) -> np.ndarray:
-    """E[(S / forward)^s], for a flat array of complex s."""
-    return Slices.of(model, years).moments(s[None, :])[0]
+    """E[(S / forward)^s], for a flat array of complex s within the strip."""
+    slices = Slices.of(model, years)
+    log_size, value = slices.diffusion(s[None, :])
+    return (value * np.exp(log_size + slices.jump_exponent(s[None, :])))[0]
 
 
 class LawsAhead(NamedTuple):

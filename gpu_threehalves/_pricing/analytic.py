@@ -30,7 +30,7 @@ def analytic_price(model: Model, contract: Contract | Contracts) -> Any:
     check_horizon(model, "maturity", max(contract._last_date for contract in contracts))
     prices = [
         check.plain((contract._discount(model) * mean).reshape(contract._shape))
-        for contract, mean in zip(contracts, mean_payoffs(model, contracts), strict=True)
+        for contract, (mean,) in zip(contracts, mean_payoffs([model], contracts), strict=True)
     ]
     warn_unless_martingale(model, list(map(estimator_for, contracts)))
     return prices if is_several(contract) else prices[0]

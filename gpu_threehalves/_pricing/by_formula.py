@@ -23,20 +23,19 @@ def report_by_formula(model: Model, estimators: Sequence[Estimator], stencils: S
     check_horizon(model, "maturity", max(estimator.dates[-1] for estimator in estimators))
     warn_unless_martingale(model, estimators)
     contracts, known = [estimator.contract for estimator in estimators], KnownMeans(model)
-    means = {scenario: mean_payoffs(scenario, contracts, Wings.NONE) for scenario in scenarios_of(model, stencils)}
-    figures = []
-    for number, (estimator, contract) in enumerate(zip(estimators, contracts, strict=True)):
-        prices = {
-            scenario: contract._discount(scenario) * np.clip(payoffs[number], *contract._bounds(scenario))
-            for scenario, payoffs in means.items()
-        }
-        price, typical = prices[model], estimator.typical_size(model, known)
+    scenarios, figures = scenarios_of(model, stencils), []
+    numbers = {scenario: number for number, scenario in enumerate(scenarios)}
+    terms = [[(numbers[scenario], weight) for scenario, weight in stencil.weights.items()] for stencil in stencils]
+    for estimator, means in zip(estimators, mean_payoffs(scenarios, contracts, Wings.NONE), strict=True):
+        prices = [
+            estimator.contract._discount(scenario) * mean.clip(*estimator.contract._bounds(scenario))
+            for scenario, mean in zip(scenarios, means, strict=True)
+        ]
+        price, typical = prices[0], estimator.typical_size(model, known)
         amounts = np.abs(price) + (typical / (estimator.typical_return(known) or 1.0) or model.spot)
         figures.append([_figure(price, _ACCURACY * amounts)])
-        for stencil in stencils:
-            value = sum(
-                (weight * (prices[scenario] - price) for scenario, weight in stencil.weights.items()), 0 * price
-            )
+        for stencil, its_terms in zip(stencils, terms, strict=True):
+            value = sum((weight * (prices[number] - price) for number, weight in its_terms), 0 * price)
             bias = max(_TRUNCATION, stencil.truncation) * (np.abs(value) + typical * stencil.steepness)
             noise = _ROUNDING * amounts * 2 * stencil.gain
             figures[-1].append(_figure(value, (bias * (stencil.steepness > 0) + noise) * (value != 0)))

@@ -146,32 +146,34 @@ def _scenario_key(ladder: Ladder) -> tuple[object, ...]:
 
 
 def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
-    """Plan one run for each volatility, whose spots share its paths. With an exercise rule, each spot has its own.
+    """Plan one run for each volatility, whose spots share its paths.
 
-    One run could weight its jumps over to another volatility, but those weights are too wild for a large shift.
+    An exercise rule is the same for all spots, but is fitted only near them. So spots that lie far apart have runs of
+    their own. One run could weight its jumps over to another volatility, but a large shift makes those weights wild.
     """
     estimator = ladders[0].estimator
     check_horizon(model, "maturity", estimator.dates[-1])
     for volatility in dict.fromkeys([0.0, *grid.volatility]):
         is_moved = volatility and estimator.horizons
         moved = term_structure(model, estimator.horizons).shifted(volatility) if is_moved else model
-        scenarios = {
-            shift: with_spot(moved, model.spot * (1 + shift.spot))
-            for shift in [_NO_SHIFT, *grid.shifts]
-            if shift.volatility == volatility
-        }
-        if estimator.has_rule:
-            for shift, scenario in scenarios.items():
-                yield _Run(Task(scenario, _sharing_rules(ladders, scenario, list(scenarios.values()))), shift)
-        else:
-            others = [shift for shift in scenarios if shift.spot]
-            stencils = [Stencil({scenarios[shift]: 1.0}, steepness=0.0, is_discontinuous=True) for shift in others]
-            yield _Run(Task(moved, ladders, stencils), _Shift(0.0, volatility), others)
+        wanted = [shift.spot for shift in [_NO_SHIFT, *grid.shifts] if shift.volatility == volatility]
+        levels = {shift: model.spot * (1 + shift) for shift in [0.0, *wanted]}
+        together = neighbouring_spots(moved, levels, estimator.dates[-1]) if estimator.has_rule else [tuple(levels)]
+        for shifts in together:
+            if set(shifts).isdisjoint(wanted):
+                continue
+            base, spots = min(shifts, key=abs), tuple(sorted({levels[shift] for shift in shifts}))
+            others = [_Shift(shift, volatility) for shift in shifts if shift != base]
+            stencils = [
+                Stencil({with_spot(moved, levels[other.spot]): 1.0}, steepness=0.0, is_discontinuous=True, is_far=True)
+                for other in others
+            ]
+            task = Task(with_spot(moved, levels[base]), _training_on(ladders, spots), stencils)
+            yield _Run(task, _Shift(base, volatility), others)
 
 
-def _sharing_rules(ladders: list[Ladder], scenario: Model, all_spots: list[Model]) -> list[Ladder]:
-    """The ladders, set to learn one exercise rule for this spot and those near it. A boundary is the same for all."""
-    spots = neighbouring_spots(scenario, [model.spot for model in all_spots], ladders[0].estimator.dates[-1])
+def _training_on(ladders: list[Ladder], spots: tuple[float, ...]) -> list[Ladder]:
+    """Set any exercise rules of these ladders to be fitted for all these spots."""
     return [
         ladder._replace(estimator=dataclasses.replace(ladder.estimator, training_spots=spots)) for ladder in ladders
     ]

@@ -30,6 +30,7 @@ FUNCTIONS = {
     "cumsum": ("axis", 3),
     "diff": ("axis", 1),
     "flatnonzero": ("", 4),
+    "sort": ("axis", 2),
     "take_along_axis": ("axis", 3),
     "unique": ("return_inverse", 16),
 }

@@ -124,17 +124,18 @@ def sum_by_strides(start: Lanes, first: Lanes, a: Lanes, b: Lanes, y: Lanes, log
     return total * stride
 
 
-def diffusion_moments(n: int, columns: int, laws: Record, s: Pointer, out: Pointer) -> None:
-    """Law l has the l-th `columns` values of s, whose real parts come first.
+def diffusion_moments(n: int, first_value: Pointer, laws: Record, s: Pointer, out: Pointer) -> None:
+    """Each of n laws has the values of s from its `first_value` up to the next law's. All real parts come first.
 
     A moment is exp(out[0]) (out[1] + i out[2]), as its size may be beyond float64.
     """
-    for number in range(n // columns):
-        law, end = item(laws, number), (number + 1) * columns
+    size = first_value[n]
+    for number in range(n):
+        law, end = item(laws, number), first_value[number + 1]
         y, half_nu, inverse = exp(reals(law.log_y)), 0.5 * law.nu, 1.0 / law.epsilon
         square = inverse * inverse
-        for i in range(number * columns, end, LANES):
-            power = make_complex(load(s, i, end - i), load(s, n + i, end - i))
+        for i in range(first_value[number], end, LANES):
+            power = make_complex(load(s, i, end - i), load(s, size + i, end - i))
             p, convexity = half_nu - power * (law.rho * inverse), power * (1.0 - power) * square
             linear = square - law.nu * law.rho * inverse
             root = any_sqrt(half_nu * half_nu + power * (linear - power * ((1.0 - law.rho) * (1.0 + law.rho) * square)))
@@ -147,5 +148,5 @@ def diffusion_moments(n: int, columns: int, laws: Record, s: Pointer, out: Point
                 total = sum_by_recurrence(start, a, b, y)
             value = total * turned(imag(first))
             store(out, i, real(first), end - i)
-            store(out, n + i, real(value), end - i)
-            store(out, 2 * n + i, imag(value), end - i)
+            store(out, size + i, real(value), end - i)
+            store(out, 2 * size + i, imag(value), end - i)
