@@ -160,7 +160,7 @@ extern "C" __global__ void find_boundary(i64 n, Training fit, i64 date) {
             regressors(scales, gain, log_variance, move, edge - fit.depths[j + 1], row);
             for (int k = 0; k < RULE_TERMS; ++k) next = fma(coefficients[k], row[k], next);
             next = gain - fmax(next, fit.least_gain);
-            double way = margin == next ? 0.0 : fmin(fmax(margin / (margin - next), 0.0), 1.0);
+            double way = margin == next ? 0.0 : fmin(fmax(margin / (margin - next), 0.0), BELOW_ONE);
             if (j >= 0) crossing = fma(way, fit.depths[j + 1] - fit.depths[j], fit.depths[j]);
         }
         if (j >= 0) {
@@ -222,5 +222,5 @@ extern "C" __global__ void exercise_paths(i64 n, Training fit, i64 date) {
     if (below < 0 && above == BANDS) return;
     below = below < 0 ? above : below, above = above == BANDS ? below : above;
     double low = interval_of(ends, below).near, high = interval_of(ends, above).near;
-    fit.edge[rule * BANDS + path] = fma((path - below) / fmax(above - below, 1.0), high - low, low);
+    fit.edge[rule * BANDS + path] = fma((path - below) / fmax(double(above - below), 1.0), high - low, low);
 }

@@ -16,12 +16,11 @@ from scipy import special
 
 from .._backends import CPU
 from .._model import Model, bessel_order, deterministic_path, drift, expected_jumps, jumps_of, transition
-from .._model.moments import mean_inverse_variance
+from .._model.moments import mean_inverse_variance, sums_of_exponentials
 from .._numerics import piecewise
 
 _LOG_Y_RANGE, _CELLS = (-32.0, 76.0), 216  # beyond it, the integrals' limits hold to rounding
 _SPACING, _REACH = 0.25, 40  # of the trapezoidal rules in a logit, whose integrands fall as exp(-|logit|)
-_LOG_NOTHING = -300.0  # of a factor that counts for nothing; far smaller ones would be slow to multiply
 _LEAST_PULL = 1e-8  # of nu epsilon^2, which the formula divides by twice; below it the variance is all but certain
 # Nodes for the law of log X at a step's start, in its standard deviations. They spread out on the left, where the tail
 # is only exponential.
@@ -110,13 +109,12 @@ def _tables(nu: float) -> list[np.ndarray]:
     With u = t / y and g = 1 - (1 - u)+^nu, they are the integrals against exp(-t) dt / t of g, of g (log t + Euler's
     constant), and of the derivative of g by nu.
     """
-    log_y = piecewise.points(*_LOG_Y_RANGE, _CELLS)[..., None]
+    log_y = piecewise.points(*_LOG_Y_RANGE, _CELLS)
     logit = np.arange(-max(math.log(nu), _LOG_Y_RANGE[1]) - _REACH, _REACH, _SPACING)
     log_rest, beyond = special.log_expit(-logit), np.arange(-_REACH, _REACH, _SPACING)  # log(1 - u); log(u - 1)
     log_u = np.append(special.log_expit(logit), np.logaddexp(0, beyond))
     of_g = np.append(-np.exp(log_rest) * np.expm1(nu * log_rest), special.expit(beyond))
     of_h = np.append(-np.exp((nu + 1) * log_rest) * log_rest, 0 * beyond)
-    decay = np.exp(np.maximum(np.exp(log_y) * -np.exp(log_u), _LOG_NOTHING))
-    g, h, k = (_SPACING * np.einsum("...j,j", decay, weights) for weights in (of_g, of_h, of_g * log_u))
-    k += log_y[..., 0] * g  # as log t is log y + log u
+    g, h, k = sums_of_exponentials(np.exp(log_y), np.exp(log_u), _SPACING * np.array([of_g, of_h, of_g * log_u]))
+    k += log_y * g  # as log t is log y + log u
     return [piecewise.aligned(CPU, piecewise.fit(values)) for values in (np.log(g), k / g + np.euler_gamma, h / g)]

@@ -38,7 +38,7 @@ def plan_jobs(
     _check_room(estimators, stencils, settings.rows)
 
     ready = [trained(estimator, policy, settings.most_paths, settings.engine) for estimator in estimators]
-    are_greeks = any(not stencil.is_far for stencil in stencils)
+    are_greeks = any(stencil.steepness for stencil in stencils)
     levels = [[estimator.for_greeks() if are_greeks else estimator for estimator in ready]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
         levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)

@@ -94,7 +94,7 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         bounded = np.maximum(bounded, estimator.least_value(job.policy))
         figures = [_figure(estimator, price._replace(mean=bounded), least, discount)]
         for greek, stencil in zip(greeks, job.stencils, strict=True):
-            least = np.maximum(bounds.of_greek(greek, stencil.magnification(model)), bias * stencil.is_far)
+            least = np.maximum(bounds.of_greek(greek, stencil.magnification(model)), bias * stencil.keeps_bias)
             figures.append(_figure(estimator, greek, least, discount))
         found.figures.append(figures)
     return found

@@ -11,7 +11,7 @@ from .._statistics.error_bounds import Magnification
 class Stencil(NamedTuple):
     """A finite difference: the sum of weight * (the price in a scenario - the price in the reference model).
 
-    A scenario that `is_far`, as a stress is, has a price of its own, whose bias does not cancel that of the reference.
+    With `keeps_bias`, a scenario lies too far off for the estimator's own bias to cancel that in the reference model.
     `Magnification` explains the other fields.
     """
 
@@ -21,7 +21,7 @@ class Stencil(NamedTuple):
     across_tables: float = 0.0
     is_discontinuous: bool = False
     bias: float = 0.0
-    is_far: bool = False
+    keeps_bias: bool = False
 
     @property
     def key(self) -> Hashable:

@@ -164,10 +164,9 @@ def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
                 continue
             base, spots = min(shifts, key=abs), tuple(sorted({levels[shift] for shift in shifts}))
             others = [_Shift(shift, volatility) for shift in shifts if shift != base]
-            stencils = [
-                Stencil({with_spot(moved, levels[other.spot]): 1.0}, steepness=0.0, is_discontinuous=True, is_far=True)
-                for other in others
-            ]
+            # The change from any other base comes with that base's own price, and so has its bias already.
+            blank = Stencil({}, steepness=0.0, is_discontinuous=True, keeps_bias=(base, volatility) == _NO_SHIFT)
+            stencils = [blank._replace(weights={with_spot(moved, levels[other.spot]): 1.0}) for other in others]
             task = Task(with_spot(moved, levels[base]), _training_on(ladders, spots), stencils)
             yield _Run(task, _Shift(base, volatility), others)
 

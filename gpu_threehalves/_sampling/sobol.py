@@ -1,6 +1,7 @@
 """Sobol direction numbers, from the table of Joe and Kuo (2008) that ships with SciPy."""
 
 import functools
+import math
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._backends.layout import SOBOL_BITS
 from .._common.messages import Argument, Message
 
 MAX_DIMENSIONS = 21201  # all that the table has
+_BITS_A_SIZE = 2  # direction numbers are worked out for 1, 4, 16 or so many dimensions, so that runs share them
 _SUMS = 4892454559, 3277747004  # of its two arrays
 
 
@@ -31,12 +33,16 @@ def _joe_kuo() -> tuple[np.ndarray, np.ndarray]:
     return polynomials, initial
 
 
-@functools.lru_cache(maxsize=8)
 def directions(dimensions: int) -> np.ndarray:
-    """Work out the direction numbers as (dimension, bit), with digits reversed: bit 0 is the digit worth 1/2.
+    """The direction numbers as (dimension, bit), with digits reversed: bit 0 is the digit worth 1/2."""
+    return _directions(
+        min(2 ** (_BITS_A_SIZE * math.ceil((dimensions - 1).bit_length() / _BITS_A_SIZE)), MAX_DIMENSIONS)
+    )[:dimensions]
 
-    They follow from each primitive polynomial by the recurrence of Bratley and Fox (1988).
-    """
+
+@functools.cache
+def _directions(dimensions: int) -> np.ndarray:
+    """They follow from each primitive polynomial by the recurrence of Bratley and Fox (1988)."""
     polynomial, initial = (column[:dimensions] for column in _joe_kuo())
     degree = np.frexp(polynomial.astype(np.float64))[1] - 1
     m = np.ones((dimensions, SOBOL_BITS), dtype=np.uint64)

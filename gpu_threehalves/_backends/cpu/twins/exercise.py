@@ -7,6 +7,7 @@ from numba import int64
 
 from ...layout import (
     BANDS,
+    BELOW_ONE,
     RULE_DEPTHS,
     RULE_ENDLESS,
     RULE_FEWEST_PATHS,
@@ -196,7 +197,7 @@ def walk_depths(fit: Record, date: int, rule: int, first: int, coefficients: Poi
             following = gain - maximum(following, fit.least_gain)
             way = where(absolute(margin - following) > 0.0, margin / (margin - following), 0.0)
             if j >= 0:
-                crossing = fma(minimum(maximum(way, 0.0), 1.0), fit.depths[j + 1] - fit.depths[j], fit.depths[j])
+                crossing = fma(minimum(maximum(way, 0.0), BELOW_ONE), fit.depths[j + 1] - fit.depths[j], fit.depths[j])
         if j >= 0:
             highest, running = maximum(highest, margin), fma(margin, fit.survey[date * RULE_SURVEY + j] + 1e-6, running)
             start, lowest = where(running < lowest, crossing, start), minimum(running, lowest)
