@@ -1,17 +1,19 @@
 """The biased baseline: Milstein steps in V and Euler steps in log S, for an at-the-money Asian call."""
 
-import math
 from typing import Any
 
-import numba
 import numpy as np
 
 import gpu_threehalves as th
-from gpu_threehalves._backends import Backend
+from gpu_threehalves._backends import Backend, select
 from gpu_threehalves._backends.cuda import OPTIONS
 from gpu_threehalves._backends.layout import THREADS_A_BLOCK
 from gpu_threehalves._backends.sources import expanded
 from gpu_threehalves._numerics.gaussian import quantile_table
+from gpu_threehalves._sampling.draws import Draws, NormalSource
+from gpu_threehalves._sampling.drivers import Batch, plan_drivers
+
+from . import vector_code
 
 _LARGEST_VARIANCE = 50.0  # without a cap, the scheme explodes on a few paths
 
@@ -42,29 +44,17 @@ extern "C" __global__ void milstein(i64 n, i64 steps, const double* cells, doubl
 """
 
 
-def _parameters(model: th.Model) -> list[Any]:
+def parameters(model: th.Model) -> list[Any]:
     return [model.v0, model.kappa, model.theta, model.epsilon, model.rho, _LARGEST_VARIANCE]
 
 
-@numba.njit(fastmath=True)
-def _loop(random: Any, n_paths: int, steps: int, dt: float, parameters: tuple[float, ...]) -> float:
-    v0, kappa, theta, epsilon, rho, cap = parameters
-    total, independent = 0.0, math.sqrt(1 - rho * rho)
-    for _ in range(n_paths):
-        v, log_spot, prices = v0, 0.0, 0.0
-        for _ in range(steps):
-            a, b, root = random.standard_normal(), random.standard_normal(), math.sqrt(v * dt)
-            shock = epsilon * root
-            log_spot += root * (rho * a + independent * b) - 0.5 * v * dt
-            v = min(abs(v * (1 + kappa * (theta - v) * dt + shock * a + 0.75 * shock * shock * (a * a - 1))), cap)
-            prices += math.exp(log_spot)
-        total += max(prices / steps - 1, 0.0)
-    return total / n_paths
-
-
-def on_cpu(model: th.Model, n_paths: int, steps: int) -> float:
-    """The price over one year without rates, by a scalar Numba loop."""
-    return model.spot * _loop(np.random.default_rng(1), n_paths, steps, 1 / steps, tuple(_parameters(model)))
+def on_cpu(model: th.Model, n_paths: int, steps: int, precision: str) -> float:
+    """The price over one year without rates, by vector code on one thread."""
+    backend, times = select("cpu", precision=precision)[0], np.arange(1, steps + 1) / steps
+    source = NormalSource(backend, plan_drivers(model, times, "pseudo", 1, 1, with_stock=True, jumps=None), times)
+    normals, out = Draws(source, Batch(0, n_paths)).record, np.empty(n_paths)
+    vector_code.run(vector_code.milstein, backend, normals, 1, backend.reals(np.array(parameters(model))), out)
+    return model.spot * float(out.mean())
 
 
 class OnGpu:
@@ -76,7 +66,7 @@ class OnGpu:
 
     def __call__(self, model: th.Model, n_paths: int, steps: int) -> float:
         out, cells = self._backend.xp.empty(n_paths), quantile_table(self._backend)
-        reals = map(self._backend.real.type, [1 / steps, *_parameters(model)])
+        reals = map(self._backend.real.type, [1 / steps, *parameters(model)])
         arguments = np.int64(n_paths), np.int64(steps), np.uint64(0) if cells is None else cells, out, *reals
         self._kernel((-(-n_paths // THREADS_A_BLOCK),), (THREADS_A_BLOCK,), arguments)
         return model.spot * float(out.mean())

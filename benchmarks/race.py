@@ -16,8 +16,9 @@ import numpy as np
 import gpu_threehalves as th
 
 from . import stepping
-from .common import EQUITY, MONTHS, ONE_THREAD, PLAIN, Measure
+from .common import EQUITY, MONTHS, ONE_THREAD, PLAIN, SINGLE, Measure
 
+_IN_SINGLE = ", single"
 _RUNS = 12
 _LONGEST = 0.25  # seconds; the paths stop doubling after a run this long
 _CONTRACTS: dict[str, tuple[Any, Callable[[np.ndarray], np.ndarray]]] = {
@@ -31,10 +32,12 @@ _OURS: dict[str, dict[str, Any]] = {
     "exact, defaults": {},
     "exact, Sobol points alone": {"conditional": False, "control": False},
     "exact, plain sampling": PLAIN,
+    f"exact, defaults{_IN_SINGLE}": {"engine": SINGLE},
 }
 # Each scheme, and the steps for each date that it tries.
 _SCHEMES = {
-    "compiled stepping, Sobol points": (stepping.compiled, (1, 4, 16, 64)),
+    "compiled stepping, Sobol points": (stepping.compiled("double"), (1, 4, 16, 64)),
+    f"compiled stepping, Sobol points{_IN_SINGLE}": (stepping.compiled("single"), (1, 4, 16, 64)),
     "PyFENG Milstein": (stepping.of_pyfeng("Sv32McTimeStep", 1), (16,)),
     "PyFENG chi-square stepping": (stepping.of_pyfeng("Sv32McTimeStep", 2), (1, 4)),
     "PyFENG inverse Gaussian": (stepping.of_pyfeng("Sv32McChoiKwok2023Ig", None), (1,)),
@@ -60,9 +63,8 @@ def _curve(run: Callable[[int, int], tuple[float, float]], truth: float, first: 
 
 def _exact(contract: th.Contract, options: dict[str, Any], n_paths: int, seed: int) -> tuple[float, float]:
     began = time.perf_counter()
-    return th.price(
-        EQUITY, contract, n_paths, seed=seed, engine=ONE_THREAD, **options
-    ).value, time.perf_counter() - began
+    found = th.price(EQUITY, contract, n_paths, seed=seed, **{"engine": ONE_THREAD} | options)
+    return found.value, time.perf_counter() - began
 
 
 def _stepped(name: str, scheme: stepping.Scheme, every: int, n_paths: int, seed: int) -> tuple[float, float]:
@@ -84,7 +86,7 @@ class Race:
     curves: dict[str, dict[str, list[Point]]] = dataclasses.field(default_factory=dict)
 
     def run(self) -> Iterator[Measure]:
-        """A scheme's curve is that of its best step count at the longest time."""
+        """A scheme has its best step count at the longest time, and is set against our defaults in its precision."""
         for name, (contract, _) in _CONTRACTS.items():
             truth, curves = th.price(EQUITY, contract, 2**23, seed=0).value, self.curves.setdefault(name, {})
             for label, options in _OURS.items():
@@ -93,8 +95,8 @@ class Race:
                 tried = {every: _curve(partial(_stepped, name, scheme, every), truth, 2**8) for every in counts}
                 best = min(tried, key=lambda every: _error_after(tried[every], _LONGEST))
                 curves[f"{label} ({best} a date)"] = tried[best]
-            ours = _error_after(curves["exact, defaults"], _LONGEST)
             for label, curve in curves.items():
+                ours = _error_after(curves["exact, defaults" + _IN_SINGLE * (_IN_SINGLE in label)], _LONGEST)
                 error = _error_after(curve, _LONGEST)
                 if math.isfinite(error):
                     yield Measure(
@@ -106,7 +108,13 @@ class Race:
 
         figure = Figure(figsize=(11, 5.6), layout="constrained")
         axes = figure.subplots(1, len(self.curves), sharey=True)
-        styles = [("black", "o-"), ("black", "s--"), ("black", "^:"), *((f"C{i}", "o-") for i in range(len(_SCHEMES)))]
+        styles = [
+            ("black", "o-"),
+            ("black", "s--"),
+            ("black", "^:"),
+            ("grey", "o-"),
+            *((f"C{i}", "o-") for i in range(len(_SCHEMES))),
+        ]
         for ax, (name, curves) in zip(axes, self.curves.items(), strict=True):
             for (colour, style), (label, curve) in zip(styles, curves.items(), strict=True):
                 if curve:

@@ -6,66 +6,45 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-import numba
 import numpy as np
 
 import gpu_threehalves as th
-from gpu_threehalves._backends import CPU
+from gpu_threehalves._backends import select
 from gpu_threehalves._sampling import drivers
 from gpu_threehalves._sampling.draws import Draws, NormalSource
 
+from . import vector_code
 from .common import peer
+from .milstein import parameters
 
 # From (model, dates, steps a date, paths, seed): batches of (path, date), each with the seconds that it took.
 Scheme: TypeAlias = Callable[[th.Model, int, int, int, int], Iterator[tuple[np.ndarray, float]]]
 _BATCH_STEPS = 2**17
 
 
-@numba.njit(fastmath=True)
-def _implicit_steps(normals: np.ndarray, every: int, parameters: tuple[float, ...], out: np.ndarray) -> None:
-    """Drift-implicit Euler in 1 / sqrt(V) (Alfonsi, 2005), which stays positive where Milstein's steps in V explode.
+def compiled(precision: str) -> Scheme:
+    """The drift-implicit scheme as vector code, on our own scrambled Sobol points and Brownian bridges.
 
-    The stock takes the trapezoidal integral of V through steps 3 and 4 of the exact scheme.
+    It draws only the two normals a step that it needs.
     """
-    v0, kappa, theta, epsilon, rho = parameters
-    n_steps, n = normals.shape[0], normals.shape[2]
-    dt = 1 / n_steps
-    damping, pull = 1 + kappa * theta * dt / 2, (kappa + 0.75 * epsilon**2) * dt / 2
-    root, integral, independent, last = np.full(n, v0**-0.5), np.zeros(n), np.zeros(n), np.zeros(n)
-    for step in range(n_steps):
-        for i in range(n):
-            middle = (root[i] - epsilon / 2 * math.sqrt(dt) * normals[step, drivers.VARIANCE, i]) / (2 * damping)
-            later = middle + math.sqrt(middle * middle + pull / damping)
-            part = dt / 2 * (1 / root[i] ** 2 + 1 / later**2)
-            integral[i] += part
-            independent[i] += math.sqrt(part) * normals[step, drivers.STOCK, i]
-            root[i] = later
-        if (step + 1) % every == 0:
-            for i in range(n):
-                drift = (kappa + epsilon**2 / 2) * integral[i] - kappa * theta * (step + 1) * dt
-                brownian = (drift - math.log(v0 * root[i] ** 2)) / epsilon
-                last[i] = math.exp(rho * brownian + math.sqrt(1 - rho * rho) * independent[i] - integral[i] / 2)
-            out[step // every] = last
+    backend = select("cpu", precision=precision)[0]
 
+    def scheme(model: th.Model, dates: int, every: int, n_paths: int, seed: int) -> Iterator[tuple[np.ndarray, float]]:
+        times, reals = np.arange(1, dates * every + 1) / (dates * every), backend.reals(np.array(parameters(model)))
+        plan = drivers.plan_drivers(model, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
+        of_bridges = plan.ranks < 2 * times.size  # they come first
+        plan = dataclasses.replace(plan, ranks=plan.ranks[of_bridges], turns=plan.turns[of_bridges])
+        source = NormalSource(backend, plan, times)
+        size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))
+        for first in range(0, n_paths, size):
+            began, out = time.perf_counter(), np.empty((dates, size))
+            vector_code.run(
+                vector_code.implicit, backend, Draws(source, drivers.Batch(first, size)).record, every, reals, out
+            )
+            spent = time.perf_counter() - began
+            yield model.spot * out.T, spent
 
-def compiled(model: th.Model, dates: int, every: int, n_paths: int, seed: int) -> Iterator[tuple[np.ndarray, float]]:
-    """On our own scrambled Sobol points and Brownian bridges.
-
-    It reads two of our four normals a step, and is charged for half of the time that they take.
-    """
-    times = np.arange(1, dates * every + 1) / (dates * every)
-    plan = drivers.plan_drivers(model, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
-    flat = dataclasses.replace(model, epsilon=0)
-    unmixed = drivers.plan_drivers(flat, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
-    source = NormalSource(CPU, dataclasses.replace(plan, turns=unmixed.turns), times)
-    parameters = tuple(float(vars(model)[name]) for name in ("v0", "kappa", "theta", "epsilon", "rho"))
-    size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))
-    for first in range(0, n_paths, size):
-        began, out = time.perf_counter(), np.empty((dates, size))
-        normals = Draws(source, drivers.Batch(first, size)).array()
-        drawn = time.perf_counter()
-        _implicit_steps(normals, every, parameters, out)
-        yield model.spot * out.T, time.perf_counter() - (began + drawn) / 2
+    return scheme
 
 
 def of_pyfeng(kind: str, number: int | None) -> Scheme:

@@ -7,7 +7,8 @@ from support import fake_cupy
 import gpu_threehalves as th
 from gpu_threehalves import _backends
 from gpu_threehalves._backends.cpu import building
-from gpu_threehalves._backends.cuda import CudaBackend, NoGpuError
+from gpu_threehalves._backends.cuda import CudaBackend
+from gpu_threehalves._backends.cuda_advice import NoGpuError
 from gpu_threehalves._cli.main import run
 
 _UNCACHED_CHOICE = _backends._automatic.__wrapped__

@@ -8,7 +8,8 @@ from .._common.locks import ForkSafeLock
 from .._common.messages import Argument, Message, message_of
 from .base import Array, Backend, Record, to_host
 from .cpu import CpuBackend
-from .cuda import CudaBackend, NoGpuError
+from .cuda import CudaBackend
+from .cuda_advice import NoGpuError
 
 __all__ = ["CPU", "Array", "Backend", "Record", "select", "to_host"]
 

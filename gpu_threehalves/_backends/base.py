@@ -4,11 +4,13 @@ import abc
 import contextlib
 import copy
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .card import Card
 from .layout import in_precision
 from .sources import REAL, Parameter, Signature, packer, record_layout, record_names, signatures
 
@@ -34,6 +36,7 @@ class Backend(abc.ABC):
     name: str
     xp: Any
     batch_bytes: int  # what the arrays of one batch should hold together
+    card: Card | None = None  # of a GPU
     precision = "double"  # that of `real` in kernels/. Kernels that take only doubles are the same in both
 
     _double: "Backend | None" = None
@@ -119,6 +122,15 @@ class Backend(abc.ABC):
         """A context in which new arrays belong to this backend's device."""
         return contextlib.nullcontext()
 
+    def room(self) -> float:
+        """The most bytes that a batch may take just now. Only a GPU sets a limit here."""
+        return math.inf
+
+    @property
+    def most_steps(self) -> float:
+        """The most work that one launch may hold, in exact steps."""
+        return self.card.most_steps if self.card else math.inf
+
     def release_spare_memory(self) -> None:  # noqa: B027, as only a GPU keeps any
         """Give freed memory back to the device, if more is being kept for reuse than a batch may take."""
 
@@ -128,11 +140,15 @@ class Backend(abc.ABC):
 
     def upload(self, array: Array) -> Array:
         """The array, contiguous and on this backend."""
-        return self.xp.ascontiguousarray(self.xp.asarray(array))
+        return self.xp.ascontiguousarray(self.brought(array))
 
     def reals(self, values: np.ndarray) -> Array:
         """A host array on this backend, in its precision."""
         return self.upload(values.astype(self.real))
+
+    @abc.abstractmethod
+    def brought(self, array: Array) -> Array:
+        """The array on this backend, from the host or from any device. It is copied only if it lies elsewhere."""
 
     @abc.abstractmethod
     def address(self, array: Array) -> int:

@@ -120,7 +120,7 @@ def signatures(precision: str = "double") -> dict[str, Signature]:
     found = {}
     for path in sorted(directory().glob("*.cu")):
         for name, text in _ENTRY_POINT.findall(_code(path)):
-            found[name] = _signature(name, path.stem, text, precision)
+            found[name] = signature_of(name, path.stem, text, precision)
     return found
 
 
@@ -128,10 +128,11 @@ def signatures(precision: str = "double") -> dict[str, Signature]:
 def host_signatures() -> dict[str, Signature]:
     """Of the routines that have no kernel."""
     declared = _HOST_ROUTINE.findall(_code(directory() / "host.cuh"))
-    return {name: _signature(name, name, text, "double")._replace(on_host_only=True) for name, text in declared}
+    return {name: signature_of(name, name, text, "double")._replace(on_host_only=True) for name, text in declared}
 
 
-def _signature(name: str, module: str, text: str, precision: str) -> Signature:
+def signature_of(name: str, module: str, text: str, precision: str) -> Signature:
+    """Read a function's parameters from their declaration in C."""
     parameters = _declared(text.split(","), precision)
     unit = Unit(module, "double" if parameters == _declared(text.split(","), "double") else precision)
     return Signature(name, unit, parameters, frozenset(p.name for p in parameters), on_host_only=False)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from .._common import blas
 from .._common import checks as check
 from .._common.errors import warn
 from .._common.options import JUMP_PARAMETERS
@@ -80,7 +80,7 @@ def calibrate(
     market = _market(quotes)
     check.flag("alternatives", alternatives)
     # The matrices are small, and on a busy machine BLAS's threads only wait for each other.
-    with reporter(checked_progress(progress), unit="steps") as report, threadpool_limits(1, user_api="blas"):
+    with reporter(checked_progress(progress), unit="steps") as report, blas.on_one_thread():
         steps = itertools.count(1)
         problem = Problem(coordinates, surface, lambda: report(next(steps), 0))
         x = best_point(problem, begin)

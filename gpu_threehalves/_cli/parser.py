@@ -156,7 +156,8 @@ def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int | N
     book.add_argument("--calendar", metavar="CODE", help="an exchange, such as XNYS, whose holidays fixings avoid")
     book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
     book.add_argument("--skip-expired", action="store_true", help="leave out trades that have ended, and list them")
-    group = _sampling(parser, f"default {paths}" if paths else "by default, as each position's noise needs", "sobol")
+    usual = f"default {paths}" + (", or more on a fast card" if isinstance(paths, known.AtLeast) else "")
+    group = _sampling(parser, usual if paths else "by default, as each position's noise needs", "sobol")
     group.add_argument("--replicates", type=count, metavar="N", help=f"scrambles (default {known.DEFAULT_REPLICATES})")
     group.add_argument("--conditional", action=argparse.BooleanOptionalAction, help="on by default")
     group.add_argument("--control", action=argparse.BooleanOptionalAction, help="on by default")
@@ -196,7 +197,7 @@ def _stress(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{name}-shifts", nargs="+", metavar="X", help=text)
     parser.add_argument("--by-trade", action="store_true", help="print each trade's grid, and not only its worst loss")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a heat map here, as .png, .svg or .pdf")
-    _valuation(parser, by_formula=True, paths=known.REPORT_PATHS)
+    _valuation(parser, by_formula=True, paths=known.AtLeast(known.REPORT_PATHS))
 
 
 def _simulate(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,10 @@ import numpy as np
 from .errors import import_extra
 from .messages import about
 
-_ON_HOST = (1, 3)  # DLPack's numbers for ordinary and for pinned memory
+_ON_HOST, _ON_NVIDIA = (
+    (1, 3),
+    (2, 13),
+)  # DLPack's numbers for ordinary and pinned memory, and for CUDA's own and managed
 
 
 def adopted(name: str, value: Any) -> Any:
@@ -17,13 +20,16 @@ def adopted(name: str, value: Any) -> Any:
     value = value.detach() if hasattr(value, "detach") else value  # no gradient passes through here
     try:
         if hasattr(value, "__dlpack_device__"):
-            if value.__dlpack_device__()[0] not in _ON_HOST:
+            if (kind := value.__dlpack_device__()[0]) in _ON_NVIDIA:
                 return import_extra("cupy", "cuda13").from_dlpack(value)
+            if kind not in _ON_HOST:
+                raise BufferError("it lies on a device that is not NVIDIA's, such as a Mac's GPU")
             return np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
         if hasattr(value, "__cuda_array_interface__"):
             return import_extra("cupy", "cuda13").asarray(value)
-    except (BufferError, TypeError, RuntimeError) as error:
-        problem = f"cannot be read through DLPack ({error}): give float32 or float64, on the CPU or an NVIDIA GPU"
+    except (BufferError, TypeError, ValueError, RuntimeError) as error:
+        remedy = "give float32 or float64, on an NVIDIA GPU or on the CPU, as tensor.cpu() does"
+        problem = f"cannot be read through DLPack ({error}): {remedy}"
         raise ValueError(about(name, problem)) from None
     return value
 

@@ -2,6 +2,11 @@
 
 from typing import Literal, TypeAlias, get_args
 
+
+class AtLeast(int):
+    """A number of paths that the user did not choose, and which a fast card may therefore raise."""
+
+
 BackendName: TypeAlias = Literal["auto", "cpu", "cuda"]
 Method: TypeAlias = Literal["interpolated", "direct", "paper"]
 Precision: TypeAlias = Literal["double", "single"]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._backends import Backend
 from .._common import checks as check
 from .._common.foreign import adopted, is_cupy
 from .._model.paths import Paths
@@ -60,16 +61,16 @@ class Payoff(Contract):
     def _description(self) -> str:
         return f"the Payoff function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
-    def _amounts(self, xp: Any, paths: Paths) -> Any:
-        """What the function returns, checked, as a float64 array of the module `xp`. Its last axis has the outputs."""
+    def _amounts(self, backend: Backend, paths: Paths) -> Any:
+        """What the function returns, checked, as a float64 array on that backend. Its last axis has the outputs."""
         n_paths, n_dates = paths.spot.shape
         try:
             amounts = self.function(paths)
         except Exception as error:
             error.add_note(f"raised by {self._description}")
             raise
-        if not isinstance(amounts := adopted("function", amounts), xp.ndarray):
-            amounts = np.asarray(amounts.get() if is_cupy(amounts) else amounts)
+        if not is_cupy(amounts := adopted("function", amounts)):
+            amounts = np.asarray(amounts)
         at_the_end, by_date = (n_paths, *self._shape), (n_paths, n_dates, *self._shape)
         if amounts.shape not in [at_the_end, by_date]:
             raise ValueError(
@@ -78,7 +79,7 @@ class Payoff(Contract):
             )
         if amounts.dtype.kind not in "biuf":
             raise ValueError(f"{self._description} must return real numbers, not {amounts.dtype}")
-        amounts = xp.asarray(amounts, dtype=np.float64)
-        if not bool(xp.isfinite(amounts).all()):
+        amounts = backend.xp.asarray(backend.brought(amounts), dtype=np.float64)
+        if not bool(backend.xp.isfinite(amounts).all()):
             raise ValueError(f"{self._description} returned NaN or infinity: guard its logarithms, roots and divisions")
         return amounts if self.outputs else amounts[..., None]

@@ -48,7 +48,7 @@ class PayoffEstimator(Estimator[Payoff]):
 
     def _paid(self, paths: PathBatch, where: Backend) -> Array:
         """Work out what each path is paid, as (output, path), in money of the last date."""
-        amounts = self.contract._amounts(where.xp, _users_paths(paths, where))
+        amounts = self.contract._amounts(where, _users_paths(paths, where))
         if amounts.ndim == 3:
             amounts = (amounts * where.upload(paths.interest_to_maturity)[:, None]).sum(axis=1)
         return where.upload(amounts.T)

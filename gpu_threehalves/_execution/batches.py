@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from .._backends import Backend
 from .._backends.engine import Engine
-from .._sampling.drivers import Batch
+from .._sampling.drivers import MAX_PATHS, Batch
 
 
 class _Sizes(NamedTuple):
@@ -42,6 +42,10 @@ class Job(Protocol):
     @property
     def bytes_per_path(self) -> int:
         """About how much memory a path needs while its batch runs."""
+
+    @property
+    def steps_per_path(self) -> float:
+        """At most about how much work a path brings to any one launch, in exact steps."""
 
     def bind(self, backend: Backend) -> Callable[[Batch], Any]: ...
 
@@ -95,7 +99,7 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
     is_cpu, needed, asked = backend.name == "cpu", job.bytes_per_path, job.engine.batch_size
     if asked is not None:
-        # A GPU reports a batch that is too large, which is then halved. Host memory gives no such warning.
+        # A worker halves a batch that is too large for its GPU. Host memory has no such guard.
         return max(1, (min(asked, _MOST_CHOSEN_CPU_BYTES // needed) if is_cpu else asked) // rows)
     is_fused = job.engine.method == "interpolated"
     steps, full = (_FUSED if is_fused else _FOURIER)[backend.name]
@@ -110,6 +114,12 @@ def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
     # Rounded down to a power of two, so that batches divide a Sobol run's points evenly. Other rows keep three bits.
     spare_bits = max(points.bit_length() - (1 if rows.bit_count() == 1 else 3), 0)
     return points >> spare_bits << spare_bits
+
+
+def points_that_fit(job: Job, rows: int, backend: Backend) -> int:
+    """The most points of each replicate that this device can take at once: in its memory, and under any watchdog."""
+    paths = min(backend.room() / job.bytes_per_path, backend.most_steps / job.steps_per_path, MAX_PATHS)
+    return max(int(paths) // rows, 1)
 
 
 class Tree:

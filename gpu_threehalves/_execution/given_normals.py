@@ -1,5 +1,6 @@
 """The caller's own normals, in place of those that a seed would give."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,17 @@ def checked_normals(given: Any, n_paths: int, times: np.ndarray, sampler: str, e
     shape = n_paths, int((times > 0).sum()), DRIVERS
     if normals.shape != shape:
         raise ValueError(
-            f"normals must have the shape {shape}, not {normals.shape}: that is (path, step, {DRIVERS}), with a "
-            f"step for "
-            "each date after 0"
+            f"normals must have the shape {shape}, not {normals.shape}: that is (path, step, {DRIVERS}), with a step "
+            f"for each date after 0"
         )
-    limit = NORMAL_LIMIT
-    if normals.size and not -limit <= float(normals.min()) <= float(normals.max()) <= limit:
-        place = np.unravel_index(int((abs(normals) <= limit).argmin()), shape)
-        raise ValueError(
-            f"normals must lie between {-limit:g} and {limit:g}, which the tables cover, but "
-            f"normals[{', '.join(map(str, place))}] is {float(normals[place]):g}: clip them, and keep uniforms "
-            f"off 0 and 1"
-        )
+    with (
+        normals.device if is_cupy(normals) else contextlib.nullcontext()
+    ):  # reading them also waits until they are made
+        if normals.size and not -NORMAL_LIMIT <= float(normals.min()) <= float(normals.max()) <= NORMAL_LIMIT:
+            place = np.unravel_index(int((abs(normals) <= NORMAL_LIMIT).argmin()), shape)
+            raise ValueError(
+                f"normals must lie between {-NORMAL_LIMIT:g} and {NORMAL_LIMIT:g}, which the tables cover, but "
+                f"normals[{', '.join(map(str, place))}] is {float(normals[place]):g}: clip them, and keep uniforms "
+                f"off 0 and 1"
+            )
     return normals if engine.client is None else to_host(normals)

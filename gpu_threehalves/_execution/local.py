@@ -4,7 +4,7 @@ import functools
 import os
 import queue
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from .._backends.engine import backends_of
@@ -13,6 +13,7 @@ from .runner import Runner
 from .worker import Outcome, Task, Worker
 
 _WORKING_BYTES = 3 * 2**28  # all threads' batches together: 800 MB
+_STEPS_WORTH_A_THREAD = 2**16  # on fewer, Python's share of a batch, which every thread repeats, outweighs the paths
 
 
 def usable_cores() -> int:
@@ -27,7 +28,7 @@ class LocalRunner(Runner):
     def __init__(self, job: Job, rows: int) -> None:
         self.backends = backends_of(job.engine)
         super().__init__(job, rows, self.backends[0])
-        workers = [Worker(job, backend) for backend in self.backends]
+        workers = [Worker(job, rows, backend) for backend in self.backends]
         if self.backends[0].name == "cpu":
             fitting = max(1, _WORKING_BYTES // (self.points * rows * job.bytes_per_path))
             workers *= job.engine.threads or min(usable_cores(), fitting)
@@ -42,10 +43,27 @@ class LocalRunner(Runner):
             self._idle.put(worker)
 
     def _submit(self, task: Task) -> Any:
-        if self.slots == 1 or task.batches.fit_in_one:  # starting threads would take longer than they could save
+        shares = self._shares(task)
+        if self.slots == 1 or (task.batches.fit_in_one and shares == 1):  # threads would cost more than they save
             return functools.partial(self._workers[0].run, task)
         self._pool = self._pool or ThreadPoolExecutor(self.slots, thread_name_prefix="threehalves")
-        return self._pool.submit(_run_on_idle_worker, self._idle, task, self._cancelled).result
+        run = functools.partial(self._pool.submit, _run_on_idle_worker, self._idle, cancelled=self._cancelled)
+        return functools.partial(self._joined, [run(task._replace(share=k, shares=shares)) for k in range(shares)])
+
+    def _shares(self, task: Task) -> int:
+        """Among how many threads to split a batch's replicates, in a run that has too few batches for them all.
+
+        A replicate's sums do not depend on the others, so the result keeps its bits.
+        """
+        batch = task.batches[task.start]
+        if self.backends[0].name != "cpu" or task.size > 1:
+            return 1
+        worthwhile = batch.size * self.job.n_dates // _STEPS_WORTH_A_THREAD
+        return max(min(self.slots // task.batches.count, batch.rows, worthwhile), 1)
+
+    def _joined(self, futures: list[Future[Outcome]]) -> Outcome:
+        outcomes = [future.result() for future in futures]
+        return outcomes[0]._replace(result=functools.reduce(self.job.merge, (each.result for each in outcomes)))
 
     def _wait(self, handle: Any) -> Outcome:
         return handle()

@@ -51,6 +51,10 @@ class PathJob:
         given = 0 if self.normals is None else 2 * 8 * self.normals[0].size  # a copy, and that in the kernels' order
         return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES + given
 
+    @property
+    def steps_per_path(self) -> float:
+        return self.n_dates
+
     def bind(self, backend: Backend) -> Callable[[Batch], list[Piece]]:
         return _BoundJob(self, backend)
 

@@ -7,13 +7,20 @@ from typing import Any, NamedTuple
 
 from .._backends import Backend
 from .._sampling.drivers import Batch
-from .batches import Batches, Job, Tree
+from .batches import Batches, Job, Tree, points_that_fit
 
 
 class Task(NamedTuple):
     batches: Batches
     start: int
     size: int  # a power of two that divides `start`
+    share: int = 0  # of each batch's replicates, where several threads split them
+    shares: int = 1
+
+    def batch(self, index: int) -> Batch:
+        whole = self.batches[index]
+        first, end = (whole.rows * share // self.shares for share in (self.share, self.share + 1))
+        return whole._replace(first_row=whole.first_row + first, rows=end - first)
 
 
 class Outcome(NamedTuple):
@@ -25,11 +32,11 @@ class Outcome(NamedTuple):
 class Worker:
     """Runs tasks, from any number of threads."""
 
-    def __init__(self, job: Job, backend: Backend) -> None:
+    def __init__(self, job: Job, rows: int, backend: Backend) -> None:
         self._job, self._backend = job, backend
         with backend.activate():
             self._work: Callable[[Batch], Any] = job.bind(backend)
-        self._most_points = 2**62
+        self._most_points = points_that_fit(job, rows, backend)
 
     def run(self, task: Task, cancelled: threading.Event | None = None) -> Outcome:
         began, tree = time.perf_counter(), Tree(self._job.merge)
@@ -37,12 +44,12 @@ class Worker:
             for index in range(task.start, task.start + task.size):
                 if cancelled is not None and cancelled.is_set():
                     break
-                tree.add(1, self._run_batch(task.batches[index]))
+                tree.add(1, self._run_batch(task.batch(index)))
                 self._backend.release_spare_memory()
         return Outcome(tree.total(), time.perf_counter() - began, self._backend.name)
 
     def _run_batch(self, batch: Batch) -> Any:
-        """Where memory runs out, halve the batch, for this call and for later ones."""
+        """Halve a batch that is too large for the device. If memory still runs out, later ones are halved too."""
         if batch.points <= self._most_points:
             try:
                 return self._work(batch)

@@ -26,6 +26,8 @@ from .stencil import Stencil, scenarios_of
 from .strata import Strata
 from .tally import Tally, accounts_of
 
+_MOST_TERMS = 27  # of a sum over the counts of jumps, in a payoff's formula or in the table of puts
+
 
 class MonteCarlo:
     """The main loop of one `PricingJob` on one backend. Calling it prices one batch of paths."""
@@ -123,6 +125,14 @@ class PricingJob:
         kept = waiting * sum(estimator.column_values for estimator in self.estimators)
         paying = max(estimator.working_values for estimator in self.estimators)
         return bytes_of_paths(self.groups, self.drivers, self.engine, 8 * paying) + 8 * kept
+
+    @functools.cached_property
+    def steps_per_path(self) -> float:
+        # Observing a date, or trying a rule on it, is a small part of a step. A term of a payoff is about one.
+        values = max(member.n_values for member in self.members)
+        observers = max(map(len, self.groups.values()))
+        terms = _MOST_TERMS if self.policy.reference.jumps else 1
+        return self.n_dates * (1 + (observers + values) / 8) + values * (terms + self.n_scenarios)
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         return MonteCarlo(self, backend)

@@ -12,7 +12,7 @@ import numpy as np
 from .._backends import Backend
 from .._backends.engine import Engine
 from .._estimators import Estimator
-from .._execution.batches import Tree, batch_points
+from .._execution.batches import Tree, batch_points, points_that_fit
 from .._sampling.drivers import Batch
 from .._statistics import summary
 from .._statistics.summary import Summary
@@ -79,6 +79,10 @@ class LevelledJob:
     def bytes_per_path(self) -> int:
         return self.levels[0].bytes_per_path
 
+    @property
+    def steps_per_path(self) -> float:
+        return self.levels[0].steps_per_path
+
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
         factors = paths_for_each(len(self.levels))
         bound = [_BoundLevel(job, factor, backend) for job, factor in zip(self.levels, factors, strict=True)]
@@ -93,7 +97,7 @@ class _BoundLevel:
 
     def __init__(self, job: PricingJob, factor: int, backend: Backend) -> None:
         self._work, self._factor = job.bind(backend), factor
-        self._most_points = batch_points(job, job.drivers.replicates, backend)
+        self._most_points = min(size(job, job.drivers.replicates, backend) for size in (batch_points, points_that_fit))
 
     def share_of(self, batch: Batch) -> Summary:
         """Run this level's share of a batch of the finest, and count it as if it had that batch's paths."""

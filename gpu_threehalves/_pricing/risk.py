@@ -9,10 +9,13 @@ from .._common.options import DEFAULT_REPLICATES, REPORT_PATHS
 from .._contracts.base import Contract
 from .._contracts.early import American
 from .._contracts.linear import Future
+from .._estimators import Estimator, estimator_for
+from .._formulas.contracts import uses_formula
 from .._jobs.settings import Settings
 from .._model import DAYS_A_YEAR, Model
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
+from .effort import cost_in_dates, default_paths
 from .greeks import Makers, checked_buckets, with_stencils
 from .price import price
 from .results import Estimate, Greeks
@@ -26,11 +29,7 @@ _DEFAULTS: dict[str, Any] = {
     "control": True,
     "replicates": DEFAULT_REPLICATES,
 }
-_TRIAL_PATHS, _MOST_PATHS = REPORT_PATHS // 4, 2**21
-_DATES_A_PATH, _OF_A_RULE = (
-    25,
-    8,
-)  # what a path costs beside its dates, in dates; and what following a rule multiplies by
+_TRIAL, _MOST = 1 / 4, 128  # times the usual number of paths: in the trial run, and at most in a further one
 # A further run is for the hedges or for vega. These are their shares of the time: the spot's bumps share their paths.
 _COSTS = np.array([0.35, 0.65])
 # How much each total matters in the run that gives it. Delta's error falls with gamma's, and vega's is seldom large.
@@ -50,20 +49,24 @@ def book_risk(
     """Work out each contract's value, delta, gamma and vega, and as `time_decay` its change in value by tomorrow.
 
     With `n_paths` None, a trial run shows whose noise matters in the totals. Those are run again, on more paths.
+    A fast card takes more in both.
     """
-    settings, times = Settings(**_DEFAULTS | options, n_paths=n_paths or _TRIAL_PATHS), checked_buckets(buckets)
+    settings, times = Settings(**_DEFAULTS | options, n_paths=n_paths or REPORT_PATHS), checked_buckets(buckets)
+    simulated = {} if n_paths else _simulated(model, contracts, formula)
+    usual = default_paths(list(simulated.values()), _TRIAL + _BUDGET, settings.engine, settings.n_paths)
+    trial = n_paths or int(_TRIAL * usual)
 
     def run(numbers: Sequence[int], paths: int, makers: Makers, times: tuple[float, ...]) -> list[Greeks]:
         chosen = [contracts[number] for number in numbers]
         ladders = WITH_SCENARIOS.ladders(model, chosen, formula)
         return with_stencils(model, chosen, ladders, makers, times, settings.changed(n_paths=paths))
 
-    found = run(range(len(contracts)), settings.n_paths, _HEDGES, times)
-    if n_paths is None and (drawn := [number for number, greeks in enumerate(found) if greeks.price.n_paths]):
+    found = run(range(len(contracts)), trial, _HEDGES, times)
+    if drawn := list(simulated):
         errors = [[units[number] * getattr(found[number], name).stderr for name in _WEIGHTS] for number in drawn]
-        plan = _allocation(np.square(errors), np.array([_cost(model, contracts[number]) for number in drawn]))
+        plan = _allocation(np.square(errors), np.array(list(map(cost_in_dates, simulated.values()))), usual)
         for counts, asked in zip(plan.T, [(_HEDGES, ()), ({}, times)], strict=True):
-            for paths in sorted(set(counts.tolist()) - {_TRIAL_PATHS}):
+            for paths in sorted(set(counts.tolist()) - {trial}):
                 numbers = np.compress(counts == paths, drawn).tolist()
                 for number, again in zip(numbers, run(numbers, paths, *asked), strict=True):
                     found[number] = _better_of(found[number], again)
@@ -82,22 +85,24 @@ def model_ranges(model: Model, alternatives: Sequence[Model], book: Any, **optio
     return np.column_stack([changes.min(axis=0), changes.max(axis=0)])
 
 
-def _cost(model: Model, contract: Contract) -> float:
-    (ladder,) = WITH_SCENARIOS.ladders(model, contract, formula=False)
-    return len(ladder.estimator.dates) * (_OF_A_RULE if ladder.estimator.has_rule else 1) + _DATES_A_PATH
+def _simulated(model: Model, contracts: Sequence[Contract], formula: bool) -> dict[int, Estimator]:
+    """The estimator of each contract that takes paths, by its number."""
+    numbers = [number for number, contract in enumerate(contracts) if not uses_formula(contract, formula)]
+    return {number: estimator_for(contracts[number]).suited_to(model) for number in numbers}
 
 
-def _allocation(variances: np.ndarray, costs: np.ndarray) -> np.ndarray:
+def _allocation(variances: np.ndarray, costs: np.ndarray, usual: int) -> np.ndarray:
     """Choose the paths of each contract's further runs, as (contract, run), from the trial's (contract, total).
 
     They are doubled, one run at a time, wherever that takes the largest share off the totals' errors for its time.
     """
-    weights, budget = np.array(list(_WEIGHTS.values())), _BUDGET * REPORT_PATHS * costs.sum()
-    paths = np.full((costs.size, _COSTS.size), _TRIAL_PATHS)
+    weights, budget = np.array(list(_WEIGHTS.values())), _BUDGET * usual * costs.sum()
+    trial, most = int(_TRIAL * usual), _MOST * usual
+    paths = np.full((costs.size, _COSTS.size), trial)
     while True:
         left = variances / paths[:, weights.argmax(axis=1)]
-        extra = np.outer(costs, _COSTS) * np.where(paths == _TRIAL_PATHS, 2 * paths, paths)  # a trial is not used again
-        gain = left / np.maximum(left.sum(axis=0), 1e-300) @ weights / extra * (extra <= budget) * (paths < _MOST_PATHS)
+        extra = np.outer(costs, _COSTS) * np.where(paths == trial, 2 * paths, paths)  # a trial is not used again
+        gain = left / np.maximum(left.sum(axis=0), 1e-300) @ weights / extra * (extra <= budget) * (paths < most)
         if not gain.any():
             return paths
         best = np.unravel_index(gain.argmax(), gain.shape)

@@ -18,6 +18,7 @@ from .._common.options import (
     DEFAULT_REPLICATES,
     DEFAULT_SPOT_SHIFTS,
     DEFAULT_VOLATILITY_SHIFTS,
+    AtLeast,
     Sampler,
 )
 from .._common.progress import Progress
@@ -29,6 +30,7 @@ from .._jobs.stencil import Stencil
 from .._jobs.training import neighbouring_spots
 from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, collecting, is_several
+from .effort import default_paths
 from .estimates import Task, work_out
 from .ladders import Ladder
 from .results import Estimate, Stress, weighted_sum
@@ -36,6 +38,8 @@ from .sharing import WITH_SCENARIOS
 from .sums import stacked
 
 _MOST_SHIFTS, _LARGEST_SHIFT = 201, 1e3
+_USUAL_PATHS = AtLeast(DEFAULT_PATHS)
+_OF_A_SPOT = 0.15  # what paying a further spot costs, beside making the paths
 
 
 @overload
@@ -45,7 +49,7 @@ def stress(model: Model, contract: Contracts, n_paths: int = ..., **options: Unp
 def stress(
     model: Model,
     contract: Contract | Contracts,
-    n_paths: int = DEFAULT_PATHS,
+    n_paths: int = _USUAL_PATHS,
     *,
     spot: ArrayLike = DEFAULT_SPOT_SHIFTS,
     volatility: ArrayLike = DEFAULT_VOLATILITY_SHIFTS,
@@ -66,7 +70,8 @@ def stress(
     contract: a contract. A list or a `Book` gives a list, which `Book.total` sums.
     spot: shifts as shares of the spot, such as -0.1 for a fall of 10%.
     volatility: shifts of the implied volatility at the forward, on all dates, such as 0.05 for five points more.
-    n_paths, seed, sampler, conditional, control, formula, replicates, engine, progress: as for `price`.
+    n_paths: by default 65,536, or as many more as a GPU can do in about the time that the host needs anyway.
+    seed, sampler, conditional, control, formula, replicates, engine, progress: as for `price`.
 
     >>> found = th.stress(model, th.European(strike=100, maturity=1), spot=[0], volatility=[0.01], formula=True)
     >>> round(float(found.change), 2)
@@ -85,6 +90,9 @@ def stress(
         engine=engine,
         progress=progress,
     )
+    if isinstance(n_paths, AtLeast):
+        drawn, work = [ladder.estimator for ladder in ladders if not ladder.by_formula], _OF_A_SPOT * len(grid.spot)
+        settings = settings.changed(n_paths=default_paths(drawn, 1 + work, settings.engine, int(n_paths)))
     groups = WITH_SCENARIOS.runs(ladders, (_scenario_key(ladder) for ladder in ladders))
     runs = [run for group in groups for run in _runs(model, [ladders[number] for number in group], grid)]
     by_ladder: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)

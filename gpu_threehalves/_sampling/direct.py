@@ -14,6 +14,8 @@ from .series import Series
 from .windows import Windows
 
 _TERMS_AT_ONCE = {"cpu": 2**18, "cuda": 2**26}  # to stay in the cache, or to fill the device
+_SURELY_FIT = 2**22  # terms, which are not worth asking the device about
+_STEPS_A_TERM = 4  # at most about what its Bessel ratio costs, in exact steps
 
 
 class DirectLaw:
@@ -66,8 +68,12 @@ class PaperLaw(DirectLaw):
 
 
 def _in_chunks(found: Windows) -> Iterator[tuple[slice, Series]]:
-    """The series of as many laws at a time as memory allows."""
-    size = max(_TERMS_AT_ONCE[found.plans.backend.name] // found.most_terms, 1)
+    """The series of as many laws at a time as memory and any watchdog allow."""
+    backend = found.plans.backend
+    terms = min(_TERMS_AT_ONCE[backend.name], backend.most_steps / _STEPS_A_TERM)
+    if found.most_terms * found.low.size > _SURELY_FIT:
+        terms = min(terms, backend.room() / 16)  # two sets of doubles, as the next is made before the last goes
+    size = max(int(terms) // found.most_terms, 1)
     for first in range(0, found.low.size, size):
         laws = slice(first, first + size)
         yield laws, Series(found.select(laws))

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .._backends import Array, Backend, Record, to_host
+from .._backends import Array, Backend, Record
 from .._backends.layout import DRIVERS
 from .._backends.sources import WORD
 from .._numerics import gaussian
@@ -82,10 +82,10 @@ class Draws:
             self.record = self.record.replace(turns=source.turns, **tables)
 
     def use(self, normals: Array) -> None:
-        """Take these normals of (path, step, driver), from the host or a device, in place of drawing any."""
+        """Take these normals of (path, step, driver), from the host or any device, in place of drawing any."""
         backend = self.backend
         room = backend.aligned(self.drivers.n_steps, DRIVERS, self.size, dtype=backend.real)
-        room[...] = backend.xp.asarray(to_host(normals) if backend.name == "cpu" else normals).transpose(1, 2, 0)
+        room[...] = backend.brought(normals).transpose(1, 2, 0)
         self.record = self.record.replace(drawn=room)
 
     def for_kernel(self) -> Record:

@@ -30,7 +30,7 @@ class Batch(NamedTuple):
     first_point: int
     points: int
     rows: int = 1
-    first_row: int = 0  # not zero only for part of one pseudo-random point
+    first_row: int = 0  # not zero only for some of the replicates
 
     @property
     def size(self) -> int:

@@ -11,7 +11,6 @@ from .._backends.layout import SOBOL_BITS
 from .._common.messages import Argument, Message
 
 MAX_DIMENSIONS = 21201  # all that the table has
-_BITS_A_SIZE = 2  # direction numbers are worked out for 1, 4, 16 or so many dimensions, so that runs share them
 _SUMS = 4892454559, 3277747004  # of its two arrays
 
 
@@ -35,9 +34,8 @@ def _joe_kuo() -> tuple[np.ndarray, np.ndarray]:
 
 def directions(dimensions: int) -> np.ndarray:
     """The direction numbers as (dimension, bit), with digits reversed: bit 0 is the digit worth 1/2."""
-    return _directions(
-        min(2 ** (_BITS_A_SIZE * math.ceil((dimensions - 1).bit_length() / _BITS_A_SIZE)), MAX_DIMENSIONS)
-    )[:dimensions]
+    shared = 4 ** math.ceil((dimensions - 1).bit_length() / 2)  # a power of 4, so that a book's runs need few sets
+    return _directions(min(shared, MAX_DIMENSIONS))[:dimensions]
 
 
 @functools.cache

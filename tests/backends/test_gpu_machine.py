@@ -13,6 +13,7 @@ from support.cases import MONTHS, PAPER, PS2, SPX_2023, changed
 import gpu_threehalves as th
 from benchmarks import __main__ as benchmarks
 from gpu_threehalves._backends import cuda as cuda_module
+from gpu_threehalves._backends import cuda_advice
 from gpu_threehalves._backends.timing import timed
 
 MODEL, DAYS, ON_GPU = changed(PS2, rho=-0.7), np.arange(1, 253) / 252, th.Engine(backend="cuda")
@@ -200,7 +201,7 @@ def test_a_payoff_that_cupy_can_run_stays_on_the_device(stand_in):
 
 @pytest.mark.parametrize(("devices", "driver", "backend"), [(1, 13000, "cuda"), (0, 13000, "cpu"), (0, 0, "cpu")])
 def test_auto_is_silent_with_a_working_gpu_or_none(stand_in, monkeypatch, devices, driver, backend):
-    monkeypatch.setattr(cuda_module, "_machine_has_gpu", lambda: bool(devices))
+    monkeypatch.setattr(cuda_advice, "machine_has_gpu", lambda: bool(devices))
     stand_in.devices, stand_in.driver = devices, driver
     with warnings.catch_warnings(action="error"):
         assert th.simulate(PAPER, [1], 1).backend == backend
@@ -216,7 +217,7 @@ def test_auto_is_silent_with_a_working_gpu_or_none(stand_in, monkeypatch, device
 )
 def test_a_gpu_that_cannot_work_is_explained(stand_in, monkeypatch, fault, message):
     vars(stand_in).update(fault)
-    monkeypatch.setattr(cuda_module, "_machine_has_gpu", lambda: True)
+    monkeypatch.setattr(cuda_advice, "machine_has_gpu", lambda: True)
     if not fault:
         monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.warns(UserWarning, match=f"is using the CPU, because.*{message}"):

@@ -40,6 +40,7 @@ METHODS = {
     **dict.fromkeys(["reshape", "transpose"], ("", 0)),
 }
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]
+ATTRIBUTES_OF_A_CARD = ["ClockRate", "MultiProcessorCount", "KernelExecTimeout", "SingleToDoublePrecisionPerfRatio"]
 
 __version__ = "14.1.0"
 _local = threading.local()
@@ -55,6 +56,8 @@ class Launch(NamedTuple):
 def reset():
     vars(state).update(devices=2, largest_allocation=2**40, refused=0, downloads=[], launches=[], modules=[])
     vars(state).update(driver=13000, fault=None, capability="80", pool_limit=0, pool_spare=0)
+    vars(state).update(free_memory=8 * 10**10, nvrtc=(13, 0), built_for=13000)
+    vars(state).update(zip(ATTRIBUTES_OF_A_CARD, [0, 108, 0, 2], strict=True))  # its clock is not known
 
 
 def _current():
@@ -178,7 +181,7 @@ class RawModule:
     def __init__(self, *, code, options):
         if state.fault:
             raise state.fault
-        if int(state.capability) < 75:
+        if int(state.capability) < 75 and state.nvrtc >= (13,):
             raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
         self._library, self._device = host_build.library(code, options), _current()
         state.modules.append(self._device)
@@ -199,7 +202,7 @@ class RawModule:
 
 
 def _device_count():
-    if state.driver < 13000:
+    if state.driver < state.built_for:
         raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient for CUDA runtime version")
     if not state.devices:
         raise RuntimeError("cudaErrorNoDevice")
@@ -233,7 +236,11 @@ cuda = types.SimpleNamespace(
         driverGetVersion=lambda: state.driver,
         getDeviceCount=_device_count,
         getDeviceProperties=lambda _: {"name": b"Stand-in"},
-        memGetInfo=lambda: (2**31, 2**32),
+        deviceGetAttribute=lambda name, _: vars(state)[name],
+        **{f"cudaDevAttr{name}": name for name in ATTRIBUTES_OF_A_CARD},
+        memGetInfo=lambda: (state.free_memory, 2 * state.free_memory),
+        runtimeGetVersion=lambda: state.built_for,
     ),
+    nvrtc=types.SimpleNamespace(getVersion=lambda: state.nvrtc or 1 / 0),
 )
 reset()

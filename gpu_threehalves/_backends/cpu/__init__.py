@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from ..base import Backend, Record
+from ..._common.foreign import is_cupy
+from ..base import Array, Backend, Record
 from ..sources import Signature, host_signatures
 from . import loader
 
@@ -40,6 +41,9 @@ class CpuBackend(Backend):
         size = math.prod(shape) * np.dtype(dtype).itemsize
         room = np.empty(size + _CACHE_LINE, np.uint8)
         return np.ndarray(shape, dtype, room, offset=-self.address(room) % _CACHE_LINE)
+
+    def brought(self, array: Array) -> np.ndarray:
+        return np.asarray(array.get() if is_cupy(array) else array)
 
     def address(self, array: np.ndarray) -> int:
         if array.size and array.flags.writeable:  # several times quicker than the general way

@@ -1,6 +1,7 @@
 """Compiles a module of twins into machine code that needs nothing from Numba at run time."""
 
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -15,10 +16,17 @@ from .records import numba_type
 
 def object_code(unit: Unit) -> bytes:
     """Its only exports are C functions with the names and parameters of the CUDA kernels."""
-    signatures = signatures_of(unit)
+    return code_of({signature: _twin(signature) for signature in signatures_of(unit)}, unit.precision)
+
+
+def code_of(functions: dict[Signature, Callable[..., None]], precision: str) -> bytes:
+    """Compile functions that are written as twins are, each under its signature."""
     with global_compiler_lock:
-        frontend.set_precision(unit.precision)
-        twins = {signature.name: _lowered(signature) for signature in signatures}
+        frontend.set_precision(precision)
+        twins = {
+            signature.name: frontend.lowered(function, tuple(map(numba_type, signature.parameters)), inline=True)
+            for signature, function in functions.items()
+        }
         module = llvm.parse_assembly(_entry_points(twins))
         for library in _with_callees([twin.library for twin in twins.values()]):
             is_ours = isinstance(library, frontend.Library)
@@ -31,7 +39,7 @@ def object_code(unit: Unit) -> bytes:
         passes.getModulePassManager().run(module, passes)
         needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
         if needed:
-            raise RuntimeError(f"the twins of {unit.module} must not allocate or call a library, but need {needed}")
+            raise RuntimeError(f"the twins {list(twins)} must not allocate or call a library, but need {needed}")
         return machine.emit_object(module)
 
 
@@ -41,10 +49,9 @@ def _tuning() -> Any:
     return options
 
 
-def _lowered(signature: Signature) -> Any:
+def _twin(signature: Signature) -> Callable[..., None]:
     folder = "routines" if signature.on_host_only else "twins"
-    twin = getattr(importlib.import_module(f"{__package__}.{folder}.{signature.unit.module}"), signature.name)
-    return frontend.lowered(twin, tuple(map(numba_type, signature.parameters)), inline=True)
+    return getattr(importlib.import_module(f"{__package__}.{folder}.{signature.unit.module}"), signature.name)
 
 
 def _entry_points(twins: dict[str, Any]) -> str:

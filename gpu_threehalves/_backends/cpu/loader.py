@@ -39,7 +39,7 @@ def load(signature: Signature, precision: str) -> Callable[..., None]:
     if unit not in _loaded:
         with _lock:
             if unit not in _loaded:
-                _loaded[unit] = _link(unit, object_code(unit, precision))
+                _loaded[unit] = link(signatures_of(unit), object_code(unit, precision))
     return _loaded[unit][signature.name]
 
 
@@ -93,14 +93,15 @@ def _keep(codes: dict[Path, bytes]) -> None:
         )
 
 
-def _link(unit: Unit, code: bytes) -> dict[str, Callable[..., None]]:
+def link(declared: list[Signature], code: bytes) -> dict[str, Callable[..., None]]:
+    """Load machine code, and give its functions by name."""
     for name, routine in C_ROUTINES.items():
         if not llvm.address_of_symbol(name):
             llvm.add_symbol(name, ctypes.cast(routine, ctypes.c_void_p).value)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return {signature.name: _function(engine, signature) for signature in signatures_of(unit)}
+    return {signature.name: _function(engine, signature) for signature in declared}
 
 
 def _function(engine: Any, signature: Signature) -> Callable[..., None]:

@@ -165,8 +165,8 @@ def rows_of(room: Pointer, level: int) -> StepNormals:
 
 
 @routine
-def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[int, int]:
-    """Returns the next dimension, and the level at which the step's increments lie."""
+def bridge_increments(normals: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[int, int]:
+    """Draw the two Brownian increments of step k. Return the next dimension, and the level at which they lie."""
     ends = shifted(room, _ENDS)
     if k == 0:
         next_normal(normals, block, room, 0, rows_of(room, 0).variance)
@@ -182,6 +182,12 @@ def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, 
             split(normals, block, room, d + 1, whole.stock, sooner.stock, whole.stock)
         ends[top + 1] = (k + int64(ends[top])) // 2
         d, top = d + 1 + normals.with_stock, top + 1
+    return d, top
+
+
+@stage
+def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, top: int) -> tuple[int, int]:
+    d, top = bridge_increments(normals, block, room, k, d, top)
     s = rows_of(room, top)
     split(normals, block, room, d, s.variance, s.variance, s.integral)
     split(normals, block, room, d + 1, s.variance, s.variance, s.chi_square)
