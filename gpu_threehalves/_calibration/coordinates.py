@@ -72,6 +72,17 @@ class Coordinates:
         pieces = {"theta": max(len(self.knots), 1), "clock": len(self.clock_knots) - 1}
         return [name for name in (*free, "clock") for _ in range(pieces.get(name, 1))]
 
+    @functools.cached_property
+    def _places(self) -> dict[str, slice]:
+        """Where each parameter's coordinates lie."""
+        firsts = {name: self.names.index(name) for name in self.names}
+        return {name: slice(first, first + self.names.count(name)) for name, first in firsts.items()}
+
+    @functools.cached_property
+    def _shares_of_time(self) -> np.ndarray:
+        """Of the clock's pieces."""
+        return np.diff(self.clock_knots, prepend=0.0) / self.clock_knots[-1]
+
     @property
     def sizes(self) -> np.ndarray:
         return np.array([_RANGES[name].large_change for name in self.names])
@@ -92,20 +103,19 @@ class Coordinates:
 
     def model(self, x: np.ndarray) -> Model:
         """With a spot of 1 and no rates."""
-        names = self.names
-        at, values = dict(zip(names, x.tolist(), strict=True)), dict(self.fixed)
+        at, values = {name: float(x[places.start]) for name, places in self._places.items()}, dict(self.fixed)
         for name, value in at.items():
             values[name] = math.exp(value) if name in _LOGARITHMS else value
         if "kappa" in at:  # so far it is nu
             kappa = (values["kappa"] - 1) * values["epsilon"] ** 2 / 2
             values["kappa"] = math.copysign(max(abs(kappa), _LEAST_KAPPA), kappa)
         if "theta" in at:
-            thetas = x[np.array(names) == "theta"] / values["kappa"]
+            thetas = x[self._places["theta"]] / values["kappa"]
             curve = unchecked(Curve, times=self.knots, values=tuple(thetas.tolist()))
             values["theta"] = curve if self.knots else float(thetas[0])
         if "clock" in at:
-            speeds = np.append(np.exp(x[np.array(names) == "clock"]), 1.0)
-            speeds /= np.average(speeds, weights=np.diff(self.clock_knots, prepend=0.0))
+            speeds = np.exp(np.concatenate([x[self._places["clock"]], [0.0]]))
+            speeds /= (speeds * self._shares_of_time).sum()
             values["clock"] = unchecked(Curve, times=self.clock_knots, values=tuple(speeds.tolist()))
         jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_PARAMETERS if name in values}
         return unchecked(Model, spot=1.0, **values, jumps=unchecked(Jumps, **jumps) if self.with_jumps else None)

@@ -1,5 +1,6 @@
 """The entry point: dispatch, and one line for each error or warning."""
 
+import gc
 import importlib
 import os
 import sys
@@ -11,6 +12,7 @@ from .._common.messages import Argument, message_of
 from .._common.text import printable
 from .parser import build_parser
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a large book is very many small objects, and nearly all live to the end
 _FAILED = 2  # as argparse has it
 INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 # Arguments that are spelt as flags wherever they stand. Others are so only with a value, since files have them too.
@@ -66,6 +68,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     reconfigure = getattr(sys.stdout, "reconfigure", lambda **_: None)
     reconfigure(errors="backslashreplace", **({} if sys.stdout.isatty() else {"encoding": "utf-8"}))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = run()
     if status == INTERRUPTED:  # do not wait for threads that are in the middle of a batch or a compilation
         sys.stdout.flush()

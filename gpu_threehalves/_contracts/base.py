@@ -65,13 +65,13 @@ class Contract:
     @property
     def _shape(self) -> tuple[int, ...]:
         """The shape of the price."""
-        return np.shape(self._term("strike"))
+        return getattr(self._term("strike"), "shape", ())
 
     @property
     def _strikes(self) -> np.ndarray:
         """Flat, and a single 0 if there is no strike."""
         strike = self._term("strike")
-        return np.ravel(0.0 if strike is None else strike)
+        return np.asarray(0.0 if strike is None else strike).ravel()
 
     @property
     def _side(self) -> float:

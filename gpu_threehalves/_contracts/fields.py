@@ -25,7 +25,8 @@ def prices(name: str, value: Any) -> tuple[float, ...]:
 
 
 def years(name: str, value: Any) -> float:
-    return check.dates(name, check.number(name, value))[0]
+    time = check.number(name, value, 0.0, check.MAX_TIME)
+    return time if time >= check.MIN_STEP else check.dates(name, time)[0]
 
 
 def between(low: float, high: float) -> FieldCheck:
@@ -37,6 +38,8 @@ def one_of(options: tuple[str, ...]) -> FieldCheck:
 
 
 def _strike(name: str, value: Any) -> Any:
+    if isinstance(value, float):
+        return amount(name, value)
     strikes = check.array(name, value, 0.0, check.PRICE_RANGE[1])
     if strikes.size == 0:
         raise ValueError(f"{name} must hold at least one number")

@@ -1,6 +1,7 @@
 """Options on an average of prices."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -35,7 +36,7 @@ class _OnAverage(Estimator[Asian]):
     An average has a part that is fixed, by the past and perhaps by today, and a later part that is sampled.
     """
 
-    @property
+    @functools.cached_property
     def weights(self) -> np.ndarray:
         """The weight of each date in the average. What is left over belongs to past fixings."""
         return np.full(len(self.dates), self.contract._weight)
@@ -44,7 +45,7 @@ class _OnAverage(Estimator[Asian]):
     def later_weights(self) -> np.ndarray:
         return self.weights[1:] if self.counts_today else self.weights
 
-    @property
+    @functools.cached_property
     def later_share(self) -> float:
         return float(self.later_weights.sum())
 

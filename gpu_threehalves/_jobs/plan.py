@@ -85,8 +85,8 @@ def _job(
 
 def _union_of_dates(estimators: Sequence[Estimator]) -> np.ndarray:
     """Merge the estimators' dates. Those that differ only by rounding count as the earliest of them."""
-    dates = np.unique(np.concatenate([estimator.dates for estimator in estimators]))
-    return dates[np.diff(dates, prepend=-1.0) >= MIN_STEP]
+    dates = np.sort(np.concatenate([[-1.0], *{estimator.dates for estimator in estimators}]))
+    return dates[1:][dates[1:] - dates[:-1] >= MIN_STEP]
 
 
 def _strata(policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[Stencil], times: np.ndarray) -> Strata:

@@ -14,7 +14,7 @@ from .._estimators.lognormal import NO_JUMPS, JumpTerms
 from .._estimators.needs import Needs
 from .._estimators.path_batch import PathBatch
 from .._formulas.known import KnownMeans
-from .._model import Model, bumped, dates_in, expected_jumps, jumps_of, model_time
+from .._model import Model, bumped, dates_in, expected_jumps, jumps_of, model_time, with_spot
 from .._sampling.jumps import JumpPlan
 from .._statistics.summariser import Weight
 
@@ -62,7 +62,7 @@ class Strata(NamedTuple):
 
     def outputs(self, scenario: Model, dates: np.ndarray) -> set[str]:
         """The names of the arrays that `weight` needs, where jumps are drawn at another rate than the scenario's."""
-        if self.plan is None:
+        if self.plan is None or scenario == with_spot(self.plan.model, scenario.spot):
             return set()
         differs = {
             "jump_count": jumps_of(scenario).intensity != jumps_of(self.plan.model).intensity,

@@ -23,12 +23,11 @@ class Ladder(NamedTuple):
     places: dict[int, np.ndarray]  # for each contract's number, those of its strikes among the ladder's, in their shape
 
     def shared_out(self, estimate: Estimate) -> Iterator[tuple[int, Estimate]]:
-        """Yield each contract's number and its part of an estimate, which may have other axes before the strikes'."""
+        """Give each contract's number and its part of an estimate, which may have other axes before the strikes'."""
         shape = np.shape(estimate.value)
         axes = shape[: len(shape) - len(self.estimator.contract._shape)]
         every = np.arange(np.size(estimate.value)).reshape(*axes, -1)
-        for number, places in self.places.items():
-            yield number, estimate._taken(np.asarray(every[..., places]))
+        return zip(self.places, estimate._each_taken(every[..., own] for own in self.places.values()), strict=True)
 
 
 def ladders_of(model: Model, contracts: Sequence[Contract], formula: bool, most_strikes: float) -> list[Ladder]:
@@ -48,7 +47,8 @@ def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder
     if others:
         merged = copy.copy(merged)
         check.store(merged, strike=np.unique(np.concatenate([member._strikes for member in members.values()])))
-        places = {n: np.searchsorted(merged._strikes, member._term("strike")) for n, member in members.items()}
+        place_of = merged._strikes.searchsorted
+        places = {number: place_of(member._term("strike")) for number, member in members.items()}
     else:
         places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
     return Ladder(estimator_for(merged).suited_to(model), uses_formula(merged, formula), places)

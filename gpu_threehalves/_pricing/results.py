@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -127,7 +127,11 @@ class Estimate(_WithScatter):
     def _errors(self) -> Part:
         """One that was made by hand has no scatter."""
         scatter = self._scatter if hasattr(self, "_scatter") else np.zeros((np.size(self.value), 1))
-        return Part(np.ravel(self.stderr), scatter, getattr(self, "_sources", None) or ((self.seed, scatter.shape[1]),))
+        return Part(
+            np.asarray(self.stderr).ravel(),
+            scatter,
+            getattr(self, "_sources", None) or ((self.seed, scatter.shape[1]),),
+        )
 
     def _broadcast_to(self, shape: tuple[int, ...]) -> "Estimate":
         return self._taken(np.broadcast_to(np.arange(np.size(self.value)).reshape(np.shape(self.value)), shape))
@@ -151,17 +155,22 @@ class Estimate(_WithScatter):
     def _with(self, value: Any, stderr: Any, scatter: np.ndarray, **fields: Any) -> "Estimate":
         made = object.__new__(Estimate)  # far quicker than `replace`, for books of thousands
         vars(made).update(vars(self), value=value, stderr=stderr, **fields)
-        check.store(made, _scatter=scatter, _sources=getattr(self, "_sources", None))
+        object.__setattr__(made, "_scatter", scatter)
+        object.__setattr__(made, "_sources", getattr(self, "_sources", None))
         return made
 
     def _taken(self, places: np.ndarray) -> "Estimate":
         """The values at these flat places, in their shape."""
-        value, stderr = (check.plain(np.asarray(np.ravel(array)[places])) for array in (self.value, self.stderr))
-        return self._with(value, stderr, self._errors.scatter[places.ravel()])
+        return next(self._each_taken([places]))
+
+    def _each_taken(self, all_places: Iterable[np.ndarray]) -> Iterator["Estimate"]:
+        values, (errors, scatter, _) = np.ravel(self.value), self._errors
+        for places in all_places:
+            yield self._with(check.plain(values[places]), check.plain(errors[places]), scatter[places.ravel()])
 
     def _rows(self) -> list["Estimate"]:
         """Split the estimate along its first axis."""
-        return [self._taken(np.asarray(row)) for row in np.arange(self.value.size).reshape(self.value.shape)]
+        return list(self._each_taken(np.arange(self.value.size).reshape(self.value.shape)))
 
     def _repr_html_(self) -> str:
         rows = zip(np.ravel(self.value).tolist(), np.ravel(self.stderr).tolist(), strict=True)

@@ -1,7 +1,6 @@
 """Sobol direction numbers, from the table of Joe and Kuo (2008) that ships with SciPy."""
 
 import functools
-import math
 from pathlib import Path
 
 import numpy as np
@@ -34,25 +33,20 @@ def _joe_kuo() -> tuple[np.ndarray, np.ndarray]:
 
 def directions(dimensions: int) -> np.ndarray:
     """The direction numbers as (dimension, bit), with digits reversed: bit 0 is the digit worth 1/2."""
-    shared = 4 ** math.ceil((dimensions - 1).bit_length() / 2)  # a power of 4, so that a book's runs need few sets
-    return _directions(min(shared, MAX_DIMENSIONS))[:dimensions]
+    highest = int(_joe_kuo()[0][dimensions - 1]).bit_length() - 1
+    return np.concatenate([_of_degree(degree) for degree in range(highest + 1)])[:dimensions]
 
 
 @functools.cache
-def _directions(dimensions: int) -> np.ndarray:
-    """They follow from each primitive polynomial by the recurrence of Bratley and Fox (1988)."""
-    polynomial, initial = (column[:dimensions] for column in _joe_kuo())
-    degree = np.frexp(polynomial.astype(np.float64))[1] - 1
-    m = np.ones((dimensions, SOBOL_BITS), dtype=np.uint64)
-    for s in np.unique(degree[1:]).tolist():
-        rows = np.flatnonzero(degree == s)
-        numbers = m[rows]
-        numbers[:, :s] = initial[rows, :s]
-        lags = np.arange(1, s + 1)
-        taps = (polynomial[rows, None] >> (s - lags).astype(np.uint64) & 1) << lags.astype(np.uint64)
-        for k in range(s, SOBOL_BITS):
-            numbers[:, k] = numbers[:, k - s] ^ np.bitwise_xor.reduce(taps * numbers[:, k - lags], axis=1)
-        m[rows] = numbers
+def _of_degree(degree: int) -> np.ndarray:
+    """Work out those of the primitive polynomials of one degree, by the recurrence of Bratley and Fox (1988)."""
+    rows = slice(*_joe_kuo()[0].searchsorted(np.array([1, 2], dtype=np.uint64) << degree))
+    polynomial, initial = (column[rows] for column in _joe_kuo())
+    m, lags = np.ones((polynomial.size, SOBOL_BITS), dtype=np.uint64), np.arange(degree, 0, -1, dtype=np.uint64)
+    m[:, :degree] = initial[:, :degree]
+    taps = (polynomial[:, None] >> (degree - lags) & 1) << lags
+    for k in range(degree, SOBOL_BITS if degree else 0):
+        m[:, k] = m[:, k - degree] ^ np.bitwise_xor.reduce(taps * m[:, k - degree : k], axis=1)
     fractions = m << np.arange(63, 63 - SOBOL_BITS, -1).astype(np.uint64)
     bits = np.unpackbits(fractions.astype(">u8").view(np.uint8), bitorder="big")
     return np.packbits(bits, bitorder="little").view("<u8").astype(np.uint64).reshape(m.shape)

@@ -4,6 +4,7 @@ Replicates are independent of each other in every run. So the sum's own replicat
 hang together.
 """
 
+import collections
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
@@ -25,13 +26,18 @@ def error_of_sum(parts: Iterable[Part], quantities: Iterable[float]) -> Part:
 
     What an error has beyond its scatter is a bound, and the parts' bounds are added outright.
     """
-    bounds, sampled = np.zeros(1), dict[Source, np.ndarray]()
-    for (stderr, scatter, sources), quantity in zip(parts, quantities, strict=True):
-        variance, first = np.square(scatter).sum(axis=1), 0
+    bounds, sampled, alike = np.zeros(1), dict[Source, np.ndarray](), collections.defaultdict(list)
+    for part, quantity in zip(parts, quantities, strict=True):
+        alike[part.sources, part.scatter.shape].append((part.stderr, part.scatter, quantity))
+    for (sources, _), terms in alike.items():
+        (stderr, scatter, weights), first = map(np.array, zip(*terms, strict=True)), 0
+        variance = np.square(scatter).sum(axis=2)
         excess = stderr**2 - variance
-        bounds = bounds + abs(quantity) * np.sqrt(excess * (excess > 1e-12 * variance))  # not of mere rounding
+        beyond = np.sqrt(excess * (excess > 1e-12 * variance))  # not of mere rounding
+        bounds = bounds + (np.abs(weights)[:, None] * beyond).sum(axis=0)
+        summed = (weights[:, None, None] * scatter).sum(axis=0)
         for source in sources:
-            sampled[source] = sampled.get(source, 0.0) + quantity * scatter[:, first : first + source[1]]
+            sampled[source] = sampled.get(source, 0.0) + summed[:, first : first + source[1]]
             first += source[1]
     kept = {source: part for source, part in sampled.items() if part.any()} or dict([sampled.popitem()])
     scatter = np.hstack(list(kept.values()))

@@ -49,7 +49,7 @@ class Built:
 
 
 def type_name(contract: Contract) -> str:
-    return "stock" if contract == Future(maturity=0) else _NAMES[type(contract)]
+    return "stock" if isinstance(contract, Future) and contract.maturity == 0 else _NAMES[type(contract)]
 
 
 def terms_of(name: str) -> set[str]:

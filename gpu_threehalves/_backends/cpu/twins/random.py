@@ -39,6 +39,7 @@ from ..lanes import (
 from ..memory import keep, read, shifted
 
 PATH_STREAM, SCRAMBLE_STREAM, JUMP_STREAM = 0, 1, 2
+_LANES_IN_REGISTERS = LANES.double if LANES.double == 32 else LANES.double // 2  # AVX-512 has twice the registers
 _UNIT = 2.0**-32
 _NORMAL_POLYNOMIAL = tuple(NORMAL_POLYNOMIAL.tolist())
 _TO_LOG2 = 1 / math.log(2.0)
@@ -71,7 +72,7 @@ def philox(builder: Any, seed: Any, index: Any, slot: Any, stream: Any) -> Any:
 
     The lanes go through all ten rounds a few at a time, so that their four words stay in registers.
     """
-    kind = ir.VectorType(I64, LANES.double // 2)
+    kind = ir.VectorType(I64, _LANES_IN_REGISTERS)
 
     def spread(scalar: Any) -> Any:
         return broadcast(builder, scalar, kind.count)
