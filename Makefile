@@ -1,8 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := build/lowest
+SHORT_TESTS := tests/sampling/test_random.py tests/sampling/test_bessel.py tests/formulas/test_analytic.py \
+	tests/formulas/test_shared_work.py tests/estimators/test_americans.py tests/execution/test_own_normals.py \
+	tests/calibration/test_alternatives.py
 
-.PHONY: run test lint bench test-aarch64
+.PHONY: run test test-lowest lint bench test-aarch64
 
 run: $(VENV)/with-base
 	$(BIN)/threehalves paper
@@ -10,6 +14,11 @@ run: $(VENV)/with-base
 test: $(VENV)/with-dev
 	$(BIN)/python tests/support/compile_twins.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+# A short run on the lowest versions that pyproject.toml allows. It compiles every twin with the oldest Numba.
+test-lowest: $(LOWEST)/ready
+	PYTHONPATH=. $(LOWEST)/bin/python tests/support/compile_twins.py
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q -n 2 -k "not cuda" $(SHORT_TESTS)
 
 test-aarch64: | $(BIN)/python
 	PYTHON=$(BIN)/python .ci/aarch64
@@ -24,6 +33,12 @@ bench: $(VENV)/with-bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(LOWEST)/ready: pyproject.toml .ci/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest_versions.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet -r $(LOWEST)/requirements.txt hypothesis pytest pytest-timeout pytest-xdist
+	touch $@
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'

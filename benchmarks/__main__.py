@@ -13,7 +13,7 @@ from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import calibration, desk, gpu, host, large, reduction, speed
+from . import books, calibration, desk, gpu, host, large, reduction, speed
 from .common import Measure
 from .race import Race
 
@@ -34,9 +34,10 @@ def main(arguments: list[str] | None = None) -> None:
         "greeks": speed.greeks_cost,
         "risk": desk.greeks_and_stress,
         "americans": desk.americans,
-        "books": lambda: desk.books(options.book, options.model),
+        "books": lambda: books.whole_commands(options.book, options.exotics, options.model),
         "formula": calibration.surface,
         "calibration": lambda: calibration.against_quantlib(options.quotes, options.spot),
+        "fit": lambda: books.whole_fit(options.quotes, options.spot),
         "recovery": calibration.random_models,
         "peer": speed.against_exact_peer,
         "scaling": speed.scaling,
@@ -56,7 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--quotes", type=Path, default=Path("examples/chain.csv"), help="the file to calibrate to")
     parser.add_argument("--spot", type=float, help="its spot, if it does not say")
     parser.add_argument("--book", type=Path, default=Path("examples/desk.csv"), help="a desk's book, to time")
-    parser.add_argument("--model", type=Path, help="its model, in place of a fitted one")
+    parser.add_argument("--exotics", type=Path, help="a large book of exotics, in place of 48 random ones")
+    parser.add_argument("--model", type=Path, help="the books' model, in place of a fitted one")
     parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
     options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -69,7 +69,7 @@ def whole_calls() -> Iterator[Measure]:
 
 
 def share_of_a_small_run() -> Iterator[Measure]:
-    """At 32 paths, next to all of a price's time is the host's."""
+    """The host's time is that of a whole price on 32 paths, of which the kernels still take about a fifth."""
     asian = th.Asian(strike=100, times=DAYS)
     for name, model in TEXTBOOK_AND_FITTED.items():
         model = dataclasses.replace(model, jumps=model.jumps or FITTED["spx_2023"].jumps)

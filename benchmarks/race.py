@@ -19,6 +19,7 @@ from . import stepping
 from .common import EQUITY, MONTHS, ONE_THREAD, PLAIN, SINGLE, Measure
 
 _IN_SINGLE = ", single"
+_ON_ONE_THREAD: dict[str, Any] = {"engine": ONE_THREAD}
 _RUNS = 12
 _LONGEST = 0.25  # seconds; the paths stop doubling after a run this long
 _CONTRACTS: dict[str, tuple[Any, Callable[[np.ndarray], np.ndarray]]] = {
@@ -63,7 +64,7 @@ def _curve(run: Callable[[int, int], tuple[float, float]], truth: float, first: 
 
 def _exact(contract: th.Contract, options: dict[str, Any], n_paths: int, seed: int) -> tuple[float, float]:
     began = time.perf_counter()
-    found = th.price(EQUITY, contract, n_paths, seed=seed, **{"engine": ONE_THREAD} | options)
+    found = th.price(EQUITY, contract, n_paths, seed=seed, **_ON_ONE_THREAD | options)
     return found.value, time.perf_counter() - began
 
 

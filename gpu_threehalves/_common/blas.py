@@ -1,27 +1,23 @@
-"""Holding BLAS to one thread, for any number of calls that overlap."""
+"""Holding BLAS to one thread, safely when calls overlap."""
 
 import contextlib
+import threading
 from collections.abc import Iterator
 
 from threadpoolctl import threadpool_limits
 
-from .locks import ForkSafeLock
-
-_lock, _holders, _limit = ForkSafeLock(), set[object](), contextlib.ExitStack()
+_in_use = threading.Lock()
 
 
 @contextlib.contextmanager
 def on_one_thread() -> Iterator[None]:
-    """The limit is the whole process's. So the first call in sets it, and the last one out puts the old one back."""
-    holder = object()
-    try:
-        with _lock:
-            if not _holders:
-                _limit.enter_context(threadpool_limits(1, user_api="blas"))
-            _holders.add(holder)
+    """Limit BLAS for the length of a block, unless another call already has.
+
+    The limit is often the whole process's, so a second call would take it for the usual state and put it back for
+    good. Nor could that call lift it later: threadpoolctl heeds only the thread that set it.
+    """
+    with contextlib.ExitStack() as stack:
+        if _in_use.acquire(blocking=False):
+            stack.callback(_in_use.release)
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
         yield
-    finally:
-        with _lock:
-            _holders.discard(holder)
-            if not _holders:
-                _limit.close()

@@ -47,8 +47,9 @@ class LocalRunner(Runner):
         if self.slots == 1 or (task.batches.fit_in_one and shares == 1):  # threads would cost more than they save
             return functools.partial(self._workers[0].run, task)
         self._pool = self._pool or ThreadPoolExecutor(self.slots, thread_name_prefix="threehalves")
-        run = functools.partial(self._pool.submit, _run_on_idle_worker, self._idle, cancelled=self._cancelled)
-        return functools.partial(self._joined, [run(task._replace(share=k, shares=shares)) for k in range(shares)])
+        parts = [task._replace(share=share, shares=shares) for share in range(shares)]
+        futures = [self._pool.submit(_run_on_idle_worker, self._idle, part, self._cancelled) for part in parts]
+        return functools.partial(self._joined, futures)
 
     def _shares(self, task: Task) -> int:
         """Among how many threads to split a batch's replicates, in a run that has too few batches for them all.

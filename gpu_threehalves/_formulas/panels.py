@@ -135,7 +135,7 @@ def _first_panels(lines: Lines, accuracy: float) -> _Panels:
 
 def refined(lines: Lines, is_option: bool, accuracy: float, first: _Panels | None = None) -> Series:
     """Halve each panel until its series has converged. They come back in the order of their lines."""
-    panels, slices, done = first or _first_panels(lines, accuracy), lines.slices, []
+    panels, slices, done = first or _first_panels(lines, accuracy), lines.slices, list[Series]()
     # Away from Re s = 1/2 an integral is about 1 / (|divisor| deviation), and the deviation is at least 1 / clearance.
     size = np.minimum(1.0, lines.clearance / np.abs(lines.place * (lines.place - 1 if is_option else 1)))
     rounding = _rounding(lines)

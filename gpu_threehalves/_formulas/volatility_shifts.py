@@ -16,7 +16,9 @@ from .._model import Model, knots, model_time, on_clock, retimed, variance_part,
 from .._model.transform import Slices
 from . import black, fourier
 
-_TERMS, _LAST_TERMS, _CONVERGED = 20, 4, 3e-12  # of a series in the table, whose last terms must all be so small
+_TERMS, _LAST_TERMS, _CONVERGED = 24, 4, 3e-12  # of a series in the table, whose last terms must all be so small
+_NODES = chebyshev.chebpts1(_TERMS)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
 _STEP = 1e-5  # in log business time. A slope from it is out by no more than SLOPE_ERROR, at a knot or by rounding
 SLOPE_ERROR = 2e-6
 _BESIDE = 0.01  # as a share of the business time, which all but the widest bumps stay within
@@ -37,7 +39,7 @@ def _by_formula(model: Model, business_times: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=1024)
 def _series(model: Model, cell: int) -> np.ndarray | None:
     """The Chebyshev series of `_by_formula` over one unit of log business time, or None if that does not converge."""
-    series = chebyshev.chebinterpolate(lambda x: _by_formula(model, np.exp(cell + (1 + x) / 2)), _TERMS - 1)
+    series = (_TO_SERIES * _by_formula(model, np.exp(cell + (1 + _NODES) / 2))).sum(axis=1)
     return series if np.abs(series[-_LAST_TERMS:]).max() < _CONVERGED else None
 
 

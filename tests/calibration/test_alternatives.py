@@ -2,6 +2,8 @@
 
 import csv
 import io
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -117,3 +119,30 @@ def test_blas_keeps_to_one_thread_while_fitting():
     with threadpoolctl.threadpool_limits(2):
         th.calibrate(quotes_of(-4, 1.5, 0), fixed={"rho": -0.7, "kappa": 5}, progress=look)
     assert seen <= {1}
+
+
+@pytest.mark.filterwarnings("ignore:the (model fits|fit ended)")
+def test_fits_that_overlap_give_blas_its_threads_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    def fit(arrive, wait_for):
+        th.calibrate(quotes, fixed={"rho": -0.7, "kappa": 5}, progress=lambda *_: (arrive.set(), wait_for.wait(60)))
+
+    def set_threads(count):  # from a thread that then ends, so that threadpoolctl heeds the others again
+        with ThreadPoolExecutor(1) as once:
+            once.submit(threadpoolctl.threadpool_limits, count, "blas").result()
+
+    quotes, (first_in, second_in, first_out) = quotes_of(-4, 1.5, 0), (threading.Event() for _ in range(3))
+    usual = max(threads(), default=1)
+    set_threads(2)
+    with ThreadPoolExecutor(2) as pool:
+        before, first = threads(), pool.submit(fit, first_in, second_in)
+        assert first_in.wait(60)
+        during, second = threads(), pool.submit(fit, second_in, first_out)
+        first.result()
+        first_out.set()
+        second.result()
+        after = threads()
+    set_threads(usual)
+    assert (during <= {1}, after) == (True, before)

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from support.cases import FLAT, SPX_2026, assert_agrees, changed
+from support.cases import FLAT, SPX_2023, SPX_2026, STEEP, assert_agrees, changed
 
 import gpu_threehalves as th
+from gpu_threehalves._backends.cpu import CpuBackend
+from gpu_threehalves._estimators import estimator_for
+from gpu_threehalves._estimators.policy import Reduction, policy_for
 from gpu_threehalves._jobs import training
 
 CALM = changed(FLAT, v0=0.0225, theta=0.0225, rate=0.05)
@@ -43,3 +46,32 @@ def test_a_rule_is_kept_between_calls(monkeypatch):
     first = th.price(SPX_2026, put, 2**10, seed=1)
     monkeypatch.setattr(training, "simulate", None)
     assert_agrees(th.price(SPX_2026, put, 2**10, seed=2), first.value, first.stderr, largest_error=0.02)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize(
+    ("model", "contract"),
+    [
+        (STEEP, th.American(strike=104, maturity=0.5, kind="put")),
+        (SPX_2026, th.American(strike=101, maturity=1 / 365, kind="put")),
+        (changed(SPX_2023, dividend=0.08), th.Bermudan(strike=[0, 90], times=[0, 0.25, 0.5, 1])),
+        (changed(CALM, rate=-0.02, dividend=-0.05), th.Bermudan(strike=125, times=[0.5, 1, 2, 3], kind="put")),
+    ],
+    ids=["a clock", "a day", "calls", "two boundaries"],
+)
+def test_a_card_fits_the_rule_itself_and_finds_the_cpu_s(cuda, monkeypatch, model, contract, precision):
+    def rules(engine):
+        estimator = estimator_for(contract).suited_to(model)
+        found = training.trained(estimator, policy_for([model], [estimator.dates], Reduction.NONE), 1, engine)
+        return [rule for schedule in found.rules for rule in schedule]
+
+    def only_formulas(backend, signature, values, run=CpuBackend._run):
+        assert signature.on_host_only
+        run(backend, signature, values)
+
+    on_cpu = rules(th.Engine(backend="cpu"))
+    monkeypatch.setattr(CpuBackend, "_run", only_formulas)
+    assert (on_cpu[-1].region[..., 0] < on_cpu[-1].region[..., 1]).any()
+    for ours, theirs in zip(rules(cuda(precision=precision)), on_cpu, strict=True):
+        np.testing.assert_allclose(ours.region, theirs.region, rtol=0, atol=1e-6)
+        assert ours.exercises_today == theirs.exercises_today

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.cases import PAPER, assert_agrees, changed
+from support.cases import DAYS, PAPER, SPX_2023, assert_agrees, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._execution.batches import Batches, Tree
@@ -124,3 +124,24 @@ def test_the_bar_of_a_growing_run_shows_no_share(capsys, monkeypatch):
     th.price(PAPER, CALL, 2**10, seed=1, control=False, target_error=1e-4, progress=True)
     shown = capsys.readouterr().err
     assert "paths" in shown and "%" not in shown
+
+
+@pytest.mark.parametrize("options", [{}, {"sampler": "pseudo"}, {"replicates": 5}], ids=str)
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_threads_share_the_replicates_of_a_lone_batch_and_change_no_bit(precision, options):
+    def greeks(threads):
+        engine = th.Engine(backend="cpu", threads=threads, precision=precision)
+        contracts = [th.Barrier(strike=100, times=DAYS[:100], barrier=90), th.Payoff(times=DAYS[:100], function=final)]
+        return [
+            each.to_dict()
+            for each in th.greeks(SPX_2023, contracts, 2240, which=["delta", "vega"], seed=1, engine=engine, **options)
+        ]
+
+    def final(paths):
+        sizes.add(paths.n_paths)
+        return np.sqrt(paths.spot[:, -1])
+
+    sizes = set()
+    alone, whole = greeks(1), sizes.pop()
+    assert greeks(3) == alone
+    assert max(sizes) < whole

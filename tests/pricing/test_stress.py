@@ -169,3 +169,34 @@ def test_spots_that_share_an_exercise_rule_lose_nothing_by_it(model):
     misses = found.price.value + found.change.value[:, 0] - [estimate.value for estimate in alone]
     assert np.all(np.abs(misses) < [estimate.stderr for estimate in alone])
     assert max(estimate.stderr for estimate in alone) < 0.02
+
+
+def test_those_spots_share_their_paths_too_and_each_decides_for_itself_whether_to_exercise_today():
+    model, put, totals = changed(FLAT, rate=0.06), th.American(strike=105, maturity=1, kind="put"), set()
+    found = th.stress(
+        model, put, 2**12, spot=[-0.25, -0.1, 0.1], volatility=0, seed=1, progress=lambda _, n: totals.add(n)
+    )
+    assert totals == {2**12}
+    values = found.price.value + found.change.value[:, 0]
+    assert values[0] == pytest.approx(30, abs=1e-3)
+    assert values[1] > 15.1
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_an_american_s_spots_lie_far_apart_on_its_last_day(precision):
+    put, shifts, engine = (
+        th.American(strike=100.5, maturity=1 / 365, kind="put"),
+        [-0.2, -0.01, 0.01, 0.1],
+        th.Engine(precision=precision),
+    )
+    found = th.stress(SPX_2026, put, 2**12, spot=shifts, volatility=[0, 0.05], seed=1, engine=engine)
+    european = th.stress(
+        SPX_2026,
+        th.European(strike=100.5, maturity=1 / 365, kind="put"),
+        spot=shifts,
+        volatility=[0, 0.05],
+        formula=True,
+    )
+    values, at_least = (each.price.value + each.change.value for each in (found, european))
+    assert np.all(np.abs(values[0] - 20.5) < found.change.stderr[0])
+    assert np.all((at_least - 1e-3 < values) & (values < at_least + 100.5 * SPX_2026.rate / 365 + 1e-3))

@@ -146,7 +146,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getitem__(self, index):
         parts = index if isinstance(index, tuple) else (index,)
-        _count("take", any(isinstance(part, ndarray) for part in parts))
+        if not any(isinstance(part, ndarray | np.ndarray | list) for part in parts):  # a view needs no device
+            return ndarray(np.asarray(self._data[index]), self.device.id)
+        _count("take")
         return _wrap(_unwrap(self)[_unwrap(index)])
 
     def __setitem__(self, index, value):
@@ -202,7 +204,7 @@ class RawModule:
 
 
 def _device_count():
-    if state.driver < state.built_for:
+    if state.driver // 1000 < state.built_for // 1000:
         raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient for CUDA runtime version")
     if not state.devices:
         raise RuntimeError("cudaErrorNoDevice")
