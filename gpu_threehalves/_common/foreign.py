@@ -26,12 +26,19 @@ def adopted(name: str, value: Any) -> Any:
                 raise BufferError("it lies on a device that is not NVIDIA's, such as a Mac's GPU")
             return np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
         if hasattr(value, "__cuda_array_interface__"):
-            return import_extra("cupy", "cuda13").asarray(value)
+            return _on_its_own_card(value)
     except (BufferError, TypeError, ValueError, RuntimeError) as error:
         remedy = "give float32 or float64, on an NVIDIA GPU or on the CPU, as tensor.cpu() does"
         problem = f"cannot be read through DLPack ({error}): {remedy}"
         raise ValueError(about(name, problem)) from None
     return value
+
+
+def _on_its_own_card(value: Any) -> Any:
+    """From any other card, CuPy would make a copy and not a view."""
+    cupy, address = import_extra("cupy", "cuda13"), value.__cuda_array_interface__["data"][0]
+    with cupy.cuda.Device(cupy.cuda.runtime.pointerGetAttributes(address).device if address else None):
+        return cupy.asarray(value)
 
 
 def is_cupy(value: Any) -> bool:
