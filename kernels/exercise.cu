@@ -36,12 +36,12 @@ __device__ inline int band_of(const Training& fit, i64 date, double log_variance
 
 // One thread for each date and part. Of its paths that could gain, it counts those nearest each of the grid's depths.
 // Then come their number, and the sums of log V and of its square, about the middle band. `out` starts from zeros.
-extern "C" __global__ void survey_paths(i64 n, Training fit, double* out) {
+extern "C" __global__ void survey_paths(i64 n, Training fit, i64 parts, double* out) {
     i64 i = thread_index();
     if (i >= n) return;
-    i64 date = i / fit.parts;
+    i64 date = i / parts;
     double *counts = out + i * RULE_SURVEY, count = 0.0, sum = 0.0, squares = 0.0;
-    for (i64 at = date * fit.paths + i % fit.parts; at < (date + 1) * fit.paths; at += fit.parts) {
+    for (i64 at = date * fit.paths + i % parts; at < (date + 1) * fit.paths; at += parts) {
         if (fit.gains[at] <= fit.least_gain) continue;
         double depth = fmax(fit.side * (fit.log_prices[at] - fit.log_strike), 0.0);
         counts[int(fmin(asinh(depth / fit.depth_unit) / fit.depth_spacing + 0.5, RULE_DEPTHS - 1.0))] += 1.0;

@@ -1,7 +1,6 @@
 """The CUDA backend: compiles kernels/ through CuPy and launches on one device."""
 
 import contextlib
-import functools
 import importlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -155,15 +154,10 @@ class CudaBackend(Backend):
             return self._kernels.setdefault((signature.unit, signature.name), kernel)
 
 
-@functools.cache
-def _struct_of(words: int) -> np.dtype:
-    return np.dtype([("words", np.uint64, words)])
-
-
 def _typed(parameter: Parameter, value: Any) -> Any:
     """CuPy copies a scalar's bytes as they are, and takes a struct as a host array of one element."""
     if parameter.is_array:
         return np.uint64(0) if value is None else value
     if parameter.record is not None:
-        return np.frombuffer(value.data, _struct_of(len(parameter.record.fields)))
+        return np.frombuffer(value.data, f"V{len(value.data)}")
     return parameter.dtype.type(value)

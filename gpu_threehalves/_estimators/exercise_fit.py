@@ -32,11 +32,9 @@ from .stopping import put_table
 MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of the spot
 _LEAST_GAIN = 2e-6  # of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error
 _FINEST_DEPTH = 0.1  # in deviations, the depth up to which the grid is even
-_VALUES_AT_ONCE = {
-    "cpu": 2**17,
-    "cuda": 2**21,
-}  # in an array of (date, path): few enough for the cache, or for any card
+_VALUES_AT_ONCE = {"cpu": 2**17, "cuda": 2**19}  # in an array of (date, path): to stay in the cache, or to fill a card
 _PATHS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
+_SURVEYED_A_GPU_THREAD = 512  # the same for the survey, which has many more sums
 _NEVER = 1.0, 0.0  # depths between which no path lies
 
 
@@ -135,8 +133,9 @@ class _Training:
         gains = self._gains(dates, arrays["log_prices"], arrays["variance"])
         grid_gains = self._gains(dates, *(state.reshape(len(levels), -1) for state in states))
         record = self._record.replace(**arrays, gains=gains, grid_gains=grid_gains, largest_gain=gains.max(axis=1))
-        survey = xp.zeros((len(levels), self._parts, RULE_SURVEY))
-        paths.backend.launch("survey_paths", n=len(levels) * self._parts, fit=record, out=survey)
+        parts = 1 if backend.name == "cpu" else paths.size // _SURVEYED_A_GPU_THREAD
+        survey = xp.zeros((len(levels), parts, RULE_SURVEY))
+        backend.launch("survey_paths", n=len(levels) * parts, fit=record, parts=parts, out=survey)
         return record.replace(survey=survey.sum(axis=1))
 
     def rules(self, spots: Sequence[float]) -> list[Rule]:

@@ -72,7 +72,7 @@ def depth_at(fit: Record, at: int) -> Lanes:
     return (read(fit.log_prices, at) - fit.log_strike) * fit.side
 
 
-def survey_paths(n: int, fit: Record, out: Pointer) -> None:
+def survey_paths(n: int, fit: Record, parts: int, out: Pointer) -> None:
     cells, could_gain = integer_room(LANES), stack_room(LANES)
     for date in range(n):
         counts, count, levels, squares = shifted(out, date * RULE_SURVEY), reals(0.0), reals(0.0), reals(0.0)
