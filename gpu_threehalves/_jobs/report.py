@@ -87,15 +87,16 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         found.thin.extend(_named(estimator, thin))
         found.clipped.extend(_named(estimator, outside & ~thin))
 
-        bias = estimator.bias(job.policy)
-        least = np.maximum(bounds.of_price(), bias)
-        least = np.maximum(least, estimator.unseen(job.policy, paths * by_level[-1]))
+        least = np.maximum(estimator.bias(job.policy), estimator.unseen(job.policy, paths * by_level[-1]))
         discount = estimator.contract._discount(model)
         bounded = np.maximum(bounded, estimator.least_value(job.policy))
-        figures = [_figure(estimator, price._replace(mean=bounded), least, discount)]
+        figures = [_figure(estimator, price._replace(mean=bounded), np.maximum(least, bounds.of_price()), discount)]
         for greek, stencil in zip(greeks, job.stencils, strict=True):
-            least = np.maximum(bounds.of_greek(greek, stencil.magnification(model)), bias * stencil.keeps_bias)
-            figures.append(_figure(estimator, greek, least, discount))
+            if stencil.is_price:
+                its_least = np.maximum(least, bounds._replace(price=greek).of_price())
+            else:
+                its_least = bounds.of_greek(greek, stencil.magnification(model))
+            figures.append(_figure(estimator, greek, its_least, discount))
         found.figures.append(figures)
     return found
 

@@ -11,7 +11,8 @@ from .._statistics.error_bounds import Magnification
 class Stencil(NamedTuple):
     """A finite difference: the sum of weight * (the price in a scenario - the price in the reference model).
 
-    With `keeps_bias`, a scenario lies too far off for the estimator's own bias to cancel that in the reference model.
+    One that `is_price` has a single scenario, and takes nothing off its price. That then has controls and errors of its
+    own, and shares only its paths with the reference.
     `Magnification` explains the other fields.
     """
 
@@ -21,7 +22,7 @@ class Stencil(NamedTuple):
     across_tables: float = 0.0
     is_discontinuous: bool = False
     bias: float = 0.0
-    keeps_bias: bool = False
+    is_price: bool = False
 
     @property
     def key(self) -> Hashable:

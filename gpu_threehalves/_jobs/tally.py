@@ -56,7 +56,9 @@ def _price_and_stencils(job: "PricingJob", estimator: Estimator) -> Combination:
     growth = discounts[sources] / discounts[0]
     of_payoff, of_controls = weights * growth, weights.copy()
     of_payoff[:, 0] = (weights * (growth - 1)).sum(axis=1)
-    of_payoff[0, 0] = of_controls[0, 0] = 1.0
+    is_price = [True, *(stencil.is_price for stencil in job.stencils)]
+    of_payoff[:, 0] += is_price
+    of_controls[:, 0] = is_price
     return Combination(sources, of_payoff, of_controls)
 
 

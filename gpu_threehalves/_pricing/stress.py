@@ -97,10 +97,11 @@ def stress(
     runs = [run for group in groups for run in _runs(model, [ladders[number] for number in group], grid)]
     by_ladder: dict[int, dict[_Shift, list[Estimate]]] = collections.defaultdict(dict)
     with collecting(contract) as found:
-        for task, ladder, (price, *changes) in work_out([run.task for run in runs], settings):
+        for task, ladder, (price, *figures) in work_out([run.task for run in runs], settings):
             values, run = by_ladder[min(ladder.places)], runs[task]
             values[run.base] = [price]
-            values |= {shift: [price, change] for shift, change in zip(run.others, changes, strict=True)}
+            for shift, stencil, figure in zip(run.others, run.task.stencils, figures, strict=True):
+                values[shift] = [figure] if stencil.is_price else [price, figure]
             if values.keys() >= {_NO_SHIFT, *grid.shifts}:
                 before, change = (dict(ladder.shared_out(e)) for e in (values[_NO_SHIFT][0], _changes(values, grid)))
                 for number in ladder.places:
@@ -172,8 +173,8 @@ def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
                 continue
             base, spots = min(shifts, key=abs), tuple(sorted({levels[shift] for shift in shifts}))
             others = [_Shift(shift, volatility) for shift in shifts if shift != base]
-            # The change from any other base comes with that base's own price, and so has its bias already.
-            blank = Stencil({}, steepness=0.0, is_discontinuous=True, keeps_bias=(base, volatility) == _NO_SHIFT)
+            # What early exercise adds at one spot says little of that at another, so each has its own controls.
+            blank = Stencil({}, steepness=0.0, is_discontinuous=True, is_price=estimator.has_rule)
             stencils = [blank._replace(weights={with_spot(moved, levels[other.spot]): 1.0}) for other in others]
             task = Task(with_spot(moved, levels[base]), _training_on(ladders, spots), stencils)
             yield _Run(task, _Shift(base, volatility), others)
