@@ -33,8 +33,8 @@ MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of
 _LEAST_GAIN = 2e-6  # of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error
 _FINEST_DEPTH = 0.1  # in deviations, the depth up to which the grid is even
 _VALUES_AT_ONCE = {"cpu": 2**17, "cuda": 2**19}  # in an array of (date, path): to stay in the cache, or to fill a card
-_PATHS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
-_SURVEYED_A_GPU_THREAD = 512  # the same for the survey, which has many more sums
+# A card's threads each take enough paths to outweigh writing their own sums, which one block must then add up.
+_REGRESSED_A_THREAD, _MOST_PARTS, _SURVEYED_A_THREAD = 8, 2**11, 512
 _NEVER = 1.0, 0.0  # depths between which no path lies
 
 
@@ -62,13 +62,12 @@ class _Training:
         spacing = math.asinh(RULE_DEEPEST / unit) / (RULE_DEPTHS - 1)
         self._depths = backend.upload(unit * np.sinh(spacing * np.arange(RULE_DEPTHS)))
         self._outcomes = xp.zeros((2, rules, paths.size))  # what each path has earned, and whether on the latest date
-        self._parts = 1 if backend.name == "cpu" else paths.size // _PATHS_A_GPU_THREAD
+        self._parts = 1 if backend.name == "cpu" else min(paths.size // _REGRESSED_A_THREAD, _MOST_PARTS)
+        stages = backend.records("Stage", step=self._steps.ravel(), is_endless=is_endless.ravel())
         self._by_date = {
             "band_start": backend.upload(self._bands.lowest),
             "band_width": backend.upload(self._bands.width),
-            "stages": backend.records("Stage", step=self._steps.ravel(), is_endless=is_endless.ravel()).reshape(
-                paths.dates.size, -1
-            ),
+            "stages": stages.reshape(paths.dates.size, -1),
             "log_prices": paths["log_prices"],
             "variance": paths["variance"],
             "regions": backend.upload(np.tile(_NEVER, (paths.dates.size, rules, BANDS, 1))),
@@ -133,7 +132,7 @@ class _Training:
         gains = self._gains(dates, arrays["log_prices"], arrays["variance"])
         grid_gains = self._gains(dates, *(state.reshape(len(levels), -1) for state in states))
         record = self._record.replace(**arrays, gains=gains, grid_gains=grid_gains, largest_gain=gains.max(axis=1))
-        parts = 1 if backend.name == "cpu" else paths.size // _SURVEYED_A_GPU_THREAD
+        parts = 1 if backend.name == "cpu" else paths.size // _SURVEYED_A_THREAD
         survey = xp.zeros((len(levels), parts, RULE_SURVEY))
         backend.launch("survey_paths", n=len(levels) * parts, fit=record, parts=parts, out=survey)
         return record.replace(survey=survey.sum(axis=1))

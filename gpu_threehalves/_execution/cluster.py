@@ -82,19 +82,18 @@ def _backend_name(name: bytes) -> bytes:
 
 
 @functools.lru_cache(maxsize=4)
-def _worker(job: bytes, rows: int) -> Worker:
+def _worker(job: bytes) -> Worker:
     try:
         loaded = pickle.loads(job)
     except (ImportError, AttributeError) as error:
         raise BackendError(
             f"a Dask worker cannot load the Payoff function ({error}): install its module there"
         ) from None
-    return Worker(loaded, rows, backends_of(loaded.engine)[0])
+    return Worker(loaded, backends_of(loaded.engine)[0])
 
 
 def _run_task(job: bytes, task: bytes) -> bytes:
-    loaded = pickle.loads(task)
-    return pickle.dumps(_worker(job, loaded.batches.rows).run(loaded))
+    return pickle.dumps(_worker(job).run(pickle.loads(task)))
 
 
 def _unpack(reply: bytes | str, who: str) -> Any:

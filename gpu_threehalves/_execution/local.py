@@ -28,7 +28,7 @@ class LocalRunner(Runner):
     def __init__(self, job: Job, rows: int) -> None:
         self.backends = backends_of(job.engine)
         super().__init__(job, rows, self.backends[0])
-        workers = [Worker(job, rows, backend) for backend in self.backends]
+        workers = [Worker(job, backend) for backend in self.backends]
         if self.backends[0].name == "cpu":
             fitting = max(1, _WORKING_BYTES // (self.points * rows * job.bytes_per_path))
             workers *= job.engine.threads or min(usable_cores(), fitting)

@@ -49,7 +49,8 @@ class PathJob:
     @property
     def bytes_per_path(self) -> int:
         given = 0 if self.normals is None else 2 * 8 * self.normals[0].size  # a copy, and that in the kernels' order
-        return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES + given
+        pieces = 8 * len(PATH_ARRAYS) * self.n_dates if len(self.engine.devices or ()) > 1 else 0
+        return working_bytes(self.drivers, self.starts.model, self.engine) + _TRANSIENT_BYTES + given + pieces
 
     @property
     def steps_per_path(self) -> float:

@@ -32,25 +32,26 @@ class Outcome(NamedTuple):
 class Worker:
     """Runs tasks, from any number of threads."""
 
-    def __init__(self, job: Job, rows: int, backend: Backend) -> None:
+    def __init__(self, job: Job, backend: Backend) -> None:
         self._job, self._backend = job, backend
         with backend.activate():
             self._work: Callable[[Batch], Any] = job.bind(backend)
-        self._most_points = points_that_fit(job, rows, backend)
+        self._most_points = 2**62
 
     def run(self, task: Task, cancelled: threading.Event | None = None) -> Outcome:
         began, tree = time.perf_counter(), Tree(self._job.merge)
         with self._backend.activate():
+            fitting = points_that_fit(self._job, task.batches.rows, self._backend)
             for index in range(task.start, task.start + task.size):
                 if cancelled is not None and cancelled.is_set():
                     break
-                tree.add(1, self._run_batch(task.batch(index)))
+                tree.add(1, self._run_batch(task.batch(index), fitting))
                 self._backend.release_spare_memory()
         return Outcome(tree.total(), time.perf_counter() - began, self._backend.name)
 
-    def _run_batch(self, batch: Batch) -> Any:
+    def _run_batch(self, batch: Batch, fitting: int) -> Any:
         """Halve a batch that is too large for the device. If memory still runs out, later ones are halved too."""
-        if batch.points <= self._most_points:
+        if batch.points <= min(fitting, self._most_points):
             try:
                 return self._work(batch)
             except MemoryError as error:
@@ -61,6 +62,6 @@ class Worker:
                     ) from error
                 self._most_points = (batch.points + 1) // 2
         half = batch.points // 2
-        first = self._run_batch(batch._replace(points=half))
+        first = self._run_batch(batch._replace(points=half), fitting)
         rest = batch._replace(first_point=batch.first_point + half, points=batch.points - half)
-        return self._job.merge(first, self._run_batch(rest))
+        return self._job.merge(first, self._run_batch(rest, fitting))

@@ -1,5 +1,6 @@
 """Paths from which an estimator learns, before it prices on others."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping
@@ -34,15 +35,19 @@ _SEED = derived_seed(0, "training")
 def trained(estimator: Estimator, policy: Policy, n_paths: int, engine: Engine) -> Estimator:
     """Give an estimator its exercise rule, if it has one, from about as many paths as the run has.
 
-    Those paths have a seed of their own, and are made in double precision on the engine's first device, or for a
-    cluster on this machine's CPU. So every device and worker follows the same rule, and it is kept for later calls.
+    Those paths have a seed of their own, and are made in double precision on the engine's first device. So all devices
+    follow one rule, which is the CPU's but for rounding, and is kept for later calls. This machine's CPU fits it for a
+    cluster, and for a card that has no room for all the paths at once.
     """
     if not estimator.has_rule:
         return estimator
     wanted = min(max(n_paths, _USUAL_PATHS), MOST_TRAINING_PATHS, _MOST_VALUES / len(estimator.dates))
     spots, size = estimator.training_spots or (policy.reference.spot,), max(2 ** round(np.log2(wanted)), _FEWEST_PATHS)
-    backend = CPU if engine.client is not None else backends_of(engine)[0].double
-    return _trained(_Same(estimator), with_spot(policy.reference, spots[0]), spots, size, backend, engine.threads)
+    fit_on = functools.partial(_trained, _Same(estimator), with_spot(policy.reference, spots[0]), spots, size)
+    if engine.client is None and isinstance(first := backends_of(engine)[0], CudaBackend):
+        with contextlib.suppress(MemoryError):
+            return fit_on(first.double, Engine(devices=[first.device]))
+    return fit_on(CPU, Engine(backend="cpu", threads=engine.threads))
 
 
 def neighbouring_spots(model: Model, spots: Mapping[_Key, float], years: float) -> list[tuple[_Key, ...]]:
@@ -74,7 +79,7 @@ class _Same:
 
 @functools.lru_cache(maxsize=64)
 def _trained(
-    same: _Same, model: Model, spots: tuple[float, ...], n_paths: int, backend: Backend, threads: int | None
+    same: _Same, model: Model, spots: tuple[float, ...], n_paths: int, backend: Backend, engine: Engine
 ) -> Estimator:
     dates = np.array(same.estimator.dates)
     policy = policy_for([model], [same.estimator.dates], Reduction.NONE)
@@ -88,13 +93,13 @@ def _trained(
             dates=dates,
             usual_dates=dates,
             size=n_paths,
-            arrays=_training_paths(model, dates, spots, n_paths, backend, threads),
+            arrays=_training_paths(model, dates, spots, n_paths, backend, engine),
         )
         return same.estimator.trained(paths, spots)
 
 
 def _training_paths(
-    model: Model, dates: np.ndarray, spots: tuple[float, ...], n_paths: int, backend: Backend, threads: int | None
+    model: Model, dates: np.ndarray, spots: tuple[float, ...], n_paths: int, backend: Backend, engine: Engine
 ) -> dict[str, Array]:
     """Make the log prices and variances to learn from.
 
@@ -102,9 +107,6 @@ def _training_paths(
     """
     around = _SPREAD * _deviation(model, dates[-1]) * np.random.default_rng(_SEED).uniform(-1, 1, n_paths // 2)
     centres = np.log(np.divide(spots, model.spot))[np.arange(around.size) * len(spots) // around.size]
-    engine = (
-        Engine(devices=[backend.device]) if isinstance(backend, CudaBackend) else Engine(backend="cpu", threads=threads)
-    )
     paths = simulate(with_spot(model, 1.0), dates, n_paths, seed=_SEED, sampler="sobol", engine=engine)
     prices, variance = paths.spot.T, paths.variance.T
     del paths  # and its integrals with it

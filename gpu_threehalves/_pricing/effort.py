@@ -21,8 +21,8 @@ def cost_in_dates(estimator: Estimator) -> float:
 def default_paths(estimators: Sequence[Estimator], work: float, engine: Engine, at_least: int) -> int:
     """Choose as many paths as the engine's cards can do in about the time that the host needs anyway.
 
-    For each of them, every set of paths does `work` paths' worth. A CPU is its own host, and so takes the least. So
-    does a cluster, whose cards are not known here. Payoffs are doubles in either precision.
+    `work` is the multiple of that number which the caller will really run and pay, over all its passes. The CPU takes
+    the least, and so does a cluster, whose cards are not known here. Payoffs are doubles in either precision.
     """
     if not estimators or engine.client is not None or engine.method != "interpolated":
         return at_least

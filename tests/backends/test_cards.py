@@ -189,3 +189,9 @@ def test_an_intel_mac_gets_a_numba_that_has_wheels(machine, has_later_wheels):
     wanted = [r.specifier for r in listed if r.name == "numba" and (not r.marker or r.marker.evaluate(mac))]
     assert all("0.62.1" in specifier for specifier in wanted)
     assert all("0.63.0" in specifier for specifier in wanted) == has_later_wheels
+
+
+def test_a_card_without_room_to_fit_a_rule_still_prices_an_american(stand_in):
+    put, stand_in.pool_limit = th.American(strike=103, maturity=0.25, kind="put"), 10**7
+    gpu, cpu = (th.price(SPX_2023, put, 512, seed=1, engine=th.Engine(backend=name)) for name in ("cuda", "cpu"))
+    assert (gpu.backend, gpu.value) == ("cuda", pytest.approx(cpu.value, rel=1e-8))
