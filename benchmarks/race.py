@@ -35,10 +35,11 @@ _OURS: dict[str, dict[str, Any]] = {
     "exact, plain sampling": PLAIN,
     f"exact, defaults{_IN_SINGLE}": {"engine": SINGLE},
 }
+_STEP_COUNTS = 16, 32, 64, 128, 256
 # Each scheme, and the steps for each date that it tries.
 _SCHEMES = {
-    "compiled stepping, Sobol points": (stepping.compiled("double"), (1, 4, 16, 64)),
-    f"compiled stepping, Sobol points{_IN_SINGLE}": (stepping.compiled("single"), (1, 4, 16, 64)),
+    "compiled stepping, Sobol points": (stepping.compiled("double"), _STEP_COUNTS),
+    f"compiled stepping, Sobol points{_IN_SINGLE}": (stepping.compiled("single"), _STEP_COUNTS),
     "PyFENG Milstein": (stepping.of_pyfeng("Sv32McTimeStep", 1), (16,)),
     "PyFENG chi-square stepping": (stepping.of_pyfeng("Sv32McTimeStep", 2), (1, 4)),
     "PyFENG inverse Gaussian": (stepping.of_pyfeng("Sv32McChoiKwok2023Ig", None), (1,)),

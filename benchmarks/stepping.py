@@ -10,6 +10,7 @@ import numpy as np
 
 import gpu_threehalves as th
 from gpu_threehalves._backends import select
+from gpu_threehalves._backends.layout import DRIVERS
 from gpu_threehalves._sampling import drivers
 from gpu_threehalves._sampling.draws import Draws, NormalSource
 
@@ -32,7 +33,10 @@ def compiled(precision: str) -> Scheme:
     def scheme(model: th.Model, dates: int, every: int, n_paths: int, seed: int) -> Iterator[tuple[np.ndarray, float]]:
         times, reals = np.arange(1, dates * every + 1) / (dates * every), backend.reals(np.array(parameters(model)))
         plan = drivers.plan_drivers(model, times, "sobol", seed, replicates=1, with_stock=True, jumps=None)
-        of_bridges = plan.ranks < 2 * times.size  # they come first
+        # The bridges have the first coordinates. Beyond the last, a rank names the driver of a pseudo-random number.
+        is_bridged = np.isin((-1 - plan.ranks) % DRIVERS, [drivers.VARIANCE, drivers.STOCK])
+        of_bridges = np.where(plan.ranks < 0, is_bridged, plan.ranks < 2 * times.size)
+        assert of_bridges.sum() == 2 * times.size
         plan = dataclasses.replace(plan, ranks=plan.ranks[of_bridges], turns=plan.turns[of_bridges])
         source = NormalSource(backend, plan, times)
         size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))

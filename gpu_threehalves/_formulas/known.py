@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -52,6 +53,7 @@ class KnownMeans:
         self._numbers = numbers if len(numbers) < _MOST_KEPT else {}
         self._tables: dict[tuple[Any, ...], Any] = {}
         self._scenarios = [(model, self._numbers)]
+        self._lock = threading.RLock()  # threads that share a batch all want the same things at the same moment
 
     @classmethod
     def of_scenarios(cls, scenarios: Sequence[Model]) -> list["KnownMeans"]:
@@ -59,6 +61,7 @@ class KnownMeans:
         found, tables = list(map(cls, scenarios)), dict[Model, dict[tuple[Any, ...], Any]]()
         together = [(known.model, known._numbers) for known in found]
         for known in found:
+            known._lock = found[0]._lock
             known._scenarios, known._tables = together, tables.setdefault(known._without_spot, {})
         return found
 
@@ -67,11 +70,13 @@ class KnownMeans:
 
     def table(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
         """Keep a table that does not depend on the spot."""
-        return kept(self._tables, key, build)
+        with self._lock:
+            return kept(self._tables, key, build)
 
     def _once(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
         """Keep a number. If it depends on the spot, that goes in the key."""
-        return kept(self._numbers, key, compute)
+        with self._lock:
+            return kept(self._numbers, key, compute)
 
     def integrated_variance(self, years: float) -> float:
         model = self.model
@@ -160,13 +165,16 @@ class KnownMeans:
     def option(self, usual_years: float, strike: np.ndarray, side: float) -> np.ndarray:
         """Value a European whose maturity is given as it was before any time had elapsed, without discounting."""
         terms = usual_years, strike.tobytes(), side
-        if (self.model.spot, *terms) not in self._numbers:
+
+        def measure_all() -> np.ndarray:
             models = [model for model, _ in self._scenarios]
             years = [dates_in(model, [usual_years]) for model in models]
             values = fourier.options(models, years, strike, side, fourier.Wings.NEAR)
             for (model, numbers), value in zip(self._scenarios, values, strict=True):
                 numbers[model.spot, *terms] = value
-        return self._numbers[self.model.spot, *terms]
+            return values[models.index(self.model)]
+
+        return self._once((self.model.spot, *terms), measure_all)
 
     def without_jumps(
         self, claims: Callable[..., np.ndarray], years: float, strike: np.ndarray, side: np.ndarray
