@@ -50,10 +50,7 @@ def _europeans(expiries: int, strikes: int) -> str:
 
 def _exotics(each: int) -> str:
     """So many daily knock-ins, monthly Asians, weekly knock-outs and quarterly notes, each with its own maturity."""
-    rows, draw = (
-        ["type,kind,strike,maturity,dates,barrier,style,initial,trigger,coupon,protection"],
-        np.random.default_rng(1),
-    )
+    rows, draw = list[str](), np.random.default_rng(1)
     for level, years in zip(_MODEL.spot * draw.uniform(0.9, 1.1, each), np.linspace(0.2, 1.45, each), strict=True):
         rows += [
             f"barrier,put,{level},{years},{round(260 * years)},{0.78 * level},down-and-in,,,,",
@@ -61,7 +58,8 @@ def _exotics(each: int) -> str:
             f"barrier,call,{level},{years + 0.02},{round(52 * years)},{1.2 * level},up-and-out,,,,",
             f"autocallable,,,{years + 0.03},{round(4 * years) + 1},,,{level},100%,2%,70%",
         ]
-    return "\n".join(rows)
+    heading = "id,type,kind,strike,maturity,dates,barrier,style,initial,trigger,coupon,protection"
+    return "\n".join([heading, *(f"{number},{row}" for number, row in enumerate(rows))])
 
 
 def _process(*arguments: Any, program: tuple[str, str] = ("-m", "gpu_threehalves")) -> Callable[[], Any]:

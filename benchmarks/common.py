@@ -1,8 +1,10 @@
 """Models, timing, and the record of one measure."""
 
+import contextlib
 import dataclasses
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -101,3 +103,13 @@ def peer(name: str, model: th.Model, **settings: Any) -> Any:
     )
     simulator.configure(**settings)
     return simulator
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held. On Linux, `ru_maxrss` would start from its parent's peak."""
+    with contextlib.suppress(OSError):
+        status = Path("/proc/self/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
+    import resource  # Windows has none, and can run all other benchmarks
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

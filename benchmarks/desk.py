@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -19,7 +19,9 @@ from .common import DAYS, FITTED, PLAIN, TEXTBOOK_AND_FITTED, Measure, ratio, se
 _PUT = th.American(strike=100, maturity=0.5, kind="put")
 _OWN_PROCESS = f"""
 import sys, gpu_threehalves as th
+from benchmarks.common import peak_megabytes
 th.greeks(th.load_model(sys.argv[1]), th.{_PUT!r}, 4096, seed=1)
+print(peak_megabytes())
 """
 
 
@@ -46,5 +48,5 @@ def americans() -> Iterator[Measure]:
             yield Measure(f"an American's {what}, in daily Asians: {name}", float(np.median(costs)), at_most=target)
         with tempfile.TemporaryDirectory() as folder:
             th.save_model(model, path := Path(folder, "model.toml"))
-            child = os.posix_spawn(sys.executable, [sys.executable, "-c", _OWN_PROCESS, str(path)], os.environ)
-            yield Measure(f"peak MB for those Greeks: {name}", os.wait4(child, 0)[2].ru_maxrss / 1e3, at_most=700)
+            peak = float(subprocess.check_output([sys.executable, "-c", _OWN_PROCESS, str(path)]))
+            yield Measure(f"peak MB for those Greeks: {name}", peak, at_most=700)

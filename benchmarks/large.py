@@ -13,17 +13,13 @@ import gpu_threehalves as th
 from .common import CALLS, MODELS, Measure, seconds
 
 _CHILD = """
-import json, resource, sys, time, gpu_threehalves as th
-from benchmarks.common import CALLS, MODELS
+import json, sys, time, gpu_threehalves as th
+from benchmarks.common import CALLS, MODELS, peak_megabytes
 name, n_paths, method, sampler = json.loads(sys.argv[1])
 began = time.perf_counter()
 estimate = th.price(MODELS[name], CALLS[name], n_paths, seed=1, sampler=sampler, engine=th.Engine(method=method))
 seconds = time.perf_counter() - began
-try:  # ru_maxrss starts from the parent's peak on Linux
-    peak = next(int(line.split()[1]) * 1024 for line in open("/proc/self/status") if line.startswith("VmHWM"))
-except OSError:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps({**estimate.to_dict(), "seconds": seconds, "megabytes": peak / 1e6}))
+print(json.dumps({**estimate.to_dict(), "seconds": seconds, "megabytes": peak_megabytes()}))
 """
 
 
