@@ -25,9 +25,8 @@ def checked_normals(given: Any, n_paths: int, times: np.ndarray, sampler: str, e
             f"normals must have the shape {shape}, not {normals.shape}: that is (path, step, {DRIVERS}), with a step "
             f"for each date after 0"
         )
-    with (
-        normals.device if is_cupy(normals) else contextlib.nullcontext()
-    ):  # reading them also waits until they are made
+    # Reading their range also waits until their own card has made them.
+    with normals.device if is_cupy(normals) else contextlib.nullcontext():
         if normals.size and not -NORMAL_LIMIT <= float(normals.min()) <= float(normals.max()) <= NORMAL_LIMIT:
             place = np.unravel_index(int((abs(normals) <= NORMAL_LIMIT).argmin()), shape)
             raise ValueError(

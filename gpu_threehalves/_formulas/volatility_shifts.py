@@ -39,7 +39,11 @@ def _by_formula(model: Model, business_times: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=1024)
 def _series(model: Model, cell: int) -> np.ndarray | None:
     """The Chebyshev series of `_by_formula` over one unit of log business time, or None if that does not converge."""
-    series = (_TO_SERIES * _by_formula(model, np.exp(cell + (1 + _NODES) / 2))).sum(axis=1)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            series = (_TO_SERIES * _by_formula(model, np.exp(cell + (1 + _NODES) / 2))).sum(axis=1)
+    except ArithmeticError:  # the unit reaches beyond the dates that were asked for, where the model may be wild
+        return None
     return series if np.abs(series[-_LAST_TERMS:]).max() < _CONVERGED else None
 
 

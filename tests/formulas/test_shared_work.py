@@ -85,3 +85,10 @@ def test_a_step_on_a_clock_keeps_its_digits(theta, start, dt):
             reversion, memory = reversion + part, memory * mpmath.exp(-part) - mpmath.expm1(-part) / rate
     found = transition(model, dt, start)
     assert (found.reversion, found.memory) == pytest.approx((float(reversion), float(memory)), rel=1e-13, abs=0)
+
+
+def test_vega_does_not_mind_what_the_model_does_after_the_contract():
+    call, tame = th.European(strike=100, maturity=1.1), changed(PS2, rho=-0.7)
+    wild = changed(tame, theta=th.Curve([1.2, 3], [tame.theta, -1e4]))
+    vegas = [th.greeks(model, call, which="vega", formula=True).vega.value for model in (tame, wild)]
+    assert vegas[1] == pytest.approx(vegas[0], rel=1e-6)
