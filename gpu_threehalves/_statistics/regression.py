@@ -11,6 +11,7 @@ Arrays are (figure, replicate, ...), and column 0 is the payoff.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .summary import Summary
 
@@ -99,23 +100,15 @@ class _Training(NamedTuple):
 
 
 def _training_sets(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray) -> _Training:
-    following, weighted = min((count.size - 1) // 2, _MOST_TRAINING), count[:, None] * deviation
-    moments = np.concatenate([comoment + _outer(weighted, deviation), weighted[..., None]], axis=3)
-    pooled, n = _over_the_next(following, moments), _over_the_next(following, count[None, :])
-    products, total = pooled[..., :-1], pooled[..., -1]
+    following = min((count.size - 1) // 2, _MOST_TRAINING)
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        round_again = np.concatenate([values[:, 1:], values[:, :following]], axis=1)
+        return sliding_window_view(round_again, following, axis=1)[:, : count.size].sum(axis=-1)
+
+    weighted = count[:, None] * deviation
+    n, total, products = pooled(count[None, :]), pooled(weighted), pooled(comoment + _outer(weighted, deviation))
     return _Training(n, total, products - _outer(total, total) / np.maximum(n, 1)[..., None, None])
-
-
-def _over_the_next(count: int, values: np.ndarray) -> np.ndarray:
-    """Sum, for each replicate, the values of so many that follow it cyclically. It doubles the spans that it adds."""
-    replicates, total = values.shape[1], np.zeros(values.shape)
-    spans, start = np.concatenate([values[:, 1:], values[:, :count]], axis=1), 0
-    for length in (1 << bit for bit in range(count.bit_length())):
-        if count & length:
-            total += spans[:, start : start + replicates]
-            start += length
-        spans = spans[:, :-length] + spans[:, length:]
-    return total
 
 
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
