@@ -112,9 +112,8 @@ PUT_COLUMNS, PUT_REACH, PUT_ROW_HEIGHT = 24, 6.0, 0.75
 BANDS = 128  # equal ranges of log V, each of which has its own exercise region
 RULE_DEPTHS, RULE_LEVELS = 200, 18  # of the grid on which its boundary is found: in the money, and in log V
 RULE_DEEPEST = 4.0  # of those depths, in log S
-RULE_ENDLESS = (
-    5 * RULE_DEEPEST
-)  # a far end beyond all paths; any more would cost single precision the near end's digits
+# A far end beyond all paths. Any more would cost single precision the near end's digits.
+RULE_ENDLESS = 5 * RULE_DEEPEST
 RULE_SURVEY = RULE_DEPTHS + 3  # sums over a date's paths, in kernels/exercise.cu
 RULE_TERMS = 12  # regressors: ten of a cubic in two variables, and two bends
 RULE_PRODUCTS = RULE_TERMS * (RULE_TERMS + 3) // 2  # of those with each other, and with what is regressed

@@ -7,10 +7,8 @@ import numpy as np
 from .errors import import_extra
 from .messages import about
 
-_ON_HOST, _ON_NVIDIA = (
-    (1, 3),
-    (2, 13),
-)  # DLPack's numbers for ordinary and pinned memory, and for CUDA's own and managed
+_ON_HOST = (1, 3)  # DLPack's numbers for ordinary and for pinned memory
+_ON_NVIDIA = (2, 13)  # and for CUDA's own and managed memory
 
 
 def adopted(name: str, value: Any) -> Any:

@@ -108,18 +108,16 @@ class _Training:
         """Work out what exercise gains over holding the European. All arrays are (date, state)."""
         paths, strike, spot, xp = self._paths, self._strike, self._paths.model.spot, self._paths.backend.xp
         of_stock = of_strike = self._side * paths.interest_to_maturity[dates]
-        if not holds_european(paths.policy, self._side):
-            return paths.per_row(of_stock) * (spot * xp.exp(log_prices) - strike)
-        if self._side > 0:  # the call is the put and a forward
+        with_european = holds_european(paths.policy, self._side)
+        if with_european and self._side > 0:  # the call is the put and a forward
             of_stock, of_strike = of_stock - paths.carry_to_maturity[dates], of_strike - 1
-        numbers = xp.zeros(log_prices.shape, dtype=np.int64) + paths.per_row(np.arange(paths.dates.size)[dates])
-        puts = put_table(paths).puts(
-            spot, np.array([strike]), *(a.reshape(-1) for a in (numbers, log_prices, variance))
-        )
         gains = xp.exp(log_prices)
         gains *= paths.per_row(spot * of_stock)
         gains -= paths.per_row(strike * of_strike)
-        gains -= puts.reshape(gains.shape)
+        if with_european:
+            numbers = xp.zeros(gains.shape, dtype=np.int64) + paths.per_row(np.arange(paths.dates.size)[dates])
+            states = (array.reshape(-1) for array in (numbers, log_prices, variance))
+            gains -= put_table(paths).puts(spot, np.array([strike]), *states).reshape(gains.shape)
         return gains
 
     def _on_dates(self, dates: slice) -> Record:

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from .._execution.seeds import derived_seed
 from .._execution.simulate import simulate
 from .._formulas.known import KnownMeans
 from .._model import Model, with_spot
-
-_Key = TypeVar("_Key")
 
 _USUAL_PATHS = 2**14  # at least, however small the run
 _MOST_VALUES = 2**22  # in an array of (date, path), which is 34 MB: many dates get fewer paths
@@ -50,13 +47,13 @@ def trained(estimator: Estimator, policy: Policy, n_paths: int, engine: Engine) 
     return fit_on(CPU, Engine(backend="cpu", threads=engine.threads))
 
 
-def neighbouring_spots(model: Model, spots: Mapping[_Key, float], years: float) -> list[tuple[_Key, ...]]:
-    """Cut the spots into runs that are close enough for one exercise rule, and list the keys of each run."""
-    widest, runs = math.exp(_WIDEST_RUN * _deviation(model, years)), list[list[_Key]]()
-    for key in sorted(spots, key=spots.__getitem__):
-        if not runs or spots[key] > widest * spots[runs[-1][0]] or len(runs[-1]) == _MOST_SPOTS:
+def neighbouring_spots(model: Model, spots: Mapping[float, float], years: float) -> list[tuple[float, ...]]:
+    """Cut the spots, given by their shifts, into runs that are close enough for one exercise rule."""
+    widest, runs = math.exp(_WIDEST_RUN * _deviation(model, years)), list[list[float]]()
+    for shift in sorted(spots, key=spots.__getitem__):
+        if not runs or spots[shift] > widest * spots[runs[-1][0]] or len(runs[-1]) == _MOST_SPOTS:
             runs.append([])
-        runs[-1].append(key)
+        runs[-1].append(shift)
     return list(map(tuple, runs))
 
 

@@ -47,8 +47,7 @@ def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder
     if others:
         merged = copy.copy(merged)
         check.store(merged, strike=np.unique(np.concatenate([member._strikes for member in members.values()])))
-        place_of = merged._strikes.searchsorted
-        places = {number: place_of(member._term("strike")) for number, member in members.items()}
+        places = {n: np.searchsorted(merged._strikes, member._term("strike")) for n, member in members.items()}
     else:
         places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
     return Ladder(estimator_for(merged).suited_to(model), uses_formula(merged, formula), places)

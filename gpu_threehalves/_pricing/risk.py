@@ -9,8 +9,7 @@ from .._common.options import DEFAULT_REPLICATES, REPORT_PATHS
 from .._contracts.base import Contract
 from .._contracts.early import American
 from .._contracts.linear import Future
-from .._estimators import Estimator, estimator_for
-from .._formulas.contracts import uses_formula
+from .._estimators import Estimator
 from .._jobs.settings import Settings
 from .._model import DAYS_A_YEAR, Model
 from .._sensitivities.bumps import Bumps
@@ -87,8 +86,8 @@ def model_ranges(model: Model, alternatives: Sequence[Model], book: Any, **optio
 
 def _simulated(model: Model, contracts: Sequence[Contract], formula: bool) -> dict[int, Estimator]:
     """The estimator of each contract that takes paths, by its number."""
-    numbers = [number for number, contract in enumerate(contracts) if not uses_formula(contract, formula)]
-    return {number: estimator_for(contracts[number]).suited_to(model) for number in numbers}
+    ladders = [ladder for ladder in WITH_SCENARIOS.ladders(model, contracts, formula) if not ladder.by_formula]
+    return dict(sorted((number, ladder.estimator) for ladder in ladders for number in ladder.places))
 
 
 def _allocation(variances: np.ndarray, costs: np.ndarray, usual: int) -> np.ndarray:
