@@ -1,0 +1,91 @@
+"""The right values of a trade's figures, worked out without the estimator that is on trial."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+import gpu_threehalves as th
+from gpu_threehalves._model import bumped
+
+_LONG_RUN = 2**21
+_OF_AN_INSTANT = 1e-8  # of the legs' sizes: what the stock can do by a first date of 1e-9, and the legs leave out
+
+
+class Exact(NamedTuple):
+    value: Any
+    error: Any
+
+
+Oracle: TypeAlias = Callable[[Sequence[str]], dict[str, Exact]]  # from the names of Greeks to them and the price
+Legs: TypeAlias = list[tuple[float, th.Contract]]
+
+
+def by_formula(model: th.Model, legs: Legs, after_an_instant: bool = False) -> Oracle:
+    """Value so many units of each of some contracts that have formulas."""
+
+    def oracle(greeks: Sequence[str]) -> dict[str, Exact]:
+        found = th.greeks(model, [contract for _, contract in legs], which=["price", *greeks], formula=True)
+        units, figures = np.array([weight for weight, _ in legs]), {}
+        for name in ["price", *greeks]:
+            values, errors = np.array([(leg[name].value, leg[name].stderr) for leg in found]).T
+            figures[name] = Exact(
+                values @ units, (errors + _OF_AN_INSTANT * after_an_instant * abs(values)) @ abs(units)
+            )
+        return figures
+
+    return oracle
+
+
+def by_long_run(model: th.Model, contract: th.Contract) -> Oracle:
+    """Simulate the payoff as it is, on many paths of their own."""
+
+    def oracle(greeks: Sequence[str]) -> dict[str, Exact]:
+        plain: dict[str, Any] = {"control": False, "conditional": False, "engine": th.Engine(backend="cpu", threads=1)}
+        found = th.greeks(model, contract, _LONG_RUN, which=["price", *greeks], seed=2**40, **plain)
+        return {name: Exact(found[name].value, found[name].stderr) for name in ["price", *greeks]}
+
+    return oracle
+
+
+def between(years: float, low: float, high: float, cash: float, stock: float = 0.0) -> Legs:
+    """List the legs that pay cash + stock S, if S ends between two prices."""
+    legs: Legs = []
+    for sign, level in [(1.0, low), (-1.0, high)] if low < high else []:
+        if level < math.inf:
+            legs.append((sign * (cash + stock * level), th.Digital(strike=level, maturity=years)))
+            legs.append((sign * stock, th.European(strike=level, maturity=years)))
+    return legs
+
+
+def by_lattice(model: th.Model, put: th.American) -> Oracle:
+    """Value an American put in the model of Black and Scholes. The error is the change from a coarser lattice."""
+
+    def oracle(greeks: Sequence[str]) -> dict[str, Exact]:
+        def figures(nodes: int) -> dict[str, float]:
+            # Near expiry the boundary lies at the strike times rate / dividend, which must move little in deviations.
+            step = float(model.rate) * min(0.05, math.sqrt(model.v0 * put.maturity) / 8)  # type: ignore[arg-type]
+            up, down = (_lattice(bumped(model, rate=change), put, nodes)["price"] for change in (step, -step))
+            return _lattice(model, put, nodes) | {"rate": (up - down) / (2 * step)}
+
+        fine, coarse = figures(60), figures(30)
+        return {name: Exact(fine[name], abs(fine[name] - coarse[name])) for name in ["price", *greeks]}
+
+    return oracle
+
+
+def _lattice(model: Any, put: Any, nodes: int) -> dict[str, float]:
+    """Roll the put back on a trinomial lattice, with so many nodes to a deviation of log S."""
+    steps, step = 3 * nodes**2, math.sqrt(model.v0 * put.maturity) / nodes
+    prices = model.spot * np.exp(step * np.arange(-7 * nodes, 7 * nodes + 1))
+    growth, discount = (math.exp(rate * put.maturity / steps) for rate in (model.rate - model.dividend, -model.rate))
+    lean = (growth - 1 - (math.cosh(step) - 1) / 3) / (2 * math.sinh(step))
+    weights, exercised = discount * np.array([1 / 6 - lean, 2 / 3, 1 / 6 + lean]), put.strike - prices
+    values = np.maximum(exercised[:, None] + np.outer(prices, np.linspace(-step, step, 33) / 2), 0.0).mean(axis=1)
+    for _ in range(steps):
+        values[1:-1] = np.correlate(values, weights)
+        values = np.maximum(values, exercised)
+    below, at, above = values[7 * nodes - 1 : 7 * nodes + 2]
+    slope, bend = (above - below) / (2 * step), (above - 2 * at + below) / step**2
+    return {"price": at, "delta": slope / model.spot, "gamma": (bend - slope) / model.spot**2}

@@ -1,0 +1,40 @@
+"""A slice of the audit of the error bars. `make audit` runs thousands of trials, on fresh seeds."""
+
+import pytest
+
+from benchmarks.audit.trials import Trial, findings_on
+from benchmarks.audit.verdict import Verdict
+from gpu_threehalves._estimators import blind_spot
+from gpu_threehalves._statistics import regression
+
+
+def test_the_error_bars_of_random_trades_are_honest():
+    verdict = Verdict.on([finding for model in range(3) for finding in findings_on(model)])
+    assert verdict.passes and verdict.figures > 250 and verdict.warned < 0.2, verdict
+    assert 0.8 < verdict.stated_over_real < 3
+
+
+def test_the_audit_sees_it_if_missed_paths_are_not_counted(monkeypatch):
+    monkeypatch.setattr(blind_spot, "_MISSED_PATHS", 1e-9)
+    assert Verdict.on(Trial(43, 8).findings()).worst > 100
+
+
+def test_the_audit_sees_it_if_controls_do_harm(monkeypatch):
+    monkeypatch.setattr(regression, "_better_of", lambda plain, controlled: controlled)
+    monkeypatch.setattr(regression, "_coefficients", lambda sample: 100 + 0 * sample.deviation[..., 1:])
+    assert Verdict.on(Trial(0, 0).findings()).harm > 10
+
+
+HARD_TRIALS = [(21, 6), (31, 6), (32, 4), (42, 4), (43, 8), (50, 11), (64, 9), (215, 3), (230, 11)]
+HARD_TRIALS += [(291192167, 0), (291192189, 2), (291192202, 10), (291192215, 10)]
+HARD_TRIALS += [(268559988, 10), (268559994, 3), (268560003, 0), (268560102, 3), (268560107, 1), (268560127, 10)]
+HARD_TRIALS += [(664737269, 2), (664737332, 0), (664737344, 2), (664737385, 10), (664737446, 8)]
+HARD_TRIALS += [(170402537, 3), (170402578, 11), (170402592, 0), (170402646, 4), (170402677, 0), (177643052, 10)]
+HARD_TRIALS += [(445222856, 0), (445222942, 7), (445222964, 4)]
+HARD_TRIALS += [(39258031, 1), (39258072, 2), (39258078, 1), (39258146, 5)]
+
+
+@pytest.mark.parametrize("numbers", HARD_TRIALS, ids=str)
+def test_a_trade_whose_error_lies_in_what_its_paths_do_not_show(numbers):
+    verdict = Verdict.on(Trial(*numbers).findings())
+    assert verdict.figures and verdict.worst < 4.5 and verdict.harm < 2, verdict
