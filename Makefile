@@ -6,7 +6,7 @@ SHORT_TESTS := tests/sampling/test_random.py tests/sampling/test_bessel.py tests
 	tests/formulas/test_shared_work.py tests/estimators/test_americans.py tests/execution/test_own_normals.py \
 	tests/calibration/test_alternatives.py
 
-.PHONY: run test test-lowest lint bench test-aarch64
+.PHONY: run test test-lowest torch lint bench audit test-aarch64
 
 run: $(VENV)/with-base
 	$(BIN)/threehalves paper
@@ -20,6 +20,11 @@ test-lowest: $(LOWEST)/ready
 	PYTHONPATH=. $(LOWEST)/bin/python tests/support/compile_twins.py
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q -n 2 -k "not cuda" $(SHORT_TESTS)
 
+# PyTorch is optional, and its tests are skipped without it. Linux needs a special build, or pip takes CUDA's gigabytes.
+torch: | $(BIN)/python
+	$(BIN)/python -c 'import torch' 2>/dev/null || $(BIN)/python -m pip install --quiet 'torch==2.13.0+cpu' || \
+		$(BIN)/python -m pip install --quiet torch --index-url https://download.pytorch.org/whl/cpu
+
 test-aarch64: | $(BIN)/python
 	PYTHON=$(BIN)/python .ci/aarch64
 
@@ -30,6 +35,9 @@ lint: $(VENV)/with-dev
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks
+
+audit: $(VENV)/with-base
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.audit
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

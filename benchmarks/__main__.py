@@ -13,7 +13,7 @@ from gpu_threehalves import BackendError
 from gpu_threehalves._backends import CPU, select
 from gpu_threehalves._execution.local import usable_cores
 
-from . import books, calibration, desk, gpu, host, large, reduction, speed
+from . import books, calibration, desk, gpu, gradients, host, large, reduction, speed
 from .common import Measure
 from .race import Race
 
@@ -32,6 +32,9 @@ def main(arguments: list[str] | None = None) -> None:
         "milstein": speed.against_milstein,
         "host": host.host_time,
         "greeks": speed.greeks_cost,
+        "derivatives": gradients.derivatives,
+        "models": gradients.many_models,
+        "states": gradients.many_states,
         "risk": desk.greeks_and_stress,
         "americans": desk.americans,
         "books": lambda: books.whole_commands(options.book, options.exotics, options.model),

@@ -69,7 +69,8 @@ def _gain(model: th.Model, contract: th.Contract, other: dict[str, Any]) -> floa
 def daily_dates() -> Iterator[Measure]:
     for name, (contract, target) in _DAILY.items():
         for label, model in TEXTBOOK_AND_FITTED.items():
-            yield Measure(f"gain: {name}, {label}", _gain(model, contract, PLAIN), target)
+            if th.price(model, contract, 2**12, seed=1).n_paths:  # a swap with rare bursts takes its formula
+                yield Measure(f"gain: {name}, {label}", _gain(model, contract, PLAIN), target)
 
 
 def against_sobol_alone() -> Iterator[Measure]:

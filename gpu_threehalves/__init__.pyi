@@ -24,6 +24,7 @@ from ._contracts.variance import VarianceSwap as VarianceSwap
 from ._contracts.variance import VolatilitySwap as VolatilitySwap
 from ._contracts.vix import VixFuture as VixFuture
 from ._contracts.vix import VixOption as VixOption
+from ._execution.autograd import simulate_torch as simulate_torch
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
 from ._files.book.positions import Book as Book
@@ -42,11 +43,12 @@ from ._plots.simulation import plot_convergence as plot_convergence
 from ._plots.simulation import plot_paths as plot_paths
 from ._plots.simulation import plot_smile as plot_smile
 from ._pricing.analytic import analytic_price as analytic_price
+from ._pricing.estimate import Estimate as Estimate
 from ._pricing.greeks import greeks as greeks
 from ._pricing.implied import implied_volatility as implied_volatility
+from ._pricing.many_models import price_models as price_models
 from ._pricing.price import fair_strike as fair_strike
 from ._pricing.price import price as price
-from ._pricing.results import Estimate as Estimate
 from ._pricing.results import Greeks as Greeks
 from ._pricing.results import Interrupted as Interrupted
 from ._pricing.results import Stress as Stress

@@ -98,15 +98,15 @@ __device__ inline StepNormals sobol_normals(Normals normals, Drawer& drawer, Bri
     return s;
 }
 
-// The paper's net: one coordinate for X_end, one for the integral, and one for the stock where it is needed.
+// The paper's net: one coordinate for X_end, and one each for the integral and the stock where they are needed.
 __device__ inline StepNormals noncentral_normals(Normals normals, Drawer& drawer, i64 i) {
     StepNormals s = {};
     s.chi_square = next_normal(normals, drawer);
-    s.integral = next_normal(normals, drawer);
+    if (normals.dimensions > 1) s.integral = next_normal(normals, drawer);
     if (normals.with_stock) s.stock = next_normal(normals, drawer);
     if (normals.weight) {
-        real widening = WIDENING, square = widening * widening;
-        normals.weight[i] = square * exp(0.5f * (1 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
+        real widening = WIDENING, square = widening * widening, volume = normals.dimensions > 1 ? square : widening;
+        normals.weight[i] = volume * exp(0.5f * (1 - square) * (s.chi_square * s.chi_square + s.integral * s.integral));
         s.chi_square *= widening, s.integral *= widening;
     }
     return s;

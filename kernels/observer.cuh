@@ -46,6 +46,7 @@ struct Observer {
     double spot, rho, jump_mean, jump_volatility;
     double share, root_share;  // of the stock's variance that is its own: 1 - rho^2, and its root
     i64 sees_jumps;  // whether the jumps that were drawn count
+    double levelling;  // the rate in `levelled_integral`
 };
 
 // Any may be null. Logarithms are of an expectation over the hidden noise, relative to the spot.
@@ -62,6 +63,7 @@ struct Outputs {
         *final_brownian;                // of `brownian`: the sum of its squared changes; its last value. Both or none
     double *quadratic_variation;        // the expected integral of V, and sum of squared jumps
     double *final_variance, *final_integral, *jump_count;
+    double* levelled_integral;  // (1 - exp(-rate I)) / rate, which is the integral I itself at a rate of 0
     double* tilted_jumps;  // the log likelihood ratio of their times, for a model whose own time runs otherwise
     double *first, *first_hidden, *first_quadratic_variation;  // as on the last date, but on the first
     double* first_excess_noise;                                // `brownian` squared there, less its mean, the integral
@@ -156,4 +158,6 @@ __device__ inline void conclude(Observer observer, Outputs out, Watch watch, Sta
     if (out.quadratic_variation) out.quadratic_variation[i] = quadratic_variation(observer, state);
     if (out.final_variance) out.final_variance[i] = 1.0f / state.x;
     if (out.final_integral) out.final_integral[i] = state.integral;
+    real rate = observer.levelling;
+    if (out.levelled_integral) out.levelled_integral[i] = rate ? -expm1(-rate * state.integral) / rate : state.integral;
 }

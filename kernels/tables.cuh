@@ -11,11 +11,20 @@ __device__ inline real cell_1d(const real* row, real x) {
     return total;
 }
 
-__device__ inline real cell_2d(const real* cell, real x, real y) {
-    real total = cell_1d(cell + ORDER * (Z_ORDER - 1), x);
+// `slope` gets the derivative by y, which costs nothing where it is not used.
+__device__ inline real cell_2d(const real* cell, real x, real y, real& slope) {
+    real total = slope = cell_1d(cell + ORDER * (Z_ORDER - 1), x);
 #pragma unroll
-    for (int i = Z_ORDER - 2; i >= 0; --i) total = fma(total, y, cell_1d(cell + ORDER * i, x));
+    for (int i = Z_ORDER - 2; i >= 0; --i) {
+        total = fma(total, y, cell_1d(cell + ORDER * i, x));
+        if (i) slope = fma(slope, y, total);
+    }
     return total;
+}
+
+__device__ inline real cell_2d(const real* cell, real x, real y) {
+    real slope;
+    return cell_2d(cell, x, y, slope);
 }
 
 // A cell's number, and the place in it.

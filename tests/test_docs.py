@@ -58,6 +58,12 @@ def test_the_euler_example_finds_a_bias_that_shrinks():
     assert abs(fine) < abs(coarse) / 4
 
 
+def test_gradient_descent_finds_the_parameters_behind_some_asians():
+    pytest.importorskip("torch")
+    example = runpy.run_path(str(ROOT / "examples/fit_asians.py"))
+    assert example["fit"]() == pytest.approx((example["MARKET"].v0, example["MARKET"].epsilon), rel=0.04)
+
+
 def test_the_worst_of_example_settles_as_steps_are_added():
     example = runpy.run_path(str(ROOT / "examples/worst_of.py"))
     (few, error, _), (many, _, _), (more, _, correlation) = (example["worst_of"](steps) for steps in (4, 32, 64))

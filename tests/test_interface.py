@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import os
+import pydoc
 import re
 import shutil
 import subprocess
@@ -58,6 +59,8 @@ def test_a_users_script_passes_a_type_checker_and_its_mistakes_do_not(tmp_path):
 
 @pytest.mark.parametrize("name", th.__all__)
 def test_the_example_in_each_help_text(name, quotes, cli, tmp_path, monkeypatch):
+    if name == "simulate_torch":
+        pytest.importorskip("torch")
     matplotlib.use("agg")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -74,6 +77,13 @@ def test_each_help_text_explains_every_argument(name):
     public = getattr(th, name)
     explained = ", ".join(re.findall(r"^ *([\w, ]+): ", public.__doc__, re.MULTILINE)).split(", ")
     assert [argument for argument in inspect.signature(public).parameters if argument not in explained] == []
+
+
+@pytest.mark.parametrize("name", th.__all__)
+def test_help_names_its_types_and_does_not_spell_them_out(name):
+    text = pydoc.render_doc(getattr(th, name))
+    assert "numpy._typing" not in text
+    assert max(map(len, pydoc.plain(text).splitlines())) < 600
 
 
 def test_results_as_numbers_and_tables(quotes):

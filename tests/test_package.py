@@ -52,7 +52,7 @@ def test_a_read_only_install_runs_outside_the_checkout(built, tmp_path, source):
 
 
 def test_imports_load_nothing_optional():
-    heavy = "print(*{'cupy', 'dask', 'distributed', 'matplotlib', 'numba', %s} & sys.modules.keys())"
+    heavy = "print(*{'cupy', 'dask', 'distributed', 'matplotlib', 'numba', 'torch', %s} & sys.modules.keys())"
     assert python("-c", "import sys; from gpu_threehalves import *;" + heavy % "").split() == []
     parse = "import sys, gpu_threehalves._cli.main as m; m.build_parser().format_help();"
     assert python("-c", parse + heavy % "'numpy'").split() == []

@@ -1,5 +1,7 @@
 """Where and how a simulation runs."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -95,6 +97,14 @@ class Engine:
         if not devices or len(set(devices)) != len(devices):
             raise ValueError(f"devices must list different GPU numbers, such as [0, 1], not {given!r}")
         return devices
+
+
+class Blending(Engine):
+    """An engine for a call that meets many values of nu. It blends each quantile table from those of a few."""
+
+    @classmethod
+    def of(cls, engine: Engine) -> Blending:
+        return cls(**vars(engine))
 
 
 def checked_engine(engine: Engine | None) -> Engine:

@@ -20,6 +20,7 @@ __all__ = [
     "DEBYE_RADIUS",
     "DEBYE_REACH",
     "DEBYE_TERMS",
+    "DIRECTIONS",
     "DRIVERS",
     "FEWEST_DEBYE_TERMS",
     "INVERSES",
@@ -92,9 +93,10 @@ PANEL_CELLS = 34  # across that range, in an unrefined panel of the quantile tab
 VARIANCE_CELLS = per_precision(68, 272)  # the same in the chi-square table, which is never refined
 NORMAL_SHIFT, NORMAL_TERMS = 3.0, 12  # of the polynomial for the normal quantile in single precision
 SMALLEST_Z_SQUARED = 1e-30  # that a step in single precision divides by; _sampling/single.py keeps paths far above it
-MISSING_SLOTS = 256  # where a kernel reports the panels that it lacks; two that collide only cost another round
+MISSING_SLOTS = 128  # where a kernel reports the panels that it lacks; two that collide only cost another round
 THREADS_A_BLOCK = 128  # at 128 registers each, four blocks share a multiprocessor, and can end at different times
 DRIVERS = 4  # normals in a step
+DIRECTIONS = 4  # parameters that move the variance: v0, kappa, theta and epsilon
 BRIDGE_DEPTH = 24  # halvings of a Brownian bridge, and so Sobol points serve up to 2^23 steps
 # Of the normals, under importance sampling: enough for intervals to cover. More leaves too few points in the body.
 WIDENING = 1.25

@@ -1,5 +1,7 @@
 """Fitting a model to quotes."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 from collections.abc import Mapping

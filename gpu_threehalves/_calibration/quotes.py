@@ -1,5 +1,7 @@
 """Implied volatilities to fit."""
 
+from __future__ import annotations
+
 import dataclasses
 import datetime
 import types

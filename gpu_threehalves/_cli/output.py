@@ -14,7 +14,7 @@ from .._common.text import grid, printable, with_error
 from .._files.text import replace_file
 
 if TYPE_CHECKING:
-    from .._pricing.results import Estimate
+    from .._pricing.estimate import Estimate
 
 Row = dict[str, Any]
 _EXCEL_DIGITS = 10**15  # it would round a larger whole number, such as a seed

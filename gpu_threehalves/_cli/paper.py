@@ -11,8 +11,8 @@ from .._contracts.vanilla import European
 from .._execution.seeds import checked_seed
 from .._model import PAPER_MODEL
 from .._pricing.analytic import analytic_price
+from .._pricing.estimate import Estimate
 from .._pricing.price import price
-from .._pricing.results import Estimate
 from . import inputs
 from .output import Row, emit, table_of
 

@@ -10,9 +10,10 @@ from .._common.progress import reporter
 from .._execution.seeds import checked_seed
 from .._files.book.positions import Book
 from .._model import Model
+from .._pricing.estimate import Estimate
 from .._pricing.greeks import checked_buckets, checked_greeks, greeks
 from .._pricing.price import price
-from .._pricing.results import Estimate, Greeks, Interrupted, bucket_name, by_name
+from .._pricing.results import Greeks, Interrupted, bucket_name, by_name
 from . import inputs
 from .price_output import Figures, print_prices
 

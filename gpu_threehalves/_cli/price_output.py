@@ -11,7 +11,8 @@ from .._files.book.terms import further_terms
 from .._formulas.contracts import has_formula
 from .._model import Model, to_plain
 from .._pricing.analytic import analytic_price
-from .._pricing.results import FORMULA, Estimate, error_name
+from .._pricing.estimate import FORMULA, Estimate
+from .._pricing.results import error_name
 from .._sensitivities.catalogue import GREEKS, Greek, label
 from .output import Row, emit, how_made, record_of, table_of
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from .._common.text import grid, printable, sure_digits, tenor
 from .._files.book.terms import type_name
 from .._model import to_plain
-from .._pricing.results import FORMULA, Greeks, bucket_name, by_name
+from .._pricing.estimate import FORMULA
+from .._pricing.results import Greeks, bucket_name, by_name
 from .._pricing.risk import book_risk, model_ranges
 from . import inputs
 from .output import Row, check_is_no_input, emit, how_made, record_of, table_writer

@@ -21,11 +21,18 @@ _REAL = numbers.Real, decimal.Decimal
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     if type(value) is float and low <= value <= high and math.isfinite(value):  # as in thousands of a book's cells
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = _unwrapped(name, value)
     if isinstance(value, bool) or not isinstance(value, _REAL):
         raise ValueError(about(name, f"must be a real number, not {value!r}"))
     return float(array(name, value, low, high))
+
+
+def _unwrapped(name: str, value: Any) -> Any:
+    """Take the number out of any library's array that has no dimensions."""
+    if getattr(value, "ndim", None) != 0 or isinstance(value, np.generic):
+        return value
+    value = adopted(name, value)
+    return np.asarray(value.get() if is_cupy(value) else value).item()
 
 
 def array(name: str, value: Any, low: float = -math.inf, high: float = math.inf, finite: bool = True) -> np.ndarray:
@@ -63,6 +70,9 @@ def _numeric(name: str, value: Any, kinds: str) -> np.ndarray:
             return given
     except (ValueError, OverflowError):
         pass
+    except (RuntimeError, TypeError):  # a list of tensors, of which some need gradients or lie on a GPU
+        if isinstance(value, list | tuple):
+            return np.array([_numeric(name, item, kinds) for item in value])
     what = "number" if "c" in kinds else "real number"
     raise ValueError(about(name, f"must be a {what} or an array of them, not {value!r:.60}"))
 

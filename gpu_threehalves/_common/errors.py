@@ -1,10 +1,16 @@
 """The package's own warnings and exceptions."""
 
+import contextlib
+import contextvars
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType, ModuleType
+from typing import TypeAlias
+
+Warned: TypeAlias = tuple[str, type[Warning]]
 
 
 class AccuracyWarning(UserWarning):
@@ -15,6 +21,10 @@ class AccuracyWarning(UserWarning):
     """
 
 
+class Doubt(str):
+    """A note from a run that is to be issued as an `AccuracyWarning`."""
+
+
 class BackendError(RuntimeError):
     """The backend, device or cluster that was asked for cannot do the work.
 
@@ -23,8 +33,25 @@ class BackendError(RuntimeError):
     """
 
 
+_kept: contextvars.ContextVar[list[Warned] | None] = contextvars.ContextVar("kept", default=None)
+
+
+@contextlib.contextmanager
+def keeping_warnings() -> Iterator[list[Warned]]:
+    """List the package's warnings from this thread, and issue none. Python's own way would take every thread's."""
+    kept: list[Warned] = []
+    token = _kept.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the caller's own code."""
+    if (kept := _kept.get()) is not None:
+        kept.append((message, category))
+        return
     package = str(Path(__file__).parents[1])
     frame: FrameType | None = sys._getframe()
     level = 1

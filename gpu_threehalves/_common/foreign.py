@@ -1,21 +1,29 @@
 """Other libraries' arrays, such as PyTorch's, as NumPy's or CuPy's."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
-from .errors import import_extra
+from .errors import import_extra, warn
 from .messages import about
 
 _ON_HOST = (1, 3)  # DLPack's numbers for ordinary and for pinned memory
 _ON_NVIDIA = (2, 13)  # and for CUDA's own and managed memory
+_LOSES_ITS_GRADIENT = (
+    "requires a gradient, but none passes through this call, so a gradient of its result will be wrong: use "
+    "simulate_torch, which differentiates paths by spot, v0, kappa, theta, epsilon and rho, or detach() the tensor"
+)
 
 
 def adopted(name: str, value: Any) -> Any:
     """View an array where it lies: as CuPy's on a GPU, and else as something that NumPy can read."""
     if isinstance(value, np.ndarray | np.generic | float | int) or is_cupy(value):
         return value
-    value = value.detach() if hasattr(value, "detach") else value  # no gradient passes through here
+    torch = sys.modules.get("torch")
+    if getattr(value, "requires_grad", False) and (torch is None or torch.is_grad_enabled()):
+        warn(about(name, _LOSES_ITS_GRADIENT))
+    value = value.detach() if hasattr(value, "detach") else value
     try:
         if hasattr(value, "__dlpack_device__"):
             if (kind := value.__dlpack_device__()[0]) in _ON_NVIDIA:

@@ -1,5 +1,7 @@
 """Options on an average of prices."""
 
+from __future__ import annotations
+
 from typing import ClassVar, Literal
 
 from numpy.typing import ArrayLike

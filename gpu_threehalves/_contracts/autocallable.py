@@ -1,5 +1,7 @@
 """A note that redeems early."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Options that barriers knock in or out. `times` are the only monitoring dates; the last is the maturity."""
 
+from __future__ import annotations
+
 import abc
 import math
 from typing import ClassVar, Literal, NamedTuple
@@ -52,8 +54,10 @@ class Knocked(Option, abc.ABC):
         return any(not lower < price < upper for price in self._past)
 
     def _is_hit_already(self, model: Model) -> bool:
+        if self._was_hit or self._dates[0] > 0:
+            return self._was_hit
         lower, upper = self._corridor.log_limits(model.spot)
-        return self._was_hit or (self._dates[0] == 0 and not lower < 0 < upper)
+        return not lower < 0 < upper
 
     def _is_settled(self, model: Model) -> bool:
         return super()._is_settled(model) or (self._is_hit_already(model) and not self._knocks_in)

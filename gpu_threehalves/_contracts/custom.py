@@ -1,5 +1,7 @@
 """The user's own payoff."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -27,8 +29,8 @@ class Payoff(Contract):
     function: gets a batch as `Paths`, with arrays of (path, date), and returns undiscounted amounts. One for each path
         is paid on the last date, and one for each path and date is paid on that date. On a GPU the arrays are CuPy's,
         or NumPy copies if it cannot work with those. It may be called from several threads at once.
-    bounded: promises that the amount does not grow with the stock, and so silences the warning on models where the
-        stock has infinite variance.
+    bounded: promises that the amount grows neither with the stock nor with its variance, and so silences the warnings
+        on models where those have heavy tails.
     outputs: the number of separate amounts that the function returns, along a last axis: as (path, outputs) or
         (path, date, outputs). They are priced on the same paths, and the result has one value for each.
 
@@ -61,8 +63,11 @@ class Payoff(Contract):
     def _description(self) -> str:
         return f"the Payoff function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
-    def _amounts(self, backend: Backend, paths: Paths) -> Any:
-        """What the function returns, checked, as a float64 array on that backend. Its last axis has the outputs."""
+    def _amounts(self, backend: Backend, paths: Paths) -> tuple[Any, float]:
+        """What the function returns, checked, and the relative rounding of the type that it returned.
+
+        The amounts are a float64 array on that backend, whose last axis has the outputs.
+        """
         n_paths, n_dates = paths.spot.shape
         try:
             amounts = self.function(paths)
@@ -79,7 +84,8 @@ class Payoff(Contract):
             )
         if amounts.dtype.kind not in "biuf":
             raise ValueError(f"{self._description} must return real numbers, not {amounts.dtype}")
+        rounding = float(np.finfo(amounts.dtype).eps) if amounts.dtype.kind == "f" else 0.0
         amounts = backend.xp.asarray(backend.brought(amounts), dtype=np.float64)
         if not bool(backend.xp.isfinite(amounts).all()):
             raise ValueError(f"{self._description} returned NaN or infinity: guard its logarithms, roots and divisions")
-        return amounts if self.outputs else amounts[..., None]
+        return (amounts if self.outputs else amounts[..., None]), rounding

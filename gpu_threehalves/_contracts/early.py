@@ -1,5 +1,7 @@
 """Options that may be exercised early."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .base import Kind, Option, contract

@@ -1,5 +1,7 @@
 """An option whose strike is set later."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._common.checks import MIN_STEP

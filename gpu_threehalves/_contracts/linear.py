@@ -1,5 +1,7 @@
 """The stock, futures and forwards, with which a book is hedged. They are always priced by formula."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._model import Model

@@ -1,5 +1,7 @@
 """Options on the highest or lowest price."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .base import Kind, Option, contract

@@ -1,5 +1,7 @@
 """An option that expires when enough variance has been realised."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import numpy as np

@@ -1,8 +1,10 @@
 """Contracts on the final price."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
-from .._model import Model, forward
+from .._model import Model, dates_in, forward
 from .base import Bounds, Contract, Kind, contract
 
 
@@ -26,7 +28,7 @@ class European(OnFinalPrice):
     """
 
     def _bounds(self, model: Model) -> Bounds:
-        return 0.0, forward(model, self.maturity) if self.kind == "call" else self._strikes
+        return 0.0, forward(model, dates_in(model, self.maturity)) if self.kind == "call" else self._strikes
 
 
 @contract

@@ -1,5 +1,7 @@
 """Contracts on realised variance. All have a notional of 1."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import Any, ClassVar, Self

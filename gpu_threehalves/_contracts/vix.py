@@ -1,5 +1,7 @@
 """Contracts on the VIX. Both have a notional of 1."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._model import Model

@@ -7,7 +7,8 @@ from .._contracts.barrier import TOUCH
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term, typical_return
+from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date, on_own_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
@@ -71,7 +72,16 @@ class AutocallableEstimator(Estimator[Autocallable]):
         ]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
-        return self.typical_return(known)
+        return typical_return(known, self.dates[-1])
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """A note that pays in full on every path still has its coupons and its capital to lose."""
+        note = self.contract
+        largest = np.maximum(typical, note._redemptions[-1] - 1)
+        if not note.protection:
+            return largest
+        lost = (abs(note.initial - note.protection) + blind.excess) / note.initial
+        return np.maximum(largest, lost * blind.weight_of(note.protection))
 
     def bias(self, policy: Policy) -> float:
         strikes, weights = self._loss_as_puts

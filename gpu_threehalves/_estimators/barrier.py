@@ -9,8 +9,9 @@ from .._backends import Array
 from .._contracts.barrier import Knocked
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
-from .._model import Model
-from .base import Estimator, Sample
+from .._model import Model, with_spot
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .controls import european_by_parity, final_price_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Limit
@@ -18,6 +19,8 @@ from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Tail
 from .stopping import VALUES_OF_A_STOP, Stop, european_values_pay, stopping_rule
+
+_AT_THE_MONEY = 0.4  # an option's value over a typical payoff: the least that a hit, however remote, is taken to cost
 
 
 class _Way(enum.Enum):
@@ -142,6 +145,23 @@ class BarrierEstimator(Estimator[Knocked]):
         if self._has_upper:
             found.append(on_each_date(model, known, watched, [contract._corridor.upper], discontinuous=True))
         return found
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """A hit swaps the rebate and the option, which is then worth its payoff or, by the table, the European."""
+        contract = self.contract
+        levels = [level for level in contract._corridor if 0 < level < math.inf]
+        if self._way(policy) is _Way.EUROPEAN_AT_HIT:  # which has one barrier
+            european = KnownMeans(with_spot(policy.reference, levels[0])).option(
+                self.dates[-1], self.strikes, self.side
+            )
+            return (european + contract._rebate) * blind.weight_of(levels[0])
+        if contract._is_hit_already(policy.reference):
+            return super().largest_move(policy, typical, blind)
+        largest, beyond = _AT_THE_MONEY * typical, np.maximum(typical, blind.excess) + contract._rebate
+        for level in levels:
+            at_stake = np.maximum(self.side * (level - self.strikes), 0.0) + beyond
+            largest = np.maximum(largest, at_stake * blind.weight_of(level))
+        return largest
 
     def bias(self, policy: Policy) -> np.ndarray | float:
         return put_table.ACCURACY * self.strikes if self._way(policy) is _Way.EUROPEAN_AT_HIT else 0.0

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from .._backends import Array
 from .._contracts.base import Contract
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .kinks import Kink
+from .blind_spot import BlindSpot
+from .kinks import Kink, remoteness
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
+Term: TypeAlias = np.ndarray | float  # at each strike, or for all
 _Contract = TypeVar("_Contract", bound=Contract)
 _COLUMNS_A_VALUE = 2  # the payoff and the put control
 _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
@@ -29,6 +31,7 @@ class Sample(NamedTuple):
 
     values: Array  # (value, path), or (path,) for one value
     offset: float | np.ndarray = 0.0
+    rounding: float = 0.0  # as a share of the values, if they were not worked out in float64
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,7 +78,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @property
     def n_values(self) -> int:
-        """The number of rows in its sample: one for each strike, and perhaps more that `concluded` takes out again."""
+        """The number of rows in its sample: one for each strike, and perhaps more for `measured_bias`."""
         return self.strikes.size
 
     @property
@@ -99,7 +102,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         needs = Needs(asked.names, hides, asked.weights, self.dates)
         if needs.hidden_dates and needs.involves_stock:
             needs = needs.adding("hidden").adding("geometric_hidden", only_if="geometric_mean" in needs.names)
-        return needs.adding("final_integral", only_if=policy.uses(Reduction.CONTROLS))
+        return needs.adding("levelled_integral", only_if=policy.uses(Reduction.CONTROLS))
 
     @abc.abstractmethod
     def sample(self, paths: PathBatch) -> Sample: ...
@@ -115,12 +118,28 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """
         return None
 
-    def typical_size(self, model: Model, known: KnownMeans) -> float:
-        """About what a path pays if it pays at all, which sets the least error that is reported."""
-        return model.spot * self.typical_return(known)
+    def typical_size(self, model: Model, known: KnownMeans) -> float | None:
+        """About what a path pays if it pays at all, which is the scale of its errors. None leaves it to the sample."""
+        return model.spot * typical_return(known, self.dates[-1])
 
-    def typical_return(self, known: KnownMeans) -> float:
-        return min(1.0, math.sqrt(known.quadratic_variation(self.dates[-1])))
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """Estimate the most that a path which the run missed could move the payoff, less its controls.
+
+        By default the payoff follows the stock beyond a strike. One that jumps at a level must add that jump.
+        """
+        return self.remoteness(policy) * np.maximum(typical, blind.excess)
+
+    def remoteness(self, policy: Policy) -> Term:
+        """The share of a bend at each strike that paths could miss: none at the money, and all if it is far out."""
+        kinks = self.kinks(policy.reference, policy.known)
+        if kinks is None:
+            return 1.0
+        return remoteness(kinks[0], self.strikes.size) if kinks else 0.0
+
+    def has_near_edge(self, policy: Policy) -> bool:
+        """Whether what it samples jumps at a level that many paths pass."""
+        kinks = self.kinks(policy.reference, policy.known) or []
+        return any(kink.discontinuous and remoteness(kink, 1) < 1 for kink in kinks)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         """Whether the sampled values inherit the stock's upper tail."""
@@ -130,11 +149,11 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """Whether its value leaves nothing to chance."""
         return self.contract._is_settled(policy.reference)
 
-    def unseen(self, policy: Policy, n_paths: int) -> float:
-        """The standard error from paths that are too rare for a sample of this size to show it."""
-        return 0.0
+    def defies_paths(self, model: Model) -> bool:
+        """Whether paths can add nothing to its formula, which is then taken in their place unless controls are off."""
+        return False
 
-    def bias(self, policy: Policy) -> np.ndarray | float:
+    def bias(self, policy: Policy) -> Term:
         """Bound the error that it makes on purpose, such as that of a table."""
         return 0.0
 
@@ -150,14 +169,21 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """A copy that has learnt its rule from these paths, which start from and around `spots`."""
         return self
 
-    def for_greeks(self) -> Self:
-        """A copy of a trained estimator with any further rows that the errors of its Greeks need."""
+    def for_greeks(self, decided_at: dict[float, float]) -> Self:
+        """Copy a trained estimator, with any further rows that the errors of its Greeks need.
+
+        Paths from a spot in `decided_at` are to be exercised when those from the spot that it maps to are.
+        """
         return self
 
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":
         """Make an estimator on these few of its dates that pays nearly the same on each path, if there is one."""
         return None
 
-    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Turn the mean and error of each row of its sample into those at each strike."""
-        return mean, stderr
+    def measured_bias(self, means: np.ndarray, order: int) -> Term:
+        """Read a bias from its sample's further rows, for a price (order 0) or a derivative of that order."""
+        return 0.0
+
+
+def typical_return(known: KnownMeans, years: float) -> float:
+    return min(1.0, math.sqrt(known.quadratic_variation(years)))

@@ -4,29 +4,50 @@ import math
 
 import numpy as np
 
-from .._model import forward
-from .base import Sample
+from .._model import forward, jumps_of
+from .base import Sample, typical_return
 from .lognormal import Lognormal
 from .path_batch import Control, PathBatch
-from .policy import Reduction
+from .policy import Policy, Reduction, Tail
 
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
 # error of an at-the-money option is least, and the error is flat around it.
 _WAVE = 1.15
+_AFTER_A_BURST = 0.5  # of the price, about
+_FAR = 1.5  # deviations of log S
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
-def sampled_side(paths: PathBatch, strike: np.ndarray, side: float, weights: np.ndarray = _LAST_DATE) -> np.ndarray:
+def sampled_side(
+    policy: Policy, dates: np.ndarray, strike: np.ndarray, side: float, weights: np.ndarray = _LAST_DATE
+) -> np.ndarray:
     """Choose between sampling a call (1) and a put (-1) at each strike.
 
     The put is bounded. Where the stock is itself a control, the two are one estimator, and the side out of the money is
-    taken, as it shows how many paths reach the strike.
+    taken, as it shows how many paths reach the strike. Where it is too skewed for that, but a negative rho keeps its
+    rises small, parity serves only where it is sure to help: below any fall that the call would be spared, and far
+    above the forward. Between those a contract keeps its own side.
     """
-    policy = paths.policy
     if not policy.parity:
         return np.full(strike.size, side)
-    may_sample_calls = policy.stock_is_control and policy.uses(Reduction.OUT_OF_THE_MONEY)
-    return np.where((strike > policy.known.mean_forward(paths.usual_dates, weights)) & may_sample_calls, 1.0, -1.0)
+    has_thin_rises = policy.tail is Tail.SKEWED and policy.reference.rho < 0
+    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or has_thin_rises)):
+        return np.full(strike.size, -1.0)
+    centre = policy.known.mean_forward(dates, weights)
+    if policy.stock_is_control:
+        return np.where(strike > centre, 1.0, -1.0)
+    low, high = _fall(policy, float(dates[-1])), math.exp(_FAR * typical_return(policy.known, float(dates[-1])))
+    return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
+
+
+def _fall(policy: Policy, years: float) -> float:
+    """The share of the price that is left after a sudden fall, if such falls make most of a put's noise, and else 1."""
+    known, jumps = policy.known, jumps_of(policy.reference)
+    if policy.leaves_bursts_to_chance(years):
+        return _AFTER_A_BURST
+    if policy.uses(Reduction.SUMMED_JUMPS) or known.quadratic_variation(years) <= 3 * known.integrated_variance(years):
+        return 1.0
+    return math.exp(min(jumps.mean - 2 * jumps.volatility, 0.0))
 
 
 def option_by_parity(
@@ -37,13 +58,13 @@ def option_by_parity(
     There are as many options as the weights add up to. `usual` is the strike in the reference model, which decides
     the side that is sampled for all bumped ones.
     """
-    units, sampled = float(weights.sum()), sampled_side(paths, usual, side, weights)
+    units, sampled = float(weights.sum()), sampled_side(paths.policy, paths.usual_dates, usual, side, weights)
     offset = units * (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
     return Sample(average.option(strike, sampled, units), offset)
 
 
-def european_by_parity(paths: PathBatch, strike: np.ndarray, side: float) -> Sample:
-    return option_by_parity(paths, paths.law("final"), _LAST_DATE, strike, strike, side)
+def european_by_parity(paths: PathBatch, strike: np.ndarray, side: float, usual: np.ndarray | None = None) -> Sample:
+    return option_by_parity(paths, paths.law("final"), _LAST_DATE, strike, strike if usual is None else usual, side)
 
 
 def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:

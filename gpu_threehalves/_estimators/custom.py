@@ -1,15 +1,25 @@
 """The user's own payoff, which sees whole paths."""
 
+from typing import Any
+
 from .._backends import CPU, Array, Backend, to_host
+from .._common.errors import Doubt
 from .._contracts.custom import Payoff
+from .._formulas.known import KnownMeans
+from .._model import Model
 from .._model.paths import Paths
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .controls import final_price_controls
 from .needs import Needs
 from .path_batch import Control, PathBatch
-from .policy import Policy
+from .policy import Policy, Reduction
 
 _BY_DATE_TEMPORARIES = 5  # arrays of (date, path): the three that a function gets, and about two of its own
+_BURSTS = (
+    "{} reads the variance, and in this model much of its mean lies on bursts that a run seldom meets: the standard "
+    "error cannot be trusted if the payoff grows with the variance. If it does not, say so with bounded=True"
+)
 
 
 class PayoffEstimator(Estimator[Payoff]):
@@ -22,7 +32,9 @@ class PayoffEstimator(Estimator[Payoff]):
         return super().working_values + (_BY_DATE_TEMPORARIES + 2 * (self.strikes.size - 1)) * len(self.dates)
 
     def needs(self, policy: Policy) -> Needs:
-        return Needs.of("log_prices", "variance", "integrated_variance", "final")
+        return Needs.of("log_prices", "variance", "integrated_variance", "final").adding(
+            "final_integral", only_if=policy.uses(Reduction.CONTROLS)
+        )
 
     def sample(self, paths: PathBatch) -> Sample:
         """Call the user's function.
@@ -36,31 +48,64 @@ class PayoffEstimator(Estimator[Payoff]):
             f"arrays and paths.times to the paths' device with numpy.asarray(values, like=paths.spot)"
         )
         if backend.name == "cpu" or note in paths.notes:
-            return Sample(backend.upload(self._paid(paths, CPU)))
+            return self._paid(paths, CPU)
         try:
-            return Sample(self._paid(paths, backend))
+            return self._paid(paths, backend)
         except MemoryError:
             raise
         except Exception:  # if it fails on the host too, both errors are shown
             paid = self._paid(paths, CPU)
         paths.notes.add(note)
-        return Sample(backend.upload(paid))
+        return paid
 
-    def _paid(self, paths: PathBatch, where: Backend) -> Array:
+    def _paid(self, paths: PathBatch, where: Backend) -> Sample:
         """Work out what each path is paid, as (output, path), in money of the last date."""
-        amounts = self.contract._amounts(where, _users_paths(paths, where))
+        given = _users_paths(paths, where)
+        amounts, rounding = self.contract._amounts(where, given)
+        feels_bursts = given.variance_was_read and paths.policy.known.has_rare_bursts(self.dates[-1])
+        paths.cache[self, "feels bursts"] = feels_bursts  # for `controls`
+        if feels_bursts and not self.contract.bounded:
+            paths.notes.add(Doubt(_BURSTS.format(self.contract._description)))
         if amounts.ndim == 3:
             amounts = (amounts * where.upload(paths.interest_to_maturity)[:, None]).sum(axis=1)
-        return where.upload(amounts.T)
+        return Sample(paths.backend.upload(amounts.T), rounding=rounding)
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        return final_price_controls(paths, None)
+        """Where the function reads the variance, it may follow a burst all the way, and so must its control."""
+        *of_stock, levelled, put = final_price_controls(paths, None)
+        if not paths.cache[self, "feels bursts"]:
+            return [*of_stock, levelled, put]
+        # It is given the other's mean, so that nothing goes wrong if the function reads the variance only at times.
+        linear = paths.variance_control(paths["final_integral"], paths.known.integrated_variance(paths.maturity))
+        return [*of_stock, Control(linear.values + (levelled.mean - linear.mean), levelled.mean, linear.error), put]
+
+    def typical_size(self, model: Model, known: KnownMeans) -> None:
+        return None
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """Nothing is known of the function but what it paid, so a path could lose all of that."""
+        return typical
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return not self.contract.bounded
 
 
-def _users_paths(paths: PathBatch, where: Backend) -> Paths:
+class _Watched(Paths):
+    """Paths that note whether a function has looked at their variance."""
+
+    __slots__ = ("_was_read",)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("variance", "integrated_variance"):
+            object.__setattr__(self, "_was_read", True)
+        return super().__getattribute__(name)
+
+    @property
+    def variance_was_read(self) -> bool:
+        return hasattr(self, "_was_read")
+
+
+def _users_paths(paths: PathBatch, where: Backend) -> _Watched:
     """Copy a batch into `Paths` that the function may write to, since other contracts read the originals."""
     stays = where is paths.backend
 
@@ -68,7 +113,7 @@ def _users_paths(paths: PathBatch, where: Backend) -> Paths:
         return array.copy() if stays else to_host(array)
 
     spot = paths.model.spot * paths.backend.xp.exp(paths["log_prices"])
-    return Paths(
+    return _Watched(
         times=paths.dates.copy(),
         spot=(spot if stays else to_host(spot)).T,
         variance=own_copy(paths["variance"]).T,

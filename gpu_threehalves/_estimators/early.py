@@ -10,23 +10,25 @@ from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
 from .._model import Model, discount, forward, is_martingale, size_of
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .exercise import Rule, exercised, holds_european, stopping_rules
 from .exercise_dates import Schedules, schedules
-from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules
+from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules, unresolved_share
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
 
 _Contract = TypeVar("_Contract", American, Bermudan)
 
-# A Bermudan's shortfall is in proportion to its spacing. What extrapolation leaves falls as the spacing to the power
-# 3/2, and so is this share of its change from a schedule with half the dates.
-_LEFT_OVER = 1 / (2**1.5 - 1)
+# A Bermudan's shortfall is in proportion to its spacing. What extrapolation leaves falls as the spacing to these
+# powers, for a price, a first derivative and gamma. The first is from theory, and the others fit a lattice.
+_CONVERGENCE = 1.5, 2.0, 1.5
 _RULE_SHORTFALL = 2e-5  # of the strike: above what a fully trained rule loses, doubled as the extrapolation doubles it
 # In moves of one step: the usual error of a fully trained boundary, measured against a lattice, and the shift by which
 # its effect is probed. That is larger, so as to show through the noise.
 _MISPLACED, _PROBE = 0.02, 0.25
+_MOVES_A_GAIN = 10.0  # about how far the boundary would shift if a rule ignored a whole typical gain
 _VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
 
@@ -37,7 +39,9 @@ class _Exercisable(Estimator[_Contract]):
 
     rules: Sequence[Sequence[Rule]] = ()  # once trained: for each schedule, one for each strike
     training_paths: int = MOST_TRAINING_PATHS
+    unresolved: float = 0.0  # the share of a typical gain from exercise that is too small for its rule to act on
     is_probed: bool = False  # a last rule follows a deeper boundary, to show how much the boundary's place matters
+    decided_at: dict[float, float] = dataclasses.field(default_factory=dict)
 
     has_rule = True
     of_schedules: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine the schedules'
@@ -69,23 +73,32 @@ class _Exercisable(Estimator[_Contract]):
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
         by_strike = [fitted_rules(paths, spots, strike, self.side, self.members) for strike in self.strikes.tolist()]
-        return dataclasses.replace(self, rules=list(zip(*by_strike, strict=True)), training_paths=paths.size)
+        rules = list(zip(*by_strike, strict=True))
+        return dataclasses.replace(self, rules=rules, training_paths=paths.size, unresolved=unresolved_share(paths))
 
-    def for_greeks(self) -> Self:
+    def for_greeks(self, decided_at: dict[float, float]) -> Self:
         deeper = [rule.deeper(_PROBE) for rule in self.rules[0]]
-        return dataclasses.replace(self, rules=[*self.rules, deeper], is_probed=True)
+        return dataclasses.replace(self, rules=[*self.rules, deeper], is_probed=True, decided_at=decided_at)
 
     @property
     def _doubt(self) -> float:
         """The error of its fit, beside that of a fully trained rule."""
         return (MOST_TRAINING_PATHS / self.training_paths) ** 0.5
 
-    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
+    def measured_bias(self, means: np.ndarray, order: int) -> Term:
         """Count the rule's error in a Greek, which feels a misplaced boundary itself. A price feels its square."""
-        means, stderr = mean.reshape(-1, self.strikes.size), stderr[: self.strikes.size]
-        if is_greek and self.is_probed:
-            stderr = np.hypot(stderr, _MISPLACED * self._doubt / _PROBE * means[-1])
-        return means[0], stderr
+        misplaced = _MISPLACED * self._doubt + _MOVES_A_GAIN * self.unresolved
+        return misplaced / _PROBE * means[-self.strikes.size :] * (order > 0 and self.is_probed)
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """Only the premium over the European is sampled: at most the interest and dividends that exercise gains."""
+        model, dates, of_stock = policy.reference, np.array(self.dates), super().largest_move(policy, typical, blind)
+        if not holds_european(policy, self.side):
+            return of_stock
+        interest = discount(model, dates) / discount(model, dates[-1])
+        stock = interest * forward(model, dates)
+        of_strike, of_dividends = (-self.side * (interest - 1)).max(), (self.side * (stock - stock[-1])).max()
+        return np.minimum(of_stock, self.strikes * of_strike + of_dividends)
 
     def _exercised(self, paths: PathBatch) -> Array:
         """The gain, the put and the forward at exercise, mixed over the schedules, as (3, value and strike, path)."""
@@ -93,7 +106,8 @@ class _Exercisable(Estimator[_Contract]):
         def work_out() -> Array:
             rules, schedules = [rule for schedule in self.rules for rule in schedule], len(self.rules)
             on_backend = paths.policy.known.table((self, paths.backend), lambda: stopping_rules(paths, rules))
-            found = exercised(paths, on_backend, np.tile(self.strikes, schedules), self.side)
+            spot = self.decided_at.get(paths.model.spot, paths.model.spot)
+            found = exercised(paths, on_backend, spot, np.tile(self.strikes, schedules), self.side)
             if schedules == 1:
                 return found
             mixed = found.reshape(3, 1, schedules, -1) * paths.per_row(self.mixture)
@@ -179,9 +193,9 @@ class AmericanEstimator(_Exercisable[American]):
         ]
         return dataclasses.replace(fitted, rules=agreed)
 
-    def concluded(self, mean: np.ndarray, stderr: np.ndarray, is_greek: bool) -> tuple[np.ndarray, np.ndarray]:
-        extrapolated, error = super().concluded(mean, stderr, is_greek)
-        return extrapolated, np.hypot(error, _LEFT_OVER * mean.reshape(-1, self.strikes.size)[1])
+    def measured_bias(self, means: np.ndarray, order: int) -> Term:
+        change = means.reshape(-1, self.strikes.size)[1]
+        return np.hypot(super().measured_bias(means, order), change / (2 ** _CONVERGENCE[order] - 1))
 
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""

@@ -93,12 +93,13 @@ def stopping_rules(paths: PathBatch, rules: Sequence[Rule]) -> Record:
     )
 
 
-def exercised(paths: PathBatch, rules: Record, strikes: np.ndarray, side: float) -> Array:
+def exercised(paths: PathBatch, rules: Record, decided_at: float, strikes: np.ndarray, side: float) -> Array:
     """Follow each rule, with its strike, to the date when it exercises, or else to the last.
 
+    That date is found as if the paths began at the spot `decided_at`.
     The result is (3, rule, path): the gain from exercising, the European put's value then, and the forward then.
     """
-    stop = Stop.under(paths, rules.replace(shift=math.log(paths.model.spot / paths.policy.reference.spot)))
+    stop = Stop.under(paths, rules.replace(shift=math.log(decided_at / paths.policy.reference.spot)))
     put, strike = stop.puts(strikes), paths.per_row(strikes)
     gain = stop.on_date(side * paths.interest_to_maturity) * (stop.price - strike)
     if holds_european(paths.policy, side):

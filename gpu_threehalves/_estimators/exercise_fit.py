@@ -25,12 +25,15 @@ from .._backends.layout import (
     THREADS_A_BLOCK,
 )
 from .._model import model_time
+from .base import typical_return
 from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
 from .stopping import put_table
 
 MOST_TRAINING_PATHS = 2**16  # with this many, a fitted rule loses under 1e-5 of the spot
-_LEAST_GAIN = 2e-6  # of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error
+# Of the strike, and ten times the table's accuracy: a smaller gain may be the table's own error. That error shrinks
+# with the options in the table, once the deviation of log S falls below the usual one.
+_LEAST_GAIN, _USUAL_DEVIATION = 2e-6, 0.25
 _FINEST_DEPTH = 0.1  # in deviations, the depth up to which the grid is even
 _VALUES_AT_ONCE = {"cpu": 2**17, "cuda": 2**19}  # in an array of (date, path): to stay in the cache, or to fill a card
 # A card's threads each take enough paths to outweigh writing their own sums, which one block must then add up.
@@ -48,17 +51,31 @@ def fitted_rules(
     return _Training(paths, strike, side, schedules).rules(spots)
 
 
+def _least_gain(deviation: float) -> float:
+    return _LEAST_GAIN * min(max(deviation / _USUAL_DEVIATION, 0.01), 1.0)
+
+
+def unresolved_share(paths: PathBatch) -> float:
+    """The least gain that a rule acts on, over a typical one. That is small unless the rate is near the dividend."""
+    interest, deviation = float(paths.interest_to_maturity[0]), typical_return(paths.known, paths.maturity)
+    of_strike, of_stock = interest - 1, interest - float(paths.carry_to_maturity[0])
+    typical, least = abs(of_strike - of_stock) + max(abs(of_strike), abs(of_stock)) * deviation, _least_gain(deviation)
+    return least / max(typical, least)
+
+
 class _Training:
     """The fitting of one strike's exercise rules."""
 
     def __init__(self, paths: PathBatch, strike: float, side: float, schedules: Sequence[np.ndarray]) -> None:
-        self._paths, self._strike, self._side, self._least = paths, strike, side, _LEAST_GAIN * strike
+        self._paths, self._strike, self._side = paths, strike, side
+        deviation = typical_return(paths.known, paths.maturity)
+        self._least = strike * _least_gain(deviation)
         self._log_strike = math.log(max(strike / paths.model.spot, 1e-300))
         self._bands: Bands = paths.shared("bands", lambda: Bands.of(paths))
         self._steps, is_endless = np.transpose([self._stages(schedule) for schedule in schedules], (1, 2, 0))
 
         backend, xp, rules = paths.backend, paths.backend.xp, len(schedules)
-        unit = _FINEST_DEPTH * min(math.sqrt(paths.known.quadratic_variation(paths.maturity)), 1.0) + 1e-9
+        unit = _FINEST_DEPTH * deviation + 1e-9
         spacing = math.asinh(RULE_DEEPEST / unit) / (RULE_DEPTHS - 1)
         self._depths = backend.upload(unit * np.sinh(spacing * np.arange(RULE_DEPTHS)))
         self._outcomes = xp.zeros((2, rules, paths.size))  # what each path has earned, and whether on the latest date

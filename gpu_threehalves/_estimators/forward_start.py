@@ -7,7 +7,7 @@ from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample
-from .controls import stock_controls
+from .controls import european_by_parity, one_date_controls, stock_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
 from .needs import Hides, Needs
@@ -27,13 +27,18 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
     def sample(self, paths: PathBatch) -> Sample:
         spot = paths.model.spot
         if not self.contract.start:
-            return Sample(paths.law("final").option(self.strikes * (*self.contract._past, spot)[0], self.side))
+            strikes, usual = (
+                self.strikes * (*self.contract._past, at)[0] for at in (spot, paths.policy.reference.spot)
+            )
+            return european_by_parity(paths, strikes, self.side, usual)
         variance = paths.backend.xp.maximum(paths["hidden"] - paths["first_hidden"], 0.0)
         later_return = Lognormal(paths.formula_backend, 1.0, paths["final"] - paths["first"], variance)
         return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        if not (self.contract.start and paths.policy.stock_is_control):
+        if not self.contract.start:
+            return one_date_controls(paths)
+        if not paths.policy.stock_is_control:
             return stock_controls(paths, "final")
         at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)
         return [at_start, *stock_controls(paths, "final")]
@@ -52,4 +57,4 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
         return [Kink(log_distance(self.strikes, forward(model, maturity) / forward(model, start)), width)]
 
     def grows_with_stock(self, policy: Policy) -> bool:
-        return self.contract.kind == "call" or self.contract.start > 0
+        return self.contract.start > 0 or (self.contract.kind == "call" and not policy.parity)

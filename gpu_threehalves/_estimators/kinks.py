@@ -10,6 +10,8 @@ from .._common.numbers import log_distance
 from .._formulas.known import KnownMeans
 from .._model import Model, bessel_order, forward
 
+_SELDOM_PASSED = 3.0  # deviations
+
 
 class Kink(NamedTuple):
     """Places where the payoff bends or jumps. A finite difference must be narrow beside each, or keep clear of it.
@@ -22,6 +24,12 @@ class Kink(NamedTuple):
     discontinuous: bool = False
     in_variance: bool = False  # the quantity moves with the variance, and not with the spot
     counts_below: bool = False  # a quantity exactly on it is paid as if just below, and not as if just above
+
+
+def remoteness(kink: Kink, strikes: int) -> np.ndarray:
+    """Rate each strike's kink by a heuristic: from 0 if half of the paths pass it, to 1 if a run may never see it."""
+    deviations = np.abs(kink.distance) / np.maximum(kink.width, 1e-100)
+    return np.minimum(deviations.reshape(strikes, -1).min(axis=1, initial=math.inf) / _SELDOM_PASSED, 1.0) ** 2
 
 
 def log_variance_spread(model: Model, known: KnownMeans, maturity: float) -> float:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from .._backends.layout import BY_DATE
 
-_OF_THE_VARIANCE = frozenset({"variance", "integrated_variance", "final_variance", "final_integral"})
+_OF_THE_VARIANCE = frozenset(
+    {"variance", "integrated_variance", "final_variance", "final_integral", "levelled_integral"}
+)
 _OF_REALISED_JUMPS = frozenset({"quadratic_variation", "first_quadratic_variation", "jump_count"})
 
 

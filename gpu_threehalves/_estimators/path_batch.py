@@ -105,10 +105,20 @@ class PathBatch:
 
     def put_control(self, values: Array, strike: np.ndarray) -> Control:
         """Make a control of values that have the European put's mean."""
-        return Control(values, self.european(strike, -1.0), FORMULA_ROUNDING * strike)
+        mean, deviation = self.european(strike, -1.0), self.known.integrated_variance(self.maturity) ** 0.5
+        amounts = np.minimum(strike, mean / max(deviation, 1e-100))  # that Black's formula takes the difference of
+        rounding = self.formula_backend.in_precision(PATH_ROUNDING)
+        return Control(values, mean, np.maximum(FORMULA_ROUNDING * strike, rounding * amounts))
 
     def integral_control(self) -> Control:
-        return self.variance_control(self["final_integral"], self.known.integrated_variance(self.maturity))
+        """Make a control of the integrated variance, which is levelled off where it has rare bursts."""
+        values, rate = self["levelled_integral"], self.policy.levelling(float(self.usual_dates[-1]))
+        if not rate:
+            return self.variance_control(values, self.known.integrated_variance(self.maturity))
+        control = self.variance_control(
+            values, (1 - self.known.discounted_by_integral(self.maturity, (rate,))[0]) / rate
+        )
+        return control._replace(error=max(control.error, self.known.error_of_powers(self.maturity) / rate))
 
     def inverse_variance_control(self) -> Control:
         """Make a control of 1 / V on the last date, which has the light tails that V lacks."""

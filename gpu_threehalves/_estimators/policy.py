@@ -9,6 +9,7 @@ from .._model import Model, has_moment, is_martingale, jumps_of, leverage
 
 # Of log S. A lognormal has a skewness of 6 here, and of 24 at twice this: too skewed a sample to regress on.
 _LIGHT_LOG_VARIANCE = 1.0
+_LEVELLED_SPAN = 8.0  # means of the integrated variance: far beyond a usual path, and well short of a burst
 
 
 class Reduction(enum.Flag):
@@ -23,6 +24,7 @@ class Reduction(enum.Flag):
     OUT_OF_THE_MONEY = enum.auto()  # parity may choose the call's side too, and not always the put's
     IMPORTANCE = enum.auto()  # paths are drawn from a wider law, and weighted
     STOPPING = enum.auto()  # the European's value at a stopping time, from a table
+    SUMMED_JUMPS = enum.auto()  # no jumps are drawn: each path's formula sums over their number
     STRIP = enum.auto()  # the puts on all dates as one control, which costs about a third as much as the paths
 
 
@@ -63,6 +65,18 @@ class Policy:
     @property
     def stock_is_control(self) -> bool:
         return self.uses(Reduction.CONTROLS) and self.tail is Tail.LIGHT
+
+    def leaves_bursts_to_chance(self, years: float) -> bool:
+        """Whether the variance has rare bursts by then, and no wider normals reach into them."""
+        return not self.uses(Reduction.IMPORTANCE) and self.known.has_rare_bursts(years)
+
+    def levelling(self, years: float) -> float:
+        """The rate at which the integrated variance is levelled off as a control, or 0 if it serves as it is.
+
+        A run that met too few of its rare bursts would find its mean too low, and correct every payoff in error.
+        """
+        known = self.known
+        return 1 / (_LEVELLED_SPAN * known.integrated_variance(years)) if known.has_rare_bursts(years) else 0.0
 
 
 def policy_for(models: Sequence[Model], schedules: Sequence[Sequence[float]], reductions: Reduction) -> Policy:

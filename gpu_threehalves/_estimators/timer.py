@@ -7,7 +7,8 @@ import numpy as np
 from .._contracts.timer import Timer
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
@@ -53,6 +54,10 @@ class TimerEstimator(Estimator[Timer]):
             levels = self.contract._past[-1] * np.exp([-widest, widest])
             found.append(on_each_date(model, known, self.dates[:1], levels, discontinuous=True))
         return found
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """An expiry on another date pays on another price, however near the strike is."""
+        return np.maximum(typical, blind.excess)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call"

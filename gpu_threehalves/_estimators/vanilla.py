@@ -13,10 +13,11 @@ from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._formulas import fourier
 from .._formulas.known import KnownMeans
 from .._model import Model, forward, jumps_of
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .controls import european_by_parity, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
-from .lognormal import NO_JUMPS, JumpTerms, Lognormal
+from .lognormal import JumpTerms, Lognormal
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
@@ -33,22 +34,43 @@ class _FinalPriceEstimator(Estimator[_Contract]):
     def controls(self, paths: PathBatch) -> list[Control]:
         return one_date_controls(paths)
 
-    def _with_rare_term_by_formula(self, paths: PathBatch, sample: Sample, sampled: np.ndarray, units: Any) -> Sample:
-        """Replace the first term of a sum over the counts of jumps by its formula, where few paths would pay in it.
+    @abc.abstractmethod
+    def _sampled_side(self, policy: Policy) -> np.ndarray:
+        """At each strike, 1 if what is sampled pays above it, and -1 if below."""
 
-        Jumps reach a far strike from every path. Their steady sum would hide how badly the rare paths are sampled that
-        reach it without one. The sample has `units` of the claim on the side that is `sampled`.
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """A conditioned payoff has no surprises if the outermost paths have next to no weight, or are not needed.
+
+        But a path that a jump has brought near the strike may still need a burst to cross it.
         """
-        terms, policy, usual = paths.jump_terms, paths.policy, float(paths.usual_dates[-1])
-        if terms is NO_JUMPS or not (usual and policy.reference.epsilon and policy.uses(Reduction.CONTROLS)):
-            return sample
+        years, known = self.dates[-1], policy.known
+        after_a_jump = min(known.jump_count(years), 1.0) * known.has_rare_bursts(years)
+        shares = np.where(self._needs_a_jump(policy), after_a_jump, not policy.uses(Reduction.IMPORTANCE))
+        return shares * self._beyond_strike(policy, typical, blind) if shares.any() else 0.0
+
+    def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        return super().largest_move(policy, typical, blind)
+
+    def _needs_a_jump(self, policy: Policy) -> np.ndarray:
+        """Mark the strikes that few paths reach without a jump, in a run that sums over the counts of jumps."""
+        usual, sampled, none = self.dates[-1], self._sampled_side(policy), np.zeros(self.strikes.size, dtype=bool)
+        if not (policy.uses(Reduction.SUMMED_JUMPS | Reduction.CONTROLS) and usual and policy.reference.epsilon):
+            return none
         without_jumps = self.strikes * math.exp(policy.known.jump_count(usual) * jumps_of(policy.reference)._growth)
         beyond = sampled * log_distance(without_jumps, float(forward(policy.reference, usual)))
         if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(usual)):
+            return none
+        return policy.known.without_jumps(fourier.digitals, usual, without_jumps, sampled) < _RARE
+
+    def _with_rare_term_by_formula(self, paths: PathBatch, sample: Sample, units: Any) -> Sample:
+        """Replace the first term of a sum over the counts of jumps by its formula, where few paths would pay in it.
+
+        Jumps reach a far strike from every path. Their steady sum would hide how badly the rare paths are sampled that
+        reach it without one. The sample has `units` of the claim on its sampled side.
+        """
+        if not (is_rare := self._needs_a_jump(paths.policy)).any():
             return sample
-        is_rare = policy.known.without_jumps(fourier.digitals, usual, without_jumps, sampled) < _RARE
-        if not is_rare.any():
-            return sample
+        terms, sampled = paths.jump_terms, self._sampled_side(paths.policy)
         first = dataclasses.replace(paths.law("final"), jumps=JumpTerms(*(field[:1] for field in terms)))
         values, mean = self._without_jumps(paths, first, sampled, units * is_rare)
         return Sample(sample.values - values, sample.offset + terms.probability[0] * units * is_rare * mean)
@@ -62,8 +84,10 @@ class _FinalPriceEstimator(Estimator[_Contract]):
 
 class EuropeanEstimator(_FinalPriceEstimator[European]):
     def sample(self, paths: PathBatch) -> Sample:
-        sample = european_by_parity(paths, self.strikes, self.side)
-        return self._with_rare_term_by_formula(paths, sample, sampled_side(paths, self.strikes, self.side), 1.0)
+        return self._with_rare_term_by_formula(paths, european_by_parity(paths, self.strikes, self.side), 1.0)
+
+    def _sampled_side(self, policy: Policy) -> np.ndarray:
+        return sampled_side(policy, np.array(self.dates), self.strikes, self.side)
 
     def _without_jumps(
         self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
@@ -82,15 +106,17 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
 class DigitalEstimator(_FinalPriceEstimator[Digital]):
     rare_side_is_all_or_nothing = True
 
-    def sample(self, paths: PathBatch) -> Sample:
+    def _sampled_side(self, policy: Policy) -> np.ndarray:
         """Sample the side beyond the forward, which is the rarer. The other side is 1 less that."""
-        maturity = self.contract.maturity
-        rarer = np.where(self.strikes > forward(paths.policy.reference, maturity), 1.0, -1.0)
-        if not maturity:  # exactly at the strike, neither side pays
-            rarer[:] = self.side
+        if not self.contract.maturity:  # exactly at the strike, neither side pays
+            return np.full(self.strikes.size, self.side)
+        return np.where(self.strikes > forward(policy.reference, self.contract.maturity), 1.0, -1.0)
+
+    def sample(self, paths: PathBatch) -> Sample:
+        rarer = self._sampled_side(paths.policy)
         values = paths.law("final").claims(self.strikes, rarer, asset=0.0, cash=rarer * self.side)
         sample = Sample(values, np.where(rarer == self.side, 0.0, 1.0))
-        return self._with_rare_term_by_formula(paths, sample, rarer, rarer * self.side)
+        return self._with_rare_term_by_formula(paths, sample, rarer * self.side)
 
     def _without_jumps(
         self, paths: PathBatch, law: Lognormal, sampled: np.ndarray, units: np.ndarray
@@ -104,3 +130,9 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
         return 1.0
+
+    def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        return typical
+
+    def has_near_edge(self, policy: Policy) -> bool:
+        return super().has_near_edge(policy) and not self._needs_a_jump(policy).all()

@@ -12,8 +12,9 @@ from .._common.numbers import log_distance
 from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSwap, VolatilitySwap
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
-from .._model import Model, bessel_order, jumps_of, leverage
-from .base import Estimator, Sample
+from .._model import Model, jumps_of, leverage
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .kinks import Kink, log_variance_spread
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
@@ -21,15 +22,6 @@ from .policy import Policy, Reduction
 
 _Contract = TypeVar("_Contract", bound=OnRealisedVariance)
 _OF_THE_FORMULA = 1e-11  # the relative error of a mean squared return
-_NEVER = 30.0  # exp(-30) is the probability of a burst that no run will meet, and that holds nothing of the mean
-_TAME_TAIL = 2.0  # a tail whose scale is below so many means is reached often enough
-_BOUNDED_SPANS = 1.0, 8.0  # in means of I: those over which the two bounded controls level off
-_BURST = 8.0  # means of I, from which a path counts as a burst
-
-
-def _tail_scale(model: Model) -> float:
-    """The scale of the exponential tail of I."""
-    return 8 / (bessel_order(model) * model.epsilon) ** 2
 
 
 class _RealisedVarianceEstimator(Estimator[_Contract]):
@@ -50,40 +42,14 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         contract = self.contract
         of_first = ["first_quadratic_variation"] if contract._is_continuous else ["first", "first_hidden"]
         needs = Needs.of(self._sum).adding(*of_first, only_if=contract.start > 0 or contract._move_joins_first_return)
-        return needs.adding(
-            "jump_count", only_if=policy.reference.jumps is not None and policy.uses(Reduction.CONTROLS)
-        )
+        if not policy.uses(Reduction.CONTROLS):
+            return needs
+        return needs.adding("final_integral").adding("jump_count", only_if=policy.reference.jumps is not None)
 
-    def has_rare_bursts(self, policy: Policy) -> bool:
-        """Whether paths that are too rare to be sampled well hold much of the realised variance.
-
-        Paths reach the tail of I with a probability of about exp(-y), where y is 2 / (epsilon^2 I).
-        """
-        model = policy.reference
-        if not model.epsilon:
-            return False
-        swing = model.epsilon**2 * policy.known.integrated_variance(self.dates[-1])
-        return 2 / _NEVER < swing < model.epsilon**2 * _tail_scale(model) / _TAME_TAIL
-
-    def _by_formula(self, policy: Policy) -> bool:
-        """Whether the mean realised variance comes from its formula, as paths cannot be trusted with it."""
-        return policy.uses(Reduction.CONTROLS) and self.has_rare_bursts(policy)
-
-    def _noise_of_bursts(self, policy: Policy, n_paths: int) -> float:
-        """The standard error that rare bursts give the mean of the realised variance, whether or not any is met."""
-        if self.is_exact(policy) or not self.has_rare_bursts(policy):
-            return 0.0
-        size = 2 * _tail_scale(policy.reference)  # about that of the bursts that hold the variance of I
-        size *= 1 if self.contract._is_continuous else 3  # a squared return has a chi-square's noise too
-        return math.sqrt(size * self._held_by_bursts(policy) / n_paths) / self.contract._length
-
-    def _held_by_bursts(self, policy: Policy) -> float:
-        """The part of the mean of I that comes from paths on which it is many times that mean."""
-        mean = policy.known.integrated_variance(self.dates[-1])
-        rate = 1 / (mean * _BURST)
-        # 1 - exp(-x) is x for a usual path, and this sum of three of them is x up to the fourth order.
-        levelled = 1 - policy.known.discounted_by_integral(self.dates[-1], (rate, 2 * rate, 3 * rate))
-        return max(mean - float(levelled @ [3, -3 / 2, 1 / 3]) / rate, 0.0)
+    def _of_bursts(self, blind: BlindSpot, power: float = 1.0) -> float:
+        """What missed bursts could add to the realised variance, to this power."""
+        noise = 1 if self.contract._is_continuous else 3  # a squared return has a chi-square's noise too
+        return blind.of_bursts(lambda integral: (integral / self.contract._length) ** power, noise)
 
     def realised(self, paths: PathBatch) -> Array:
         """Work out each path's annualised realised variance. Contracts that differ only in strike or kind share it."""
@@ -121,15 +87,14 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
 
         A payoff that is concave or bounded hardly feels a burst. A control that does would bring in its error.
         """
-        if not self.has_rare_bursts(paths.policy):
+        if not paths.policy.known.has_rare_bursts(self.dates[-1]):
             itself = Control(self.realised(paths), self.mean(paths), self._rounding(paths))
             return [itself, paths.integral_control(), *self._jump_control(paths)]
-        usual = paths.policy.known.integrated_variance(float(paths.usual_dates[-1]))
-        rates, xp = tuple(1 / (usual * span) for span in _BOUNDED_SPANS), paths.backend.xp
-        values = paths.shared(rates, lambda: [xp.exp(-rate * paths["final_integral"]) for rate in rates])
-        error = max(paths.known.error_of_powers(paths.maturity), paths.backend.in_precision(PATH_ROUNDING))
-        means = paths.known.discounted_by_integral(paths.maturity, rates).tolist()
-        return [*(Control(*pair, error) for pair in zip(values, means, strict=True)), *self._jump_control(paths)]
+        rate, known = 1 / paths.policy.known.integrated_variance(float(paths.usual_dates[-1])), paths.known
+        values = paths.shared("exp(-I)", lambda: paths.backend.xp.exp(-rate * paths["final_integral"]))
+        error = max(known.error_of_powers(paths.maturity), paths.backend.in_precision(PATH_ROUNDING))
+        steeper = Control(values, float(known.discounted_by_integral(paths.maturity, (rate,))[0]), error)
+        return [steeper, paths.integral_control(), *self._jump_control(paths)]
 
     def _rounding(self, paths: PathBatch) -> float:
         return max(_OF_THE_FORMULA, paths.backend.in_precision(PATH_ROUNDING)) * self.mean(paths)
@@ -171,27 +136,19 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         return to_come + counts * jumps_of(paths.model)._mean_square
 
     def sample(self, paths: PathBatch) -> Sample:
-        """Sample the realised variance. Where rare bursts hold much of it, only its formula can be trusted."""
-        if self._by_formula(paths.policy):
-            return Sample(paths.zeros(self.strikes.size), self.mean(paths) - self.strikes)
         return self.swap(paths, self.realised(paths))
 
-    def is_exact(self, policy: Policy) -> bool:
-        return super().is_exact(policy) or self._by_formula(policy)
+    def defies_paths(self, model: Model) -> bool:
+        return KnownMeans(model).has_rare_bursts(self.dates[-1])
 
-    def bias(self, policy: Policy) -> float:
-        return _OF_THE_FORMULA * self.typical_size(policy.reference, policy.known) * self._by_formula(policy)
-
-    def unseen(self, policy: Policy, n_paths: int) -> float:
-        return self._noise_of_bursts(policy, n_paths)
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        return self._of_bursts(blind)
 
     def controls(self, paths: PathBatch) -> list[Control]:
         """Control by parts of the payoff.
 
         The whole has a formula too, which the simulation should not merely repeat.
         """
-        if self.has_rare_bursts(paths.policy):
-            return []
         jumps = [] if paths.policy.uses(Reduction.CONDITIONING) else self._jump_control(paths)
         if self.contract._is_continuous:
             return [paths.inverse_variance_control(), *jumps]
@@ -211,25 +168,23 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
     def sample(self, paths: PathBatch) -> Sample:
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
 
-    def unseen(self, policy: Policy, n_paths: int) -> float:
-        """Bound the noise of bursts. The payoff's square is the realised variance, so their share of that is known.
-
-        A single step needs no bound: the controls follow it closely, and Sobol points spread evenly over its tail.
-        """
-        if self.is_exact(policy) or len(self.dates) == 1 or not self.has_rare_bursts(policy):
-            return 0.0
-        return math.sqrt(self._held_by_bursts(policy) / self.contract._length / n_paths)
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        return self._of_bursts(blind, power=0.5)
 
 
 class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
+    def _sampled_side(self, policy: Policy) -> float:
+        """Where bursts are rare, a call comes by parity from the put, which is bounded."""
+        return -1.0 if policy.uses(Reduction.CONTROLS) and policy.known.has_rare_bursts(self.dates[-1]) else self.side
+
     def sample(self, paths: PathBatch) -> Sample:
-        """Sample the put, which is bounded, and get a call from it by parity where bursts are rare."""
-        if self.side > 0 and self._by_formula(paths.policy):
+        if self._sampled_side(paths.policy) != self.side:
             return Sample(paths.option_on(self.realised(paths), self.strikes, -1.0), self.mean(paths) - self.strikes)
         return Sample(paths.option_on(self.realised(paths), self.strikes, self.side))
 
-    def unseen(self, policy: Policy, n_paths: int) -> float:
-        return self._noise_of_bursts(policy, n_paths) if self.side > 0 and not self._by_formula(policy) else 0.0
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        bursts = self._of_bursts(blind) if self._sampled_side(policy) > 0 else 0.0
+        return np.maximum(self.remoteness(policy) * np.maximum(typical, self.strikes), bursts)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         contract, maturity, mean = self.contract, self.dates[-1], self.typical_size(model, known)
@@ -238,4 +193,9 @@ class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
         of_returns = 0.0 if contract._is_continuous or not maturity else math.sqrt(2 / len(self.dates))
         share_to_come = 1 - contract._annualised(0.0) / mean if mean else 0.0
         width = share_to_come * math.hypot(of_variance, of_returns)
-        return [Kink(log_distance(self.strikes, max(mean, 1e-100)), np.array(width), in_variance=True)]
+        found = [Kink(log_distance(self.strikes, max(mean, 1e-100)), np.array(width), in_variance=True)]
+        move, spread = abs(contract._move_since_fixing(model.spot)), width * mean * contract._length
+        if spread and (move or contract._move_joins_first_return):
+            # The spot moves the squared return since the last fixing, and so carries paths across the strike too.
+            found.append(Kink(np.zeros(1), np.array(spread / (math.sqrt(move**2 + spread) + move))))
+        return found

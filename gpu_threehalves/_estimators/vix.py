@@ -11,13 +11,15 @@ from .._contracts.vix import OnVix, VixFuture, VixOption
 from .._formulas import vix
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample
+from .base import Estimator, Sample, Term
+from .blind_spot import BlindSpot
 from .kinks import Kink, log_variance_spread
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
 
 _Contract = TypeVar("_Contract", bound=OnVix)
+_SOON = 0.5  # of epsilon^2 E[I]. By then one path in fifty has burst, and the index only feels a burst's logarithm
 _DAMPING = 4  # of log V's moves in the index: the root halves them, and mean reversion over 30 days about halves them
 
 
@@ -33,13 +35,28 @@ class _VixEstimator(Estimator[_Contract]):
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("final_variance")
 
+    def _meets_bursts_by_chance(self, policy: Policy) -> bool:
+        """Whether much of the index's mean lies on paths that a run meets only a few times, with no wider normals."""
+        years = self.contract.maturity
+        is_soon = policy.reference.epsilon**2 * policy.known.integrated_variance(years) < _SOON
+        return is_soon and policy.leaves_bursts_to_chance(years)
+
     def controls(self, paths: PathBatch) -> list[Control]:
+        if self._meets_bursts_by_chance(paths.policy):  # the square would magnify them
+            return [paths.inverse_variance_control()]
         square = paths.shared("vix^2", lambda: _index(paths) ** 2)
         mean = paths.known.vix_squared(paths.maturity)
         return [paths.variance_control(square, mean), paths.inverse_variance_control()]
 
     def typical_size(self, model: Model, known: KnownMeans) -> float:
         return math.sqrt(known.vix_squared(self.contract.maturity))
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        largest = self.remoteness(policy) * np.maximum(typical, self.strikes)
+        if self._meets_bursts_by_chance(policy) and self.contract._term("kind") != "put":
+            of_a_burst = vix.upper_quantile(policy.reference, self.contract.maturity, blind.chance / 3)
+            return np.maximum(largest, 2 * of_a_burst)  # a run may be short of several
+        return largest
 
 
 class VixFutureEstimator(_VixEstimator[VixFuture]):

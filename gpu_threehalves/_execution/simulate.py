@@ -1,8 +1,11 @@
 """Whole paths, at once or batch by batch."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +17,12 @@ from .._common.messages import Argument, Message
 from .._common.options import SAMPLERS, Sampler
 from .._common.progress import Progress, checked_progress, reporter
 from .._model import Model, check_horizon, jumps_of
-from .._model.paths import PATH_ARRAYS, Paths
+from .._model.paths import PATH_ARRAYS, Derivative, Paths, array_name
 from .._sampling import single
+from .._sampling.derivatives import checked_derivatives, warn_of_lost_digits
 from .._sampling.drivers import MAX_PATHS, plan_drivers
 from .._sampling.jumps import JumpPlan
+from .._sampling.observer import Outputs
 from .cluster import ClusterRunner
 from .given_normals import checked_normals
 from .local import LocalRunner
@@ -25,6 +30,8 @@ from .path_job import PathJob, Piece
 from .runner import Runner
 from .seeds import Seed, checked_seed
 from .starts import Starts
+
+Derivatives: TypeAlias = str | Iterable[str] | None
 
 # Values in each array of a batch that `simulate_batches` yields. That is 25 MB in all, and less for the slow methods,
 # so that a caller hears back about as often.
@@ -49,12 +56,16 @@ class Simulation:
         spot: ArrayLike | None = None,
         v0: ArrayLike | None = None,
         normals: ArrayLike | None = None,
+        derivatives: Derivatives = None,
+        laid_out_for: Model | None = None,
     ) -> None:
+        """Sobol points are rotated to suit a model. That is `laid_out_for`, if it is not to be the simulated one."""
         check.instance("model", model, Model)
         self.engine, self.times = checked_engine(engine), np.array(check.dates("times", times))
         check_horizon(model, "times", self.times[-1])
         self.n_paths, self.seed = check.integer("n_paths", n_paths, 1, MAX_PATHS), checked_seed(seed)
-        self.sampler = check.choice("sampler", sampler, SAMPLERS)
+        check.choice("sampler", sampler, SAMPLERS)
+        self.sampler = sampler if normals is None else "given"
         given = None if normals is None else checked_normals(normals, self.n_paths, self.times, sampler, self.engine)
         starts = Starts.checked(model, self.n_paths, spot=spot, v0=v0)
         starts = starts.shuffling_points(self.seed) if sampler == "sobol" else starts
@@ -62,8 +73,12 @@ class Simulation:
         for extreme in starts.extremes() if self.engine.precision == "single" else ():
             single.check_range(extreme, self.times)
         jumps = JumpPlan(model) if jumps_of(model).intensity else None
-        drivers = plan_drivers(self.model, self.times, sampler, self.seed, 1, True, jumps, one_start=starts.v0 is None)
-        self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None), given)
+        drivers = plan_drivers(
+            laid_out_for or self.model, self.times, sampler, self.seed, 1, True, jumps, starts.v0 is None
+        )
+        names = checked_derivatives(derivatives, self.model, self.engine)
+        warn_of_lost_digits(names, self.model, self.times, self.engine.precision)
+        self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None), given, names)
         self._runner: Runner
         if self.engine.client is None:
             self._runner = LocalRunner(self._job, rows=1)
@@ -77,7 +92,7 @@ class Simulation:
 
     @property
     def _bytes_a_path(self) -> int:
-        return len(PATH_ARRAYS) * self.n_dates * self.home.real.itemsize
+        return len(PATH_ARRAYS) * (1 + len(self._job.derivatives)) * self.n_dates * self.home.real.itemsize
 
     def paths(self, first: int, last: int, report: Callable[[int, int], None] = lambda *_: None) -> Paths:
         self._job.target = target = self._room(first, last)
@@ -90,14 +105,23 @@ class Simulation:
             self._job.target = None
         return Paths(
             times=self.times.copy(),
-            **{name: array.T for name, array in target.fields.items()},
+            **{name: target.fields[name].T for name in PATH_ARRAYS},
             model=self.model,
             backend="+".join(sorted(self._runner.backends_used)),
             method=self.engine.method,
             sampler=self.sampler,
             seed=self.seed,
             first_path=first,
+            derivatives={name: self._derivative(name, target.fields) for name in self._job.derivatives},
         )
+
+    def _derivative(self, parameter: str, fields: Outputs) -> Derivative:
+        names, shape = [array_name(parameter, field) for field in PATH_ARRAYS], fields["spot"].shape
+        with self.home.activate():
+            arrays = [
+                fields[name] if name in fields else self.home.xp.zeros(shape, dtype=self.home.real) for name in names
+            ]
+        return Derivative(*(array.T for array in arrays))
 
     def _copy_home(self, pieces: list[Piece], target: Piece) -> None:
         with self.home.activate():
@@ -111,7 +135,7 @@ class Simulation:
         needed, free = self._bytes_a_path * (last - first), home.free_bytes()
         if needed <= free:
             with home.activate(), contextlib.suppress(MemoryError):  # what is free may lie in small pieces
-                return Piece(first, {name: home.xp.empty(shape, dtype=home.real) for name in PATH_ARRAYS})
+                return Piece(first, {name: home.xp.empty(shape, dtype=home.real) for name in self._job.arrays})
         problem = (
             f"={last - first:,} on {self.n_dates} dates needs {needed / 1e9:,.3g} GB, and {free / 1e9:,.3g} GB is free"
         )
@@ -151,6 +175,7 @@ def simulate(
     spot: ArrayLike | None = None,
     v0: ArrayLike | None = None,
     normals: ArrayLike | None = None,
+    derivatives: Derivatives = None,
 ) -> Paths:
     """Exact `Paths` of the stock, the variance and its integral.
 
@@ -165,13 +190,17 @@ def simulate(
     spot, v0: a start for each path in place of the model's, as NumPy, CuPy or PyTorch arrays of n_paths values.
         See also `Model.after`.
     normals: your own standard normals, as (path, step, 4), with a step for each date after 0. The four drive the
-        variance, its chi-square, its integral and the stock. Only jumps then come from `seed`.
+        variance, its chi-square, its integral and the stock. The first drives 1 / V, and so has the sign of -dW. Only
+        jumps then come from `seed`.
+    derivatives: any of "spot", "v0", "kappa", "theta", "epsilon" and "rho". `Paths.derivatives` then has each path's
+        derivatives by them, with its normals and jumps held. By a `Curve`, they are for a shift of all its pieces.
 
-    >>> th.simulate(model, [0.5, 1], 1000, seed=1).variance.shape
-    (1000, 2)
+    >>> paths = th.simulate(model, [0.5, 1], 1000, seed=1, derivatives=["kappa"])
+    >>> paths.variance.shape, paths.derivatives["kappa"].spot.shape
+    ((1000, 2), (1000, 2))
     """
     checked_progress(progress)
-    simulation = Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals)
+    simulation = Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals, derivatives)
     with contextlib.closing(simulation), reporter(progress) as report:
         return simulation.paths(0, simulation.n_paths, report)
 
@@ -188,15 +217,16 @@ def simulate_batches(
     spot: ArrayLike | None = None,
     v0: ArrayLike | None = None,
     normals: ArrayLike | None = None,
+    derivatives: Derivatives = None,
 ) -> Iterator[Paths]:
     """The paths of `simulate`, in order, in batches of `engine.batch_size`.
 
     By default a batch has about 25 MB. On a GPU it has at least 131,072 paths, memory allowing.
 
-    model, times, n_paths, seed, sampler, engine, progress, spot, v0, normals: as for `simulate`. Times are in years.
+    model, times, n_paths, seed, sampler, engine, progress, spot, v0, normals, derivatives: as for `simulate`.
 
     >>> sum(batch.n_paths for batch in th.simulate_batches(model, [0.5, 1], 1000, seed=1))
     1000
     """
     checked_progress(progress)
-    return Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals).batches(0, progress)
+    return Simulation(model, times, n_paths, seed, sampler, engine, spot, v0, normals, derivatives).batches(0, progress)

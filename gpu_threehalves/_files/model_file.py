@@ -1,5 +1,7 @@
 """Model files: TOML or JSON, with the model's fields as top-level keys, and tables for curves and jumps."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import json

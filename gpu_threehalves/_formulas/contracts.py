@@ -26,15 +26,19 @@ def uses_formula(contract: Contract, is_asked: bool) -> bool:
     return isinstance(contract, Linear) or (is_asked and has_formula(contract))
 
 
-def mean_payoffs(
-    scenarios: Sequence[Model], contracts: Sequence[Contract], wings: fourier.Wings = fourier.Wings.ALL
-) -> list[np.ndarray]:
-    """Work out each contract's mean payoff, as (scenario, strike). Those that take a Fourier integral go together."""
+def check_formulas(contracts: Sequence[Contract]) -> None:
     if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
             "Digital, Future, Forward, VixFuture, VixOption and VarianceSwap"
         )
+
+
+def mean_payoffs(
+    scenarios: Sequence[Model], contracts: Sequence[Contract], wings: fourier.Wings = fourier.Wings.ALL
+) -> list[np.ndarray]:
+    """Work out each contract's mean payoff, as (scenario, strike). Those that take a Fourier integral go together."""
+    check_formulas(contracts)
     found: dict[int, np.ndarray] = {}
     for kind, formula in [(European, fourier.options), (Digital, fourier.digitals)]:
         members: dict[int, Any] = {i: contract for i, contract in enumerate(contracts) if isinstance(contract, kind)}

@@ -19,6 +19,7 @@ from .saddles import LOG_NEGLIGIBLE, LOG_SMALLEST, along_saddles
 
 _ROUNDING = 2e-15  # of an integral's unit, from subtracting it from the strike or the forward
 _WING = 1e-6  # a claim worth less than this share of its integral's unit has lost six digits, and gets its own line
+_LARGEST_UNIT = 10.0  # beyond this an integral loses even its absolute accuracy, as for a digital struck near 0
 _WING_MARGIN = 1e4  # times the accuracy: at less than full accuracy, the wing starts where four digits are left
 _LEAST_DIGITS = 1e-6  # a value whose error could be a larger share of it is given as 0
 _LEAST_ROUGH_DIGITS = 0.1  # the same at less than full accuracy, as in a search, where any digit is better than none
@@ -68,7 +69,8 @@ def _small_side(
     unit = np.exp(k / 2 if is_option else -k / 2)
     value, error = value * unit, (error + _ROUNDING) * unit
     value = np.exp(np.minimum(k, 0)) + value if is_option else np.where(k > 0, value, 1 - value)
-    if wings is Wings.NONE:
+    is_wanted = wings > Wings.NONE or unit > _LARGEST_UNIT
+    if not np.any(is_wanted):
         return value
 
     def improve(which: np.ndarray, better: np.ndarray, its_error: np.ndarray) -> None:
@@ -77,7 +79,7 @@ def _small_side(
 
     log_least = LOG_SMALLEST if wings is Wings.ALL else LOG_NEGLIGIBLE
     digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
-    if (small := np.flatnonzero(value < unit * max(_WING, accuracy * _WING_MARGIN))).size:
+    if (small := np.flatnonzero(is_wanted & (value < unit * max(_WING, accuracy * _WING_MARGIN)))).size:
         improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least, share=True))
 
     def still_lost() -> np.ndarray:
@@ -90,7 +92,7 @@ def _small_side(
 
         improve(lost, *beyond_the_strip(slices, law[lost], k[lost], is_option))
     has_digits = (error <= digits * value) & (value > np.exp(log_least))
-    return np.where(has_digits | (value > _SURE * accuracy), value, 0.0)
+    return np.where(has_digits | (value > _SURE * accuracy * np.maximum(unit, 1)) | ~np.asarray(is_wanted), value, 0.0)
 
 
 class _Claims(NamedTuple):
@@ -109,13 +111,13 @@ class _Claims(NamedTuple):
         terms[3] = [forward(scenario, its_years) for scenario, its_years in zip(scenarios, terms[0], strict=True)]
         return cls(scenarios, *terms)
 
-    def beyond(self, is_option: bool, wings: Wings) -> np.ndarray:
-        """Work out `_small_side`, which is 0 at a maturity of 0. Scenarios that have the same law share its panels."""
+    def beyond(self, is_option: bool, wings: Wings, accuracy: float = FULL_ACCURACY) -> np.ndarray:
+        """Work out `_small_side`, which is 0 at a maturity or strike of 0. Scenarios with one law share its panels."""
         value, k = np.zeros(self.years.shape), np.log(np.maximum(self.strike / self.forward, 1e-300))
-        alone, is_random = (self.side * k >= 0) & (self.strike > 0), [model.epsilon > 0 for model in self.scenarios]
+        alone, is_random = self.side * k >= 0, [model.epsilon > 0 for model in self.scenarios]
         for kind in set(is_random):  # laws with and without a random variance cannot be mixed
-            if (asked := (self.years > 0) & np.equal(is_random, kind)[:, None]).any():
-                value[asked] = _small_side(*self._laws(asked), k[asked], is_option, FULL_ACCURACY, wings, alone[asked])
+            if (asked := (self.years > 0) & (self.strike > 0) & np.equal(is_random, kind)[:, None]).any():
+                value[asked] = _small_side(*self._laws(asked), k[asked], is_option, accuracy, wings, alone[asked])
         return value
 
     def _laws(self, asked: np.ndarray) -> tuple[Slices, np.ndarray]:
@@ -123,7 +125,7 @@ class _Claims(NamedTuple):
         numbers: dict[tuple[Model, bytes], np.ndarray] = {}
         slices, law, count = list[Slices](), [], 0
         for scenario, years, is_asked in zip(self.scenarios, self.years, asked, strict=True):
-            key = with_spot(scenario, 1.0), years.tobytes()
+            key = with_spot(scenario, 1.0), years[is_asked].tobytes()
             if is_asked.any():
                 if key not in numbers:
                     maturities = np.unique(years[is_asked])
@@ -154,10 +156,15 @@ def options(
 
 
 def digitals(
-    scenarios: Sequence[Model], years: ArrayLike, strike: ArrayLike, side: ArrayLike, wings: Wings = Wings.ALL
+    scenarios: Sequence[Model],
+    years: ArrayLike,
+    strike: ArrayLike,
+    side: ArrayLike,
+    wings: Wings = Wings.ALL,
+    accuracy: float = FULL_ACCURACY,
 ) -> np.ndarray:
     """The probability that S is above the strike for side = 1, and below it for side = -1, as (scenario, claim)."""
     claims = _Claims.of(scenarios, years, strike, side)
-    beyond, is_far_side = claims.beyond(False, wings), (claims.strike > claims.forward) == (claims.side > 0)
+    beyond, is_far_side = claims.beyond(False, wings, accuracy), (claims.strike > claims.forward) == (claims.side > 0)
     can_pay = (claims.years > 0) | (claims.strike != claims.forward)
     return np.where(is_far_side, np.minimum(beyond, 1.0), 1 - np.minimum(beyond, 1.0)) * can_pay

@@ -10,6 +10,8 @@ import numpy as np
 
 from .._model import (
     Model,
+    bessel_order,
+    bumped,
     carry,
     dates_in,
     expected_jumps,
@@ -26,6 +28,11 @@ from . import fourier, returns, vix
 FORMULA_ROUNDING = 1e-14  # of a mean here, or of an option's strike
 _FREQUENCIES = 2.0 ** np.arange(-4, 7, 0.5)  # over the deviation. They reach a peak 30 times narrower
 _USUAL_PEAK = 2.0  # a peak this many times narrower is usual, and the bumps allow for it
+_TAIL_MOVES = np.append(0.0, 2.0 ** np.arange(0, 8, 0.5))  # in deviations of log S
+_FURTHEST_MOVE = 4.0  # in log S
+_OF_TAILS = 1e-10  # the accuracy of their chances, which are only compared with one path's
+_NEVER = 30.0  # exp(-30) is the probability of a burst that no run will meet, and that holds nothing of the mean
+_TAME_TAIL = 2.0  # a tail whose scale is below so many means is reached often enough
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
 
@@ -86,6 +93,19 @@ class KnownMeans:
         """With the squares of the jumps. It is also about the variance of log S."""
         return self.integrated_variance(years) + self.jump_count(years) * jumps_of(self.model)._mean_square
 
+    @property
+    def burst_size(self) -> float:
+        """The scale of the exponential tail of I."""
+        return 8 / (bessel_order(self.model) * self.model.epsilon) ** 2
+
+    def has_rare_bursts(self, years: float) -> bool:
+        """Whether paths that are too rare to be sampled well hold much of the integrated variance.
+
+        Paths reach the tail of I with a probability of about exp(-y), where y is 2 / (epsilon^2 I).
+        """
+        mean = self.integrated_variance(years)
+        return self.model.epsilon**2 * mean > 2 / _NEVER and mean < self.burst_size / _TAME_TAIL
+
     def peak_width(self, years: float) -> float:
         """The scale in log S on which prices bend: its standard deviation, unless its density has a far sharper peak.
 
@@ -102,6 +122,26 @@ class KnownMeans:
             return deviation * min(1.0, _USUAL_PEAK * float(3 * weight.sum() / (weight @ _FREQUENCIES**4)) ** 0.25)
 
         return self._once(("peak", years), measure)
+
+    def tails(self, years: float) -> tuple[np.ndarray, np.ndarray]:
+        """List some rising distances in log S, and the chances of ending so far below and so far above the forward.
+
+        They need not be close, but any model must have them. Jumps all of one size would defeat the integral.
+        """
+
+        def measure() -> tuple[np.ndarray, np.ndarray]:
+            model, sides = self._without_spot, np.repeat([-1.0, 1.0], _TAIL_MOVES.size)
+            if jumps := model.jumps:
+                model = bumped(model, jump_volatility=max(abs(jumps.mean) / 4 - jumps.volatility, 0.0))
+            moves = np.minimum(_TAIL_MOVES * math.sqrt(self.integrated_variance(years)), _FURTHEST_MOVE)
+            strikes = forward(model, years) * np.exp(sides * np.tile(moves, 2))
+            try:
+                chances = fourier.digitals([model], years, strikes, sides, fourier.Wings.NONE, _OF_TAILS)
+            except ArithmeticError:  # Chebyshev's bound
+                chances = np.tile(1 / (1 + moves**2 / self.quadratic_variation(years)), 2)
+            return moves, np.maximum(chances, 0.0).reshape(2, -1)
+
+        return self._once(("tails", years), measure)
 
     def squared_returns(self, edges: np.ndarray) -> tuple[float, float]:
         """The mean of the first log return between these dates, and the mean sum of all their squares."""

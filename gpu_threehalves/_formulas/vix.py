@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from .._backends import CPU, Array, Backend
 from .._backends.layout import NORMAL_LIMIT
@@ -76,18 +77,25 @@ def future(model: Model, years: float) -> float:
     return float(option(model, years, np.zeros(1), 1.0)[0])
 
 
+def _at_normal(model: Model, years: float, normal: np.ndarray) -> np.ndarray:
+    """The index, where 1 / V is at the quantile of this normal. It falls as the normal rises."""
+    step = transition(model, years)
+    cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0).cells
+    return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, normal)))
+
+
+def upper_quantile(model: Model, years: float, chance: float) -> float:
+    """The level that the index exceeds with this probability."""
+    return float(_at_normal(model, years, special.ndtri([chance]))[0])
+
+
 def option(model: Model, years: float, strike: np.ndarray, side: float | np.ndarray) -> np.ndarray:
     """E[(side (VIX - strike))+], by quadrature over the normal of 1 / V up to or from the kink."""
     if model.epsilon == 0 or years == 0:
         variance = deterministic_path(model, np.array([model.v0]), years).variance
         return np.maximum(side * (index(CPU, model, years, variance) - strike), 0.0)
-    step, sides = transition(model, years), np.broadcast_to(side, strike.shape)[:, None]
-    cells = chi_square.table(CPU, 2 * bessel_order(model) + 2, float(step.noncentrality) / model.v0).cells
-
-    def level(normal: np.ndarray) -> np.ndarray:
-        return index(CPU, model, years, 1 / (step.scale * chi_square.quantile(CPU, cells, normal)))
-
-    kink = np.interp(-strike, -level(_NORMALS), _NORMALS)[:, None]  # the index falls as the normal rises
+    level, sides = functools.partial(_at_normal, model, years), np.broadcast_to(side, strike.shape)[:, None]
+    kink = np.interp(-strike, -level(_NORMALS), _NORMALS)[:, None]
     half = (NORMAL_LIMIT + sides * kink) / 2
     normal = kink - sides * half * (1 + _NODES)
     density = np.exp(-(normal**2) / 2) / math.sqrt(2 * math.pi)

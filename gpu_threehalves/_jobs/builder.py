@@ -53,6 +53,7 @@ class PathBuilder:
             sees_jumps=group.with_jumps,
             weights=needs.weights,
             averages_jumps=needs.averages_jumps,
+            levelling=self._job.policy.levelling(needs.dates[-1]),
             tilts=strata.tilts(group.model, np.array(needs.dates)) if "tilted_jumps" in needs.names else 0.0,
         )
 

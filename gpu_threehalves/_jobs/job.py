@@ -9,7 +9,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._backends.engine import Engine
-from .._backends.layout import COLUMNS
+from .._backends.layout import COLUMNS, MISSING_SLOTS
 from .._estimators import Estimator
 from .._estimators.path_batch import PathBatch
 from .._estimators.policy import Policy, Reduction
@@ -18,7 +18,7 @@ from .._sampling.draws import Draws, NormalSource
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.table import Lookups
 from .._statistics import summary
-from .._statistics.summariser import Column
+from .._statistics.summariser import Column, Summariser
 from .._statistics.summary import Summary
 from .builder import PathBuilder
 from .path_groups import PathGroup, bytes_of_paths, path_groups
@@ -39,22 +39,23 @@ class MonteCarlo:
         self._accounts = accounts_of(job)
 
     def __call__(self, batch: Batch) -> Summary:
+        job, tables = self._job, len(self._job.groups)
         while True:
-            lookups = Lookups(self._backend, tables=len(self._job.groups))
-            tally = self._run(batch, lookups)
-            if lookups.complete():  # otherwise a quantile table has just grown to reach these paths
-                return tally.summary(self._builder.notes)
+            sums = Summariser(self._backend, batch, job.drivers, job.figure_starts[-1], spare=tables * MISSING_SLOTS)
+            lookups = Lookups(self._backend, tables, room=sums.spare)
+            self._run(batch, lookups, sums)
+            if lookups.complete(sums.fetch()):  # otherwise a quantile table has just grown to reach these paths
+                return sums.finish(frozenset(self._builder.notes))
 
-    def _run(self, batch: Batch, lookups: Lookups) -> Tally:
+    def _run(self, batch: Batch, lookups: Lookups, sums: Summariser) -> None:
         job = self._job
         normals = Draws(self._source, batch, is_shared=len(job.groups) > 1)  # draw the normals
-        tally = Tally(job, self._accounts, self._backend, batch, normals.weight)
+        tally = Tally(self._accounts, sums, normals.weight)
         for group, scenario, paths in self._builder.paths(normals, lookups):  # build the paths
             weight = job.strata.weight(paths, group.needs, group.with_jumps)
             for member in group.estimators:
                 payments = self._pay(job.members[member], paths)  # pay
                 tally.add(member, scenario, weight, payments)  # add up
-        return tally
 
     def _pay(self, estimator: Estimator, paths: PathBatch) -> list[Column]:
         """Work out the payoff on each path, followed by its control variates."""

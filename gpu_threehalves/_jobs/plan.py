@@ -11,7 +11,7 @@ from .._common.checks import MIN_STEP
 from .._estimators import Estimator
 from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
-from .._model import Model, check_horizon, dates_in
+from .._model import Model, bessel_order, check_horizon, dates_in
 from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
 from . import diagnostics, multilevel
@@ -23,6 +23,9 @@ from .training import trained
 
 _BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
+# Weights do a payoff that jumps no harm if the stock's own noise blurs its edge. These are the most rho^2 for that, as
+# measured: over a short time, and over one in which the variance forgets its start.
+_MOST_RHO_SQUARED = 0.25, 0.75
 _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, which must bear four controls
 
 
@@ -39,9 +42,12 @@ def plan_jobs(
 
     ready = [trained(estimator, policy, settings.most_paths, settings.engine) for estimator in estimators]
     are_greeks = any(stencil.steepness for stencil in stencils)
-    levels = [[estimator.for_greeks() if are_greeks else estimator for estimator in ready]]
+    decided_at = dict(pair for stencil in stencils for pair in stencil.decided_at)
+    levels = [[estimator.for_greeks(decided_at) if are_greeks else estimator for estimator in ready]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
         levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)
+    if levels[1:] and min(np.min(estimator.remoteness(policy)) for estimator in ready) >= 1:
+        levels = levels[:1]  # levels differ by their puts, whose noise would drown a call far out of the money
     jobs = []
     for level, (finer, coarser) in enumerate(itertools.pairwise([*levels, []])):
         seed = derived_seed(settings.seed, f"level {level}") if level else settings.seed
@@ -73,12 +79,15 @@ def _job(
         for scenario in scenarios_of(policy.reference, stencils):
             single.check_range(scenario, dates_in(scenario, times))
     strata = _strata(policy, members, stencils, times)
+    if strata.counts:
+        policy = policy.adding(Reduction.SUMMED_JUMPS)
     with_stock = any(member.needs_under(policy).draws_stock_noise for member in members)
     drivers = plan_drivers(
         policy.reference, times, settings.sampler, settings.seed, settings.rows, with_stock, strata.plan
     )
-    if _widening_pays(policy, drivers):
-        policy, drivers = policy.adding(Reduction.IMPORTANCE), dataclasses.replace(drivers, is_widened=True)
+    if _widening_pays(policy, drivers, members):
+        with_integral = any(member.needs(policy).names != {"final_variance"} for member in members)
+        policy, drivers = policy.adding(Reduction.IMPORTANCE), drivers.widened(with_integral)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers
     return PricingJob(policy, estimators, stencils, times, drivers, strata, engine, coarser)
 
@@ -102,11 +111,19 @@ def _strata(policy: Policy, estimators: Sequence[Estimator], stencils: Sequence[
     )
 
 
-def _widening_pays(policy: Policy, drivers: Drivers) -> bool:
+def _widening_pays(policy: Policy, drivers: Drivers, estimators: Sequence[Estimator]) -> bool:
     """Whether to draw the normals of the two-dimensional net too wide, and weight them back (importance sampling).
 
     Good controls leave only the error of the net's outermost points, which is so skewed that intervals would
     cover too rarely. Wider normals give those points small weights. The weight must then be a control itself.
+
+    A payoff that jumps has another error, along that edge, which weights add to, unless it is blurred or lies far out.
     """
-    is_smooth = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and policy.reference.epsilon > 0
-    return is_smooth and policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN
+    model = policy.reference
+    is_small_net = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and model.epsilon > 0
+    if not (is_small_net and policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN):
+        return False
+    mean = policy.known.integrated_variance(max(estimator.dates[-1] for estimator in estimators))
+    forgotten, (soon, late) = bessel_order(model) * model.epsilon**2 * mean, _MOST_RHO_SQUARED
+    is_blurred = model.rho**2 <= min(soon * (1 + forgotten**2), late)
+    return is_blurred or not any(estimator.has_near_edge(policy) for estimator in estimators)

@@ -4,8 +4,6 @@ import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from .._common.errors import warn
 from .._common.messages import Argument, Message
 from .._estimators import Estimator
@@ -72,16 +70,18 @@ class Run:
 
     def _should_double(self, size: int, found: Report) -> bool:
         """Decide whether the run goes on, and warn if it must stop short of its target."""
-        target, most_paths, finest = self._settings.target_error, self._settings.max_paths, self._levels[0]
-        worst = max(float(np.max(price.stderr)) for price, *_ in found.figures)
+        target, most_paths = self._settings.target_error, self._settings.max_paths
+        errors = [price.errors for price, *_ in found.figures]
+        worst = max(float(error.stderr.max()) for error in errors)
         if target is None or worst <= target:
             return False
-        bias = max(float(np.max(estimator.bias(finest.policy))) for estimator in finest.estimators)
+        bias = max(float(error.bias_bound.max()) for error in errors)
         if 2 * size <= most_paths and (target > bias or worst > 2 * bias):
             return True
         remedy = Message(Argument("max_paths"), f" (now {most_paths:,}) or the target")
+        limit = f"more paths cannot bring this estimator's error below {bias:.3g}"
         if target <= bias:
-            remedy = Message(f"the target, since more paths cannot bring this estimator's error below {bias:.3g}")
+            remedy = Message(remedy, f", though {limit}") if worst > 2 * bias else Message(f"the target, since {limit}")
         reached = f"stopped at {size:,} paths with a standard error of {worst:.3g}, above "
         warn(Message(reached, Argument("target_error", target), ": raise ", remedy))
         return False

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from .._model import Model, with_spot
-from .._statistics.error_bounds import Magnification
+from .._statistics.budget import Magnification
 
 
 class Stencil(NamedTuple):
@@ -13,6 +13,8 @@ class Stencil(NamedTuple):
 
     One that `is_price` has a single scenario, and takes nothing off its price. That then has controls and errors of its
     own, and shares only its paths with the reference.
+
+    `decided_at` pairs a scenario's spot with another, from which its paths are to be exercised.
     `Magnification` explains the other fields.
     """
 
@@ -22,7 +24,9 @@ class Stencil(NamedTuple):
     across_tables: float = 0.0
     is_discontinuous: bool = False
     bias: float = 0.0
+    order: int = 1  # of the derivative
     is_price: bool = False
+    decided_at: tuple[tuple[float, float], ...] = ()
 
     @property
     def key(self) -> Hashable:
@@ -45,6 +49,7 @@ class Stencil(NamedTuple):
             self.truncation,
             self.is_discontinuous,
             self.bias,
+            self.order,
         )
 
     def plus(self, factor: float, other: "Stencil") -> "Stencil":
@@ -59,6 +64,8 @@ class Stencil(NamedTuple):
             max(self.across_tables, abs(factor) * other.across_tables),
             self.is_discontinuous or other.is_discontinuous,
             max(self.bias, other.bias),
+            self.order,
+            decided_at=self.decided_at + other.decided_at,
         )
 
 

@@ -1,16 +1,16 @@
 """Adding up a batch: each estimator's payments in all scenarios and strata, combined into its figures."""
 
 import collections
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._backends import Array, Backend
+from .._backends import Array
+from .._backends.layout import PATH_ROUNDING, in_precision
 from .._estimators import Estimator
-from .._sampling.drivers import Batch
+from .._estimators.base import typical_return
+from .._model import carry
 from .._statistics.summariser import Column, Combination, Payment, Summariser, Weight
-from .._statistics.summary import Summary
 
 if TYPE_CHECKING:
     from .job import PricingJob
@@ -23,6 +23,7 @@ class Account(NamedTuple):
     combination: Combination
     payments: int  # that complete it: one for each scenario and stratum, of itself and of any partner
     is_random: bool  # False for a contract that ends today
+    has_unknown_size: bool
 
 
 def accounts_of(job: "PricingJob") -> list[Account]:
@@ -31,7 +32,7 @@ def accounts_of(job: "PricingJob") -> list[Account]:
         needs = estimator.needs_under(job.policy)
         payments = len(job.strata.of(needs)) * job.n_scenarios * (1 + bool(job.coarser))
         combination = _less_partner() if job.coarser else _price_and_stencils(job, estimator)
-        accounts.append(Account(first_figure, combination, payments, is_random=bool(needs.later_dates)))
+        accounts.append(Account(first_figure, combination, payments, bool(needs.later_dates), estimator.runs_user_code))
     return accounts
 
 
@@ -59,7 +60,9 @@ def _price_and_stencils(job: "PricingJob", estimator: Estimator) -> Combination:
     is_price = [True, *(stencil.is_price for stencil in job.stencils)]
     of_payoff[:, 0] += is_price
     of_controls[:, 0] = is_price
-    return Combination(sources, of_payoff, of_controls)
+    known, years = job.policy.known, estimator.dates[-1]
+    moves = typical_return(known, years) + abs(float(carry(known.model, years)))
+    return Combination(sources, of_payoff, of_controls, in_precision(PATH_ROUNDING, job.engine.precision) * moves)
 
 
 class Tally:
@@ -69,11 +72,8 @@ class Tally:
     summed and let go.
     """
 
-    def __init__(
-        self, job: "PricingJob", accounts: list[Account], backend: Backend, batch: Batch, path_weights: Array | None
-    ) -> None:
-        self._accounts, self._path_weights = accounts, path_weights
-        self._sums = Summariser(backend, batch, job.drivers, n_figures=job.figure_starts[-1])
+    def __init__(self, accounts: list[Account], sums: Summariser, path_weights: Array | None) -> None:
+        self._accounts, self._sums, self._path_weights = accounts, sums, path_weights
         self._waiting: dict[int, list[Payment]] = collections.defaultdict(list)
 
     def add(self, member: int, scenario: int, weight: Weight, columns: list[Column]) -> None:
@@ -86,7 +86,6 @@ class Tally:
         payments.append(Payment(scenario + is_partner, weight, columns))
         if len(payments) == account.payments:
             path_weights = self._path_weights if account.is_random else None
+            if account.has_unknown_size:
+                self._sums.measure(account.first_figure, payments)
             self._sums.add(account.first_figure, account.combination, self._waiting.pop(number), path_weights)
-
-    def summary(self, notes: Iterable[str]) -> Summary:
-        return self._sums.finish(frozenset(notes))

@@ -40,6 +40,7 @@ from .scenarios import (
     variance_part,
     vix_part,
     with_spot,
+    with_variance,
     without_jumps,
 )
 from .timeline import (
@@ -105,5 +106,6 @@ __all__ = [
     "variance_part",
     "vix_part",
     "with_spot",
+    "with_variance",
     "without_jumps",
 ]

@@ -1,5 +1,7 @@
 """Parameters that change with time."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 import functools
@@ -50,12 +52,12 @@ class Curve:
         return hash((self.times[-1], sum(self.values)))  # models are looked up often, and hashing each float is slow
 
     @classmethod
-    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Curve":
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> Curve:
         """The forward rates whose discount factor at `times[i]` is exp(-rates[i] times[i])."""
         knots, zero = _columns(times, "rates", rates)
         return cls(knots, np.diff(zero * knots, prepend=0.0) / np.diff(knots, prepend=0.0))
 
-    def _after(self, years: float) -> "Curve":
+    def _after(self, years: float) -> Curve:
         """With its knots that much closer. Pieces that have passed are dropped, but never the last."""
         times = [time - years for time in self.times if time - years >= check.MIN_STEP] or [1.0]
         moved = copy.copy(self)
@@ -70,7 +72,7 @@ class Pieces(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, parameter: float | Curve) -> "Pieces":
+    def of(cls, parameter: float | Curve) -> Pieces:
         if isinstance(parameter, Curve):
             return _tabulated(parameter)[0]
         return cls(np.zeros(1), np.array([parameter]))

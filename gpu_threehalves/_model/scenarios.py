@@ -34,6 +34,10 @@ def with_spot(model: Model, spot: float) -> Model:
     return _with(model, spot=spot)
 
 
+def with_variance(model: Model, v0: float) -> Model:
+    return _with(model, v0=v0)
+
+
 def without_jumps(model: Model) -> Model:
     return _with(model, jumps=None)
 

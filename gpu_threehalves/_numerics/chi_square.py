@@ -1,6 +1,7 @@
 """Step 1's law: chi-square quantiles, central or not, tabulated against the normal."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from . import piecewise
 
 _NEARLY_NORMAL = 4e4  # from here the expansion is good to 1e-12 in probability, and SciPy grows slow
 _NARROW = 100.0  # from this mean, no quantile is near 0, where one must keep its relative accuracy
+_BUMP = 1e-4  # as a share, in central differences of the quantile, which then have eight digits
 _LAST_NORMAL = 7.0  # beyond it lies 1e-12 of probability, too close to 1 for SciPy to resolve
 
 
@@ -46,7 +48,9 @@ def _quantile(normal: np.ndarray, degrees: float, noncentrality: float) -> np.nd
         return _cornish_fisher(normal, degrees, noncentrality)
 
     def exact(s: np.ndarray) -> np.ndarray:
-        return special.chndtrix(special.ndtr(s), degrees, noncentrality if noncentrality > 1e-20 else 0.0)
+        if noncentrality > 1e-20:
+            return special.chndtrix(special.ndtr(s), degrees, noncentrality)
+        return 2 * special.gammaincinv(degrees / 2, special.ndtr(s))
 
     inner = np.clip(normal, -_LAST_NORMAL, _LAST_NORMAL)
     ends = np.log(exact(np.array([-_LAST_NORMAL, 1 - _LAST_NORMAL, _LAST_NORMAL - 1, _LAST_NORMAL])))
@@ -64,10 +68,35 @@ def table(backend: Backend, degrees: float, noncentrality: float) -> Table:
     """In the backend's precision. Floats would lose a narrow law's digits, unless it were measured from its mean."""
     mean = degrees + noncentrality
     centre = mean if backend.precision == "single" and mean > _NARROW else 0.0
+    return Table(_tabulated(backend, lambda normals: _quantile(normals, degrees, noncentrality) - centre), centre)
+
+
+@functools.lru_cache(maxsize=16)
+def by_order(backend: Backend, degrees: float, noncentrality: float) -> Array:
+    """Tabulate the quantile's slope by the Bessel order nu, each unit of which adds two degrees of freedom."""
+
+    def slope(normals: np.ndarray) -> np.ndarray:
+        up, down = (_quantile(normals, degrees * (1 + bump), noncentrality) for bump in (_BUMP, -_BUMP))
+        return (up - down) / (degrees * _BUMP)
+
+    return _tabulated(backend, slope)
+
+
+@functools.lru_cache(maxsize=16)
+def less_slope(backend: Backend, degrees: float, noncentrality: float) -> Array:
+    """Tabulate the quantile less its slope by the log of the noncentrality. On a short step the two nearly cancel."""
+
+    def rest(normals: np.ndarray) -> np.ndarray:
+        up, at, down = (_quantile(normals, degrees, noncentrality * (1 + bump)) for bump in (_BUMP, 0.0, -_BUMP))
+        return at - (up - down) / (2 * _BUMP)
+
+    return _tabulated(backend, rest)
+
+
+def _tabulated(backend: Backend, function: Callable[[np.ndarray], np.ndarray]) -> Array:
     nodes = piecewise.nodes(backend.in_precision(ORDER))
     normals = piecewise.points(-NORMAL_LIMIT, NORMAL_LIMIT, backend.in_precision(VARIANCE_CELLS), nodes)
-    cells = piecewise.fit(_quantile(normals, degrees, noncentrality) - centre)
-    return Table(piecewise.aligned(backend, cells, backend.real), centre)
+    return piecewise.aligned(backend, piecewise.fit(function(normals)), backend.real)
 
 
 def quantile(backend: Backend, cells: Array, normal: Array) -> Array:

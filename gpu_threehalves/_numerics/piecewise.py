@@ -24,7 +24,8 @@ NODES = nodes(ORDER.double)
 
 
 @functools.cache
-def _to_chebyshev(order: int) -> np.ndarray:
+def to_chebyshev(order: int) -> np.ndarray:
+    """The matrix that turns values at so many nodes into Chebyshev coefficients."""
     return np.linalg.inv(chebyshev.chebvander(2 * nodes(order), order - 1))
 
 
@@ -36,12 +37,12 @@ def _to_powers(order: int) -> np.ndarray:
 
 def _apply(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     """By einsum and not BLAS, whose rounding may depend on its threads."""
-    return np.moveaxis(np.einsum("ij,...j->...i", matrix, np.moveaxis(values, axis, -1)), -1, axis)
+    return np.einsum("ij,...j->...i", matrix, values.swapaxes(axis, -1)).swapaxes(axis, -1)
 
 
 def fit(values: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
     """Coefficients from values at the nodes. Going through Chebyshev coefficients keeps rounding from growing."""
-    for change in (_to_chebyshev, _to_powers):
+    for change in (to_chebyshev, _to_powers):
         for axis in axes:
             values = _apply(change(values.shape[axis]), values, axis)
     return values

@@ -1,11 +1,12 @@
 """Pictures of paths and prices. Each function draws on a Matplotlib axis, or on a new one, and returns the axis."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._backends import to_host
 from .._common import checks as check
 from .._common.errors import import_extra
 from .._contracts.base import Contract
@@ -13,7 +14,7 @@ from .._contracts.vanilla import European
 from .._execution.seeds import Seed, checked_seed
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .._model.paths import PATH_ARRAYS, Paths
+from .._model.paths import PATH_ARRAYS, Paths, on_host
 from .._pricing.analytic import analytic_price
 from .._pricing.implied import implied_volatility
 from .._pricing.price import price
@@ -40,7 +41,7 @@ def plot_paths(paths: Paths, ax: Any = None, *, field: str = "spot", most: int =
     >>> axes = th.plot_paths(th.simulate(model, [0, 0.5, 1], 20, seed=1))
     """
     check.instance("paths", paths, Paths)
-    values = to_host(getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)])
+    values = on_host(getattr(paths, check.choice("field", field, PATH_ARRAYS))[: check.integer("most", most, 1)])
     ax = _axis(ax)
     ax.plot(paths.times, values.T, linewidth=0.8, alpha=0.8, marker="." if paths.times.size < 20 else None)
     ax.set(xlabel="years", ylabel=field.replace("_", " "))

@@ -1,5 +1,7 @@
 """Sensitivities, by finite differences on common random numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, Unpack, overload
 
@@ -20,13 +22,14 @@ from .._model import Model, check_horizon
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
 from .arguments import Contracts, GreekOptions, collecting, is_several
-from .estimates import Task, work_out
+from .estimate import Estimate, stacked, weighted_sum
 from .ladders import Ladder
-from .results import Estimate, Greeks, bucket_name, weighted_sum
+from .results import Greeks, bucket_name
 from .sharing import WITH_SCENARIOS
-from .sums import stacked
+from .tasks import Task, work_out
 
 Makers: TypeAlias = Mapping[str, Callable[[Bumps], Stencil]]
+_NOISE = 3.0  # standard errors
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
 
@@ -62,7 +65,7 @@ def greeks(
     0.6
     """
     check.instance("model", model, Model)
-    ladders = WITH_SCENARIOS.ladders(model, contract, formula)
+    ladders = WITH_SCENARIOS.ladders(model, contract, formula, control)
     times = checked_buckets(buckets)
     names = checked_greeks(which, model, times)
     settings = Settings(
@@ -123,7 +126,8 @@ def _stencils(
     bumps.warn_if_on_a_kink(makers)
     stencils = {name: make(bumps) for name, make in makers.items() if not (name == "vega" and buckets)}
     stencils |= {bucket_name(years): bumps.vega(buckets, number) for number, years in enumerate(buckets)}
-    if {"delta", "gamma"} & stencils.keys() and (gamma_check := bumps.gamma_check()):
+    checked = {"gamma"} if ladder.estimator.has_rule else {"delta", "gamma"}  # with a rule, gamma has points of its own
+    if checked & stencils.keys() and (gamma_check := bumps.gamma_check()):
         stencils["check"] = gamma_check
     return stencils
 
@@ -143,18 +147,15 @@ def _named(
 
 
 def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estimate, reach: float) -> None:
-    """Widen the errors of delta and gamma, and warn, where gamma's change with its bump shows a kink within `reach`."""
-    differs = np.abs(change.value) > _DISAGREEMENT * change.stderr
-    if not differs.any():
-        return
-    warn(
-        f"the price of this {contract} bends or jumps within {reach:.2g} of the spot, as can happen when something is "
-        f"decided today or very soon. Its delta and gamma are averages over that range, and their errors are widened "
-        f"to say so"
-    )
+    """Count gamma's change with its bump as a bias, beyond what noise explains. Warn if it shows a kink in `reach`."""
+    if np.any(np.abs(change.value) > _DISAGREEMENT * change.stderr):
+        warn(
+            f"the price of this {contract} bends or jumps within {reach:.2g} of the spot, as can happen when something "
+            f"is decided today or very soon. Its delta and gamma are averages over that range, and their errors are "
+            f"widened to say so"
+        )
+    bias = np.sqrt(np.maximum(np.square(change.value) - np.square(_NOISE * change.sampling_error), 0.0)).ravel()
     # Delta is out by gamma's error times about half a bump, and the reach is two bumps.
     for name, gain in [("delta", reach / 4), ("gamma", 1.0)]:
-        if name in figures:
-            greek = figures[name]
-            stderr = check.plain(np.asarray(np.hypot(greek.stderr, differs * gain * change.value)))
-            figures[name] = greek._with(greek.value, stderr, greek._scatter)
+        if greek := figures.get(name):
+            figures[name] = greek._made(greek.value, greek._errors.with_more_bias(gain * bias))

@@ -1,5 +1,7 @@
 """Black's implied volatility."""
 
+from __future__ import annotations
+
 import math
 from typing import Literal
 
@@ -13,7 +15,7 @@ from .._contracts.vix import VixOption
 from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
 from .arguments import Prices
-from .results import Estimate
+from .estimate import Estimate
 
 _ROUNDING = 4e-16  # of the larger of the strike and the forward, in a price that has intrinsic value
 _FEW_DIGITS = 100  # a time value below this many roundings leaves the volatility unsure in its fourth digit

@@ -12,7 +12,7 @@ from .._contracts.base import Contract
 from .._estimators import Estimator, estimator_for
 from .._formulas.contracts import uses_formula
 from .._model import Model
-from .results import Estimate
+from .estimate import Estimate
 
 
 class Ladder(NamedTuple):
@@ -30,19 +30,23 @@ class Ladder(NamedTuple):
         return zip(self.places, estimate._each_taken(every[..., own] for own in self.places.values()), strict=True)
 
 
-def ladders_of(model: Model, contracts: Sequence[Contract], formula: bool, most_strikes: float) -> list[Ladder]:
+def ladders_of(
+    model: Model, contracts: Sequence[Contract], formula: bool, control: bool, most_strikes: float
+) -> list[Ladder]:
     """Merge contracts into ladders. One that is simulated stops at `most_strikes`, but a contract is never split."""
     groups, sizes = collections.defaultdict(list), collections.Counter[object]()
-    formula = check.flag("formula", formula)
+    formula, control = check.flag("formula", formula), check.flag("control", control)
     for number, contract in enumerate(contracts):
         key = number if contract._term("strike") is None else contract._key(but="strike")
         is_limited = not uses_formula(contract, formula)
         groups[key, is_limited and sizes[key] // most_strikes].append(number)
         sizes[key] += contract._strikes.size
-    return [_ladder(model, {number: contracts[number] for number in group}, formula) for group in groups.values()]
+    return [
+        _ladder(model, {number: contracts[number] for number in group}, formula, control) for group in groups.values()
+    ]
 
 
-def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder:
+def _ladder(model: Model, members: dict[int, Contract], formula: bool, control: bool) -> Ladder:
     merged, *others = members.values()
     if others:
         merged = copy.copy(merged)
@@ -50,4 +54,6 @@ def _ladder(model: Model, members: dict[int, Contract], formula: bool) -> Ladder
         places = {n: np.searchsorted(merged._strikes, member._term("strike")) for n, member in members.items()}
     else:
         places = dict.fromkeys(members, np.arange(merged._strikes.size).reshape(merged._shape))
-    return Ladder(estimator_for(merged).suited_to(model), uses_formula(merged, formula), places)
+    estimator = estimator_for(merged).suited_to(model)
+    by_formula = uses_formula(merged, formula) or (control and estimator.defies_paths(model))
+    return Ladder(estimator, by_formula, places)

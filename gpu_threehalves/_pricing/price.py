@@ -1,5 +1,7 @@
 """Prices by simulation."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, Unpack, overload
 
@@ -13,9 +15,9 @@ from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import Model, undiscounted
 from .arguments import Contracts, PriceOptions, collecting, is_several
-from .estimates import Task, work_out
-from .results import Estimate
+from .estimate import Estimate
 from .sharing import for_prices
+from .tasks import Task, work_out
 
 
 @overload
@@ -62,7 +64,7 @@ def price(
     """
     check.instance("model", model, Model)
     sharing = for_prices(contract)
-    ladders = sharing.ladders(model, contract, formula)
+    ladders = sharing.ladders(model, contract, formula, control)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,

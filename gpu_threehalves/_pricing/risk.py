@@ -1,5 +1,6 @@
 """The figures of a risk report, with the paths spent where they cut the errors of the book's totals most."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,9 +16,11 @@ from .._model import DAYS_A_YEAR, Model
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
 from .effort import cost_in_dates, default_paths
+from .estimate import Estimate
 from .greeks import Makers, checked_buckets, with_stencils
+from .ladders import Ladder
 from .price import price
-from .results import Estimate, Greeks
+from .results import Greeks
 from .sharing import WITH_SCENARIOS
 
 _HEDGES: Makers = {"delta": GREEKS["delta"].stencil, "gamma": GREEKS["gamma"].stencil, "time_decay": Bumps.day}
@@ -51,14 +54,14 @@ def book_risk(
     A fast card takes more in both.
     """
     settings, times = Settings(**_DEFAULTS | options, n_paths=n_paths or REPORT_PATHS), checked_buckets(buckets)
-    simulated = {} if n_paths else _simulated(model, contracts, formula)
+    ladders_of = functools.partial(WITH_SCENARIOS.ladders, model, formula=formula, control=options.get("control", True))
+    simulated = {} if n_paths else _simulated(ladders_of(contracts))
     usual = default_paths(list(simulated.values()), _TRIAL + _BUDGET, settings.engine, settings.n_paths)
     trial = n_paths or int(_TRIAL * usual)
 
     def run(numbers: Sequence[int], paths: int, makers: Makers, times: tuple[float, ...]) -> list[Greeks]:
         chosen = [contracts[number] for number in numbers]
-        ladders = WITH_SCENARIOS.ladders(model, chosen, formula)
-        return with_stencils(model, chosen, ladders, makers, times, settings.changed(n_paths=paths))
+        return with_stencils(model, chosen, ladders_of(chosen), makers, times, settings.changed(n_paths=paths))
 
     found = run(range(len(contracts)), trial, _HEDGES, times)
     if drawn := list(simulated):
@@ -84,10 +87,10 @@ def model_ranges(model: Model, alternatives: Sequence[Model], book: Any, **optio
     return np.column_stack([changes.min(axis=0), changes.max(axis=0)])
 
 
-def _simulated(model: Model, contracts: Sequence[Contract], formula: bool) -> dict[int, Estimator]:
+def _simulated(ladders: Sequence[Ladder]) -> dict[int, Estimator]:
     """The estimator of each contract that takes paths, by its number."""
-    ladders = [ladder for ladder in WITH_SCENARIOS.ladders(model, contracts, formula) if not ladder.by_formula]
-    return dict(sorted((number, ladder.estimator) for ladder in ladders for number in ladder.places))
+    drawn = [ladder for ladder in ladders if not ladder.by_formula]
+    return dict(sorted((number, ladder.estimator) for ladder in drawn for number in ladder.places))
 
 
 def _allocation(variances: np.ndarray, costs: np.ndarray, usual: int) -> np.ndarray:

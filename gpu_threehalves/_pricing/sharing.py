@@ -16,8 +16,8 @@ class Sharing(NamedTuple):
     on_union_of_dates: bool  # otherwise only contracts with the same dates share, so that none pays for another's
     most_strikes: float  # in one run, but a contract is never split
 
-    def ladders(self, model: Model, contract: Any, formula: bool) -> list[Ladder]:
-        return ladders_of(model, checked_contracts(contract), formula, self.most_strikes)
+    def ladders(self, model: Model, contract: Any, formula: bool, control: bool) -> list[Ladder]:
+        return ladders_of(model, checked_contracts(contract), formula, control, self.most_strikes)
 
     def runs(self, ladders: Sequence[Ladder], keys: Iterable[Hashable] = ()) -> list[list[int]]:
         """The numbers of the ladders in each run. Those whose `keys` differ, as their scenarios do, never share one."""

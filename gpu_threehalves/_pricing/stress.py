@@ -1,5 +1,7 @@
 """Revaluation over a grid of shifts in the spot and the volatility."""
 
+from __future__ import annotations
+
 import collections
 import dataclasses
 import itertools
@@ -31,11 +33,11 @@ from .._jobs.training import neighbouring_spots
 from .._model import Model, check_horizon, with_spot
 from .arguments import Contracts, StressOptions, collecting, is_several
 from .effort import default_paths
-from .estimates import Task, work_out
+from .estimate import Estimate, stacked, weighted_sum
 from .ladders import Ladder
-from .results import Estimate, Stress, weighted_sum
+from .results import Stress
 from .sharing import WITH_SCENARIOS
-from .sums import stacked
+from .tasks import Task, work_out
 
 _MOST_SHIFTS, _LARGEST_SHIFT = 201, 1e3
 _USUAL_PATHS = AtLeast(DEFAULT_PATHS)
@@ -78,7 +80,7 @@ def stress(
     0.4
     """
     check.instance("model", model, Model)
-    ladders = WITH_SCENARIOS.ladders(model, contract, formula)
+    ladders = WITH_SCENARIOS.ladders(model, contract, formula, control)
     grid = _Grid(_checked_shifts("spot", spot), _checked_shifts("volatility", volatility))
     settings = Settings(
         n_paths=n_paths,

@@ -1,12 +1,11 @@
-"""Sums and arrays of estimates, with errors that allow for the random numbers that they share."""
+"""Sums of results, with errors that allow for the random numbers that they share."""
 
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .results import Estimate, Greeks, Stress, weighted_sum
+from .estimate import Estimate, weighted_sum
+from .results import Greeks, Stress
 
 
 def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
@@ -20,13 +19,3 @@ def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:
     names = [name for name, value in vars(first).items() if isinstance(value, Estimate)]
     sums = {name: weighted_sum([getattr(result, name) for result in results], quantities) for name in names}
     return dataclasses.replace(first, **sums)
-
-
-def stacked(estimates: Sequence[Estimate], *axes: int) -> Estimate:
-    """Stack estimates from one kind of run along new first axes of these lengths."""
-    shape = *axes, *np.shape(estimates[0].value)
-    value, stderr = (
-        np.reshape([getattr(estimate, name) for estimate in estimates], shape) for name in ("value", "stderr")
-    )
-    scatter = np.concatenate([estimate._scatter for estimate in estimates])
-    return estimates[0]._with(value, stderr, scatter, lower_bound=False)

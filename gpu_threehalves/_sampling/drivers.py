@@ -54,6 +54,11 @@ class Drivers:
     is_widened: bool = False  # importance sampling: the normals are drawn too wide, and paths are weighted
     jumps: JumpPlan | None = None
 
+    def widened(self, with_integral: bool) -> "Drivers":
+        """Draw the normals of a single step too wide. An unused integral would only add noise to the weights."""
+        kept = slice(1 + with_integral)
+        return dataclasses.replace(self, is_widened=True, ranks=self.ranks[kept], turns=self.turns[kept])
+
 
 class _Dimensions(NamedTuple):
     """The dimensions of a run's Sobol points, and what each drives. Arrays are (dimension,)."""

@@ -1,5 +1,7 @@
 """Step 2 on its own: the public face of the conditional law and of the Bessel ratio."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable
@@ -17,7 +19,7 @@ from .._model import VARIANCE_RANGE, Model, bessel_order, check_horizon, transit
 from . import grid
 from .bessel import BesselArgument, log_laplace, log_ratio, moments
 from .direct import DirectLaw, fourier_law
-from .table import table_for
+from .table import table_of
 
 
 def _first_backend(engine: Engine) -> Backend:
@@ -141,7 +143,7 @@ class IntegratedVariance:
         if engine.method == "interpolated":
             of_each_point = z[backend.upload(np.repeat(np.arange(len(u)), u.shape[1]))]
             normal = backend.upload(np.clip(special.ndtri(u.ravel()), -NORMAL_LIMIT, NORMAL_LIMIT))
-            scaled = table_for(backend, self._nu, engine.tolerance).quantiles(of_each_point, normal).reshape(u.shape)
+            scaled = table_of(engine, backend, self._nu).quantiles(of_each_point, normal).reshape(u.shape)
         else:
             scaled = to_host(self._law.quantiles(z, backend.upload(u)))
         return np.select([u == 0, u == 1], [0.0, np.inf], self._unit * scaled)

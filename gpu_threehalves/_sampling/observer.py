@@ -19,7 +19,7 @@ class Observer:
     `dates` are the ends of the steps with the numbers `steps`. A first date of 0 takes no step, and no statistic counts
     it, but it has a row in the outputs by date. The stock's own noise is integrated out up to the first `hidden` of the
     later dates. `weights` are those dates' weights in their mean, if they are not all equal, and `tilts` weight the
-    counts of jumps up to each, in the output "tilted_jumps".
+    counts of jumps up to each, in the output "tilted_jumps". `levelling` is the rate in "levelled_integral".
     """
 
     def __init__(
@@ -34,6 +34,7 @@ class Observer:
         weights: tuple[float, ...] = (),
         tilts: np.ndarray | float = 0.0,
         averages_jumps: bool = False,
+        levelling: float = 0.0,
     ) -> None:
         self.backend, self.names, self.dates = backend, frozenset(names), dates
         self._counts_today = dates[0] == 0
@@ -56,6 +57,7 @@ class Observer:
             jump_mean=jumps.mean,
             jump_volatility=jumps.volatility,
             sees_jumps=int(sees_jumps and model.jumps is not None),
+            levelling=levelling,
         )
 
     @property

@@ -5,7 +5,7 @@ Refining an interpolated quantile until its u-error is met follows Hoermann and 
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,8 +43,8 @@ class Panel(NamedTuple):
     exponent: int  # even, and near log2 T
 
 
-class _Draft(NamedTuple):
-    """The layout of a panel that is still being refined."""
+class Draft(NamedTuple):
+    """The layout of a panel, which may still have to be refined."""
 
     form: Form
     octave: int
@@ -72,43 +72,48 @@ class _Draft(NamedTuple):
 
 
 def build(backend: Backend, nu: float, tolerance: float, octaves: Sequence[int]) -> dict[int, Panel]:
-    """Build the panels of these octaves.
+    """Build the panels of these octaves. Each depends on nu, the tolerance and its octave alone."""
+    drafts = [first_draft(form_of(backend, nu), tolerance, octave) for octave in octaves]
+    return {
+        draft.octave: Panel(with_tails(cells, draft), draft.exponent)
+        for draft, cells in settled(backend, nu, tolerance, drafts)
+    }
 
-    Fit, measure the u-error between the nodes, and refine until it is well below the tolerance.
 
-    All panels go through each round together, so that a device gets few and large launches. Each depends on nu, the
-    tolerance and its octave alone.
+def settled(backend: Backend, nu: float, tolerance: float, drafts: list[Draft]) -> Iterator[tuple[Draft, np.ndarray]]:
+    """Yield each draft with its cells, once it is fine enough for this nu.
+
+    Fit, measure the u-error between the nodes, and refine until it is well below the tolerance. All drafts go through
+    each round together, so that a device gets few and large launches.
     """
-    law = DirectLaw(nu, tolerance / _SHARPER)
-    waiting, panels = [_first_draft(form_of(backend, nu), tolerance, octave) for octave in octaves], {}
-    while waiting:
-        laws = np.cumsum([draft.offsets.size for draft in waiting])
-        count = max(1, int(np.count_nonzero(laws <= _LAWS_AT_ONCE)))
-        drafts, waiting = waiting[:count], waiting[count:]
-        for draft, (cells, errors) in zip(drafts, _fit(backend, law, drafts), strict=True):
-            if errors.max() <= draft.goal:
-                panels[draft.octave] = Panel(_with_tails(cells, draft), draft.exponent)
-                continue
-            waiting.append(_refined(draft, errors))
-            if waiting[-1].z_cells > _MAX_Z_CELLS or waiting[-1].splits > _MAX_SPLITS:
-                raise ArithmeticError(
-                    Message(
-                        f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{draft.octave}: ",
-                        USE_DIRECT,
-                    )
-                )
-    return panels
+    while drafts:
+        waiting = []
+        for laws in Laws.in_groups(backend, nu, tolerance, drafts):
+            fitted = laws.fitted()
+            for draft, cells, errors in zip(laws.drafts, fitted, laws.errors(fitted), strict=True):
+                if errors.max() <= draft.goal:
+                    yield draft, cells
+                    continue
+                waiting.append(_refined(draft, errors))
+                if waiting[-1].z_cells > _MAX_Z_CELLS or waiting[-1].splits > _MAX_SPLITS:
+                    raise out_of_reach(nu, tolerance, draft.octave)
+        drafts = waiting
 
 
-def _first_draft(form: Form, tolerance: float, octave: int) -> _Draft:
+def out_of_reach(nu: float, tolerance: float, octave: int) -> ArithmeticError:
+    problem = f"the quantile table cannot reach tolerance={tolerance:g} at nu={nu:g}, z=2^{octave}: "
+    return ArithmeticError(Message(problem, USE_DIRECT))
+
+
+def first_draft(form: Form, tolerance: float, octave: int) -> Draft:
     log_z = min((octave + 1) * math.log(2), LARGEST_LOG_Z)
     goal = max(tolerance, rounding_floor(form.nu, log_z)) * form.share
     fitted = math.ceil(-special.ndtri(min(goal, 0.1) / 2) / _CELL_WIDTH)
     mean, _ = rough_moments(form.nu, log_z)
-    return _Draft(form, octave, exponent=2 * round(math.log2(mean) / 2), goal=goal, fitted=fitted)
+    return Draft(form, octave, exponent=2 * round(math.log2(mean) / 2), goal=goal, fitted=fitted)
 
 
-def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
+def _refined(draft: Draft, errors: np.ndarray) -> Draft:
     """Give a draft cells enough to bring each error to half the goal, if it falls as their width to their order."""
     z_order, order = draft.form.z_order, draft.form.order
     along_z, along_normal = errors[:, z_order:, :, :order].max(), errors[:, :z_order, :, order:].max()
@@ -122,25 +127,51 @@ def _refined(draft: _Draft, errors: np.ndarray) -> _Draft:
     )
 
 
-class _Laws:
-    """The exact laws at every z point of some drafts.
+class Laws:
+    """The exact laws of one nu, at the z points of some drafts: all of them, or only the nodes.
 
     Points are (z cell, z point, normal cell, normal point) for each draft.
     """
 
-    def __init__(self, backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> None:
-        offsets = [draft.offsets for draft in drafts]
-        sizes = [offset.size for offset in offsets]
+    def __init__(self, backend: Backend, nu: float, tolerance: float, drafts: list[Draft], nodes_only: bool) -> None:
+        self.drafts, self._backend, self._form = drafts, backend, form_of(backend, nu)
+        offsets = [draft.offsets[:, : self._form.z_order if nodes_only else None] for draft in drafts]
+        sizes, law = [offset.size for offset in offsets], DirectLaw(nu, tolerance / _SHARPER)
         octaves = np.repeat([draft.octave for draft in drafts], sizes)
         z = BesselArgument.from_host(backend, np.exp2(np.concatenate(offsets, axis=None)), octaves)
-        self._backend, self._accuracy, self._series = backend, law.accuracy, Series(law.windows(z))
+        self._accuracy, self._series = law.accuracy, Series(law.windows(z))
         self._numbers = [numbers.reshape(-1, offsets[0].shape[1]) for numbers in _split(np.arange(sum(sizes)), sizes)]
 
-    def quantiles(self, u: list[np.ndarray]) -> list[np.ndarray]:
-        return self._in_one_call(lambda rows, owner: self._series.quantiles(rows, self._accuracy, owner), u)
+    @classmethod
+    def in_groups(
+        cls, backend: Backend, nu: float, tolerance: float, drafts: list[Draft], nodes_only: bool = False
+    ) -> Iterator["Laws"]:
+        """Take as many drafts at a time as memory allows."""
+        while drafts:
+            count = max(1, int(np.count_nonzero(np.cumsum([draft.offsets.size for draft in drafts]) <= _LAWS_AT_ONCE)))
+            yield cls(backend, nu, tolerance, drafts[:count], nodes_only)
+            drafts = drafts[count:]
 
-    def cdf(self, t: list[np.ndarray]) -> list[np.ndarray]:
-        return self._in_one_call(self._series.cdf, t)
+    def fitted(self) -> list[np.ndarray]:
+        """Fit each draft's cells to the quantiles at its nodes."""
+        form, nodes = self._form, [draft.u[:, : self._form.order] for draft in self.drafts]
+        u = [np.broadcast_to(u, (d.z_cells, form.z_order, *u.shape)) for d, u in zip(self.drafts, nodes, strict=True)]
+        quantiles = self._in_one_call(lambda rows, owner: self._series.quantiles(rows, self._accuracy, owner), u)
+        return [
+            piecewise.fit(form.encode(t, draft.exponent, draft.log_z[:, : form.z_order]), axes=(1, 3)).swapaxes(1, 2)
+            for draft, t in zip(self.drafts, quantiles, strict=True)
+        ]
+
+    def errors(self, cells: list[np.ndarray]) -> list[np.ndarray]:
+        """Measure the u-errors of each draft's cells, at all of its points."""
+        form, interpolated = self._form, []
+        for draft, its_cells in zip(self.drafts, cells, strict=True):
+            along_z = piecewise.evaluate(its_cells.swapaxes(1, 2), _points(form.z_order), 1)
+            interpolated.append(
+                form.decode(piecewise.evaluate(along_z, _points(form.order)), draft.exponent, draft.log_z)
+            )
+        reached = self._in_one_call(self._series.cdf, interpolated)
+        return [np.abs(u - draft.u) for u, draft in zip(reached, self.drafts, strict=True)]
 
     def _in_one_call(self, ask: Callable[[Array, Array], Array], points: list[np.ndarray]) -> list[np.ndarray]:
         owners = [
@@ -156,27 +187,7 @@ def _split(array: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
     return np.split(array, np.cumsum(sizes)[:-1])
 
 
-def _fit(backend: Backend, law: DirectLaw, drafts: list[_Draft]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Fit each draft's cells, and measure their u-errors as (z cell, z point, normal cell, normal point)."""
-    laws, probabilities = _Laws(backend, law, drafts), [draft.u for draft in drafts]
-    form = drafts[0].form
-    at_nodes = [
-        np.broadcast_to(u[:, : form.order], (draft.z_cells, form.z_order, len(u), form.order))
-        for draft, u in zip(drafts, probabilities, strict=True)
-    ]
-    cells, interpolated = [], []
-    for draft, quantiles in zip(drafts, laws.quantiles(at_nodes), strict=True):
-        coefficients = piecewise.fit(
-            form.encode(quantiles, draft.exponent, draft.log_z[:, : form.z_order]), axes=(1, 3)
-        )
-        values = piecewise.evaluate(piecewise.evaluate(coefficients, _points(form.z_order), 1), _points(form.order), 3)
-        cells.append(coefficients.swapaxes(1, 2))
-        interpolated.append(form.decode(values, draft.exponent, draft.log_z))
-    errors = [np.abs(reached - u) for reached, u in zip(laws.cdf(interpolated), probabilities, strict=True)]
-    return list(zip(cells, errors, strict=True))
-
-
-def _with_tails(cells: np.ndarray, draft: _Draft) -> np.ndarray:
+def with_tails(cells: np.ndarray, draft: Draft) -> np.ndarray:
     """Continue linearly over the outer normals, which hold under a quarter of the tolerance each."""
     splits = draft.splits
     extra = (PANEL_CELLS // 2 - draft.fitted) * splits

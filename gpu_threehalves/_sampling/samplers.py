@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._backends import Array, Backend, Record, to_host
 from .._backends.engine import Engine
 from .._backends.layout import DRIVERS, THREADS_A_BLOCK, in_precision
 from .._backends.sources import REAL
-from .._model import Model, bessel_order, deterministic_path
+from .._model import Model, bessel_order, deterministic_path, transition
 from .._numerics import chi_square, gaussian
 from . import grid, single
 from .bessel import BesselArgument
@@ -20,7 +20,7 @@ from .draws import Draws
 from .drivers import CHI_SQUARE, INTEGRAL, STOCK, VARIANCE, Drivers
 from .grid import Step
 from .observer import Observer, Outputs
-from .table import Lookups, table_for
+from .table import Lookups, table_of
 
 _OF_A_LAW = 256  # values: about those of its window, its series, its tail and its table
 
@@ -96,23 +96,22 @@ class Sampler(abc.ABC):
     def _prepare(self) -> None: ...
 
 
-def _chi_square_table(backend: Backend, model: Model, steps: Step, noncentral: bool) -> tuple[chi_square.Table, float]:
-    """Tabulate step 1's chi-square, and give the noncentrality that the table has in it.
+def chi_square_law(model: Model, dt: np.ndarray, noncentral: bool) -> tuple[float, float]:
+    """Give the degrees of freedom and the noncentrality of the chi-square that step 1 looks up.
 
     For a single Sobol step that is the whole law of X_end / scale. Otherwise it is the central part, which is the same
     for all paths.
     """
     degrees = 2 * bessel_order(model) + 2
-    if noncentral:
-        noncentrality = float(steps.root_noncentrality[0]) ** 2 / model.v0
-        return chi_square.table(backend, degrees, noncentrality), noncentrality
-    return chi_square.table(backend, degrees - 1, 0.0), 0.0
+    return (degrees, float(transition(model, dt[0]).noncentrality) / model.v0) if noncentral else (degrees - 1, 0.0)
 
 
 @functools.lru_cache(maxsize=64)  # a few sets of Greeks, with their bumped models
 def _steps_record(backend: Backend, model: Model, packed_dt: bytes, noncentral: bool) -> Record:
-    steps = (single if backend.precision == "single" else grid).steps(model, np.frombuffer(packed_dt))
-    (cells, centre), noncentrality = _chi_square_table(backend, model, steps, noncentral)
+    dt = np.frombuffer(packed_dt)
+    steps = (single if backend.precision == "single" else grid).steps(model, dt)
+    degrees, noncentrality = chi_square_law(model, dt, noncentral)
+    cells, centre = chi_square.table(backend, degrees, noncentrality)
     pull = 0.5 * bessel_order(model) * model.epsilon * model.epsilon
     return backend.record(
         "Steps",
@@ -133,20 +132,26 @@ class FusedSampler(Sampler):
 
     def _prepare(self) -> None:
         self._steps = _steps_record(self.backend, self.model, self._dt.tobytes(), self.drivers.noncentral)
-        self._table = table_for(self.backend, bessel_order(self.model), self.engine.tolerance)
+        self._table = table_of(self.engine, self.backend, bessel_order(self.model))
 
     def advance(self, draws: Draws, lookups: Lookups, observer: Observer, out: Record, track: Track | None) -> None:
+        kept = self.backend.record("Track", **(track._asdict() if track else {}))
+        self._launch("advance_paths", draws, lookups, observer, out, track=kept)
+
+    def _launch(
+        self, kernel: str, draws: Draws, lookups: Lookups, observer: Observer, out: Record, **rest: Any
+    ) -> None:
         self.backend.launch(
-            "advance_paths",
+            kernel,
             n=draws.size,
             normals=draws.for_kernel(),
             table=lookups.record(self._table),
             steps=self._steps,
             v0=draws.v0,
             jumps=draws.jumps,
-            track=self.backend.record("Track", **(track._asdict() if track else {})),
             observer=observer.record,
             out=out,
+            **rest,
         )
 
 
@@ -181,7 +186,9 @@ class FourierSampler(ArraySampler):
     def _prepare(self) -> None:
         steps = grid.steps(self.model, self._dt)
         self._steps = [Step(*row) for row in np.column_stack(steps).tolist()]
-        self._chi_square = _chi_square_table(self.backend, self.model, steps, self.drivers.noncentral)[0].cells
+        self._chi_square = chi_square.table(
+            self.backend, *chi_square_law(self.model, self._dt, self.drivers.noncentral)
+        ).cells
         self._law = fourier_law(self.engine.method, bessel_order(self.model), self.engine.tolerance)
 
     def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
@@ -220,10 +227,14 @@ class DeterministicSampler(ArraySampler):
     def _move(self, normals: Array, v0: Array | None) -> tuple[Array, Array, Array]:
         return self._shared if v0 is None else self._path_from(to_host(v0))
 
-    def _path_from(self, v0: np.ndarray) -> tuple[Array, Array, Array]:
+    def _variance_and_integrals(self, model: Model, v0: np.ndarray) -> np.ndarray:
+        """Work out V at the end of each step and its integral over the step, as (2, step, start)."""
         times, dt = self.times[:, None], self._dt[:, None]
-        variance = deterministic_path(self.model, v0, times).variance
-        integrals = deterministic_path(self.model, np.vstack([v0, variance])[:-1], dt, start=times - dt).integral
+        variance = deterministic_path(model, v0, times).variance
+        return np.array([variance, deterministic_path(model, np.vstack([v0, variance])[:-1], dt, times - dt).integral])
+
+    def _path_from(self, v0: np.ndarray) -> tuple[Array, Array, Array]:
+        variance, integrals = self._variance_and_integrals(self.model, v0)
         columns = self.backend.upload(np.array([1 / variance, integrals, np.zeros(variance.shape)]))
         return columns[0], columns[1], columns[2]
 

@@ -1,27 +1,30 @@
 """Step 2 by look-up: quantile tables that grow on demand, and the cache that keeps them."""
 
 import collections
+import functools
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Backend, Record, to_host
+from .._backends.engine import Blending, Engine
 from .._backends.layout import MISSING_SLOTS, PANEL_CELLS
 from .._backends.sources import WORD
 from .._common.locks import ForkSafeLock
 from .._common.messages import Message
-from .._numerics import piecewise
 from . import panel
 from .bessel import BesselArgument, is_resolved
+from .blend import blend_for, span_of
 from .forms import ExcessForm
 
 # Room for a desk's models and their bumped neighbours, which is still small beside one batch on a GPU.
 CACHE_BYTES = 2**27
 CACHE_TABLES = 64
 # Octaves built on each side of those that paths have reached. On a GPU they come almost free, and spare later batches
-# a round of building.
-_MARGINS = {"cpu": range(1), "cuda": range(-5, 3)}  # longer steps, which often follow, lie lower
+# a round of building. Longer steps, which often follow, lie lower. A blend's round costs that of all its nodes.
+_MARGINS = {"cpu": range(1), "cuda": range(-5, 3), "blend": range(-2, 1)}
 
 
 class _Contents(NamedTuple):
@@ -31,7 +34,6 @@ class _Contents(NamedTuple):
     """
 
     entries: dict[int, int]  # of the directory, by octave
-    host_cells: np.ndarray
     cells: Array
     directory: Array
     first_panel: int
@@ -48,16 +50,26 @@ def _directory_entry(backend: Backend, built: panel.Panel, values_before: int) -
 
 
 class QuantileTable:
-    """The quantiles of T over z and the normal, for one nu and tolerance. It grows as paths reach new octaves of z."""
+    """The quantiles of T over z and the normal, for one nu. It grows as paths reach new octaves of z.
 
-    def __init__(self, backend: Backend, nu: float, tolerance: float) -> None:
-        self._backend, self._nu, self._tolerance = backend, nu, tolerance
+    `build` makes the panels of some octaves: at once those that are `ready`, and later a `margin` around any missed.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        nu: float,
+        build: Callable[[Sequence[int]], dict[int, panel.Panel]],
+        margin: range,
+        ready: Sequence[int] = (),
+    ) -> None:
+        self._backend, self._nu, self._build, self._margin = backend, nu, build, margin
         self._lock = ForkSafeLock()
-        self._contents = self._publish({}, np.zeros(0))
+        self._contents = self._extended({}, backend.aligned(0, dtype=backend.real), ready)
 
     @property
     def nbytes(self) -> int:
-        return 2 * self._contents.host_cells.nbytes + self._contents.directory.nbytes
+        return self._contents.cells.nbytes + self._contents.directory.nbytes
 
     def record(self, missing: Array) -> Record:
         contents = self._contents
@@ -90,43 +102,48 @@ class QuantileTable:
 
     def add(self, octaves: list[int]) -> None:
         with self._lock:
-            entries, parts = dict(self._contents.entries), [self._contents.host_cells]
-            near = {octave + k for octave in octaves for k in _MARGINS[self._backend.name]}
+            entries, cells = self._contents.entries, self._contents.cells
+            near = {octave + k for octave in octaves for k in self._margin}
             possible = {octave for octave in near if is_resolved(self._nu, (octave + 1) * math.log(2))}
-            wanted = sorted({*octaves, *possible} - entries.keys())
-            size = parts[0].size
-            for octave, built in panel.build(self._backend, self._nu, self._tolerance, wanted).items():
-                entries[octave] = _directory_entry(self._backend, built, size)
-                parts.append(built.cells.ravel())
-                size += built.cells.size
-            self._contents = self._publish(entries, np.concatenate(parts))
+            self._contents = self._extended(dict(entries), cells, sorted({*octaves, *possible} - entries.keys()))
 
-    def _publish(self, entries: dict[int, int], host_cells: np.ndarray) -> _Contents:
+    def _extended(self, entries: dict[int, int], kept: Array, octaves: Sequence[int]) -> _Contents:
+        backend, parts, size = self._backend, [], kept.size
+        for octave, built in self._build(octaves).items():
+            entries[octave] = _directory_entry(backend, built, size)
+            parts.append(built.cells)
+            size += built.cells.size
+        cells = backend.aligned(size, dtype=backend.real)
+        if kept.size:
+            cells[: kept.size] = kept
+        if parts:
+            cells[kept.size :] = backend.upload(np.concatenate(parts, axis=None))
         first = min(entries, default=0)
         directory = np.zeros(max(entries, default=0) - first + 1, dtype=self._backend.in_precision(WORD))
         directory[[number - first for number in entries]] = list(entries.values())
-        cells = piecewise.aligned(self._backend, host_cells, self._backend.real)
-        return _Contents(entries, host_cells, cells, self._backend.upload(directory), first)
+        return _Contents(entries, cells, self._backend.upload(directory), first)
 
 
 class Lookups:
-    """The panels that launches have found missing, in up to so many tables. One wait for the device serves them all."""
+    """The panels that launches have found missing, in up to so many tables. One wait for the device serves them all.
 
-    def __init__(self, backend: Backend, tables: int = 1) -> None:
-        self._backend, self._shape = backend, (tables, MISSING_SLOTS)
+    Kernels report them in `room`, if the caller gives some zeros that it will fetch anyway.
+    """
+
+    def __init__(self, backend: Backend, tables: int = 1, room: Array | None = None) -> None:
+        self._missing = backend.xp.zeros(tables * MISSING_SLOTS, dtype=np.int64) if room is None else room
         self._rows: dict[QuantileTable, int] = {}
 
     def record(self, table: QuantileTable) -> Record:
         """The table, as a kernel reads it."""
-        if not self._rows:
-            self._missing = self._backend.xp.zeros(self._shape, dtype=np.int64)
-        return table.record(self._missing[self._rows.setdefault(table, len(self._rows))])
+        return table.record(self._missing[MISSING_SLOTS * self._rows.setdefault(table, len(self._rows)) :])
 
-    def complete(self) -> bool:
+    def complete(self, fetched: np.ndarray | None = None) -> bool:
         """Whether all launches since the last call found their panels. If not, those are built: launch again."""
         tables, self._rows = self._rows, {}
-        if not tables or not (reports := to_host(self._missing)).any():
+        if not tables or not (reports := to_host(self._missing) if fetched is None else fetched).any():
             return True
+        reports, self._missing[:] = reports.reshape(-1, MISSING_SLOTS).copy(), 0
         for table, report in zip(tables, reports, strict=False):
             if report.any():
                 table.add((report[report != 0] >> 1).tolist())
@@ -144,9 +161,20 @@ def table_for(backend: Backend, nu: float, tolerance: float) -> QuantileTable:
     key = backend, nu, tolerance
     with _lock:
         if key not in _tables:
-            _tables[key] = QuantileTable(*key)
+            _tables[key] = QuantileTable(backend, nu, functools.partial(panel.build, *key), _MARGINS[backend.name])
         _tables.move_to_end(key)
         return _tables[key]
+
+
+def blended_table(backend: Backend, nu: float, tolerance: float, slopes: bool = False) -> QuantileTable:
+    """Blend a table from those of other values of nu, or its slopes by nu. That is too quick to be worth keeping."""
+    blend = blend_for(backend, span_of(nu), tolerance)
+    build = functools.partial(blend.slopes if slopes else blend.panels, nu)
+    return QuantileTable(backend, nu, build, _MARGINS["cuda" if backend.name == "cuda" else "blend"], blend.octaves)
+
+
+def table_of(engine: Engine, backend: Backend, nu: float) -> QuantileTable:
+    return (blended_table if isinstance(engine, Blending) else table_for)(backend, nu, engine.tolerance)
 
 
 def _trim() -> None:
@@ -159,3 +187,4 @@ def _trim() -> None:
 def clear_cache() -> None:
     with _lock:
         _tables.clear()
+    blend_for.cache_clear()

@@ -35,6 +35,7 @@ from .differences import (
     FROM_OUTSIDE,
     ONE_SIDED,
     ROUNDING,
+    SHARPER,
     SMALL_BUMP,
     SMALL_SHARE,
     TINY_BUMP,
@@ -43,7 +44,7 @@ from .differences import (
     noise_of,
 )
 from .smoothness import smoothness_of
-from .spot_bumps import SpotBumps
+from .spot_bumps import ExerciseBumps, SpotBumps
 
 _Move: TypeAlias = Callable[[float], Model]  # from a change in a parameter
 
@@ -52,10 +53,9 @@ _ON_STRIKE = math.sqrt(ROUNDING)  # a known variance this close to a strike leav
 # step: an eighth if the bump is wide, and 1e-4 if it is tiny.
 _OF_FIRST_STEP = 0.6
 _LEAST_ROOM = 1e-3  # in 1 - rho^2; with less hidden noise, too few paths lie within its reach of a kink
-_SHARPER = 2.0  # a price may bend this many times sooner than its parameter's scale says
 _DAY = 1 / DAYS_A_YEAR
 _INSTANT, _ROOM = 1e-8, 1e-4  # shares of a day, which leave one step or an American's many above the shortest
-_OF_VARIANCE = frozenset({"v0", "kappa", "theta", "time_decay", "vega"})
+_OF_THE_STOCK = frozenset({"delta", "gamma", "rho", "rate", "dividend"})  # the Greeks that leave the variance alone
 _WIDEST = CENTRAL.bump_for_noise(noise_of(1, easy_ways=1))
 
 
@@ -75,7 +75,7 @@ class Bumps:
         self._horizon = max((self._smoothness.last_date, *estimator.horizons))  # the VIX looks beyond its own date
         self._horizon_time = float(model_time(self.model, self._horizon))
         self._tiny, self._small = TINY_BUMP[precision], SMALL_BUMP[precision]
-        self.spot = SpotBumps(self.model, self._smoothness)
+        self.spot = (ExerciseBumps if estimator.has_rule else SpotBumps)(self.model, self._smoothness)
 
     def gamma_check(self) -> Stencil | None:
         """Make a stencil that shows whether the spot's bumps have met a kink, where the kinks are not known."""
@@ -88,7 +88,7 @@ class Bumps:
                 f"the price of this {contract} bends or jumps exactly at spot={self.model.spot:g}, since today's "
                 f"price counts: delta and gamma are those of a spot just {'above' if side > 0 else 'below'} it"
             )
-        if self._smoothness.variance_scale < _ON_STRIKE and not _OF_VARIANCE.isdisjoint(names):
+        if self._smoothness.variance_scale < _ON_STRIKE and not _OF_THE_STOCK.issuperset(names):
             warn(
                 f"the payoff of this {contract} is known, and bends exactly at its strike: each Greek is that of "
                 f"a rise in its parameter, and a fall would give another"
@@ -102,13 +102,13 @@ class Bumps:
         smoothness, truncation, bias = self._smoothness, 0.0, 0.0
         smooth = smoothness.variance_scale if moves_variance else 1.0  # the share of `scale` over which the price bends
         if smoothness.is_rough:
-            bump, rule = smoothness.wide * smooth, CENTRAL
+            bump, rule, bias = smoothness.wide * smooth, CENTRAL, CENTRAL.bias(SHARPER * smoothness.wide)
         elif smooth < _ON_STRIKE:
             bump, rule, truncation = self._tiny, FORWARD, self._tiny
         elif smoothness.is_precise and not central:
             bump, rule, truncation = self._tiny * smooth, FORWARD, self._tiny / 4
         else:
-            bump, rule, bias = self._small * smooth, CENTRAL, CENTRAL.bias(_SHARPER * self._small)
+            bump, rule, bias = self._small * smooth, CENTRAL, CENTRAL.bias(SHARPER * self._small)
         weights = _weights(move, coarse(bump * scale), rule)
         return Stencil(
             weights, steepness=1 / scale, truncation=truncation, is_discontinuous=smoothness.is_rough, bias=bias
@@ -138,6 +138,9 @@ class Bumps:
         if term.is_stuck:
             warn(f"the vega of this {self._estimator.name} means little, since {STUCK}: use the Greek by v0")
         scale = min(float(term.volatility.min()), term.room(weights) / (2 * _WIDEST))
+        # More business time also brings more of the drift that makes up for the jumps, which moves every path.
+        jumps, stretch = jumps_of(self.model), float((term.business_times / (term.volatility * term.slope)).max())
+        scale /= max(scale * stretch * jumps.intensity * abs(jumps._growth) / self._smoothness.spot_scale, 1.0)
         stencil = self._difference(functools.partial(term.nudged, weights), scale, moves_variance=True)
         return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
 
@@ -186,7 +189,9 @@ class Bumps:
         smoothness = self._smoothness
         bump = max((smoothness.wide if smoothness.is_rough else self._small) * smoothness.variance_scale, MIN_EPSILON)
         weights = _weights(self._moving("epsilon"), bump, FROM_OUTSIDE)
-        stencil = Stencil(weights, steepness=1.0, truncation=bump**2, is_discontinuous=smoothness.is_rough)
+        steepness = math.sqrt(self._known.integrated_variance(self._horizon))  # log V moves by epsilon times this
+        truncation = FROM_OUTSIDE.bias(SHARPER * bump * steepness / max(smoothness.variance_scale, _ON_STRIKE))
+        stencil = Stencil(weights, steepness, truncation, is_discontinuous=smoothness.is_rough)
         return stencil._replace(across_tables=stencil.gain)
 
     def rho(self) -> Stencil:
@@ -199,6 +204,8 @@ class Bumps:
             return self.of("rho", 1 - abs(rho), central=True)
         if smoothness.is_rough:
             bump = smoothness.wide
+            if self._estimator.has_rule:  # most of its price is a formula, whose tails bend within reach of -1 or 1
+                bump = coarse(min(bump, max(1 - abs(rho), bump / 16)))
         elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
             return self.of("rho", 1.0)
         elif smoothness.all_blurred:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
@@ -206,7 +213,8 @@ class Bumps:
         else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
             bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
-        return Stencil(_weights(self._moving("rho"), step, rule), steepness=1.0, is_discontinuous=smoothness.is_rough)
+        weights, bias = _weights(self._moving("rho"), step, rule), rule.bias(SHARPER * bump)
+        return Stencil(weights, steepness=1.0, is_discontinuous=smoothness.is_rough, bias=bias)
 
     def of_carry(self, name: str) -> Stencil:
         smoothness = self._smoothness
@@ -254,9 +262,9 @@ class Bumps:
         smoothness, jumps = self._smoothness, jumps_of(self.model)
         of_variance = jumps._mean_square / self._known.quadratic_variation(self._horizon)
         per_jump = max(1.0, abs(jumps._growth) / smoothness.spot_scale, of_variance)
-        return self.of("jump_intensity", 1 / (per_jump * self._horizon_time))
+        return self.of("jump_intensity", 1 / (per_jump * self._horizon_time), moves_variance=True)
 
     def of_jumps(self, name: str) -> Stencil:
         smoothness = self._smoothness
         count = max(1.0, self._known.jump_count(smoothness.last_date))
-        return self.of(name, smoothness.spot_scale / math.sqrt(count), central=True)
+        return self.of(name, smoothness.spot_scale / math.sqrt(count), moves_variance=True, central=True)

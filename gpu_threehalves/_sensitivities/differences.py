@@ -21,6 +21,7 @@ _SOBOL_GAIN = 16.0  # about what Sobol points take off the noise, for each way i
 ROUNDING = 2.0**-53
 OUT_OF_SIGHT = float(-special.ndtri(ROUNDING))  # deviations, beyond which a kink bends the price by less than rounding
 CLEAR = float(-special.ndtri(2 / DEFAULT_PATHS))  # deviations that only about two paths of a run stray beyond
+SHARPER = 2.0  # a price may bend this many times sooner than its parameter's scale says
 SMALL_SHARE = 0.1  # a part below this share of its whole has lost a digit, or is too narrow for paths to sample well
 
 

@@ -20,6 +20,7 @@ from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
+_AN_INSTANT = 1e-4  # of the last date. Too few paths lie within the blur of so short a first step
 
 
 class Kinks(NamedTuple):
@@ -100,7 +101,7 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
     hidden_years, correlated = later[needs.hidden_dates - 1] if needs.hidden_dates else 0.0, leverage(model) ** 2
     blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
     all_blurred = not needs.draws_stock_noise and blur >= SMALL_SHARE * deviation
-    is_partly_blurred = is_discontinuous and needs.hidden_dates and needs.draws_stock_noise
+    is_partly_blurred = is_discontinuous and needs.draws_stock_noise and hidden_years > _AN_INSTANT * later[-1]
     left_rough = max(correlated, SMALL_SHARE) if is_partly_blurred else 1.0
     wide = coarse(CENTRAL.bump_for_noise(noise_of(n_paths, easy_ways=1)) * left_rough**2)
     # Step 3 divides by epsilon, and the formulas by the deviation.

@@ -4,6 +4,7 @@ A bump is either narrow beside the deviation that blurs a kink, or stops clear o
 all, as on a date that is today, its points go at most half way there.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -11,11 +12,26 @@ import numpy as np
 
 from .._jobs.stencil import Stencil
 from .._model import Model, bumped
-from .differences import CLEAR, FIVE_POINT, OUT_OF_SIGHT, ROUNDING, THREE_POINT, TO_ONE_SIDE, Rules, coarse, noise_of
+from .differences import (
+    CENTRAL,
+    CLEAR,
+    FIVE_POINT,
+    OUT_OF_SIGHT,
+    ROUNDING,
+    SHARPER,
+    THREE_POINT,
+    TO_ONE_SIDE,
+    Rules,
+    coarse,
+    noise_of,
+)
 from .smoothness import Kinks, Smoothness
 
 _LEAST = 8 * ROUNDING  # a smaller bump would hardly move the spot
 _SOON_AFTER = 4  # a date follows another soon if its deviation is at most so many times as large
+# In deviations of log S, for early exercise: the bump with the dates held, and how far each way gamma's two deltas lie.
+# Closer ones would feel the single dates of an American's coarsest schedule, whose first is that far away.
+_HELD, _APART = 1 / 128, 1 / 16
 _ON_KINK = 1e-12  # closer than this, a level and the spot are equal but for rounding
 
 
@@ -87,7 +103,9 @@ class SpotBumps:
         step = narrow_step if narrow else ratio * narrow_step
         rule = rules.first if order == 1 else rules.second
         weights = {bumped(self._model, spot=k * step): weight / step**order for k, weight in rule.weights.items()}
-        return Stencil(weights, steepness=(spot * smoothness.spot_scale) ** -order, is_discontinuous=is_discontinuous)
+        scale = spot * smoothness.spot_scale
+        bias = rule.bias(SHARPER * abs(step) / scale) * (free.rules is FIVE_POINT)  # a small bump's is rounding
+        return Stencil(weights, steepness=scale**-order, is_discontinuous=is_discontinuous, bias=bias, order=order)
 
     def _free_bump(self, blurred: Kinks) -> _Bump:
         """The bump that these blurred kinks allow. It is small if each path's own value is smooth over a wide one."""
@@ -126,3 +144,32 @@ class SpotBumps:
         )
         size = min(free.size * narrower, max(above, below) / rule.reach)
         return min(both_sides, _Bump(size, TO_ONE_SIDE, 1 if above > below else -1), key=lambda bump: bump.noise)
+
+
+class ExerciseBumps(SpotBumps):
+    """The stencils of delta and gamma for an option that may be exercised early.
+
+    A second difference of prices is mostly the noise of the paths that cross the exercise boundary. But at the best
+    rule, a small change in the rule changes nothing. So a delta may hold each path's exercise date while the spot moves
+    (Piterbarg, 2004), and gamma is the change in such a delta between two spots.
+
+    That delta feels the error of a fitted rule itself, and a difference of prices only its square. So the delta that
+    is reported is such a difference, on the same points.
+    """
+
+    def _stencil(self, order: int, narrow: bool) -> Stencil:
+        spot, scale, share = self._model.spot, self._smoothness.spot_scale, _APART / (3 if narrow else 1)
+        apart, step = (_exact_step(spot, size * scale) for size in (share, _HELD))
+        weights, decided_at = {}, {}
+        for side, move in itertools.product([-1, 1], repeat=2):
+            scenario = bumped(self._model, spot=side * apart + move * step)
+            weights[scenario] = side / (4 * apart) * (1 if order == 1 else move / step)
+            decided_at[scenario.spot] = spot + side * apart
+        return Stencil(
+            weights,
+            steepness=(spot * scale) ** -order,
+            truncation=CENTRAL.bias(math.hypot(share, math.sqrt(3) * _HELD)),
+            is_discontinuous=order == 1,
+            order=order,
+            decided_at=tuple(decided_at.items()),
+        )

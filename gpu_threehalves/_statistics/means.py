@@ -7,7 +7,7 @@ import numpy as np
 from . import regression
 from .summary import Summary
 
-FEW_PATHS = 10  # a mean that rests on fewer is too far from normal for its standard error to be trusted
+_FEW_PATHS = 10  # a mean that rests on fewer is too far from normal for its standard error to be trusted
 _FEW_SHARE = 1 / 8  # in a tiny run, few paths must also be a small share of all
 
 
@@ -15,13 +15,13 @@ class Means(NamedTuple):
     """The estimate of each figure, and what its sample says of how far to trust it. Arrays are (figure,)."""
 
     mean: np.ndarray
-    stderr: np.ndarray
     scatter: np.ndarray  # (figure, replicate): each one's part in the error, so that the squares sum to the variance
+    of_controls: np.ndarray  # the bias that the errors of the controls' own means can leave
     offset: np.ndarray
     size: np.ndarray  # the root mean square of what was sampled
+    size_when_paid: np.ndarray  # its size on the paths that carry it, if that had to be measured
+    rounding: np.ndarray  # of that, as a share of it, where the payoff is not worked out in float64
     rare: np.ndarray  # few paths carry it
-    controlled: np.ndarray  # the standard error of the payoff itself, with its controls
-    uncontrolled: np.ndarray  # and without them
 
     @property
     def is_sampled(self) -> np.ndarray:
@@ -39,19 +39,16 @@ def means_of(total: Summary, paths_by_level: list[int], by_replicate: bool) -> t
     """
     n_levels, fit = len(paths_by_level), regression.fit(total, by_replicate)
     width = fit.mean.size // n_levels
-    stderr = np.hypot.reduce(fit.stderr.reshape(n_levels, width), axis=0)
-    scatter = regression.scaled_to(fit.stderr, fit.misses).reshape(n_levels, width, -1).sum(axis=0)
-
+    scatter = fit.scatter.reshape(n_levels, width, -1)
     last = total.figures(slice(-width, None)).as_if_of(paths_by_level[-1])
-    uncontrolled = regression.plain_error(last, by_replicate)
     means = Means(
         mean=fit.mean.reshape(n_levels, width).sum(axis=0),
-        stderr=stderr,
-        scatter=regression.scaled_to(stderr, scatter),
+        scatter=regression.scaled_to(np.sqrt(np.square(scatter).sum(axis=(0, 2))), scatter.sum(axis=0)),
+        of_controls=np.hypot.reduce(fit.bias.reshape(n_levels, width), axis=0),
         offset=last.known[0],
         size=last.root_mean_square(),
-        rare=last.effective_paths() <= min(FEW_PATHS, _FEW_SHARE * last.paths.sum()),
-        controlled=fit.stderr[-width:],
-        uncontrolled=uncontrolled,
+        size_when_paid=last.size_when_paid(),
+        rounding=last.bias[0],
+        rare=last.effective_paths() <= min(_FEW_PATHS, _FEW_SHARE * last.paths.sum()),
     )
     return means, fit.degrees_of_freedom

@@ -1,9 +1,13 @@
-"""From a summary to means and standard errors, with control variates that bias neither.
+"""From a summary to means and standard errors, with control variates that do no harm.
 
 This is the splitting scheme of Avramidis and Wilson (1993). Each replicate's coefficients are fitted on the next few
 replicates, cyclically, fewer than half of them. So its corrected mean is unbiased; and of any two replicates at most
 one has seen the other, which leaves them uncorrelated and the sample variance unbiased too. A Sobol replicate counts as
 one observation, so the coefficients suit the error of the net and not the variance of a path.
+
+A coefficient is safe only among values like those that it was fitted on. So it is shrunk where the training set lies
+far from the control's true mean. And where the controls still leave more error than they found, as when one replicate
+meets a path unlike all others, the plain mean is taken.
 
 Arrays are (figure, replicate, ...), and column 0 is the payoff.
 """
@@ -17,44 +21,48 @@ from .summary import Summary
 
 _MOST_TRAINING = 64  # replicates. Four coefficients from so many add 7% to the variance, and each one costs a pass
 _SPARE_OBSERVATIONS = 5  # beyond the number of controls; with fewer, the coefficients have too heavy tails
-# A control counts only if it varies by more than these shares: of its own size, which is well above its rounding; and
-# of its distance from its true mean, whose square has been subtracted from its own.
-_OF_SIZE, _OF_DISTANCE = 1e-10, 1e-6
-_OF_BIAS = 3.0  # and by so many times its possible bias, which the fit would otherwise take for a signal
-_COLLINEAR = 1e-10  # smaller eigenvalues of the controls' correlations are rounding
-# A control whose mean rests on rare paths lies far from it in a training set that has none of them. Its coefficient is
-# then extrapolated, and one fitted by chance gives many replicates the same error, which their scatter cannot show.
-_FAR = 2.0  # deviations of one observation; 15 normal ones have their mean so far out twice in a million times
-_BEYOND_CHANCE = 30.0  # the F statistic that such controls must reach, as chance does once in 10,000 times
+_DIGITS = 1e-12  # a smaller share of a sum of squares is rounding
 
 
 class Fit(NamedTuple):
-    """The result of the regression on the controls. `mean` and `stderr` are (figure,)."""
+    """The result of the regression on the controls."""
 
-    mean: np.ndarray
-    stderr: np.ndarray
+    mean: np.ndarray  # (figure,)
+    scatter: np.ndarray  # (figure, replicate): each one's part in the error, so that the squares sum to the variance
+    bias: np.ndarray  # (figure,): what the errors of the controls' own means can do
     degrees_of_freedom: int
-    misses: np.ndarray  # (figure, replicate): how far each is from the mean, weighted by the root of its size
+
+    @property
+    def stderr(self) -> np.ndarray:
+        return np.sqrt(np.square(self.scatter).sum(axis=1) + self.bias**2)
 
 
 def scaled_to(stderr: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Scale each figure's parts, of (figure, replicate), so that their squares sum to its variance."""
-    length = np.hypot.reduce(parts, axis=1)
-    scale = np.divide(stderr, length, out=np.zeros(length.shape), where=(length > 0) & np.isfinite(stderr))
-    return parts * scale[:, None]
+    length = np.hypot.reduce(np.abs(parts), axis=1, keepdims=True)
+    even = np.full(parts.shape, parts.shape[1] ** -0.5)
+    return np.divide(parts, length, out=even, where=length > 0) * stderr[:, None]
 
 
-def plain_error(summary: Summary, by_replicate: bool) -> np.ndarray:
-    """The standard error of each figure without its controls."""
-    count = np.ones(summary.paths.size) if by_replicate else summary.paths
-    payoff, observations = summary.mean[0], count.sum()
-    misses = payoff - (payoff * count).sum(axis=1, keepdims=True) / observations
-    squares = (misses**2 * count + (0.0 if by_replicate else summary.comoment[0])).sum(axis=1)
-    return _standard_error(np.maximum(squares, 0.0), observations)
+class _Sample(NamedTuple):
+    """The replicates, as observations."""
 
+    sizes: np.ndarray  # (replicate,): the observations in each
+    deviation: np.ndarray  # (..., column): of the payoff from its plain mean, and of each control from its true one
+    comoment: np.ndarray  # (..., column, column), about each replicate's own mean
+    bias: np.ndarray  # (figure, control): how far that true mean may be off
 
-def _standard_error(squares: np.ndarray, observations: float) -> np.ndarray:
-    return np.sqrt(squares / (observations * (observations - 1))) if observations > 1 else np.full(squares.size, np.inf)
+    def corrected_by(self, coefficients: np.ndarray) -> Fit:
+        """Take the controls off the payoff with these coefficients. The mean is the change from the plain one."""
+        count, observations = self.sizes, self.sizes.sum()
+        weights = np.concatenate([np.ones_like(coefficients[..., :1]), -coefficients], axis=2)
+        corrected = (weights * self.deviation).sum(axis=2)
+        shift = (corrected * count).sum(axis=1) / observations
+        misses = (corrected - shift[:, None]) * np.sqrt(count)
+        within = np.maximum(np.einsum("cri,crij,crj->c", weights, self.comoment, weights), 0.0)
+        variance = (within + (misses**2).sum(axis=1)) / max(observations * (observations - 1), 1)
+        bias = np.hypot.reduce(coefficients.mean(axis=1) * self.bias, axis=1)
+        return Fit(shift, scaled_to(np.sqrt(variance), misses), bias, int(observations) - 1)
 
 
 def fit(summary: Summary, by_replicate: bool) -> Fit:
@@ -66,29 +74,34 @@ def fit(summary: Summary, by_replicate: bool) -> Fit:
     count, comoment = summary.paths, summary.comoment_matrices()
     if by_replicate:
         count, comoment = np.ones(count.size), np.zeros(comoment.shape)
-    observations = count.sum()
 
     centre = known.copy()
-    centre[:, 0] = (mean[..., 0] * count).sum(axis=1) / observations
+    centre[:, 0] = (mean[..., 0] * count).sum(axis=1) / count.sum()
     deviation = mean - centre[:, None, :]
     # Weighted controls all carry the weight's own error. Taking it out keeps them from being collinear.
     deviation[..., 1:-1] -= deviation[..., -1:] * known[:, None, 1:-1]
+    sample = _Sample(count, deviation, comoment, summary.bias.T[:, 1:])
 
-    weights = np.zeros(deviation.shape)
-    weights[..., 0] = 1.0
-    bias = summary.bias.T[:, 1:]
+    found = sample.corrected_by(np.zeros(deviation[..., 1:].shape))
     if deviation[..., 1:].any():
-        least_spread = np.maximum(_OF_SIZE * np.abs(known[:, 1:]), _OF_BIAS * bias)
-        weights[..., 1:] = -_coefficients(_training_sets(count, deviation, comoment), least_spread[:, None])
-    corrected = (weights * deviation).sum(axis=2)
-    shift = (corrected * count).sum(axis=1) / observations
-    misses = corrected - shift[:, None]
+        found = _better_of(found, sample.corrected_by(_coefficients(sample)))
+    return found._replace(mean=known[:, 0] + centre[:, 0] + found.mean)
 
-    within_replicates = np.maximum(np.einsum("cri,crij,crj->c", weights, comoment, weights), 0.0)
-    squares = within_replicates + (misses**2 * count).sum(axis=1)
-    of_bias = np.hypot.reduce(weights[..., 1:].mean(axis=1) * bias, axis=1)
-    stderr = np.hypot(_standard_error(squares, observations), of_bias)
-    return Fit(known[:, 0] + centre[:, 0] + shift, stderr, int(observations) - 1, misses * np.sqrt(count))
+
+def _better_of(plain: Fit, controlled: Fit) -> Fit:
+    """Keep the controls for each figure whose error they cut, unless they move it too far for what they explain.
+
+    Such a move, of at least four of its own standard deviations, comes from a control's tail that no path has reached.
+    The payoff need not share that tail, unless the controls are all but the payoff itself (after Hausman, 1978). But it
+    may, so the plain mean's interval is then widened to reach the other.
+    """
+    is_closer, move = controlled.stderr < plain.stderr, np.abs(controlled.mean)
+    helps = is_closer & (move * controlled.stderr <= 2 * plain.stderr**2)
+    reaching = scaled_to(np.maximum(plain.stderr, is_closer * move / 2), plain.scatter)
+    scatter = np.where(helps[:, None], controlled.scatter, np.where(is_closer[:, None], reaching, plain.scatter))
+    return plain._replace(
+        mean=np.where(helps, controlled.mean, plain.mean), scatter=scatter, bias=controlled.bias * helps
+    )
 
 
 class _Training(NamedTuple):
@@ -98,17 +111,19 @@ class _Training(NamedTuple):
     total: np.ndarray  # (..., column)
     comoment: np.ndarray  # (..., column, column), about their own mean
 
+    @classmethod
+    def of(cls, sample: _Sample) -> "_Training":
+        count, deviation = sample.sizes, sample.deviation
+        following = min((count.size - 1) // 2, _MOST_TRAINING)
 
-def _training_sets(count: np.ndarray, deviation: np.ndarray, comoment: np.ndarray) -> _Training:
-    following = min((count.size - 1) // 2, _MOST_TRAINING)
+        def pooled(values: np.ndarray) -> np.ndarray:
+            round_again = np.concatenate([values[:, 1:], values[:, :following]], axis=1)
+            return sliding_window_view(round_again, following, axis=1)[:, : count.size].sum(axis=-1)
 
-    def pooled(values: np.ndarray) -> np.ndarray:
-        round_again = np.concatenate([values[:, 1:], values[:, :following]], axis=1)
-        return sliding_window_view(round_again, following, axis=1)[:, : count.size].sum(axis=-1)
-
-    weighted = count[:, None] * deviation
-    n, total, products = pooled(count[None, :]), pooled(weighted), pooled(comoment + _outer(weighted, deviation))
-    return _Training(n, total, products - _outer(total, total) / np.maximum(n, 1)[..., None, None])
+        weighted = count[:, None] * deviation
+        n, total = pooled(count[None, :]), pooled(weighted)
+        products = pooled(sample.comoment + _outer(weighted, deviation))
+        return cls(n, total, products - _outer(total, total) / np.maximum(n, 1)[..., None, None])
 
 
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -116,47 +131,49 @@ def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class _LeastSquares(NamedTuple):
-    """A least-squares fit for each figure and replicate."""
+    """A ridge regression for each figure and replicate."""
 
     coefficients: np.ndarray
-    controls: np.ndarray  # how many were used
+    doubt: np.ndarray  # about each control: near 0 only if it explains all that the others leave
     explained: np.ndarray  # of the payoff's sum of squares
-    noise: np.ndarray  # the residual variance, which is what a useless control explains on average
+    by_chance: np.ndarray  # what as many useless controls would explain on average
+
+    @classmethod
+    def of(cls, training: _Training, squares: np.ndarray, ridge: np.ndarray) -> "_LeastSquares":
+        """Fit the controls, whose own sums of `squares` count as larger by the `ridge`."""
+        comoment, varies = training.comoment, squares > 1e-290
+        unit = np.divide(1.0, np.sqrt(squares + ridge), out=np.zeros(squares.shape), where=varies)
+        correlation = comoment[..., 1:, 1:] * _outer(unit, unit)
+        np.einsum("...ii->...i", correlation)[...] = 1 + _DIGITS
+        with_payoff, identity = comoment[..., 1:, 0] * unit, np.broadcast_to(np.eye(unit.shape[2]), correlation.shape)
+        solved = np.linalg.solve(correlation, np.concatenate([with_payoff[..., None], identity], axis=3))
+        beta, inverse = solved[..., 0], solved[..., 1:]
+        explained, controls = (beta * with_payoff).sum(axis=2), (squares > ridge).sum(axis=2)
+        whole, freedom = np.abs(comoment[..., 0, 0]), np.maximum(training.observations - controls - 1, 1)
+        left = np.maximum(whole - explained, _DIGITS * whole + 1e-290)
+        gain = beta**2 / np.abs(np.einsum("...ii->...i", inverse))
+        doubt, noise = (left[..., None] / (left[..., None] + gain)) ** 3, left / freedom
+        is_bearable = training.observations >= controls + _SPARE_OBSERVATIONS
+        return cls(beta * unit, doubt, explained, np.where(is_bearable, np.maximum(controls, 1) * noise, np.inf))
 
 
-def _least_squares(training: _Training, spread: np.ndarray, used: np.ndarray) -> _LeastSquares:
-    comoment, controls = training.comoment, used.sum(axis=2)
-    unit = np.divide(1.0, spread, out=np.zeros(spread.shape), where=used)
-    correlation = comoment[..., 1:, 1:] * _outer(unit, unit)
-    with_payoff = comoment[..., 1:, 0] * unit
-    values, vectors = np.linalg.eigh(correlation)
-    along = (vectors * with_payoff[..., None]).sum(axis=2)
-    along = np.divide(along, values, out=np.zeros(along.shape), where=values > _COLLINEAR * values[..., -1:])
-    beta = (vectors * along[..., None, :]).sum(axis=3)
-    explained = (beta * with_payoff).sum(axis=2)
-    noise = np.maximum(comoment[..., 0, 0] - explained, 0.0) / np.maximum(training.observations - controls - 1, 1)
-    return _LeastSquares(beta * unit, controls, explained, noise)
-
-
-def _coefficients(training: _Training, least_spread: np.ndarray) -> np.ndarray:
+def _coefficients(sample: _Sample) -> np.ndarray:
     """Fit the controls' coefficients, as (figure, replicate, control).
 
-    They are those of least squares, shrunk towards zero where it explains little more than chance would (James and
-    Stein, 1961).
+    An error in a control's mean is the same in all observations, and does not average out. The ridge that minimises the
+    whole error is therefore its square, times their number. If the training set lies further from the true mean than
+    its own spread, that distance counts as such an error, unless the control is all but the payoff itself.
+
+    Last, all are shrunk towards zero where they explain little more than chance would (James and Stein, 1961).
     """
-    root_n = np.sqrt(np.maximum(training.observations, 1))[..., None]
-    spread = np.sqrt(np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0))
-    distance = np.abs(training.total[..., 1:]) / root_n  # from the true mean; like the spread, it grows as root_n
-    varies = spread > np.maximum(np.maximum(least_spread * root_n, _OF_DISTANCE * distance), 1e-150)
-    found = _least_squares(training, spread, varies)
-
-    far = varies & (distance > _FAR * spread)
-    if far.any():
-        gain = found.explained - _least_squares(training, spread, varies & ~far).explained
-        doubtful = gain <= _BEYOND_CHANCE * far.sum(axis=2) * found.noise
-        found = _least_squares(training, spread, varies & ~(far & doubtful[..., None]))
-
-    by_chance = found.controls * found.noise
-    trusted = (training.observations >= found.controls + _SPARE_OBSERVATIONS) & (found.explained > by_chance)
-    shrink = 1 - np.divide(by_chance, found.explained, out=np.ones(by_chance.shape), where=trusted)
-    return found.coefficients * shrink[..., None]
+    training, observations = _Training.of(sample), sample.sizes.sum()
+    n = np.maximum(training.observations, 1)[..., None]
+    squares = np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0)
+    distances = training.total[..., 1:] ** 2 / n
+    ridge = observations * n * sample.bias[:, None] ** 2 + _DIGITS * distances
+    found = _LeastSquares.of(training, squares, ridge)
+    if (outside := np.maximum(distances - squares, 0.0)).any():
+        found = _LeastSquares.of(training, squares, ridge + observations * outside * found.doubt)
+    is_real = found.explained > found.by_chance
+    of_chance = np.divide(found.by_chance, found.explained, out=np.ones(is_real.shape), where=is_real)
+    return found.coefficients * (1 - of_chance)[..., None]

@@ -19,7 +19,7 @@ class Column(NamedTuple):
 
     values: Array  # contiguous, of (strike, path) or (path,)
     known: float | np.ndarray  # the payoff's offset, or a control's true mean
-    bias: float | np.ndarray = 0.0  # how far rounding may put a control's sampled mean from that
+    bias: float | np.ndarray = 0.0  # how far rounding may put the sampled mean off; for the payoff, as a share
 
 
 class Weight(NamedTuple):
@@ -48,6 +48,7 @@ class Combination:
     sources: np.ndarray
     of_payoff: np.ndarray
     of_controls: np.ndarray
+    rounding: float = 0.0  # that the paths' own precision leaves in a control's mean, as a share of it
     known: np.ndarray | None = None  # kept from the first batch, as it is the same in all
 
     def __post_init__(self) -> None:
@@ -55,12 +56,20 @@ class Combination:
 
 
 class Summariser:
-    """The sums of one batch. It takes the estimators one by one, and only the sums go to the host."""
+    """The sums of one batch. It takes the estimators one by one, and only the sums go to the host.
 
-    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, n_figures: int) -> None:
+    So many `spare` integers travel with the sums, so that whatever kernels report there costs no second wait.
+    """
+
+    def __init__(self, backend: Backend, batch: Batch, drivers: Drivers, n_figures: int, spare: int = 0) -> None:
         self._backend, self._batch, self._with_products = backend, batch, not drivers.is_sobol
-        self._sums = backend.xp.zeros((MOMENT_SUMS, n_figures, drivers.replicates))
+        self._room = backend.xp.zeros(spare + MOMENT_SUMS * n_figures * drivers.replicates)
+        self.spare, self._sums = (
+            self._room[:spare].view(np.int64),
+            self._room[spare:].reshape(MOMENT_SUMS, n_figures, -1),
+        )
         self._known = np.zeros((2, COLUMNS, n_figures))
+        self._paid: Array | None = None
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
     def add(self, start: int, combination: Combination, payments: list[Payment], path_weights: Array | None) -> None:
@@ -89,6 +98,16 @@ class Summariser:
         backend.launch("sum_moments", n=threads, parts=parts, figures=record, products=products, out=partial)
         self._sums[:, figures, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
+    def measure(self, start: int, payments: list[Payment]) -> None:
+        """Keep the size of a payoff whose scale is not known beforehand. A rare stratum's weight must not shrink it."""
+        xp, batch = self._backend.xp, self._batch
+        self._paid = xp.zeros((2, *self._sums.shape[1:])) if self._paid is None else self._paid
+        for source, (factor, _), (payoff, *_) in payments:
+            if source == 0:
+                sizes = xp.abs(payoff.values).reshape(-1, batch.rows, batch.points)
+                for power, summed in enumerate([sizes, sizes * sizes]):
+                    self._paid[power, start : start + len(sizes), self._rows] += factor * summed.sum(axis=2)
+
     def _terms(self, combination: Combination, payments: list[Payment]) -> np.ndarray:
         """The kernel's terms as (figure, column, term, field), without those that would add nothing."""
         address = self._backend.address
@@ -109,14 +128,20 @@ class Summariser:
             terms = np.take_along_axis(terms, np.argsort(~counts, kind="stable")[..., None], axis=2)
         return terms
 
+    def fetch(self) -> np.ndarray:
+        """Bring the sums to the host, and return the spare integers."""
+        self._room = to_host(self._room)
+        return self._room[: self.spare.size].view(np.int64)
+
     def finish(self, notes: frozenset[str]) -> Summary:
-        sums, points = to_host(self._sums), self._batch.points
+        sums, points = to_host(self._room)[self.spare.size :].reshape(self._sums.shape), self._batch.points
         first, changes, products = sums[:COLUMNS], sums[COLUMNS:MAGNITUDE_SUM], sums[MAGNITUDE_SUM + 1 :]
         paths = np.zeros(sums.shape[2])
         paths[self._rows] = points
         shift = changes / points
         comoment = products - shift[LEFT] * changes[RIGHT]
-        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known[0], self._known[1], notes)
+        (known, bias), paid = self._known, None if self._paid is None else to_host(self._paid)
+        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], known, bias, notes, paid)
 
 
 def _known_values(combination: Combination, payments: list[Payment], strikes: int, is_weighted: bool) -> np.ndarray:
@@ -129,12 +154,14 @@ def _known_values(combination: Combination, payments: list[Payment], strikes: in
     for source, columns in by_source.items():
         for number, column in enumerate(columns):
             known[source, number] = column.known
-    for number, column in enumerate(by_source[0]):
-        bias[number] = np.maximum(column.bias, ROUNDING * np.abs(column.known))
+    payoff, *controls = by_source[0]
+    for number, column in enumerate(controls, start=1):
+        bias[number] = np.maximum(column.bias, max(ROUNDING, combination.rounding) * np.abs(column.known))
     terms = known[combination.sources] - known[0]
     terms[:, 0] = known[0]
     found = np.zeros((2, COLUMNS, len(terms), strikes))
     found[0, :-1] = np.einsum("fct,ftcs->cfs", combination.factors, terms)
     found[0, -1] = is_weighted  # a weight's mean is 1
     found[1, :-1] = np.abs(combination.of_controls).sum(axis=1)[:, None] * bias
+    found[1, 0] = payoff.bias
     return found.reshape(2, COLUMNS, -1)

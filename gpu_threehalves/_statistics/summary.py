@@ -22,8 +22,9 @@ class Summary(NamedTuple):
     comoment: np.ndarray  # (pair, figure, replicate), about the mean; for Sobol points, of the payoff alone
     magnitude: np.ndarray  # (figure, replicate): the sum of |payoff|
     known: np.ndarray  # (column, figure): the payoff's offset, then the controls' true means
-    bias: np.ndarray  # (column, figure): how far rounding may put a sampled mean from those
+    bias: np.ndarray  # (column, figure): the payoff's relative rounding, then how far a control's mean may be off
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
+    paid: np.ndarray | None = None  # (2, figure, replicate): the sums of |y| and y^2, before the strata are mixed
 
     def comoment_matrices(self) -> np.ndarray:
         """Unpack the co-moments as (figure, replicate, column, column)."""
@@ -38,6 +39,12 @@ class Summary(NamedTuple):
         """How many paths carry each figure's payoff y: (sum |y|)^2 / sum y^2 (Kish, 1965)."""
         return self.magnitude.sum(axis=1) ** 2 / np.maximum(self._squares(), 1e-300)
 
+    def size_when_paid(self) -> np.ndarray:
+        """E[y^2] / E[|y|] for each figure's payoff y, or 0 where that was not measured."""
+        if self.paid is None:
+            return np.zeros(len(self.magnitude))
+        return self.paid[1].sum(axis=1) / np.maximum(self.paid[0].sum(axis=1), 1e-300)
+
     def root_mean_square(self) -> np.ndarray:
         return np.sqrt(self._squares() / self.paths.sum())
 
@@ -47,7 +54,8 @@ class Summary(NamedTuple):
 
     def figures(self, which: slice) -> "Summary":
         mean, comoment, known, bias = (array[:, which] for array in (self.mean, self.comoment, self.known, self.bias))
-        return Summary(self.paths, mean, comoment, self.magnitude[which], known, bias, self.notes)
+        paid = None if self.paid is None else self.paid[:, which]
+        return Summary(self.paths, mean, comoment, self.magnitude[which], known, bias, self.notes, paid)
 
 
 def side_by_side(parts: list[Summary]) -> Summary:
@@ -69,4 +77,5 @@ def merge(a: Summary, b: Summary) -> Summary:
     change = b.mean - a.mean
     step = change * (b.paths / np.maximum(paths, 1))
     comoment = a.comoment + b.comoment + a.paths * step[LEFT] * change[RIGHT]
-    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known, a.bias, a.notes | b.notes)
+    paid = None if a.paid is None or b.paid is None else a.paid + b.paid
+    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known, a.bias, a.notes | b.notes, paid)

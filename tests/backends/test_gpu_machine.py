@@ -62,7 +62,7 @@ def test_a_price_with_jumps_takes_few_launches_and_agrees_with_the_cpu(stand_in,
 
     launches, waits = second_run(stand_in, lambda: price("cuda"))
     assert launches <= most
-    assert waits <= 2
+    assert waits == 1
     gpu, cpu = price("cuda"), price("cpu")
     assert np.all(np.abs(gpu.value - cpu.value) < (1e-4 if precision == "double" else 0.5) * cpu.stderr)
 

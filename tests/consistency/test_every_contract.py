@@ -20,13 +20,25 @@ pytestmark = [
 PATHS = 2**13
 
 
+def without_bursts(model):
+    """Raise nu to 8, and keep the pull kappa theta. At low nu a variance swap would take its formula."""
+    kappa, theta = 3.5 * model.epsilon**2, model.theta
+    if isinstance(theta, th.Curve):
+        return changed(model, kappa=kappa, theta=th.Curve(theta.times, np.multiply(theta.values, model.kappa / kappa)))
+    return changed(model, kappa=kappa, theta=theta * model.kappa / kappa)
+
+
 def against_the_formula(name, **options):
     def pair_in(case):
         model, years, strike = drawn(case)
+        if name == "VarianceSwap" and "formula" not in options:
+            model = without_bursts(model)
         future = th.analytic_price(model, th.VixFuture(maturity=years))
         terms = {"VixFuture": {}, "VarianceSwap": {}, "VixOption": {"strike": future}}.get(name, {"strike": strike})
         contract = getattr(th, name)(maturity=years, **terms)
-        return differenced(model, contract), figures(model, contract, case, **options)
+        found = figures(model, contract, case, **options)
+        assert (found["price"]["method"] == "formula") == ("formula" in options)
+        return differenced(model, contract), found
 
     return pair_in
 
@@ -75,8 +87,7 @@ def test_an_american_that_is_never_exercised_has_the_european_s_greeks():
         model, years, strike = drawn(case)
         model = changed(model, rate=0, dividend=bumped(model, dividend=0.15).dividend)
         put = {"strike": strike, "maturity": years, "kind": "put"}
-        which = ["delta", "v0", "kappa", "theta", "dividend", "time_decay", "vega"]
-        return differenced(model, th.European(**put)), figures(model, th.American(**put), case, PATHS, which=which)
+        return differenced(model, th.European(**put)), figures(model, th.American(**put), case, PATHS)
 
     assert_consistent(pair_in, detects=0.25)
 
@@ -126,26 +137,26 @@ def written_out(model, years, strike):
 
 
 def against_its_payoff(name):
-    """Where a payoff jumps, only the larger Greeks show through the noise, and they take more paths."""
-    options = {"which": ["delta", "rate", "dividend", "vega", "time_decay"], "n_paths": 2**19}
-    if name.startswith(("Asian", "Lookback")):
-        options = {"n_paths": 2**16}
-    if name.startswith("Variance"):  # written out, the time that has passed would not grow; and rates hardly matter
-        options = {"which": ["delta", "gamma", "v0", "vega"], "n_paths": 2**17}
+    """Where a payoff jumps, the Greeks take more paths to show through the noise."""
+    options = {"n_paths": {"Asian": 2**16, "Lookback": 2**16, "VarianceOption": 2**17}.get(name.split(",")[0], 2**19)}
 
     def pair_in(case):
         model, years, strike = drawn(case)
         dates, pairs = written_out(model, years, strike)
         contract, function = pairs[name]
         payoff = th.Payoff(times=dates, function=lambda paths: function(paths.spot), bounded=True)
-        return figures(model, payoff, case, **options), figures(model, contract, case + 1000, **options)
+        own = figures(model, payoff, case, **options)
+        if name.startswith("Variance"):  # written out, the time that has passed would not grow
+            del own["time_decay"]
+        return own, figures(model, contract, case + 1000, **options)
 
     return pair_in
 
 
 @pytest.mark.parametrize("name", written_out(*drawn(0))[1])
 def test_each_contract_agrees_with_its_payoff_written_out(name):
-    assert_consistent(against_its_payoff(name), detects=0.35)
+    small = {"Autocallable": {"jump_volatility": 0.85}, "Timer": {"gamma": 0.4}, "VarianceOption": {"rho": 0.4}}
+    assert_consistent(against_its_payoff(name), detects=0.35, **small.get(name, {}))
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])

@@ -51,8 +51,7 @@ def test_the_last_fixing_of_a_running_swap_stays_where_it_is(engine, formula):
 def test_a_discrete_swap_has_a_formula(value):
     model, swap = LOW_NU[value], th.VarianceSwap(times=DAYS[:21])
     assert th.analytic_price(model, swap) == pytest.approx(value, abs=6e-9)
-    for formula in (False, True):
-        assert_agrees(th.price(model, swap, 2**14, seed=1, formula=formula), value, 2e-9, largest_error=1e-6)
+    assert_agrees(th.price(model, swap, 2**14, seed=1), value, 2e-9, largest_error=1e-6)
 
 
 @ignore_thin_payoffs

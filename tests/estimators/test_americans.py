@@ -19,9 +19,24 @@ def test_a_long_put_near_its_boundary(strike, years, right):
 
 
 def test_its_greeks():
-    found = th.greeks(CALM, th.American(strike=118, maturity=5, kind="put"), 2**18, which=["delta", "rate"], seed=1)
+    found = th.greeks(CALM, th.American(strike=118, maturity=5, kind="put"), which=["delta", "rate"], seed=1)
     assert_agrees(found.delta, -0.8991, largest_error=0.02)
     assert_agrees(found.rate, -24.89, largest_error=2.5)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize(("strike", "years", "right"), [(100, 5, 0.02077), (112, 5, 0.03714)])
+def test_its_gamma(strike, years, right, precision):
+    put, engine = th.American(strike=strike, maturity=years, kind="put"), th.Engine(precision=precision)
+    assert_agrees(th.greeks(CALM, put, which="gamma", seed=1, engine=engine).gamma, right, largest_error=0.03 * right)
+
+
+def test_its_gamma_on_a_fitted_model_is_that_of_its_prices():
+    """The right value is the European's, and a wide second difference of the premium on 2^20 paths."""
+    put = {"strike": 100, "maturity": 1, "kind": "put"}
+    european = th.greeks(SPX_2026, th.European(**put), which="gamma", formula=True).gamma
+    gamma = th.greeks(SPX_2026, th.American(**put), 2**14, which="gamma", seed=1).gamma
+    assert_agrees(gamma - european, 0.00260, 7e-5, largest_error=0.05 * gamma.value)
 
 
 def test_well_inside_the_boundary_it_is_exercised_today():
@@ -48,18 +63,23 @@ def test_a_rule_is_kept_between_calls(monkeypatch):
     assert_agrees(th.price(SPX_2026, put, 2**10, seed=2), first.value, first.stderr, largest_error=0.02)
 
 
-@pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize(
-    ("model", "contract"),
+    ("model", "contract", "precision"),
     [
-        (STEEP, th.American(strike=104, maturity=0.5, kind="put")),
-        (SPX_2026, th.American(strike=101, maturity=1 / 365, kind="put")),
-        (changed(SPX_2023, dividend=0.08), th.Bermudan(strike=[0, 90], times=[0, 0.25, 0.5, 1])),
-        (changed(CALM, rate=-0.02, dividend=-0.05), th.Bermudan(strike=125, times=[0.5, 1, 2, 3], kind="put")),
+        (STEEP, th.American(strike=104, maturity=0.5, kind="put"), "double"),
+        (SPX_2026, th.American(strike=101, maturity=1 / 365, kind="put"), "single"),
+        (changed(SPX_2023, dividend=0.08), th.Bermudan(strike=[0, 90], times=[0, 0.25, 0.5, 1]), "single"),
+        (
+            changed(CALM, rate=-0.02, dividend=-0.05),
+            th.Bermudan(strike=125, times=[0.5, 1, 2, 3], kind="put"),
+            "double",
+        ),
     ],
     ids=["a clock", "a day", "calls", "two boundaries"],
 )
 def test_a_card_fits_the_rule_itself_and_finds_the_cpu_s(cuda, monkeypatch, model, contract, precision):
+    """It is fitted in double precision whatever the engine's."""
+
     def rules(engine):
         estimator = estimator_for(contract).suited_to(model)
         found = training.trained(estimator, policy_for([model], [estimator.dates], Reduction.NONE), 1, engine)

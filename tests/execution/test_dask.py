@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support.cases import MONTHS, PAPER, PS5, SPX_2026, assert_same_paths
+from support.cases import MONTHS, PAPER, PS5, SPX_2026, assert_same_paths, changed
 from support.relay import delaying_relay
 
 import gpu_threehalves as th
@@ -54,6 +54,22 @@ def test_results_are_bit_identical_to_a_local_run(client, sampler):
     assert there.to_dict() == here.to_dict()
     there, here = (th.stress(PS5, book[0], 2**10, seed=1, sampler=sampler, engine=engine(c)) for c in (client, None))
     assert there.to_dict() == here.to_dict()
+
+
+def test_workers_take_whole_models_and_give_derivatives(client):
+    models = [changed(PS5, kappa=kappa) for kappa in np.linspace(10, 20, 12)]
+    models[5] = changed(PS5, kappa=1e6, theta=100.0)
+    found = []
+    for where in (client, None):
+        with pytest.warns(th.AccuracyWarning, match=r"models\[5\], there is no price"):
+            found.append(
+                th.price_models(models, th.Asian(strike=100, times=MONTHS), 1024, seed=1, engine=engine(where))
+            )
+    np.testing.assert_array_equal(found[0].value, found[1].value)
+    there, here = (
+        th.simulate(PS5, [0, 1], 5000, seed=1, engine=engine(c), derivatives="theta") for c in (client, None)
+    )
+    np.testing.assert_array_equal(there.derivatives["theta"], here.derivatives["theta"])
 
 
 def test_a_killed_worker_changes_nothing(client):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.cases import PS2, SPX_2026, assert_mean, assert_same_paths, changed
+from support.cases import PAPER, PS2, SPX_2026, assert_mean, assert_same_paths, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._backends.layout import NORMAL_LIMIT
@@ -103,3 +103,16 @@ def test_arrays_come_from_the_device_and_through_dlpack(engine):
         for where in engine(), th.Engine(backend="cpu"):
             assert_same_paths(expected, th.simulate(PS2, TIMES, 32, normals=given, spot=starts, engine=where), 1e-9)
     assert th.European(strike=Tensor(np.array([1.0, 2.0])), maturity=1) == th.European(strike=[1, 2], maturity=1)
+
+
+def test_paths_from_given_normals_say_so():
+    assert th.simulate(PAPER, [1], 2, normals=np.zeros((2, 1, 4))).sampler == "given"
+
+
+def test_the_manual_s_recipe_couples_a_scheme_of_one_s_own():
+    """Over short steps, minus the first normal is the variance's Brownian increment."""
+    model, dt = changed(PS2, rho=-0.7), 1e-5
+    z = np.random.default_rng(1).standard_normal((1000, 1, 4))
+    paths, own = th.simulate(model, [dt], 1000, normals=z), -z[:, 0, 0]
+    assert np.corrcoef(paths.variance[:, 0], own)[0, 1] > 0.999
+    assert np.corrcoef(paths.spot[:, 0], model.rho * own + np.sqrt(1 - model.rho**2) * z[:, 0, 3])[0, 1] > 0.999

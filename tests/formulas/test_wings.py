@@ -72,19 +72,19 @@ def test_wings_fall_smoothly_and_digitals_are_their_slope(model, years):
     deviation = np.sqrt(years * th.analytic_price(model, th.VarianceSwap(maturity=years)))
     for kind, side in [("call", 1), ("put", -1)]:
         strikes = model.spot * np.exp(side * np.linspace(1, 12, 45) * deviation)
-        low, prices, high = (
-            th.analytic_price(
-                model, th.European(strike=strikes * (1 + k * 1e-4 * deviation), maturity=years, kind=kind)
-            )
-            for k in (-1, 0, 1)
+        curve = th.analytic_price(model, th.European(strike=strikes, maturity=years, kind=kind))
+        assert np.all(curve >= 0) and np.all(np.diff(curve) <= 0)
+        assert not np.any((curve[:-1] > 1e-8 * model.spot) & (curve[1:] == 0)) or model.rho == -1
+        strikes, prices = strikes[::4], curve[::4]  # neighbours' slopes say the same, and each may take mpmath
+        low, high = (
+            th.analytic_price(model, th.European(strike=strikes * (1 + k * deviation), maturity=years, kind=kind))
+            for k in (-1e-4, 1e-4)
         )
-        assert np.all(prices >= 0) and np.all(np.diff(prices) <= 0)
         sure = (prices > 1e-25 * model.spot) & (low * high > 0) & (np.abs(low - high) < 0.01 * prices)
         slopes = side * (low - high) / (2e-4 * deviation * strikes)
         digitals = th.analytic_price(model, th.Digital(strike=strikes, maturity=years, kind=kind))
         sure &= digitals > 0
         np.testing.assert_allclose(digitals[sure], slopes[sure], rtol=2e-3)
-        assert not np.any((prices[:-1] > 1e-8 * model.spot) & (prices[1:] == 0)) or model.rho == -1
 
 
 @pytest.mark.parametrize(

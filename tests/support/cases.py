@@ -1,14 +1,7 @@
 """Reference values, and small helpers.
 
-reference.json holds Fourier prices good to 1e-10, conditional CDFs good to 1e-12 and VIX values good to 1e-7.
-"paper" is the model of Baldeaux (2012); "ps2" to "ps5" are those of Kouarfate, Kouritzin and MacKay
-(arXiv 2009.09058).
-
-reference_extended.json has the same for six models with negative kappa, curves and jumps. Its Bermudans (good to about
-1e-6 of the spot), barriers and autocallables (1e-5) come from backward induction on a grid.
-
-reference_fitted.json has models like those that calibration gives, with puts (1e-10 of the spot), vegas (1e-6) and the
-VIX (1e-7).
+Each file of reference values says under "about" how they were worked out. In reference.json, "paper" is the model of
+Baldeaux (2012), and "ps2" to "ps5" are those of Kouarfate, Kouritzin and MacKay (arXiv 2009.09058).
 """
 
 import dataclasses

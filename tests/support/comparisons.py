@@ -56,11 +56,12 @@ def figures(model, contract, seed, n_paths=2**15, **options):
     return th.greeks(model, contract, n_paths, seed=seed, **options).to_dict()
 
 
-def assert_consistent(pair_in, detects, of_price=0.01):
+def assert_consistent(pair_in, detects, of_price=0.01, **of_small_greeks):
     """Compare the two sets of figures that `pair_in` gives for each case.
 
     They must agree in every case. That says nothing where their errors are large, so each figure must also be sharp in
     some case: an error of the share `detects` in a Greek, or `of_price` in the price, would have failed there.
+    Keywords give larger shares for Greeks that are small beside their noise.
     """
     sharpest = {}
     for case in CASES:
@@ -72,7 +73,8 @@ def assert_consistent(pair_in, detects, of_price=0.01):
             size = max(abs(a["value"]), abs(b["value"]))
             share = allowed / size if size > NOTHING else allowed / NOTHING * detects
             sharpest[name] = min(sharpest.get(name, np.inf), share)
-    blunt = {name: share for name, share in sharpest.items() if share > (of_price if name == "price" else detects)}
+    shares = {"price": of_price, **of_small_greeks}
+    blunt = {name: share for name, share in sharpest.items() if share > shares.get(name, detects)}
     assert sharpest and not blunt, f"too blunt: the least errors that could be detected are the shares {blunt}"
 
 

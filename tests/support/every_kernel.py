@@ -42,4 +42,11 @@ if __name__ == "__main__":
         th.simulate(model, [0, 0.1, 1], 141, seed=1, sampler=sampler, engine=engine, v0=np.linspace(0.01, 1, 141))
         th.price(model, book_of_everything(), 503, seed=1, sampler=sampler, replicates=3, engine=engine)
     th.IntegratedVariance(PS5, [0.06, 1e-3], 0.1, 0.1, engine=engine).ppf([[0], [1e-300], [0.5], [1]])
+    for precision in ("double", "single"):
+        engine, names = (
+            th.Engine(backend="cuda", precision=precision, tolerance=1e-4),
+            ["v0", "kappa", "theta", "epsilon", "rho"],
+        )
+        for times in ([0, 0.1, 1], [0.1]):
+            th.simulate(changed(model, rho=-0.7), times, 141, seed=1, sampler="sobol", engine=engine, derivatives=names)
     print(*{launch.name for launch in fake_cupy.state.launches if not launch.name.startswith("cupy_")})

@@ -17,7 +17,7 @@ from support import host_build
 _REDUCTION = "axis keepdims", 1
 FUNCTIONS = {
     **dict.fromkeys(
-        ["ceil", "exp", "floor", "isfinite", "ldexp", "log", "log2", "maximum", "minimum", "sqrt"], ("", 1)
+        ["abs", "ceil", "exp", "floor", "isfinite", "ldexp", "log", "log2", "maximum", "minimum", "sqrt"], ("", 1)
     ),
     **dict.fromkeys(["max", "mean", "min", "prod", "sum"], _REDUCTION),
     **dict.fromkeys(["empty", "zeros"], ("dtype", 0)),
@@ -37,7 +37,7 @@ FUNCTIONS = {
 METHODS = {
     **dict.fromkeys(["all", "any", "argmax", "max", "mean", "min", "prod", "sum"], _REDUCTION),
     **dict.fromkeys(["astype", "copy", "take"], ("", 1)),
-    **dict.fromkeys(["reshape", "transpose"], ("", 0)),
+    **dict.fromkeys(["reshape", "transpose", "view"], ("", 0)),
 }
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]
 ATTRIBUTES_OF_A_CARD = ["ClockRate", "MultiProcessorCount", "KernelExecTimeout", "SingleToDoublePrecisionPerfRatio"]

@@ -49,7 +49,7 @@ def _fold(builder: Any, rows: list[Any], places: Any, first: Any) -> Any:
     return rows[0]
 
 
-def _evaluate(builder: Any, table: Any, places: Any, j: Any, rows_a_cell: int) -> Any:
+def _evaluate(builder: Any, table: Any, places: Any, j: Any, rows_a_cell: int, slope: bool = False) -> Any:
     """A cell's row is one vector load, where gathering its coefficients across the lanes would take one for each.
 
     A vector has _GROUP values: one path's row of doubles, or the rows of floats of two paths.
@@ -61,7 +61,8 @@ def _evaluate(builder: Any, table: Any, places: Any, j: Any, rows_a_cell: int) -
 
     def row_of(cells: list[Any], index: int) -> Any:
         kind = ir.VectorType(element, order)
-        return joined(builder, [load_at(builder, cell, I64(index * order), kind) for cell in cells])
+        row = joined(builder, [load_at(builder, cell, I64(index * order), kind) for cell in cells])
+        return builder.fmul(row, row.type(float(index))) if slope else row
 
     def y_of(first: int, i: int) -> Any:
         if order == _GROUP:
@@ -76,7 +77,7 @@ def _evaluate(builder: Any, table: Any, places: Any, j: Any, rows_a_cell: int) -
         rows = [row_of(cell, rows_a_cell - 1) for cell in cells]
         if rows_a_cell > 1:  # Horner's rule in y, with the lanes interleaved so that none waits for itself
             ys = [y_of(first, i) for i in range(order)]
-            for r in reversed(range(rows_a_cell - 1)):
+            for r in reversed(range(slope, rows_a_cell - 1)):
                 rows = [multiply_add(builder, a, y, row_of(c, r)) for a, y, c in zip(rows, ys, cells, strict=True)]
         groups.append(_fold(builder, rows, places, builder.add(j, I64(first))))
     return joined(builder, groups)
@@ -92,3 +93,9 @@ def cell_1d(builder: Any, table: Any, places: Any, j: Any) -> Any:
 def cell_2d(builder: Any, table: Any, places: Any, j: Any) -> Any:
     """The sum of table[offset + ORDER i + k] y^i x^k."""
     return _evaluate(builder, table, places, j, chosen(Z_ORDER))
+
+
+@primitive(REAL, None, None, types.int64)
+def cell_2d_slope(builder: Any, table: Any, places: Any, j: Any) -> Any:
+    """The derivative of `cell_2d` by y."""
+    return _evaluate(builder, table, places, j, chosen(Z_ORDER), slope=True)

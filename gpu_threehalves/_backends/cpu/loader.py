@@ -28,6 +28,7 @@ from . import building, target
 
 # All that the code may call: LLVM turns copies and fills into these.
 C_ROUTINES: dict[str, Any] = {"memcpy": ctypes.memmove, "memmove": ctypes.memmove, "memset": ctypes.memset}
+_SELDOM_USED = {"derivatives"}  # modules that are compiled only when they are called
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _lock = ForkSafeLock()
 _loaded: dict[Unit, dict[str, Callable[..., None]]] = {}
@@ -44,10 +45,11 @@ def load(signature: Signature, precision: str) -> Callable[..., None]:
 
 
 def object_code(unit: Unit, precision: str = "double") -> bytes:
-    """If it must be compiled, so is all else that a run in this precision may need: that is one wait, on two cores."""
+    """If it must be compiled, so is all else that a usual run in this precision needs: one wait, on two cores."""
     if code := _cached(unit):
         return code
-    wanted = {unit, *(signature.unit for signature in (signatures(precision) | host_signatures()).values())}
+    units = {signature.unit for signature in (signatures(precision) | host_signatures()).values()}
+    wanted = {unit, *(other for other in units if other.module not in _SELDOM_USED)}
     made = building.compiled(sorted(other for other in wanted if not _cached(other)))
     _keep({_cache_file(other): code for other, code in made.items()})
     return made.get(unit) or _cached(unit)

@@ -1,5 +1,7 @@
 """What a book holds."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,7 +10,8 @@ import numpy as np
 from ..._common.errors import import_extra
 from ..._common.text import html_table
 from ..._contracts.base import Contract
-from ..._pricing.results import Estimate, Greeks, Stress, by_name, error_name
+from ..._pricing.estimate import Estimate
+from ..._pricing.results import Greeks, Stress, by_name, error_name
 from ..._pricing.sums import total
 from .terms import further_terms, type_name
 

@@ -1,5 +1,7 @@
 """Reading a book, so that nothing in it that could change a price goes unread in silence."""
 
+from __future__ import annotations
+
 import collections
 import dataclasses
 import datetime

@@ -1,5 +1,7 @@
 """Reading an option chain."""
 
+from __future__ import annotations
+
 import datetime
 import functools
 import os

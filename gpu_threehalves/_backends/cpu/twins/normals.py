@@ -12,7 +12,7 @@ from ...layout import BRIDGE_DEPTH, DRIVERS, SINGLE, SOBOL_BITS, WIDENING, per_p
 from ..cells import PLACES_ROOM
 from ..elementary import exp
 from ..frontend import routine, stage
-from ..lanes import LANES, Pointer, fma, greater, integers, lane_numbers, lesser, where, words
+from ..lanes import LANES, Pointer, fma, greater, integers, lane_numbers, lesser, reals, where, words
 from ..memory import gather, given, integer_room, keep, load, prefetch, read, shifted, stack_room, store
 from ..records import Record, item
 from ..target import BLOCK
@@ -196,15 +196,20 @@ def sobol_normals(normals: Record, block: Block, room: Pointer, k: int, d: int, 
 
 @routine
 def noncentral_normals(normals: Record, block: Block, room: Pointer) -> None:
-    s, square = rows_of(room, 0), WIDENING * WIDENING
+    s, square, volume = rows_of(room, 0), WIDENING * WIDENING, WIDENING
     next_normal(normals, block, room, 0, s.chi_square)
-    next_normal(normals, block, room, 1, s.integral)
+    if normals.dimensions > 1:
+        next_normal(normals, block, room, 1, s.integral)
+        volume = square
+    else:
+        for j in range(0, block.size, LANES):
+            keep(s.integral, j, reals(0.0))
     if normals.with_stock:
         next_normal(normals, block, room, 2, s.stock)
     if given(normals.weight):
         for j in range(0, block.size, LANES):
             a, b = read(s.chi_square, j), read(s.integral, j)
-            store(normals.weight, block.at + j, square * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
+            store(normals.weight, block.at + j, volume * exp(0.5 * (1.0 - square) * fma(a, a, b * b)), block.size - j)
             keep(s.chi_square, j, WIDENING * a)
             keep(s.integral, j, WIDENING * b)
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...layout import TINY
-from ..elementary import exp, log
+from ..elementary import exp, exp_near_one, log
 from ..frontend import routine, stage
 from ..lanes import LANES, Lanes, Pointer, fma, maximum, minimum, reals
 from ..memory import fill, given, keep, load, prefetch, read, shifted, store
@@ -173,4 +173,10 @@ def conclude(observer: Record, out: Record, watch: Pointer, state: State, at: in
             store(out.quadratic_variation, i, quadratic_variation(observer, state, j, count), left)
         if given(out.final_variance):
             store(out.final_variance, i, 1.0 / load(state.x, j, left), left)
-        write(out.final_integral, i, load(state.integral, j, left), left)
+        integral = load(state.integral, j, left)
+        write(out.final_integral, i, integral, left)
+        if given(out.levelled_integral) and observer.levelling:
+            levelled = (1.0 - exp_near_one(-observer.levelling * integral)) * (1.0 / observer.levelling)
+            store(out.levelled_integral, i, levelled, left)
+        else:
+            write(out.levelled_integral, i, integral, left)

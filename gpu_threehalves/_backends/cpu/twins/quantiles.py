@@ -45,6 +45,11 @@ def directory_entry(table: Record, number: int) -> int:
 
 
 @stage
+def z_cells_of(entry: Lanes) -> Lanes:
+    return as_real(entry >> 7 & 0xFF)
+
+
+@stage
 def directory_entries(table: Record, panel: Lanes, lowest: int, highest: int) -> Lanes:
     """A block seldom spans many octaves."""
     if highest - lowest > _FEW_OCTAVES:
@@ -58,8 +63,11 @@ def directory_entries(table: Record, panel: Lanes, lowest: int, highest: int) ->
 
 
 @routine
-def look_up(table: Record, count: int, offset: Pointer, normal: Pointer, places: Pointer, row: Pointer) -> None:
-    """For a block of paths. `row`, a twin's own, comes with their octaves as reals and leaves with the results."""
+def locate_cells(table: Record, count: int, offset: Pointer, normal: Pointer, places: Pointer, row: Pointer) -> bool:
+    """Find the cells of a block of paths, and say whether all are built.
+
+    `row`, a twin's own, comes with their octaves as reals and leaves with their directory entries.
+    """
     low, high = reals(1 / TINY), reals(-1 / TINY)
     for j in range(0, count, LANES):
         centred = load(offset, j, count - j) - 0.5
@@ -72,16 +80,23 @@ def look_up(table: Record, count: int, offset: Pointer, normal: Pointer, places:
         entry = directory_entries(table, read(row, j), lowest, highest)
         if any_lane(entry <= 0):
             report_missing(table, count + -count % LANES - j, shifted(row, j))
-            fill(row, count, 1.0)
-            return
+            return False
         keep(row, j, entry)
-        splits, z_cells, first = as_real(entry & 0x7F), as_real(entry >> 7 & 0xFF), as_real(entry >> 15 & 0xFFFF)
+        splits, z_cells, first = as_real(entry & 0x7F), z_cells_of(entry), as_real(entry >> 15 & 0xFFFF)
         z_cell, y = cell_and_place(minimum(read(places, Y + j) + 0.5, 4 * BELOW_ONE - 3), z_cells)
         normal_cell, x = place_of_normal(load(normal, j, count - j), splits * (PANEL_CELLS / (2 * NORMAL_LIMIT)))
         cell = fma(fma(z_cell, splits, first), PANEL_CELLS, normal_cell)
         locate(places, j, as_integer(cell) * (ORDER * Z_ORDER), x)
         keep(places, Y + j, y)
-    if SINGLE:
+    return True
+
+
+@routine
+def look_up(table: Record, count: int, offset: Pointer, normal: Pointer, places: Pointer, row: Pointer) -> None:
+    """For a block of paths. `row` comes with their octaves, and leaves with the results."""
+    if not locate_cells(table, count, offset, normal, places, row):
+        fill(row, count, 1.0)
+    elif SINGLE:
         for j in range(0, count, LANES):
             keep(row, j, cell_2d(table.cells, places, j))
     else:

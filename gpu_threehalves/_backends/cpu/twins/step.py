@@ -6,7 +6,7 @@ from ...layout import NORMAL_LIMIT, ORDER, SINGLE, SMALLEST_Z_SQUARED, VARIANCE_
 from ..cells import cell_1d, locate
 from ..elementary import as_integer, log, log_near_one, quick_sqrt
 from ..frontend import routine, stage
-from ..lanes import LANES, Pointer, fma, maximum, reals, sqrt, where
+from ..lanes import LANES, Lanes, Pointer, fma, maximum, reals, sqrt, where
 from ..memory import fill, given, keep, load, read, shifted
 from ..records import Record
 from ..target import BLOCK
@@ -17,8 +17,8 @@ from .tables import place_of_normal
 
 # The rows of a block's state: those of `State`, then the memory, and what one stage of a step hands to the next.
 _X, _INTEGRAL, _BROWNIAN, _NOISE, _JUMP_COUNT, _JUMP_NORMALS, _JUMP_SQUARES = (BLOCK * row for row in range(7))
-_MEMORY, _Z_OFFSET, _FALL, _QUANTILE = (BLOCK * row for row in range(7, 11))
-_LAMBDA, _Y, _GAP, _TYPICAL, STATE_ROOM = (BLOCK * row for row in range(11, 16))  # in single precision alone
+_MEMORY, Z_OFFSET, _FALL, QUANTILE = (BLOCK * row for row in range(7, 11))
+LAMBDA, _Y, _GAP, TYPICAL, STATE_ROOM = (BLOCK * row for row in range(11, 16))  # in single precision alone
 _HALF_LOG2_E = 0.5 / math.log(2.0)
 
 
@@ -30,7 +30,7 @@ def state_in(rows: Pointer) -> State:
 
 @routine
 def clear_sums(rows: Pointer, count: int) -> None:
-    for row in range(_INTEGRAL, _Z_OFFSET, BLOCK):
+    for row in range(_INTEGRAL, Z_OFFSET, BLOCK):
         fill(shifted(rows, row), count, 0.0)
 
 
@@ -44,14 +44,26 @@ def start_paths(rows: Pointer, count: int, steps: Record, v0: Pointer) -> None:
             keep(rows, _MEMORY + j, log(x))
 
 
+@stage
+def locate_in_chi_square(count: int, s: StepNormals, places: Pointer) -> None:
+    for j in range(0, count, LANES):
+        cell, x = place_of_normal(load(s.chi_square, j, count - j), reals(VARIANCE_CELLS / (2 * NORMAL_LIMIT)))
+        locate(places, j, as_integer(cell) * ORDER, x)
+
+
+@stage
+def root_of_integral(rows: Pointer, steps: Record, j: int) -> Lanes:
+    if SINGLE:
+        return sqrt(read(rows, TYPICAL + j) * steps.inverse_pull) * (1.0 + read(rows, QUANTILE + j))
+    return 2.0 * steps.to_brownian * read(rows, QUANTILE + j)
+
+
 @routine
 def end_state(
     rows: Pointer, count: int, steps: Record, step: Record, s: StepNormals, noncentral: int, places: Pointer
 ) -> None:
     """Step 1."""
-    for j in range(0, count, LANES):
-        cell, x = place_of_normal(load(s.chi_square, j, count - j), reals(VARIANCE_CELLS / (2 * NORMAL_LIMIT)))
-        locate(places, j, as_integer(cell) * ORDER, x)
+    locate_in_chi_square(count, s, places)
     for j in range(0, count, LANES):
         x, draw = read(rows, _X + j), cell_1d(steps.chi_square, places, j)
         root_lambda, normal, moved = step.root_noncentrality * quick_sqrt(x), reals(0.0), reals(0.0)
@@ -62,7 +74,7 @@ def end_state(
             y, gap = fma(moved, moved, draw + steps.centre), fma(normal, root_lambda + moved, draw + steps.surplus)
             x_end, increment = step.scale * y, fma(step.decay, x, step.scale * (gap + 2.0 * steps.nu))
             keep(rows, _X + j, where(2.0 * x_end > x, x + increment, x_end))
-            keep(rows, _LAMBDA + j, root_lambda * root_lambda)
+            keep(rows, LAMBDA + j, root_lambda * root_lambda)
             keep(rows, _Y + j, y)
             keep(rows, _GAP + j, gap)
         else:
@@ -75,22 +87,22 @@ def measure_ends(rows: Pointer, count: int, steps: Record, step: Record) -> None
     if SINGLE:
         nu = reals(steps.nu)
         for j in range(0, count, LANES):
-            lam, y = read(rows, _LAMBDA + j), read(rows, _Y + j)
+            lam, y = read(rows, LAMBDA + j), read(rows, _Y + j)
             z_squared = maximum(lam * y, SMALLEST_Z_SQUARED)
             total = nu + sqrt(fma(nu, nu, z_squared))
-            keep(rows, _Z_OFFSET + j, fma(log(z_squared), _HALF_LOG2_E, step.z_offset))
-            keep(rows, _TYPICAL + j, (nu + nu) * (total / z_squared))
+            keep(rows, Z_OFFSET + j, fma(log(z_squared), _HALF_LOG2_E, step.z_offset))
+            keep(rows, TYPICAL + j, (nu + nu) * (total / z_squared))
             keep(rows, _Y + j, y / total)
             keep(rows, _GAP + j, read(rows, _GAP + j) / (total + lam))
         for j in range(0, count, LANES):
             keep(rows, _FALL + j, -2.0 * log_near_one(read(rows, _Y + j), read(rows, _GAP + j)))
         for j in range(0, count, LANES):
-            ratio = read(rows, _TYPICAL + j)
-            keep(rows, _TYPICAL + j, log_near_one(1.0 + ratio, ratio) + step.reversion)
+            ratio = read(rows, TYPICAL + j)
+            keep(rows, TYPICAL + j, log_near_one(1.0 + ratio, ratio) + step.reversion)
     else:
         for j in range(0, count, LANES):
             before, after = read(rows, _MEMORY + j), log(read(rows, _X + j))
-            keep(rows, _Z_OFFSET + j, fma(before + after, _HALF_LOG2_E, step.z_offset))
+            keep(rows, Z_OFFSET + j, fma(before + after, _HALF_LOG2_E, step.z_offset))
             keep(rows, _FALL + j, before - after)
             keep(rows, _MEMORY + j, after)
 
@@ -100,15 +112,13 @@ def accumulate(rows: Pointer, count: int, steps: Record, step: Record, stock: Po
     """Step 3, and the stock's own noise."""
     to_brownian, pull = steps.to_brownian, steps.pull
     for j in range(0, count, LANES):
-        before = read(rows, _INTEGRAL + j)
+        before, root = read(rows, _INTEGRAL + j), root_of_integral(rows, steps, j)
         if SINGLE:
-            typical, excess = read(rows, _TYPICAL + j), read(rows, _QUANTILE + j)
-            root = sqrt(typical * steps.inverse_pull) * (1.0 + excess)
+            typical, excess = read(rows, TYPICAL + j), read(rows, QUANTILE + j)
             change = fma(typical * excess, 2.0 + excess, read(rows, _FALL + j))
             added = fma(root, root, read(rows, _MEMORY + j))
             keep(rows, _MEMORY + j, added - ((before + added) - before))
         else:
-            root = 2.0 * to_brownian * read(rows, _QUANTILE + j)
             added = root * root
             change = read(rows, _FALL + j) + fma(pull, added, -step.reversion)
         keep(rows, _INTEGRAL + j, before + added)
@@ -130,6 +140,6 @@ def take_step(
 ) -> None:
     end_state(rows, count, steps, step, s, normals.noncentral, places)
     measure_ends(rows, count, steps, step)
-    fill(shifted(rows, _QUANTILE), count, step.z_octave)
-    look_up(table, count, shifted(rows, _Z_OFFSET), s.integral, places, shifted(rows, _QUANTILE))
+    fill(shifted(rows, QUANTILE), count, step.z_octave)
+    look_up(table, count, shifted(rows, Z_OFFSET), s.integral, places, shifted(rows, QUANTILE))
     accumulate(rows, count, steps, step, s.stock, normals.with_stock)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .._common import checks as check
 from .._common.progress import reporter
 from .._estimators import Estimator
 from .._jobs.report import Report
@@ -12,8 +11,8 @@ from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._model import Model
 from .by_formula import report_by_formula
+from .estimate import FORMULA, Estimate
 from .ladders import Ladder
-from .results import FORMULA, Estimate
 
 
 class Task(NamedTuple):
@@ -46,9 +45,8 @@ def work_out(tasks: Sequence[Task], settings: Settings) -> Iterator[Valued]:
     with reporter(settings.progress, open_ended=settings.target_error is not None) as show:
         for number, task in enumerate(tasks):
             if task.by_formula:
-                yield from _valued(
-                    number, task, report_by_formula(task.model, task.estimators, task.stencils), settings
-                )
+                found = report_by_formula(task.model, task.estimators, task.stencils)
+                yield from _valued(number, task, found, settings)
                 continue
             run = Run(task.model, task.estimators, task.stencils, settings)
             try:
@@ -78,9 +76,9 @@ def _valued(number: int, task: Task, report: Report, settings: Settings, partial
         precision="double" if task.by_formula else settings.engine.precision,
     )
     for ladder, figures in zip(task.ladders, report.figures, strict=True):
-        estimates, shape = list[Estimate](), ladder.estimator.contract._shape
-        for figure in figures:
-            value, stderr = check.plain(figure.value.reshape(shape)), check.plain(figure.stderr.reshape(shape))
-            lower_bound = ladder.estimator.is_lower_bound and not estimates
-            estimates.append(blank._with(value, stderr, figure.scatter, lower_bound=lower_bound))
+        shape, is_lower_bound = ladder.estimator.contract._shape, ladder.estimator.is_lower_bound
+        estimates = [
+            blank._made(figure.value.reshape(shape), figure.errors, lower_bound=is_lower_bound and not place)
+            for place, figure in enumerate(figures)
+        ]
         yield Valued(number, ladder, estimates)
