@@ -80,10 +80,16 @@ class Trial:
         return [self.run(th.price, seed, **options) for seed in seeds]
 
     def run(self, function: Any, seed: int, **options: Any) -> Any:
-        """Price the trade or work out its Greeks. The result is None if that warns."""
+        """Price the trade or work out its Greeks. The result is None if that warns, or if float32 cannot serve."""
         contracts = self.contracts if function is th.price else self.contracts[:1]
         with _warnings() as caught:
-            found = function(self.trade.model, contracts, seed=self._first_seed + seed, **self.options | options)[0]
+            try:
+                found = function(self.trade.model, contracts, seed=self._first_seed + seed, **self.options | options)[0]
+            except ValueError as error:
+                if 'or use precision="double"' in str(error):
+                    return None
+                error.add_note(f"Trial{self.numbers}: {self}")
+                raise
         return None if any(issubclass(warning.category, th.AccuracyWarning) for warning in caught) else found
 
     def _finding(self, figure: str, runs: list[th.Estimate | None], exact: dict[str, Exact]) -> Finding:

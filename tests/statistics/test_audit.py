@@ -2,6 +2,7 @@
 
 import pytest
 
+import gpu_threehalves as th
 from benchmarks.audit.trials import Trial, findings_on
 from benchmarks.audit.verdict import Verdict
 from gpu_threehalves._estimators import blind_spot
@@ -23,6 +24,13 @@ def test_the_audit_sees_it_if_controls_do_harm(monkeypatch):
     monkeypatch.setattr(regression, "_better_of", lambda plain, controlled: controlled)
     monkeypatch.setattr(regression, "_coefficients", lambda sample: 100 + 0 * sample.deviation[..., 1:])
     assert Verdict.on(Trial(0, 0).findings()).harm > 10
+
+
+def test_a_run_that_single_precision_refuses_counts_as_warned():
+    trial = Trial(446707910, 11)
+    with pytest.raises(ValueError, match="below what float32 holds"):
+        th.price(trial.trade.model, trial.contracts, **trial.options)
+    assert trial.prices([0]) == [None]
 
 
 HARD_TRIALS = [(21, 6), (31, 6), (32, 4), (42, 4), (43, 8), (50, 11), (64, 9), (215, 3), (230, 11)]
