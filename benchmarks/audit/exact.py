@@ -70,7 +70,10 @@ def by_lattice(model: th.Model, put: th.American) -> Oracle:
             return _lattice(model, put, nodes) | {"rate": (up - down) / (2 * step)}
 
         fine, coarse = figures(60), figures(30)
-        return {name: Exact(fine[name], abs(fine[name] - coarse[name])) for name in ["price", *greeks]}
+        errors = {name: abs(fine[name] - coarse[name]) for name in ["price", "gamma", *greeks]}
+        if fine["straddles"]:  # gamma jumps to 0 at the exercise boundary, and the lattice cannot tell the spot's side
+            errors["gamma"] += abs(fine["gamma"])
+        return {name: Exact(fine[name], errors[name]) for name in ["price", *greeks]}
 
     return oracle
 
@@ -88,4 +91,5 @@ def _lattice(model: Any, put: Any, nodes: int) -> dict[str, float]:
         values = np.maximum(values, exercised)
     below, at, above = values[7 * nodes - 1 : 7 * nodes + 2]
     slope, bend = (above - below) / (2 * step), (above - 2 * at + below) / step**2
-    return {"price": at, "delta": slope / model.spot, "gamma": (bend - slope) / model.spot**2}
+    straddles = below == exercised[7 * nodes - 1] and above > exercised[7 * nodes + 1]
+    return {"price": at, "delta": slope / model.spot, "gamma": (bend - slope) / model.spot**2, "straddles": straddles}

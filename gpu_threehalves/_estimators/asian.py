@@ -66,7 +66,8 @@ class _OnAverage(Estimator[Asian]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         strikes = None if self.contract.strike is None else self.strikes
-        return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes)]
+        pays_like_put = self.side < 0 or self.contract.average == "arithmetic"  # which is sampled by parity
+        return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, pays_like_put)]
 
     def kink_at(self, levels: np.ndarray, model: Model, known: KnownMeans) -> Kink:
         """Locate the kinks where the average over its dates passes these levels."""

@@ -130,7 +130,7 @@ class BarrierEstimator(Estimator[Knocked]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
-            return final_price_controls(paths, self.strikes)
+            return final_price_controls(paths, self.strikes, pays_like_put=self.side < 0 and not self.contract._rebate)
         return [paths.put_control(self._put_at_hit(paths), self.strikes), *self._hit(paths).stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

@@ -127,7 +127,10 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
         By default the payoff follows the stock beyond a strike. One that jumps at a level must add that jump.
         """
-        return self.remoteness(policy) * np.maximum(typical, blind.excess)
+        kinks = self.kinks(policy.reference, policy.known)
+        distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
+        excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
+        return self.remoteness(policy) * np.maximum(typical, excess)
 
     def remoteness(self, policy: Policy) -> Term:
         """The share of a bend at each strike that paths could miss: none at the money, and all if it is far out."""

@@ -37,17 +37,34 @@ class BlindSpot:
         self._has_bursts = policy.leaves_bursts_to_chance(years)
 
     @functools.cached_property
+    def _tails(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tails of log S, with jumps only if those are left to chance."""
+        known = self._known
+        return (known if self._jumps_by_chance else KnownMeans(without_jumps(known.model))).tails(self._years)
+
+    @functools.cached_property
     def excess(self) -> float:
         """How far a missed path could go beyond a strike, on average and in money.
 
         It is the most over all strikes. One that is reached still more rarely than `chance` counts in proportion. A
         rise counts as the fall that would undo it, since a payoff that grows with the stock has scatter to show for it.
         """
-        model = self._known.model
-        moves, chances = (self._known if self._jumps_by_chance else KnownMeans(without_jumps(model))).tails(self._years)
+        model, (moves, chances) = self._known.model, self._tails
         slices = (chances[:, 1:] + chances[:, :-1]) / 2 * -np.diff(np.exp(-moves))
         beyond = np.cumsum(slices[:, ::-1], axis=1)[:, ::-1] / np.maximum(chances[:, :-1], self.chance)
         return float(forward(model, self._years) * beyond.max())
+
+    def excess_at(self, distances: np.ndarray) -> np.ndarray:
+        """The same for strikes so far above the forward, in log S. It grows with them, as far as missed paths rise."""
+        moves, (_, rises) = self._tails
+        return self.excess * np.exp(np.clip(distances, 0.0, moves[rises >= self.chance].max(initial=0.0)))
+
+    def share_of_bursts(self, distances: np.ndarray) -> np.ndarray:
+        """The largest share of missed bursts that could end beyond levels so far above the forward, in log S."""
+        moves, chances = self._tails
+        falls, rises = (np.interp(np.abs(distances), moves, np.log(side + 1e-300)) for side in chances)
+        passing = np.exp(np.where(distances > 0, rises, falls))
+        return np.minimum(passing / max(self._known.burst_chance(self._years), self.chance), 1.0)
 
     def weight_of(self, level: float) -> float:
         """How fully a path to this price counts: as 1, or in proportion if it is rarer still than `chance`."""

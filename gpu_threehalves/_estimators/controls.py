@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .._common.numbers import log_distance
+from .._formulas import fourier
 from .._model import forward, jumps_of
 from .base import Sample, typical_return
 from .lognormal import Lognormal
@@ -15,6 +17,8 @@ from .policy import Policy, Reduction, Tail
 _WAVE = 1.15
 _AFTER_A_BURST = 0.5  # of the price, about
 _FAR = 1.5  # deviations of log S
+_RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
+_NEAR = 0.25  # deviations out of the money, within which none is so rare
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
@@ -75,15 +79,32 @@ def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST
     return [stock, paths.integral_control()]
 
 
-def put_control(paths: PathBatch, strike: np.ndarray | None) -> Control:
-    """Make a control of the European put, which is bounded, at the contract's strikes or else at the money."""
+def put_control(paths: PathBatch, strike: np.ndarray | None, pays_like_put: bool = True) -> Control:
+    """Make a control of the European put, which is bounded, at the contract's strikes or else at the money.
+
+    A put that only jumps reach is tiny, and smooth if they are priced apart. A payoff that is not as small would
+    give it a huge coefficient, and so magnify what the run has missed of it, such as a second jump.
+    """
+    years = float(paths.usual_dates[-1])
+    at_the_money = np.atleast_1d(forward(paths.policy.reference, years))
     if strike is None:
-        strike = np.atleast_1d(forward(paths.policy.reference, paths.usual_dates[-1]))
+        strike = at_the_money
+    elif paths.is_split and not pays_like_put:
+        strike = np.where(needs_a_jump(paths.policy, years, strike, np.full(strike.size, -1.0)), at_the_money, strike)
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
-def final_price_controls(paths: PathBatch, strike: np.ndarray | None) -> list[Control]:
-    return [*stock_controls(paths, "final"), put_control(paths, strike)]
+def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """Mark the strikes that few paths without a jump end beyond: above where `side` is 1, and below where it is -1."""
+    without_jumps = strike * math.exp(policy.known.jump_count(years) * jumps_of(policy.reference)._growth)
+    beyond = side * log_distance(without_jumps, float(forward(policy.reference, years)))
+    if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(years)):
+        return np.zeros(strike.size, dtype=bool)
+    return policy.known.without_jumps(fourier.digitals, years, without_jumps, side) < _RARE
+
+
+def final_price_controls(paths: PathBatch, strike: np.ndarray | None, pays_like_put: bool = True) -> list[Control]:
+    return [*stock_controls(paths, "final"), put_control(paths, strike, pays_like_put)]
 
 
 def one_date_controls(paths: PathBatch) -> list[Control]:

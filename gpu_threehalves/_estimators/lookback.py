@@ -47,7 +47,8 @@ class LookbackEstimator(Estimator[Lookback]):
         return Sample(later.option(np.array([record]), outward) + outward * (record - paths.final_price))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        return final_price_controls(paths, None if self.contract.strike is None else self.strikes)
+        strikes = None if self.contract.strike is None else self.strikes
+        return final_price_controls(paths, strikes, pays_like_put=self.side < 0)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         past = list(self.contract._past)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._common.numbers import log_distance
 from .._contracts.timer import Timer
 from .._formulas.known import KnownMeans
 from .._model import Model
@@ -14,6 +15,8 @@ from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy
 from .stopping import VALUES_OF_A_STOP, Stop, stopping_rule
+
+_WITHIN_REACH = 4.0  # deviations of the first return
 
 
 class TimerEstimator(Estimator[Timer]):
@@ -53,7 +56,13 @@ class TimerEstimator(Estimator[Timer]):
         if self.contract._past and widest < math.inf:  # the spot is then part of the first return
             levels = self.contract._past[-1] * np.exp([-widest, widest])
             found.append(on_each_date(model, known, self.dates[:1], levels, discontinuous=True))
+        elif len(later := [date for date in self.dates if date]) > 1 and self._may_end_by(later[0], known):
+            # Paths that end on the first date leave a step in the density of the price, and gamma jumps with it.
+            found.append(Kink(log_distance(self.strikes, model.spot)[:, None] + [-widest, widest], np.zeros(1)))
         return found
+
+    def _may_end_by(self, years: float, known: KnownMeans) -> bool:
+        return 0 < self.contract._budget_left < _WITHIN_REACH**2 * known.integrated_variance(years)
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         """An expiry on another date pays on another price, however near the strike is."""

@@ -12,10 +12,10 @@ from .._common.numbers import log_distance
 from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._formulas import fourier
 from .._formulas.known import KnownMeans
-from .._model import Model, forward, jumps_of
+from .._model import Model, forward
 from .base import Estimator, Sample, Term
 from .blind_spot import BlindSpot
-from .controls import european_by_parity, one_date_controls, sampled_side
+from .controls import european_by_parity, needs_a_jump, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
 from .lognormal import JumpTerms, Lognormal
 from .needs import Hides, Needs
@@ -23,8 +23,6 @@ from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
 _Contract = TypeVar("_Contract", bound=OnFinalPrice)
-_RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
-_NEAR = 0.25  # deviations out of the money, within which none is so rare
 
 
 class _FinalPriceEstimator(Estimator[_Contract]):
@@ -41,11 +39,13 @@ class _FinalPriceEstimator(Estimator[_Contract]):
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         """A conditioned payoff has no surprises if the outermost paths have next to no weight, or are not needed.
 
-        But a path that a jump has brought near the strike may still need a burst to cross it.
+        Bursts are the exception. One may carry a path past a far strike, alone or after a jump has brought it near.
         """
         years, known = self.dates[-1], policy.known
-        after_a_jump = min(known.jump_count(years), 1.0) * known.has_rare_bursts(years)
-        shares = np.where(self._needs_a_jump(policy), after_a_jump, not policy.uses(Reduction.IMPORTANCE))
+        alone: Term = float(not policy.uses(Reduction.IMPORTANCE))
+        if (has_bursts := known.has_rare_bursts(years)) and not alone:
+            alone = blind.share_of_bursts(log_distance(self.strikes, float(forward(policy.reference, years))))
+        shares = np.where(self._needs_a_jump(policy), min(known.jump_count(years), 1.0) * has_bursts, alone)
         return shares * self._beyond_strike(policy, typical, blind) if shares.any() else 0.0
 
     def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
@@ -53,14 +53,10 @@ class _FinalPriceEstimator(Estimator[_Contract]):
 
     def _needs_a_jump(self, policy: Policy) -> np.ndarray:
         """Mark the strikes that few paths reach without a jump, in a run that sums over the counts of jumps."""
-        usual, sampled, none = self.dates[-1], self._sampled_side(policy), np.zeros(self.strikes.size, dtype=bool)
-        if not (policy.uses(Reduction.SUMMED_JUMPS | Reduction.CONTROLS) and usual and policy.reference.epsilon):
-            return none
-        without_jumps = self.strikes * math.exp(policy.known.jump_count(usual) * jumps_of(policy.reference)._growth)
-        beyond = sampled * log_distance(without_jumps, float(forward(policy.reference, usual)))
-        if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(usual)):
-            return none
-        return policy.known.without_jumps(fourier.digitals, usual, without_jumps, sampled) < _RARE
+        years = self.dates[-1]
+        if not (policy.uses(Reduction.SUMMED_JUMPS | Reduction.CONTROLS) and years and policy.reference.epsilon):
+            return np.zeros(self.strikes.size, dtype=bool)
+        return needs_a_jump(policy, years, self.strikes, self._sampled_side(policy))
 
     def _with_rare_term_by_formula(self, paths: PathBatch, sample: Sample, units: Any) -> Sample:
         """Replace the first term of a sum over the counts of jumps by its formula, where few paths would pay in it.

@@ -31,7 +31,7 @@ _USUAL_PEAK = 2.0  # a peak this many times narrower is usual, and the bumps all
 _TAIL_MOVES = np.append(0.0, 2.0 ** np.arange(0, 8, 0.5))  # in deviations of log S
 _FURTHEST_MOVE = 4.0  # in log S
 _OF_TAILS = 1e-10  # the accuracy of their chances, which are only compared with one path's
-_NEVER = 30.0  # exp(-30) is the probability of a burst that no run will meet, and that holds nothing of the mean
+_NEVER = math.exp(-30)  # the probability of a burst that no run will meet, and that holds nothing of the mean
 _TAME_TAIL = 2.0  # a tail whose scale is below so many means is reached often enough
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
@@ -98,13 +98,14 @@ class KnownMeans:
         """The scale of the exponential tail of I."""
         return 8 / (bessel_order(self.model) * self.model.epsilon) ** 2
 
-    def has_rare_bursts(self, years: float) -> bool:
-        """Whether paths that are too rare to be sampled well hold much of the integrated variance.
+    def burst_chance(self, years: float) -> float:
+        """About the probability that a path reaches the tail of I."""
+        spread = self.model.epsilon**2 * self.integrated_variance(years)
+        return math.exp(-2 / spread) if spread else 0.0
 
-        Paths reach the tail of I with a probability of about exp(-y), where y is 2 / (epsilon^2 I).
-        """
-        mean = self.integrated_variance(years)
-        return self.model.epsilon**2 * mean > 2 / _NEVER and mean < self.burst_size / _TAME_TAIL
+    def has_rare_bursts(self, years: float) -> bool:
+        """Whether paths that are too rare to be sampled well hold much of the integrated variance."""
+        return self.burst_chance(years) > _NEVER and self.integrated_variance(years) < self.burst_size / _TAME_TAIL
 
     def peak_width(self, years: float) -> float:
         """The scale in log S on which prices bend: its standard deviation, unless its density has a far sharper peak.

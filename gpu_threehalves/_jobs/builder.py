@@ -78,6 +78,7 @@ class PathBuilder:
                         size=normals.size,
                         arrays=arrays,
                         jump_terms=self._jump_terms[scenario],
+                        is_split=job.strata.is_split,
                         group_cache=cache,
                         notes=self.notes,
                     )

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support.cases import FLAT, PS5, assert_agrees, black_above, changed, ignore_thin_payoffs
 
 import gpu_threehalves as th
@@ -158,3 +158,14 @@ def test_a_payoff_s_hidden_kink_is_noticed():
         PS5, th.Payoff(times=[0, 0.5], function=lambda p: np.maximum(p.spot[:, 1] - 100, 0)), **SPOT_GREEKS
     )
     assert_slopes(smooth, lambda spot: european(spot, 100), 0.01, largest=(1e-3, 1e-4))
+
+
+@pytest.mark.parametrize("beyond", [-0.015, 0.015])
+def test_a_timer_s_gamma_beside_the_price_at_which_its_first_return_ends_it(beyond):
+    """Gamma is the density of the price at expiry, which has a step there."""
+    model, edge, deviation = changed(FLAT, v0=0.04, theta=0.04, rate=0.0, dividend=0.0), 0.1, 0.1
+    step, level, first = stats.norm(-(deviation**2) / 2, deviation), edge + beyond, np.linspace(-edge, edge, 2001)
+    density = (beyond > 0) * step.pdf(level) + integrate.simpson(step.pdf(first) * step.pdf(level - first), x=first)
+    timer = th.Timer(strike=100 * np.exp(level), budget=edge**2, times=[0.25, 0.5], kind="put")
+    gamma = np.exp(level) * density / 100
+    assert_agrees(th.greeks(model, timer, 2**20, **SPOT_GREEKS).gamma, gamma, largest_error=0.03 * gamma)

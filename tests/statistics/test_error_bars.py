@@ -218,3 +218,21 @@ def test_a_payoff_that_reads_a_bursting_variance_is_warned_of_unless_it_is_bound
     assert_agrees(found, th.analytic_price(BURSTY, th.VarianceSwap(maturity=1 / 365)), largest_error=1e-4)
     price(lambda paths: np.exp(-paths.variance[:, -1]), bounded=True)
     price(lambda paths: np.sqrt(paths.spot[:, -1]))
+
+
+def test_a_one_day_call_that_only_a_burst_reaches():
+    model = th.Model(spot=100, v0=0.019, kappa=-1474, theta=-0.0008, epsilon=58, rho=-0.5)
+    call = th.European(strike=102.25, maturity=DAY)
+    right = th.analytic_price(model, call)
+    assert_honest([th.price(model, call, 2**14, seed=seed) for seed in range(40)], right, 0.05 * right)
+
+
+def test_bursts_that_paths_do_reach_leave_a_far_call_its_digits():
+    call = th.European(strike=140, maturity=0.25)
+    right = th.analytic_price(M, call)
+    assert_agrees(th.price(M, call, seed=1), right, largest_error=1e-3 * right)
+
+
+def test_a_put_that_only_jumps_reach_does_not_control_a_call_deep_in_the_money():
+    trial = Trial(446707742, 4)
+    assert_honest(trial.prices(range(40)), trial.trade.oracle([])["price"].value, 0.005)
