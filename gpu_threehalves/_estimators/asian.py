@@ -66,8 +66,9 @@ class _OnAverage(Estimator[Asian]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         strikes = None if self.contract.strike is None else self.strikes
-        pays_like_put = self.side < 0 or self.contract.average == "arithmetic"  # which is sampled by parity
-        return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, pays_like_put)]
+        is_sampled_as_call = self.side > 0 and self.contract.average == "geometric"  # the others have parity
+        bends = [paths.policy.reference.spot] if is_sampled_as_call else []
+        return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, bends)]
 
     def kink_at(self, levels: np.ndarray, model: Model, known: KnownMeans) -> Kink:
         """Locate the kinks where the average over its dates passes these levels."""

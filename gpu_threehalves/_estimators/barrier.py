@@ -43,6 +43,10 @@ class BarrierEstimator(Estimator[Knocked]):
         return self.contract._corridor.upper < math.inf
 
     @property
+    def _levels(self) -> list[float]:
+        return [level for level in self.contract._corridor if 0 < level < math.inf]
+
+    @property
     def _is_unbounded(self) -> bool:
         return self.contract.kind == "call" and (self.contract._knocks_in or not self._has_upper)
 
@@ -130,7 +134,8 @@ class BarrierEstimator(Estimator[Knocked]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
-            return final_price_controls(paths, self.strikes, pays_like_put=self.side < 0 and not self.contract._rebate)
+            pays_above_strike = self.side > 0 or self.contract._rebate
+            return final_price_controls(paths, self.strikes, bends=self._levels if pays_above_strike else ())
         return [paths.put_control(self._put_at_hit(paths), self.strikes), *self._hit(paths).stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
@@ -148,8 +153,7 @@ class BarrierEstimator(Estimator[Knocked]):
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         """A hit swaps the rebate and the option, which is then worth its payoff or, by the table, the European."""
-        contract = self.contract
-        levels = [level for level in contract._corridor if 0 < level < math.inf]
+        contract, levels = self.contract, self._levels
         if self._way(policy) is _Way.EUROPEAN_AT_HIT:  # which has one barrier
             european = KnownMeans(with_spot(policy.reference, levels[0])).option(
                 self.dates[-1], self.strikes, self.side

@@ -1,6 +1,7 @@
 """Put-call parity and control variates, which the estimators of contracts on the stock share."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -79,18 +80,22 @@ def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST
     return [stock, paths.integral_control()]
 
 
-def put_control(paths: PathBatch, strike: np.ndarray | None, pays_like_put: bool = True) -> Control:
+def put_control(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> Control:
     """Make a control of the European put, which is bounded, at the contract's strikes or else at the money.
 
-    A put that only jumps reach is tiny, and smooth if they are priced apart. A payoff that is not as small would
-    give it a huge coefficient, and so magnify what the run has missed of it, such as a second jump.
+    `bends` lists other prices at which the payoff bends or jumps. If only jumps reach a strike, a nearer one of those
+    takes its place. That tiny put would be given a huge coefficient to follow the nearer bend, and so would magnify
+    what the run has missed of it: a burst, or a second jump.
     """
-    years = float(paths.usual_dates[-1])
-    at_the_money = np.atleast_1d(forward(paths.policy.reference, years))
+    policy, years = paths.policy, float(paths.usual_dates[-1])
+    centre = float(forward(policy.reference, years))
     if strike is None:
-        strike = at_the_money
-    elif paths.is_split and not pays_like_put:
-        strike = np.where(needs_a_jump(paths.policy, years, strike, np.full(strike.size, -1.0)), at_the_money, strike)
+        strike = np.array([centre])
+    elif bends and years and policy.reference.jumps:
+        nearest = min(bends, key=lambda level: abs(math.log(level / centre)))
+        is_further = -log_distance(strike, centre) > abs(math.log(nearest / centre))
+        if is_further.any():
+            strike = np.where(is_further & needs_a_jump(policy, years, strike, -np.ones(strike.size)), nearest, strike)
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
@@ -103,8 +108,8 @@ def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndar
     return policy.known.without_jumps(fourier.digitals, years, without_jumps, side) < _RARE
 
 
-def final_price_controls(paths: PathBatch, strike: np.ndarray | None, pays_like_put: bool = True) -> list[Control]:
-    return [*stock_controls(paths, "final"), put_control(paths, strike, pays_like_put)]
+def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> list[Control]:
+    return [*stock_controls(paths, "final"), put_control(paths, strike, bends)]
 
 
 def one_date_controls(paths: PathBatch) -> list[Control]:

@@ -48,7 +48,7 @@ class LookbackEstimator(Estimator[Lookback]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         strikes = None if self.contract.strike is None else self.strikes
-        return final_price_controls(paths, strikes, pays_like_put=self.side < 0)
+        return final_price_controls(paths, strikes, bends=[paths.policy.reference.spot] if self.side > 0 else ())
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         past = list(self.contract._past)

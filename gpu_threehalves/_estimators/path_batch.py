@@ -43,7 +43,6 @@ class PathBatch:
     size: int  # paths
     arrays: dict[str, Array]
     jump_terms: JumpTerms = NO_JUMPS  # of jumps that the arrays leave to each payoff's formula
-    is_split: bool = False  # the run prices paths with and without jumps apart, and these are of one kind
     group_cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for all spots that share the arrays
     cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for this scenario alone
     notes: set[str] = dataclasses.field(default_factory=set)  # for the user, who hears each once a run

@@ -78,7 +78,6 @@ class PathBuilder:
                         size=normals.size,
                         arrays=arrays,
                         jump_terms=self._jump_terms[scenario],
-                        is_split=job.strata.is_split,
                         group_cache=cache,
                         notes=self.notes,
                     )

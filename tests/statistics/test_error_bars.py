@@ -233,6 +233,13 @@ def test_bursts_that_paths_do_reach_leave_a_far_call_its_digits():
     assert_agrees(th.price(M, call, seed=1), right, largest_error=1e-3 * right)
 
 
-def test_a_put_that_only_jumps_reach_does_not_control_a_call_deep_in_the_money():
-    trial = Trial(446707742, 4)
-    assert_honest(trial.prices(range(40)), trial.trade.oracle([])["price"].value, 0.005)
+@pytest.mark.parametrize(("model", "largest_error"), [(446707742, 0.005), (979401971, 2e-4)])
+def test_a_put_that_only_jumps_reach_does_not_control_a_call_with_a_near_barrier(model, largest_error):
+    trial = Trial(model, 4)
+    assert_honest(trial.prices(range(40)), trial.trade.oracle([])["price"].value, largest_error)
+
+
+def test_such_a_put_still_controls_a_call_whose_barrier_lies_beyond_it():
+    model = with_jumps(1.5, -0.3, 0.2, th.Model(spot=100, v0=0.04, kappa=20, theta=0.04, epsilon=5, rho=-0.7))
+    call = th.Barrier(strike=70, times=np.arange(1, 7) / 24, barrier=40, style="down-and-out")
+    assert th.price(model, call, seed=1).stderr < 2e-3  # a put at the money leaves 1e-2
