@@ -257,12 +257,18 @@ class Bumps:
     def jump_intensity(self) -> Stencil:
         """Make the stencil for the jumps' intensity.
 
-        Counts keep their values and change their weights, so only the drift moves a path.
+        Counts keep their values and change their weights, so only the drift moves a path. The intensity must not fall
+        below 0, where an option that only jumps reach has a negative value, which the formulas would raise to 0.
         """
         smoothness, jumps = self._smoothness, jumps_of(self.model)
         of_variance = jumps._mean_square / self._known.quadratic_variation(self._horizon)
         per_jump = max(1.0, abs(jumps._growth) / smoothness.spot_scale, of_variance)
-        return self.of("jump_intensity", 1 / (per_jump * self._horizon_time), moves_variance=True)
+        stencil = self.of("jump_intensity", 1 / (per_jump * self._horizon_time), moves_variance=True)
+        step = jumps.intensity - min(jumps_of(scenario).intensity for scenario in stencil.weights)
+        if step <= jumps.intensity:
+            return stencil
+        weights = _weights(self._moving("jump_intensity"), step, ONE_SIDED)
+        return stencil._replace(weights=weights, bias=stencil.bias * ONE_SIDED.bias(1.0) / CENTRAL.bias(1.0))
 
     def of_jumps(self, name: str) -> Stencil:
         smoothness = self._smoothness

@@ -243,3 +243,19 @@ def test_such_a_put_still_controls_a_call_whose_barrier_lies_beyond_it():
     model = with_jumps(1.5, -0.3, 0.2, th.Model(spot=100, v0=0.04, kappa=20, theta=0.04, epsilon=5, rho=-0.7))
     call = th.Barrier(strike=70, times=np.arange(1, 7) / 24, barrier=40, style="down-and-out")
     assert th.price(model, call, seed=1).stderr < 2e-3  # a put at the money leaves 1e-2
+
+
+@pytest.mark.parametrize("intensity", [0.0, 0.15])
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_greek_by_intensity_at_a_strike_that_only_a_jump_reaches(intensity, kind):
+    calm = th.Model(spot=100, v0=0.04, kappa=20, theta=0.04, epsilon=3, rho=-0.5)
+    model, terms = with_jumps(intensity, -0.05, 0.07, calm), {"strike": 95, "kind": kind}
+    european = th.European(maturity=DAY, **terms)
+    low, high = (th.analytic_price(with_jumps(intensity + up, -0.05, 0.07, calm), european) for up in (0, 0.01))
+    right = (high - low) / 0.01
+    exact = th.greeks(model, european, which=["jump_intensity"], formula=True)
+    assert exact.jump_intensity.value == pytest.approx(right, rel=1e-3)
+    never_hit = th.Barrier(times=[DAY / 2, DAY], barrier=1e-3, style="down-and-out", **terms)
+    for found in th.greeks(model, [th.Bermudan(times=[DAY], **terms), never_hit], which=["jump_intensity"], seed=1):
+        assert_agrees(found.jump_intensity, right)
+        assert found.jump_intensity.value == pytest.approx(right, rel=0.01)
