@@ -245,6 +245,7 @@ def test_such_a_put_still_controls_a_call_whose_barrier_lies_beyond_it():
     assert th.price(model, call, seed=1).stderr < 2e-3  # a put at the money leaves 1e-2
 
 
+@ignore_thin_payoffs  # at an intensity of 0, no path reaches the put
 @pytest.mark.parametrize("intensity", [0.0, 0.15])
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_the_greek_by_intensity_at_a_strike_that_only_a_jump_reaches(intensity, kind):
