@@ -47,6 +47,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
     is_lower_bound: ClassVar[bool] = False
     has_rule: ClassVar[bool] = False  # which it learns for one spot, and which holds only near that
     has_own_dates: ClassVar[bool] = False  # they are its choice and no terms of the contract, so they may move
+    may_use_formulas: ClassVar[bool] = True  # for options, as controls or as parts of its value
     runs_user_code: ClassVar[bool] = False  # which must never see paths that are not yet right
     rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
 

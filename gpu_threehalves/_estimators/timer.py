@@ -25,6 +25,8 @@ class TimerEstimator(Estimator[Timer]):
     The stock's own noise decides the expiry, so none of it can be hidden.
     """
 
+    may_use_formulas = False
+
     @property
     def working_values(self) -> int:
         return super().working_values + VALUES_OF_A_STOP

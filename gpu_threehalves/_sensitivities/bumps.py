@@ -265,7 +265,7 @@ class Bumps:
         per_jump = max(1.0, abs(jumps._growth) / smoothness.spot_scale, of_variance)
         stencil = self.of("jump_intensity", 1 / (per_jump * self._horizon_time), moves_variance=True)
         step = jumps.intensity - min(jumps_of(scenario).intensity for scenario in stencil.weights)
-        if step <= jumps.intensity:
+        if step <= jumps.intensity or not self._estimator.may_use_formulas:
             return stencil
         weights = _weights(self._moving("jump_intensity"), step, ONE_SIDED)
         return stencil._replace(weights=weights, bias=stencil.bias * ONE_SIDED.bias(1.0) / CENTRAL.bias(1.0))
