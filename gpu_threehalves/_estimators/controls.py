@@ -83,20 +83,28 @@ def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST
 def put_control(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> Control:
     """Make a control of the European put, which is bounded, at the contract's strikes or else at the money.
 
-    `bends` lists other prices at which the payoff bends or jumps. If only jumps reach a strike, a nearer one of those
-    takes its place. That tiny put would be given a huge coefficient to follow the nearer bend, and so would magnify
-    what the run has missed of it: a burst, or a second jump.
+    `bends` lists other prices at which the payoff bends or jumps.
     """
     policy, years = paths.policy, float(paths.usual_dates[-1])
-    centre = float(forward(policy.reference, years))
     if strike is None:
-        strike = np.array([centre])
+        strike = np.atleast_1d(forward(policy.reference, years))
     elif bends and years and policy.reference.jumps:
-        nearest = min(bends, key=lambda level: abs(math.log(level / centre)))
-        is_further = -log_distance(strike, centre) > abs(math.log(nearest / centre))
-        if is_further.any():
-            strike = np.where(is_further & needs_a_jump(policy, years, strike, -np.ones(strike.size)), nearest, strike)
+        strike = _or_nearer_bend(policy, years, strike, bends)
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
+
+
+def _or_nearer_bend(policy: Policy, years: float, strike: np.ndarray, bends: Sequence[float]) -> np.ndarray:
+    """Replace each strike that only jumps reach by the nearest bend, if that is nearer the forward.
+
+    The tiny put at that strike would be given a huge coefficient to follow the bend, and so would magnify what the run
+    has missed of it: a burst, or a second jump.
+    """
+    centre = float(forward(policy.reference, years))
+    nearest = min(bends, key=lambda level: abs(math.log(level / centre)))
+    is_further = -log_distance(strike, centre) > abs(math.log(nearest / centre))
+    if not is_further.any():
+        return strike
+    return np.where(is_further & needs_a_jump(policy, years, strike, -np.ones(strike.size)), nearest, strike)
 
 
 def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ class TimerEstimator(Estimator[Timer]):
         if self.contract._past and widest < math.inf:  # the spot is then part of the first return
             levels = self.contract._past[-1] * np.exp([-widest, widest])
             found.append(on_each_date(model, known, self.dates[:1], levels, discontinuous=True))
-        elif len(later := [date for date in self.dates if date]) > 1 and self._may_end_by(later[0], known):
+        elif len(self.horizons) > 1 and self._may_end_by(self.horizons[0], known):
             # Paths that end on the first date leave a step in the density of the price, and gamma jumps with it.
             found.append(Kink(log_distance(self.strikes, model.spot)[:, None] + [-widest, widest], np.zeros(1)))
         return found

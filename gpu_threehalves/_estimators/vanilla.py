@@ -42,10 +42,12 @@ class _FinalPriceEstimator(Estimator[_Contract]):
         Bursts are the exception. One may carry a path past a far strike, alone or after a jump has brought it near.
         """
         years, known = self.dates[-1], policy.known
-        alone: Term = float(not policy.uses(Reduction.IMPORTANCE))
-        if (has_bursts := known.has_rare_bursts(years)) and not alone:
+        has_bursts, is_widened = known.has_rare_bursts(years), policy.uses(Reduction.IMPORTANCE)
+        after_a_jump = min(known.jump_count(years), 1.0) * has_bursts
+        alone: Term = 0.0 if is_widened else 1.0
+        if is_widened and has_bursts:
             alone = blind.share_of_bursts(log_distance(self.strikes, float(forward(policy.reference, years))))
-        shares = np.where(self._needs_a_jump(policy), min(known.jump_count(years), 1.0) * has_bursts, alone)
+        shares = np.where(self._needs_a_jump(policy), after_a_jump, alone)
         return shares * self._beyond_strike(policy, typical, blind) if shares.any() else 0.0
 
     def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
