@@ -81,18 +81,22 @@ extern "C" __global__ void black(i64 n, Lognormal law, Corridor corridor, i64 n_
     }
 }
 
-// What the jumps do to E[Y^(1/2)], and to the size and the phase of E[Y^(1/2 + i frequency)].
-struct JumpPowers {
-    double of_root, of_wave, phase;
+// The power Y^(1/2 + i frequency), with the factor and the phase that the jumps give its mean.
+struct Wave {
+    double frequency, size, phase;
 };
 
-// Rows of out: E[Y], E[Y^(1/2)] and Re E[Y^(1/2 + i frequency)].
-extern "C" __global__ void powers(i64 n, Lognormal law, double frequency, JumpPowers jumps, double* out) {
+__device__ inline double mean_of_wave(Wave wave, real level, real v) {
+    real omega = wave.frequency, turns = fma(level, omega, real(wave.phase)) * real(1.0 / PI);
+    return wave.size * exp_near_one(0.5f * level - (0.125f + 0.5f * omega * omega) * v) * cospi(turns);
+}
+
+// Rows of out: E[Y], and the real parts of the means of two waves.
+extern "C" __global__ void powers(i64 n, Lognormal law, Wave slow, Wave fast, double* out) {
     i64 i = thread_index();
     if (i >= n) return;
-    real level = law.log_forward[i], v = law.variance ? real(law.variance[i]) : 0.0f, omega = frequency;
-    real log_root = 0.5f * level - 0.125f * v, turns = fma(level, omega, real(jumps.phase)) * real(1.0 / PI);
+    real level = law.log_forward[i], v = law.variance ? real(law.variance[i]) : 0.0f;
     out[i] = exp_near_one(level);
-    out[n + i] = jumps.of_root * exp_near_one(log_root);
-    out[2 * n + i] = jumps.of_wave * (exp(log_root - 0.5f * omega * omega * v) * cospi(turns));
+    out[n + i] = mean_of_wave(slow, level, v);
+    out[2 * n + i] = mean_of_wave(fast, level, v);
 }

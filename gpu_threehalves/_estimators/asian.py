@@ -20,6 +20,7 @@ from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
 
 _FEWEST_IN_A_STRIP = 6  # dates; on fewer, hiding the first step's noise gains more
+_FURTHEST_STRIP = 1.2  # deviations of the last price. Above it, that gains more too
 _HIGHEST_IN_A_STRIP = 1e6  # strike, in spots; any strike gives a sound control, and float32 must hold it
 _MOST_STRIPS = 16  # one for each strike; more would take longer than they save
 
@@ -89,7 +90,11 @@ class _Arithmetic(_OnAverage):
 
     def _has_strip(self, policy: Policy) -> bool:
         suits = self.later_weights.size >= _FEWEST_IN_A_STRIP and self.strikes.size <= _MOST_STRIPS
-        return suits and policy.uses(Reduction.STRIP)
+        if not (suits and policy.uses(Reduction.STRIP)):
+            return False
+        lowest = (self.strikes.min() - self.fixed_part(policy.reference)) / self.later_share
+        reach = math.exp(min(_FURTHEST_STRIP * policy.known.integrated_variance(self.dates[-1]) ** 0.5, 10.0))
+        return bool(lowest < reach * policy.known.mean_forward(np.array(self.dates), self.later_weights))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         """Control the payoff by a strip of puts, one on each date, where that pays.

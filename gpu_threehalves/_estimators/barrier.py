@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from .._backends import Array
+from .._common.numbers import log_distance
 from .._contracts.barrier import Knocked
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
-from .._model import Model, with_spot
+from .._model import Model, forward, with_spot
 from .base import Estimator, Sample, Term
 from .blind_spot import BlindSpot
 from .controls import european_by_parity, final_price_controls
@@ -161,9 +162,10 @@ class BarrierEstimator(Estimator[Knocked]):
             return (european + contract._rebate) * blind.weight_of(levels[0])
         if contract._is_hit_already(policy.reference):
             return super().largest_move(policy, typical, blind)
-        largest, beyond = _AT_THE_MONEY * typical, np.maximum(typical, blind.excess) + contract._rebate
+        largest, centre = _AT_THE_MONEY * typical, float(forward(policy.reference, self.dates[-1]))
         for level in levels:
-            at_stake = np.maximum(self.side * (level - self.strikes), 0.0) + beyond
+            beyond = np.maximum(typical, blind.excess_at(log_distance(level, centre)))
+            at_stake = np.maximum(self.side * (level - self.strikes), 0.0) + beyond + contract._rebate
             largest = np.maximum(largest, at_stake * blind.weight_of(level))
         return largest
 

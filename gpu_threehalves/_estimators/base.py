@@ -20,6 +20,7 @@ from .policy import Policy, Reduction
 Term: TypeAlias = np.ndarray | float  # at each strike, or for all
 _Contract = TypeVar("_Contract", bound=Contract)
 _COLUMNS_A_VALUE = 2  # the payoff and the put control
+_IN_A_BURST = 0.25  # a heuristic: the share of a move that controls fail to follow, even at the money
 _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
 
 
@@ -131,7 +132,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         kinks = self.kinks(policy.reference, policy.known)
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
-        return self.remoteness(policy) * np.maximum(typical, excess)
+        share = np.maximum(self.remoteness(policy), _IN_A_BURST * policy.leaves_bursts_to_chance(self.dates[-1]))
+        return share * np.maximum(typical, excess)
 
     def remoteness(self, policy: Policy) -> Term:
         """The share of a bend at each strike that paths could miss: none at the money, and all if it is far out."""

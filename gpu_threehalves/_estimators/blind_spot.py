@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,11 +10,23 @@ from scipy import special
 from .._backends.layout import WIDENING
 from .._formulas.known import KnownMeans
 from .._model import forward, without_jumps
+from .._numerics.gaussian import both_beyond
 from .policy import Policy, Reduction
 
 _MISSED_PATHS = 3  # n paths all miss an event of probability 3 / n once in twenty runs
 _TOUCHES = 3.0  # paths touch a level about twice as often as they end beyond it; this leaves some room
-_BURST = 8.0  # means of the integrated variance, from which a path counts as a burst
+_LEAST_CHANCE = 1e-9  # that the formula for the tails gives to a digit
+
+
+class Bursts(NamedTuple):
+    """The parts of a quantity's mean and standard deviation that come from rare bursts of variance."""
+
+    mean: Any = 0.0
+    deviation: Any = 0.0
+
+    def missed_by(self, n_paths: float) -> Any:
+        """The error that they leave in a run's mean. It can be short of the root of their number, or at most of all."""
+        return np.minimum(self.mean, self.deviation / math.sqrt(n_paths))
 
 
 class BlindSpot:
@@ -59,12 +71,19 @@ class BlindSpot:
         moves, (_, rises) = self._tails
         return self.excess * np.exp(np.clip(distances, 0.0, moves[rises >= self.chance].max(initial=0.0)))
 
-    def share_of_bursts(self, distances: np.ndarray) -> np.ndarray:
-        """The largest share of missed bursts that could end beyond levels so far above the forward, in log S."""
-        moves, chances = self._tails
-        falls, rises = (np.interp(np.abs(distances), moves, np.log(side + 1e-300)) for side in chances)
-        passing = np.exp(np.where(distances > 0, rises, falls))
-        return np.minimum(passing / max(self._known.burst_chance(self._years), self.chance), 1.0)
+    def share_beyond(self, distances: np.ndarray) -> np.ndarray:
+        """The share of missed paths that end beyond levels so far above the forward, in log S.
+
+        This is for a payoff that has the stock's own noise integrated out. That noise and the drawn ones are taken to
+        carry the stock into its tail as two normals would. The tail's slope tells how much of the work the first can
+        do: none where the tail is heavy, so that every path beyond a remote level is then a missed one.
+        """
+        model, (moves, chances) = self._known.model, self._tails
+        falls, rises = (_in_deviations(np.abs(distances), moves, side) for side in chances)
+        depth, slope = np.where(distances > 0, rises, falls)
+        deviation = math.sqrt(self._known.integrated_variance(self._years))
+        hidden = np.maximum(math.sqrt(1 - model.rho**2) * np.minimum(slope * deviation, 1.0), 1e-6)
+        return both_beyond(depth, -special.ndtri(min(self.chance, 0.4)), np.sqrt(1 - hidden**2)) / self.chance
 
     def weight_of(self, level: float) -> float:
         """How fully a path to this price counts: as 1, or in proportion if it is rarer still than `chance`."""
@@ -78,21 +97,15 @@ class BlindSpot:
         chance = chances[int(rise > fall), nearer] * math.exp(min(moves[-1] - rise, 0.0))
         return min(_TOUCHES * float(chance) / self.chance, 1.0)
 
-    def of_bursts(self, payoff: Callable[[float], float], noise: float = 1.0) -> float:
-        """What missed bursts could add to a payoff that is this function of the integrated variance.
+    def of_bursts(self, bursts: Bursts) -> float:
+        """The move of one missed path that would do as much to a payoff as its missed bursts."""
+        return 2 * float(bursts.missed_by(_MISSED_PATHS / self.chance)) / self.chance * self._has_bursts
 
-        `noise` scales a burst, if the payoff measures it with an error. A run expects only a few bursts, and may fall
-        short by about the root of their number.
-        """
-        if not self._has_bursts:
-            return 0.0
-        size = 2 * self._known.burst_size * noise  # about that of the bursts that hold the integral's own variance
-        return payoff(size) * math.sqrt(self._held_by_bursts() / size / self.chance)
 
-    def _held_by_bursts(self) -> float:
-        """The part of the mean integrated variance that comes from paths on which it is many times that mean."""
-        mean = self._known.integrated_variance(self._years)
-        rate = 1 / (mean * _BURST)
-        # 1 - exp(-x) is x for a usual path, and this sum of three of them is x up to the fourth order.
-        levelled = 1 - self._known.discounted_by_integral(self._years, (rate, 2 * rate, 3 * rate))
-        return max(mean - float(levelled @ [3, -3 / 2, 1 / 3]) / rate, 0.0)
+def _in_deviations(distances: np.ndarray, moves: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """Say how deep each distance lies in a tail, as the quantile of a normal, and give that depth's slope."""
+    depths = np.maximum.accumulate(-special.ndtri(np.clip(chances, _LEAST_CHANCE, 1 - _LEAST_CHANCE)))
+    usable = max(np.count_nonzero((chances > _LEAST_CHANCE) & (np.diff(moves, prepend=-1.0) > 0)), 2)
+    below = np.clip(np.searchsorted(moves, distances) - 1, 0, usable - 2)
+    slope = (depths[below + 1] - depths[below]) / np.maximum(moves[below + 1] - moves[below], 1e-100)
+    return np.array([depths[below] + slope * (distances - moves[below]), slope])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.numbers import log_distance
 from .._formulas import fourier
-from .._model import forward, jumps_of
+from .._model import forward, has_moment, jumps_of
 from .base import Sample, typical_return
 from .lognormal import Lognormal
 from .path_batch import Control, PathBatch
@@ -15,7 +15,7 @@ from .policy import Policy, Reduction, Tail
 
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
 # error of an at-the-money option is least, and the error is flat around it.
-_WAVE = 1.15
+_WAVE, _SLOWER = 1.15, 1 / 3  # and that of a second wave, as a share of it
 _AFTER_A_BURST = 0.5  # of the price, about
 _FAR = 1.5  # deviations of log S
 _RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
@@ -35,13 +35,18 @@ def sampled_side(
     """
     if not policy.parity:
         return np.full(strike.size, side)
-    has_thin_rises = policy.tail is Tail.SKEWED and policy.reference.rho < 0
-    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or has_thin_rises)):
+    years, model = float(dates[-1]), policy.reference
+    is_tame = policy.tail is not Tail.HEAVY or not policy.known.can_burst(years)
+    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or (is_tame and model.rho < 0))):
         return np.full(strike.size, -1.0)
     centre = policy.known.mean_forward(dates, weights)
     if policy.stock_is_control:
         return np.where(strike > centre, 1.0, -1.0)
-    low, high = _fall(policy, float(dates[-1])), math.exp(_FAR * typical_return(policy.known, float(dates[-1])))
+    has_thin_rises = has_moment(model, 4) or policy.known.burst_chance(years) < _RARE
+    low, high = (
+        _fall(policy, years),
+        math.exp(_FAR * typical_return(policy.known, years)) if has_thin_rises else math.inf,
+    )
     return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
 
 
@@ -121,15 +126,19 @@ def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Seq
 
 
 def one_date_controls(paths: PathBatch) -> list[Control]:
-    if not paths.policy.uses(
-        Reduction.IMPORTANCE
-    ):  # closer controls would leave errors too skewed for honest intervals
+    """Control a smooth payoff by a line and two waves in log S, which together follow it closely.
+
+    The line is the stock. If that is too skewed, the slower wave has no frequency, and is the stock's root. The two are
+    never used together: their difference is a parabola, which would magnify any burst that the run has missed.
+    """
+    policy = paths.policy
+    if not policy.uses(Reduction.IMPORTANCE):  # closer controls would leave errors too skewed for honest intervals
         return stock_controls(paths, "final")
-    # S, its root and one wave in log S together follow a smooth payoff closely.
-    frequency = _WAVE / math.sqrt(paths.policy.known.quadratic_variation(float(paths.usual_dates[-1])))
-    stock, root, wave = paths.shared("powers", lambda: tuple(paths.law("final").powers(frequency)))
-    mean_root, mean_wave = paths.known.powers(paths.maturity, frequency)
+    fast = _WAVE / math.sqrt(policy.known.quadratic_variation(float(paths.usual_dates[-1])))
+    slow = _SLOWER * fast if policy.stock_is_control else 0.0
+    stock, *waves = paths.shared("powers", lambda: tuple(paths.law("final").powers(slow, fast)))
     growth = Control(stock, paths.known.mean_forward(paths.dates, _LAST_DATE) / paths.model.spot)
-    first = growth if paths.policy.stock_is_control else paths.integral_control()
+    means = paths.known.powers(paths.maturity, slow, fast)
     error = paths.known.error_of_powers(paths.maturity)
-    return [first, Control(root, mean_root, error), Control(wave, mean_wave, error)]
+    first = growth if policy.stock_is_control else paths.integral_control()
+    return [first, *(Control(wave, mean, error) for wave, mean in zip(waves, means, strict=True))]

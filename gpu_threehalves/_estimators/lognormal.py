@@ -81,12 +81,13 @@ class Lognormal:
             self.backend, factor * self.spot, log_forward, power**2 * self.variance, self.jumps.raised(power)
         )
 
-    def powers(self, frequency: float) -> Array:
-        """Work out E[y], E[sqrt y] and Re E[y^(1/2 + i frequency)] as (3, path), for y = Y / spot."""
-        out = self.backend.aligned(3, self.log_forward.size)
-        of_wave, phase = cmath.polar(self.jumps.moment(0.5 + 1j * frequency))
-        jumps = self.backend.record("JumpPowers", of_root=self.jumps.moment(0.5).real, of_wave=of_wave, phase=phase)
-        self._launch("powers", frequency=frequency, jumps=jumps, out=out)
+    def powers(self, slow: float, fast: float) -> Array:
+        """Work out E[y], and Re E[y^(1/2 + i frequency)] at two frequencies, as (3, path), for y = Y / spot."""
+        out, waves = self.backend.aligned(3, self.log_forward.size), {}
+        for name, frequency in [("slow", slow), ("fast", fast)]:
+            size, phase = cmath.polar(self.jumps.moment(0.5 + 1j * frequency))
+            waves[name] = self.backend.record("Wave", frequency=frequency, size=size, phase=phase)
+        self._launch("powers", **waves, out=out)
         return out
 
     def option(self, strike: np.ndarray, side: float | np.ndarray, units: float = 1.0) -> Array:

@@ -11,6 +11,7 @@ from .._backends import Array, Backend
 from .._backends.layout import PATH_ROUNDING
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans, kept
 from .._model import Model, carry, discount
+from .blind_spot import Bursts
 from .lognormal import NO_JUMPS, JumpTerms, Lognormal
 from .policy import Policy
 
@@ -23,6 +24,7 @@ class Control(NamedTuple):
     values: Array  # (path,) or (strike, path)
     mean: float | np.ndarray
     error: float | np.ndarray = 0.0  # by which rounding or a table may put the mean of the values off
+    bursts: Bursts = Bursts()  # that it has and the payoff has not
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -37,16 +37,15 @@ class _FinalPriceEstimator(Estimator[_Contract]):
         """At each strike, 1 if what is sampled pays above it, and -1 if below."""
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        """A conditioned payoff has no surprises if the outermost paths have next to no weight, or are not needed.
+        """Wider normals leave few paths to miss, and of those only the ones that end beyond the strike count.
 
-        Bursts are the exception. One may carry a path past a far strike, alone or after a jump has brought it near.
+        Where a formula stands in for the paths without a jump, one that jumps may still pass the strike in a burst.
         """
         years, known = self.dates[-1], policy.known
-        has_bursts, is_widened = known.has_rare_bursts(years), policy.uses(Reduction.IMPORTANCE)
-        after_a_jump = min(known.jump_count(years), 1.0) * has_bursts
-        alone: Term = 0.0 if is_widened else 1.0
-        if is_widened and has_bursts:
-            alone = blind.share_of_bursts(log_distance(self.strikes, float(forward(policy.reference, years))))
+        after_a_jump = min(known.jump_count(years), 1.0) * known.has_rare_bursts(years)
+        alone: Term = 1.0
+        if policy.uses(Reduction.IMPORTANCE):
+            alone = blind.share_beyond(log_distance(self.strikes, float(forward(policy.reference, years))))
         shares = np.where(self._needs_a_jump(policy), after_a_jump, alone)
         return shares * self._beyond_strike(policy, typical, blind) if shares.any() else 0.0
 

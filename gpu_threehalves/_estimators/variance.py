@@ -14,7 +14,7 @@ from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
 from .._model import Model, jumps_of, leverage
 from .base import Estimator, Sample, Term
-from .blind_spot import BlindSpot
+from .blind_spot import BlindSpot, Bursts
 from .kinks import Kink, log_variance_spread
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
@@ -46,10 +46,16 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
             return needs
         return needs.adding("final_integral").adding("jump_count", only_if=policy.reference.jumps is not None)
 
-    def _of_bursts(self, blind: BlindSpot, power: float = 1.0) -> float:
-        """What missed bursts could add to the realised variance, to this power."""
+    def _bursts_in(self, policy: Policy, power: float = 1.0) -> Bursts:
+        """Estimate what rare bursts give the realised variance, to this power."""
+        known, years, length = policy.known, self.dates[-1], self.contract._length
+        if not known.has_rare_bursts(years):
+            return Bursts()
+        held, usual = known.held_by_bursts(years), known.integrated_variance(years)
         noise = 1 if self.contract._is_continuous else 3  # a squared return has a chi-square's noise too
-        return blind.of_bursts(lambda integral: (integral / self.contract._length) ** power, noise)
+        size = 2 * known.burst_size * noise  # about that of the bursts that hold the integral's own variance
+        chance = min(held / size, known.burst_chance(years))
+        return Bursts((usual / length) ** power * held / usual * noise, (size / length) ** power * math.sqrt(chance))
 
     def realised(self, paths: PathBatch) -> Array:
         """Work out each path's annualised realised variance. Contracts that differ only in strike or kind share it."""
@@ -88,16 +94,16 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         A payoff that is concave or bounded hardly feels a burst. A control that does would bring in its error.
         """
         if not paths.policy.known.has_rare_bursts(self.dates[-1]):
-            itself = Control(self.realised(paths), self.mean(paths), self._rounding(paths))
-            return [itself, paths.integral_control(), *self._jump_control(paths)]
+            return [self._itself(paths), paths.integral_control(), *self._jump_control(paths)]
         rate, known = 1 / paths.policy.known.integrated_variance(float(paths.usual_dates[-1])), paths.known
         values = paths.shared("exp(-I)", lambda: paths.backend.xp.exp(-rate * paths["final_integral"]))
         error = max(known.error_of_powers(paths.maturity), paths.backend.in_precision(PATH_ROUNDING))
         steeper = Control(values, float(known.discounted_by_integral(paths.maturity, (rate,))[0]), error)
         return [steeper, paths.integral_control(), *self._jump_control(paths)]
 
-    def _rounding(self, paths: PathBatch) -> float:
-        return max(_OF_THE_FORMULA, paths.backend.in_precision(PATH_ROUNDING)) * self.mean(paths)
+    def _itself(self, paths: PathBatch) -> Control:
+        mean, rounding = self.mean(paths), max(_OF_THE_FORMULA, paths.backend.in_precision(PATH_ROUNDING))
+        return Control(self.realised(paths), mean, rounding * mean, self._bursts_in(paths.policy))
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return []
@@ -142,7 +148,7 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         return KnownMeans(model).has_rare_bursts(self.dates[-1])
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        return self._of_bursts(blind)
+        return blind.of_bursts(self._bursts_in(policy))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         """Control by parts of the payoff.
@@ -169,7 +175,7 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        return self._of_bursts(blind, power=0.5)
+        return blind.of_bursts(self._bursts_in(policy, power=0.5))
 
 
 class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
@@ -182,8 +188,13 @@ class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
             return Sample(paths.option_on(self.realised(paths), self.strikes, -1.0), self.mean(paths) - self.strikes)
         return Sample(paths.option_on(self.realised(paths), self.strikes, self.side))
 
+    def controls(self, paths: PathBatch) -> list[Control]:
+        """A call can undo its parity by the realised variance, which it does where few paths reach its strike."""
+        usual = super().controls(paths)
+        return usual if self._sampled_side(paths.policy) == self.side else [*usual, self._itself(paths)][-3:]
+
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        bursts = self._of_bursts(blind) if self._sampled_side(policy) > 0 else 0.0
+        bursts = blind.of_bursts(self._bursts_in(policy)) if self._sampled_side(policy) > 0 else 0.0
         return np.maximum(self.remoteness(policy) * np.maximum(typical, self.strikes), bursts)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:

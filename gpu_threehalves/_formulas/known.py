@@ -32,6 +32,7 @@ _TAIL_MOVES = np.append(0.0, 2.0 ** np.arange(0, 8, 0.5))  # in deviations of lo
 _FURTHEST_MOVE = 4.0  # in log S
 _OF_TAILS = 1e-10  # the accuracy of their chances, which are only compared with one path's
 _NEVER = math.exp(-30)  # the probability of a burst that no run will meet, and that holds nothing of the mean
+_BURST = 8.0  # means of the integrated variance, from which a path counts as a burst
 _TAME_TAIL = 2.0  # a tail whose scale is below so many means is reached often enough
 _MOST_KEPT = 256  # results for one model; a run that finds so many keeps its own
 
@@ -103,9 +104,21 @@ class KnownMeans:
         spread = self.model.epsilon**2 * self.integrated_variance(years)
         return math.exp(-2 / spread) if spread else 0.0
 
+    def can_burst(self, years: float) -> bool:
+        """Whether any run could meet a burst by then. If not, the heavy tails that bursts bring do not matter."""
+        return self.burst_chance(years) > _NEVER
+
     def has_rare_bursts(self, years: float) -> bool:
         """Whether paths that are too rare to be sampled well hold much of the integrated variance."""
-        return self.burst_chance(years) > _NEVER and self.integrated_variance(years) < self.burst_size / _TAME_TAIL
+        return self.can_burst(years) and self.integrated_variance(years) < self.burst_size / _TAME_TAIL
+
+    def held_by_bursts(self, years: float) -> float:
+        """The part of the mean of I that comes from paths on which it is many times that mean."""
+        mean = self.integrated_variance(years)
+        rate = 1 / (mean * _BURST)
+        # 1 - exp(-x) is x for a usual path, and this sum of three of them is x up to the fourth order.
+        levelled = 1 - self.discounted_by_integral(years, (rate, 2 * rate, 3 * rate))
+        return max(mean - float(levelled @ [3, -3 / 2, 1 / 3]) / rate, 0.0)
 
     def peak_width(self, years: float) -> float:
         """The scale in log S on which prices bend: its standard deviation, unless its density has a far sharper peak.
@@ -180,11 +193,11 @@ class KnownMeans:
     def vix_squared(self, years: float) -> float:
         return self._once(("vix", years), lambda: vix.mean_square(self.model, years))
 
-    def powers(self, years: float, frequency: float) -> np.ndarray:
-        """The real parts of E[(S / spot)^s], at s = 1/2 and s = 1/2 + i frequency."""
-        model, s = self.model, np.array([0.5, 0.5 + 1j * frequency])
+    def powers(self, years: float, *frequencies: float) -> np.ndarray:
+        """The real part of E[(S / spot)^s], at s = 1/2 + i frequency for each of these."""
+        model, s = self.model, 0.5 + 1j * np.array(frequencies)
         return self._once(
-            ("powers", years, frequency),
+            ("powers", years, frequencies),
             lambda: (np.exp(s * carry(model, years)) * transform.moment(model, years, s)).real,
         )
 

@@ -200,7 +200,8 @@ class Bumps:
         A path's derivative grows without bound as rho nears 1 or -1, though the price's does not.
         """
         rho, smoothness = self.model.rho, self._smoothness
-        if smoothness.is_far_out and _LEAST_ROOM < 1 - rho**2 < SMALL_SHARE:  # a tail moves with the hidden noise
+        has_room = smoothness.hides_all and 1 - rho**2 > _LEAST_ROOM
+        if has_room and smoothness.is_far_out and 1 - rho**2 < SMALL_SHARE:  # a tail moves with the hidden noise
             return self.of("rho", 1 - abs(rho), central=True)
         if smoothness.is_rough:
             bump = smoothness.wide
@@ -208,7 +209,7 @@ class Bumps:
                 bump = coarse(min(bump, max(1 - abs(rho), bump / 16)))
         elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
             return self.of("rho", 1.0)
-        elif smoothness.all_blurred:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
+        elif smoothness.all_blurred or has_room:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
             bump = math.sqrt(SMALL_SHARE) * self._small
         else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
             bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))

@@ -60,7 +60,8 @@ class Smoothness(NamedTuple):
     variance_scale: float  # the same in log V
     blur: float  # in log S, by which the hidden noise smooths each path's own kinks
     all_blurred: bool  # no path's value has a sharp kink left
-    is_far_out: bool  # all of the stock's own noise is hidden, and every kink lies in a tail
+    hides_all: bool  # of the stock's own noise
+    is_far_out: bool  # every kink lies in a tail
     is_discontinuous: bool  # in a place that chance can carry a path across
     is_rough: bool  # and too sharply for any but a wide bump
     is_precise: bool  # a path's value has the digits for a tiny bump
@@ -117,8 +118,8 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         variance_scale=in_variance.scale(),
         blur=blur,
         all_blurred=all_blurred,
-        is_far_out=not needs.draws_stock_noise
-        and bool(in_spot.width.size and (np.abs(in_spot.distance) > in_spot.width).all()),
+        hides_all=not needs.draws_stock_noise,
+        is_far_out=bool(in_spot.width.size and (np.abs(in_spot.distance) > in_spot.width).all()),
         is_discontinuous=is_discontinuous,
         # A normal blur leaves a tiny bump the noise of a bump sqrt(pi) times as wide as its deviation.
         is_rough=is_discontinuous and not all_blurred and math.sqrt(math.pi) * blur < wide * deviation,

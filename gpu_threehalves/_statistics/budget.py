@@ -12,6 +12,7 @@ from .summary import ROUNDING
 
 # A heuristic: the chance of a rare event, or a table's error, moves this much faster with a parameter than a price.
 _TAIL_STEEPNESS = 10.0
+_MANY_MISSED = 8  # a variance this many times that of the missed paths comes from about twenty like them
 
 
 class Budget(NamedTuple):
@@ -28,11 +29,11 @@ class Budget(NamedTuple):
     def errors(self, figure: Hashable, run: Hashable, seed: int) -> Errors:
         """Combine the terms. `figure` names what was worked out and how, and `run` the paths that it was done on.
 
-        The scatter already shows the rarest paths that were drawn, so missed paths only set a floor under it. The
-        other terms have causes of their own, and add in squares.
+        The terms have causes of their own, and add in squares. A run that met too few rare paths has a low mean and a
+        low scatter, so missed paths count beside that (after Agresti and Coull, 1998) until it shows many such paths.
         """
         seen = np.square(self.scatter).sum(axis=1)
-        unseen = np.sqrt(np.maximum(np.square(self.missed_paths) - seen, 0.0))
+        unseen = np.sqrt(np.maximum(np.square(self.missed_paths) - seen / _MANY_MISSED, 0.0))
         bias = np.sqrt(sum(map(np.square, [self.tables, self.rounding, self.controls, self.bump, self.method])))
         return Errors.of(self.scatter, seed, sampling=(unseen, (figure, run)), bias=(bias, figure))
 
@@ -77,7 +78,8 @@ class Scales(NamedTuple):
     @property
     def _missed(self) -> np.ndarray:
         """The standard error whose interval, of about two errors, just covers the worst that can be missed."""
-        return self.blind_spot / 2 * np.maximum(self.largest_move, self.move_if_rare * self.price.rare)
+        of_payoff = self.blind_spot / 2 * np.maximum(self.largest_move, self.move_if_rare * self.price.rare)
+        return np.hypot(of_payoff, self.price.missed_by_controls)
 
     def of_price(self, method: Term) -> Budget:
         price = self.price

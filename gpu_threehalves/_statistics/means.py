@@ -17,6 +17,7 @@ class Means(NamedTuple):
     mean: np.ndarray
     scatter: np.ndarray  # (figure, replicate): each one's part in the error, so that the squares sum to the variance
     of_controls: np.ndarray  # the bias that the errors of the controls' own means can leave
+    missed_by_controls: np.ndarray  # and the error that missed paths can leave through the controls
     offset: np.ndarray
     size: np.ndarray  # the root mean square of what was sampled
     size_when_paid: np.ndarray  # its size on the paths that carry it, if that had to be measured
@@ -45,6 +46,7 @@ def means_of(total: Summary, paths_by_level: list[int], by_replicate: bool) -> t
         mean=fit.mean.reshape(n_levels, width).sum(axis=0),
         scatter=regression.scaled_to(np.sqrt(np.square(scatter).sum(axis=(0, 2))), scatter.sum(axis=0)),
         of_controls=np.hypot.reduce(fit.bias.reshape(n_levels, width), axis=0),
+        missed_by_controls=np.hypot.reduce(fit.missed.reshape(n_levels, width), axis=0),
         offset=last.known[0],
         size=last.root_mean_square(),
         size_when_paid=last.size_when_paid(),

@@ -30,11 +30,12 @@ class Fit(NamedTuple):
     mean: np.ndarray  # (figure,)
     scatter: np.ndarray  # (figure, replicate): each one's part in the error, so that the squares sum to the variance
     bias: np.ndarray  # (figure,): what the errors of the controls' own means can do
+    missed: np.ndarray  # (figure,): and what the paths that were missed can do through them
     degrees_of_freedom: int
 
     @property
     def stderr(self) -> np.ndarray:
-        return np.sqrt(np.square(self.scatter).sum(axis=1) + self.bias**2)
+        return np.sqrt(np.square(self.scatter).sum(axis=1) + self.bias**2 + self.missed**2)
 
 
 def scaled_to(stderr: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -51,6 +52,7 @@ class _Sample(NamedTuple):
     deviation: np.ndarray  # (..., column): of the payoff from its plain mean, and of each control from its true one
     comoment: np.ndarray  # (..., column, column), about each replicate's own mean
     bias: np.ndarray  # (figure, control): how far that true mean may be off
+    missed: np.ndarray  # (figure, control): and how far missed paths may have left the sampled one
 
     def corrected_by(self, coefficients: np.ndarray) -> Fit:
         """Take the controls off the payoff with these coefficients. The mean is the change from the plain one."""
@@ -61,8 +63,8 @@ class _Sample(NamedTuple):
         misses = (corrected - shift[:, None]) * np.sqrt(count)
         within = np.maximum(np.einsum("cri,crij,crj->c", weights, self.comoment, weights), 0.0)
         variance = (within + (misses**2).sum(axis=1)) / max(observations * (observations - 1), 1)
-        bias = np.hypot.reduce(coefficients.mean(axis=1) * self.bias, axis=1)
-        return Fit(shift, scaled_to(np.sqrt(variance), misses), bias, int(observations) - 1)
+        bias, missed = (np.hypot.reduce(coefficients.mean(axis=1) * off, axis=1) for off in (self.bias, self.missed))
+        return Fit(shift, scaled_to(np.sqrt(variance), misses), bias, missed, int(observations) - 1)
 
 
 def fit(summary: Summary, by_replicate: bool) -> Fit:
@@ -80,7 +82,8 @@ def fit(summary: Summary, by_replicate: bool) -> Fit:
     deviation = mean - centre[:, None, :]
     # Weighted controls all carry the weight's own error. Taking it out keeps them from being collinear.
     deviation[..., 1:-1] -= deviation[..., -1:] * known[:, None, 1:-1]
-    sample = _Sample(count, deviation, comoment, summary.bias.T[:, 1:])
+    missed = summary.bursts.missed_by(summary.paths.sum())
+    sample = _Sample(count, deviation, comoment, summary.bias.T[:, 1:], missed.T[:, 1:])
 
     found = sample.corrected_by(np.zeros(deviation[..., 1:].shape))
     if deviation[..., 1:].any():
@@ -99,9 +102,8 @@ def _better_of(plain: Fit, controlled: Fit) -> Fit:
     helps = is_closer & (move * controlled.stderr <= 2 * plain.stderr**2)
     reaching = scaled_to(np.maximum(plain.stderr, is_closer * move / 2), plain.scatter)
     scatter = np.where(helps[:, None], controlled.scatter, np.where(is_closer[:, None], reaching, plain.scatter))
-    return plain._replace(
-        mean=np.where(helps, controlled.mean, plain.mean), scatter=scatter, bias=controlled.bias * helps
-    )
+    mean = np.where(helps, controlled.mean, plain.mean)
+    return Fit(mean, scatter, controlled.bias * helps, controlled.missed * helps, plain.degrees_of_freedom)
 
 
 class _Training(NamedTuple):
@@ -170,7 +172,7 @@ def _coefficients(sample: _Sample) -> np.ndarray:
     n = np.maximum(training.observations, 1)[..., None]
     squares = np.maximum(np.einsum("crii->cri", training.comoment)[..., 1:], 0.0)
     distances = training.total[..., 1:] ** 2 / n
-    ridge = observations * n * sample.bias[:, None] ** 2 + _DIGITS * distances
+    ridge = observations * n * (sample.bias**2 + sample.missed**2)[:, None] + _DIGITS * distances
     found = _LeastSquares.of(training, squares, ridge)
     if (outside := np.maximum(distances - squares, 0.0)).any():
         found = _LeastSquares.of(training, squares, ridge + observations * outside * found.doubt)

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._backends import Array, Backend, to_host
 from .._backends.layout import COLUMNS, MAGNITUDE_SUM, MOMENT_SUMS
+from .._estimators.blind_spot import Bursts
 from .._sampling.drivers import Batch, Drivers
-from .summary import LEFT, RIGHT, ROUNDING, Summary
+from .summary import BEFOREHAND, LEFT, RIGHT, ROUNDING, Summary
 
 _POINTS_A_GPU_THREAD = 64  # enough that reading them outweighs writing the thread's own sums
 _VALUES, _RATIO, _JUMPLESS, _WEIGHT, _JUMPLESS_WEIGHT, _FACTOR, _TERM_SIZE = range(7)  # the kernel's `Term`
@@ -20,6 +21,7 @@ class Column(NamedTuple):
     values: Array  # contiguous, of (strike, path) or (path,)
     known: float | np.ndarray  # the payoff's offset, or a control's true mean
     bias: float | np.ndarray = 0.0  # how far rounding may put the sampled mean off; for the payoff, as a share
+    bursts: Bursts = Bursts()
 
 
 class Weight(NamedTuple):
@@ -68,7 +70,7 @@ class Summariser:
             self._room[:spare].view(np.int64),
             self._room[spare:].reshape(MOMENT_SUMS, n_figures, -1),
         )
-        self._known = np.zeros((2, COLUMNS, n_figures))
+        self._known = np.zeros((BEFOREHAND, COLUMNS, n_figures))
         self._paid: Array | None = None
         self._rows = slice(batch.first_row, batch.first_row + batch.rows)
 
@@ -140,28 +142,30 @@ class Summariser:
         paths[self._rows] = points
         shift = changes / points
         comoment = products - shift[LEFT] * changes[RIGHT]
-        (known, bias), paid = self._known, None if self._paid is None else to_host(self._paid)
-        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], known, bias, notes, paid)
+        paid = None if self._paid is None else to_host(self._paid)
+        return Summary(paths, first + shift, comoment, sums[MAGNITUDE_SUM], self._known, notes, paid)
 
 
 def _known_values(combination: Combination, payments: list[Payment], strikes: int, is_weighted: bool) -> np.ndarray:
     """Combine what is known of the columns as the kernel combines what is sampled.
 
-    The result is (2, column, figure and strike): the values, and then their possible bias.
+    The result is `Summary.beforehand`, with a figure for each strike.
     """
     by_source = {payment.source: payment.columns for payment in payments}  # all strata know the same
-    known, bias = np.zeros((len(by_source), COLUMNS - 1, strikes)), np.zeros((COLUMNS - 1, 1, strikes))
+    known = np.zeros((len(by_source), COLUMNS - 1, strikes))
+    doubts = np.zeros((BEFOREHAND - 1, COLUMNS - 1, 1, strikes))
     for source, columns in by_source.items():
         for number, column in enumerate(columns):
             known[source, number] = column.known
     payoff, *controls = by_source[0]
     for number, column in enumerate(controls, start=1):
-        bias[number] = np.maximum(column.bias, max(ROUNDING, combination.rounding) * np.abs(column.known))
+        doubts[0, number] = np.maximum(column.bias, max(ROUNDING, combination.rounding) * np.abs(column.known))
+        doubts[1, number], doubts[2, number] = column.bursts
     terms = known[combination.sources] - known[0]
     terms[:, 0] = known[0]
-    found = np.zeros((2, COLUMNS, len(terms), strikes))
+    found = np.zeros((BEFOREHAND, COLUMNS, len(terms), strikes))
     found[0, :-1] = np.einsum("fct,ftcs->cfs", combination.factors, terms)
     found[0, -1] = is_weighted  # a weight's mean is 1
-    found[1, :-1] = np.abs(combination.of_controls).sum(axis=1)[:, None] * bias
+    found[1:, :-1] = np.abs(combination.of_controls).sum(axis=1)[:, None] * doubts
     found[1, 0] = payoff.bias
-    return found.reshape(2, COLUMNS, -1)
+    return found.reshape(BEFOREHAND, COLUMNS, -1)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.layout import COLUMNS
+from .._estimators.blind_spot import Bursts
 
+BEFOREHAND = 4  # numbers that are known of each column before any path is drawn
 LEFT, RIGHT = np.triu_indices(COLUMNS)  # the two columns of each pair
 ROUNDING = 4e-16  # two units in the last place: of a known mean, or of the amounts that a payoff is the difference of
 
@@ -21,10 +23,23 @@ class Summary(NamedTuple):
     mean: np.ndarray  # (column, figure, replicate)
     comoment: np.ndarray  # (pair, figure, replicate), about the mean; for Sobol points, of the payoff alone
     magnitude: np.ndarray  # (figure, replicate): the sum of |payoff|
-    known: np.ndarray  # (column, figure): the payoff's offset, then the controls' true means
-    bias: np.ndarray  # (column, figure): the payoff's relative rounding, then how far a control's mean may be off
+    beforehand: np.ndarray  # (number, column, figure): `known`, `bias`, and the two numbers of `bursts`
     notes: frozenset[str] = frozenset()  # for the user, from wherever the batch ran
     paid: np.ndarray | None = None  # (2, figure, replicate): the sums of |y| and y^2, before the strata are mixed
+
+    @property
+    def known(self) -> np.ndarray:
+        """The payoff's offset, and then the controls' true means."""
+        return self.beforehand[0]
+
+    @property
+    def bias(self) -> np.ndarray:
+        """The payoff's relative rounding, and then how far each control's mean may be off."""
+        return self.beforehand[1]
+
+    @property
+    def bursts(self) -> Bursts:
+        return Bursts(*self.beforehand[2:])
 
     def comoment_matrices(self) -> np.ndarray:
         """Unpack the co-moments as (figure, replicate, column, column)."""
@@ -53,9 +68,9 @@ class Summary(NamedTuple):
         return self._replace(paths=self.paths * share, comoment=self.comoment * share, magnitude=self.magnitude * share)
 
     def figures(self, which: slice) -> "Summary":
-        mean, comoment, known, bias = (array[:, which] for array in (self.mean, self.comoment, self.known, self.bias))
+        mean, comoment, beforehand = self.mean[:, which], self.comoment[:, which], self.beforehand[..., which]
         paid = None if self.paid is None else self.paid[:, which]
-        return Summary(self.paths, mean, comoment, self.magnitude[which], known, bias, self.notes, paid)
+        return Summary(self.paths, mean, comoment, self.magnitude[which], beforehand, self.notes, paid)
 
 
 def side_by_side(parts: list[Summary]) -> Summary:
@@ -65,8 +80,7 @@ def side_by_side(parts: list[Summary]) -> Summary:
         mean=np.concatenate([part.mean for part in parts], axis=1),
         comoment=np.concatenate([part.comoment for part in parts], axis=1),
         magnitude=np.concatenate([part.magnitude for part in parts]),
-        known=np.concatenate([part.known for part in parts], axis=1),
-        bias=np.concatenate([part.bias for part in parts], axis=1),
+        beforehand=np.concatenate([part.beforehand for part in parts], axis=2),
         notes=frozenset().union(*(part.notes for part in parts)),
     )
 
@@ -78,4 +92,4 @@ def merge(a: Summary, b: Summary) -> Summary:
     step = change * (b.paths / np.maximum(paths, 1))
     comoment = a.comoment + b.comoment + a.paths * step[LEFT] * change[RIGHT]
     paid = None if a.paid is None or b.paid is None else a.paid + b.paid
-    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.known, a.bias, a.notes | b.notes, paid)
+    return Summary(paths, a.mean + step, comoment, a.magnitude + b.magnitude, a.beforehand, a.notes | b.notes, paid)

@@ -48,8 +48,8 @@ def test_any_aligned_grouping_merges_in_the_same_order():
 def test_sums_stay_accurate_at_a_trillion_paths():
     means, tree = 1e6 + np.random.default_rng(1).normal(size=4096) * 1e-3, Tree(summary.merge)
     for mean in means:
-        arrays = np.full((5, 1, 1), mean), np.zeros((15, 1, 1)), np.zeros((1, 1)), np.zeros((5, 1))
-        tree.add(1, summary.Summary(np.array([2.0**28]), *arrays, bias=arrays[-1]))
+        arrays = np.full((5, 1, 1), mean), np.zeros((15, 1, 1)), np.zeros((1, 1)), np.zeros((4, 5, 1))
+        tree.add(1, summary.Summary(np.array([2.0**28]), *arrays))
     total = tree.total()
     assert total.paths[0] == 2**40
     assert total.mean[0, 0, 0] == pytest.approx(math.fsum(means) / 4096, rel=1e-15)

@@ -7,7 +7,7 @@ from support.cases import FLAT
 import gpu_threehalves as th
 from gpu_threehalves._backends.layout import COLUMNS
 from gpu_threehalves._statistics import regression
-from gpu_threehalves._statistics.summary import LEFT, Summary
+from gpu_threehalves._statistics.summary import BEFOREHAND, LEFT, Summary
 
 CASES, REPLICATES = 400, 32
 
@@ -16,8 +16,8 @@ def fit(payoff, *controls):
     """Of arrays (case, replicate). Each control's true mean is 0."""
     mean = np.zeros((COLUMNS, CASES, REPLICATES))
     mean[: 1 + len(controls)] = [payoff, *controls]
-    comoment, known = np.zeros((LEFT.size, CASES, REPLICATES)), np.zeros((COLUMNS, CASES))
-    summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), known, bias=known)
+    comoment, beforehand = np.zeros((LEFT.size, CASES, REPLICATES)), np.zeros((BEFOREHAND, COLUMNS, CASES))
+    summary = Summary(np.ones(REPLICATES), mean, comoment, np.abs(payoff), beforehand)
     return regression.fit(summary, by_replicate=True)
 
 

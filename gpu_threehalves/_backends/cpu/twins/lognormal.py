@@ -89,14 +89,18 @@ def black(n: int, law: Record, corridor: Record, n_claims: int, claims: Record, 
                 write_ahead(out, j * n + i, value + load(out, j * n + i, n - i) if k else value, n - i)
 
 
-def powers(n: int, law: Record, frequency: float, jumps: Record, out: Pointer) -> None:
+@stage
+def mean_of_wave(wave: Record, level: Lanes, v: Lanes) -> Lanes:
+    _, cosine = sincospi(fma(level, wave.frequency / np.pi, wave.phase / np.pi))
+    log_size = fma(0.5, level, -(0.125 + 0.5 * wave.frequency * wave.frequency) * v)
+    return wave.size * exp_near_one(log_size) * doubles(cosine)
+
+
+def powers(n: int, law: Record, slow: Record, fast: Record, out: Pointer) -> None:
     for i in range(0, n, LANES):
         level, v = reals(read_ahead(law.log_forward, n, i)), reals(0.0)
         if given(law.variance):
             v = reals(read_ahead(law.variance, n, i))
-        log_root = fma(0.5, level, -0.125 * v)
-        _, cosine = sincospi(fma(level, frequency / np.pi, jumps.phase / np.pi))
-        wave = exp(fma(-0.5 * frequency * frequency, v, log_root)) * cosine
         write_ahead(out, i, exp_near_one(level), n - i)
-        write_ahead(out, n + i, jumps.of_root * exp_near_one(log_root), n - i)
-        write_ahead(out, 2 * n + i, jumps.of_wave * doubles(wave), n - i)
+        write_ahead(out, n + i, mean_of_wave(slow, level, v), n - i)
+        write_ahead(out, 2 * n + i, mean_of_wave(fast, level, v), n - i)
