@@ -105,7 +105,7 @@ class BlindSpot:
 def _in_deviations(distances: np.ndarray, moves: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Say how deep each distance lies in a tail, as the quantile of a normal, and give that depth's slope."""
     depths = np.maximum.accumulate(-special.ndtri(np.clip(chances, _LEAST_CHANCE, 1 - _LEAST_CHANCE)))
-    usable = max(np.count_nonzero((chances > _LEAST_CHANCE) & (np.diff(moves, prepend=-1.0) > 0)), 2)
+    usable = max(int(((chances > _LEAST_CHANCE) & (np.diff(moves, prepend=-1.0) > 0)).sum()), 2)
     below = np.clip(np.searchsorted(moves, distances) - 1, 0, usable - 2)
     slope = (depths[below + 1] - depths[below]) / np.maximum(moves[below + 1] - moves[below], 1e-100)
     return np.array([depths[below] + slope * (distances - moves[below]), slope])

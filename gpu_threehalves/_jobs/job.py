@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class MonteCarlo:
     def _pay(self, estimator: Estimator, paths: PathBatch) -> list[Column]:
         """Work out the payoff on each path, followed by its control variates."""
         most = self._job.most_controls if paths.usual_dates[-1] > 0 else 0
-        found = [estimator.sample(paths), *(estimator.controls(paths)[:most] if most else [])]
+        found: list[Any] = [estimator.sample(paths), *(estimator.controls(paths)[:most] if most else [])]
         return [Column(paths.backend.upload(values), *known) for values, *known in found]
 
 
