@@ -47,7 +47,11 @@ class Errors(NamedTuple):
 
     @property
     def sampling_error(self) -> np.ndarray:
-        return np.hypot(_allowing_for_skew(self.scatter), self._bound_on(_SAMPLING))
+        found, first = self._bound_on(_SAMPLING), 0
+        for _, replicates in self.sources:
+            found = np.hypot(found, _allowing_for_skew(self.scatter[:, first : first + replicates]))
+            first += replicates
+        return found
 
     @property
     def bias_bound(self) -> np.ndarray:
@@ -91,6 +95,8 @@ def _allowing_for_skew(scatter: np.ndarray) -> np.ndarray:
     (Johnson, 1978). So a few more outliers of the size that the lean shows are counted too.
     """
     seen = np.hypot.reduce(np.abs(scatter), axis=1)
+    if scatter.shape[1] < _FEWEST_IN_COMMON:  # as with pseudo-random paths, whose error is from the paths themselves
+        return seen
     parts = np.divide(scatter, seen[:, None], out=np.zeros(scatter.shape), where=seen[:, None] > 0)
     lean = np.abs((parts * parts * parts).sum(axis=1))  # from 0 if it is symmetric, to 1 for a lone outlier
     return seen * np.hypot(1.0, np.minimum(_MORE_OUTLIERS * lean, _MOST_FOR_SKEW))
