@@ -27,7 +27,6 @@ from ._contracts.vix import VixOption as VixOption
 from ._execution.autograd import simulate_torch as simulate_torch
 from ._execution.simulate import simulate as simulate
 from ._execution.simulate import simulate_batches as simulate_batches
-from ._files.book.positions import Book as Book
 from ._files.book.read import read_book as read_book
 from ._files.model_file import load_alternatives as load_alternatives
 from ._files.model_file import load_model as load_model
@@ -43,17 +42,20 @@ from ._plots.simulation import plot_convergence as plot_convergence
 from ._plots.simulation import plot_paths as plot_paths
 from ._plots.simulation import plot_smile as plot_smile
 from ._pricing.analytic import analytic_price as analytic_price
-from ._pricing.estimate import Estimate as Estimate
 from ._pricing.greeks import greeks as greeks
 from ._pricing.implied import implied_volatility as implied_volatility
 from ._pricing.many_models import price_models as price_models
 from ._pricing.price import fair_strike as fair_strike
 from ._pricing.price import price as price
-from ._pricing.results import Greeks as Greeks
-from ._pricing.results import Interrupted as Interrupted
-from ._pricing.results import Stress as Stress
+from ._pricing.risk import risk as risk
 from ._pricing.stress import stress as stress
+from ._results.estimate import Estimate as Estimate
+from ._results.several import Greeks as Greeks
+from ._results.several import Interrupted as Interrupted
+from ._results.several import Stress as Stress
 from ._sampling.law import IntegratedVariance as IntegratedVariance
 from ._sampling.law import bessel_ratio as bessel_ratio
+from ._trades.book import Book as Book
+from ._trades.report import RiskReport as RiskReport
 
 __version__: str

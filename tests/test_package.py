@@ -13,7 +13,7 @@ import gpu_threehalves as th
 
 # A module may import from its own layer's package, and from earlier layers.
 LAYERS = """_version _common _backends _model _contracts _numerics _formulas _estimators _sampling _execution
-    _statistics _jobs _sensitivities _pricing _calibration _plots _files _cli __init__ __main__
+    _statistics _jobs _sensitivities _results _trades _pricing _calibration _plots _files _cli __init__ __main__
 """.split()  # noqa: SIM905
 
 

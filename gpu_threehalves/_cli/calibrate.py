@@ -11,13 +11,15 @@ from .._calibration.quotes import Quotes
 from .._files.model_file import load_model, save_model
 from .._files.quotes.read import read_quotes
 from .._plots.fit import plot_fit
+from .._results.listing import Listing
 from . import inputs
-from .output import check_is_no_input, emit, new_figure
+from .output import emit, new_figure
 
 
 def run(options: argparse.Namespace) -> int:
     figure = options.plot and new_figure(options.plot, "--plot")
-    _check_outputs(options)
+    if options.out and (not options.out.parent.is_dir() or options.out.is_dir()):
+        raise ValueError(f"--out must be a file in a folder that exists, not {options.out}")
     shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order", "expiries")
     of_stock = inputs.given(options, "spot", "dividend", "band", "underlying", "expiry", "sheet")
     inputs.warn_of_units(inputs.given(options, "rate", "dividend"))
@@ -40,13 +42,6 @@ def run(options: argparse.Namespace) -> int:
         plot_fit(fit, figure).savefig(options.plot, dpi=110)
     _print(options, fit)
     return 0
-
-
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Before the work, and not after it."""
-    if options.out and (not options.out.parent.is_dir() or options.out.is_dir()):
-        raise ValueError(f"--out must be a file in a folder that exists, not {options.out}")
-    check_is_no_input(options.out, "--out", quotes=options.quotes, vix=options.vix)
 
 
 def _number(name: str, text: str) -> float:
@@ -72,4 +67,4 @@ def _print(options: argparse.Namespace, fit: Fit) -> None:
     parts = [readings, str(fit)]
     if written := [str(path) for path in (options.out, options.plot) if path]:
         parts.append(f"Wrote {' and '.join(written)}.")
-    emit(options.format, rows, {}, "\n\n".join(parts))
+    emit(options.format, Listing(rows, {}), "\n\n".join(parts))

@@ -16,9 +16,10 @@ from .._model import PAPER_MODEL, Model
 from .._numerics import oracle
 from .._pricing.analytic import analytic_price
 from .._pricing.price import price
+from .._results.listing import Listing, Row
 from .._sampling.law import IntegratedVariance, bessel_ratio
 from . import inputs
-from .output import Row, emit, table_of
+from .output import emit, table_of
 
 
 class _Quantile(NamedTuple):
@@ -133,5 +134,5 @@ def run(options: argparse.Namespace) -> int:
         f"{on}_seconds_{method}": value for method, (_, took) in runs.items() for on, value in took._asdict().items()
     }
     context = {"backend": backends[0].name, "device": device, **rates, "ok": passed, **times}
-    emit(options.format, list(map(_row, checks)), context, "\n\n".join(text))
+    emit(options.format, Listing(list(map(_row, checks)), context), "\n\n".join(text))
     return 0 if passed else 1

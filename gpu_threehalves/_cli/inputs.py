@@ -3,31 +3,33 @@
 import argparse
 import contextlib
 import dataclasses
-import datetime
 import functools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from .._backends.engine import Engine
-from .._common.options import PARAMETERS, TERMS
-from .._contracts.base import Contract
+from .._common.options import PARAMETERS
+from .._contracts import units
+from .._contracts.terms import BadTerms
 from .._execution.cluster import connect
-from .._files.book.ageing import BadTerms, schedule
 from .._files.book.cells import CellReader
-from .._files.book.market import Market
-from .._files.book.positions import Book, Position
-from .._files.book.read import book_in, market_of
-from .._files.book.terms import build_contract, parse_terms, tidied, type_in
-from .._files.book.units import doubts_of_parameters
-from .._files.dates import DateReader, checked_date, how_old, years_between
-from .._files.model_file import read_alternatives, read_fields, read_model
+from .._files.book.history import read_history
+from .._files.book.read import book_in
+from .._files.book.terms import parse_terms, tidied, trade_in, type_in
+from .._files.dates import DateReader, checked_date
+from .._files.model_file import ModelFile
 from .._files.values import NumberReader
-from .._model import HOURS_A_YEAR, PAPER_MODEL, Model
+from .._model import PAPER_MODEL, Model
+from .._trades.book import Book
+from .._trades.catalogue import TERMS, TYPES
+from .._trades.market import Market, how_old, moved_on
+from .._trades.schedules import schedule
 
-_STRUCK_AT_THE_SPOT = ("european", "american", "bermudan", "digital", "asian", "barrier", "double_barrier", "timer")
+_UNITS = {"v0": units.VARIANCE, "rate": units.RATE, "dividend": units.RATE}
+_OF_DATES = ("maturity", "dates", "times")
+_CONVENTIONS = ("encoding", "decimal", "date_order")
 
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -36,7 +38,7 @@ def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def pairs(options: argparse.Namespace, flag: str) -> dict[str, str]:
-    """From a flag's values of the form NAME=VALUE."""
+    """Read a flag's values of the form NAME=VALUE."""
     items = [item.partition("=") for item in getattr(options, flag, None) or []]
     if bad := [name for name, equals, _ in items if not equals]:
         raise ValueError(f"--{flag.replace('_', '-')} takes NAME=VALUE, not {bad[0]!r}")
@@ -49,48 +51,21 @@ def sampling(options: argparse.Namespace) -> dict[str, Any]:
     return {**paths, **given(options, "seed", "sampler", "replicates", "conditional", "control", "formula")}
 
 
+def shifts(options: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `stress`."""
+    found = {name: _numbers(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
+    return {name: shifts for name, shifts in found.items() if shifts}
+
+
 def wants_progress() -> bool:
     return sys.stderr.isatty()
 
 
-def model(options: argparse.Namespace, fallback: Model | None = None) -> Model:
-    flags = given(options, *PARAMETERS)
-    warn_of_units(flags)
-    if options.model is None and fallback is not None:
-        return dataclasses.replace(fallback, **flags)
-    if options.model is None and not flags:
-        warnings.warn("no model was given, so the paper's is used: see --model", stacklevel=1)
-        return PAPER_MODEL
-    found = read_model(options.model, flags)
-    warn_of_units({name: value for name, value in vars(found).items() if name not in flags}, f"{options.model}: ")
-    if found.date and (today := _date(options)) and today > found.date:
-        kept = "v0. Calibrate again for that" if "spot" in flags else "spot or v0. Give --spot, or calibrate again"
-        moved = f"its curves and its clock are moved on to {today}, but not its {kept}"
-        warnings.warn(f"{how_old(found.date, today)}: {moved}", stacklevel=1)
-    return _moved_on(found, _date(options))
-
-
-def alternatives(options: argparse.Namespace) -> list[Model]:
-    """Those of the model's file, with the same flags and on the same day."""
-    found = read_alternatives(options.model, given(options, *PARAMETERS)) if options.model else ()
-    return [_moved_on(other, _date(options)) for other in found]
-
-
 def warn_of_units(parameters: dict[str, Any], prefix: str = "--") -> None:
-    for name, doubt in doubts_of_parameters(parameters).items():
-        warnings.warn(f"{prefix}{name}: {doubt}", stacklevel=1)
-
-
-def _date(options: argparse.Namespace) -> datetime.date | None:
-    return checked_date("--date", getattr(options, "date", None))
-
-
-def _moved_on(model: Model, today: datetime.date | None) -> Model:
-    """Move a model on to the close of a later day."""
-    if not (model.date and today and today > model.date):
-        return model
-    years = years_between(model.date, today) + (model.hours_to_close or 0.0) / HOURS_A_YEAR
-    return dataclasses.replace(model.after(years), date=today, hours_to_close=None)
+    """Warn of the model's parameters that look as if they were given in per cent."""
+    for name, value in parameters.items():
+        if name in _UNITS and isinstance(value, float) and (doubt := _UNITS[name].doubt(value)):
+            warnings.warn(f"{prefix}{name}: {doubt}", stacklevel=1)
 
 
 def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
@@ -100,10 +75,102 @@ def engine(options: argparse.Namespace, **defaults: Any) -> Engine:
 
 @contextlib.contextmanager
 def connected_engine(options: argparse.Namespace) -> Iterator[Engine]:
-    """On the cluster of --scheduler, if there is one."""
+    """Provide the engine, on the cluster of --scheduler if there is one."""
     local = engine(options)
     with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
         yield dataclasses.replace(local, client=client)
+
+
+class Inputs:
+    """The model, the market and the trades that a command's flags describe.
+
+    Each file is read once, so it may be a pipe. `fallback` is the model to take if no file is named.
+    """
+
+    def __init__(self, options: argparse.Namespace, fallback: Model | None = None) -> None:
+        self._options, self._flags = options, given(options, *PARAMETERS)
+        self._file, self._today = ModelFile.at(options.model), checked_date("--date", getattr(options, "date", None))
+        warn_of_units(self._flags)
+        self._fitted = self._as_fitted(fallback)
+        self.model = moved_on(self._fitted, self._fitted, self._today)
+
+    def _as_fitted(self, fallback: Model | None) -> Model:
+        path, flags, today = self._options.model, self._flags, self._today
+        if path is None and fallback is not None:
+            return dataclasses.replace(fallback, **flags)
+        if path is None and not flags:
+            warnings.warn("no model was given, so the paper's is used: see --model", stacklevel=1)
+            return PAPER_MODEL
+        found = self._file.model(flags)
+        warn_of_units({name: value for name, value in vars(found).items() if name not in flags}, f"{path}: ")
+        if found.date and today and today > found.date:
+            kept = "v0. Calibrate again for that" if "spot" in flags else "spot or v0. Give --spot, or calibrate again"
+            moved = f"its curves and its clock are moved on to {today}, but not its {kept}"
+            warnings.warn(f"{how_old(found.date, today)}: {moved}", stacklevel=1)
+        return found
+
+    def alternatives(self) -> list[Model]:
+        """The other models of the model's file, with the same flags and on the same day."""
+        return [moved_on(other, self._fitted, self._today) for other in self._file.alternatives(self._flags)]
+
+    @functools.cached_property
+    def _market(self) -> Market:
+        """On a later day, the file's own spot is that at which a trade without a start began."""
+        options, first = self._options, self._fitted
+        if self._today and self._today == self.model.date:
+            first = dataclasses.replace(first, spot=self._file.fields.get("spot", first.spot))
+        history = getattr(options, "history", None)
+        closes = None if history is None else read_history(history, **given(options, *_CONVENTIONS))
+        return Market.on(self._today, self.model, first, closes, getattr(options, "calendar", None))
+
+    @functools.cached_property
+    def _reader(self) -> CellReader:
+        return CellReader(dates=DateReader(getattr(self._options, "date_order", None)), days=self._market.days)
+
+    def _cells(self) -> dict[str, str]:
+        return {term: " ".join(_listed(self._options, term)) for term in given(self._options, *TERMS)}
+
+    def book(self) -> Book:
+        """Read --book, or else make a position for each strike of the contract that the flags describe."""
+        options, cells = self._options, {"type": "european", **self._cells()}
+        if getattr(options, "book", None) is not None:
+            if flags := self._cells():
+                raise ValueError(
+                    f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one"
+                )
+            reading = given(options, "ignore", "underlying", "skip_expired", "sheet", *_CONVENTIONS)
+            return book_in(options.book, self._market, pairs(options, "column"), **reading)
+        cells = self._defaults(cells) | cells
+        strikes = _listed(options, "strike") or [cells.get("strike", "")]
+        trades = [trade_in({**cells, "strike": strike}, self._reader, self._market) for strike in strikes]
+        book = Book(trade.position("", trade.today()) for trade in trades)
+        for term, doubt in {term: doubt for trade in trades for term, doubt in trade.doubts.items()}.items():
+            warnings.warn(f"--{term}: {doubt}", stacklevel=1)
+        return book
+
+    def _defaults(self, cells: dict[str, str]) -> dict[str, str]:
+        """Flags describe a call for a year, at the money, as far as the type has those terms."""
+        if (kind := TYPES.get(type_in(tidied(cells)) or "")) is None:
+            return {}
+        found = {"kind": "call"} if "times" in cells else {"kind": "call", "maturity": "1"}
+        if "kind" in kind.terms and "strike" in kind.required(has_times=True):
+            at_the_money = {units.PRICE: repr(self.model.spot), units.RATIO: "1"}
+            found["strike"] = at_the_money.get(kind.contract._terms["strike"].unit, "")
+        return {term: text for term, text in found.items() if term in kind.terms}
+
+    def times(self, default_dates: int) -> tuple[float, ...]:
+        cells, days = {term: text for term, text in self._cells().items() if term in _OF_DATES}, self._market.days
+        terms, problems = parse_terms(
+            tidied(cells if "times" in cells else {"maturity": "1"} | cells), self._reader, _OF_DATES
+        )
+        if problems:
+            raise BadTerms(problems)
+        return tuple(
+            map(float, schedule(terms, days, is_start=False) or schedule(terms | {"dates": default_dates}, days))
+        )
+
+    def buckets(self) -> list[float] | None:
+        return _numbers(self._options, "buckets", functools.partial(self._reader.value, "maturity"))
 
 
 def _listed(options: argparse.Namespace, term: str) -> list[str]:
@@ -111,78 +178,8 @@ def _listed(options: argparse.Namespace, term: str) -> list[str]:
     return " ".join(getattr(options, term, None) or []).replace(",", " ").split()
 
 
-def _cells(options: argparse.Namespace) -> dict[str, str]:
-    cells = {term: " ".join(_listed(options, term)) for term in given(options, *TERMS)}
-    return cells if "times" in cells else {"maturity": "1", **cells}
-
-
-def _market(options: argparse.Namespace, model: Model) -> Market:
-    """On a later day, the file's own model says where a row without a start began."""
-    is_later = model.date is not None and _date(options) == model.date and options.model is not None
-    first = read_model(options.model, {**given(options, *PARAMETERS), **_spot_in(options.model)}) if is_later else model
-    flags = given(options, "history", "calendar", "encoding", "decimal", "date_order")
-    return market_of(model, first, _date(options), **flags)
-
-
-def _spot_in(path: Path) -> dict[str, Any]:
-    return {name: value for name, value in read_fields(path).items() if name == "spot"}
-
-
-def _reader(options: argparse.Namespace, model: Model) -> CellReader:
-    """For the values of flags, which need no calendar."""
-    return CellReader(
-        dates=DateReader(getattr(options, "date_order", None)), days=market_of(model, model, _date(options)).days
-    )
-
-
-def contracts(options: argparse.Namespace, model: Model) -> list[Contract]:
-    """One for each strike."""
-    cells, market, reader = (
-        {"type": "european", "kind": "call", **_cells(options)},
-        _market(options, model),
-        _reader(options, model),
-    )
-    at_the_money = dict.fromkeys(_STRUCK_AT_THE_SPOT, repr(model.spot)) | {"forward_start": "1"}
-    strikes = _listed(options, "strike") or [at_the_money.get(type_in(cells) or "", "")]
-    built = [build_contract({**cells, "strike": strike}, reader, market) for strike in strikes]
-    doubts = {term: doubt for row in built for term, doubt in row.doubts.items()}
-    for term, doubt in doubts.items():
-        warnings.warn(f"--{term}: {doubt}", stacklevel=1)
-    return [row.contract for row in built]
-
-
-def times(options: argparse.Namespace, model: Model, default_dates: int) -> tuple[float, ...]:
-    cells = {term: text for term, text in _cells(options).items() if term in ("maturity", "dates", "times")}
-    reader = _reader(options, model)
-    terms, problems = parse_terms(tidied(cells), reader, ("maturity", "dates", "times"))
-    if problems:
-        raise BadTerms(problems)
-    times = schedule(terms, reader.days, is_start=False) or schedule({**terms, "dates": default_dates}, reader.days)
-    return tuple(map(float, times))
-
-
-def positions(options: argparse.Namespace, model: Model) -> Book:
-    """From --book, or one for each strike of the contract that the flags describe."""
-    if options.book is None:
-        return Book(Position("", contract) for contract in contracts(options, model))
-    if flags := given(options, *TERMS):
-        raise ValueError(f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one")
-    reading = given(options, "ignore", "underlying", "skip_expired", "sheet", "encoding", "decimal", "date_order")
-    return book_in(options.book, _market(options, model), pairs(options, "column"), **reading)
-
-
 def _numbers(options: argparse.Namespace, flag: str, read: Callable[[str], float]) -> list[float] | None:
     try:
         return list(map(read, _listed(options, flag))) or None
     except ValueError as error:
         raise ValueError(f"--{flag.replace('_', '-')}: {error}") from None
-
-
-def buckets(options: argparse.Namespace, model: Model) -> list[float] | None:
-    return _numbers(options, "buckets", functools.partial(_reader(options, model).value, "maturity"))
-
-
-def shifts(options: argparse.Namespace) -> dict[str, Any]:
-    """Keywords for `stress`."""
-    found = {name: _numbers(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
-    return {name: shifts for name, shifts in found.items() if shifts}

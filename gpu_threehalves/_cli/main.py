@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from .._common.messages import Argument, message_of
 from .._common.text import printable
+from .files import check_files
 from .parser import build_parser
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a large book is very many small objects, and nearly all live to the end
@@ -48,6 +49,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show_warning
+            check_files(options)
             status = importlib.import_module(f"{__package__}.{options.command}").run(options)
             sys.stdout.flush()
             return status

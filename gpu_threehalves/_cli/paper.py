@@ -11,10 +11,11 @@ from .._contracts.vanilla import European
 from .._execution.seeds import checked_seed
 from .._model import PAPER_MODEL
 from .._pricing.analytic import analytic_price
-from .._pricing.estimate import Estimate
 from .._pricing.price import price
+from .._results.estimate import Estimate
+from .._results.listing import Listing, Row
 from . import inputs
-from .output import Row, emit, table_of
+from .output import emit, table_of
 
 REFERENCE = 0.443059
 
@@ -102,5 +103,5 @@ def run(options: argparse.Namespace) -> int:
         "default_price": usual.value,
         "default_stderr": usual.stderr,
     }
-    emit(options.format, rows, context, "\n\n".join(text))
+    emit(options.format, Listing(rows, context), "\n\n".join(text))
     return 0

@@ -1,7 +1,8 @@
-"""The flags. This module loads nothing heavy, so that --help answers at once."""
+"""The flags. A command gets its own only once it is chosen, so that the list of commands loads nothing heavy."""
 
 import argparse
 import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,38 +20,18 @@ _PARAMETER_HELP = {
     "rate": "interest rate (default 0)",
     "dividend": "dividend yield (default 0)",
 }
-_TERM_HELP = {
-    "type": f"{', '.join(known.TYPE_NAMES)} (default european)",
-    "kind": "call (default) or put",
-    "strike": "one or more (default for options on the stock: the spot), or floating",
-    "maturity": "in years, or a tenor such as 3M (default 1)",
-    "dates": "a count of equally spaced dates up to the maturity",
-    "times": "the dates themselves, in years or as tenors",
-    "barrier": "the barrier's level",
-    "style": f"{', '.join(known.STYLES)}; for a double barrier, out or in",
-    "average": " or ".join(known.AVERAGES),
-    "exercise": f"{', '.join(known.EXERCISES)}: another way to give these types",
-    "lower": "a double barrier's lower level",
-    "upper": "its upper level",
-    "rebate": "paid at maturity by a barrier option that ends worthless by its barrier",
-    "past": "prices that are fixed already",
-    "start": "when the trade begins: its dates count from there, and its percentages are of the price then",
-    "elapsed": "the years for which a variance contract has run",
-    "accrued": "the annualised variance over those years",
-    "annualisation": "returns in a year, such as 252, by which realised variance is scaled (default: calendar years)",
-    "last_fixing": "the price from which a running variance contract's next return runs (default: the spot)",
-    "budget": "the sum of squared log returns at which a timer expires",
-    "initial": "an autocallable's reference price (default: the price at its start)",
-    "trigger": "the price at which it redeems: one, or one for each date",
-    "coupon": "its coupon for each period, as a decimal",
-    "protection": "the price below which it loses capital",
-}
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, add_flags: Callable[[argparse.ArgumentParser], Any] | None = None, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
+        self._add_flags = add_flags
         self._negative_number_matcher = re.compile(r"^-(\.?\d|inf)")  # argparse takes -1e-3 for a flag
+
+    def parse_known_args(self, *arguments: Any, **named: Any) -> Any:
+        if add_flags := vars(self).pop("_add_flags", None):
+            add_flags(self)
+        return super().parse_known_args(*arguments, **named)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"threehalves: error: {message} (see {self.prog} --help)\n")
@@ -72,11 +53,14 @@ def _model(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", type=float, metavar="X", help=_PARAMETER_HELP[name])
 
 
-def _terms(parser: argparse.ArgumentParser, title: str, terms: tuple[str, ...]) -> None:
+def _terms(parser: argparse.ArgumentParser, title: str, names: Iterable[str] = ()) -> None:
+    """Add a flag for each of these terms, or for every term that a trade can have."""
+    from .._trades.catalogue import TERMS
+
     group = parser.add_argument_group(title)
-    for term in terms:
-        takes_several = term == "strike" or term in known.LISTED_TERMS
-        group.add_argument(f"--{term}", nargs="+" if takes_several else 1, help=_TERM_HELP[term])
+    for name in names or TERMS:
+        takes_several = name == "strike" or TERMS[name].count != "one"
+        group.add_argument(f"--{name}", nargs="+" if takes_several else 1, help=TERMS[name].help)
 
 
 def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:
@@ -144,9 +128,9 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
 
 
 def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int | None) -> Any:
-    """Flags for a model, what to value on it, and how. It returns the group of those for sampling."""
+    """Flags for a model, what to value on it, and how. Return the group of those for sampling."""
     _model(parser)
-    _terms(parser, "one contract", known.TERMS)
+    _terms(parser, "one contract")
     book = parser.add_argument_group("or a book")
     book.add_argument(
         "--book", type=Path, metavar="FILE", help="CSV or .xlsx with id,type,kind,...; - for standard input"
@@ -184,7 +168,7 @@ def _price(parser: argparse.ArgumentParser) -> None:
 
 def _risk(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="also write the report here, as .csv or .xlsx")
-    _buckets(parser, known.DEFAULT_BUCKETS)
+    _buckets(parser, tuple(known.DEFAULT_BUCKETS))
     _valuation(parser, by_formula=True, paths=None)
 
 
@@ -215,7 +199,7 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("picture", choices=("paths", "smile", "convergence"))
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="such as smile.png, .svg or .pdf")
     _model(parser)
-    _terms(parser, "contract or dates", known.TERMS)
+    _terms(parser, "contract or dates")
     _sampling(parser, "each picture has its default", "as in simulate and price")
     _engine(parser)
 
@@ -234,8 +218,9 @@ def build_parser() -> argparse.ArgumentParser:
         ("plot", "draw paths, a smile or convergence", _plot),
         ("check", "test this machine's backend against mpmath", lambda p: _engine(p, ())),
     ]:
-        command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+        command = commands.add_parser(
+            name, help=text, description=text[0].upper() + text[1:] + ".", add_flags=add_flags
+        )
         if name != "plot":
             command.add_argument("--format", choices=("table", "json", "csv"), default="table", help="default: table")
-        add_flags(command)
     return parser

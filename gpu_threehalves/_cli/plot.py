@@ -10,19 +10,20 @@ from .output import new_figure
 
 def run(options: argparse.Namespace) -> int:
     figure = new_figure(options.out, "--out")
-    model, settings = inputs.model(options), {**inputs.sampling(options), "engine": inputs.engine(options)}
+    given = inputs.Inputs(options)
+    model, settings = given.model, {**inputs.sampling(options), "engine": inputs.engine(options)}
     if options.picture == "paths":
-        times = sorted({0.0, *inputs.times(options, model, default_dates=252)})
+        times = sorted({0.0, *given.times(default_dates=252)})
         paths = simulate(model, times, **{"n_paths": 12, **settings})
         for ax, field in zip(figure.subplots(2, sharex=True), ("spot", "variance"), strict=True):
             plot_paths(paths, ax, field=field, most=200).label_outer()
         figure.suptitle(f"Exact paths, seed {paths.seed}")
     elif options.picture == "smile":
-        contracts = inputs.contracts(options, model)
+        contracts = given.book().contracts
         strikes = [contract._strikes[0] for contract in contracts] if options.strike else None
         plot_smile(model, contracts[0]._last_date, figure.subplots(), strikes=strikes, **settings)
     else:
-        contract, *others = inputs.contracts(options, model)
+        contract, *others = given.book().contracts
         if others:
             raise ValueError("--strike takes one value for this picture")
         plot_convergence(model, contract, figure.subplots(), **settings)

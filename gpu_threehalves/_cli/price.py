@@ -8,20 +8,20 @@ from typing import Any
 from .._backends.engine import Engine
 from .._common.progress import reporter
 from .._execution.seeds import checked_seed
-from .._files.book.positions import Book
 from .._model import Model
-from .._pricing.estimate import Estimate
 from .._pricing.greeks import checked_buckets, checked_greeks, greeks
 from .._pricing.price import price
-from .._pricing.results import Greeks, Interrupted, bucket_name, by_name
+from .._results.estimate import Estimate
+from .._results.several import Greeks, Interrupted, bucket_name, by_name
+from .._trades.book import Book
 from . import inputs
 from .price_output import Figures, print_prices
 
 
 def run(options: argparse.Namespace) -> int:
-    model = inputs.model(options)
-    positions = inputs.positions(options, model)
-    pricer = _Pricer(options, model, positions)
+    given = inputs.Inputs(options)
+    model, positions = given.model, given.book()
+    pricer = _Pricer(options, model, positions, checked_buckets(given.buckets()))
     try:
         bar = reporter(inputs.wants_progress(), open_ended=bool(options.target_error))
         with inputs.connected_engine(options) as engine, bar as report:
@@ -37,9 +37,8 @@ def run(options: argparse.Namespace) -> int:
 class _Pricer:
     """Prices a book, and then works out its Greeks on as many paths. An interrupt finds all so far in `results`."""
 
-    def __init__(self, options: argparse.Namespace, model: Model, book: Book) -> None:
+    def __init__(self, options: argparse.Namespace, model: Model, book: Book, buckets: tuple[float, ...]) -> None:
         self._options, self._model, self._book = options, model, book
-        buckets = checked_buckets(inputs.buckets(options, model))
         which = options.which or (None if options.greeks else ["price"])
         self._asked: dict[str, Any] = {"which": checked_greeks(which, model, buckets), "buckets": buckets or None}
         self.greeks = [*self._asked["which"], *map(bucket_name, buckets)]

@@ -6,15 +6,15 @@ import functools
 from typing import Any
 
 from .._contracts.base import Contract
-from .._files.book.positions import Book, Position
-from .._files.book.terms import further_terms
 from .._formulas.contracts import has_formula
 from .._model import Model, to_plain
 from .._pricing.analytic import analytic_price
-from .._pricing.estimate import FORMULA, Estimate
-from .._pricing.results import error_name
+from .._results.estimate import FORMULA, Estimate
+from .._results.listing import Listing, Row
+from .._results.several import error_name
 from .._sensitivities.catalogue import GREEKS, Greek, label
-from .output import Row, emit, how_made, record_of, table_of
+from .._trades.book import Book, Position
+from .output import emit, table_of
 
 _LATER_COLUMNS = {"terms": 2, "lower_bound": 2, "quantity": 2, "value": 2, "total": 2, "precision": 3}  # by prefix
 _MOST_LISTED = 12  # dates or prices in a row's terms; of more, the ends and the count are given
@@ -74,7 +74,7 @@ class _Line:
 
     @functools.cached_property
     def further(self) -> dict[str, Any]:
-        return further_terms(self.position.contract)
+        return self.position._further_terms()
 
     @property
     def held(self) -> Pairs:
@@ -133,14 +133,14 @@ def print_prices(
         return
     rows = [line.row(options.format, has_quantities) for line in lines]
     if options.formula:
-        rows = [row | record_of(line.price) for row, line in zip(rows, lines, strict=True)]
+        rows = [row | line.price._making() for row, line in zip(rows, lines, strict=True)]
     context = {
         "model": to_plain(model),
-        **record_of(drawn),
+        **drawn._making(),
         "partial": partial,
         **_columns(_as_values(totals, "total_")),
     }
-    emit(options.format, rows, context | {"precision": drawn.precision}, "", _release_of)
+    emit(options.format, Listing(rows, context | {"precision": drawn.precision}, _release_of), "")
 
 
 def _for_a_terminal(
@@ -151,7 +151,7 @@ def _for_a_terminal(
         parts += [table_of(described, left=2)] if is_book else []
     if has_quantities:
         parts += ["Positions, each times its quantity:", *_held_tables(lines, totals)]
-    parts.append(how_made(drawn))
+    parts.append(drawn._how_made())
     if any(line.price.lower_bound for line in lines):
         parts.append("A Bermudan's price is a lower bound.")
     return parts

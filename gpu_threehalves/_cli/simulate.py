@@ -7,6 +7,7 @@ from typing import Any
 from .._execution.simulate import Simulation
 from .._files.store_writer import earlier_run, write_paths
 from .._model import from_plain
+from .._results.listing import Listing
 from . import inputs
 from .output import emit
 
@@ -26,10 +27,10 @@ def run(options: argparse.Namespace) -> int:
         engine.pop("tolerance", None)  # so that the error is about the precision
     if earlier and options.backend == "auto":
         options.backend = None  # whatever it chose then
-    model = inputs.model(options, from_plain(earlier["model"]) if earlier else None)
+    given = inputs.Inputs(options, from_plain(earlier["model"]) if earlier else None)
     simulation = Simulation(
-        model,
-        earlier["times"] if keep_times else inputs.times(options, model, default_dates=1),
+        given.model,
+        earlier["times"] if keep_times else given.times(default_dates=1),
         settings["n_paths"],
         settings["seed"],
         settings["sampler"],
@@ -42,5 +43,5 @@ def run(options: argparse.Namespace) -> int:
         raise
     row = {"out": str(options.out), "paths": simulation.n_paths, "dates": simulation.n_dates, "seed": simulation.seed}
     text = f"{simulation.n_paths:,} paths on {simulation.n_dates} dates are in {options.out} (seed {simulation.seed})."
-    emit(options.format, [row], {"backend": simulation.home.name, "method": simulation.engine.method}, text)
+    emit(options.format, Listing([row], {"backend": simulation.home.name, "method": simulation.engine.method}), text)
     return 0

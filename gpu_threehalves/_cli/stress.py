@@ -3,22 +3,22 @@
 import argparse
 
 from .._common.text import grid, printable, sure_digits
-from .._files.book.positions import Position
-from .._files.book.terms import type_name
 from .._model import to_plain
 from .._plots.stress import draw_stress
-from .._pricing.results import Stress
 from .._pricing.stress import stress
-from .._pricing.sums import total
+from .._results.listing import Listing, Row
+from .._results.several import Stress
+from .._results.sums import total
+from .._trades.book import Position
+from .._trades.catalogue import type_name
 from . import inputs
-from .output import Row, check_is_no_input, emit, how_made, new_figure, record_of, table_of
+from .output import emit, new_figure, table_of
 
 
 def run(options: argparse.Namespace) -> int:
-    check_is_no_input(options.plot, "--plot", book=options.book, model=options.model)
     figure = new_figure(options.plot, "--plot") if options.plot else None
-    model = inputs.model(options)
-    book = inputs.positions(options, model)
+    given = inputs.Inputs(options)
+    model, book = given.model, given.book()
     with inputs.connected_engine(options) as engine:
         settings = {**inputs.sampling(options), "engine": engine, "progress": inputs.wants_progress()}
         found = stress(model, book, **inputs.shifts(options), **settings)
@@ -32,9 +32,9 @@ def run(options: argparse.Namespace) -> int:
             parts += [f"{printable(position.name)}:", grid(total([result], [position.units])._grids()[0])]
     elif book[1:]:
         parts += ["Each position's worst scenario:", table_of(list(map(_worst, by_trade)), left=3)]
-    context = {"model": to_plain(model), **record_of(whole.change), "precision": whole.change.precision}
+    context = {"model": to_plain(model), **whole.change._making(), "precision": whole.change.precision}
     rows = [row for of_trade in by_trade for row in of_trade]
-    emit(options.format, rows, context, "\n\n".join([*parts, how_made(whole.change)]))
+    emit(options.format, Listing(rows, context), "\n\n".join([*parts, whole.change._how_made()]))
     if figure:
         draw_stress(figure, whole).savefig(options.plot)
     return 0

@@ -14,26 +14,6 @@ Sampler: TypeAlias = Literal["sobol", "pseudo"]
 
 BACKENDS, METHODS, SAMPLERS = get_args(BackendName), get_args(Method), get_args(Sampler)
 PRECISIONS = get_args(Precision)
-KINDS = ("call", "put")
-AVERAGES = ("arithmetic", "geometric")
-STYLES = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
-DOUBLE_STYLES = ("out", "in")
-EXERCISES = ("european", "american", "bermudan")
-HEDGES = ("stock", "future", "forward")
-TYPE_NAMES = (
-    *EXERCISES,
-    *("digital", "asian", "barrier", "double_barrier", "lookback", "forward_start", "timer", "autocallable"),
-    *("variance_swap", "volatility_swap", "variance_option", "vix_future", "vix_option"),
-    *HEDGES,
-)
-# The first release's terms stand apart, since books and CSV output that use them must keep their meaning.
-FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
-TERMS = (
-    *FIRST_TERMS,
-    *("exercise", "lower", "upper", "rebate", "past", "start", "elapsed", "accrued", "budget"),
-    *("initial", "trigger", "coupon", "protection", "annualisation", "last_fixing"),
-)
-LISTED_TERMS = ("times", "past", "trigger")  # each holds a list
 PARAMETERS = ("spot", "v0", "kappa", "theta", "epsilon", "rho", "rate", "dividend")
 JUMP_PARAMETERS = ("jump_intensity", "jump_mean", "jump_volatility")
 FITTED = ("v0", "kappa", "theta", "epsilon", "rho", *JUMP_PARAMETERS)
@@ -45,4 +25,4 @@ DEFAULT_MAX_PATHS = 2**28  # minutes on a laptop for a dozen dates, so that an i
 DEFAULT_REPLICATES = 32  # they give the standard error to 13%, and leave 15 to fit each one's controls on
 DEFAULT_SPOT_SHIFTS = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)  # out to the worst days that indices have had
 DEFAULT_VOLATILITY_SHIFTS = (-0.02, 0.0, 0.05, 0.1)  # volatility rises much further than it falls
-DEFAULT_BUCKETS = ("1M", "3M", "1Y")
+DEFAULT_BUCKETS = {"1M": 1 / 12, "3M": 0.25, "1Y": 1.0}

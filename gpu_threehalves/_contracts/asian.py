@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .._common.options import AVERAGES
-from . import fields
 from .base import Kind, Option, contract
+from .terms import (
+    KIND,
+    PAST,
+    STRIKE,
+    TIMES,
+    term,
+)
 
 
 @contract
@@ -25,16 +30,21 @@ class Asian(Option):
     20.8333
     """
 
-    strike: ArrayLike | None = None
-    times: ArrayLike
-    kind: Kind = "call"
-    average: Literal["arithmetic", "geometric"] = "arithmetic"
-    past: ArrayLike = ()
+    strike: ArrayLike | None = term(STRIKE, default=None, is_required=True)
+    times: ArrayLike = term(TIMES)
+    kind: Kind = term(KIND, default="call")
+    average: Literal["arithmetic", "geometric"] = term(
+        "arithmetic or geometric",
+        default="arithmetic",
+        words={"arithmetic": "arith", "geometric": "geo geom"},
+        aliases="avg averaging averagetype avgtype averagingtype averagingmethod",
+        hint="averag|avg(?!cost|pr|px)|^mean",
+    )
+    past: ArrayLike = term(PAST, default=())
 
-    _optional = ("strike",)
-    _checks: ClassVar = {"average": fields.one_of(AVERAGES)}
+    _names = "asian"
 
     @property
     def _weight(self) -> float:
-        """Of each price in the average."""
+        """The weight of each price in the average."""
         return 1 / (len(self._dates) + len(self._past))

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common.checks import PRICE_RANGE
 from .._model import Model
-from . import fields
-from .base import Option, contract
+from . import units
+from .base import Changes, Option, contract
+from .fixings import Fixings
+from .terms import (
+    LEVEL,
+    PAST,
+    TIMES,
+    between,
+    level,
+    prices,
+    term,
+)
 
 
 def _trigger(name: str, value: Any) -> float | tuple[float, ...]:
-    return fields.prices(name, value) if np.ndim(value) else fields.level(name, value)
+    return prices(name, value) if np.ndim(value) else level(name, value)
 
 
 @contract
@@ -33,19 +44,31 @@ class Autocallable(Option):
     0.98
     """
 
-    times: ArrayLike
-    initial: float
-    trigger: ArrayLike
-    coupon: float
-    protection: float
-    past: ArrayLike = ()
+    times: ArrayLike = term(TIMES)
+    initial: float = term(
+        LEVEL,
+        help="an autocallable's reference price (default: the price at its start)",
+        aliases="initiallevel initialprice initialspot",
+        if_blank="100%",
+        is_base=True,
+    )
+    trigger: ArrayLike = term(
+        "the price at which it redeems: one, or one for each date",
+        unit=units.PRICE,
+        check=_trigger,
+        count="one or list",
+        aliases="triggers triggerlevel autocalltrigger autocalllevel autocallbarrier",
+    )
+    coupon: float = term(
+        "its coupon for each period, as a decimal", unit=units.COUPON, check=between(0.0, 1e6), aliases="couponrate"
+    )
+    protection: float = term(
+        "the price below which it loses capital", unit=units.PRICE, aliases="protectionlevel protectionbarrier"
+    )
+    past: ArrayLike = term(PAST, default=())
 
-    _checks: ClassVar = {
-        "initial": fields.level,
-        "trigger": _trigger,
-        "coupon": fields.between(0.0, 1e6),
-        "protection": fields.amount,
-    }
+    _names = "autocallable autocall"
+    _has_cash_notional = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,13 +84,32 @@ class Autocallable(Option):
         return np.broadcast_to(np.ravel(self.trigger)[-len(self._dates) :], len(self._dates))
 
     @property
-    def _was_called(self) -> bool:
-        """Never, where the past's triggers are not given."""
+    def _why_ended(self) -> str:
+        """A past price can have called it only if that date's trigger is given."""
         triggers = np.ravel(self.trigger)[: -len(self._dates)] if np.ndim(self.trigger) else self.trigger
-        return bool(np.size(triggers) and np.greater_equal(self._past, triggers).any())
+        was_called = np.size(triggers) and np.greater_equal(self._past, triggers).any()
+        return "a price in past that reached its trigger" if was_called else ""
 
-    def _is_settled(self, model: Model) -> bool:
-        return super()._is_settled(model) or self._was_called
+    def _status(self, model: Model) -> str:
+        is_called_today = self._dates[0] == 0 and model.spot >= self._triggers[0]
+        return "called" if self._why_ended or is_called_today else super()._status(model)
+
+    def _record_of(self, fixings: Fixings) -> Changes:
+        """Triggers that are given only for the dates that were left gain those of the past, which called nothing."""
+        changes, triggers = super()._record_of(fixings), np.ravel(self.trigger).tolist()
+        if (
+            fixings.dates
+            and "past" not in fixings.stated
+            and np.ndim(self.trigger)
+            and len(triggers) == len(self._dates)
+        ):
+            changes["trigger"] = [PRICE_RANGE[1]] * len(self._past) + triggers
+        return changes
+
+    def _ending_today(self) -> Changes:
+        later = len(self._dates) - 1
+        triggers = {"trigger": np.ravel(self.trigger)[:-later]} if np.ndim(self.trigger) else {}
+        return super()._ending_today() | triggers
 
     @property
     def _redemptions(self) -> np.ndarray:

@@ -4,17 +4,44 @@ from __future__ import annotations
 
 import abc
 import math
-from typing import ClassVar, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .._common.numbers import log_distance
-from .._common.options import DOUBLE_STYLES, STYLES
 from .._model import Model
-from . import fields
-from .base import Kind, Option, contract
+from . import units
+from .base import Changes, Kind, Option, contract
+from .fixings import Fixings
+from .terms import (
+    KIND,
+    LEVEL,
+    PAST,
+    STRIKE,
+    TIMES,
+    Term,
+    term,
+)
 
 TOUCH = 1e-14  # in log S: a few dozen roundings, so that a price equal to a level counts as reaching it
+
+_STYLE = Term(
+    "down-and-out, down-and-in, up-and-out, up-and-in; for a double barrier, out or in",
+    aliases="barriertype barrierstyle knock knocktype",
+    is_required=True,
+)
+_STYLES = {
+    "down-and-out": "downout do",
+    "down-and-in": "downin di",
+    "up-and-out": "upout uo",
+    "up-and-in": "upin ui",
+}
+_REBATE = Term(
+    "paid at maturity by a barrier option that ends worthless by its barrier",
+    units.CASH,
+    aliases="rebateamount cashrebate",
+    hint="rebat",
+)
 
 
 class Corridor(NamedTuple):
@@ -31,9 +58,11 @@ class Corridor(NamedTuple):
 
 @contract
 class Knocked(Option, abc.ABC):
-    strike: ArrayLike
-    times: ArrayLike
-    kind: Kind = "call"
+    """The base of the options that are knocked in or out once a price leaves a corridor."""
+
+    strike: ArrayLike = term(STRIKE)
+    times: ArrayLike = term(TIMES)
+    kind: Kind = term(KIND, default="call")
 
     @property
     @abc.abstractmethod
@@ -49,7 +78,7 @@ class Knocked(Option, abc.ABC):
 
     @property
     def _was_hit(self) -> bool:
-        """Before today."""
+        """Whether a past price hit a barrier."""
         lower, upper = self._corridor
         return any(not lower < price < upper for price in self._past)
 
@@ -61,6 +90,25 @@ class Knocked(Option, abc.ABC):
 
     def _is_settled(self, model: Model) -> bool:
         return super()._is_settled(model) or (self._is_hit_already(model) and not self._knocks_in)
+
+    def _status(self, model: Model) -> str:
+        if self._is_hit_already(model):
+            return "knocked in" if self._knocks_in else "knocked out"
+        return super()._status(model)
+
+    def _doubts(self, model: Model) -> dict[str, str]:
+        lower, upper = self._corridor
+        if lower < model.spot < upper or self._is_hit_already(model):
+            return {}
+        return {
+            "barrier" if "barrier" in self._terms else "lower" if model.spot <= lower else "upper": (
+                f"the spot, {model.spot:g}, has passed it, but the option is priced as not yet hit. If it was hit, "
+                f"give that day's price as past"
+            )
+        }
+
+    def _record_of(self, fixings: Fixings) -> Changes:
+        return {"past": fixings.past(self._past, extremes=True)}
 
 
 @contract
@@ -79,12 +127,14 @@ class Barrier(Knocked):
     True
     """
 
-    barrier: float
-    style: Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"] = "down-and-out"
-    rebate: float = 0.0
-    past: ArrayLike = ()
+    barrier: float = term(LEVEL, help="the barrier's level", aliases="barrierlevel barrierprice")
+    style: Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"] = term(
+        _STYLE, default="down-and-out", words=_STYLES
+    )
+    rebate: float = term(_REBATE, default=0.0)
+    past: ArrayLike = term(PAST, default=())
 
-    _checks: ClassVar = {"barrier": fields.level, "style": fields.one_of(STYLES), "rebate": fields.amount}
+    _names = "barrier"
 
     @property
     def _corridor(self) -> Corridor:
@@ -103,18 +153,13 @@ class DoubleBarrier(Knocked):
     True
     """
 
-    lower: float
-    upper: float
-    style: Literal["out", "in"] = "out"
-    rebate: float = 0.0
-    past: ArrayLike = ()
+    lower: float = term(LEVEL, help="a double barrier's lower level", aliases="lowerbarrier")
+    upper: float = term(LEVEL, help="its upper level", aliases="upperbarrier")
+    style: Literal["out", "in"] = term(_STYLE, default="out", words={"out": "knockout ko dko", "in": "knockin ki dki"})
+    rebate: float = term(_REBATE, default=0.0)
+    past: ArrayLike = term(PAST, default=())
 
-    _checks: ClassVar = {
-        "lower": fields.level,
-        "upper": fields.level,
-        "style": fields.one_of(DOUBLE_STYLES),
-        "rebate": fields.amount,
-    }
+    _names = "double_barrier"
 
     def __post_init__(self) -> None:
         super().__post_init__()

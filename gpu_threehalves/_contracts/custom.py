@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from .._common import checks as check
 from .._common.foreign import adopted, is_cupy
 from .._model.paths import Paths
 from .base import Contract, contract
+from .terms import (
+    TIMES,
+    term,
+)
 
 
 def _callable(name: str, value: Any) -> Any:
@@ -39,17 +43,12 @@ class Payoff(Contract):
     10.0
     """
 
-    times: ArrayLike
-    function: Callable[[Paths], Any]
-    bounded: bool = False
-    outputs: int | None = None
-
-    _optional = ("outputs",)
-    _checks: ClassVar = {
-        "function": _callable,
-        "bounded": check.flag,
-        "outputs": lambda name, value: check.integer(name, value, 1, 10**4),
-    }
+    times: ArrayLike = term(TIMES)
+    function: Callable[[Paths], Any] = term("what it pays", check=_callable)
+    bounded: bool = term("whether that has a bound", default=False, check=check.flag)
+    outputs: int | None = term(
+        "how many amounts it pays", default=None, check=lambda name, value: check.integer(name, value, 1, 10**4)
+    )
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -58,6 +57,10 @@ class Payoff(Contract):
     @property
     def _strikes(self) -> np.ndarray:
         return np.zeros(self.outputs or 1)
+
+    def _later(self, years: float, spot: float) -> Self:
+        """Its function must see all of its dates, so it cannot age past any but the last."""
+        return super()._later(years, spot) if len(self._dates) == 1 else self
 
     @property
     def _description(self) -> str:

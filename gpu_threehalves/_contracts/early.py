@@ -5,6 +5,14 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .base import Kind, Option, contract
+from .terms import (
+    KIND,
+    MATURITY,
+    START,
+    STRIKE,
+    TIMES,
+    term,
+)
 
 
 @contract
@@ -22,9 +30,11 @@ class Bermudan(Option):
     True
     """
 
-    strike: ArrayLike
-    times: ArrayLike
-    kind: Kind = "call"
+    strike: ArrayLike = term(STRIKE)
+    times: ArrayLike = term(TIMES)
+    kind: Kind = term(KIND, default="call")
+
+    _names = "bermudan"
 
 
 @contract
@@ -36,12 +46,23 @@ class American(Option):
     strike: a price, or an array of them.
     maturity: in years.
     kind: "call" or "put".
+    start: the first time at which it may be exercised, in years from today.
 
     >>> flat = th.Model(spot=36, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0, rate=0.06)
     >>> round(th.price(flat, th.American(strike=40, maturity=1, kind="put"), seed=1).value, 2)
     4.49
     """
 
-    strike: ArrayLike
-    maturity: float
-    kind: Kind = "call"
+    strike: ArrayLike = term(STRIKE)
+    maturity: float = term(MATURITY)
+    kind: Kind = term(KIND, default="call")
+    start: float = term(START, default=0.0)
+
+    _names = "american"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start > self.maturity:
+            raise ValueError(
+                f"start must not be after maturity={self.maturity:g}, as {self.start:g} is: both are years from today"
+            )

@@ -5,7 +5,17 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._common.checks import MIN_STEP
-from .base import Kind, Option, contract
+from . import units
+from .base import Changes, Kind, Option, contract
+from .fixings import Fixings
+from .terms import (
+    KIND,
+    MATURITY,
+    PAST,
+    START,
+    STRIKE,
+    term,
+)
 
 
 @contract
@@ -21,11 +31,13 @@ class ForwardStart(Option):
     8
     """
 
-    strike: ArrayLike
-    start: float
-    maturity: float
-    kind: Kind = "call"
-    past: ArrayLike = ()
+    strike: ArrayLike = term(STRIKE, unit=units.RATIO)
+    start: float = term(START)
+    maturity: float = term(MATURITY)
+    kind: Kind = term(KIND, default="call")
+    past: ArrayLike = term(PAST, default=())
+
+    _names = "forward_start"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,3 +52,8 @@ class ForwardStart(Option):
     @property
     def _dates(self) -> tuple[float, ...]:
         return (self.start, self.maturity) if self.start else (self.maturity,)
+
+    def _record_of(self, fixings: Fixings) -> Changes:
+        if self._past or not fixings.is_start_fixed:
+            return {}
+        return {"past": (fixings.first_price("give the price that was fixed then as past"),)}

@@ -6,13 +6,18 @@ from numpy.typing import ArrayLike
 
 from .._model import Model
 from .base import Contract, contract
+from .terms import (
+    MATURITY,
+    STRIKE,
+    term,
+)
 
 
 @contract
 class Linear(Contract):
     """A contract whose value moves one for one with the forward price."""
 
-    maturity: float
+    maturity: float = term(MATURITY)
 
 
 @contract
@@ -25,8 +30,14 @@ class Future(Linear):
     100.0
     """
 
+    _names = "future futures"
+
     def _discount(self, model: Model) -> float:
         return 1.0
+
+    @property
+    def _has_expired(self) -> bool:
+        return False  # at a maturity of 0 it is the stock, which never ends
 
 
 @contract
@@ -40,4 +51,6 @@ class Forward(Linear):
     2.0
     """
 
-    strike: ArrayLike
+    strike: ArrayLike = term(STRIKE)
+
+    _names = "forward"

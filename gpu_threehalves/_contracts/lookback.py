@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from .base import Kind, Option, contract
+from .base import Changes, Kind, Option, contract
+from .fixings import Fixings
+from .terms import (
+    KIND,
+    PAST,
+    STRIKE,
+    TIMES,
+    term,
+)
 
 
 @contract
@@ -20,12 +28,15 @@ class Lookback(Option):
     900
     """
 
-    strike: ArrayLike | None = None
-    times: ArrayLike
-    kind: Kind = "call"
-    past: ArrayLike = ()
+    strike: ArrayLike | None = term(STRIKE, default=None)
+    times: ArrayLike = term(TIMES)
+    kind: Kind = term(KIND, default="call")
+    past: ArrayLike = term(PAST, default=())
 
-    _optional = ("strike",)
+    _names = "lookback"
+
+    def _record_of(self, fixings: Fixings) -> Changes:
+        return {"past": fixings.past(self._past, extremes=True)}
 
     @property
     def _is_on_maximum(self) -> bool:

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model import Model
-from . import fields
-from .base import Kind, Option, contract
+from . import units
+from .base import Changes, Kind, Option, contract
+from .fixings import Fixings
+from .terms import (
+    KIND,
+    PAST,
+    STRIKE,
+    TIMES,
+    BadTerms,
+    between,
+    term,
+)
 
 
 @contract
@@ -27,17 +35,31 @@ class Timer(Option):
     10
     """
 
-    strike: ArrayLike
-    budget: float
-    times: ArrayLike
-    kind: Kind = "call"
-    past: ArrayLike = ()
+    strike: ArrayLike = term(STRIKE)
+    budget: float = term(
+        "the sum of squared log returns at which a timer expires",
+        unit=units.VARIANCE,
+        check=between(1e-12, 1e6),
+        aliases="variancebudget",
+    )
+    times: ArrayLike = term(TIMES)
+    kind: Kind = term(KIND, default="call")
+    past: ArrayLike = term(PAST, default=())
 
-    _checks: ClassVar = {"budget": fields.between(1e-12, 1e6)}
+    _names = "timer"
 
     @property
     def _budget_left(self) -> float:
         return self.budget - float((np.diff(np.log(self._past)) ** 2).sum())
 
-    def _is_settled(self, model: Model) -> bool:
-        return super()._is_settled(model) or self._budget_left <= 0
+    @property
+    def _why_ended(self) -> str:
+        return "prices in past that used up its budget" if self._budget_left <= 0 else ""
+
+    def _status(self, model: Model) -> str:
+        return "budget spent" if self._why_ended else super()._status(model)
+
+    def _record_of(self, fixings: Fixings) -> Changes:
+        if (fixings.start or 0.0) > 0:
+            raise BadTerms({"start": "a timer cannot start later: leave the row out until then"})
+        return {"past": fixings.past(self._past, from_start=True)}

@@ -6,13 +6,21 @@ from numpy.typing import ArrayLike
 
 from .._model import Model, dates_in, forward
 from .base import Bounds, Contract, Kind, contract
+from .terms import (
+    KIND,
+    MATURITY,
+    STRIKE,
+    term,
+)
 
 
 @contract
 class OnFinalPrice(Contract):
-    strike: ArrayLike
-    maturity: float
-    kind: Kind = "call"
+    """The base of the contracts that look only at the price at maturity."""
+
+    strike: ArrayLike = term(STRIKE)
+    maturity: float = term(MATURITY)
+    kind: Kind = term(KIND, default="call")
 
 
 @contract
@@ -26,6 +34,8 @@ class European(OnFinalPrice):
     >>> round(th.analytic_price(model, th.European(strike=100, maturity=0.5)), 4)
     7.5568
     """
+
+    _names = "european vanilla europeanoption"
 
     def _bounds(self, model: Model) -> Bounds:
         return 0.0, forward(model, dates_in(model, self.maturity)) if self.kind == "call" else self._strikes
@@ -42,6 +52,9 @@ class Digital(OnFinalPrice):
     >>> round(th.analytic_price(model, th.Digital(strike=100, maturity=0.5)), 4)
     0.5198
     """
+
+    _names = "digital binary"
+    _has_cash_notional = True
 
     def _bounds(self, model: Model) -> Bounds:
         return 0.0, 1.0

@@ -4,35 +4,67 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.checks import MIN_STEP
 from .._model import VARIANCE_RANGE
-from . import fields
-from .base import Contract, Kind, Option, contract
+from . import units
+from .base import Changes, Contract, Kind, Option, contract
+from .fixings import Fixings
+from .terms import (
+    KIND,
+    LEVEL,
+    MATURITY,
+    START,
+    STRIKE,
+    TIMES,
+    between,
+    term,
+    years,
+)
 
 
 @contract
 class OnRealisedVariance(Contract):
-    """`VarianceSwap` explains the fields."""
+    """The base of the contracts on realised variance. `VarianceSwap` explains the fields."""
 
-    times: ArrayLike | None = None
-    maturity: float | None = None
-    start: float = 0.0
-    elapsed: float = 0.0
-    accrued: float = 0.0
-    annualisation: float | None = None
-    last_fixing: float | None = None
-
-    _optional = ("times", "maturity", "annualisation", "last_fixing")
-    _checks: ClassVar = {
-        "elapsed": fields.years,
-        "accrued": fields.between(0.0, VARIANCE_RANGE[1]),
-        "last_fixing": fields.level,
-        "annualisation": fields.between(1e-3, 1e9),
-    }
+    times: ArrayLike | None = term(TIMES, default=None)
+    maturity: float | None = term(MATURITY, default=None)
+    start: float = term(START, default=0.0)
+    elapsed: float = term(
+        "the years for which a variance contract has run",
+        default=0.0,
+        unit=units.YEARS,
+        check=years,
+        aliases="elapsedyears",
+        hint="elaps",
+        is_past=True,
+    )
+    accrued: float = term(
+        "the annualised variance over those years",
+        default=0.0,
+        unit=units.VARIANCE,
+        check=between(0.0, VARIANCE_RANGE[1]),
+        aliases="accruedvariance realisedvariance realizedvariance",
+        hint="accru|reali[sz]ed(?!p)|sofar",
+        is_past=True,
+    )
+    annualisation: float | None = term(
+        "returns in a year, such as 252, by which realised variance is scaled (default: calendar years)",
+        default=None,
+        check=between(1e-3, 1e9),
+        aliases="annualization annualisationfactor annualizationfactor af",
+        hint="annuali[sz]ation|^annfact",
+    )
+    last_fixing: float | None = term(
+        LEVEL,
+        default=None,
+        help="the price from which a running variance contract's next return runs (default: the spot)",
+        aliases="lastfixingprice previousfixing",
+    )
 
     def __post_init__(self) -> None:
         if (self.times is None) == (self.maturity is None):
@@ -54,7 +86,7 @@ class OnRealisedVariance(Contract):
 
     @property
     def _dates(self) -> tuple[float, ...]:
-        """A later start is the first of them."""
+        """The dates of its returns, after its start if that lies ahead."""
         ends = super()._dates
         return (self.start, *ends) if self.start and ends[0] - self.start >= MIN_STEP else ends
 
@@ -89,6 +121,43 @@ class OnRealisedVariance(Contract):
         """The realised variance, from the sum of the squared returns that are still to come."""
         return (to_come + self.accrued * self.elapsed if self.elapsed else to_come) / self._length
 
+    def _record_of(self, fixings: Fixings) -> Changes:
+        """Work out the years that have elapsed, the variance that has accrued, and the last fixing."""
+        start = fixings.start
+        if (start or 0.0) >= 0 and not fixings.dates:
+            return {}
+        previous = None if "last_fixing" in fixings.stated else self.last_fixing
+        dates = [date for date in fixings.dates if start is None or date > start or previous]  # which end a return
+        passed = None
+        if start is not None and start < 0:
+            passed = len(dates) / self.annualisation if self.annualisation else -start
+        if {"accrued", "elapsed"}.intersection(fixings.stated):
+            return self._beside_stated_variance(fixings, passed, has_returns=bool(dates))
+        remedy = "give elapsed and the variance accrued over it"
+        remedy = "give the variance accrued since then" if "start" in fixings.stated else remedy
+        first = previous or fixings.first_price(remedy)
+        found = [first, *(fixings.daily_prices(remedy) if self._is_continuous else fixings.prices(dates, remedy))]
+        squares = self.accrued * self.elapsed + float((np.diff(np.log(found)) ** 2).sum())
+        elapsed = self.elapsed + (passed or 0.0)
+        changes = {"elapsed": elapsed, "accrued": elapsed and squares / elapsed, "last_fixing": found[-1]}
+        return {name: value for name, value in changes.items() if name not in fixings.stated}
+
+    def _beside_stated_variance(self, fixings: Fixings, passed: float | None, has_returns: bool) -> Changes:
+        """Work out what a trade that states its own variance still lacks."""
+        changes = {}
+        if "elapsed" in fixings.stated:
+            if "accrued" not in fixings.stated and "start" in fixings.stated and self.start < 0:
+                raise ValueError("start lies before today: give the variance accrued since then")
+        elif passed is None:
+            raise ValueError("accrued needs elapsed, the years over which it was realised: give that too")
+        elif self.annualisation and not has_returns and self.times:
+            raise ValueError("start lies before today: list its past dates in times too, or give elapsed")
+        else:
+            changes["elapsed"] = passed
+        if has_returns and not self.last_fixing and (latest := fixings.latest_price()):
+            changes["last_fixing"] = latest
+        return changes
+
 
 @contract
 class VarianceSwap(OnRealisedVariance):
@@ -108,7 +177,9 @@ class VarianceSwap(OnRealisedVariance):
     0.01
     """
 
-    strike: ArrayLike = 0.0
+    strike: ArrayLike = term(STRIKE, default=0.0, unit=units.VARIANCE)
+
+    _names = "variance_swap varswap"
 
 
 @contract
@@ -123,7 +194,9 @@ class VolatilitySwap(OnRealisedVariance):
     0.28
     """
 
-    strike: ArrayLike = 0.0
+    strike: ArrayLike = term(STRIKE, default=0.0, unit=units.VOLATILITY)
+
+    _names = "volatility_swap volswap"
 
 
 @contract
@@ -138,5 +211,7 @@ class VarianceOption(OnRealisedVariance, Option):
     0.01
     """
 
-    strike: ArrayLike
-    kind: Kind = "call"
+    strike: ArrayLike = term(STRIKE, unit=units.VARIANCE)
+    kind: Kind = term(KIND, default="call")
+
+    _names = "variance_option"

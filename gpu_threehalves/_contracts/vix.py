@@ -5,12 +5,21 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._model import Model
+from . import units
 from .base import Kind, Option, contract
+from .terms import (
+    KIND,
+    MATURITY,
+    STRIKE,
+    term,
+)
 
 
 @contract
 class OnVix(Option):
-    maturity: float
+    """The base of the contracts on the VIX at their maturity."""
+
+    maturity: float = term(MATURITY)
 
 
 @contract
@@ -22,6 +31,8 @@ class VixFuture(OnVix):
     >>> round(th.analytic_price(model, th.VixFuture(maturity=0.25)), 2)
     27.96
     """
+
+    _names = "vix_future"
 
     def _discount(self, model: Model) -> float:
         return 1.0
@@ -39,5 +50,7 @@ class VixOption(OnVix):
     27.96
     """
 
-    strike: ArrayLike
-    kind: Kind = "call"
+    strike: ArrayLike = term(STRIKE, unit=units.VIX_POINTS)
+    kind: Kind = term(KIND, default="call")
+
+    _names = "vix_option"

@@ -11,7 +11,7 @@ from .._common.numbers import log_distance
 from .._contracts.asian import Asian
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans
 from .._model import Model, forward
-from .base import Estimator, Sample
+from .base import Estimator, Sample, estimates
 from .controls import option_by_parity, put_control, stock_controls
 from .kinks import Kink, on_each_date, on_the_average
 from .lognormal import Lognormal
@@ -25,7 +25,8 @@ _HIGHEST_IN_A_STRIP = 1e6  # strike, in spots; any strike gives a sound control,
 _MOST_STRIPS = 16  # one for each strike; more would take longer than they save
 
 
-def estimator(contract: Asian) -> Estimator:
+@estimates(Asian)
+def _estimator(contract: Asian) -> Estimator:
     if contract.strike is None:
         return _AverageStrike(contract)
     return _Geometric(contract) if contract.average == "geometric" else _Arithmetic(contract)

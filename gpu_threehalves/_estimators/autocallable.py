@@ -7,7 +7,7 @@ from .._contracts.barrier import TOUCH
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample, Term, typical_return
+from .base import Estimator, Sample, Term, estimates, typical_return
 from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date, on_own_date
 from .needs import Needs
@@ -19,6 +19,7 @@ _SPREAD = 0.01  # of the protection, each way
 _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
 
 
+@estimates(Autocallable)
 class AutocallableEstimator(Estimator[Autocallable]):
     """The estimator of an autocallable. It samples the payoff as it is, with the loss of capital as chief control."""
 
@@ -33,7 +34,7 @@ class AutocallableEstimator(Estimator[Autocallable]):
         return protection * np.array([1 - _SPREAD, 1 + _SPREAD]), (0.5 + np.array([-of_spread, of_spread])) / initial
 
     def _uses_table(self, policy: Policy) -> bool:
-        return european_values_pay(policy, self.dates, _FEWEST_DATES) and not self.contract._was_called
+        return european_values_pay(policy, self.dates, _FEWEST_DATES) and not self.contract._why_ended
 
     @property
     def working_values(self) -> int:
@@ -47,17 +48,14 @@ class AutocallableEstimator(Estimator[Autocallable]):
         return paths.once(self, lambda: Stop.under(paths, stopping_rule(paths, upper=upper)))
 
     def sample(self, paths: PathBatch) -> Sample:
-        if self.contract._was_called:
-            paths.notes.add(
-                "an Autocallable has a price in past that reached its trigger: it has ended, and is worth 0"
-            )
+        if self.contract._why_ended:
             return Sample(paths.zeros(1))
         xp, stop = paths.backend.xp, self._redemption(paths)
         redeemed = stop.on_date(self.contract._redemptions * paths.interest_to_maturity)
         return Sample(xp.where(stop.crossed > 0, redeemed, self.contract._unredeemed(xp, paths.final_price)))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        if self.contract._was_called:
+        if self.contract._why_ended:
             return []
         stop, (strikes, weights) = self._redemption(paths), self._loss_as_puts
         low, high = stop.puts(strikes) if self._uses_table(paths.policy) else paths.law("final").option(strikes, -1.0)

@@ -11,7 +11,7 @@ from .._contracts.barrier import Knocked
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
 from .._model import Model, forward, with_spot
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .controls import european_by_parity, final_price_controls
 from .kinks import Kink, on_each_date
@@ -32,6 +32,7 @@ class _Way(enum.Enum):
     PARITY_AT_HIT = enum.auto()  # or a put and the forward at the hit, which keeps a call bounded
 
 
+@estimates(Knocked)
 class BarrierEstimator(Estimator[Knocked]):
     """The estimator of single and double barrier options."""
 

@@ -2,12 +2,15 @@
 
 import abc
 import dataclasses
+import functools
 import math
-from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from .._backends import Array
+from .._common.text import first_few
 from .._contracts.base import Contract
 from .._formulas.known import KnownMeans
 from .._model import Model
@@ -19,6 +22,7 @@ from .policy import Policy, Reduction
 
 Term: TypeAlias = np.ndarray | float  # at each strike, or for all
 _Contract = TypeVar("_Contract", bound=Contract)
+_Maker = TypeVar("_Maker", bound=Callable[..., "Estimator"])
 _COLUMNS_A_VALUE = 2  # the payoff and the put control
 _IN_A_BURST = 0.25  # a heuristic: the share of a move that controls fail to follow, even at the money
 _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
@@ -44,17 +48,29 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     contract: _Contract
     training_spots: tuple[float, ...] = dataclasses.field(default=(), kw_only=True)  # those of runs that share its rule
+    trades: tuple[tuple[str, float], ...] = dataclasses.field(default=(), kw_only=True)  # a book's ids, with strikes
 
     is_lower_bound: ClassVar[bool] = False
-    has_rule: ClassVar[bool] = False  # which it learns for one spot, and which holds only near that
-    has_own_dates: ClassVar[bool] = False  # they are its choice and no terms of the contract, so they may move
-    may_use_formulas: ClassVar[bool] = True  # for options, as controls or as parts of its value
-    runs_user_code: ClassVar[bool] = False  # which must never see paths that are not yet right
-    rare_side_is_all_or_nothing: ClassVar[bool] = False  # so that it is worth a warning even beside a large offset
+    has_rule: ClassVar[bool] = False  # True if it fits an exercise boundary, which is valid only near the training spot
+    may_use_formulas: ClassVar[bool] = True  # True if option formulas serve as its controls, or in its value
+    runs_user_code: ClassVar[bool] = False  # True if it calls a user's function, which must see only finished paths
+    rare_side_is_all_or_nothing: ClassVar[bool] = False  # True if missing that side deserves a warning in any case
 
     @property
     def name(self) -> str:
-        return type(self.contract).__name__
+        """Its contract's class and the ids of its trades, for a message."""
+        return self.named(np.ones(self.strikes.size, dtype=bool))
+
+    def named(self, where: np.ndarray) -> str:
+        """The same, with only the trades at the strikes that `where` marks."""
+        strikes = set(self.strikes[where].tolist())
+        ids = first_few([repr(name) for name, strike in self.trades if strike in strikes])
+        return type(self.contract).__name__ + f" {ids}" * bool(ids)
+
+    @property
+    def has_own_dates(self) -> bool:
+        """True if its dates are its own choice and no terms of the contract, so that they may move."""
+        return False
 
     @property
     def dates(self) -> tuple[float, ...]:
@@ -189,6 +205,16 @@ class Estimator(abc.ABC, Generic[_Contract]):
     def measured_bias(self, means: np.ndarray, order: int) -> Term:
         """Read a bias from its sample's further rows, for a price (order 0) or a derivative of that order."""
         return 0.0
+
+
+@functools.singledispatch
+def estimator_for(contract: Contract) -> Estimator:
+    raise TypeError(f"contract cannot be a {type(contract).__name__}, which has no estimator: use Payoff for your own")
+
+
+def estimates(kind: type[Contract]) -> Callable[[_Maker], _Maker]:
+    """Mark an estimator's class, or a function that chooses one, as that for this kind of contract."""
+    return cast(Any, estimator_for.register(kind))
 
 
 def typical_return(known: KnownMeans, years: float) -> float:

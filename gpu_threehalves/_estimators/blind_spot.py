@@ -48,6 +48,17 @@ class BlindSpot:
             self.chance = min(float(special.ndtr(WIDENING * special.ndtri(self.chance))), self.chance)
         self._has_bursts = policy.leaves_bursts_to_chance(years)
 
+    @property
+    def share_from_few_bursts(self) -> float:
+        """About how much of a widened run's scatter comes from bursts so few that it may show them badly.
+
+        That is most where the run expects about three. Far rarer ones hold little, and far commoner ones show well.
+        """
+        if self._has_bursts or not self._known.has_rare_bursts(self._years):
+            return 0.0
+        expected = self._known.burst_chance(self._years) / self.in_the_bulk
+        return expected / (1 + expected**2)
+
     @functools.cached_property
     def _tails(self) -> tuple[np.ndarray, np.ndarray]:
         """The tails of log S, with jumps only if those are left to chance."""

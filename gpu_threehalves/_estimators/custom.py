@@ -8,7 +8,7 @@ from .._contracts.custom import Payoff
 from .._formulas.known import KnownMeans
 from .._model import Model
 from .._model.paths import Paths
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .controls import final_price_controls
 from .needs import Needs
@@ -22,6 +22,7 @@ _BURSTS = (
 )
 
 
+@estimates(Payoff)
 class PayoffEstimator(Estimator[Payoff]):
     """The estimator of a `Payoff`, which hands whole paths to the user's function."""
 

@@ -10,10 +10,10 @@ from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
 from .._model import Model, discount, forward, is_martingale, size_of
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .exercise import Rule, exercised, holds_european, stopping_rules
-from .exercise_dates import Schedules, schedules
+from .exercise_dates import Schedules, schedules_for
 from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules, unresolved_share
 from .needs import Needs
 from .path_batch import Control, PathBatch
@@ -56,7 +56,7 @@ class _Exercisable(Estimator[_Contract]):
         return mixture
 
     @property
-    def members(self) -> list[np.ndarray]:
+    def schedules(self) -> list[np.ndarray]:
         """The dates of each schedule, as their numbers among the estimator's."""
         return [np.arange(len(self.dates))]
 
@@ -72,7 +72,7 @@ class _Exercisable(Estimator[_Contract]):
         return super().working_values + _VALUES_A_RULE * self.mixture.shape[1] * self.strikes.size
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
-        by_strike = [fitted_rules(paths, spots, strike, self.side, self.members) for strike in self.strikes.tolist()]
+        by_strike = [fitted_rules(paths, spots, strike, self.side, self.schedules) for strike in self.strikes.tolist()]
         rules = list(zip(*by_strike, strict=True))
         return dataclasses.replace(self, rules=rules, training_paths=paths.size, unresolved=unresolved_share(paths))
 
@@ -142,6 +142,7 @@ class _Exercisable(Estimator[_Contract]):
         return self.side > 0 and (has_dividends or not is_martingale(policy.reference))
 
 
+@estimates(Bermudan)
 class BermudanEstimator(_Exercisable[Bermudan]):
     """The estimator of a Bermudan, which has one schedule: its own dates."""
 
@@ -151,6 +152,7 @@ class BermudanEstimator(_Exercisable[Bermudan]):
         return put_table.ACCURACY * self.strikes
 
 
+@estimates(American)
 @dataclasses.dataclass(frozen=True, eq=False)
 class AmericanEstimator(_Exercisable[American]):
     """The estimator of an American, extrapolated from Bermudans on the same paths (Geske and Johnson, 1984).
@@ -160,22 +162,26 @@ class AmericanEstimator(_Exercisable[American]):
 
     chosen: Schedules | None = None
 
-    has_own_dates = True
     of_schedules = np.array([[2.0, -1.0, 0.0], [2.0, -3.0, 1.0]])
 
+    @property
+    def has_own_dates(self) -> bool:
+        """A later start is a term of the contract, and all of its dates keep their distance from that."""
+        return not self.contract.start
+
     def suited_to(self, model: Model) -> Self:
-        return dataclasses.replace(self, chosen=schedules(model, self.contract.maturity, self.side))
+        chosen = schedules_for(model, self.contract.start, self.contract.maturity, self.side)
+        return dataclasses.replace(self, chosen=chosen)
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """Today and the dates of the finest schedule. Until it is suited to a model, it knows only its maturity."""
-        later = self.chosen.dates if self.chosen else self.contract._dates
-        return (0.0, *later) if later[0] else later
+        """The dates of the finest schedule. Until it is suited to a model, it knows only its start and its maturity."""
+        return self.chosen.dates if self.chosen else tuple(sorted({self.contract.start, self.contract.maturity}))
 
     @property
-    def members(self) -> list[np.ndarray]:
+    def schedules(self) -> list[np.ndarray]:
         assert self.chosen is not None
-        return [np.unique(np.append(0, member + (self.contract.maturity > 0))) for member in self.chosen.members]
+        return self.chosen.numbers
 
     def trained(self, paths: PathBatch, spots: tuple[float, ...]) -> Self:
         """Fit the rules, and make all schedules exercise today, or none.

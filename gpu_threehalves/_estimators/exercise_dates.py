@@ -18,27 +18,29 @@ class Schedules(NamedTuple):
     """The exercise dates of three Bermudans, each with about half those of the one before."""
 
     dates: tuple[float, ...]  # of the finest
-    members: list[np.ndarray]  # of each schedule, as numbers of those dates
+    numbers: list[np.ndarray]  # of each schedule's dates, among those
     missed: float = 0.0  # a bound on what knots that found no room are worth, as a share of the strike
 
 
-def schedules(model: Model, maturity: float, side: float) -> Schedules:
+def schedules_for(model: Model, start: float, maturity: float, side: float) -> Schedules:
     """Choose the Bermudans' dates for an American in this model.
 
     Dates rise as the squares, since an option near its boundary is decided within days, however long it could last.
 
-    Every schedule also has the knots at which the gain from waiting drops, such as the eve of a dividend or the
-    end of an event.
+    Every schedule also has the start, and the knots at which the gain from waiting drops, such as the eve of a dividend
+    or the end of an event.
     """
-    if maturity <= _SHORTEST:
-        return Schedules((maturity,), [np.zeros(1, dtype=int)] * len(_STRIDES))
-    grid = maturity * (np.arange(1, _DATES + 1) / _DATES) ** 2
+    if maturity - start <= _SHORTEST:
+        ends = (start, maturity) if maturity - start >= MIN_STEP else (maturity,)
+        return Schedules(ends, [np.arange(len(ends))] * len(_STRIDES))
+    grid = start + (maturity - start) * (np.arange(_DATES + 1) / _DATES) ** 2
+    grid[-1] = maturity
     times, worth = _knots_that_matter(model, grid, side)
     kept = np.argsort(-worth, kind="stable")[:_MOST_KNOTS]
     dates = np.sort(np.append(grid, times[kept]))
     dates = dates[np.diff(dates, append=np.inf) >= 2 * MIN_STEP]
-    members = [np.unique(np.searchsorted(dates, np.append(grid[k - 1 :: k], times[kept]))) for k in _STRIDES]
-    return Schedules(tuple(dates.tolist()), members, float(np.delete(worth, kept).max(initial=0.0)))
+    numbers = [np.unique(np.searchsorted(dates, np.append(grid[::k], times[kept]))) for k in _STRIDES]
+    return Schedules(tuple(dates.tolist()), numbers, float(np.delete(worth, kept).max(initial=0.0)))
 
 
 def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
@@ -47,13 +49,13 @@ def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.
     That cost is the change in the gain from waiting, over the time to the next date.
     """
     times = knots(model)
-    times = times[times < grid[-1] - 2 * MIN_STEP]
-    edges = np.concatenate([[0.0], times, grid[-1:]])
+    times = times[(grid[0] + 2 * MIN_STEP < times) & (times < grid[-1] - 2 * MIN_STEP)]
+    edges = np.concatenate([grid[:1], times, grid[-1:]])
     spans = np.maximum(np.diff(edges), MIN_STEP)
     interest = -np.diff(np.log(discount(model, edges))) / spans
     dividend = interest - np.diff(carry(model, edges)) / spans
     drop = np.maximum(side * np.diff(dividend), 0.0) + np.maximum(-side * np.diff(interest), 0.0)
-    spacing = _STRIDES[-1] * np.diff(grid, prepend=0.0)[np.searchsorted(grid, times)]
+    spacing = _STRIDES[-1] * np.diff(grid)[np.searchsorted(grid, times) - 1]
     worth = drop * np.minimum(spacing, np.minimum(spans[:-1], spans[1:]))
     # Nobody exercises just before an event, and many just after it. It is as if the stock stood still from there.
     speed, carried = np.diff(model_time(model, edges)) / spans, np.abs(interest) + np.abs(dividend)

@@ -6,7 +6,7 @@ from .._common.numbers import log_distance
 from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .base import Estimator, Sample
+from .base import Estimator, Sample, estimates
 from .controls import european_by_parity, one_date_controls, stock_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
@@ -15,6 +15,7 @@ from .path_batch import Control, PathBatch
 from .policy import Policy
 
 
+@estimates(ForwardStart)
 class ForwardStartEstimator(Estimator[ForwardStart]):
     """The estimator of a forward start.
 

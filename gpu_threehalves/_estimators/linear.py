@@ -3,13 +3,14 @@
 from .._contracts.linear import Linear
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .base import Estimator, Sample
+from .base import Estimator, Sample, estimates
 from .kinks import Kink
 from .needs import Needs
 from .path_batch import PathBatch
 from .policy import Policy
 
 
+@estimates(Linear)
 class LinearEstimator(Estimator[Linear]):
     @property
     def horizons(self) -> tuple[float, ...]:

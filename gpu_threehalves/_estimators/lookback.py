@@ -5,7 +5,7 @@ import numpy as np
 from .._contracts.lookback import Lookback
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample
+from .base import Estimator, Sample, estimates
 from .controls import final_price_controls
 from .kinks import Kink, on_each_date
 from .needs import Hides, Needs
@@ -13,6 +13,7 @@ from .path_batch import Control, PathBatch
 from .policy import Policy
 
 
+@estimates(Lookback)
 class LookbackEstimator(Estimator[Lookback]):
     """The estimator of a lookback.
 

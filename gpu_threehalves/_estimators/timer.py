@@ -8,7 +8,7 @@ from .._common.numbers import log_distance
 from .._contracts.timer import Timer
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date
 from .needs import Needs
@@ -19,6 +19,7 @@ from .stopping import VALUES_OF_A_STOP, Stop, stopping_rule
 _WITHIN_REACH = 4.0  # deviations of the first return
 
 
+@estimates(Timer)
 class TimerEstimator(Estimator[Timer]):
     """The estimator of a timer option.
 
@@ -41,8 +42,7 @@ class TimerEstimator(Estimator[Timer]):
         return paths.once(("budget", budget, since_fixing), lambda: Stop.under(paths, rule))
 
     def sample(self, paths: PathBatch) -> Sample:
-        if self.contract._budget_left <= 0:
-            paths.notes.add("a Timer has prices in past that used up its budget: it has ended, and is worth 0")
+        if self.contract._why_ended:
             return Sample(paths.zeros(self.strikes.size))
         expiry = self._expiry(paths)
         return Sample(expiry.interest() * paths.option_on(expiry.price, self.strikes, self.side))

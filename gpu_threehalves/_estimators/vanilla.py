@@ -13,7 +13,7 @@ from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._formulas import fourier
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .controls import european_by_parity, needs_a_jump, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
@@ -79,6 +79,7 @@ class _FinalPriceEstimator(Estimator[_Contract]):
         """Value so many units of the claim on each path under a law with no jump, and one unit by formula."""
 
 
+@estimates(European)
 class EuropeanEstimator(_FinalPriceEstimator[European]):
     def sample(self, paths: PathBatch) -> Sample:
         return self._with_rare_term_by_formula(paths, european_by_parity(paths, self.strikes, self.side), 1.0)
@@ -100,6 +101,7 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
         return self.contract.kind == "call" and not policy.parity
 
 
+@estimates(Digital)
 class DigitalEstimator(_FinalPriceEstimator[Digital]):
     rare_side_is_all_or_nothing = True
 

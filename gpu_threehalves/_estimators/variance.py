@@ -13,7 +13,7 @@ from .._contracts.variance import OnRealisedVariance, VarianceOption, VarianceSw
 from .._formulas.contracts import mean_realised_variance
 from .._formulas.known import KnownMeans
 from .._model import Model, jumps_of, leverage
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot, Bursts
 from .kinks import Kink, log_variance_spread
 from .needs import Hides, Needs
@@ -112,6 +112,7 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return mean_realised_variance(self.contract, known)
 
 
+@estimates(VarianceSwap)
 class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
     """The estimator of a variance swap.
 
@@ -170,6 +171,7 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         )
 
 
+@estimates(VolatilitySwap)
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
     def sample(self, paths: PathBatch) -> Sample:
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
@@ -178,6 +180,7 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
         return blind.of_bursts(self._bursts_in(policy, power=0.5))
 
 
+@estimates(VarianceOption)
 class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
     def _sampled_side(self, policy: Policy) -> float:
         """Where bursts are rare, a call comes by parity from the put, which is bounded."""

@@ -11,7 +11,7 @@ from .._contracts.vix import OnVix, VixFuture, VixOption
 from .._formulas import vix
 from .._formulas.known import KnownMeans
 from .._model import Model
-from .base import Estimator, Sample, Term
+from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .kinks import Kink, log_variance_spread
 from .needs import Needs
@@ -59,6 +59,7 @@ class _VixEstimator(Estimator[_Contract]):
         return largest
 
 
+@estimates(VixFuture)
 class VixFutureEstimator(_VixEstimator[VixFuture]):
     def sample(self, paths: PathBatch) -> Sample:
         return Sample(_index(paths))
@@ -67,6 +68,7 @@ class VixFutureEstimator(_VixEstimator[VixFuture]):
         return []
 
 
+@estimates(VixOption)
 class VixOptionEstimator(_VixEstimator[VixOption]):
     def sample(self, paths: PathBatch) -> Sample:
         return Sample(paths.option_on(_index(paths), self.strikes, self.side))

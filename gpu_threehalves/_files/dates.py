@@ -1,6 +1,5 @@
 """Calendar dates as people write them."""
 
-import calendar
 import dataclasses
 import datetime
 import re
@@ -9,8 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._common import checks as check
-from .._common.errors import warn
-from .._model import DAYS_A_YEAR, Model
+from .._model import DAYS_A_YEAR
 from .conventions import agreed_convention
 
 _SPREADSHEET_DAYS = range(20_001, 80_000)  # day numbers from 1954 to 2119; no option runs for so many days
@@ -66,13 +64,6 @@ def is_only_a_month(text: str) -> bool:
     return bool(match and 1 <= _month(match[match.lastindex or 0]) <= len(_MONTHS))
 
 
-def months_before(day: datetime.date, months: int) -> datetime.date:
-    """On the same day of the month, or on its last."""
-    year, month = divmod(len(_MONTHS) * day.year + day.month - 1 - months, len(_MONTHS))
-    year = max(year, datetime.MINYEAR)
-    return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
-
-
 def serial_date(text: str) -> datetime.date | None:
     """A date that a spreadsheet has written as its number."""
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text, re.ASCII) and int(text[:5]) in _SPREADSHEET_DAYS:
@@ -120,22 +111,3 @@ def checked_order(value: Any) -> str | None:
 
 def years_between(first: datetime.date, last: datetime.date) -> float:
     return (last - first).days / DAYS_A_YEAR
-
-
-def how_old(fitted: datetime.date, today: datetime.date) -> str:
-    days = (today - fitted).days
-    return f"the model is {days:,} {'days' if days > 1 else 'day'} old"
-
-
-def today_for(model: Model | None, date: datetime.date | None) -> datetime.date | None:
-    """The day from which a trade's dates count. It should be the model's own."""
-    of_model = model.date if model else None
-    if of_model and date and date < of_model:
-        warn(
-            f"--date {date} is before the model's own day, {of_model}, so its curves and its clock do not line "
-            f"up with it"
-        )
-    if of_model and date and date > of_model:
-        days = (date - of_model).days + ((model and model.hours_to_close) or 0) / 24
-        warn(f"{how_old(of_model, date)}: price on model.after({days:.10g} / 365)")
-    return date or of_model

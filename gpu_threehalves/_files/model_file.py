@@ -10,7 +10,7 @@ import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._common import checks as check
 from .._common.options import PARAMETERS
@@ -33,11 +33,13 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     >>> th.load_model("model.toml") == model
     True
     """
-    return read_model(Path(path), None)
+    return ModelFile.at(Path(path)).model()
 
 
 def load_alternatives(path: str | os.PathLike[str]) -> tuple[Model, ...]:
     """The models that were stored beside a file's own, as fitting about as well. Most files have none.
+
+    They take the spot of the file's own model, so that editing that one line moves them all.
 
     path: the file.
 
@@ -45,7 +47,7 @@ def load_alternatives(path: str | os.PathLike[str]) -> tuple[Model, ...]:
     >>> th.load_alternatives("model.toml") == (model,)
     True
     """
-    return read_alternatives(Path(path), None)
+    return ModelFile.at(Path(path)).alternatives()
 
 
 def save_model(model: Model, path: str | os.PathLike[str], alternatives: Iterable[Model] = ()) -> None:
@@ -80,31 +82,44 @@ def _toml(fields: dict[str, Any], prefix: str) -> str:
     return "\n".join([*lines, ""])
 
 
-def read_alternatives(path: Path, flags: dict[str, float] | None) -> tuple[Model, ...]:
-    tables = read_fields(path).get(_ALTERNATIVES, [])
-    with naming(path), naming(_ALTERNATIVES):
-        if not (isinstance(tables, list) and all(isinstance(table, dict | tuple) for table in tables)):
-            raise ValueError("they must be a list of tables, each with the keys of a model")
-        return tuple(_model(_checked(path, table, _KEYS) | (flags or {}), path, flags) for table in tables)
+class ModelFile(NamedTuple):
+    """What a model file holds. Its methods take flags that override it, or None where there is no command line."""
+
+    path: Path | None
+    fields: dict[str, Any]
+
+    @classmethod
+    def at(cls, path: Path | None) -> ModelFile:
+        return cls(path, _fields_in(path) if path else {})
+
+    def model(self, flags: dict[str, float] | None = None) -> Model:
+        return self._made_of({name: value for name, value in self.fields.items() if name != _ALTERNATIVES}, flags)
+
+    def alternatives(self, flags: dict[str, float] | None = None) -> tuple[Model, ...]:
+        if self.path is None:
+            return ()
+        tables, spot = (
+            self.fields.get(_ALTERNATIVES, []),
+            {"spot": self.fields["spot"]} if "spot" in self.fields else {},
+        )
+        with naming(self.path), naming(_ALTERNATIVES):
+            if not (isinstance(tables, list) and all(isinstance(table, dict | tuple) for table in tables)):
+                raise ValueError("they must be a list of tables, each with the keys of a model")
+            return tuple(self._made_of(_checked(self.path, table, _KEYS) | spot, flags) for table in tables)
+
+    def _made_of(self, fields: dict[str, Any], flags: dict[str, float] | None) -> Model:
+        fields = fields | (flags or {})
+        needed = [field.name for field in dataclasses.fields(Model) if field.default is dataclasses.MISSING]
+        if missing := [name for name in needed if name not in fields]:
+            as_flags = " ".join(f"--{name}" for name in missing)
+            remedy = (
+                f"add them to {self.path}" if flags is None else f"give {as_flags}, or put them in the --model file"
+            )
+            raise ValueError(f"the model lacks {', '.join(missing)}: {remedy}")
+        return from_plain(fields)
 
 
-def read_model(path: Path | None, flags: dict[str, float] | None) -> Model:
-    """`flags` override the file. They are None where there is no command line."""
-    fields = {**(read_fields(path) if path else {}), **(flags or {})}
-    fields.pop(_ALTERNATIVES, None)
-    return _model(fields, path, flags)
-
-
-def _model(fields: dict[str, Any], path: Path | None, flags: dict[str, float] | None) -> Model:
-    missing = [f.name for f in dataclasses.fields(Model) if f.default is dataclasses.MISSING and f.name not in fields]
-    if missing:
-        as_flags = " ".join(f"--{name}" for name in missing)
-        remedy = f"add them to {path}" if flags is None else f"give {as_flags}, or put them in the --model file"
-        raise ValueError(f"the model lacks {', '.join(missing)}: {remedy}")
-    return from_plain(fields)
-
-
-def read_fields(path: Path) -> dict[str, Any]:
+def _fields_in(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES, "utf-8", "replace").replace("\xa0", " ")  # all but comments is ASCII
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:

@@ -21,6 +21,12 @@ def warn_unless_martingale(model: Model, estimators: Sequence[Estimator]) -> Non
         )
 
 
+def warn_of_ended(estimators: Sequence[Estimator]) -> None:
+    for estimator in estimators:
+        if reason := estimator.contract._why_ended:
+            warn(f"the {estimator.name} has {reason}: it has ended, and is worth 0", UserWarning)
+
+
 def warn_of_infinite_variance(policy: Policy, estimators: Sequence[Estimator]) -> None:
     names = sorted({estimator.name for estimator in estimators if estimator.grows_with_stock(policy)})
     if policy.tail <= Tail.HEAVY and names:

@@ -37,6 +37,7 @@ def plan_jobs(
     check_horizon(model, "maturity", max(dates[-1] for dates in schedules))
     policy = policy_for(scenarios_of(model, stencils), schedules, settings.reductions)
     diagnostics.warn_unless_martingale(model, estimators)
+    diagnostics.warn_of_ended(estimators)
     diagnostics.warn_of_infinite_variance(policy, estimators)
     _check_room(estimators, stencils, settings.rows)
 

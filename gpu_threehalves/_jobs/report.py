@@ -189,6 +189,7 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
         # A premium for early exercise has a bound of its own. Wider normals get no credit for what they did not reach.
         move_if_rare=0.0 if estimator.has_rule else typical * blind.in_the_bulk / blind.chance,
         beside_a_kink=blind.in_the_bulk * drawn * has_sharp_kink,
+        from_few_bursts=blind.share_from_few_bursts,
     )
 
 
@@ -197,7 +198,7 @@ def _named(estimator: Estimator, where: np.ndarray) -> list[str]:
     if not where.any():
         return []
     strikes = ", ".join(f"{strike:g}" for strike in estimator.strikes[where][:_STRIKES_NAMED])
-    return [f"{estimator.name} at strike {strikes}" if estimator.strikes.any() else estimator.name]
+    return [estimator.named(where) + f" at strike {strikes}" * bool(estimator.strikes.any())]
 
 
 def _discounted(estimator: Estimator, figure: Figure, model: Model) -> Figure:

@@ -1,6 +1,7 @@
 """Paths from which an estimator learns, before it prices on others."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 from collections.abc import Mapping
@@ -40,7 +41,11 @@ def trained(estimator: Estimator, policy: Policy, n_paths: int, engine: Engine) 
         return estimator
     wanted = min(max(n_paths, _USUAL_PATHS), MOST_TRAINING_PATHS, _MOST_VALUES / len(estimator.dates))
     spots, size = estimator.training_spots or (policy.reference.spot,), max(2 ** round(np.log2(wanted)), _FEWEST_PATHS)
-    fit_on = functools.partial(_trained, _Same(estimator), with_spot(policy.reference, spots[0]), spots, size)
+
+    def fit_on(backend: Backend, engine: Engine) -> Estimator:
+        found = _trained(_Same(estimator), with_spot(policy.reference, spots[0]), spots, size, backend, engine)
+        return dataclasses.replace(found, trades=estimator.trades)  # the rule may have been kept from other trades
+
     if engine.client is None and isinstance(first := backends_of(engine)[0], CudaBackend):
         with contextlib.suppress(MemoryError):
             return fit_on(first.double, Engine(devices=[first.device]))

@@ -95,6 +95,6 @@ def undiscounted(model: Model) -> Model:
     return _with(model, rate=0.0, dividend=combined(operator.sub, model.dividend, model.rate))
 
 
-def unchecked(kind: type[_Frozen], **fields: Any) -> _Frozen:
-    """A `Model`, `Curve` or `Jumps`, made quickly."""
+def unchecked(kind: type[_Frozen], /, **fields: Any) -> _Frozen:
+    """Make a frozen dataclass quickly, without its checks."""
     return _with(object.__new__(kind), **fields)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._common.text import sure_digits
-from .._pricing.results import Stress
+from .._results.several import Stress
 
 _MOST_LABELS = 11  # along an axis, for the cells to hold their figures
 _DARK = 0.6  # of the colour's range, from which white text reads better

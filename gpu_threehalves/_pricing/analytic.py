@@ -16,7 +16,7 @@ from .._formulas.contracts import check_formulas, mean_payoffs
 from .._formulas.states import mean_payoffs_in_states
 from .._jobs.diagnostics import warn_unless_martingale
 from .._model import VARIANCE_RANGE, Model, check_horizon
-from .arguments import Contracts, Prices, checked_contracts, is_several
+from .arguments import Contracts, Prices, checked_book, is_several
 
 
 @overload
@@ -46,7 +46,7 @@ def analytic_price(
     (1000,)
     """
     check.instance("model", model, Model)
-    contracts = checked_contracts(contract)
+    contracts = checked_book(contract).contracts
     check_formulas(contracts)
     check_horizon(model, "maturity", max(contract._last_date for contract in contracts))
     if spot is None and v0 is None:

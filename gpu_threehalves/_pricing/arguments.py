@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Protocol, TypeAlias, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,15 +13,10 @@ from .._common.options import Sampler
 from .._common.progress import Progress
 from .._contracts.base import Contract
 from .._execution.seeds import Seed
-from .results import Interrupted
+from .._results.several import Interrupted
+from .._trades.book import Book, Position
 
-
-class _Book(Protocol):
-    @property
-    def contracts(self) -> list[Contract]: ...
-
-
-Contracts: TypeAlias = Sequence[Contract] | _Book
+Contracts: TypeAlias = Sequence[Contract] | Book
 Prices: TypeAlias = float | NDArray[np.float64]  # shaped like the strike
 
 
@@ -56,25 +51,22 @@ def is_several(contract: Any) -> bool:
     return isinstance(contract, list | tuple)
 
 
-def is_book(contract: Any) -> bool:
-    return hasattr(contract, "contracts")
-
-
 @contextlib.contextmanager
 def collecting(contract: Any) -> Iterator[list[Any]]:
     """Provide a list with a place for each contract's result. Ctrl-C then raises `Interrupted`, with what it holds."""
-    found: list[Any] = [None] * len(checked_contracts(contract))
+    found: list[Any] = [None] * len(checked_book(contract))
     try:
         yield found
     except KeyboardInterrupt:
         raise Interrupted(found if is_several(contract) and any(found) else found[0]) from None
 
 
-def checked_contracts(contract: Any) -> list[Contract]:
-    """List the contracts of an argument that is one contract, a list or a book."""
-    contracts = list(contract.contracts if is_book(contract) else contract) if is_several(contract) else [contract]
-    if not contracts:
+def checked_book(contract: Any) -> Book:
+    """Make a book of an argument that is one contract, a list or a book. Plain contracts get no ids."""
+    contracts = contract if is_several(contract) else [contract]
+    book = contract if isinstance(contract, Book) else Book(Position("", each) for each in contracts)
+    if not book:
         raise ValueError("contract is an empty list: give at least one contract")
-    for member in contracts:
-        check.instance("contract", member, Contract)
-    return contracts
+    for position in book:
+        check.instance("contract", position.contract, Contract)
+    return book

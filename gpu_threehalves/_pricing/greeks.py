@@ -19,16 +19,17 @@ from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._model import Model, check_horizon
+from .._results.estimate import Estimate, stacked, weighted_sum
+from .._results.several import Greeks, bucket_name
 from .._sensitivities.bumps import Bumps
-from .._sensitivities.catalogue import GREEKS
+from .._sensitivities.catalogue import GREEKS, Greek
 from .arguments import Contracts, GreekOptions, collecting, is_several
-from .estimate import Estimate, stacked, weighted_sum
 from .ladders import Ladder
-from .results import Greeks, bucket_name
 from .sharing import WITH_SCENARIOS
 from .tasks import Task, work_out
 
 Makers: TypeAlias = Mapping[str, Callable[[Bumps], Stencil]]
+Figures: TypeAlias = dict[str, Estimate]  # of one contract, by name
 _NOISE = 3.0  # standard errors
 _DISAGREEMENT = 5.0  # standard errors, which chance alone reaches once in 50,000 runs with 32 replicates
 
@@ -78,22 +79,52 @@ def greeks(
         engine=engine,
         progress=progress,
     )
-    return with_stencils(model, contract, ladders, {name: GREEKS[name].stencil for name in names}, times, settings)
+
+    def as_greeks(figures: Figures) -> Greeks:
+        found = {name: combined(GREEKS[name], model, figures) for name in names}
+        if times:
+            found["vega_buckets"] = stacked([figures[bucket_name(years)] for years in times], len(times))
+        return Greeks(price=figures["price"], **found, buckets=times or None)
+
+    parts = {part for name in names for part in _parts(GREEKS[name], model)}
+    makers = makers_of(name for name in GREEKS if name in parts)
+    return figures_of(model, contract, ladders, makers, times, settings, as_greeks)
 
 
-def with_stencils(
-    model: Model, contract: Any, ladders: list[Ladder], makers: Makers, times: tuple[float, ...], settings: Settings
+def makers_of(names: Iterable[str]) -> dict[str, Callable[[Bumps], Stencil]]:
+    """Look up how the stencils of these Greeks are made."""
+    return {name: make for name in names if (make := GREEKS[name].stencil)}
+
+
+def _parts(greek: Greek, model: Model) -> dict[str, float]:
+    return {name: weight for name, weight in greek.parts(model).items() if weight} if greek.parts else {greek.name: 1.0}
+
+
+def combined(greek: Greek, model: Model, figures: Figures) -> Estimate:
+    """Take a Greek from the figures, or add it up from those that are its parts."""
+    parts = _parts(greek, model)
+    return weighted_sum([figures[name] for name in parts], list(parts.values())) if greek.parts else figures[greek.name]
+
+
+def figures_of(
+    model: Model,
+    contract: Any,
+    ladders: list[Ladder],
+    makers: Makers,
+    buckets: tuple[float, ...],
+    settings: Settings,
+    finish: Callable[[Figures], Any],
 ) -> Any:
-    """Work out the `Greeks` of these ladders, whose fields the `makers` name. `times` are the buckets of vega."""
-    stencils = [_stencils(model, ladder, makers, times, settings) for ladder in ladders]
+    """Work out each contract's price, a figure for each maker, and vega's buckets. `finish` makes its result."""
+    stencils = [_stencils(model, ladder, makers, buckets, settings) for ladder in ladders]
     runs = WITH_SCENARIOS.runs(ladders, (tuple(stencil.key for stencil in named.values()) for named in stencils))
     tasks = [Task(model, [ladders[number] for number in run], list(stencils[run[0]].values())) for run in runs]
     with collecting(contract) as found:
         for task, ladder, estimates in work_out(tasks, settings):
-            figures = _named(model, ladder, stencils[runs[task][0]], estimates, times)
+            figures = _named(model, ladder, stencils[runs[task][0]], estimates, buckets)
             shares = {name: dict(ladder.shared_out(estimate)) for name, estimate in figures.items()}
             for number in ladder.places:
-                found[number] = Greeks(**{name: share[number] for name, share in shares.items()}, buckets=times or None)
+                found[number] = finish({name: share[number] for name, share in shares.items()})
     return found if is_several(contract) else found[0]
 
 
@@ -134,15 +165,14 @@ def _stencils(
 
 def _named(
     model: Model, ladder: Ladder, stencils: dict[str, Stencil], estimates: list[Estimate], buckets: tuple[float, ...]
-) -> dict[str, Estimate]:
-    """Turn a ladder's price and stencils into the fields of `Greeks`."""
+) -> Figures:
+    """Name a ladder's price and the figures of its stencils."""
     figures = dict(zip(["price", *stencils], estimates, strict=True))
     if "check" in figures:
         reach = max(abs(scenario.spot - model.spot) for scenario in stencils["check"].weights)
         _allow_for_a_kink(ladder.estimator.name, figures, figures.pop("check"), reach)
     if buckets:
-        parts = [figures.pop(bucket_name(years)) for years in buckets]
-        figures |= {"vega": weighted_sum(parts, [1.0] * len(parts)), "vega_buckets": stacked(parts, len(parts))}
+        figures["vega"] = weighted_sum([figures[bucket_name(years)] for years in buckets], [1.0] * len(buckets))
     return figures
 
 

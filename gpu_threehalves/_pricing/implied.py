@@ -14,8 +14,8 @@ from .._contracts.vanilla import European
 from .._contracts.vix import VixOption
 from .._formulas import black, vix
 from .._model import Model, check_horizon, forward
+from .._results.estimate import Estimate
 from .arguments import Prices
-from .estimate import Estimate
 
 _ROUNDING = 4e-16  # of the larger of the strike and the forward, in a price that has intrinsic value
 _FEW_DIGITS = 100  # a time value below this many roundings leaves the volatility unsure in its fourth digit

@@ -23,12 +23,12 @@ from .._execution.local import LocalRunner
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import Model, bessel_order
+from .._results.estimate import Estimate, joined, unknown
+from .._results.several import Interrupted
 from .._sampling.blend import span_of, worth_blending
 from .._sampling.drivers import Batch
-from .arguments import Contracts, PriceOptions, checked_contracts, is_several
-from .estimate import Estimate, joined, unknown
+from .arguments import Contracts, PriceOptions, checked_book, is_several
 from .price import price
-from .results import Interrupted
 
 
 class _Priced(NamedTuple):
@@ -81,7 +81,8 @@ class _ModelsJob:
             raise
         except Exception as error:  # a Payoff's function may raise anything
             blanks = [
-                unknown((1, *contract._shape), self.options["seed"]) for contract in checked_contracts(self.contract)
+                unknown((1, *contract._shape), self.options["seed"])
+                for contract in checked_book(self.contract).contracts
             ]
             return [_Priced(blanks, [], [(number, str(error) or type(error).__name__)])]
         estimates = [each._taken(each._places[None]) for each in (found if is_several(self.contract) else [found])]
@@ -131,7 +132,7 @@ def price_models(
     (3, 2)
     """
     models = _checked_models(models)
-    checked_contracts(contract)
+    checked_book(contract)
     options: dict[str, Any] = {"n_paths": n_paths, "sampler": sampler, "conditional": conditional, "control": control}
     options |= {"replicates": replicates, "target_error": target_error, "max_paths": max_paths}
     settings = Settings(**options, seed=seed, engine=engine, progress=progress)

@@ -14,8 +14,8 @@ from .._contracts.variance import VarianceSwap, VolatilitySwap
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import Model, undiscounted
+from .._results.estimate import Estimate
 from .arguments import Contracts, PriceOptions, collecting, is_several
-from .estimate import Estimate
 from .sharing import for_prices
 from .tasks import Task, work_out
 
@@ -63,8 +63,6 @@ def price(
     7.56
     """
     check.instance("model", model, Model)
-    sharing = for_prices(contract)
-    ladders = sharing.ladders(model, contract, formula, control)
     settings = Settings(
         n_paths=n_paths,
         seed=seed,
@@ -77,6 +75,13 @@ def price(
         engine=engine,
         progress=progress,
     )
+    return prices_of(model, contract, formula, control, settings)
+
+
+def prices_of(model: Model, contract: Any, formula: bool, control: bool, settings: Settings) -> Any:
+    """Price a contract, a list or a book, with options that have been checked."""
+    sharing = for_prices(contract)
+    ladders = sharing.ladders(model, contract, formula, control)
     tasks = [Task(model, [ladders[number] for number in run]) for run in sharing.runs(ladders)]
     with collecting(contract) as found:
         for _, ladder, (estimate,) in work_out(tasks, settings):

@@ -1,132 +1,184 @@
-"""The figures of a risk report, with the paths spent where they cut the errors of the book's totals most."""
+"""The risk report: a book's value and Greeks in money."""
 
-import functools
-from collections.abc import Sequence
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._common.options import DEFAULT_REPLICATES, REPORT_PATHS
+from .._backends.engine import Engine
+from .._common import checks as check
+from .._common.errors import warn
+from .._common.options import DEFAULT_BUCKETS, DEFAULT_REPLICATES, REPORT_PATHS, Sampler
+from .._common.progress import Progress
 from .._contracts.base import Contract
-from .._contracts.early import American
-from .._contracts.linear import Future
-from .._estimators import Estimator
+from .._execution.seeds import Seed
 from .._jobs.settings import Settings
 from .._model import DAYS_A_YEAR, Model
+from .._results.several import Interrupted
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
-from .effort import cost_in_dates, default_paths
-from .estimate import Estimate
-from .greeks import Makers, checked_buckets, with_stencils
-from .ladders import Ladder
-from .price import price
-from .results import Greeks
+from .._trades.book import Book, Position
+from .._trades.report import DAYS_CHANGE, RiskReport
+from .allocation import BUDGET, TRIAL, paths_of_further_runs
+from .arguments import Contracts, checked_book
+from .effort import default_paths
+from .greeks import Figures, Makers, checked_buckets, combined, figures_of, makers_of
+from .price import prices_of
 from .sharing import WITH_SCENARIOS
 
-_HEDGES: Makers = {"delta": GREEKS["delta"].stencil, "gamma": GREEKS["gamma"].stencil, "time_decay": Bumps.day}
-_DEFAULTS: dict[str, Any] = {
-    "seed": None,
-    "sampler": "sobol",
-    "conditional": True,
-    "control": True,
-    "replicates": DEFAULT_REPLICATES,
-}
-_TRIAL, _MOST = 1 / 4, 128  # times the usual number of paths: in the trial run, and at most in a further one
-# A further run is for the hedges or for vega. These are their shares of the time: the spot's bumps share their paths.
-_COSTS = np.array([0.35, 0.65])
-# How much each total matters in the run that gives it. Delta's error falls with gamma's, and vega's is seldom large.
-_WEIGHTS = {"gamma": (1.0, 0.0), "time_decay": (1.0, 0.0), "vega": (0.0, 0.2)}
-_BUDGET = 1.3  # the time for further runs, over that of all figures on the usual number of paths
+_DAY, _BUCKETS = 1 / DAYS_A_YEAR, tuple(DEFAULT_BUCKETS.values())
+_RUNS: tuple[Makers, Makers] = makers_of(["delta", "gamma"]) | {DAYS_CHANGE: Bumps.day}, makers_of(["v0", "vega"])
+_HAIR = 1e-4  # of the spot: further than the instant that stands for a day's fixings can move it
 
 
-def book_risk(
+def risk(
     model: Model,
-    contracts: Sequence[Contract],
-    units: Sequence[float],
-    buckets: Any,
-    formula: bool,
+    book: Contract | Contracts,
     n_paths: int | None = None,
-    **options: Any,
-) -> list[Greeks]:
-    """Work out each contract's value, delta, gamma and vega, and as `time_decay` its change in value by tomorrow.
+    *,
+    buckets: ArrayLike | None = _BUCKETS,
+    alternatives: Iterable[Model] = (),
+    seed: Seed = None,
+    sampler: Sampler = "sobol",
+    conditional: bool = True,
+    control: bool = True,
+    formula: bool = True,
+    replicates: int = DEFAULT_REPLICATES,
+    engine: Engine | None = None,
+    progress: Progress = False,
+) -> RiskReport:
+    """A book's value, deltas, gamma, vega and decay in money, as a `RiskReport`. It is what `threehalves risk` prints.
 
-    With `n_paths` None, a trial run shows whose noise matters in the totals. Those are run again, on more paths.
-    A fast card takes more in both.
+    model: a `Model`.
+    book: a `Book`. A contract or a list of them counts as one unit at each strike.
+    n_paths: for every position. By default a trial shows whose noise matters in the totals, and those get more.
+    buckets: rising times in years, by which vega is split. By default a month, three months and a year.
+    alternatives: other models, such as a `Fit`'s, over which each value's range is given. They take the model's spot.
+    formula: take the formula for each contract that has one.
+    seed, sampler, conditional, control, replicates, engine, progress: as for `price`.
+
+    >>> report = th.risk(model, th.European(strike=100, maturity=0.5))
+    >>> round(report.total["value"].value, 2), report.rows[0]["status"]
+    (7.56, 'live')
     """
-    settings, times = Settings(**_DEFAULTS | options, n_paths=n_paths or REPORT_PATHS), checked_buckets(buckets)
-    ladders_of = functools.partial(WITH_SCENARIOS.ladders, model, formula=formula, control=options.get("control", True))
-    simulated = {} if n_paths else _simulated(ladders_of(contracts))
-    usual = default_paths(list(simulated.values()), _TRIAL + _BUDGET, settings.engine, settings.n_paths)
-    trial = n_paths or int(_TRIAL * usual)
-
-    def run(numbers: Sequence[int], paths: int, makers: Makers, times: tuple[float, ...]) -> list[Greeks]:
-        chosen = [contracts[number] for number in numbers]
-        return with_stencils(model, chosen, ladders_of(chosen), makers, times, settings.changed(n_paths=paths))
-
-    found = run(range(len(contracts)), trial, _HEDGES, times)
-    if drawn := list(simulated):
-        errors = [[units[number] * getattr(found[number], name).stderr for name in _WEIGHTS] for number in drawn]
-        plan = _allocation(np.square(errors), np.array(list(map(cost_in_dates, simulated.values()))), usual)
-        for counts, asked in zip(plan.T, [(_HEDGES, ()), ({}, times)], strict=True):
-            for paths in sorted(set(counts.tolist()) - {trial}):
-                numbers = np.compress(counts == paths, drawn).tolist()
-                for number, again in zip(numbers, run(numbers, paths, *asked), strict=True):
-                    found[number] = _better_of(found[number], again)
-    return [_near_its_end(model, contract, found[number]) for number, contract in enumerate(contracts)]
+    check.instance("model", model, Model)
+    held, times, others = _one_strike_each(checked_book(book)), checked_buckets(buckets), _beside(model, alternatives)
+    settings = Settings(
+        n_paths=REPORT_PATHS if n_paths is None else n_paths,
+        seed=seed,
+        sampler=sampler,
+        conditional=conditional,
+        control=control,
+        replicates=replicates,
+        engine=engine,
+        progress=progress,
+    )
+    work = _Work(model, held, times, settings, formula, control)
+    try:
+        figures = work.spread() if n_paths is None else work.figures(range(len(held)), settings.n_paths, *_RUNS)
+        return RiskReport(model, held, work.concluded(figures), times, work.changes_over(others))
+    except Interrupted:
+        raise Interrupted from None  # part of a book is no report
 
 
-def model_ranges(model: Model, alternatives: Sequence[Model], book: Any, **options: Any) -> np.ndarray:
-    """Find how far each position's value, and then the total, can fall and rise over the models, as (row, 2).
-
-    All are priced on the same random numbers, so `options` must have a seed.
-    """
-    options = {"n_paths": REPORT_PATHS} | options
-    values = np.array([[found.value for found in price(other, book, **options)] for other in (model, *alternatives)])
-    changes = (values - values[0]) * [position.units for position in book]
-    changes = np.column_stack([changes, changes.sum(axis=1)])
-    return np.column_stack([changes.min(axis=0), changes.max(axis=0)])
-
-
-def _simulated(ladders: Sequence[Ladder]) -> dict[int, Estimator]:
-    """The estimator of each contract that takes paths, by its number."""
-    drawn = [ladder for ladder in ladders if not ladder.by_formula]
-    return dict(sorted((number, ladder.estimator) for ladder in drawn for number in ladder.places))
-
-
-def _allocation(variances: np.ndarray, costs: np.ndarray, usual: int) -> np.ndarray:
-    """Choose the paths of each contract's further runs, as (contract, run), from the trial's (contract, total).
-
-    They are doubled, one run at a time, wherever that takes the largest share off the totals' errors for its time.
-    """
-    weights, budget = np.array(list(_WEIGHTS.values())), _BUDGET * usual * costs.sum()
-    trial, most = int(_TRIAL * usual), _MOST * usual
-    paths = np.full((costs.size, _COSTS.size), trial)
-    while True:
-        left = variances / paths[:, weights.argmax(axis=1)]
-        extra = np.outer(costs, _COSTS) * np.where(paths == trial, 2 * paths, paths)  # a trial is not used again
-        gain = left / np.maximum(left.sum(axis=0), 1e-300) @ weights / extra * (extra <= budget) * (paths < most)
-        if not gain.any():
-            return paths
-        best = np.unravel_index(gain.argmax(), gain.shape)
-        budget, paths[best] = budget - extra[best], 2 * paths[best]
-
-
-def _better_of(first: Greeks, again: Greeks) -> Greeks:
-    """Take each figure from the run that had more paths."""
-    figures = {name: figure for name, figure in vars(again).items() if isinstance(figure, Estimate)}
-    return _with(first, **{name: new for name, new in figures.items() if new.n_paths > getattr(first, name).n_paths})
-
-
-def _near_its_end(model: Model, contract: Contract, found: Greeks) -> Greeks:
-    """What ended at today's close needs no hedge. An American that ends by tomorrow is then worth its payoff."""
-    if contract._last_date == 0 and not isinstance(contract, Future):
-        return _with(found, delta=0 * found.price, gamma=0 * found.price)
-    if isinstance(contract, American) and contract.maturity <= 1 / DAYS_A_YEAR:
-        return _with(
-            found, time_decay=max(contract._side * (model.spot - float(contract._strikes[0])), 0.0) - found.price
-        )
+def _one_strike_each(book: Book) -> Book:
+    found = Book()
+    for position in book:
+        if not (contract := position.contract)._shape:
+            found.append(position)
+        elif contract._term("strike") is None:
+            raise ValueError("book has a Payoff with several outputs, but a position has one value: make one for each")
+        else:
+            at_each = (dataclasses.replace(contract, strike=strike) for strike in contract._strikes.tolist())  # type: ignore[type-var]
+            found += [Position(position.id, each, position.quantity) for each in at_each]
     return found
 
 
-def _with(greeks: Greeks, **figures: Any) -> Greeks:
-    return Greeks(**vars(greeks) | figures)
+def _beside(model: Model, alternatives: Any) -> list[Model]:
+    """Check the alternatives, and move them to the model's spot."""
+    others = list(alternatives) if isinstance(alternatives, Iterable) else [alternatives]
+    for other in others:
+        check.instance("each of alternatives", other, Model)
+        if differing := [name for name in ("rate", "dividend") if getattr(other, name) != getattr(model, name)]:
+            warn(
+                f"the alternatives differ from the model in their {' and '.join(differing)}, so the ranges of values "
+                f"are not only those of model risk: give them the model's, or calibrate again",
+                UserWarning,
+            )
+    return [dataclasses.replace(other, spot=model.spot) for other in others]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Work:
+    """The runs of one report. Figures are for one unit of each position."""
+
+    model: Model
+    book: Book
+    buckets: tuple[float, ...]
+    settings: Settings
+    formula: bool
+    control: bool
+
+    def figures(self, numbers: Sequence[int], n_paths: int, *runs: Makers) -> list[Figures]:
+        """Work out the figures of these runs, for the positions with these numbers."""
+        book, settings = Book(self.book[number] for number in numbers), self.settings.changed(n_paths=n_paths)
+        makers = {name: make for run in runs for name, make in run.items()}
+        ladders = WITH_SCENARIOS.ladders(self.model, book, self.formula, self.control)
+        buckets = self.buckets if "vega" in makers else ()
+        found: list[Figures] = figures_of(self.model, book, ladders, makers, buckets, settings, dict)
+        if DAYS_CHANGE in makers and (events := self._events(book)):
+            tomorrow = prices_of(self.model.after(_DAY), Book(events.values()), self.formula, self.control, settings)
+            for number, value in zip(events, tomorrow, strict=True):
+                found[number][DAYS_CHANGE] = value - found[number]["price"]
+        return found
+
+    def _events(self, book: Book) -> dict[int, Position]:
+        """Age each position by a day, and keep those that then start, end, or are knocked or called, by number.
+
+        What is left of any other is the same contract on shorter dates. That can be paid on today's paths, as
+        `Bumps.day` does it, so that their noise cancels.
+        """
+        model, found = self.model, {}
+        for number, position in enumerate(book):
+            contract = position.contract
+            if contract._last_date > 0 and contract._next_date <= _DAY * (1 + 1e-9):
+                left = [contract._later(_DAY, model.spot * move) for move in (1, 1 - _HAIR, 1 + _HAIR)]
+                if left[0]._last_date == 0 or {each._status(model) for each in left} != {contract._status(model)}:
+                    found[number] = Position(position.id, left[0])
+        return found
+
+    def spread(self) -> list[Figures]:
+        """Run a trial, and then run the positions whose noise matters in the totals again, on more paths."""
+        ladders = WITH_SCENARIOS.ladders(self.model, self.book, self.formula, self.control)
+        drawn, settings = [ladder for ladder in ladders if not ladder.by_formula], self.settings
+        usual = default_paths([each.estimator for each in drawn], TRIAL + BUDGET, settings.engine, settings.n_paths)
+        found = self.figures(range(len(self.book)), trial := int(TRIAL * usual), *_RUNS)
+        plan = paths_of_further_runs(drawn, found, [position.units for position in self.book], usual) if drawn else {}
+        for number, run in enumerate(_RUNS):
+            for n_paths in sorted({int(counts[number]) for counts in plan.values()} - {trial}):
+                chosen = sorted(place for place, counts in plan.items() if counts[number] == n_paths)
+                for place, again in zip(chosen, self.figures(chosen, n_paths, run), strict=True):
+                    found[place] |= {
+                        name: new for name, new in again.items() if new.n_paths > found[place][name].n_paths
+                    }
+        return found
+
+    def concluded(self, figures: list[Figures]) -> list[Figures]:
+        """Add the least-variance delta. What has ended at today's close needs no hedge."""
+        for position, found in zip(self.book, figures, strict=True):
+            if position.contract._has_expired:
+                found |= dict.fromkeys(["delta", "gamma", "v0"], 0 * found["price"])
+            found["delta_min_variance"] = combined(GREEKS["delta_min_variance"], self.model, found)
+        return figures
+
+    def changes_over(self, others: list[Model]) -> np.ndarray:
+        """Find how far each model moves each position's value, as (model, position), on the same random numbers."""
+        if not others:
+            return np.zeros((0, len(self.book)))
+        runs = (prices_of(each, self.book, self.formula, self.control, self.settings) for each in (self.model, *others))
+        own, *values = np.array([[estimate.value for estimate in run] for run in runs])
+        return (np.array(values) - own) * [position.units for position in self.book]

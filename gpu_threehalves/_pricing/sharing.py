@@ -6,7 +6,8 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from .._model import Model
-from .arguments import checked_contracts, is_book
+from .._trades.book import Book
+from .arguments import checked_book
 from .ladders import Ladder, ladders_of
 
 
@@ -17,7 +18,7 @@ class Sharing(NamedTuple):
     most_strikes: float  # in one run, but a contract is never split
 
     def ladders(self, model: Model, contract: Any, formula: bool, control: bool) -> list[Ladder]:
-        return ladders_of(model, checked_contracts(contract), formula, control, self.most_strikes)
+        return ladders_of(model, checked_book(contract), formula, control, self.most_strikes)
 
     def runs(self, ladders: Sequence[Ladder], keys: Iterable[Hashable] = ()) -> list[list[int]]:
         """The numbers of the ladders in each run. Those whose `keys` differ, as their scenarios do, never share one."""
@@ -43,4 +44,4 @@ _OF_A_LIST = Sharing(on_union_of_dates=True, most_strikes=math.inf)
 
 
 def for_prices(contract: Any) -> Sharing:
-    return _OF_A_BOOK if is_book(contract) else _OF_A_LIST
+    return _OF_A_BOOK if isinstance(contract, Book) else _OF_A_LIST

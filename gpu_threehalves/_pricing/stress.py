@@ -31,11 +31,11 @@ from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._jobs.training import neighbouring_spots
 from .._model import Model, check_horizon, with_spot
+from .._results.estimate import Estimate, stacked, weighted_sum
+from .._results.several import Stress
 from .arguments import Contracts, StressOptions, collecting, is_several
 from .effort import default_paths
-from .estimate import Estimate, stacked, weighted_sum
 from .ladders import Ladder
-from .results import Stress
 from .sharing import WITH_SCENARIOS
 from .tasks import Task, work_out
 

@@ -10,8 +10,8 @@ from .._jobs.run import Run
 from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._model import Model
+from .._results.estimate import FORMULA, Estimate
 from .by_formula import report_by_formula
-from .estimate import FORMULA, Estimate
 from .ladders import Ladder
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from .._jobs.stencil import Stencil
+    from .._model import Model
     from .bumps import Bumps
 
 
@@ -17,9 +18,10 @@ class Greek(NamedTuple):
     name: str
     by: str  # what it is the derivative by
     release: int  # the first that had it. In CSV, the columns of a release follow all those of earlier ones
-    stencil: Callable[["Bumps"], "Stencil"]  # its scenarios, and their weights
+    stencil: Callable[["Bumps"], "Stencil"] | None  # its scenarios and their weights, unless it is a sum of others
     label: str = ""  # in print, where the name could be taken for a desk's Greek of that name
     needs_jumps: bool = False
+    parts: Callable[["Model"], dict[str, float]] | None = None  # the Greeks that it is the sum of, with their weights
 
 
 GREEKS = {
@@ -39,6 +41,13 @@ GREEKS = {
         Greek("jump_mean", "their mean", 2, lambda bumps: bumps.of_jumps("jump_mean"), needs_jumps=True),
         Greek("jump_volatility", "their volatility", 2, lambda b: b.of_jumps("jump_volatility"), needs_jumps=True),
         Greek("vega", "the implied volatility at the forward, on all dates", 3, lambda bumps: bumps.vega()),
+        Greek(
+            "delta_min_variance",
+            "the spot, as the variance moves with it: the hedge of least variance, jumps aside",
+            5,
+            None,
+            parts=lambda model: {"delta": 1.0, "v0": model.rho * model.epsilon * model.v0 / model.spot},
+        ),
     ]
 }
 

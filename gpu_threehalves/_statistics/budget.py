@@ -12,7 +12,7 @@ from .summary import ROUNDING
 
 # A heuristic: the chance of a rare event, or a table's error, moves this much faster with a parameter than a price.
 _TAIL_STEEPNESS = 10.0
-_MANY_MISSED = 8  # a variance this many times that of the missed paths comes from about twenty like them
+_MANY_MISSED = 3  # a variance this many times that of the missed paths comes from about seven like them
 
 
 class Budget(NamedTuple):
@@ -64,6 +64,7 @@ class Scales(NamedTuple):
     largest_move: Term  # that such an event can make in the payoff less its controls
     move_if_rare: Term  # and the least that it is taken to be, where few paths pay
     beside_a_kink: float  # the error in the share of paths on one side of a sharp kink, where a derivative jumps
+    from_few_bursts: float  # the share of the price's scatter that is a tail's, and so moves as steeply as one
 
     @property
     def arithmetic(self) -> np.ndarray:
@@ -113,6 +114,7 @@ class Scales(NamedTuple):
             by.truncation, by.bias / 8 * (by.is_discontinuous & (self.price.rare | ~greek.is_sampled))
         )
         missed = self._missed * (by.gain if by.is_discontinuous else in_a_tail * unseen)
+        missed = np.maximum(missed, in_a_tail * self.from_few_bursts * seen * greek.is_sampled)
         if by.order == 2 and by.bias:  # a path that bends within a wide bump moves by its slope times that bump
             slope = self.typical / (self.spot * self.deviation)
             missed = np.maximum(missed, self.blind_spot / 2 * slope * by.gain**0.5)

@@ -14,7 +14,6 @@ import numpy as np
 
 Source: TypeAlias = tuple[int, int]  # a seed, and its number of replicates. Runs with other seeds are independent
 _FEWEST_IN_COMMON = 8  # groups of replicates, from which two runs of one seed can show how they hang together
-_MORE_OUTLIERS, _MOST_FOR_SKEW = 3.0, 1.5  # a heuristic, which widens a normal scatter by 2% and none by over 80%
 _SAMPLING, _BIAS = 0, 1  # the last bit of a cause
 
 
@@ -47,11 +46,7 @@ class Errors(NamedTuple):
 
     @property
     def sampling_error(self) -> np.ndarray:
-        found, first = self._bound_on(_SAMPLING), 0
-        for _, replicates in self.sources:
-            found = np.hypot(found, _allowing_for_skew(self.scatter[:, first : first + replicates]))
-            first += replicates
-        return found
+        return np.hypot(np.hypot.reduce(np.abs(self.scatter), axis=1), self._bound_on(_SAMPLING))
 
     @property
     def bias_bound(self) -> np.ndarray:
@@ -86,20 +81,6 @@ class Errors(NamedTuple):
         rows = len(scatter) * len(weights)
         netted = _netted(bounds.reshape(rows, -1), causes[:, counted].reshape(rows, -1))
         return Errors((weights @ scatter).reshape(rows, -1), self.sources, *netted)
-
-
-def _allowing_for_skew(scatter: np.ndarray) -> np.ndarray:
-    """Turn each figure's scatter into a standard error.
-
-    Scatter that leans to one side comes from a long tail, and a run that fell short of that tail understates it
-    (Johnson, 1978). So a few more outliers of the size that the lean shows are counted too.
-    """
-    seen = np.hypot.reduce(np.abs(scatter), axis=1)
-    if scatter.shape[1] < _FEWEST_IN_COMMON:  # as with pseudo-random paths, whose error is from the paths themselves
-        return seen
-    parts = np.divide(scatter, seen[:, None], out=np.zeros(scatter.shape), where=seen[:, None] > 0)
-    lean = np.abs((parts * parts * parts).sum(axis=1))  # from 0 if it is symmetric, to 1 for a lone outlier
-    return seen * np.hypot(1.0, np.minimum(_MORE_OUTLIERS * lean, _MOST_FOR_SKEW))
 
 
 def _scaled(bounds: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import pytest
 from support.cases import FLAT, SPX_2026, assert_agrees, changed
 
 import gpu_threehalves as th
-from gpu_threehalves._pricing.risk import book_risk
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(taken to start|few or no paths|already|bends or jumps)")
 START, END = datetime.date(2026, 12, 18), datetime.date(2027, 3, 18)
@@ -181,14 +180,12 @@ def test_a_day_s_decay_is_the_same_book_tomorrow_less_today_s(write, today, prec
     tomorrow, book = today + datetime.timedelta(1), write("book.csv", every_type())
     now, then = (on(day, closes[today], fitted) for day in (today, tomorrow))
     books = [th.read_book(book, model, history=pd.Series(closes), calendar="XNYS") for model in (now, then)]
-    options = {"seed": 1, "engine": th.Engine(precision=precision), "progress": False}
-    risks = book_risk(now, books[0].contracts, [1] * len(books[0]), None, True, 2**12, **options)
+    report = th.risk(now, books[0], 2**12, buckets=None, seed=1, engine=th.Engine(precision=precision))
     after = th.price(then, books[1], 2**15, seed=2, formula=True)
-    for position, risk, new in zip(books[0], risks, after, strict=True):
-        price, decay = risk.price, risk.time_decay
-        error = price.stderr + decay.stderr + new.stderr + 1e-7
-        assert abs(price.value + decay.value - new.value) < 4.5 * error, position.id
-        assert decay.stderr < 0.02 * max(abs(new.value), 0.1), position.id
+    for row, new in zip(report.rows, after, strict=False):
+        error = row["value_stderr"] + row["decay_1d_stderr"] + new.stderr + 1e-7
+        assert abs(row["value"] + row["decay_1d"] - new.value) < 4.5 * error, row["id"]
+        assert row["decay_1d_stderr"] < 0.02 * max(abs(new.value), 0.1), row["id"]
 
 
 def test_fixings_that_have_passed_are_never_dropped(run, write):
@@ -334,13 +331,13 @@ small,barrier,call,100,1,50,115,up-and-out,1"""
 
 
 def test_a_day_s_decay_on_each_backend(engine):
-    asian, options = th.Asian(strike=100, times=np.array([0.5, 1, 2]) / 365), {"seed": 1, "progress": False}
-    (risk,) = book_risk(SPX_2026, [asian], [1], None, True, 2**13, engine=engine(), **options)
+    asian = th.Asian(strike=100, times=np.array([0.5, 1, 2]) / 365)
+    decay = th.risk(SPX_2026, asian, 2**13, buckets=None, seed=1, engine=engine()).total["decay_1d"]
     now, then = (
         th.price(SPX_2026, asian, seed=2),
         th.analytic_price(SPX_2026.after(1 / 365), th.European(strike=100, maturity=1 / 365)),
     )
-    assert_agrees(risk.time_decay, then / 3 - now.value, now.stderr, largest_error=0.01)
+    assert_agrees(decay, then / 3 - now.value, now.stderr, largest_error=0.01)
 
 
 def test_a_future_s_greeks():

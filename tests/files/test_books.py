@@ -14,10 +14,9 @@ from support.cases import MONTHS, PS2, PS5, ROOT
 
 import gpu_threehalves as th
 from gpu_threehalves import read_book
-from gpu_threehalves._common.options import TYPE_NAMES
 from gpu_threehalves._files.book import read as book_module
-from gpu_threehalves._files.book.positions import Book, Position
-from gpu_threehalves._files.book.terms import TYPES
+from gpu_threehalves._trades.book import Book, Position
+from gpu_threehalves._trades.catalogue import TYPES
 
 CLEAN = """id,type,kind,strike,maturity,dates,barrier,style
 café,european,put,1250.5,3M,,,
@@ -85,8 +84,10 @@ def test_an_ambiguous_number_needs_a_clue(book, number, point, comma):
 
 def test_every_contract_can_be_written(book):
     examples = [p.contract for name in ("book", "exotics") for p in read_book(ROOT / f"examples/{name}.csv", PS2)]
-    assert set(map(type, examples)) == set(TYPES.values()) - {th.Future, th.Forward}  # as in test_ageing.py
-    assert set(TYPES) == set(TYPE_NAMES)
+    assert set(map(type, examples)) == {kind.contract for kind in TYPES.values()} - {
+        th.Future,
+        th.Forward,
+    }  # as in test_ageing.py
     assert examples[-1] == th.Autocallable(
         times=np.arange(1, 7) / 4, initial=100, trigger=100, coupon=0.02, protection=70
     )

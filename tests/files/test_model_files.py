@@ -7,7 +7,7 @@ import pytest
 from support.cases import EVERYTHING, EXTENDED_MODELS, PS2, ROOT, changed
 
 import gpu_threehalves as th
-from gpu_threehalves._files.model_file import read_model
+from gpu_threehalves._files.model_file import ModelFile
 
 
 def test_model_files(tmp_path):
@@ -20,7 +20,7 @@ def test_model_files(tmp_path):
         json.dumps(vars(PS2)).encode("utf-16"),
     ):
         path.write_bytes(content)
-        assert read_model(path, {"rho": 0.5}) == changed(PS2, rho=0.5)
+        assert ModelFile.at(path).model({"rho": 0.5}) == changed(PS2, rho=0.5)
     for content, message in [
         (toml.replace("kappa", "kapa").replace("rho", "roh"), "did you mean 'kappa'.*did you mean 'rho'"),
         (toml.replace("v0 = 0.06", ""), "lacks v0: give --v0"),
@@ -30,7 +30,7 @@ def test_model_files(tmp_path):
     ]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
-            read_model(path, {})
+            ModelFile.at(path).model({})
 
 
 @pytest.mark.parametrize("model", EXTENDED_MODELS.values(), ids=EXTENDED_MODELS)

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support.cases import FLAT, PS5, assert_agrees, black_above, changed, ignore_thin_payoffs
 
 import gpu_threehalves as th
-from gpu_threehalves._files.book.positions import Position
+from gpu_threehalves._trades.book import Position
 
 SPOT_GREEKS = {"which": ["delta", "gamma"], "seed": 1}
 both_estimators = pytest.mark.parametrize("conditional", [True, False])

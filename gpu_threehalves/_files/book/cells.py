@@ -7,57 +7,29 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._common import checks as check
-from ..._common.options import AVERAGES, DOUBLE_STYLES, EXERCISES, KINDS, LISTED_TERMS, STYLES, TYPE_NAMES
+from ..._contracts import units
+from ..._trades.catalogue import TERMS
+from ..._trades.days import Days
+from ..._trades.schedules import FREQUENCIES, MAX_DATES
+from ..._trades.trade import FLOATING, Percent
 from ..dates import DateReader, is_only_a_month, readings, serial_date
 from ..values import NumberReader, is_percentage, name_key
-from .days import Days
-from .frequencies import FREQUENCIES
 
-MAX_DATES = 10_000  # forty years of daily fixings
-FLOATING = "floating"
+LISTED = frozenset(name for name, term in TERMS.items() if term.count != "one")
 SIZES = ("quantity", "notional", "vega_notional")  # a position takes the first of these that it has
 # Unlike in a chain, NaN is no blank here: it may be a formula that failed, and a blank would change the trade.
 _BLANKS = {"", "-", "--", "n/a", "na", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:n/a|nv|value!|ref!|div/0!|name\?|num!|null!|#+).*", re.IGNORECASE)
 
 
-def _words(canonical: tuple[str, ...], others: Mapping[str, str]) -> dict[str, str]:
-    """Each word that is understood, by its key, and what it stands for.
-
-    `others` has the synonyms of some of `canonical`.
-    """
-    synonyms = {synonym: meaning for meaning, words in others.items() for synonym in words.split()}
-    return {name_key(word): word for word in canonical} | synonyms
+def _words(spellings: Mapping[str, str]) -> dict[str, str]:
+    """Map the key of each word that is understood to the choice that it stands for."""
+    own = {name_key(word): word for word in spellings}
+    return own | {other: word for word, others in spellings.items() for other in others.split()}
 
 
-_OTHER_TYPES = {
-    "european": "vanilla europeanoption",
-    "digital": "binary",
-    "future": "futures",
-    "variance_swap": "varswap",
-    "volatility_swap": "volswap",
-    "autocallable": "autocall",
-}
-_OTHER_STYLES = {
-    "down-and-out": "downout do",
-    "down-and-in": "downin di",
-    "up-and-out": "upout uo",
-    "up-and-in": "upin ui",
-    "out": "knockout ko dko",
-    "in": "knockin ki dki",
-}
-WORDS: Mapping[str, Mapping[str, str]] = {
-    "type": _words(TYPE_NAMES, _OTHER_TYPES),
-    "kind": _words(KINDS, {"call": "c calls", "put": "p puts"}),
-    "style": _words(STYLES + DOUBLE_STYLES, _OTHER_STYLES),
-    "average": _words(AVERAGES, {"arithmetic": "arith", "geometric": "geo geom"}),
-    "exercise": _words(EXERCISES, {"european": "e eu euro", "american": "a am amer", "bermudan": "berm"}),
-    "side": _words(("buy", "sell"), {"buy": "b bought long l", "sell": "s sold short"}),
-}
-
-
-class Percent(float):
-    """A decimal that was written as a percentage, of something that the contract decides."""
+WORDS = {name: _words(term.words) for name, term in TERMS.items() if term.words}
+WORDS["side"] = _words({"buy": "b bought long l", "sell": "s sold short"})
 
 
 def is_blank(text: str) -> bool:
@@ -78,7 +50,7 @@ def has_doubtful_comma(text: str) -> bool:
 
 
 def split_list(text: str) -> list[str]:
-    """At spaces, bars and semicolons, and at commas that cannot belong to a number."""
+    """Split a list at spaces, bars and semicolons, and at commas that cannot belong to a number."""
     parts: list[str] = []
     for piece in [text] if readings(text) else re.split(r"[|;\n]|,\s+(?!\d{4}(?![-/.\d]))", text):
         for word in [piece] if readings(piece) else piece.split():
@@ -89,12 +61,14 @@ def split_list(text: str) -> list[str]:
 
 @dataclasses.dataclass(frozen=True)
 class CellReader:
+    """Reads cells in one file's conventions for numbers and dates."""
+
     numbers: NumberReader = dataclasses.field(default_factory=NumberReader)
     dates: DateReader = dataclasses.field(default_factory=DateReader)
     days: Days | None = None
 
     def value(self, term: str, text: str) -> Any:
-        """Times are years from today, and are negative only for a calendar date that has passed."""
+        """Read one cell. Times are years from today, and are negative only for a calendar date that has passed."""
         if is_spreadsheet_error(text):
             raise ValueError(f"{text!r:.60} is a spreadsheet's error: mend its formula, or leave the cell blank")
         if term in WORDS:
@@ -104,26 +78,26 @@ class CellReader:
             return WORDS[term][name_key(text)]
         if term == "dates" and name_key(text) in FREQUENCIES:
             return FREQUENCIES[name_key(text)]
-        if term in LISTED_TERMS:
+        if term in LISTED:
             return self._list(term, text)
-        if term in ("maturity", "start", "elapsed"):
-            return self._years(term, text)
         if term == "dates":
             return check.integer("the count of dates", self.numbers.number(text), 1, MAX_DATES)
         if term in SIZES:  # accountants write a negative number in brackets, or with its sign last
             return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)))
         if term == "strike" and name_key(text) in (FLOATING, "float", "average"):
             return FLOATING
-        return self._amount(term, text)
+        return self._number(term, text)
 
-    def _amount(self, term: str, text: str) -> float:
+    def _number(self, term: str, text: str) -> float:
+        if term in TERMS and TERMS[term].unit in (units.DATE, units.YEARS):
+            return self._years(term, text)
         amount = check.number(term, self.numbers.amount(text), 0.0)
         return Percent(amount) if is_percentage(text) else amount
 
     def _years(self, term: str, text: str) -> float:
         if is_only_a_month(text):
             raise ValueError(f"{text!r:.60} is only a month: give the day too, as in 18-Dec-26")
-        if term == "elapsed" or not is_date(text):
+        if TERMS[term].unit is units.YEARS or not is_date(text):
             return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
         if self.days is None:
             raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
@@ -137,7 +111,7 @@ class CellReader:
             )
         parts = split_list(text)
         check.integer(f"the count of {term}", len(parts), 1, MAX_DATES)
-        return tuple((self._years if term == "times" else self._amount)(term, part) for part in parts)
+        return tuple(self._number(term, part) for part in parts)
 
 
 def could_be(term: str, text: str) -> bool:
@@ -146,7 +120,7 @@ def could_be(term: str, text: str) -> bool:
         return True
     if term == "underlying":  # a name, and neither a price nor an option's own symbol
         return not NumberReader.could_read(text) and not re.search(r"\d{5}|\d/\d|\d[A-Z]{3}\d", text)
-    if term in ("maturity", "start") and is_only_a_month(text):
+    if term in TERMS and TERMS[term].unit is units.DATE and term not in LISTED and is_only_a_month(text):
         return True
     for decimal in ".,":
         try:

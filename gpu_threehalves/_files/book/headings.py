@@ -6,39 +6,17 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from ..._common import checks as check
-from ..._common.options import HEDGES, TERMS
+from ..._contracts.linear import Linear
+from ..._trades.catalogue import TERMS, TYPES
+from ..._trades.schedules import FREQUENCIES
 from ..values import name_key
 from .cells import SIZES, WORDS, could_be, is_blank
-from .frequencies import FREQUENCIES
 
 ROLES = ("id", *TERMS, *SIZES, "multiplier", "side", "underlying")
 # Other usual headings, without case or punctuation. Where one serves several roles, its cells decide.
 _OTHER_NAMES = {
     "id": "tradeid dealid positionid ref reference traderef name trade deal label",
-    "type": "product producttype instrument instrumenttype contracttype tradetype payoff",
-    "kind": "callput putcall cp pc cpflag right optiontype callorput side",
-    "strike": "k strikeprice strikelevel exerciseprice strk",
-    "maturity": "expiry expiration expirydate expirationdate maturitydate tenor t years ttm timetomaturity",
-    "dates": "fixings nfixings numfixings numberoffixings observations nobs numobs ndates numdates numberofdates",
-    "times": "fixings fixingdates fixingtimes observationdates observationtimes monitoringdates exercisedates schedule",
-    "barrier": "barrierlevel barrierprice",
-    "style": "barriertype barrierstyle knock knocktype",
-    "average": "avg averaging averagetype avgtype averagingtype averagingmethod",
-    "exercise": "exercisestyle exercisetype optionstyle",
-    "lower": "lowerbarrier",
-    "upper": "upperbarrier",
-    "rebate": "rebateamount cashrebate",
-    "initial": "initiallevel initialprice initialspot",
-    "trigger": "triggers triggerlevel autocalltrigger autocalllevel autocallbarrier",
-    "coupon": "couponrate",
-    "protection": "protectionlevel protectionbarrier",
-    "budget": "variancebudget",
-    "start": "startdate forwardstart",
-    "elapsed": "elapsedyears",
-    "accrued": "accruedvariance realisedvariance realizedvariance",
-    "annualisation": "annualization annualisationfactor annualizationfactor af",
-    "past": "pastfixings pastprices",
-    "last_fixing": "lastfixingprice previousfixing",
+    **{name: term.aliases for name, term in TERMS.items()},
     "quantity": "qty position units size",
     "notional": "nominal notionalamount",
     "vega_notional": "veganotionalamount",
@@ -51,19 +29,7 @@ _IF_THEY_SUIT = ("notional", "vega_notional", "multiplier", "underlying")
 _NAMES = {role: (name_key(role), *_OTHER_NAMES[role].split()) for role in ROLES}
 _KNOWN = {name for names in _NAMES.values() for name in names}
 # Parts of a heading that hint at a term with a default.
-_HINTS = {
-    "strike": "strik|strk|^k(?:var|vol)|(?:var|vol)k$",
-    "dates": "fixing|observ|monitor|freq|sampling|reset|schedule|steps|^obs",
-    "average": "averag|avg(?!cost|pr|px)|^mean",
-    "exercise": "exercis|americ|bermud",
-    "rebate": "rebat",
-    "past": "^past|histor|sofar|running|fixed|todate",
-    "accrued": "accru|reali[sz]ed(?!p)|sofar",
-    "annualisation": "annuali[sz]ation|^annfact",
-    "elapsed": "elaps",
-    "start": "^start|^f(?:orwar|w)dstart",
-    "quantity": "quantit|qty",
-}
+_HINTS = {name: term.hint for name, term in TERMS.items() if term.hint} | {"quantity": "quantit|qty"}
 _NOT_MISSPELT = {"date", "rate", "state", "stake", "trader", "quality", "site"}
 _SAMPLE = 50  # different cells of a column that are looked at, which is plenty to tell what it holds
 _TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}, "side": {"sell", "sold", "short"}}
@@ -73,7 +39,7 @@ _MISSPELT, _MAYBE_MEANT = 0.8, 0.75  # likeness in difflib's measure: one slip i
 
 @dataclasses.dataclass(frozen=True)
 class Choices:
-    """The user's own: headings by role, and headings to ignore."""
+    """What the user says of the columns: headings by role, and headings to ignore."""
 
     columns: Mapping[str, str]
     ignore: Collection[str]
@@ -111,8 +77,9 @@ def header_score(cells: list[str], choices: Choices) -> float:
 
 
 def names_a_type(cells: list[str]) -> bool:
-    """A few types are headings too, and a hedge's name may be that of a column which is not read."""
-    return any(WORDS["type"].get(key, HEDGES[0]) not in HEDGES and key not in _KNOWN for key in map(name_key, cells))
+    """Whether a line has a type in it. Types that could be headings do not count, and those include the hedges."""
+    names = (WORDS["type"].get(key) for key in map(name_key, cells) if key not in _KNOWN)
+    return any(name and not issubclass(TYPES[name].contract, Linear) for name in names)
 
 
 def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) -> Layout:
@@ -171,7 +138,7 @@ def _suits(role: str, sample: list[str]) -> bool:
 
 
 def _resembles(key: str, sample: list[str]) -> list[str]:
-    """By its heading, or by words in its cells that can mean nothing else."""
+    """List the roles that a column looks like, by its heading, or by words in its cells that can mean nothing else."""
     words = set(map(name_key, sample))
     found = [role for role, telling in _TELLING.items() if words & telling and words <= WORDS[role].keys()]
     if key in _KNOWN:

@@ -6,11 +6,11 @@ from typing import Any
 
 from ..._common import checks as check
 from ..._common.text import first_few
-from ..dates import DateReader, serial_date
+from ..dates import DateReader, checked_order, serial_date
 from ..frame import is_frame
 from ..sources import table_in
 from ..table import SURE_HEADER, Limits, Line, naming
-from ..values import BLANKS, NumberReader, name_key
+from ..values import BLANKS, NumberReader, checked_decimal, name_key
 from .cells import is_date
 
 _LIMITS = Limits(bytes=20 * 10**6, rows=100_000)  # four centuries of days
@@ -19,15 +19,16 @@ _NO_CLOSE = BLANKS | {".", "#n/a"}  # FRED marks a holiday with a dot
 
 
 def read_history(
-    source: Any, decimal: str | None, order: str | None, encoding: str | None
+    history: Any, encoding: str | None = None, decimal: str | None = None, date_order: str | None = None
 ) -> dict[datetime.date, float]:
     """Read the closes by day, in order, from a file, a pandas Series or a DataFrame."""
-    if hasattr(source, "to_frame"):
-        source = source.rename("close").rename_axis("date").to_frame()
-    elif is_frame(source) and not any(source.index.names):
-        source = source.rename_axis("row" if source.index.dtype.kind in "iu" else "date")
-    table = table_in("history", source, _LIMITS, _header_score, None, encoding)
-    with naming("history" if is_frame(source) else Path(source)):
+    decimal, order = checked_decimal(decimal), checked_order(date_order)
+    if hasattr(history, "to_frame"):
+        history = history.rename("close").rename_axis("date").to_frame()
+    elif is_frame(history) and not any(history.index.names):
+        history = history.rename_axis("row" if history.index.dtype.kind in "iu" else "date")
+    table = table_in("history", history, _LIMITS, _header_score, None, encoding)
+    with naming("history" if is_frame(history) else Path(history)):
         lines = [] if table is None else [table.header, *table.rows]
         rows = [line for line in lines if any(map(is_date, line.cells))]
         if table is None or not rows:

@@ -4,35 +4,34 @@ from __future__ import annotations
 
 import collections
 import dataclasses
-import datetime
 import functools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ..._common import checks as check
 from ..._common.errors import warn
-from ..._common.options import FIRST_TERMS, LISTED_TERMS, TERMS
 from ..._common.text import first_few
+from ..._contracts.terms import BadTerms
 from ..._model import Model
-from ..dates import DateReader, checked_date, checked_order, today_for
+from ..._trades.book import Book, Position
+from ..._trades.catalogue import FIRST_TERMS, TERMS, TYPES
+from ..._trades.market import Market
+from ..._trades.trade import Expired
+from ..dates import DateReader, checked_date, checked_order
 from ..frame import FRAME, is_frame
 from ..sources import table_in
 from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal, name_key
-from .ageing import BadTerms, Expired
-from .cells import WORDS, CellReader, has_doubtful_comma, is_blank, split_list
-from .days import Days, closed_days
+from .cells import LISTED, WORDS, CellReader, has_doubtful_comma, is_blank, split_list
 from .headings import Choices, header_score, names_a_type
 from .history import read_history
-from .market import Market
-from .positions import Book, Position
 from .remarks import Remarks
 from .rows import COMMENT, Row, on_one_underlying, rows_of
 from .sizes import size_of
-from .terms import build_contract, terms_of, type_in
+from .terms import may_lack_start, trade_in, type_in
 
 # Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
@@ -41,7 +40,7 @@ _MOST_LISTED = 100
 
 
 class BadBook(ValueError):
-    """Its message has a line for each kind of fault."""
+    """A book has faults. The message has a line for each kind of them."""
 
     has_lines = True
 
@@ -82,34 +81,9 @@ def read_book(
     if model is not None:
         check.instance("model", model, Model)
     conventions: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
-    market = market_of(model, model, checked_date("date", date), history, calendar, **conventions)
+    closes = None if history is None else read_history(history, **conventions)
+    market = Market.on(checked_date("date", date), model, model, closes, calendar)
     return book_in(path, market, columns, ignore, underlying, skip_expired, sheet, **conventions)
-
-
-def market_of(
-    model: Model | None,
-    first: Model | None,
-    date: datetime.date | None,
-    history: Any = None,
-    calendar: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-) -> Market:
-    """Gather what is known of the market. `model` is the one to price on, and `first` the one that it came from."""
-    today = today_for(model, date)
-    if today is None and (history is not None or calendar is not None):
-        flag = "--calendar" if history is None else "--history"
-        raise ValueError(f"{flag} needs today's date, which the model lacks: give --date")
-    is_today_s = bool(model and model.date in (None, today))
-    hours = (model.hours_to_close or 0.0) if model and is_today_s else 0.0
-    days = Days(today, hours, None if calendar is None else closed_days(calendar)) if today else None
-    mark, order = checked_decimal(decimal), checked_order(date_order)
-    closes = None if history is None else read_history(history, mark, order, encoding)
-    market = Market(model, first, days, closes, is_spot_fresh=is_today_s)
-    for doubt in market.doubts():
-        warn(doubt, UserWarning)
-    return market
 
 
 def book_in(
@@ -138,15 +112,14 @@ def book_in(
     book, faults, doubts, total_dates = Book(), Remarks(), Remarks(), 0
     left_out: dict[str, list[Row]] = {"on other underlyings": others, "expired": []}
     for row in rows:
-        try:
-            book.append(_position(row, reader, market, doubts))
-            total_dates += len(book[-1].contract._dates)
-        except BadTerms as error:
-            if may_skip and isinstance(error, Expired):
-                left_out["expired"].append(row)
-            else:
-                faults.add(row.line.number, error.problems)
-        if total_dates > MAX_TOTAL_DATES:
+        found = _read_row(row, reader, market)
+        if found.is_expired and may_skip:
+            left_out["expired"].append(row)
+            continue
+        faults.add(row.line.number, found.problems)
+        doubts.add(row.line.number, found.doubts)
+        book += [found.position] if found.position else []
+        if (total_dates := total_dates + found.n_dates) > MAX_TOTAL_DATES:
             raise ValueError(f"{path} has more than the limit of {MAX_TOTAL_DATES:,} dates over all rows: split it")
     if lines := faults.lines():
         raise BadBook("\n  ".join([f"{path} has faults, so nothing was priced:", *lines]))
@@ -171,45 +144,58 @@ def _table(path: Any, choices: Choices, sheet: str | None, encoding: str | None)
 
 
 def _reader(rows: list[Row], delimiter: str, decimal: str | None, order: str | None) -> CellReader:
-    """In the conventions that the book's own cells settle."""
+    """Make a reader in the conventions that the book's own cells settle."""
     cells = {
         (role, text) for row in rows for role, text in row.cells.items() if role not in ("id", "underlying", *WORDS)
     }
-    clues = [text for role, text in cells if role not in LISTED_TERMS]
-    lists = [text for role, text in cells if role in LISTED_TERMS and not has_doubtful_comma(text)]
+    clues = [text for role, text in cells if role not in LISTED]
+    lists = [text for role, text in cells if role in LISTED and not has_doubtful_comma(text)]
     clues += [part for text in lists for part in split_list(text)]
     numbers = NumberReader(decimal) if decimal else NumberReader.from_clues(clues, delimiter)
     return CellReader(numbers, DateReader(order) if order else DateReader.from_clues(clues))
 
 
-def _position(row: Row, reader: CellReader, market: Market, doubts: Remarks) -> Position:
+class _Found(NamedTuple):
+    """What one row came to: a position, or else problems. Those and the doubts are by column."""
+
+    position: Position | None
+    problems: dict[str, str]
+    doubts: dict[str, str]
+    n_dates: int = 0
+    is_expired: bool = False
+
+
+def _read_row(row: Row, reader: CellReader, market: Market) -> _Found:
     problems = {} if "id" in row.cells else {"id": "it is blank: give the row a name"}
     if any(row.line.cells[len(row.layout.headings) :]):
         problems["after the last"] = "there are more cells than headings: quote any cell that holds the delimiter"
     # Under these headings a book may keep something else for the types that have no such term.
     lenient = [role for role in row.layout.places if role not in FIRST_TERMS or row.layout.is_guessed(role)]
+    trade = contract = None
     try:
-        terms = {term: text for term, text in row.cells.items() if term in TERMS}
-        built = build_contract(terms, reader, market, lenient)
-    except Expired:
-        raise
+        trade = trade_in({term: text for term, text in row.cells.items() if term in TERMS}, reader, market, lenient)
+        contract = trade.today()
+    except Expired as error:
+        return _Found(None, error.problems, {}, is_expired=True)
     except BadTerms as error:
-        problems, built = problems | error.problems, None
+        problems |= error.problems
     if "type" not in row.cells:  # it may be no position at all, and its other faults would hide that
-        raise BadTerms({"type": f"{problems['type']}; or start the row with # if it is no position"})
-    size = size_of(row, reader, built.contract if built else None)
-    if (problems := problems | size.problems | _unread(row)) or built is None:
-        raise BadTerms(problems)
-    doubts.add(row.line.number, built.doubts | size.doubts)
+        return _Found(None, {"type": f"{problems['type']}; or start the row with # if it is no position"}, {})
+    size = size_of(row, reader, contract)
+    if (problems := problems | size.problems | _unread(row)) or trade is None or contract is None:
+        return _Found(None, problems, {}, trade.n_dates if trade else 0)
+    doubts = trade.doubts | size.doubts
     if row.cells["id"].startswith(COMMENT):
-        doubts.add(row.line.number, {"id": "it starts as a comment does, but the row is a whole position, and counts"})
-    return Position(row.cells["id"], built.contract, size.quantity)
+        doubts["id"] = "it starts as a comment does, but the row is a whole position, and counts"
+    return _Found(trade.position(row.cells["id"], contract, size.quantity), {}, doubts, trade.n_dates)
 
 
 def _unread(row: Row) -> dict[str, str]:
-    """Where the row lacks a term of its type, and has a cell in an unread column that looks like that term."""
+    """Find the cells of unread columns that look like terms which the row lacks."""
     name, problems = type_in(row.cells), {}
-    lacking = (terms_of(name) | {"quantity", "side"} if name else set()) - row.cells.keys()
+    lacking = (TYPES[name].terms | {"quantity", "side"} if name else set()) - row.cells.keys()
+    if name and may_lack_start(name):
+        lacking -= {"start"}
     if "times" in row.cells:
         lacking -= {"dates", "maturity"}
     if "dates" in row.cells:

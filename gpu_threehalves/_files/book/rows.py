@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._common import checks as check
-from ..._common.options import KINDS
 from ..._common.text import first_few
+from ..._trades.catalogue import TERMS
 from ..quotes.symbols import underlying_of
 from ..table import SURE_HEADER, Line, Table
 from ..values import name_key
@@ -30,7 +30,7 @@ class _Section(NamedTuple):
 
 
 def rows_of(table: Table, choices: Choices) -> Iterator[Row]:
-    """Each with the layout of the last header above it."""
+    """Yield the rows that are positions, each with the layout of the last header above it."""
     sections = _sections(table, choices)
     headings = {name_key(heading) for section in sections for heading in section.header.cells}
     for role, heading in choices.columns.items():
@@ -84,10 +84,10 @@ def _sections(table: Table, choices: Choices) -> list[_Section]:
 
 def _is_comment(cells: list[str]) -> bool:
     """A row with a type or a kind is a position, whatever its id."""
-    is_position = any(name_key(cell) in (*WORDS["type"], *KINDS) for cell in cells[1:])
+    is_position = any(name_key(cell) in (*WORDS["type"], *TERMS["kind"].words) for cell in cells[1:])
     return cells[0].startswith(COMMENT) and not is_position
 
 
 def _is_total(line: Line, cells: dict[str, str]) -> bool:
-    """It says so first, and has nothing else where a type belongs."""
+    """A line of totals says so in its first cell, and has nothing else where a type belongs."""
     return line.says_total and cells.get("type", "") in ("", line.label)

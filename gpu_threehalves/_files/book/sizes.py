@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..._contracts.autocallable import Autocallable
+from ..._contracts import units
 from ..._contracts.base import Contract
-from ..._contracts.vanilla import Digital
-from ..._contracts.variance import VarianceOption, VarianceSwap, VolatilitySwap
 from .cells import SIZES, CellReader
 from .rows import Row
 from .terms import parse_terms
@@ -21,7 +19,7 @@ class Size(NamedTuple):
 
 
 def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
-    """`contract` is None if the row has other faults."""
+    """Read a row's size. `contract` is None if the row has other faults."""
     role = next((role for role in SIZES if role in row.cells), "quantity")
     found, problems = parse_terms(row.cells, reader, (role, "side", *["multiplier"] * (role == "quantity")))
     amount, side, doubts = found.get(role), found.get("side"), {}
@@ -36,19 +34,20 @@ def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
     factor = found.get("multiplier", 1.0)
     if role == "vega_notional" and contract and not (factor := _units_for_a_vega(contract)):
         problems[role] = "it suits only a volatility swap, or a variance contract with a strike: give a quantity"
-    if role == "notional" and contract and not isinstance(contract, Autocallable | Digital):
+    if role == "notional" and contract and not contract._has_cash_notional:
         doubts[role] = (
             "it is read as the number of units, each on one share or on variance or volatility as a decimal. If it is "
             "an amount of cash, give a quantity or a vega notional instead"
         )
     if amount is None and side is None and "multiplier" not in found:
         return Size(None, problems, doubts)
-    units = factor * (1.0 if amount is None else amount)
-    return Size(units if side is None else math.copysign(units, 1 if side == "buy" else -1), problems, doubts)
+    held = factor * (1.0 if amount is None else amount)
+    return Size(held if side is None else math.copysign(held, 1 if side == "buy" else -1), problems, doubts)
 
 
 def _units_for_a_vega(contract: Contract) -> float:
-    """That gain about 1 if the realised volatility is a point above the strike; or 0 if there is no such number."""
-    if isinstance(contract, VarianceSwap | VarianceOption) and (strike := float(contract._strikes[0])) > 0:
+    """The units that gain about 1 if the realised volatility is a point above the strike, or 0 if none do."""
+    unit = contract._terms["strike"].unit if "strike" in contract._terms else None
+    if unit is units.VARIANCE and (strike := float(contract._strikes[0])) > 0:
         return _POINTS / (2 * math.sqrt(strike))
-    return _POINTS * isinstance(contract, VolatilitySwap)
+    return _POINTS * (unit is units.VOLATILITY)

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._common.errors import warn
 from ..._model import DAYS_A_YEAR
-from ..dates import months_before, readings
+from ..._trades.days import months_before
+from ..dates import readings
 from .blocks import date_in
 from .cells import Cells
 from .hours import Hours, last_weekday

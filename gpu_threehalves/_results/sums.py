@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .estimate import Estimate, weighted_sum
-from .results import Greeks, Stress
+from .several import Greeks, Stress
 
 
 def total(results: Sequence[Any], quantities: Sequence[float]) -> Any:

@@ -260,6 +260,16 @@ class Estimate(_WithErrors):
         method = self.method + (", single precision" if self.precision == "single" else "")
         return f"({state}{self.n_paths:,} {self.sampler} paths, seed {self.seed}, {self.backend}, {method})"
 
+    def _making(self) -> dict[str, Any]:
+        """The fields that say how it was made, as output has them."""
+        return {name: getattr(self, name) for name in ("sampler", "seed", "backend", "method")}
+
+    def _how_made(self) -> str:
+        """The same as a sentence, for the foot of a table."""
+        made = [f"{name} {value}" for name, value in self._making().items()]
+        made += ["single precision"] * (self.precision == "single")
+        return ", ".join(made).capitalize() + "." if self.n_paths else "By formula."
+
     def __str__(self) -> str:
         return ("\n" if np.ndim(self.value) else "  ").join([*self._figures(), self._record()])
 

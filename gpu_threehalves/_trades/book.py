@@ -1,4 +1,4 @@
-"""What a book holds."""
+"""A book and its positions."""
 
 from __future__ import annotations
 
@@ -7,25 +7,42 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._common.errors import import_extra
-from ..._common.text import html_table
-from ..._contracts.base import Contract
-from ..._pricing.estimate import Estimate
-from ..._pricing.results import Greeks, Stress, by_name, error_name
-from ..._pricing.sums import total
-from .terms import further_terms, type_name
+from .._common.errors import import_extra
+from .._common.text import html_table
+from .._contracts.base import LIVE, NOT_STARTED, Contract
+from .._model import Model
+from .._results.estimate import Estimate
+from .._results.several import Greeks, Stress, by_name, error_name
+from .._results.sums import total
+from .catalogue import TERMS, type_name
+from .days import Days
+from .schedules import SAME_DATE
 
 _Result = TypeVar("_Result", Estimate, Greeks, Stress)
 
 
-class Position(NamedTuple):
+class Reading(NamedTuple):
+    """What was found out of a trade as its row was read, and its contract does not keep."""
+
+    days: Days | None = None  # the calendar as it was seen then
+    n_fixings: int = 0  # the dates of its schedule that have passed
+    starts_later: bool = False
+
+
+class _Holding(NamedTuple):
     id: str
     contract: Contract
     quantity: float | None = None  # negative if it was sold; None in a book that gives neither quantities nor sides
 
+
+class Position(_Holding):
+    """So many units of a contract, under a name."""
+
+    _reading = Reading()  # no field, since programs unpack a position into the other three
+
     @property
     def units(self) -> float:
-        """A position without a quantity counts once."""
+        """Its quantity, or 1 if it has none."""
         return 1.0 if self.quantity is None else self.quantity
 
     @property
@@ -34,15 +51,40 @@ class Position(NamedTuple):
         return self.id or " ".join(f"{strike:g}" for strike in np.ravel(self.contract._term("strike") or []))
 
     def terms(self) -> dict[str, Any]:
+        """The terms that every table shows."""
         contract = self.contract
         usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._last_date}
         return {"id": self.id, "type": type_name(contract), **usual}
+
+    def _further_terms(self) -> dict[str, Any]:
+        """Its other terms, as they were understood. Those that change nothing are left out."""
+        found = {term: self.contract._term(term) for term in TERMS if term not in ("kind", "strike", "maturity")}
+        if times := found.pop("times"):
+            steps = np.diff(times, prepend=found["start"] or 0.0)
+            found |= {"dates": len(times)} if np.allclose(steps, steps[0], rtol=SAME_DATE) else {"times": times}
+        return {term: found[term] for term in TERMS if found.get(term)}
+
+    def _standing(self, model: Model) -> dict[str, Any]:
+        """How it was understood, and where it stands in its life. Calendar dates are None unless today is known."""
+        contract = self.contract
+        days, n_fixings, starts_later = self._reading
+        if days is None and model.date:
+            days = Days(model.date, model.hours_to_close or 0.0)
+        status, has_end = contract._status(model), type_name(contract) != "stock"
+        times = {"next": contract._next_date, "last": contract._last_date}
+        return {
+            "strike": contract._term("strike"),
+            **{f"{which}_date": str(days.day_at(time)) if days and has_end else None for which, time in times.items()},
+            **{f"{which}_time": time if has_end else None for which, time in times.items()},
+            "fixings_made": n_fixings or len(contract._past) or (None if contract._term("elapsed") else 0),
+            "status": NOT_STARTED if starts_later and status == LIVE else status,
+        }
 
 
 class Book(list[Position]):
     """The positions of `read_book`, each with an `id`, a `contract` and a `quantity`.
 
-    It is a list, and `price`, `greeks` and `stress` take it in place of a list of contracts.
+    It is a list, and `price`, `greeks`, `stress` and `risk` take it in place of a list of contracts.
 
     >>> book = th.read_book("examples/book.csv")
     >>> book[0].id, book[0].quantity
@@ -70,9 +112,7 @@ class Book(list[Position]):
 
         A stress has a row for each position and scenario.
         """
-        rows = [
-            {**position.terms(), **further_terms(position.contract), "quantity": position.quantity} for position in self
-        ]
+        rows = [{**position.terms(), **position._further_terms(), "quantity": position.quantity} for position in self]
         if results is not None:
             self._check_length(results)
             rows = [row | figures for row, result in zip(rows, results, strict=True) for figures in _rows_of(result)]

@@ -1,12 +1,13 @@
 """Calendar days as times from now, and the days on which a market is open."""
 
+import calendar
 import dataclasses
 import datetime
 import functools
 from collections.abc import Container
 
-from ..._common import checks as check
-from ..._model import DAYS_A_YEAR, HOURS_A_YEAR
+from .._common import checks as check
+from .._model import DAYS_A_YEAR, HOURS_A_YEAR
 
 _FRIDAY = 4
 _DAY = datetime.timedelta(1)
@@ -14,6 +15,13 @@ _DAY = datetime.timedelta(1)
 
 class Dated(float):
     """A time in years from now that stands for the close of a calendar day. Unlike a tenor, it comes closer daily."""
+
+
+def months_before(day: datetime.date, months: int) -> datetime.date:
+    """Go back so many months, to the same day of the month or else to its last."""
+    year, month = divmod(12 * day.year + day.month - 1 - months, 12)
+    year = max(year, datetime.MINYEAR)
+    return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 @functools.cache

@@ -7,9 +7,10 @@ import functools
 import itertools
 from collections.abc import Iterator, Mapping
 
-from ..._common.text import first_few
-from ..._model import HOURS_A_YEAR, Model
-from .days import Days
+from .._common.errors import warn
+from .._common.text import first_few
+from .._model import DAYS_A_YEAR, HOURS_A_YEAR, Model
+from .days import Days, closed_days
 
 _LONGEST_WEEKEND = 5  # days from one close to the next, as over Easter or after a storm
 _LONGEST_WAIT = 7  # days for which a fixing may wait for the next close
@@ -23,13 +24,37 @@ class NoPrice(ValueError):
 
 @dataclasses.dataclass(frozen=True)
 class Market:
-    """The state of the market, from which a term sheet becomes today's contract."""
+    """The state of the market, from which a trade becomes today's contract."""
 
     model: Model | None = None  # today's
-    first: Model | None = None  # as its file has it. A row that names no start began on its date, at its spot
+    first: Model | None = None  # as its file has it. A trade that names no start began on its date, at its spot
     days: Days | None = None
     closes: Mapping[datetime.date, float] | None = None  # in order
     is_spot_fresh: bool = True  # and not that of an earlier day
+
+    @classmethod
+    def on(
+        cls,
+        date: datetime.date | None,
+        model: Model | None,
+        first: Model | None,
+        closes: Mapping[datetime.date, float] | None = None,
+        calendar: str | None = None,
+    ) -> "Market":
+        """Gather the market of that day, or else of the model's, and warn of anything that is hard to believe."""
+        today = date or (model and model.date)
+        if today is None and (closes is not None or calendar is not None):
+            flag = "--calendar" if closes is None else "--history"
+            raise ValueError(f"{flag} needs today's date, which the model lacks: give --date")
+        is_fresh = bool(model and model.date in (None, today))
+        hours = (model.hours_to_close or 0.0) if model and is_fresh else 0.0
+        days = Days(today, hours, None if calendar is None else closed_days(calendar)) if today else None
+        if model and model.date and today and not is_fresh:
+            warn(_out_of_date(model.date, today, model.hours_to_close or 0.0))
+        market = cls(model, first, days, closes, is_fresh)
+        for doubt in market._doubts():
+            warn(doubt, UserWarning)
+        return market
 
     @property
     def spot(self) -> float | None:
@@ -80,7 +105,7 @@ class Market:
         late.append(day)
         return self._known[self._known_days[place]]
 
-    def doubts(self) -> Iterator[str]:
+    def _doubts(self) -> Iterator[str]:
         """Say what is hard to believe of the history."""
         if not (self.closes and self.days):
             return
@@ -103,3 +128,22 @@ class Market:
                 f"the history's last close, {last:g} on {days[-1]}, is far from the spot, {self.spot:g}: give today's "
                 "--spot, and check that both are of one underlying"
             )
+
+
+def how_old(fitted: datetime.date, today: datetime.date) -> str:
+    days = (today - fitted).days
+    return f"the model is {days:,} {'days' if days > 1 else 'day'} old"
+
+
+def _out_of_date(fitted: datetime.date, today: datetime.date, hours_to_close: float) -> str:
+    if today < fitted:
+        return f"--date {today} is before the model's own day, {fitted}, so its curves and clock do not line up with it"
+    return f"{how_old(fitted, today)}: price on model.after({(today - fitted).days + hours_to_close / 24:.10g} / 365)"
+
+
+def moved_on(model: Model, fitted: Model, today: datetime.date | None) -> Model:
+    """Move a model on from the moment of the one that was `fitted` to the close of a later day."""
+    if not (fitted.date and today and today > fitted.date):
+        return model
+    years = (today - fitted.date).days / DAYS_A_YEAR + (fitted.hours_to_close or 0.0) / HOURS_A_YEAR
+    return dataclasses.replace(model.after(years), date=today, hours_to_close=None)

@@ -1,14 +1,16 @@
-"""Fixing dates from a word such as "weekly"."""
+"""A trade's fixing dates: listed, counted, or from a word such as "weekly"."""
 
 import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._model import DAYS_A_YEAR
-from ..dates import months_before
-from .days import Dated, Days
+from .._contracts.terms import BadTerms
+from .._model import DAYS_A_YEAR
+from .days import Dated, Days, months_before
 
+MAX_DATES = 10_000  # forty years of daily fixings
+SAME_DATE = 1e-9  # years: above rounding, and below a second
 _TRADING_DAYS = 252
 _SHORTEST_STUB = 7  # days; a shorter first period joins the next, if periods are counted in months
 
@@ -50,3 +52,20 @@ FREQUENCIES = {
     "annual": Frequency(1, months=12),
 }
 FREQUENCIES |= {"semiannually": FREQUENCIES["semiannual"], "annually": FREQUENCIES["annual"]}
+
+
+def schedule(terms: dict[str, Any], days: Days | None, start: float = 0.0, is_start: bool = True) -> tuple[float, ...]:
+    """The listed times, or else those that `dates` makes from the start up to the maturity. Empty if it has neither."""
+    times, dates, maturity = terms.get("times"), terms.get("dates"), terms.get("maturity")
+    if times is not None:
+        if abs(terms.get("maturity", times[-1]) - times[-1]) > SAME_DATE or dates not in (None, len(times)):
+            raise BadTerms({"times": "they disagree with maturity or dates: leave those two blank"})
+        return tuple(map(days.fixing_time, times)) if days else times
+    if dates is None or maturity is None:
+        return ()
+    if isinstance(dates, Frequency):
+        if (maturity - start) * dates.a_year > MAX_DATES:
+            raise BadTerms({"dates": f"that makes more than {MAX_DATES:,} dates: check the maturity"})
+        return dates.times(start, maturity, days, is_start)
+    count = dates if maturity != start else 1
+    return *(start + np.arange(1, count) / count * (maturity - start)).tolist(), maturity

@@ -1,0 +1,94 @@
+"""The types that a book or the command line can name, and their terms. All of it is read off the contracts."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from .. import _contracts
+from .._common.modules import modules_of
+from .._contracts.base import Contract
+from .._contracts.linear import Future
+from .._contracts.terms import Term
+
+# Output lists these terms in this order, and any others after them. The first release's stand apart: a book of that
+# time may keep something else under the later names.
+FIRST_TERMS = ("type", "kind", "strike", "maturity", "dates", "times", "barrier", "style", "average")
+_RELEASED = (
+    *FIRST_TERMS,
+    *("exercise", "lower", "upper", "rebate", "past", "start", "elapsed", "accrued", "budget"),
+    *("initial", "trigger", "coupon", "protection", "annualisation", "last_fixing"),
+)
+
+
+class TradeType(NamedTuple):
+    """A name for a kind of contract, which may settle some of its terms."""
+
+    name: str
+    contract: type[Contract]
+    spellings: str = ""
+    settled: dict[str, Any] = {}  # noqa: RUF012
+
+    @property
+    def terms(self) -> set[str]:
+        """The terms that a trade of this type may state."""
+        fields = set(self.contract._terms) - self.settled.keys()
+        dated = {"maturity", "exercise"} if fields else set()
+        return fields | dated | {"type", "start"} | ({"dates"} if "times" in fields else set())
+
+    def required(self, has_times: bool) -> set[str]:
+        """The terms that it must state. Listed times stand in for the maturity and the dates."""
+        kind = self.contract
+        needed = {name for name, term in kind._terms.items() if term.is_required or name not in kind._defaults}
+        if "times" in kind._terms and not has_times:
+            needed = needed - {"times"} | ({"maturity"} if "maturity" in kind._terms else {"maturity", "dates"})
+        return needed - self.settled.keys()
+
+
+def _types() -> dict[str, TradeType]:
+    found = {"stock": TradeType("stock", Future, settled={"maturity": 0.0})}
+    for module in modules_of(_contracts.__name__):
+        for kind in vars(module).values():
+            if isinstance(kind, type) and issubclass(kind, Contract) and kind._names:
+                name, _, spellings = kind._names.partition(" ")
+                found[name] = TradeType(name, kind, spellings)
+    return dict(sorted(found.items()))
+
+
+TYPES = _types()
+# A trade may state these too, though no contract has them as fields.
+_OF_TRADES = {
+    "type": Term(
+        f"{', '.join(TYPES)} (default european)",
+        words={name: kind.spellings for name, kind in TYPES.items()},
+        aliases="product producttype instrument instrumenttype contracttype tradetype payoff",
+    ),
+    "dates": Term(
+        "a count of equally spaced dates up to the maturity, or a frequency such as monthly",
+        aliases="fixings nfixings numfixings numberoffixings observations nobs numobs ndates numdates numberofdates",
+        hint="fixing|observ|monitor|freq|sampling|reset|schedule|steps|^obs",
+    ),
+    "exercise": Term(
+        "european, american, bermudan: another way to give these types",
+        words={"european": "e eu euro", "american": "a am amer", "bermudan": "berm"},
+        aliases="exercisestyle exercisetype optionstyle",
+        hint="exercis|americ|bermud",
+    ),
+}
+
+
+def _terms() -> dict[str, Term]:
+    """Gather every term by name. One that is a choice takes the words of all contracts that have it."""
+    found = dict(_OF_TRADES)
+    for name, term in (item for kind in TYPES.values() for item in kind.contract._terms.items()):
+        first = found.setdefault(name, term)
+        found[name] = dataclasses.replace(first, words={**first.words, **term.words})
+    return {name: found[name] for name in (*_RELEASED, *found)}
+
+
+TERMS = _terms()
+
+
+def type_name(contract: Contract) -> str:
+    """What a book would call this contract."""
+    if isinstance(contract, Future) and contract.maturity == 0:
+        return "stock"
+    return contract._names.partition(" ")[0] or type(contract).__name__.lower()

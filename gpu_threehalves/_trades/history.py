@@ -1,0 +1,70 @@
+"""A trade's past fixings, as the market's history and the trade's own terms give them."""
+
+import dataclasses
+import datetime
+from collections.abc import Sequence
+
+from .._common.text import first_few
+from .._contracts.fixings import Fixings
+from .._contracts.terms import BadTerms
+from .market import Market, NoPrice
+from .schedules import DAILY
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RecordedFixings(Fixings):
+    """Fixings whose prices are looked up in a market. What a trade states itself wins over those."""
+
+    market: Market
+    doubts: dict[str, str] = dataclasses.field(default_factory=dict)  # by term
+    late: list[datetime.date] = dataclasses.field(default_factory=list)  # the days that took a later close
+
+    def looked_up(self, times: Sequence[float], term: str, remedy: str) -> list[float]:
+        """The prices at these times. A missing one is blamed on `term`."""
+        try:
+            found = [self.market.price_at(time, self.late) for time in times]
+        except NoPrice as error:
+            more = "pass --history" if self.market.closes is None else "extend --history"
+            what = {"start": "start lies", "times": "times has dates"}.get(term, "it has dates") + " before today"
+            raise BadTerms({term: f"{what}, and {error}: {remedy}, or {more}"}) from None
+        if self.late:
+            days = first_few([str(day) for day in dict.fromkeys(self.late)])
+            self.doubts["past"] = (
+                f"the history has no close on {days}, so the next is taken. If that was a holiday, pass --calendar"
+            )
+        return found
+
+    def prices(self, dates: Sequence[float], remedy: str) -> list[float]:
+        return self.looked_up(dates, "times" if "times" in self.stated else "dates", remedy)
+
+    def first_price(self, remedy: str) -> float:
+        if self.start is None:
+            raise BadTerms({"times": f"times has dates before today: {remedy}, or give its start and --history"})
+        if "start" not in self.stated and self.market.first:
+            return self.market.first.spot
+        return self.looked_up([self.start], "start", remedy)[0]
+
+    def daily_prices(self, remedy: str) -> list[float]:
+        assert self.start is not None  # or there would be no first price
+        return self.looked_up([*DAILY.times(self.start, 0.0, self.market.days)[:-1], 0.0], "start", remedy)
+
+    def latest_price(self) -> float | None:
+        return self.prices(self.dates[-1:], "give last_fixing")[0] if self.market.closes else None
+
+    def past(self, given: tuple[float, ...], from_start: bool = False, extremes: bool = False) -> tuple[float, ...]:
+        """The prices that a trade gives stand for its first fixings, and the history has the rest."""
+        dates, is_listed = self.dates, "times" in self.stated
+        count = f"{sum(time < 0 for time in dates) + from_start} in all{' with that at its start' * from_start}"
+        remedy = f"give its past prices, {count}, as past"
+        if from_start and not given and (dates or (self.start or 0.0) < 0):
+            given = (self.first_price(remedy),)
+        if len(given) - from_start > len(dates) > 0 and dates[0] < 0:
+            problem = f"past has {len(given)} prices, but {len(dates)} of its dates have passed"
+            if is_listed:
+                raise BadTerms({"times": f"{problem}: {remedy}"})
+            if not extremes:
+                self.doubts["past"] = f"{problem}: they all count"
+        missing = dates[max(len(given) - from_start, 0) :]
+        if given and extremes and self.market.closes is None and not is_listed:  # one price may stand for them all
+            missing = [time for time in missing if time == 0]
+        return *given, *self.prices(missing, remedy)

@@ -1,0 +1,204 @@
+"""From a trade's terms, as a row or the flags state them, to the contract that is left of it today.
+
+A trade is fixed on its start date. Its whole schedule follows from its start, maturity, frequency and calendar. Today
+splits that into the fixings that have been made, whose prices the history gives, and those that are still to come.
+"""
+
+from typing import Any
+
+from .._contracts import units
+from .._contracts.base import Contract
+from .._contracts.terms import BadTerms
+from .._formulas.known import KnownMeans
+from .._formulas.volatility_shifts import term_structure
+from .._model import Model, check_horizon
+from .book import Position, Reading
+from .catalogue import TERMS, TradeType
+from .days import Dated, closed_days
+from .history import RecordedFixings
+from .market import Market
+from .schedules import DAILY, Frequency, schedule
+
+FLOATING = "floating"  # the strike of a contract that may do without one
+
+
+class Percent(float):
+    """A decimal that was written as a percentage, of something that the contract decides."""
+
+
+class Expired(BadTerms):
+    """A trade ended before today."""
+
+
+class Trade:
+    """One trade in one market. `doubts` gathers what is worth a warning, by term."""
+
+    def __init__(self, kind: TradeType, terms: dict[str, Any], market: Market) -> None:
+        self._contract, self._terms, self._market = kind.contract, terms | kind.settled, market
+        self.doubts: dict[str, str] = {}
+        self._end = terms.get("times", [terms.get("maturity", 0.0)])[-1]
+        if market.days and ("times" in terms or isinstance(terms.get("dates"), Frequency)):
+            self._end = market.days.fixing_time(self._end)
+        if self._end < 0:
+            term = "maturity" if "maturity" in terms else "times"
+            raise Expired({term: f"{term} lies before today: drop the row, pass --skip-expired, or correct --date"})
+        if "start" in terms:
+            self._check_start(terms["start"], has_end=not kind.settled)
+        self._has_own_past = any(TERMS[name].is_past for name in terms)
+        # Without a start, a trade begins with the model, unless it shows that it began before.
+        began_before = self._has_own_past or terms.get("times", [0.0])[0] < market.first_time
+        self._start: float | None = terms.get("start", None if began_before else market.first_time)
+        # Tenors count from today, so a schedule that has only those starts anew each day.
+        is_fixed = "start" in terms or isinstance(self._end, Dated) or self._start is None
+        begins = self._start if is_fixed else 0.0
+        self._times = self._schedule(begins) if "times" in self._contract._terms else ()
+        self._fixings = self._made(begins)
+
+    @property
+    def n_dates(self) -> int:
+        """The number of its dates, past and to come."""
+        unlisted = max(len(self._terms.get("past", ())) - len(self._fixings.dates), 0)
+        accrues_daily = not self._times and "accrued" in self._contract._terms and not self._has_own_past
+        return max(len(self._times), 1) + unlisted + accrues_daily * round(-DAILY.a_year * min(self._start or 0.0, 0.0))
+
+    def position(self, name: str, contract: Contract, quantity: float | None = None) -> Position:
+        """Make a position in the contract that `today` gave."""
+        position, start = Position(name, contract, quantity), self._terms.get("start", 0.0)
+        position._reading = Reading(
+            self._market.days, len(self._fixings.dates), start > 0 and not self._is_today(start)
+        )
+        return position
+
+    def today(self) -> Contract:
+        """Make the contract that is left of it. A fault raises `BadTerms`."""
+        model = self._market.model
+        try:
+            terms = self._in_own_units() | ({"times": self._times, "maturity": None} if self._times else {})
+            fields = {name: value for name, value in terms.items() if name in self._contract._terms}
+            contract = self._contract._as_written(**fields)._left_after(self._fixings)
+            if model:
+                check_horizon(model, "maturity", contract._last_date)
+                self.doubts = contract._doubts(model) | _doubts_of_variance(model, contract) | self.doubts
+        except BadTerms:
+            raise
+        except ValueError as error:
+            term = str(error).split()[0].rstrip(",")  # the checks name their argument first
+            raise BadTerms({term if term in self._terms else "maturity": str(error)}) from None
+        self.doubts |= self._fixings.doubts
+        return contract
+
+    # Its dates.
+
+    def _check_start(self, start: float, has_end: bool) -> None:
+        if not has_end:
+            if start > 0:
+                self.doubts["start"] = "it lies ahead, but the position counts as held from today"
+        elif start > self._end:
+            raise BadTerms({"start": "it lies after the maturity: correct one of the two"})
+        elif self._terms.get("times", [start])[0] < start:
+            self.doubts["start"] = "some of the times lie before it, and they count all the same"
+        elif isinstance(start, Dated) and not isinstance(self._end, Dated) and not self._is_today(start):
+            self.doubts["maturity" if "maturity" in self._terms else "times"] = (
+                "a tenor counts from today, and not from the start, so the trade never comes closer to its end: give "
+                "the date on which it ends"
+            )
+
+    def _is_today(self, time: float) -> bool:
+        days = self._market.days
+        return bool(days and days.day_at(time) == days.today)
+
+    def _schedule(self, start: float | None) -> tuple[float, ...]:
+        terms, days = self._terms, self._market.days
+        frequency = terms.get("dates") if isinstance(terms.get("dates"), Frequency) else None
+        if self._has_own_past and not frequency and start is not None:
+            start = max(start, 0.0)  # a count beside a trade's own past is that of the dates that are left
+        times = schedule(terms, days, start or 0.0, is_start=start is not None)
+        if frequency and days and isinstance(self._end, Dated) and start is not None and "start" not in terms:
+            self.doubts["dates"] = (
+                f"it has neither start nor past, so it is taken to start on {days.day_at(start)}: add a start date, "
+                f"or the schedule will shift when you recalibrate"
+            )
+        if frequency is DAILY and days and days.holidays is None and "annualisation" in terms:
+            holidays = closed_days("XNYS")
+            if any(days.day_at(time) in holidays for time in times):
+                self.doubts["annualisation"] = (
+                    "holidays are counted as returns, which lowers the variance: pass --calendar, such as XNYS"
+                )
+        return times
+
+    def _made(self, start: float | None) -> RecordedFixings:
+        """Find the dates that have been fixed.
+
+        Today's close is one of them if the contract keeps a record of prices, and that price is known. A time that is
+        written as the number 0 is not: it asks for the spot, wherever that is.
+        """
+        has_record = any(term.is_past for term in self._contract._terms.values())
+        has_close = has_record and bool(self._market.spot or self._has_own_past)
+        earlier = [time for time in self._times[:-1] if time < 0]
+        today = [time for time in self._times[:-1] if time == 0 and has_close]
+        today = [time for time in today if isinstance(time, Dated) or "times" not in self._terms]
+        return RecordedFixings(
+            dates=earlier + today,
+            n_due=len(today) * (self._market.model is not None),
+            start=start,
+            is_start_fixed=isinstance(start, Dated) and (start < 0 or (start == 0 and bool(self._market.spot))),
+            stated=self._terms.keys(),
+            market=self._market,
+        )
+
+    # Its amounts.
+
+    def _in_own_units(self) -> dict[str, Any]:
+        """Turn percentages into numbers and words into None, and doubt any number that looks mistaken."""
+        declared, found, base = self._contract._terms, {}, None
+        for name in sorted(self._terms, key=lambda name: not TERMS[name].is_base):
+            term, value = declared.get(name, TERMS[name]), self._terms[name]
+            if value == FLOATING and not self._contract._is_optional(name):
+                raise ValueError(f"{name} cannot float for the type {self._terms['type']}: give a number")
+            if not isinstance(value, float | tuple) or isinstance(value, Frequency):
+                found[name] = None if value == FLOATING else value
+                continue
+            numbers = [self._number(name, term.unit, x, base) for x in (value if isinstance(value, tuple) else [value])]
+            is_list = term.count == "list" or len(numbers) > 1
+            found[name] = tuple(numbers) if is_list else numbers[0]
+            base = numbers[0] if term.is_base else base
+        return found
+
+    def _number(self, name: str, unit: units.Unit, value: float, base: float | None) -> float:
+        if isinstance(value, Percent):
+            if unit is units.VARIANCE:
+                self.doubts[name] = "a percentage is read as a variance, so 4% is 0.04: square it if it is a volatility"
+            value *= unit.whole if not unit.is_money else self._price_at_start(name) if base is None else base
+        if doubt := unit.doubt(value, self._market.spot):
+            self.doubts.setdefault(name, doubt)
+        return float(value)
+
+    def _price_at_start(self, term: str) -> float:
+        """The price of which percentages are a share. `term` is the one that needs it."""
+        market, start = self._market, self._start
+        if start is None and ("past" in self._terms or "times" in self._terms):
+            raise ValueError(f"{term} is a percentage of a spot that has passed: give the level itself, or the start")
+        if market.spot is None and not (market.closes and start is not None and start <= 0):
+            raise ValueError(f"{term} is a percentage of the spot: pass the model too, or give the level itself")
+        if "start" not in self._terms and market.first and market.first_time:
+            return market.first.spot
+        if isinstance(start, Dated) and start <= 0:
+            return self._fixings.first_price(f"give {term} as a price")
+        if start and not self._is_today(start):
+            self.doubts[term] = "the price at the start is not known yet, so it is taken as a share of today's spot"
+        return market.spot or self._fixings.looked_up([0.0], term, "pass the model too")[0]
+
+
+def _doubts_of_variance(model: Model, contract: Contract) -> dict[str, str]:
+    """Doubt a strike in variance that is nearer to the model's volatility than to its variance."""
+    strike, years = contract._terms.get("strike"), contract._last_date
+    if not (strike and strike.unit is units.VARIANCE and years):
+        return {}
+    fair, level = KnownMeans(model).quadratic_variation(years) / years, float(contract._strikes[0])
+    # Three quarters of the way from the variance at the forward to its root, in logarithms.
+    if level <= 1.5 * fair or level <= term_structure(model, (years,)).volatility[0] ** 1.25:
+        return {}
+    return {
+        "strike": f"{level:g} looks like a volatility, as the model's fair variance is about {fair:.2g}: square it if "
+        f"it is one"
+    }
