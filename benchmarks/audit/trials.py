@@ -56,7 +56,8 @@ class Trial:
         other = th.Timer(strike=terms.forward, budget=1e6, times=terms.dates(1, 2), kind="put")
         self.contracts = [self.trade.contract, other][: 1 + dice.chance(0.3)]
         model, known = self.trade.model, self.trade.greeks
-        names = [name for name in GREEKS if model.jumps or not GREEKS[name].needs_jumps] if known is None else known
+        usual = [name for name, greek in GREEKS.items() if greek.stencil and (model.jumps or not greek.needs_jumps)]
+        names = usual if known is None else known
         self.greeks = [name for name in names if dice.chance(0.5 if name in ("delta", "gamma") or known else 0.15)]
         self._first_seed = int(dice.random.integers(2**31))
 
