@@ -87,14 +87,17 @@ class BlindSpot:
 
         This is for a payoff that has the stock's own noise integrated out. That noise and the drawn ones are taken to
         carry the stock into its tail as two normals would. The tail's slope tells how much of the work the first can
-        do: none where the tail is heavy, so that every path beyond a remote level is then a missed one.
+        do: none where the tail is heavy, so that every path beyond a remote level is then a missed one. Rare bursts
+        are not normal at all, so where there are such, any path beyond the level is taken to be one of them.
         """
         model, (moves, chances) = self._known.model, self._tails
         falls, rises = (_in_deviations(np.abs(distances), moves, side) for side in chances)
         depth, slope = np.where(distances > 0, rises, falls)
         deviation = math.sqrt(self._known.integrated_variance(self._years))
         hidden = np.maximum(math.sqrt(1 - model.rho**2) * np.minimum(slope * deviation, 1.0), 1e-6)
-        return both_beyond(depth, -special.ndtri(min(self.chance, 0.4)), np.sqrt(1 - hidden**2)) / self.chance
+        share = both_beyond(depth, -special.ndtri(min(self.chance, 0.4)), np.sqrt(1 - hidden**2)) / self.chance
+        of_bursts = special.ndtr(-depth) / max(self._known.burst_chance(self._years), self.chance)
+        return np.maximum(share, np.minimum(of_bursts, 1.0) * self._known.has_rare_bursts(self._years))
 
     def weight_of(self, level: float) -> float:
         """How fully a path to this price counts: as 1, or in proportion if it is rarer still than `chance`."""

@@ -1,7 +1,9 @@
 """The types that a book or the command line can name, and their terms. All of it is read off the contracts."""
 
 import dataclasses
-from typing import Any, NamedTuple
+import functools
+from collections.abc import KeysView
+from typing import Any
 
 from .. import _contracts
 from .._common.modules import modules_of
@@ -19,20 +21,22 @@ _RELEASED = (
 )
 
 
-class TradeType(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class TradeType:
     """A name for a kind of contract, which may settle some of its terms."""
 
     name: str
     contract: type[Contract]
     spellings: str = ""
-    settled: dict[str, Any] = {}  # noqa: RUF012
+    settled: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    @property
-    def terms(self) -> set[str]:
-        """The terms that a trade of this type may state."""
+    @functools.cached_property
+    def terms(self) -> KeysView[str]:
+        """The terms that a trade of this type may state, in their usual order."""
         fields = set(self.contract._terms) - self.settled.keys()
         dated = {"maturity", "exercise"} if fields else set()
-        return fields | dated | {"type", "start"} | ({"dates"} if "times" in fields else set())
+        stated = fields | dated | {"type", "start"} | ({"dates"} if "times" in fields else set())
+        return dict.fromkeys(name for name in TERMS if name in stated).keys()
 
     def required(self, has_times: bool) -> set[str]:
         """The terms that it must state. Listed times stand in for the maturity and the dates."""

@@ -139,7 +139,7 @@ def test_greeks_against_differences_of_the_formula(model, on_dates):
     found = th.greeks(
         model, contract if on_dates else th.European(strike=95, maturity=0.9, kind="put"), seed=1, control=not on_dates
     )
-    for name in found.to_dict().keys() - {"price", "gamma", "time_decay", "vega"}:
+    for name in found.to_dict().keys() - {"price", "gamma", "time_decay", "vega", "delta_min_variance"}:
         low, high = (formula(bumped(model, **{name.replace("delta", "spot"): h})) for h in (-1e-5, 1e-5))
         assert_agrees(
             found[name], (high - low) / 2e-5, 1e-6 * abs(high - low) / 2e-5 + 1e-7, 0.01 * abs(high - low) / 2e-5 + 0.3
