@@ -10,7 +10,7 @@ from gpu_threehalves._backends.cuda import OPTIONS
 from gpu_threehalves._backends.layout import THREADS_A_BLOCK
 from gpu_threehalves._backends.sources import expanded
 from gpu_threehalves._numerics.gaussian import quantile_table
-from gpu_threehalves._sampling.draws import Draws, NormalSource
+from gpu_threehalves._sampling.draws import Draws, NormalGenerator
 from gpu_threehalves._sampling.drivers import Batch, plan_drivers
 
 from . import vector_code
@@ -51,7 +51,7 @@ def parameters(model: th.Model) -> list[Any]:
 def on_cpu(model: th.Model, n_paths: int, steps: int, precision: str) -> float:
     """The price over one year without rates, by vector code on one thread."""
     backend, times = select("cpu", precision=precision)[0], np.arange(1, steps + 1) / steps
-    source = NormalSource(backend, plan_drivers(model, times, "pseudo", 1, 1, with_stock=True, jumps=None), times)
+    source = NormalGenerator(backend, plan_drivers(model, times, "pseudo", 1, 1, with_stock=True, jumps=None), times)
     normals, out = Draws(source, Batch(0, n_paths)).record, np.empty(n_paths)
     vector_code.run(vector_code.milstein, backend, normals, 1, backend.reals(np.array(parameters(model))), out)
     return model.spot * float(out.mean())

@@ -12,7 +12,7 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import select
 from gpu_threehalves._backends.layout import DRIVERS
 from gpu_threehalves._sampling import drivers
-from gpu_threehalves._sampling.draws import Draws, NormalSource
+from gpu_threehalves._sampling.draws import Draws, NormalGenerator
 
 from . import vector_code
 from .common import peer
@@ -38,7 +38,7 @@ def compiled(precision: str) -> Scheme:
         of_bridges = np.where(plan.ranks < 0, is_bridged, plan.ranks < 2 * times.size)
         assert of_bridges.sum() == 2 * times.size
         plan = dataclasses.replace(plan, ranks=plan.ranks[of_bridges], turns=plan.turns[of_bridges])
-        source = NormalSource(backend, plan, times)
+        source = NormalGenerator(backend, plan, times)
         size = min(n_paths, max(256, 2 ** int(math.log2(_BATCH_STEPS / times.size))))
         for first in range(0, n_paths, size):
             began, out = time.perf_counter(), np.empty((dates, size))

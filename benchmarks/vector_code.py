@@ -16,7 +16,7 @@ from gpu_threehalves._backends.cpu.memory import fill, integer_room, keep, read,
 from gpu_threehalves._backends.cpu.target import BLOCK
 from gpu_threehalves._backends.cpu.twins.normals import (
     DRAWER_ROOM,
-    MEMBERS_ROOM,
+    IDENTITIES_ROOM,
     block_at,
     bridge_increments,
     pseudo_quarters,
@@ -51,10 +51,10 @@ def milstein(n: int, normals: Any, every: int, model: Pointer, out: Pointer) -> 
 
     It needs only two normals a step. In single precision, one call of Philox therefore serves two steps.
     """
-    room, members, state, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), stack_room(_STATE_ROOM), 0
+    room, identities, state, at = stack_room(DRAWER_ROOM), integer_room(IDENTITIES_ROOM), stack_room(_STATE_ROOM), 0
     rows, dt = rows_of(room, 0), 1.0 / normals.n_steps
     while at < n:
-        block = block_at(normals, n, at, members)
+        block = block_at(normals, n, at, identities)
         fill(state, BLOCK, model[0])
         fill(shifted(state, _SECOND), 2 * BLOCK, 0.0)
         for k in range(normals.n_steps):
@@ -94,10 +94,10 @@ def implicit(n: int, normals: Any, every: int, model: Pointer, out: Pointer) -> 
     That stays positive where Milstein's steps in V explode. The stock takes the trapezoidal integral of V through steps
     3 and 4 of the exact scheme.
     """
-    room, members, state, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), stack_room(_STATE_ROOM), 0
+    room, identities, state, at = stack_room(DRAWER_ROOM), integer_room(IDENTITIES_ROOM), stack_room(_STATE_ROOM), 0
     v0, kappa, theta, epsilon, rho, dt = model[0], model[1], model[2], model[3], model[4], 1.0 / normals.n_steps
     while at < n:
-        block, d, top = block_at(normals, n, at, members), 0, 0
+        block, d, top = block_at(normals, n, at, identities), 0, 0
         fill(shifted(state, _SECOND), 2 * BLOCK, 0.0)
         for j in range(0, BLOCK, LANES):
             keep(state, _FIRST + j, 1.0 / sqrt(v0))

@@ -23,9 +23,9 @@ extern "C" __global__ void prepare_sobol(i64 n, Normals normals, const i64* rank
         digits[d * normals.points + point] = begin_scramble(word(plain));
         return;
     }
-    i64 row = point - normals.points;
-    Words key = philox(normals.seed, normals.first_row + row, u32(rank), SCRAMBLE_STREAM);
-    u64* pair = keys + 2 * (row * normals.dimensions + d);
+    i64 replicate = point - normals.points;
+    Words key = philox(normals.seed, normals.first_replicate + replicate, u32(rank), SCRAMBLE_STREAM);
+    u64* pair = keys + 2 * (replicate * normals.dimensions + d);
     pair[0] = rank < 0 ? u64(-1 - rank) : key.first;
     pair[1] = rank < 0 ? 0 : key.second | 1;
 }

@@ -7,17 +7,17 @@ struct __align__(2 * sizeof(real)) Turn {
     real cosine, sine;
 };
 
-// The normals of one batch. Thread i has point first_point + i % points of replicate first_row + i / points.
+// The normals of one batch. Thread i has point first_point + i % points of replicate first_replicate + i / points.
 // Sobol dimensions are numbered here in the order in which a path comes to need them: see `sobol_normals`.
 // Keep it within 128 bytes. NVRTC copies a larger struct through memory, which costs a step 7% more instructions.
 struct Normals {
-    u64 seed, replicates, first_point, first_row;
+    u64 seed, replicates, first_point, first_replicate;
     i64 points, n_steps;
     i64 with_stock;  // whether the stock's own driver is drawn
     i64 noncentral;  // one Sobol step, whose X_end comes from a single normal
     const double* normal_table;
     i64 dimensions;
-    const u64* keys;    // (row, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
+    const u64* keys;    // (replicate, dimension, 2), from `prepare_sobol`; null for pseudo-random numbers
     const word* digits;  // (dimension, point), likewise
     const Turn* turns;  // one for each dimension
     double* weight;  // unless it is null, a noncentral step's normals are widened, and their likelihood ratio goes here
@@ -45,10 +45,11 @@ struct Bridge {
 };
 
 __device__ inline Drawer start_drawing(Normals normals, NormalTable normal_table, i64 i) {
-    i64 row = i / normals.points, point = i % normals.points;
-    u64 path = (normals.first_point + point) * normals.replicates + normals.first_row + row;
+    i64 replicate = i / normals.points, point = i % normals.points;
+    u64 path = (normals.first_point + point) * normals.replicates + normals.first_replicate + replicate;
     if (!normals.keys) return {normal_table, path, nullptr, nullptr, nullptr};
-    return {normal_table, path, normals.keys + 2 * normals.dimensions * row, normals.digits + point, normals.turns};
+    const u64* keys = normals.keys + 2 * normals.dimensions * replicate;
+    return {normal_table, path, keys, normals.digits + point, normals.turns};
 }
 
 // The normal of the next dimension. One that the Sobol sequence lacks has a key of (4 step + driver, 0).

@@ -18,7 +18,7 @@ from support.cases import PS2, ROOT, changed
 import gpu_threehalves as th
 
 MODEL, CALL = changed(PS2, rho=-0.7), th.European(strike=100, maturity=1)
-NOT_CALLED_BY_USERS = {"AccuracyWarning", "BackendError", "Book", "Contract", "Interrupted"}
+NOT_CALLED_BY_USERS = {"AccuracyWarning", "BackendError", "Book", "Contract", "Interrupted", "RiskReport"}
 SCRIPT = """
 from typing import assert_type
 import numpy as np

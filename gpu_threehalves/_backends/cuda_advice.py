@@ -26,7 +26,7 @@ class NoGpuError(BackendError):
 
 
 def machine_has_gpu() -> bool:
-    """Without asking CuPy. Linux makes a device file for each card, and elsewhere the driver brings its own tool."""
+    """Look for a card without CuPy. Linux makes a device file for each, and elsewhere the driver brings a tool."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     return any(Path("/dev").glob("nvidia[0-9]*")) or shutil.which("nvidia-smi") is not None

@@ -115,5 +115,5 @@ def checked_engine(engine: Engine | None) -> Engine:
 
 
 def backends_of(engine: Engine) -> list[Backend]:
-    """On this machine."""
+    """List the backends that an engine uses on this machine."""
     return select(engine.backend, engine.devices, engine.precision)

@@ -80,7 +80,7 @@ def _code(path: Path) -> str:
 
 
 def _declared(declarations: list[str], precision: str) -> tuple[Parameter, ...]:
-    """From such as "const double *a, *b" and "Normals normals"."""
+    """Parse C declarations such as "const double *a, *b" and "Normals normals"."""
     found = []
     for match in filter(None, map(_DECLARATION.match, declarations)):
         record = None if match[1] in _DTYPES else record_layout(match[1], precision)
@@ -116,7 +116,7 @@ def packer(name: str) -> struct.Struct:
 
 @functools.cache
 def signatures(precision: str = "double") -> dict[str, Signature]:
-    """Of the kernels."""
+    """The signature of each kernel, by name."""
     found = {}
     for path in sorted(directory().glob("*.cu")):
         for name, text in _ENTRY_POINT.findall(_code(path)):
@@ -126,7 +126,7 @@ def signatures(precision: str = "double") -> dict[str, Signature]:
 
 @functools.cache
 def host_signatures() -> dict[str, Signature]:
-    """Of the routines that have no kernel."""
+    """The signatures of the routines that have no kernel."""
     declared = _HOST_ROUTINE.findall(_code(directory() / "host.cuh"))
     return {name: signature_of(name, name, text, "double")._replace(on_host_only=True) for name, text in declared}
 

@@ -135,7 +135,7 @@ def _market(quotes: Quotes) -> dict[str, Any]:
 
 
 def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
-    """From the constant fit, where a curve has no penalty, so that it never fits worse."""
+    """Fit a curve of theta. It starts from the constant fit, which has no penalty, so it never fits worse."""
     flat, knots = problem.coordinates, tuple(problem.surface.maturities.tolist())
     typical = max(solution.x[flat.names.index("theta")], 1.0)
     bent = dataclasses.replace(flat, knots=knots, typical_reversion=typical)
@@ -189,7 +189,7 @@ def _spreads(coordinates: Coordinates, solution: Solution, squared_error: float)
 
 
 def _lowest_strike(quotes: Quotes) -> float:
-    """In standard deviations from the forward, over the later half of the expiries, since exotics are seldom short."""
+    """The lowest strike of the later half of the expiries, in deviations from the forward. Exotics are seldom short."""
     surface = Surface.of(quotes)
     deviations = (surface.at_the_money() * np.sqrt(surface.maturities))[surface.expiry]
     return float((surface.log_moneyness / deviations)[surface.expiry >= surface.maturities.size // 2].min())

@@ -67,7 +67,7 @@ class Coordinates:
 
     @functools.cached_property
     def names(self) -> list[str]:
-        """Of each coordinate. A curve has one "theta" for each piece."""
+        """The name of each coordinate. A curve has one "theta" for each piece."""
         free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_PARAMETERS)]
         pieces = {"theta": max(len(self.knots), 1), "clock": len(self.clock_knots) - 1}
         return [name for name in (*free, "clock") for _ in range(pieces.get(name, 1))]
@@ -80,7 +80,7 @@ class Coordinates:
 
     @functools.cached_property
     def _shares_of_time(self) -> np.ndarray:
-        """Of the clock's pieces."""
+        """Each piece of the clock's share of the time."""
         return np.diff(self.clock_knots, prepend=0.0) / self.clock_knots[-1]
 
     @property
@@ -102,7 +102,7 @@ class Coordinates:
         return np.array([low[name] for name in self.names]), np.array([high[name] for name in self.names])
 
     def model(self, x: np.ndarray) -> Model:
-        """With a spot of 1 and no rates."""
+        """Make the model at these coordinates, with a spot of 1 and no rates."""
         at, values = {name: float(x[places.start]) for name, places in self._places.items()}, dict(self.fixed)
         for name, value in at.items():
             values[name] = math.exp(value) if name in _LOGARITHMS else value

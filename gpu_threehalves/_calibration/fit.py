@@ -105,7 +105,7 @@ def _cells(expiry: dict[str, Any]) -> dict[str, str]:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class VixMatch(Match):
-    """With the model's future at each expiry, in index points."""
+    """How well the VIX's quotes are matched, with the model's future at each expiry in index points."""
 
     futures: np.ndarray
 
@@ -144,7 +144,7 @@ class Fit(Match):
     alternatives: tuple[Model, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the errors by quote, as plain numbers, strings and lists."""
+        """The fit as plain numbers, strings and lists, without the errors by quote."""
         search = {"converged": self.converged, "message": self.message, "is_bad": self.is_bad}
         doubts = {"at_bounds": list(self.at_bounds), "undetermined": list(self.undetermined)}
         return {
@@ -182,7 +182,7 @@ class Fit(Match):
 
     @property
     def _matches(self) -> dict[str, Match]:
-        """By what their quotes are called."""
+        """Each set of quotes' match, by what those quotes are called."""
         return {"quotes": self} if self.vix is None else {"quotes": self, "VIX quotes": self.vix}
 
     def __str__(self) -> str:

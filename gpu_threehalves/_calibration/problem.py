@@ -79,7 +79,7 @@ class Problem:
         return np.append(errors, np.linalg.norm(errors[:-1]) * (self._penalties @ x - self._unpenalised))
 
     def mean_squared_error(self, x: np.ndarray) -> float:
-        """Without the penalties, and over the number of the stock's quotes."""
+        """The squared errors without the penalties, over the number of the stock's quotes."""
         errors = self._guarded_residuals(x)[: -1 - len(self._penalties)]
         return float(errors @ errors / self.surface.weight.size)
 

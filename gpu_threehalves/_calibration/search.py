@@ -18,7 +18,7 @@ from .surface import Surface
 
 
 class _Shape(NamedTuple):
-    """Of a smile, whatever its level."""
+    """The shape of a smile, whatever its level."""
 
     nu: float
     swing: float  # epsilon times the volatility
@@ -150,7 +150,7 @@ def _race(problem: Problem, starts: list[np.ndarray], finalists: int) -> Solutio
 
 
 def _ranked(problem: Problem, guesses: list[Model]) -> list[np.ndarray]:
-    """Their points, without repeats, in the order of their errors. All are priced in one call."""
+    """List the guesses' points without repeats, in the order of their errors. All are priced in one call."""
     surface, coordinates = problem.surface.thinned(_RANKING_EXPIRIES, _RANKING_STRIKES), problem.coordinates
     points = list({x.tobytes(): x for x in map(coordinates.of, guesses)}.values())
     shares = surface.shares([surface.slices(coordinates.model(x)) for x in points], _RANKING_ACCURACY)

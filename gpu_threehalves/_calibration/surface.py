@@ -66,13 +66,13 @@ class Surface:
         return self.volatility[order[np.searchsorted(self.expiry[order], np.arange(self.maturities.size))]]
 
     def slices(self, model: Model) -> np.ndarray:
-        """As (field of `Slices`, expiry)."""
+        """The model's law at each expiry, as (field of `Slices`, expiry)."""
         return np.array(Slices.of(model, self.maturities))
 
     def shares(
         self, laws: list[np.ndarray], accuracy: float = _SEARCH_ACCURACY, near: Slices | None = None
     ) -> np.ndarray:
-        """For each set of slices, the quotes' prices over their upper bounds. All may be bumps of `near`.
+        """Price the quotes under each set of slices, as shares of their upper bounds. All may be bumps of `near`.
 
         A search cannot afford the far wings. Where it loses a price and the quote is tiny too, they are taken to agree.
         """

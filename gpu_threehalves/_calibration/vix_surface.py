@@ -30,7 +30,7 @@ class VixSurface:
         return futures, deviation / np.sqrt(self.quotes.maturity.ravel())
 
     def residuals(self, model: Model) -> np.ndarray:
-        """In the stock's volatility, of which the VIX is 100 times.
+        """The quotes' errors, in units of the stock's volatility, of which the VIX is 100 times.
 
         An option's error is scaled by its future, which makes it the error in how far that volatility may move. A
         future counts as much as all the options on it.

@@ -33,7 +33,7 @@ _CONVENTIONS = ("encoding", "decimal", "date_order")
 
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """Those of the named flags that were given."""
+    """Pick out the named flags that were given, with their values."""
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
@@ -115,7 +115,7 @@ class Inputs:
 
     @functools.cached_property
     def _market(self) -> Market:
-        """On a later day, the file's own spot is that at which a trade without a start began."""
+        """Today's market. On a later day, a trade without a start began at the file's own spot."""
         options, first = self._options, self._fitted
         if self._today and self._today == self.model.date:
             first = dataclasses.replace(first, spot=self._file.fields.get("spot", first.spot))

@@ -47,7 +47,7 @@ def _columns(pairs: Pairs) -> Row:
 
 
 def _as_values(pairs: Pairs, prefix: str = "") -> Pairs:
-    """Under the names of figures times a quantity."""
+    """Rename figures for the columns that hold them times a quantity."""
     return {prefix + ("value" if name == "price" else f"value_{name}"): pair for name, pair in pairs.items()}
 
 
@@ -82,7 +82,7 @@ class _Line:
         return {name: pair and (units * pair[0], abs(units) * pair[1]) for name, pair in self.pairs.items()}
 
     def row(self, form: str, with_quantity: bool) -> Row:
-        """For CSV and JSON."""
+        """Lay it out as a row of CSV or JSON."""
         row = self.terms | _columns({"price": self.pairs["price"]}) | self.analytic | _columns(self.pairs)
         row["paths"] = self.price.n_paths
         row["terms"] = self.further if form == "json" else _as_text(self.further)
@@ -92,7 +92,7 @@ class _Line:
         return row
 
     def shown(self) -> Row:
-        """For a terminal."""
+        """Lay it out as a row for a terminal."""
         terms = self.terms | {"maturity": f"{self.terms['maturity']:.6g}"}
         return (
             terms

@@ -41,7 +41,7 @@ def adopted(name: str, value: Any) -> Any:
 
 
 def _on_its_own_card(value: Any) -> Any:
-    """From any other card, CuPy would make a copy and not a view."""
+    """Adopt an array while its own card is current. From any other, CuPy would make a copy and not a view."""
     cupy, address = import_extra("cupy", "cuda13"), value.__cuda_array_interface__["data"][0]
     with cupy.cuda.Device(cupy.cuda.runtime.pointerGetAttributes(address).device if address else None):
         return cupy.asarray(value)

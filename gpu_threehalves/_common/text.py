@@ -27,7 +27,7 @@ def sure_digits(value: float, error: float, most: int = 6) -> str:
 
 
 def tenor(years: float) -> str:
-    """Such as 3M or 10D, or else the years."""
+    """Write a time as a tenor such as 3M or 10D, or else in years."""
     for unit, count in [("Y", years), ("M", 12 * years), ("W", 365 / 7 * years), ("D", 365 * years)]:
         if round(count) and abs(count - round(count)) < 1e-9:
             return f"{round(count)}{unit}"
@@ -50,7 +50,7 @@ def printable(text: str, keep: str = "") -> str:
 
 
 def html_table(rows: list[dict[Any, Any]], caption: str = "") -> str:
-    """For a notebook."""
+    """Lay rows out as a table for a notebook."""
 
     def line(tag: str, cells: Iterable[Any]) -> str:
         texts = ("" if cell is None else format(cell, ".6g" if isinstance(cell, float) else "") for cell in cells)
@@ -61,11 +61,11 @@ def html_table(rows: list[dict[Any, Any]], caption: str = "") -> str:
 
 
 def first_few(items: Sequence[str], separator: str = ", ", most: int = 3) -> str:
-    """For a message: the first of the items, and how many more there are."""
+    """Join the first of the items for a message, and say how many more there are."""
     more = f" and {len(items) - most:,} more" if items[most:] else ""
     return separator.join(items[:most]) + more
 
 
 def tally(counts: Mapping[str, int]) -> str:
-    """Such as "3 expired, 1 crossed"."""
+    """Write counts as in "3 expired, 1 crossed"."""
     return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)

@@ -44,7 +44,7 @@ class Contract:
         return cls._defaults.get(name, True) is None
 
     def _key(self, but: str = "") -> tuple[Any, ...]:
-        """Its terms in a form that compares and hashes, which an array of strikes does not."""
+        """The terms in a form that compares and hashes, which an array of strikes does not."""
         values = (getattr(self, name) for name in self._terms if name != but)
         return type(self), *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values)
 
@@ -84,7 +84,7 @@ class Contract:
 
     @property
     def _strikes(self) -> np.ndarray:
-        """Its strikes as a flat array, which holds a single 0 if it has none."""
+        """The strikes as a flat array, which holds a single 0 if there are none."""
         strike = self._term("strike")
         return np.asarray(0.0 if strike is None else strike).ravel()
 

@@ -59,7 +59,7 @@ class Payoff(Contract):
         return np.zeros(self.outputs or 1)
 
     def _later(self, years: float, spot: float) -> Self:
-        """Its function must see all of its dates, so it cannot age past any but the last."""
+        """Age a payoff with a single date. A function of several must see them all, so it stays as it is."""
         return super()._later(years, spot) if len(self._dates) == 1 else self
 
     @property

@@ -24,7 +24,7 @@ class OnVix(Option):
 
 @contract
 class VixFuture(OnVix):
-    """Its price is the expected VIX at maturity, in index points and not discounted.
+    """A future on the VIX. Its price is the expected VIX at maturity, in index points and not discounted.
 
     maturity: in years. With 0 it gives today's index.
 

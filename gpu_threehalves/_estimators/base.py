@@ -58,7 +58,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @property
     def name(self) -> str:
-        """Its contract's class and the ids of its trades, for a message."""
+        """The contract's class and the ids of its trades, for a message."""
         return self.named(np.ones(self.strikes.size, dtype=bool))
 
     def named(self, where: np.ndarray) -> str:
@@ -96,7 +96,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
 
     @property
     def n_values(self) -> int:
-        """The number of rows in its sample: one for each strike, and perhaps more for `measured_bias`."""
+        """The number of values that a path gives: one for each strike, and perhaps more for `measured_bias`."""
         return self.strikes.size
 
     @property
@@ -114,7 +114,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """Say which arrays of the paths it reads, and how much of the stock's noise it can integrate out."""
 
     def needs_under(self, policy: Policy) -> Needs:
-        """Its needs in full: with its dates, the variances of the noise that it hides, and the control that all use."""
+        """Complete its needs with its dates, the variances of the noise that it hides, and the control that all use."""
         asked = self.needs(policy)
         hides = asked.hides if policy.uses(Reduction.CONDITIONING) else Hides.NOTHING
         needs = Needs(asked.names, hides, asked.weights, self.dates)
@@ -192,7 +192,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return self
 
     def for_greeks(self, decided_at: dict[float, float]) -> Self:
-        """Copy a trained estimator, with any further rows that the errors of its Greeks need.
+        """Copy a trained estimator, with any further values that the errors of its Greeks need.
 
         Paths from a spot in `decided_at` are to be exercised when those from the spot that it maps to are.
         """
@@ -203,7 +203,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return None
 
     def measured_bias(self, means: np.ndarray, order: int) -> Term:
-        """Read a bias from its sample's further rows, for a price (order 0) or a derivative of that order."""
+        """Read a bias from its sample's further values, for a price (order 0) or a derivative of that order."""
         return 0.0
 
 

@@ -72,7 +72,7 @@ class PayoffEstimator(Estimator[Payoff]):
         return Sample(paths.backend.upload(amounts.T), rounding=rounding)
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """Where the function reads the variance, it may follow a burst all the way, and so must its control."""
+        """List the controls. A function that reads the variance may follow a burst all the way, and so must those."""
         *of_stock, levelled, put = final_price_controls(paths, None)
         if not paths.cache[self, "feels bursts"]:
             return [*of_stock, levelled, put]

@@ -91,7 +91,7 @@ class _Exercisable(Estimator[_Contract]):
         return misplaced / _PROBE * means[-self.strikes.size :] * (order > 0 and self.is_probed)
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        """Only the premium over the European is sampled: at most the interest and dividends that exercise gains."""
+        """Bound the sampled premium over the European by the interest and dividends that exercise gains."""
         model, dates, of_stock = policy.reference, np.array(self.dates), super().largest_move(policy, typical, blind)
         if not holds_european(policy, self.side):
             return of_stock

@@ -162,7 +162,7 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         return [paths.integral_control(), self._bursts(paths), *jumps]
 
     def _bursts(self, paths: PathBatch) -> Control:
-        """Each return leaves I^2 / 4 - rho I W, chiefly from rare bursts of variance. So does the whole term."""
+        """Control the I^2 / 4 - rho I W that each return leaves, chiefly in rare bursts, by that of the whole term."""
         years, integral = paths.maturity, paths["final_integral"]
         noise = leverage(paths.model) * paths["final_brownian"]
         mean = paths.known.squared_log_return(years) - paths.known.integrated_variance(years)
@@ -183,7 +183,7 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
 @estimates(VarianceOption)
 class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
     def _sampled_side(self, policy: Policy) -> float:
-        """Where bursts are rare, a call comes by parity from the put, which is bounded."""
+        """Choose the side to sample. Where bursts are rare, a call comes by parity from the put, which is bounded."""
         return -1.0 if policy.uses(Reduction.CONTROLS) and policy.known.has_rare_bursts(self.dates[-1]) else self.side
 
     def sample(self, paths: PathBatch) -> Sample:

@@ -54,72 +54,72 @@ class Job(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class Batches:
-    """The paths from `first` up to `last`, of a run whose paths interleave `rows` replicates."""
+    """The paths from `first` up to `last`, of a run whose paths interleave so many replicates."""
 
     first: int
     last: int
-    rows: int
+    replicates: int
     points: int  # in a full batch
 
     @property
     def _body(self) -> range:
         """Where the batches of whole points start. Part of a point may come before them, and after."""
-        return range(-(-self.first // self.rows), self.last // self.rows, self.points)
+        return range(-(-self.first // self.replicates), self.last // self.replicates, self.points)
 
     @property
     def _head(self) -> int:
-        return int(self.first % self.rows > 0)
+        return int(self.first % self.replicates > 0)
 
     @property
     def count(self) -> int:
-        has_tail = self.last % self.rows > 0 and self._body.start <= self._body.stop
+        has_tail = self.last % self.replicates > 0 and self._body.start <= self._body.stop
         return self._head + len(self._body) + has_tail
 
     @property
     def fit_in_one(self) -> bool:
         """Whether there are no more paths than in one full batch, though ragged ends may be batches of their own."""
-        return self.last - self.first <= self.points * self.rows
+        return self.last - self.first <= self.points * self.replicates
 
     def __getitem__(self, index: int) -> Batch:
         body, index = self._body, index - self._head
         if index < 0:
-            point, row = divmod(self.first, self.rows)
-            return Batch(point, 1, min(self.rows - row, self.last - self.first), row)
+            point, replicate = divmod(self.first, self.replicates)
+            return Batch(point, 1, min(self.replicates - replicate, self.last - self.first), replicate)
         if index == len(body):
-            return Batch(body.stop, 1, self.last % self.rows)
-        return Batch(body[index], min(self.points, body.stop - body[index]), self.rows)
+            return Batch(body.stop, 1, self.last % self.replicates)
+        return Batch(body[index], min(self.points, body.stop - body[index]), self.replicates)
 
     def paths_before(self, index: int) -> int:
         if index >= self.count:
             return self.last - self.first
-        return self[index].first_point * self.rows + self[index].first_row - self.first
+        return self[index].first_point * self.replicates + self[index].first_replicate - self.first
 
 
-def batch_points(job: Job, rows: int, backend: type[Backend] | Backend) -> int:
+def batch_points(job: Job, replicates: int, backend: type[Backend] | Backend) -> int:
     """Points of each replicate in a batch. It does not depend on the machine, so neither do the sums."""
     is_cpu, needed, asked = backend.name == "cpu", job.bytes_per_path, job.engine.batch_size
     if asked is not None:
         # A worker halves a batch that is too large for its GPU. Host memory has no such guard.
-        return max(1, (min(asked, _MOST_CHOSEN_CPU_BYTES // needed) if is_cpu else asked) // rows)
+        return max(1, (min(asked, _MOST_CHOSEN_CPU_BYTES // needed) if is_cpu else asked) // replicates)
     is_fused = job.engine.method == "interpolated"
     steps, full = (_FUSED if is_fused else _FOURIER)[backend.name]
     if is_fused:
-        full = max(full, _FEWEST_POINTS * rows)
+        full = max(full, _FEWEST_POINTS * replicates)
     if is_cpu and job.engine.precision == "single":  # twice the paths take about as long
         steps, full = 2 * steps, 2 * full
     steps *= min(job.n_scenarios, _MOST_GROWTH)
     comfortable = min(backend.batch_bytes // needed, steps // job.n_dates, _MOST_PATHS)
     largest = (_MOST_CPU_BYTES if is_cpu else backend.batch_bytes) // needed
-    points = max(max(comfortable, min(full, largest)) // rows, 1)
-    # Rounded down to a power of two, so that batches divide a Sobol run's points evenly. Other rows keep three bits.
-    spare_bits = max(points.bit_length() - (1 if rows.bit_count() == 1 else 3), 0)
+    points = max(max(comfortable, min(full, largest)) // replicates, 1)
+    # Rounded down to a power of two, so that batches divide a Sobol run's points evenly. Other counts keep three bits.
+    spare_bits = max(points.bit_length() - (1 if replicates.bit_count() == 1 else 3), 0)
     return points >> spare_bits << spare_bits
 
 
-def points_that_fit(job: Job, rows: int, backend: Backend) -> int:
+def points_that_fit(job: Job, replicates: int, backend: Backend) -> int:
     """The most points of each replicate that this device can take at once: in its memory, and under any watchdog."""
     paths = min(backend.room() / job.bytes_per_path, backend.most_steps / job.steps_per_path, MAX_PATHS)
-    return max(int(paths) // rows, 1)
+    return max(int(paths) // replicates, 1)
 
 
 class Tree:

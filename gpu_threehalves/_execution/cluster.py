@@ -116,7 +116,7 @@ class ClusterRunner(Runner):
 
     task_seconds = 0.7  # Dask's own cost of some milliseconds a task is then about a percent
 
-    def __init__(self, job: Job, rows: int, client: Any) -> None:
+    def __init__(self, job: Job, replicates: int, client: Any) -> None:
         """`client` may be a cluster. Paths are large, so a task that returns them is one batch of a CPU's size."""
         self._entry, self._resources = _remote_entry(), contextlib.ExitStack()
         dask = import_extra("dask", "dask")
@@ -127,7 +127,7 @@ class ClusterRunner(Runner):
             self._job = self._send(job)  # before any wait, as an adaptive cluster starts no worker without a task
             on_gpus = self._workers_backends(job.engine.backend) == {"cuda"}
             self._resources = self._resources.pop_all()
-        super().__init__(job, rows, CudaBackend if on_gpus and not job.returns_paths else CPU)
+        super().__init__(job, replicates, CudaBackend if on_gpus and not job.returns_paths else CPU)
         if job.returns_paths:
             self.task_seconds = 0.0
         elif self._is_adaptive:
@@ -137,7 +137,7 @@ class ClusterRunner(Runner):
         self._resources.close()
 
     def _send(self, job: Job) -> Any:
-        """Once, as a task on which the others depend. Unlike scattered data, that outlives the workers that hold it."""
+        """Send the job once, as a task on which the others depend. Unlike scattered data, that outlives its workers."""
         try:
             pickled = import_extra("cloudpickle", "dask").dumps(job)
         except (TypeError, pickle.PicklingError) as error:

@@ -25,12 +25,12 @@ class LocalRunner(Runner):
 
     task_seconds = 0.05  # a thread's hand-over takes well under a millisecond
 
-    def __init__(self, job: Job, rows: int) -> None:
+    def __init__(self, job: Job, replicates: int) -> None:
         self.backends = backends_of(job.engine)
-        super().__init__(job, rows, self.backends[0])
+        super().__init__(job, replicates, self.backends[0])
         workers = [Worker(job, backend) for backend in self.backends]
         if self.backends[0].name == "cpu":
-            fitting = max(1, _WORKING_BYTES // (self.points * rows * job.bytes_per_path))
+            fitting = max(1, _WORKING_BYTES // (self.points * replicates * job.bytes_per_path))
             workers *= job.engine.threads or min(usable_cores(), fitting)
         self.slots, self._workers = len(workers), workers
         self._reset()
@@ -52,7 +52,7 @@ class LocalRunner(Runner):
         return functools.partial(self._joined, futures)
 
     def _shares(self, task: Task) -> int:
-        """Among how many threads to split a batch's replicates, in a run that has too few batches for them all.
+        """Count the threads that split a batch's replicates, in a run that has too few batches for them all.
 
         A replicate's sums do not depend on the others, so the result keeps its bits.
         """
@@ -60,7 +60,7 @@ class LocalRunner(Runner):
         if self.backends[0].name != "cpu" or task.size > 1:
             return 1
         worthwhile = batch.size * self.job.n_dates // _STEPS_WORTH_A_THREAD
-        return max(min(self.slots // task.batches.count, batch.rows, worthwhile), 1)
+        return max(min(self.slots // task.batches.count, batch.replicates, worthwhile), 1)
 
     def _joined(self, futures: list[Future[Outcome]]) -> Outcome:
         outcomes = [future.result() for future in futures]

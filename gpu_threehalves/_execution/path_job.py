@@ -11,7 +11,7 @@ from .._backends.engine import Engine
 from .._model import with_spot
 from .._model.paths import PATH_ARRAYS, array_name
 from .._sampling.derivatives import Window, arrays_by, differentiator_for
-from .._sampling.draws import Draws, NormalSource
+from .._sampling.draws import Draws, NormalGenerator
 from .._sampling.drivers import Batch, Drivers
 from .._sampling.observer import Observer, Outputs
 from .._sampling.samplers import sampler_for, working_bytes
@@ -75,7 +75,7 @@ class _BoundJob:
     def __init__(self, job: PathJob, backend: Backend) -> None:
         self._job, self._backend = job, backend
         model, later = job.starts.model, job.times[job.times > 0]
-        self._source = NormalSource(backend, job.drivers, job.times)
+        self._generator = NormalGenerator(backend, job.drivers, job.times)
         terms = backend, job.drivers, model, later, job.engine
         is_moved = later.size and set(job.derivatives) - {"spot"}  # the spot only scales a path
         self._differentiator = differentiator_for(job.derivatives, *terms) if is_moved else None
@@ -99,7 +99,7 @@ class _BoundJob:
         paths, columns = slice(batch.first_point, batch.first_point + batch.size), slice(column, column + batch.size)
         v0 = None if starts.v0 is None else backend.upload(starts.v0[paths])
         order = None if starts.order is None else backend.upload(starts.order[paths])
-        draws, lookups = Draws(self._source, batch, v0, order), Lookups(backend, tables=2)
+        draws, lookups = Draws(self._generator, batch, v0, order), Lookups(backend, tables=2)
         if self._job.normals is not None:
             draws.use(self._job.normals[paths])
         out = observer.outputs({name: fields[name] for name in PATH_ARRAYS}, column, batch.size)

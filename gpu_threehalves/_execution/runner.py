@@ -25,8 +25,8 @@ class Runner(abc.ABC):
     task_seconds: float  # long enough to hide a task's overhead, short enough to answer Ctrl-C
     tasks_a_slot = 3  # one running, one waiting, and one whose result is on its way
 
-    def __init__(self, job: Job, rows: int, backend: type[Backend] | Backend) -> None:
-        self.job, self.rows, self.points = job, rows, batch_points(job, rows, backend)
+    def __init__(self, job: Job, replicates: int, backend: type[Backend] | Backend) -> None:
+        self.job, self.replicates, self.points = job, replicates, batch_points(job, replicates, backend)
         self._splits_for_gpus = backend.name == "cuda" and job.engine.batch_size is None and not job.returns_paths
         self.backends_used: set[str] = set()
 
@@ -36,7 +36,7 @@ class Runner(abc.ABC):
         last: int,
     ) -> Generator[Part, None, None]:
         """Work out the paths from `first` up to `last`, and yield their results in order. Close it to cancel."""
-        batches = Batches(first, last, self.rows, self._points_for(last - first))
+        batches = Batches(first, last, self.replicates, self._points_for(last - first))
         pending: collections.deque[tuple[Task, Any]] = collections.deque()
         start, wanted = 0, 1
         try:
@@ -59,13 +59,13 @@ class Runner(abc.ABC):
             return self.points
         steps = n_paths * self.job.n_dates * self.job.n_scenarios
         devices = max(min(self.slots, steps // _STEPS_WORTH_A_GPU), 1)
-        return min(self.points, -(-n_paths // (self.rows * devices)))
+        return min(self.points, -(-n_paths // (self.replicates * devices)))
 
     def close(self) -> None:  # noqa: B027, as most have nothing to let go of
-        """After the last call of `run`."""
+        """Free the runner's threads or workers, after the last call of `run`."""
 
     def _task(self, batches: Batches, start: int, wanted: int) -> Task:
-        """Of about `wanted` batches, but fewer near the end, so that all slots finish together."""
+        """Make a task of about `wanted` batches, but of fewer near the end, so that all slots finish together."""
         fair_share = max(1, (batches.count - start) // (2 * self.slots))
         alignment = start & -start or 1  # the largest power of two that divides the start
         size = min(wanted, fair_share, alignment)

@@ -22,5 +22,5 @@ def checked_seed(seed: Seed) -> int:
 
 
 def derived_seed(seed: int, purpose: str) -> int:
-    """For paths that must be independent of the seed's own, and of those of every other seed."""
+    """Make a seed for paths that must be independent of the seed's own, and of those of every other seed."""
     return int.from_bytes(hashlib.sha256(f"{seed} {purpose}".encode()).digest()[:8], "little")

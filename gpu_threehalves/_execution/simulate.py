@@ -81,7 +81,7 @@ class Simulation:
         self._job = PathJob(starts, self.times, drivers, dataclasses.replace(self.engine, client=None), given, names)
         self._runner: Runner
         if self.engine.client is None:
-            self._runner = LocalRunner(self._job, rows=1)
+            self._runner = LocalRunner(self._job, replicates=1)
             self.home = self._job.home = self._runner.backends[0]
         else:
             self._runner = ClusterRunner(self._job, 1, self.engine.client)
@@ -143,7 +143,7 @@ class Simulation:
         raise MemoryError(Message(n_paths, problem, ": lower ", n_paths, ", or stream with simulate_batches"))
 
     def _streamed_paths(self) -> int:
-        """In a batch, if the engine does not say."""
+        """The number of paths in a streamed batch, if the engine does not say."""
         if self.engine.method != "interpolated":
             return max(_STREAMED_FOURIER_VALUES // self.n_dates, _FEWEST_STREAMED_PATHS)
         size, slots = _STREAMED_VALUES // self.n_dates, self._runner.slots

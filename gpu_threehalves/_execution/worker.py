@@ -19,8 +19,8 @@ class Task(NamedTuple):
 
     def batch(self, index: int) -> Batch:
         whole = self.batches[index]
-        first, end = (whole.rows * share // self.shares for share in (self.share, self.share + 1))
-        return whole._replace(first_row=whole.first_row + first, rows=end - first)
+        first, end = (whole.replicates * share // self.shares for share in (self.share, self.share + 1))
+        return whole._replace(first_replicate=whole.first_replicate + first, replicates=end - first)
 
 
 class Outcome(NamedTuple):
@@ -41,7 +41,7 @@ class Worker:
     def run(self, task: Task, cancelled: threading.Event | None = None) -> Outcome:
         began, tree = time.perf_counter(), Tree(self._job.merge)
         with self._backend.activate():
-            fitting = points_that_fit(self._job, task.batches.rows, self._backend)
+            fitting = points_that_fit(self._job, task.batches.replicates, self._backend)
             for index in range(task.start, task.start + task.size):
                 if cancelled is not None and cancelled.is_set():
                     break

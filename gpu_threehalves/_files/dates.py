@@ -24,7 +24,7 @@ _MONTH_AND_DAY = re.compile(r"([a-z]{3,9})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/., 
 
 
 def _month(text: str) -> int:
-    """Its number, or 0 if it is none."""
+    """The number of the month that a text names, or 0 if it names none."""
     if text.isdigit():
         return int(text)
     return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(text)), 0)
@@ -57,7 +57,7 @@ def readings(text: str) -> dict[str, datetime.date]:
 
 
 def is_only_a_month(text: str) -> bool:
-    """Such as Dec-26, 2026-12 or 12/2026."""
+    """Whether a text names a month but no day, as Dec-26, 2026-12 and 12/2026 do."""
     match = re.fullmatch(
         r"([a-z]{3,9})[-/. ']*(?:\d\d|\d{4})|\d{4}[-/](\d\d?)|(\d\d?)[-/]\d{4}", text.lower(), re.ASCII
     )
@@ -97,7 +97,7 @@ class DateReader:
 
 
 def checked_date(name: str, value: Any) -> datetime.date | None:
-    """From a date, a timestamp or text."""
+    """Make a date of a date, a timestamp or text."""
     if value is None or type(value) is datetime.date:
         return value
     if len(found := set(readings(str(value)).values())) != 1:

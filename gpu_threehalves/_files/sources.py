@@ -19,7 +19,7 @@ def table_in(
     sheet: str | None,
     encoding: str | None,
 ) -> Table | None:
-    """None if no line looks like a header."""
+    """Read the table in a file or a DataFrame. None says that no line looks like a header."""
     if is_frame(source):
         return table_in_frame(source, limits, is_header)
     if not isinstance(source, str | os.PathLike):

@@ -69,7 +69,7 @@ def _utf8_or_western(path: Path, data: bytes) -> str:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """In one step, so that a failure leaves what was there."""
+    """Write a file in one step, so that a failure leaves what was there."""
     target = path.resolve()
     if target.exists() and not target.is_file():  # such as /dev/stdout
         target.write_bytes(data)

@@ -33,7 +33,7 @@ def is_workbook(data: bytes) -> bool:
 def table_in_workbook(
     path: Path, data: bytes, limits: Limits, sheet: str | None, is_header: Callable[[list[str]], float]
 ) -> Table | None:
-    """From the one sheet that has a header, or from the one that is named."""
+    """Read the table on the one sheet that has a header, or on the one that is named."""
     sheets = _sheets(path, data, limits)
     tables = {}
     for name in sheets if sheet is None else [check.choice("--sheet", sheet, sheets)]:
@@ -111,9 +111,9 @@ def _lines(values: Any, formulas: Any, is_calculated: bool) -> Iterator[Line]:
             yield Line(number, cells)
 
 
-def _text(cell: Any, source: Any, is_calculated: bool) -> str:
+def _text(cell: Any, written: Any, is_calculated: bool) -> str:
     value = cell.value
-    if source.data_type == "f" and (
+    if written.data_type == "f" and (
         (value is None and cell.data_type == "n") or (not is_calculated and _is_zero(value))
     ):
         return _NO_VALUE
@@ -132,5 +132,5 @@ def _text(cell: Any, source: Any, is_calculated: bool) -> str:
 
 
 def _is_zero(value: Any) -> bool:
-    """In the format of a date, it is read as midnight."""
+    """Whether a cell holds 0, which in the format of a date is read as midnight."""
     return value in (0, datetime.time())

@@ -34,7 +34,7 @@ def elasticity(distance: np.ndarray, deviation: np.ndarray) -> np.ndarray:
 
 
 def deviation_for(distance: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """For 0 < share < 1, by Newton's method on the logarithms.
+    """Invert Black's formula for 0 < share < 1, by Newton's method on the logarithms.
 
     That function is concave, so from a lower bound the steps rise to the root and never pass it. The share is less than
     N(d), and less than that of an option at the money; each gives such a bound.

@@ -41,10 +41,10 @@ def mean_payoffs(
     check_formulas(contracts)
     found: dict[int, np.ndarray] = {}
     for kind, formula in [(European, fourier.options), (Digital, fourier.digitals)]:
-        members: dict[int, Any] = {i: contract for i, contract in enumerate(contracts) if isinstance(contract, kind)}
-        if members:
-            values = _together(functools.partial(formula, wings=wings), scenarios, list(members.values()))
-            found.update(zip(members, values, strict=True))
+        of_kind: dict[int, Any] = {i: contract for i, contract in enumerate(contracts) if isinstance(contract, kind)}
+        if of_kind:
+            values = _together(functools.partial(formula, wings=wings), scenarios, list(of_kind.values()))
+            found.update(zip(of_kind, values, strict=True))
     return [
         found[i] if i in found else np.array([_mean_payoff(contract, scenario) for scenario in scenarios])
         for i, contract in enumerate(contracts)

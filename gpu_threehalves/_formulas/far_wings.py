@@ -57,7 +57,7 @@ class _Wing:
         return y**a * mp.gamma(b - a) * mp.rgamma(b) * kummer
 
     def _asymptotic(self, a: Any, other: Any, y: Any) -> Any:
-        """By DLMF 13.7.2, which is far quicker for a large y; or None. What it lacks is then below the digits."""
+        """Sum the series of DLMF 13.7.2, which is far quicker for a large y. None if it cannot give all the digits."""
         if y < _LARGE_Y or abs(a * other) > y * y / 8:
             return None
         exponent = complex(a * other / y)  # the sum is about exp of this, so off the real line its terms cancel
@@ -119,7 +119,7 @@ class _Wing:
         return sizes, least
 
     def _panel(self, low: float, high: float, chosen: np.ndarray, least: np.ndarray, halvings: int = 0) -> np.ndarray:
-        """Its part of some claims' values, and of their errors. The root of the distance takes the singularity out."""
+        """Integrate one panel of some claims, with its errors. The root of the distance takes the singularity out."""
         half = (math.sqrt(high) - math.sqrt(low)) / 2
         roots = math.sqrt(low) + half * (1 + _NODES)
         parts = np.array(
@@ -150,7 +150,7 @@ class _Wing:
         return found * np.exp(log_unit), error * np.exp(log_unit)
 
     def values(self) -> tuple[np.ndarray, np.ndarray]:
-        """And their errors."""
+        """The claims' values, and their errors."""
         ends, turn, bound = self._turns()
         sizes, least = self._survey(ends, turn, np.maximum(bound, LOG_SMALLEST) + _LOG_NEGLIGIBLE)
         value, error = np.zeros(turn.size), np.zeros(turn.size)

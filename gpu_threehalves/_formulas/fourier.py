@@ -42,7 +42,7 @@ def out_of_the_money(
     wings: Wings = Wings.NEAR,
     near: Slices | None = None,
 ) -> np.ndarray:
-    """Over the forward: a call where log_moneyness is positive and else a put, as if the stock were a martingale.
+    """Value calls where log_moneyness is positive and else puts, over the forward, as if S were a martingale.
 
     `law` gives each strike's slice. If the slices are bumped copies of some others, those are `near`.
     """

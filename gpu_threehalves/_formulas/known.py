@@ -91,7 +91,7 @@ class KnownMeans:
         return self._once(("I", years), lambda: float(moments.mean_integrated_variance(model, years, model.v0)))
 
     def quadratic_variation(self, years: float) -> float:
-        """With the squares of the jumps. It is also about the variance of log S."""
+        """The mean of I and the squares of the jumps. It is also about the variance of log S."""
         return self.integrated_variance(years) + self.jump_count(years) * jumps_of(self.model)._mean_square
 
     @property

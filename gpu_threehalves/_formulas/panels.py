@@ -35,7 +35,7 @@ _NO_CONVERGENCE = Message(
 
 
 class Lines(NamedTuple):
-    """For each: a law, and the line Re s = `place`. Its integrand is in units of exp(log_unit)."""
+    """Lines of integration, each with a law and Re s = `place`. Integrands are in units of exp(log_unit)."""
 
     slices: Slices
     place: np.ndarray
@@ -79,7 +79,7 @@ class Series(NamedTuple):
         return Series(*(column[which] for column in self))
 
     def blurred(self, variance: float) -> "Series":
-        """On Re s = 1/2, for log S with an independent normal noise that keeps the forward. It adds errors of 1e-9."""
+        """Add to log S an independent normal noise that keeps the forward. It needs Re s = 1/2, and errs by 1e-9."""
         kept = self.select(variance * (self.centre - self.half) ** 2 / 2 < _LOG_BLURRED_AWAY)
         u = kept.centre[:, None] + kept.half[:, None] * _NODES
         values = (kept.coefficients @ _FROM_LEGENDRE) * np.exp(-variance * (u * u + 0.25) / 2)
@@ -117,7 +117,7 @@ def integrated(panels: Series, line: np.ndarray, frequency: np.ndarray) -> np.nd
 
 
 def _first_panels(lines: Lines, accuracy: float) -> _Panels:
-    """Each is twice the last, or four times if less accuracy will do, until the transform is negligible."""
+    """Lay out panels until the transform is negligible, each twice the last, or four times if less accuracy will do."""
     edges = lines.clearance[:, None] * _DOUBLINGS
     place = lines.place[:, None]
     with np.errstate(all="ignore"):  # only the values before the first negligible one mean anything

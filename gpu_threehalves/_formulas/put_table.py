@@ -44,7 +44,7 @@ class _Sheet(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """As (date, term), without the last date."""
+    """The terms of a Poisson-weighted sum over jumps. Arrays are (date, term), without the last date."""
 
     weight: np.ndarray
     shift: np.ndarray  # in the log of the forward
@@ -65,7 +65,7 @@ def _terms(model: Model, dates: np.ndarray) -> _Terms:
 
 
 def _sheets(ahead: LawsAhead, terms: _Terms, usual: np.ndarray) -> tuple[list[_Sheet], np.ndarray]:
-    """Those that are needed, and the number of each term's among them. `usual` is the coordinate on each date."""
+    """List the price tables that are needed, and each term's number among them. `usual` is each date's coordinate."""
     reach = np.maximum(1 + np.log(np.maximum(terms.weight, _LEAST_WEIGHT)) / _BELOW, 0.1)
     low = usual[:, None] - ahead.power * (1 + reach * _BELOW / (ahead.nu + 1))
     high = usual[:, None] + ahead.power * np.log(reach * _ABOVE)
@@ -80,7 +80,7 @@ def _sheets(ahead: LawsAhead, terms: _Terms, usual: np.ndarray) -> tuple[list[_S
 
 
 class PutTable:
-    """For options that expire on the last of `dates`."""
+    """A table of the values, on earlier dates, of puts that expire on the last of `dates`."""
 
     def __init__(self, backend: Backend, model: Model, dates: np.ndarray) -> None:
         self._backend, ahead, terms = backend, LawsAhead.of(model), _terms(model, dates)

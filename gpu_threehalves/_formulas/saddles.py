@@ -21,7 +21,7 @@ _LEAST_ROOM = 1e-9  # a strip that ends this close to the pole has no line to of
 
 
 class _Trials(NamedTuple):
-    """As (wing, trial)."""
+    """Lines of integration to choose from. Arrays are (wing, trial)."""
 
     place: np.ndarray  # real s
     clearance: np.ndarray  # its distance from a singularity
@@ -61,7 +61,7 @@ def along_saddles(
 
 
 def _shared_lines(log_bounds: np.ndarray, wing: np.ndarray, allowed_loss: float) -> np.ndarray:
-    """For each claim, the flat index of its line among the trials, or -1 if it needs or has none.
+    """Give each claim the flat index of its line among the trials, or -1 if it needs or has none.
 
     On each wing, the furthest line that will do for its nearest strike takes all that it can, and so on outwards.
     """
@@ -87,7 +87,7 @@ def _least_log_variance(slices: Slices) -> np.ndarray:
 
 
 def _trial_lines(slices: Slices, is_high: np.ndarray) -> _Trials:
-    """Beyond each wing's pole, which is at 1 for calls and at 0 for puts."""
+    """Make lines to try beyond each wing's pole, which is at 1 for calls and at 0 for puts."""
     low, high = slices.strip()
     furthest = _FURTHEST * np.exp(-np.minimum(_least_log_variance(slices), 0) / 2)
     room = np.minimum(np.where(is_high, high - 1, -low), furthest)[:, None]

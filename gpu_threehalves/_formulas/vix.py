@@ -47,7 +47,7 @@ def _of_jumps(model: Model, start: float) -> float:
 
 
 def _mean_integral(model: Model, log_variance: np.ndarray) -> np.ndarray:
-    """Over the window. Each value takes a quadrature, so they come from a table that all models with one nu share."""
+    """The mean of I over the VIX's window, from a table that all models with one nu share. Quadratures are slow."""
     if model.epsilon == 0:
         return mean_integrated_variance(model, WINDOW, np.exp(log_variance))
     log_y, (low, high) = log_poisson_mean(model, WINDOW) - log_variance, _LOG_Y_RANGE

@@ -66,7 +66,7 @@ def _log_deviations(model: Model, business_times: np.ndarray) -> np.ndarray:
 
 
 class TermStructure(NamedTuple):
-    """At some dates after today."""
+    """A model's implied volatility at the forward, on some dates after today."""
 
     model: Model
     dates: np.ndarray
@@ -80,7 +80,7 @@ class TermStructure(NamedTuple):
         return bool(self.slope.min() < _STUCK)
 
     def nudged(self, weights: np.ndarray, rise: float) -> Model:
-        """With each date's volatility higher by its weight times a small rise.
+        """Make the model in which each date's volatility is higher by its weight times a small rise.
 
         First order will do, as a central difference cancels the second; but that jumps at a knot of theta.
         """
@@ -94,7 +94,7 @@ class TermStructure(NamedTuple):
         return 1 / float(np.abs(np.diff(speeds, prepend=0.0) / np.diff(self.business_times, prepend=0.0)).max())
 
     def shifted(self, shift: float) -> Model:
-        """With every date's volatility higher by this much."""
+        """Make the model in which every date's volatility is higher by this much."""
         if (lowest := self.volatility.min()) + shift <= 0:
             raise ValueError(
                 Message(

@@ -1,7 +1,6 @@
 """Building a batch's paths from its normals, for every group of a job."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from .._sampling.draws import Draws
 from .._sampling.observer import Observer, Outputs
 from .._sampling.samplers import Sampler, Track, sampler_for
 from .._sampling.table import Lookups
+from .job import PricingJob
 from .path_groups import PathGroup
-
-if TYPE_CHECKING:
-    from .job import PricingJob
 
 
 class PathBuilder:
@@ -25,7 +22,7 @@ class PathBuilder:
     A sampler takes steps 1 to 3 for each model of the variance, and an observer takes step 4 for each group.
     """
 
-    def __init__(self, job: "PricingJob", backend: Backend) -> None:
+    def __init__(self, job: PricingJob, backend: Backend) -> None:
         self._job, self._backend, self.notes = job, backend, set[str]()
         later = job.times[job.times > 0]
         self._samplers = {
@@ -38,7 +35,7 @@ class PathBuilder:
         # The rounding of float32 averages out over random paths, unless a finite difference magnifies it.
         self._formula_backend = backend if job.policy.reference.epsilon and not job.stencils else backend.double
         # Waiting for a GPU would leave it idle, so a whole batch is queued in the hope that no table lacks a panel.
-        self._checks_tables_first = backend.name == "cpu" or any(member.runs_user_code for member in job.members)
+        self._checks_tables_first = backend.name == "cpu" or any(each.runs_user_code for each in job.all_estimators)
 
     def _observer(self, group: PathGroup, later: np.ndarray) -> Observer:
         needs, strata = group.needs, self._job.strata

@@ -17,6 +17,7 @@ from .._sampling.drivers import Batch
 from .._statistics import summary
 from .._statistics.summary import Summary
 from .job import PricingJob
+from .loop import MonteCarlo
 
 _THINNING = 4  # each level has every so many dates of the one before; with 2, there would be twice the levels to set up
 _FEWEST_DATES = 48  # on fewer, levels gain nothing
@@ -58,14 +59,17 @@ def worth_in_paths(n_levels: int) -> int:
 
 @dataclasses.dataclass(frozen=True)
 class LevelledJob:
-    """The jobs of all levels, run as one.
+    """The jobs of all levels, in the form that a runner takes. Most runs have one level.
 
     A batch is one of the finest level, and brings its share of the others. The levels' figures follow each other.
     """
 
     levels: Sequence[PricingJob]
-    n_scenarios = 1
     returns_paths = False
+
+    @property
+    def n_scenarios(self) -> int:
+        return self.levels[0].n_scenarios
 
     @property
     def engine(self) -> Engine:
@@ -84,6 +88,8 @@ class LevelledJob:
         return self.levels[0].steps_per_path
 
     def bind(self, backend: Backend) -> Callable[[Batch], Summary]:
+        if len(self.levels) == 1:
+            return MonteCarlo(self.levels[0], backend)
         factors = paths_for_each(len(self.levels))
         bound = [_BoundLevel(job, factor, backend) for job, factor in zip(self.levels, factors, strict=True)]
         return lambda batch: summary.side_by_side([level.share_of(batch) for level in bound])
@@ -96,8 +102,9 @@ class _BoundLevel:
     """One level's job on a backend. It has `factor` points for each point of the finest level."""
 
     def __init__(self, job: PricingJob, factor: int, backend: Backend) -> None:
-        self._work, self._factor = job.bind(backend), factor
-        self._most_points = min(size(job, job.drivers.replicates, backend) for size in (batch_points, points_that_fit))
+        alone, replicates = LevelledJob([job]), job.drivers.replicates
+        self._work, self._factor = MonteCarlo(job, backend), factor
+        self._most_points = min(size(alone, replicates, backend) for size in (batch_points, points_that_fit))
 
     def share_of(self, batch: Batch) -> Summary:
         """Run this level's share of a batch of the finest, and count it as if it had that batch's paths."""

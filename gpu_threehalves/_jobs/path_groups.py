@@ -37,7 +37,7 @@ def path_groups(
 ) -> dict[Model, list[PathGroup]]:
     """Group the work, by the model of the variance that each group is built on."""
     by_variance: dict[Model, list[PathGroup]] = {variance_part(scenario): [] for scenario in scenarios}
-    for needs, members in _merged_needs(policy, estimators):
+    for needs, sharing in _merged_needs(policy, estimators):
         groups: dict[Model, list[int]] = {}
         for number, scenario in enumerate(scenarios):
             # The VIX depends on the jumps, and is worked out once for a group.
@@ -48,7 +48,7 @@ def path_groups(
         for model, numbers in groups.items():
             for with_jumps in strata.of(needs):
                 for_weights = strata.outputs(model, np.array(needs.dates)) if with_jumps else ()
-                group = PathGroup(model, needs.adding(*for_weights), with_jumps, members, numbers)
+                group = PathGroup(model, needs.adding(*for_weights), with_jumps, sharing, numbers)
                 by_variance[variance_part(model)].append(group)
     return by_variance
 
@@ -58,9 +58,9 @@ def _merged_needs(policy: Policy, estimators: Sequence[Estimator]) -> list[tuple
     merged: dict[object, tuple[Needs, list[int]]] = {}
     for number, estimator in enumerate(estimators):
         needs = estimator.needs_under(policy)
-        so_far, members = merged.get(needs.construction, (needs, []))
-        members.append(number)
-        merged[needs.construction] = so_far.adding(*needs.names), members
+        so_far, sharing = merged.get(needs.construction, (needs, []))
+        sharing.append(number)
+        merged[needs.construction] = so_far.adding(*needs.names), sharing
     return list(merged.values())
 
 

@@ -21,7 +21,7 @@ from .stencil import Stencil, scenarios_of
 from .strata import Strata, choose_strata
 from .training import trained
 
-_BYTES_A_FIGURE_AND_ROW = 6000  # at the peak, in the regression's arrays of (column, column)
+_BYTES_A_FIGURE_AND_REPLICATE = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
 # Weights do a payoff that jumps no harm if the stock's own noise blurs its edge. These are the most rho^2 for that, as
 # measured: over a short time, and over one in which the variance forgets its start.
@@ -39,14 +39,14 @@ def plan_jobs(
     diagnostics.warn_unless_martingale(model, estimators)
     diagnostics.warn_of_ended(estimators)
     diagnostics.warn_of_infinite_variance(policy, estimators)
-    _check_room(estimators, stencils, settings.rows)
+    _check_room(estimators, stencils, settings.replicates)
 
     ready = [trained(estimator, policy, settings.most_paths, settings.engine) for estimator in estimators]
     are_greeks = any(stencil.steepness for stencil in stencils)
     decided_at = dict(pair for stencil in stencils for pair in stencil.decided_at)
     levels = [[estimator.for_greeks(decided_at) if are_greeks else estimator for estimator in ready]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
-        levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.rows)
+        levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.replicates)
     if levels[1:] and min(np.min(estimator.remoteness(policy)) for estimator in ready) >= 1:
         levels = levels[:1]  # levels differ by their puts, whose noise would drown a call far out of the money
     jobs = []
@@ -56,9 +56,9 @@ def plan_jobs(
     return jobs
 
 
-def _check_room(estimators: Sequence[Estimator], stencils: Sequence[Stencil], rows: int) -> None:
+def _check_room(estimators: Sequence[Estimator], stencils: Sequence[Stencil], replicates: int) -> None:
     figures = sum(estimator.n_values for estimator in estimators) * (1 + len(stencils))
-    needed = figures * rows * _BYTES_A_FIGURE_AND_ROW
+    needed = figures * replicates * _BYTES_A_FIGURE_AND_REPLICATE
     if needed > _SURELY_FREE and needed > CPU.free_bytes():
         raise MemoryError(f"contract asks for {figures:,} figures, too many for memory: price fewer strikes at a time")
 
@@ -70,24 +70,24 @@ def _job(
     stencils: Sequence[Stencil],
     settings: Settings,
 ) -> PricingJob:
-    members = [*estimators, *coarser]
+    every = [*estimators, *coarser]
     if coarser:  # partners must see the same noise, and take the same side of a parity
         policy = policy.without(Reduction.CONDITIONING | Reduction.OUT_OF_THE_MONEY)
     if coarser or stencils:  # partners' differences gain nothing by it, and each scenario would pay for it again
         policy = policy.without(Reduction.STRIP)
-    times = _union_of_dates(members)
+    times = _union_of_dates(every)
     if settings.engine.precision == "single":
         for scenario in scenarios_of(policy.reference, stencils):
             single.check_range(scenario, dates_in(scenario, times))
-    strata = _strata(policy, members, stencils, times)
+    strata = _strata(policy, every, stencils, times)
     if strata.counts:
         policy = policy.adding(Reduction.SUMMED_JUMPS)
-    with_stock = any(member.needs_under(policy).draws_stock_noise for member in members)
+    with_stock = any(each.needs_under(policy).draws_stock_noise for each in every)
     drivers = plan_drivers(
-        policy.reference, times, settings.sampler, settings.seed, settings.rows, with_stock, strata.plan
+        policy.reference, times, settings.sampler, settings.seed, settings.replicates, with_stock, strata.plan
     )
-    if _widening_pays(policy, drivers, members):
-        with_integral = any(member.needs(policy).names != {"final_variance"} for member in members)
+    if _widening_pays(policy, drivers, every):
+        with_integral = any(each.needs(policy).names != {"final_variance"} for each in every)
         policy, drivers = policy.adding(Reduction.IMPORTANCE), drivers.widened(with_integral)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers
     return PricingJob(policy, estimators, stencils, times, drivers, strata, engine, coarser)

@@ -85,8 +85,8 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
     run = job.drivers.seed, job.drivers.is_sobol, job.drivers.replicates, n_paths, hash(job.times.tobytes())
     orders = [0, *(0 if stencil.is_price else stencil.order for stencil in job.stencils)]
     for estimator, start in zip(job.estimators, job.figure_starts, strict=False):
-        rows = [_concluded(estimator, means, start, *numbered) for numbered in enumerate(orders)]
-        price, *greeks = (row.means for row in rows)
+        sampled = [_concluded(estimator, means, start, *numbered) for numbered in enumerate(orders)]
+        price, *greeks = (each.means for each in sampled)
         scales = _scales(jobs[-1], estimator, price, paths * by_level[-1])
         bounded = np.clip(price.mean, *estimator.contract._bounds(model))
 
@@ -97,7 +97,7 @@ def report(jobs: Sequence[PricingJob], total: Summary, backend: str) -> Report:
         found.clipped.extend(_named(estimator, outside & ~thin))
 
         values = [np.maximum(bounded, estimator.least_value(job.policy)), *(greek.mean for greek in greeks)]
-        budgets = _budgets(job, estimator, scales, rows)
+        budgets = _budgets(job, estimator, scales, sampled)
         if degrees_of_freedom < 1:  # one path has no scatter
             budgets = [budget._replace(missed_paths=math.inf) for budget in budgets]
         figures = figures_of(estimator, job.stencils, values, budgets, how, job.drivers.seed, run)
@@ -136,23 +136,23 @@ def _token_of(contract: object) -> int:
     return _tokens.setdefault(id(contract), secrets.randbits(62))
 
 
-class _Row(NamedTuple):
+class _Sampled(NamedTuple):
     """An estimator's price or one of its stencils, at each strike."""
 
     means: Means
-    bias: Term  # that its further rows show
+    bias: Term  # that its further values show
 
 
-def _concluded(estimator: Estimator, means: Means, start: int, number: int, order: int) -> _Row:
+def _concluded(estimator: Estimator, means: Means, start: int, number: int, order: int) -> _Sampled:
     """Pick out one estimator's price (number 0) or one of its stencils."""
     first = start + number * estimator.n_values
-    rows = means.at(slice(first, first + estimator.n_values))
-    return _Row(rows.at(slice(estimator.strikes.size)), estimator.measured_bias(rows.mean, order))
+    values = means.at(slice(first, first + estimator.n_values))
+    return _Sampled(values.at(slice(estimator.strikes.size)), estimator.measured_bias(values.mean, order))
 
 
-def _budgets(job: PricingJob, estimator: Estimator, scales: Scales, rows: Sequence[_Row]) -> list[Budget]:
+def _budgets(job: PricingJob, estimator: Estimator, scales: Scales, sampled: Sequence[_Sampled]) -> list[Budget]:
     budgets, of_method = [], estimator.bias(job.policy)
-    for (means, bias), stencil in zip(rows, [None, *job.stencils], strict=True):
+    for (means, bias), stencil in zip(sampled, [None, *job.stencils], strict=True):
         if stencil is None or stencil.is_price:
             budgets.append(scales._replace(price=means).of_price(method=np.hypot(of_method, bias)))
         else:

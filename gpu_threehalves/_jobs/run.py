@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from .._common.errors import warn
 from .._common.messages import Argument, Message
 from .._estimators import Estimator
-from .._execution.batches import Job, Tree
+from .._execution.batches import Tree
 from .._execution.cluster import ClusterRunner
 from .._execution.local import LocalRunner
 from .._model import Model
@@ -32,9 +32,9 @@ class Run:
         self._trees: list[Tree] = []  # one for each doubling
         self._report: Report | None = None
         self._resources = contextlib.ExitStack()
-        job: Job = multilevel.LevelledJob(self._levels) if self._levels[1:] else self._levels[0]
-        client, rows = settings.engine.client, settings.rows
-        self._runner = LocalRunner(job, rows) if client is None else ClusterRunner(job, rows, client)
+        job = multilevel.LevelledJob(self._levels)
+        client, replicates = settings.engine.client, settings.replicates
+        self._runner = LocalRunner(job, replicates) if client is None else ClusterRunner(job, replicates, client)
         self._resources.callback(self._runner.close)
 
     def __enter__(self) -> None:

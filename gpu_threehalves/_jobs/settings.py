@@ -13,9 +13,9 @@ from .._estimators.policy import Reduction
 from .._execution.seeds import Seed, checked_seed
 from .._sampling.drivers import MAX_PATHS
 
-# Groups of pseudo-random paths. Each has its control coefficients fitted on three of the others, and their scatter
-# shows a sum's error. More would shorten the rows that the kernels sum over.
-_FOLDS = 7
+# Each replicate of pseudo-random paths has its control coefficients fitted on three of the others, and their scatter
+# shows a sum's error. More would leave each too few paths for the kernels to sum quickly.
+_PSEUDO_REPLICATES = 7
 _OF_CONTROL = Reduction.CONTROLS | Reduction.OUT_OF_THE_MONEY | Reduction.STOPPING | Reduction.STRIP
 _MOST_PATHS = 10**13
 _MOST_REPLICATES = 2**14  # every figure keeps its sums for each, and far fewer give a sure standard error
@@ -29,7 +29,7 @@ class Settings:
     seed: int
     sampler: str
     reductions: Reduction
-    replicates: int
+    replicates: int  # independent groups of paths, whose scatter gives the error
     engine: Engine
     progress: Progress
     target_error: float | None
@@ -70,6 +70,8 @@ class Settings:
             progress=checked_progress(progress),
             target_error=None if target_error is None else check.number("target_error", target_error, 1e-300),
         )
+        if self.sampler == "pseudo":
+            check.store(self, replicates=_PSEUDO_REPLICATES)
         check.store(self, max_paths=check.integer("max_paths", max_paths, self._rounded(2), MAX_PATHS))
 
     def changed(self, **fields: Any) -> "Settings":
@@ -83,11 +85,6 @@ class Settings:
             return n_paths
         points = -(-n_paths // self.replicates)
         return self.replicates * 2 ** (points - 1).bit_length()
-
-    @property
-    def rows(self) -> int:
-        """The number of independent groups of paths, whose scatter gives the error."""
-        return self.replicates if self.sampler == "sobol" else _FOLDS
 
     @property
     def most_paths(self) -> int:

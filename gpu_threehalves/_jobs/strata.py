@@ -38,7 +38,7 @@ class Strata(NamedTuple):
         return self.plan is not None and self.plan.at_least_one
 
     def of(self, needs: Needs) -> tuple[bool, ...]:
-        """For each stratum of an estimator with these needs, whether its paths have the jumps that are drawn."""
+        """Say, for each stratum of an estimator with these needs, whether its paths have the drawn jumps."""
         if self.plan is None or not needs.counts_jumps:
             return (False,)
         return (True, False) if self.is_split else (True,)

@@ -1,7 +1,7 @@
 """Adding up a batch: each estimator's payments in all scenarios and strata, combined into its figures."""
 
 import collections
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from .._estimators import Estimator
 from .._estimators.base import typical_return
 from .._model import carry
 from .._statistics.summariser import Column, Combination, Payment, Summariser, Weight
-
-if TYPE_CHECKING:
-    from .job import PricingJob
+from .job import PricingJob
 
 
 class Account(NamedTuple):
@@ -26,7 +24,7 @@ class Account(NamedTuple):
     has_unknown_size: bool
 
 
-def accounts_of(job: "PricingJob") -> list[Account]:
+def accounts_of(job: PricingJob) -> list[Account]:
     accounts = []
     for estimator, first_figure in zip(job.estimators, job.figure_starts, strict=False):
         needs = estimator.needs_under(job.policy)
@@ -38,23 +36,23 @@ def accounts_of(job: "PricingJob") -> list[Account]:
 
 def _less_partner() -> Combination:
     difference = np.array([[0.0, -1.0]])
-    return Combination(sources=np.array([[0, 1]]), of_payoff=difference, of_controls=difference)
+    return Combination(scenarios=np.array([[0, 1]]), of_payoff=difference, of_controls=difference)
 
 
-def _price_and_stencils(job: "PricingJob", estimator: Estimator) -> Combination:
+def _price_and_stencils(job: PricingJob, estimator: Estimator) -> Combination:
     """Combine the scenarios into the price and each stencil.
 
     Controls are not discounted: the discounted stock ignores the rate, and would leave only rounding to fit.
     """
     numbers = {scenario: number for number, scenario in enumerate(job.scenarios)}
     shape = 1 + len(job.stencils), 1 + max((len(stencil.weights) for stencil in job.stencils), default=0)
-    sources, weights = np.zeros(shape, dtype=int), np.zeros(shape)
+    scenarios, weights = np.zeros(shape, dtype=int), np.zeros(shape)
     for figure, stencil in enumerate(job.stencils, start=1):
         terms = slice(1, 1 + len(stencil.weights))
-        sources[figure, terms] = [numbers[scenario] for scenario in stencil.weights]
+        scenarios[figure, terms] = [numbers[scenario] for scenario in stencil.weights]
         weights[figure, terms] = list(stencil.weights.values())
     discounts = np.array([estimator.contract._discount(scenario) for scenario in job.scenarios])
-    growth = discounts[sources] / discounts[0]
+    growth = discounts[scenarios] / discounts[0]
     of_payoff, of_controls = weights * growth, weights.copy()
     of_payoff[:, 0] = (weights * (growth - 1)).sum(axis=1)
     is_price = [True, *(stencil.is_price for stencil in job.stencils)]
@@ -62,7 +60,7 @@ def _price_and_stencils(job: "PricingJob", estimator: Estimator) -> Combination:
     of_controls[:, 0] = is_price
     known, years = job.policy.known, estimator.dates[-1]
     moves = typical_return(known, years) + abs(float(carry(known.model, years)))
-    return Combination(sources, of_payoff, of_controls, in_precision(PATH_ROUNDING, job.engine.precision) * moves)
+    return Combination(scenarios, of_payoff, of_controls, in_precision(PATH_ROUNDING, job.engine.precision) * moves)
 
 
 class Tally:
@@ -76,12 +74,12 @@ class Tally:
         self._accounts, self._sums, self._path_weights = accounts, sums, path_weights
         self._waiting: dict[int, list[Payment]] = collections.defaultdict(list)
 
-    def add(self, member: int, scenario: int, weight: Weight, columns: list[Column]) -> None:
-        """Take what one of the job's members paid in one scenario and stratum.
+    def add(self, place: int, scenario: int, weight: Weight, columns: list[Column]) -> None:
+        """Take what an estimator paid in one scenario and stratum. `place` is its number among all of the job's.
 
         A partner counts as a second scenario.
         """
-        is_partner, number = divmod(member, len(self._accounts))
+        is_partner, number = divmod(place, len(self._accounts))
         account, payments = self._accounts[number], self._waiting[number]
         payments.append(Payment(scenario + is_partner, weight, columns))
         if len(payments) == account.payments:

@@ -58,7 +58,7 @@ class Curve:
         return cls(knots, np.diff(zero * knots, prepend=0.0) / np.diff(knots, prepend=0.0))
 
     def _after(self, years: float) -> Curve:
-        """With its knots that much closer. Pieces that have passed are dropped, but never the last."""
+        """Bring the knots that much closer. Pieces that have passed are dropped, but never the last."""
         times = [time - years for time in self.times if time - years >= check.MIN_STEP] or [1.0]
         moved = copy.copy(self)
         check.store(moved, times=tuple(times), values=self.values[-len(times) :])
@@ -95,7 +95,7 @@ def _tabulated(curve: Curve) -> tuple[Pieces, np.ndarray]:
 
 
 def integral(parameter: float | Curve, years: ArrayLike) -> np.ndarray:
-    """From time 0."""
+    """The integral of a number or a curve from time 0."""
     if not isinstance(parameter, Curve):
         return parameter * np.asarray(years)
     (starts, values), up_to_starts = _tabulated(parameter)

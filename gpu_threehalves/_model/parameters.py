@@ -136,7 +136,7 @@ def _check_clock(clock: Any) -> None:
 
 
 def checked_day(date: Any) -> datetime.date | None:
-    """From a date, a timestamp or ISO text."""
+    """Make a date of a date, a timestamp or ISO text."""
     try:
         return None if date is None else datetime.datetime.fromisoformat(str(date)).date()
     except ValueError:
@@ -144,7 +144,7 @@ def checked_day(date: Any) -> datetime.date | None:
 
 
 def checked_hours(hours: Any) -> float | None:
-    """They are negative after the day's expiry, in a market that never closes."""
+    """Check the hours to the close. They are negative after the day's expiry, in a market that never closes."""
     return None if hours is None else check.number("hours_to_close", hours, -48.0, 48.0) or None
 
 

@@ -43,7 +43,7 @@ def without_jumps(model: Model) -> Model:
 
 
 def bumped(model: Model, **changes: float) -> Model:
-    """With these amounts added: to all of a curve, and to the jumps for names such as jump_mean."""
+    """Add these amounts to parameters: to all of a curve, and to the jumps for names such as jump_mean."""
     for name, change in changes.items():
         if name.startswith("jump_"):
             jumps, name = model.jumps or NO_JUMPS, name.removeprefix("jump_")
@@ -71,7 +71,7 @@ def later(model: Model, within: float, years: float) -> Model:
 
 
 def on_clock(model: Model, clock: Curve | None) -> Model:
-    """With another clock, on which the pieces of theta keep their business time."""
+    """Give a model another clock, on which the pieces of theta keep their business time."""
     if not isinstance(theta := model.theta, Curve):
         return _with(model, clock=clock)
     times = inverse_integral(clock or 1.0, model_time(model, np.array(theta.times)))
@@ -79,7 +79,7 @@ def on_clock(model: Model, clock: Curve | None) -> Model:
 
 
 def retimed(model: Model, dates: np.ndarray, business_times: np.ndarray) -> Model:
-    """With its clock sped up or slowed between the dates, so that it shows these times on them."""
+    """Speed up or slow a model's clock between the dates, so that it shows these times on them."""
     factors = np.diff(business_times, prepend=0.0) / np.diff(model_time(model, dates), prepend=0.0)
     clock = unchecked(Curve, times=tuple(dates.tolist()), values=tuple(factors.tolist()))
     return on_clock(model, cast(Curve, combined(operator.mul, model.clock, clock)) if model.clock else clock)
@@ -91,7 +91,7 @@ def size_of(model: Model, name: str) -> float:
 
 
 def undiscounted(model: Model) -> Model:
-    """With the same forwards and no interest."""
+    """Make the model with the same forwards and no interest."""
     return _with(model, rate=0.0, dividend=combined(operator.sub, model.dividend, model.rate))
 
 

@@ -112,7 +112,7 @@ class Transition(NamedTuple):
 
     @property
     def noncentrality(self) -> np.ndarray:
-        """For each unit of X_start."""
+        """The chi-square's noncentrality for each unit of X_start."""
         return np.exp(-self.reversion) / self.scale
 
 

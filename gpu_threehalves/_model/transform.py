@@ -108,7 +108,7 @@ class LawsAhead(NamedTuple):
 
     @staticmethod
     def coordinate(model: Model, years: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """For `years` from `start`, where the variance is 1."""
+        """The transform's coordinate for `years` from `start`, where the variance is 1."""
         if model.epsilon:
             return log_poisson_mean(model, years, start) + np.log(model.v0)
         variance = deterministic_path(model, model.v0, start).variance
@@ -121,7 +121,7 @@ class LawsAhead(NamedTuple):
 
     @property
     def order(self) -> float:
-        """With `pull`: the integrated variance is about log(1 + order exp(-coordinate)) / pull."""
+        """The order that makes the integrated variance about log(1 + order exp(-coordinate)) / pull."""
         return self.nu if self.epsilon else 1e-9  # so small that the logarithm is linear
 
     @property

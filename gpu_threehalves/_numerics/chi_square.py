@@ -65,7 +65,7 @@ class Table(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def table(backend: Backend, degrees: float, noncentrality: float) -> Table:
-    """In the backend's precision. Floats would lose a narrow law's digits, unless it were measured from its mean."""
+    """Tabulate the quantiles. In floats a narrow law is measured from its mean, or it would lose its digits."""
     mean = degrees + noncentrality
     centre = mean if backend.precision == "single" and mean > _NARROW else 0.0
     return Table(_tabulated(backend, lambda normals: _quantile(normals, degrees, noncentrality) - centre), centre)

@@ -30,7 +30,7 @@ class _Axis(NamedTuple):
 
     @property
     def nodes(self) -> np.ndarray:
-        """They include both ends, so that no bend of a price can hide beyond them."""
+        """The nodes of a patch. They include both ends, so that no bend of a price can hide beyond them."""
         return self.middle + self.half * _nodes(self.order)
 
     def polynomials(self, values: np.ndarray) -> np.ndarray:

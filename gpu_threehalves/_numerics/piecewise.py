@@ -16,7 +16,7 @@ def nodes(order: int) -> np.ndarray:
 
 
 def checks(order: int) -> np.ndarray:
-    """Between and beyond the nodes, where the error peaks."""
+    """The points at which a fit is checked: between and beyond the nodes, where the error peaks."""
     return chebyshev.chebpts2(order + 1) / 2
 
 
@@ -36,7 +36,7 @@ def _to_powers(order: int) -> np.ndarray:
 
 
 def _apply(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
-    """By einsum and not BLAS, whose rounding may depend on its threads."""
+    """Apply a matrix along an axis, by einsum and not BLAS, whose rounding may depend on its threads."""
     return np.einsum("ij,...j->...i", matrix, values.swapaxes(axis, -1)).swapaxes(axis, -1)
 
 

@@ -12,7 +12,7 @@ _DARK = 0.6  # of the colour's range, from which white text reads better
 
 
 def draw_stress(figure: Any, found: Stress) -> Any:
-    """Of one value. Losses are red and gains blue."""
+    """Draw the heat map of one value's changes. Losses are red and gains blue."""
     change, errors, ax = found.change.value, found.change.stderr, figure.add_subplot()
     reach = float(np.abs(change).max()) or 1.0
     image = ax.imshow(change.T, cmap="RdBu", vmin=-reach, vmax=reach, origin="lower", aspect="auto")

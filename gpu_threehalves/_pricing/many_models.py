@@ -60,7 +60,7 @@ class _ModelsJob:
 
     @property
     def engine(self) -> Engine:
-        """That which hands the models out. A CPU takes one at a time, and its threads share that model's paths."""
+        """The engine that hands the models out. A CPU takes one at a time, and its threads share that model's paths."""
         return dataclasses.replace(self.of_each, batch_size=1, threads=1)
 
     def bind(self, backend: Backend) -> Callable[[Batch], list[_Priced]]:

@@ -211,7 +211,7 @@ class Estimate(_WithErrors):
 
     def _with_freedom_of_a_sum(self) -> Estimate:
         """A sum's error is known only from its replicates, where that of one pseudo-random figure is from its paths."""
-        of_replicates = max(replicates for _, replicates in self._errors.sources) - 1 or self.degrees_of_freedom
+        of_replicates = max(replicates for _, replicates in self._errors.streams) - 1 or self.degrees_of_freedom
         freedom = min(self.degrees_of_freedom, of_replicates)
         return self._with(self.value, self.stderr, self._errors, degrees_of_freedom=freedom)
 
@@ -238,7 +238,7 @@ class Estimate(_WithErrors):
     # As text.
 
     def __format__(self, spec: str) -> str:
-        """With a format such as .4f, each value and its error in that format."""
+        """Write each value and its error in a format such as .4f."""
         pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
         return (
             ", ".join(f"{value:{spec}} +- {format(error, spec).lstrip('+ ')}" for value, error in pairs)

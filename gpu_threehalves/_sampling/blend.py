@@ -62,7 +62,7 @@ class Blend:
 
     @property
     def octaves(self) -> list[int]:
-        """Those that are built so far, and so cost next to nothing."""
+        """The octaves that are built so far, and so cost next to nothing."""
         return list(self._series)
 
     def panels(self, nu: float, octaves: Sequence[int]) -> dict[int, Panel]:

@@ -18,7 +18,7 @@ def _directions(backend: Backend, dimensions: int) -> Array:
     return backend.upload(sobol.directions(dimensions))
 
 
-class NormalSource:
+class NormalGenerator:
     """What a backend needs to draw the normals of a run, uploaded once for all its batches."""
 
     def __init__(self, backend: Backend, drivers: Drivers, times: np.ndarray) -> None:
@@ -40,14 +40,14 @@ class Draws:
 
     def __init__(
         self,
-        source: NormalSource,
+        generator: NormalGenerator,
         batch: Batch,
         v0: Array | None = None,
         order: Array | None = None,
         is_shared: bool = False,
     ) -> None:
-        backend, drivers, dimensions = source.backend, source.drivers, source.drivers.ranks.size
-        self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, source.jumps
+        backend, drivers, dimensions = generator.backend, generator.drivers, generator.drivers.ranks.size
+        self.backend, self.drivers, self.size, self.jumps = backend, drivers, batch.size, generator.jumps
         self.v0, self._is_shared = v0, is_shared
         self.weight = backend.aligned(batch.size) if drivers.is_widened else None
         self.record = backend.record(
@@ -55,7 +55,7 @@ class Draws:
             seed=drivers.seed,
             replicates=drivers.replicates,
             first_point=batch.first_point,
-            first_row=batch.first_row,
+            first_replicate=batch.first_replicate,
             points=batch.points,
             n_steps=drivers.n_steps,
             with_stock=int(drivers.with_stock),
@@ -66,20 +66,20 @@ class Draws:
         )
         if dimensions:
             tables = {
-                "keys": backend.xp.empty((batch.rows, dimensions, 2), dtype=np.uint64),
+                "keys": backend.xp.empty((batch.replicates, dimensions, 2), dtype=np.uint64),
                 "digits": backend.xp.empty((dimensions, batch.points), dtype=backend.in_precision(WORD)),
             }
-            threads = dimensions * (batch.points + batch.rows)
+            threads = dimensions * (batch.points + batch.replicates)
             backend.launch(
                 "prepare_sobol",
                 n=threads,
                 normals=self.record,
-                ranks=source.ranks,
-                directions=source.directions,
+                ranks=generator.ranks,
+                directions=generator.directions,
                 order=order,
                 **tables,
             )
-            self.record = self.record.replace(turns=source.turns, **tables)
+            self.record = self.record.replace(turns=generator.turns, **tables)
 
     def use(self, normals: Array) -> None:
         """Take these normals of (path, step, driver), from the host or any device, in place of drawing any."""

@@ -25,16 +25,16 @@ _LEAST_OF_STOCK = 1e-6  # so that a bridge keeps its order where rho is 1
 
 
 class Batch(NamedTuple):
-    """Consecutive points of `rows` replicates. Point j of replicate r is path j * replicates + r."""
+    """Consecutive points of some replicates. Of a run's n, point j of replicate r is path j * n + r."""
 
     first_point: int
     points: int
-    rows: int = 1
-    first_row: int = 0  # not zero only for some of the replicates
+    replicates: int = 1
+    first_replicate: int = 0  # not zero only for some of the replicates
 
     @property
     def size(self) -> int:
-        return self.points * self.rows
+        return self.points * self.replicates
 
 
 @dataclasses.dataclass(frozen=True)

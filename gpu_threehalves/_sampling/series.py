@@ -64,7 +64,7 @@ class Series:
         return out
 
     def _search(self, laws: Record, table: Array, u: Array) -> Array:
-        """For each u, the place in the flattened table of the last CDF that is not above it."""
+        """Find, for each u, the place in the flattened table of the last CDF that is not above it."""
         cell = self._backend.xp.empty(u.shape, dtype="int64")
         self._backend.launch("search_rows", n=u.size, laws=laws, columns=table.shape[1], table=table, u=u, out=cell)
         return cell

@@ -48,7 +48,7 @@ class Rule:
         return next(power for power in range(1, 9) if abs(self._taylor(self.order + power)) > 1e-12)
 
     def bias(self, bump: float) -> float:
-        """Its bias, for a price whose derivatives are all about 1."""
+        """The rule's bias at this bump, for a price whose derivatives are all about 1."""
         return abs(self._taylor(self.order + self.accuracy)) * bump**self.accuracy
 
     def _taylor(self, degree: int) -> float:

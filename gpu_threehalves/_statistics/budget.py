@@ -1,4 +1,4 @@
-"""The error budget: every source of error in a figure, by name, and the one place where they are combined."""
+"""The error budget: every kind of error in a figure, by name, and the one place where they are combined."""
 
 from collections.abc import Hashable
 from typing import NamedTuple

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-Source: TypeAlias = tuple[int, int]  # a seed, and its number of replicates. Runs with other seeds are independent
+Stream: TypeAlias = tuple[int, int]  # a seed, and its number of replicates. Runs with other seeds are independent
 _FEWEST_IN_COMMON = 8  # groups of replicates, from which two runs of one seed can show how they hang together
 _SAMPLING, _BIAS = 0, 1  # the last bit of a cause
 
@@ -21,7 +21,7 @@ class Errors(NamedTuple):
     """The errors of some figures. Arrays have a row for each."""
 
     scatter: np.ndarray  # each replicate's part in the sampling error, so that the squares sum to its variance
-    sources: tuple[Source, ...]  # of the scatter's columns, in turn. Only a sum has more than one
+    streams: tuple[Stream, ...]  # of the scatter's columns, in turn. Only a sum has more than one
     bounds: np.ndarray
     causes: np.ndarray  # a number for each bound
 
@@ -66,12 +66,12 @@ class Errors(NamedTuple):
         return self._replace(bounds=bounds)
 
     def taken(self, figures: np.ndarray) -> "Errors":
-        return Errors(self.scatter[figures], self.sources, self.bounds[figures], self.causes[figures])
+        return Errors(self.scatter[figures], self.streams, self.bounds[figures], self.causes[figures])
 
     def times(self, factors: np.ndarray | float) -> "Errors":
         """Scale the figures, by one number or by one for each."""
         column = np.reshape(factors, (-1, 1))
-        return Errors(column * self.scatter, self.sources, _scaled(self.bounds, column), self.causes)
+        return Errors(column * self.scatter, self.streams, _scaled(self.bounds, column), self.causes)
 
     def mixed(self, weights: np.ndarray) -> "Errors":
         """Turn each run of consecutive figures into its weighted sums. `weights` is (sum, figure of a run)."""
@@ -80,11 +80,11 @@ class Errors(NamedTuple):
         bounds = _scaled(bounds[:, counted], np.take_along_axis(weights, counted, axis=1)[..., None])
         rows = len(scatter) * len(weights)
         netted = _netted(bounds.reshape(rows, -1), causes[:, counted].reshape(rows, -1))
-        return Errors((weights @ scatter).reshape(rows, -1), self.sources, *netted)
+        return Errors((weights @ scatter).reshape(rows, -1), self.streams, *netted)
 
 
 def _scaled(bounds: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """None of an estimate has no error, even if the estimate's own is infinite."""
+    """Multiply bounds by factors. Zero times an estimate has no error, even if the estimate's own is infinite."""
     return factors * np.where(factors == 0, 0.0, bounds)
 
 
@@ -107,14 +107,14 @@ def error_of_sum(parts: Sequence[Errors], quantities: Sequence[float]) -> Errors
     """Work out the errors of a weighted sum of estimates, which have as many figures as each other."""
     alike = collections.defaultdict(list)
     for part, quantity in zip(parts, quantities, strict=True):
-        alike[part.sources, part.bounds.shape].append((part.scatter, part.bounds, part.causes, quantity))
+        alike[part.streams, part.bounds.shape].append((part.scatter, part.bounds, part.causes, quantity))
     bounds, causes, by_seed = [], [], collections.defaultdict[int, dict[int, np.ndarray]](dict)
-    for (sources, (figures, _)), terms in alike.items():
+    for (streams, (figures, _)), terms in alike.items():
         scatter, its_bounds, its_causes, weights = (np.stack(arrays, axis=-1) for arrays in zip(*terms, strict=True))
         bounds.append(_scaled(its_bounds, weights).reshape(figures, -1))
         causes.append(its_causes.reshape(figures, -1))
-        ends = np.cumsum([replicates for _, replicates in sources])
-        for (seed, replicates), summed in zip(sources, np.hsplit((scatter * weights).sum(axis=2), ends), strict=False):
+        ends = np.cumsum([replicates for _, replicates in streams])
+        for (seed, replicates), summed in zip(streams, np.hsplit((scatter * weights).sum(axis=2), ends), strict=False):
             by_seed[seed][replicates] = by_seed[seed].get(replicates, 0.0) + summed
 
     sampled = {}
@@ -143,4 +143,4 @@ def one_after_another(parts: Sequence[Errors]) -> Errors:
         )
 
     scatter, _, bounds, causes = map(list, zip(*parts, strict=True))
-    return Errors(joined(scatter), widest.sources, joined(bounds), joined(causes))
+    return Errors(joined(scatter), widest.streams, joined(bounds), joined(causes))

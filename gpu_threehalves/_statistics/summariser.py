@@ -32,22 +32,22 @@ class Weight(NamedTuple):
 
 
 class Payment(NamedTuple):
-    """What an estimator gave for one stratum of one source, which is a scenario or a level."""
+    """What an estimator gave for one stratum of one scenario. A coarser level counts as a scenario too."""
 
-    source: int
+    scenario: int
     weight: Weight
     columns: list[Column]
 
 
 @dataclasses.dataclass
 class Combination:
-    """How an estimator's figures combine its sources. Arrays are (figure, term).
+    """How an estimator's figures combine its scenarios. Arrays are (figure, term).
 
-    The first term is always source 0, and its factor multiplies that source's values. The other factors multiply their
-    sources' differences from those, so that a finite difference loses no digits.
+    The first term is always scenario 0, and its factor multiplies that scenario's values. The other factors multiply
+    their scenarios' differences from those, so that a finite difference loses no digits.
     """
 
-    sources: np.ndarray
+    scenarios: np.ndarray
     of_payoff: np.ndarray
     of_controls: np.ndarray
     rounding: float = 0.0  # that the paths' own precision leaves in a control's mean, as a share of it
@@ -72,13 +72,13 @@ class Summariser:
         )
         self._known = np.zeros((BEFOREHAND, COLUMNS, n_figures))
         self._paid: Array | None = None
-        self._rows = slice(batch.first_row, batch.first_row + batch.rows)
+        self._replicates = slice(batch.first_replicate, batch.first_replicate + batch.replicates)
 
     def add(self, start: int, combination: Combination, payments: list[Payment], path_weights: Array | None) -> None:
         """Sum one estimator's figures at each strike, and keep them from the number `start` on."""
         backend, batch, columns = self._backend, self._batch, payments[0].columns
         strikes = columns[0].values.size // batch.size
-        count = len(combination.sources) * strikes
+        count = len(combination.scenarios) * strikes
         figures = slice(start, start + count)
         if combination.known is None:
             combination.known = _known_values(combination, payments, strikes, is_weighted=path_weights is not None)
@@ -89,40 +89,42 @@ class Summariser:
             terms=backend.upload(terms),
             n_terms=terms.shape[2],
             strikes=strikes,
-            rows=batch.rows,
+            replicates=batch.replicates,
             points=batch.points,
             shared=sum(1 << i for i, column in enumerate(columns) if column.values.size == batch.size),
             weight=path_weights,
         )
         parts = 1 if backend.name == "cpu" else -(-batch.points // _POINTS_A_GPU_THREAD)
-        partial = backend.xp.empty((MOMENT_SUMS, count, batch.rows, parts))
-        threads, products = count * batch.rows * parts, int(self._with_products)
+        partial = backend.xp.empty((MOMENT_SUMS, count, batch.replicates, parts))
+        threads, products = count * batch.replicates * parts, int(self._with_products)
         backend.launch("sum_moments", n=threads, parts=parts, figures=record, products=products, out=partial)
-        self._sums[:, figures, self._rows] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
+        self._sums[:, figures, self._replicates] = partial[..., 0] if parts == 1 else partial.sum(axis=3)
 
     def measure(self, start: int, payments: list[Payment]) -> None:
         """Keep the size of a payoff whose scale is not known beforehand. A rare stratum's weight must not shrink it."""
         xp, batch = self._backend.xp, self._batch
         self._paid = xp.zeros((2, *self._sums.shape[1:])) if self._paid is None else self._paid
-        for source, (factor, _), (payoff, *_) in payments:
-            if source == 0:
-                sizes = xp.abs(payoff.values).reshape(-1, batch.rows, batch.points)
+        for scenario, (factor, _), (payoff, *_) in payments:
+            if scenario == 0:
+                sizes = xp.abs(payoff.values).reshape(-1, batch.replicates, batch.points)
                 for power, summed in enumerate([sizes, sizes * sizes]):
-                    self._paid[power, start : start + len(sizes), self._rows] += factor * summed.sum(axis=2)
+                    self._paid[power, start : start + len(sizes), self._replicates] += factor * summed.sum(axis=2)
 
     def _terms(self, combination: Combination, payments: list[Payment]) -> np.ndarray:
         """The kernel's terms as (figure, column, term, field), without those that would add nothing."""
         address = self._backend.address
-        by_source = np.zeros((1 + max(payment.source for payment in payments), COLUMNS - 1, _TERM_SIZE), np.uint64)
-        for source, (factor, ratio), columns in payments:
-            fields = by_source[source, : len(columns)]
+        by_scenario = np.zeros((1 + max(payment.scenario for payment in payments), COLUMNS - 1, _TERM_SIZE), np.uint64)
+        for scenario, (factor, ratio), columns in payments:
+            fields = by_scenario[scenario, : len(columns)]
             values, weight = (_JUMPLESS, _JUMPLESS_WEIGHT) if fields[0, _VALUES] else (_VALUES, _WEIGHT)
             fields[:, values] = [address(column.values) for column in columns]
             fields.view(np.float64)[:, weight] = factor
             if ratio is not None:
                 fields[:, _RATIO] = address(ratio)
-        terms = by_source[combination.sources].swapaxes(1, 2).copy()
-        counts = (terms != terms[:, :, :1]).any(axis=3)  # a source with the first one's very arrays differs by nothing
+        terms = by_scenario[combination.scenarios].swapaxes(1, 2).copy()
+        counts = (terms != terms[:, :, :1]).any(
+            axis=3
+        )  # a scenario with the first one's very arrays differs by nothing
         counts[..., 0] = counts.any(axis=2) | (combination.factors[..., 0] != 0)
         terms.view(np.float64)[..., _FACTOR] = combination.factors
         terms[~counts] = 0
@@ -139,7 +141,7 @@ class Summariser:
         sums, points = to_host(self._room)[self.spare.size :].reshape(self._sums.shape), self._batch.points
         first, changes, products = sums[:COLUMNS], sums[COLUMNS:MAGNITUDE_SUM], sums[MAGNITUDE_SUM + 1 :]
         paths = np.zeros(sums.shape[2])
-        paths[self._rows] = points
+        paths[self._replicates] = points
         shift = changes / points
         comoment = products - shift[LEFT] * changes[RIGHT]
         paid = None if self._paid is None else to_host(self._paid)
@@ -151,17 +153,17 @@ def _known_values(combination: Combination, payments: list[Payment], strikes: in
 
     The result is `Summary.beforehand`, with a figure for each strike.
     """
-    by_source = {payment.source: payment.columns for payment in payments}  # all strata know the same
-    known = np.zeros((len(by_source), COLUMNS - 1, strikes))
+    by_scenario = {payment.scenario: payment.columns for payment in payments}  # all strata know the same
+    known = np.zeros((len(by_scenario), COLUMNS - 1, strikes))
     doubts = np.zeros((BEFOREHAND - 1, COLUMNS - 1, 1, strikes))
-    for source, columns in by_source.items():
+    for scenario, columns in by_scenario.items():
         for number, column in enumerate(columns):
-            known[source, number] = column.known
-    payoff, *controls = by_source[0]
+            known[scenario, number] = column.known
+    payoff, *controls = by_scenario[0]
     for number, column in enumerate(controls, start=1):
         doubts[0, number] = np.maximum(column.bias, max(ROUNDING, combination.rounding) * np.abs(column.known))
         doubts[1, number], doubts[2, number] = column.bursts
-    terms = known[combination.sources] - known[0]
+    terms = known[combination.scenarios] - known[0]
     terms[:, 0] = known[0]
     found = np.zeros((BEFOREHAND, COLUMNS, len(terms), strikes))
     found[0, :-1] = np.einsum("fct,ftcs->cfs", combination.factors, terms)

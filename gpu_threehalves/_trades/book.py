@@ -42,12 +42,12 @@ class Position(_Holding):
 
     @property
     def units(self) -> float:
-        """Its quantity, or 1 if it has none."""
+        """The quantity, or 1 if there is none."""
         return 1.0 if self.quantity is None else self.quantity
 
     @property
     def name(self) -> str:
-        """Its id. A contract from flags has none, and goes by its strike."""
+        """The id. A contract from flags has none, and goes by its strike."""
         return self.id or " ".join(f"{strike:g}" for strike in np.ravel(self.contract._term("strike") or []))
 
     def terms(self) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class Position(_Holding):
         return {"id": self.id, "type": type_name(contract), **usual}
 
     def _further_terms(self) -> dict[str, Any]:
-        """Its other terms, as they were understood. Those that change nothing are left out."""
+        """The other terms, as they were understood. Those that change nothing are left out."""
         found = {term: self.contract._term(term) for term in TERMS if term not in ("kind", "strike", "maturity")}
         if times := found.pop("times"):
             steps = np.diff(times, prepend=found["start"] or 0.0)

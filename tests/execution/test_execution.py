@@ -24,12 +24,14 @@ def a_price(kappa=2):
 
 @pytest.mark.parametrize(("first", "last"), [(0, 1), (0, 7), (0, 100), (3, 5), (3, 7), (10, 95), (14, 56)])
 def test_batches_hold_each_path_once(first, last):
-    batches, seen = Batches(first, last, rows=7, points=4), []
+    batches, seen = Batches(first, last, replicates=7, points=4), []
     for index in range(batches.count):
         assert batches.paths_before(index) == len(seen)
         batch = batches[index]
         seen += [
-            (batch.first_point + j) * 7 + batch.first_row + r for j in range(batch.points) for r in range(batch.rows)
+            (batch.first_point + j) * 7 + batch.first_replicate + r
+            for j in range(batch.points)
+            for r in range(batch.replicates)
         ]
     assert sorted(seen) == list(range(first, last))
 

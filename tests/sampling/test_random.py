@@ -9,7 +9,7 @@ import gpu_threehalves as th
 from gpu_threehalves._backends import CPU, to_host
 from gpu_threehalves._numerics import chi_square
 from gpu_threehalves._sampling import drivers, sobol
-from gpu_threehalves._sampling.draws import Draws, NormalSource
+from gpu_threehalves._sampling.draws import Draws, NormalGenerator
 from gpu_threehalves._sampling.drivers import Batch
 
 # Random123's known answers for Philox4x32-10: counter, key, result.
@@ -34,8 +34,8 @@ def philox(counter, key):
 
 
 def normals(backend, times, sampler, batch, seed=1, model=PAPER):
-    plan = drivers.plan_drivers(model, np.asarray(times), sampler, seed, batch.rows, with_stock=True, jumps=None)
-    return to_host(Draws(NormalSource(backend, plan, np.asarray(times)), batch).array())
+    plan = drivers.plan_drivers(model, np.asarray(times), sampler, seed, batch.replicates, with_stock=True, jumps=None)
+    return to_host(Draws(NormalGenerator(backend, plan, np.asarray(times)), batch).array())
 
 
 @pytest.mark.parametrize(("counter", "key", "result"), KNOWN)
@@ -67,7 +67,7 @@ def unscrambled(word, bits):
 def test_the_extreme_words_give_finite_normals(backend, bits, least_tail, error):
     backend, words = backend.single if bits == 32 else backend, [0, 2**bits - 1, 2 ** (bits - 1) - 1, 2 ** (bits - 1)]
     plan = drivers.plan_drivers(PAPER, np.ones(1), "sobol", 1, 1, with_stock=False, jumps=None)
-    draws = Draws(NormalSource(backend, plan, np.ones(1)), Batch(0, 4))
+    draws = Draws(NormalGenerator(backend, plan, np.ones(1)), Batch(0, 4))
     digits = np.array([[unscrambled(word, bits) for word in words]] * 2, f"uint{bits}")
     keys = np.array([[0, 1]] * 2, np.uint64)
     draws.record = draws.record.replace(digits=backend.upload(digits), keys=backend.upload(keys))

@@ -24,7 +24,7 @@ from support.cases import (
 import gpu_threehalves as th
 from gpu_threehalves._backends import to_host
 from gpu_threehalves._numerics import oracle
-from gpu_threehalves._sampling.draws import Draws, NormalSource
+from gpu_threehalves._sampling.draws import Draws, NormalGenerator
 from gpu_threehalves._sampling.drivers import Batch, plan_drivers
 
 CALM = th.Model(spot=100, v0=0.04, kappa=2, theta=0.06, epsilon=0.01, rho=-0.7, rate=0.03)
@@ -59,7 +59,7 @@ def test_the_u_error_across_the_table(model):
 
 def normals(backend, sampler, times, n):
     drivers = plan_drivers(PAPER, times, sampler, 1, 1, True, None)
-    return to_host(Draws(NormalSource(backend, drivers, times), Batch(0, n)).array())[
+    return to_host(Draws(NormalGenerator(backend, drivers, times), Batch(0, n)).array())[
         :, int(drivers.noncentral) :
     ].astype(float)
 

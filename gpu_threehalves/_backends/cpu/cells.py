@@ -21,7 +21,7 @@ _OFFSET, _X, _X_SQUARED, _X_FOURTH, Y, PLACES_ROOM = (BLOCK * row for row in ran
 
 @stage
 def locate(places: Pointer, j: int, offset: Lanes, x: Lanes) -> None:
-    """For the paths from j on. A cell in two dimensions also needs its y, in the row Y."""
+    """Find the cells of the paths from j on. A cell in two dimensions also needs its y, in the row Y."""
     keep(places, _OFFSET + j, words(offset))
     keep(places, _X + j, x)
     keep(places, _X_SQUARED + j, x * x)

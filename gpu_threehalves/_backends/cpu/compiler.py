@@ -15,7 +15,7 @@ from .records import numba_type
 
 
 def object_code(unit: Unit) -> bytes:
-    """Its only exports are C functions with the names and parameters of the CUDA kernels."""
+    """Compile one module. It exports only C functions with the names and parameters of the CUDA kernels."""
     return code_of({signature: _twin(signature) for signature in signatures_of(unit)}, unit.precision)
 
 

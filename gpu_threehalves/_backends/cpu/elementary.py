@@ -88,7 +88,7 @@ def as_real(integer: Lanes) -> Lanes:
 
 @stage
 def quick_sqrt(x: Lanes) -> Lanes:
-    """For x > 0, by multiplications, which wide vector units do many times faster than the root of a double.
+    """The root of x > 0 by multiplications, which wide vector units do many times faster than a double's root.
 
     The exponent's bits give 1 / sqrt(x) to 3.5% (Lomont, 2003), and each of Goldschmidt's steps squares that error.
     """
@@ -117,7 +117,7 @@ def exp(x: Lanes) -> Lanes:
 
 @stage
 def exp_near_one(x: Lanes) -> Lanes:
-    """As doubles, with a rounding that shrinks with x."""
+    """The exponential as doubles, with a rounding that shrinks with x."""
     if SINGLE:
         return where(absolute(x) < 0.5, 1.0 + doubles(x * polynomial(_EXPM1, x)), doubles(exp(x)))
     return exp(x)

@@ -36,12 +36,12 @@ _precision = "double"
 
 
 def chosen(constant: Any) -> Any:
-    """Its value in the precision that is being compiled. A branch on one is dropped before it is typed, as by `#if`."""
+    """A constant's value in the precision being compiled. A branch on one is dropped before typing, as by `#if`."""
     return in_precision(constant, _precision)
 
 
 def set_precision(precision: str) -> None:
-    """For all that is compiled from now on. Hold Numba's lock."""
+    """Choose the precision of all that is compiled from now on. The caller must hold Numba's lock."""
     global _precision
     _precision = precision
 
@@ -119,5 +119,5 @@ def stage(function: Callable[..., Any]) -> Any:
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """For larger pieces, such as a loop over a block. They stay calls, and so are compiled once."""
+    """Mark a larger piece of a twin, such as a loop over a block. It stays a call, and so is compiled once."""
     return _callable(function, inline=False)

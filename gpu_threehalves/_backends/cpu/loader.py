@@ -45,7 +45,7 @@ def load(signature: Signature, precision: str) -> Callable[..., None]:
 
 
 def object_code(unit: Unit, precision: str = "double") -> bytes:
-    """If it must be compiled, so is all else that a usual run in this precision needs: one wait, on two cores."""
+    """Load a module's code. If that needs compiling, so does the rest of a usual run, all in one wait."""
     if code := _cached(unit):
         return code
     units = {signature.unit for signature in (signatures(precision) | host_signatures()).values()}

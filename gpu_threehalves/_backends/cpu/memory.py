@@ -58,7 +58,7 @@ def _lanes_of(pointer: Any, *_: Any) -> LanesType:
 
 @primitive(_lanes_of, None, types.int64)
 def read(builder: Any, row: Any, at: Any) -> Any:
-    """From a twin's own room, which always holds whole vectors."""
+    """Load a vector from a twin's own room, which always holds whole vectors."""
     return load_at(builder, row, at, vector(row.type.pointee))
 
 
@@ -66,20 +66,20 @@ def read(builder: Any, row: Any, at: Any) -> Any:
 def load(builder: Any, pointer: Any, offset: Any, count: Any) -> Any:
     """Consecutive values from `offset`. Where only `count` remain, the first fills the spare lanes."""
     kind, size = vector(pointer.type.pointee), _BYTES[pointer.type.pointee]
-    spare, source = _room(builder, kind), pointer_at(builder, pointer, offset, kind)
+    spare, origin = _room(builder, kind), pointer_at(builder, pointer, offset, kind)
     before = builder.block
     with builder.if_then(builder.icmp_signed("<", count, I64(chosen(LANES))), likely=False):
         builder.store(broadcast(builder, builder.load(builder.gep(pointer, [offset]))), spare)
-        cgutils.raw_memcpy(builder, spare, source, count, size)
+        cgutils.raw_memcpy(builder, spare, origin, count, size)
         after = builder.block
-    either = builder.phi(source.type)
-    either.add_incoming(source, before)
+    either = builder.phi(origin.type)
+    either.add_incoming(origin, before)
     either.add_incoming(spare, after)
     return builder.load(either, align=size)
 
 
 def _fitted(builder: Any, pointer: Any, value: Any) -> Any:
-    """At the array's width. Words keep their bits in a row of reals."""
+    """Convert a value to the array's width. Words keep their bits in a row of reals."""
     element = pointer.type.pointee
     is_alike = isinstance(element, ir.IntType) == isinstance(value.type.element, ir.IntType)
     return resized(builder, value, element) if is_alike else builder.bitcast(value, vector(element))

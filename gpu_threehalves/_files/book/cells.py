@@ -45,7 +45,7 @@ def is_date(text: str) -> bool:
 
 
 def has_doubtful_comma(text: str) -> bool:
-    """In a list, 1,2 is two numbers or one. Nobody starts such a list with 0."""
+    """Whether a list such as 1,2 could be two numbers or one. Nobody starts a list of two with 0."""
     return bool(re.fullmatch(r"[1-9]\d*,\d+", text))
 
 

@@ -135,7 +135,7 @@ def _market(options: Options, spot: float | None) -> tuple[float, np.ndarray]:
 
 
 def _volatilities(options: Options) -> np.ndarray:
-    """Each strike's is that of its option out of the money, since the other's price says little of it."""
+    """Take each strike's volatility from its option out of the money, since the other's price says little of it."""
     intrinsic = np.maximum(options.side * (options.forward - options.strike), 0) * options.discount
     time_value = np.maximum((options.bid + options.ask) / 2 - intrinsic, 1e-9 * options.strike)
     implied, is_out = options.volatility_at(time_value), intrinsic == 0
@@ -146,7 +146,7 @@ def _volatilities(options: Options) -> np.ndarray:
 
 
 def _premium(options: Options, spot: float) -> np.ndarray:
-    """On a tree that follows the forward, with a column for each option."""
+    """Value early exercise on a tree that follows the forward, with a column for each option."""
     deviation = np.minimum(options.volatility * np.sqrt(options.years), 5.0)  # beyond it, a quote is dropped anyway
     up, growth = np.exp(deviation / _STEPS**0.5), (options.forward / spot) ** (1 / _STEPS)
     on_up = options.discount ** (1 / _STEPS) / (1 + up)

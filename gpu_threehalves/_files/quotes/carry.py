@@ -27,7 +27,7 @@ def smoothest(years: np.ndarray, forward: np.ndarray, slack: np.ndarray, spot: f
 
 
 def spot_before(years: np.ndarray, forward: np.ndarray) -> float | None:
-    """From the first forward, at the carry of the stretch after it. None if the expiries span too little."""
+    """Infer the spot from the first forward, at the carry just after it. None if the expiries span too little."""
     known = (years > 0) & (forward > 0)
     years, forward = years[known], forward[known]
     if not years.size or years[-1] - years[0] < _LEAST_SPAN * years[0]:
@@ -37,7 +37,7 @@ def spot_before(years: np.ndarray, forward: np.ndarray) -> float | None:
 
 
 def agrees(spot: float, implied: float, years: float, slack: float) -> bool:
-    """Within the first forward's slack, and what carry could differ by up to then.
+    """Whether two spots are within the first forward's slack, and what carry could differ by up to then.
 
     That is 5% a year at first. It grows, since a longer wait is more likely to hold a single stock's dividend.
     """

@@ -78,7 +78,7 @@ class Cells:
         self.lines = [self.lines[i] for i in numbers]
 
     def converted(self, role: str, convert: Callable[[str], Any], blank: Any = np.nan) -> list[Any]:
-        """Each different cell is converted once. A fault names its first row."""
+        """Convert a column, with each different cell done once. A fault names its first row."""
         cells, found = self.text[role], {}
         for cell in dict.fromkeys(cells):
             try:
@@ -106,7 +106,7 @@ class Cells:
         return self.converted(role, lambda cell: stamp_of(cell, self.date_reader), blank=None)
 
     def years(self, role: str) -> np.ndarray:
-        """From tenors, or from numbers of years or of days."""
+        """Read a column of times in years, from tenors, or from numbers of years or of days."""
         years = np.array(self.converted(role, self.number_reader.years), dtype=np.float64)
         longest = np.nanmax(years, initial=0.0)
         has_units = any(cell[-1:].isalpha() and cell.lower() not in BLANKS for cell in set(self.text[role]))

@@ -48,12 +48,12 @@ class Options(NamedTuple):
         return Options(*(column[index] for column in self))
 
     def by_expiry(self) -> list["Options"]:
-        """They must be in order."""
+        """Split the options by expiry. They must be in order."""
         starts = np.flatnonzero(np.diff(self.years)) + 1
         return [self.select(rows) for rows in np.split(np.arange(self.years.size), starts)]
 
     def volatility_at(self, price: np.ndarray) -> np.ndarray:
-        """For options out of the money. A price beyond all bounds is given the highest."""
+        """Imply the volatilities of options out of the money. A price beyond all bounds is given the highest."""
         share = price / self.discount / np.minimum(self.strike, self.forward)
         distance = np.abs(np.log(self.strike / self.forward))
         deviation = black.deviation_for(distance, np.minimum(share, black.LARGEST_SHARE))
@@ -266,7 +266,7 @@ def _figures(cells: Cells) -> _Figures:
 
 
 def _check_for_volatilities(cells: Cells, role: str, rows: Options) -> None:
-    """With no side given, a bid and an ask can only be used if they are volatilities."""
+    """Check that a bid and an ask with no side are volatilities, since prices would be of no use."""
     if role == "price" or not (cells.has_percents(role) or _look_like_smiles(cells.numbers(role), rows)):
         raise ValueError(
             "no column says which options are calls and which are puts: name it with --column kind=HEADING, or say "

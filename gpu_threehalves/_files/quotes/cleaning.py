@@ -73,7 +73,7 @@ class Sieve:
 
 
 def _repeats(*columns: np.ndarray) -> np.ndarray:
-    """Which rows are the same as the one before."""
+    """Mark the rows that are the same as the one before."""
     return np.count_nonzero(np.diff(columns, prepend=np.nan), axis=0) == 0
 
 
@@ -120,7 +120,7 @@ def _allows_arbitrage(smile: Options) -> np.ndarray:
 
 
 def _in_an_arbitrage(strike: np.ndarray, bid: np.ndarray, ask: np.ndarray) -> np.ndarray:
-    """Of undiscounted calls, at rising strikes."""
+    """Mark the quotes that are part of an arbitrage, among undiscounted calls at rising strikes."""
     spreads = np.flatnonzero((bid[1:] > ask[:-1]) | (bid[:-1] - ask[1:] > np.diff(strike)))
     of_lower = (strike[2:] - strike[1:-1]) / (strike[2:] - strike[:-2])
     butterflies = np.flatnonzero(bid[1:-1] > of_lower * ask[:-2] + (1 - of_lower) * ask[2:])

@@ -73,7 +73,7 @@ class Layout(NamedTuple):
 
 
 def _key(heading: str) -> str:
-    """Without a unit in brackets, or the .1 that pandas gives a repeated heading."""
+    """A heading's key, without a unit in brackets, or the .1 that pandas gives a repeated heading."""
     bare = re.sub(r"(?<=[a-z\]])\.\d$|(?<=\w) ?[(\[](?:%|\$|usd|eur)[)\]]$", "", heading, flags=re.IGNORECASE)
     return name_key(bare)
 
@@ -106,7 +106,7 @@ def header_score(cells: list[str], mapped: Mapping[str, str]) -> int:
 
 
 def _heads_a_grid(cells: list[str], roles: set[str]) -> bool:
-    """Its corner is blank, a role, or such as "K / T", and the rest are strikes or expiries."""
+    """Whether a line heads a grid: a corner that is blank, a role or like "K / T", and then strikes or expiries."""
     corner, labels = cells[0], [cell for cell in cells[1:] if cell]
     names_both_axes = bool(re.search(r"[/\\]", corner)) and not readings(corner)
     has_enough = len(labels) >= (1 if roles & AXES else 2) and any(cells[1:3])  # else it is a table at the side
@@ -154,7 +154,7 @@ def _mapped_columns(headings: list[str], mapped: Mapping[str, str]) -> dict[str,
 
 
 def _order_of_sides(places: dict[str, list[_Place]], banner: str) -> tuple[str, ...]:
-    """Where they stand side by side, the calls come first unless the headings "Puts" and "Calls" say not."""
+    """Order calls and puts that stand side by side. Calls come first, unless the banner above them says not."""
     if {"put_symbol", "call_symbol"} <= places.keys():
         puts, calls = (min(places[role]).column for role in ("put_symbol", "call_symbol"))
         return SIDES[::-1] if puts < calls else SIDES

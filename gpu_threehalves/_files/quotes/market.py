@@ -13,7 +13,7 @@ _STILL = 1.005  # a forward moves by less while one expiry's quotes are gathered
 
 
 def keep_one_underlying(cells: Cells, wanted: str | None) -> str:
-    """It returns the name, which is empty if the file has none."""
+    """Drop the rows of other underlyings, and return this one's name, which is empty if the file has none."""
     if "underlying" in cells and "spot" not in cells and re.fullmatch(r"\d+[.,]\d+", cells.text["underlying"][0]):
         cells.rename("underlying", "spot")
     role = next((role for role in ("underlying", "root") if role in cells), None)
@@ -66,7 +66,7 @@ def spot_in_cells(cells: Cells) -> float | None:
 
 
 def spot_in_titles(titles: list[str]) -> float | None:
-    """As "Last: 6632.19", or after a name in an older table: "^SPX (S&P 500 INDEX),2881.4,"."""
+    """Find the spot in a title: as "Last: 6632.19", or after a name, as in "^SPX (S&P 500 INDEX),2881.4,"."""
     for title in titles:
         number = r"(\d+(?:[.,]\d+)?)" if re.search(r"[;\t]", title) else r"(\d+(?:\.\d+)?)"
         labelled = rf'\b(?:last|spot)\b[:=,;\t" ]+{number}(?![\d:/-])'

@@ -34,7 +34,7 @@ class Parity(NamedTuple):
         return float(np.average(self.strike + self.difference / discount, weights=self.weight))
 
     def misses(self, discount: float) -> np.ndarray:
-        """Of each strike's forward."""
+        """How far each strike's forward is off, at this discount."""
         return self.strike + self.difference / discount - self.forward(discount)
 
     def slack(self, discount: float) -> float:
@@ -48,7 +48,7 @@ class Parity(NamedTuple):
 
 
 def parity_of(options: Options) -> Parity | None:
-    """From C - P = discount (forward - K), at the strikes that have both."""
+    """Fit C - P = discount (forward - K), at the strikes that have both."""
     calls, puts = (options.select(options.side == side) for side in (1, -1))
     strike, of_calls, of_puts = np.intersect1d(calls.strike, puts.strike, return_indices=True)
     if not strike.size:
@@ -67,7 +67,7 @@ def parity_of(options: Options) -> Parity | None:
 
 
 def _outliers(strike: np.ndarray, difference: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """From a line by repeated medians of slopes (Siegel, 1982), which they cannot pull."""
+    """Find the strikes far from a line by repeated medians of slopes (Siegel, 1982), which they cannot pull."""
     others = ~np.eye(strike.size, dtype=bool)
     rise, run = (np.subtract.outer(column, column)[others].reshape(strike.size, -1) for column in (difference, strike))
     intercepts = difference - np.median(np.median(rise / run, axis=1)) * strike
@@ -76,7 +76,7 @@ def _outliers(strike: np.ndarray, difference: np.ndarray, spread: np.ndarray) ->
 
 
 def _with_discount(pairs: Parity) -> Parity:
-    """By weighted least squares."""
+    """Fit the forward and the discount together, by weighted least squares."""
     offset = pairs.strike - np.average(pairs.strike, weights=pairs.weight)
     leverage = (pairs.weight * offset) @ offset
     slope = (pairs.weight * offset) @ pairs.difference / leverage

@@ -112,7 +112,7 @@ def read_quotes(
 
 
 def _is_outside(years: np.ndarray, expiries: Any, today: datetime.date | None) -> np.ndarray:
-    """Each end stands for its whole day."""
+    """Mark the times outside a range of expiries. Each end of that stands for its whole day."""
 
     def in_years(end: Any) -> float:
         if not readings(str(end)):

@@ -47,7 +47,7 @@ def _time(text: str) -> datetime.time:
 
 
 def _zone(text: str) -> datetime.tzinfo | None:
-    """None for the market's own."""
+    """Read a time zone. None stands for the market's own."""
     if match := _OFFSET.fullmatch(text):
         offset = datetime.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
         return datetime.timezone(offset if match[1] == "+" else -offset)

@@ -30,7 +30,7 @@ class Timing(NamedTuple):
 
 
 def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
-    """It keeps the rows of one moment."""
+    """Work out when the quotes were made and when they expire, and keep the rows of one moment."""
     _sort_out_columns(cells)
     has_dates = cells.holds_dates("expiry")
     quoted = cells.stamps("date") if "date" in cells else []
@@ -60,7 +60,7 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
 
 
 def _sort_out_columns(cells: Cells) -> None:
-    """Of two columns of expiries, one may hold tenors. The time of a quote may have a column of its own."""
+    """Settle the columns of times. One of two expiries may be a tenor, and a quote's hour may stand apart."""
     if cells.holds_dates("other_expiry") and not cells.holds_dates("expiry"):
         cells.rename("expiry", "tenor")
         cells.rename("other_expiry", "expiry")
@@ -125,7 +125,7 @@ def _dates_in(titles: list[str]) -> set[datetime.date]:
 
 
 def _warn_of_an_early_hour(cells: Cells, hour: str, day: datetime.date) -> None:
-    """It matters only beside options that expire within days."""
+    """Warn that a stamp's hour is taken as the afternoon, if any option expires on that day."""
     if cells.holds_dates("expiry") and day in map(_day, cells.stamps("expiry")):
         warn(
             f"its stamp of {hour} is taken as the afternoon, and so as the close of {day}. If the quotes are from that "

@@ -98,7 +98,7 @@ def largest_term(a: Lanes, b: Lanes, y: Lanes) -> Lanes:
 
 @routine
 def sum_by_recurrence(start: Lanes, a: Lanes, b: Lanes, y: Lanes) -> Lanes:
-    """All terms, over the one at `start`. Neighbours differ by a rational factor."""
+    """Sum all terms, in units of the one at `start`. Neighbours differ by a rational factor."""
     total, term, n = make_complex(1.0, 0.0), make_complex(1.0, 0.0), start
     while any_lane(modulus_squared(term) > _NEGLIGIBLE):
         term = term * ((b - a + n) * y / ((b + n) * (n + 1.0)))
@@ -125,7 +125,7 @@ def sum_by_strides(start: Lanes, first: Lanes, a: Lanes, b: Lanes, y: Lanes, log
 
 
 def diffusion_moments(n: int, first_value: Pointer, laws: Record, s: Pointer, out: Pointer) -> None:
-    """Each of n laws has the values of s from its `first_value` up to the next law's. All real parts come first.
+    """Work out n laws' moments, each at the s from its `first_value` to the next law's. Real parts come first.
 
     A moment is exp(out[0]) (out[1] + i out[2]), as its size may be beyond float64.
     """

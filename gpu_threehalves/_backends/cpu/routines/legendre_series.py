@@ -24,7 +24,7 @@ def complex_expm1(z: Lanes) -> Lanes:
 
 @stage
 def merton_exponent(law: Record, s: Lanes) -> Lanes:
-    """As in _model/jumps.py."""
+    """The jumps' part of a log moment, as in _model/jumps.py."""
     half_variance = 0.5 * law.jump_volatility * law.jump_volatility
     growth = real(complex_expm1(make_complex(law.jump_mean + half_variance, 0.0)))
     return (complex_expm1(s * (s * half_variance + law.jump_mean)) - s * growth) * law.jump_count

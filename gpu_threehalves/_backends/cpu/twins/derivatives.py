@@ -11,7 +11,7 @@ from ..memory import fill, given, integer_room, keep, load, prefetch, read, shif
 from ..records import Record, item
 from ..target import BLOCK
 from .jumps import JUMP_ROOM, jump
-from .normals import DRAWER_ROOM, MEMBERS_ROOM, StepNormals, block_at, step_normals
+from .normals import DRAWER_ROOM, IDENTITIES_ROOM, StepNormals, block_at, step_normals
 from .observer import WATCH_ROOM, State, observe, start_watch
 from .paths import look_ahead, row_or_null
 from .quantiles import locate_cells, z_cells_of
@@ -161,10 +161,10 @@ def differentiate_paths(
     asked: Record,
 ) -> None:
     room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(STATE_ROOM), stack_room(WATCH_ROOM), 0
-    state, members, of_jumps = state_in(rows), integer_room(MEMBERS_ROOM), stack_room(JUMP_ROOM)
+    state, identities, of_jumps = state_in(rows), integer_room(IDENTITIES_ROOM), stack_room(JUMP_ROOM)
     by, tangents = stack_room(_PARTIALS_ROOM), stack_room(_TANGENTS_ROOM)
     while at < n:
-        block, d, top = block_at(normals, n, at, members), 0, 0
+        block, d, top = block_at(normals, n, at, identities), 0, 0
         start_paths(rows, block.size, steps, row_or_null(v0, at))
         start_watch(watch, block.size)
         start_tangents(tangents, block.size, asked, state)

@@ -46,7 +46,7 @@ def normal_cdf(n: int, x: Pointer, out: Pointer) -> None:
 
 @stage
 def beyond(claim: Record, distance: Lanes, spread: Lanes, inverse_spread: Lanes) -> tuple[Lanes, Lanes]:
-    """For one number of jumps. The loop over those is outside, so that all claims share each root."""
+    """A claim's two chances of paying, for one number of jumps. Their loop is outside, so claims share roots."""
     of_asset = of_cash = where(distance > 0.0, 1.0, 0.0)
     if any_lane(spread > 0.0):
         d, half = distance * inverse_spread, 0.5 * claim.side * spread

@@ -1,4 +1,4 @@
-"""Twin of kernels/moments.cu. The lanes share a row here, so `parts` is 1."""
+"""Twin of kernels/moments.cu. The lanes share a replicate here, so `parts` is 1."""
 
 from ...layout import COLUMNS, MAGNITUDE_SUM, MOMENT_SUMS
 from ..frontend import routine, stage
@@ -35,7 +35,7 @@ def value_of(term: Record, at: int, path: int, count: int, j: int) -> Lanes:
 @routine
 def read_column(figures: Record, figure: int, strike: int, i: int, path: int, count: int, out: Pointer) -> None:
     terms = terms_of(figures, figure, i)
-    at = path if figures.shared >> i & 1 else strike * figures.rows * figures.points + path
+    at = path if figures.shared >> i & 1 else strike * figures.replicates * figures.points + path
     for j in range(0, count, LANES):
         value = reals(1.0)
         if i < COLUMNS - 1:
@@ -57,7 +57,7 @@ def add_to(sums: Pointer, index: int, value: Lanes) -> None:
 
 @routine
 def centre(values: Pointer, count: int, i: int, sums: Pointer) -> None:
-    """Turn a column's values into their changes from the row's first, with zeros in the spare lanes, and sum them."""
+    """Turn a column's values into their changes from the replicate's first, with 0 in spare lanes, and sum them."""
     first, changes, magnitudes = lane(read(sums, i * LANES), 0), reals(0.0), reals(0.0)
     for j in range(0, count, LANES):
         value, inside = read(values, j), lane_numbers() < count - j
@@ -79,7 +79,7 @@ def add_products(a: Pointer, b: Pointer, count: int, sums: Pointer, index: int) 
 
 
 @routine
-def sum_row(figures: Record, which: int, row: int, products: int, changes: Pointer, sums: Pointer) -> None:
+def sum_replicate(figures: Record, which: int, replicate: int, products: int, changes: Pointer, sums: Pointer) -> None:
     figure, strike = which // figures.strikes, which % figures.strikes
     fill(sums, _SUMS_ROOM, 0.0)
     for point in range(0, figures.points, _CHUNK):
@@ -87,7 +87,7 @@ def sum_row(figures: Record, which: int, row: int, products: int, changes: Point
         for i in range(COLUMNS):
             if is_given(figures, figure, i):
                 column = shifted(changes, i * _CHUNK)
-                read_column(figures, figure, strike, i, row * figures.points + point, count, column)
+                read_column(figures, figure, strike, i, replicate * figures.points + point, count, column)
                 if point == 0:
                     sums[i * LANES] = column[0]
                 centre(column, count, i, sums)
@@ -101,8 +101,10 @@ def sum_row(figures: Record, which: int, row: int, products: int, changes: Point
 
 def sum_moments(n: int, parts: int, figures: Record, products: int, out: Pointer) -> None:
     changes, sums = stack_room(_CHANGES_ROOM), stack_room(_SUMS_ROOM)
-    for row in range(figures.rows):  # row by row, so that what the figures share is still in the cache
-        for which in range(n // figures.rows):
-            sum_row(figures, which, row, products, changes, sums)
+    for replicate in range(
+        figures.replicates
+    ):  # replicate by replicate, so that what the figures share is still in the cache
+        for which in range(n // figures.replicates):
+            sum_replicate(figures, which, replicate, products, changes, sums)
             for index in range(MOMENT_SUMS):
-                out[index * n + which * figures.rows + row] = total(read(sums, index * LANES))
+                out[index * n + which * figures.replicates + replicate] = total(read(sums, index * LANES))

@@ -25,11 +25,11 @@ _CHI_SQUARE, _INTEGRAL, _WORDS, _STACK = (PLACES_ROOM + BLOCK * row for row in r
 _ENDS = _STACK + 2 * BRIDGE_DEPTH * BLOCK
 DRAWER_ROOM = _ENDS + BRIDGE_DEPTH
 # The rows of integers that say who a block's paths are: their numbers in the run, their first keys, and their points.
-_NUMBER, _KEY, _POINT, MEMBERS_ROOM = (BLOCK * row for row in range(4))
+_NUMBER, _KEY, _POINT, IDENTITIES_ROOM = (BLOCK * row for row in range(4))
 
 
 class Block(NamedTuple):
-    members: Pointer
+    identities: Pointer
     size: int
     at: int  # its place among the batch's n paths
     n: int
@@ -43,20 +43,20 @@ class StepNormals(NamedTuple):
 
 
 @routine
-def block_at(normals: Record, n: int, at: int, members: Pointer) -> Block:
-    row, point, replicates = at // normals.points, at % normals.points, int64(normals.replicates)
-    first = int64(normals.first_point) * replicates + int64(normals.first_row)
+def block_at(normals: Record, n: int, at: int, identities: Pointer) -> Block:
+    replicate, point, replicates = at // normals.points, at % normals.points, int64(normals.replicates)
+    first = int64(normals.first_point) * replicates + int64(normals.first_replicate)
     size = lesser(BLOCK, n - at if normals.points < LANES else normals.points - point)
     if normals.points < LANES:
         for j in range(size + -size % LANES):
-            own_row, own_point = divmod(at + lesser(j, size - 1), normals.points)
-            members[_NUMBER + j] = first + own_point * replicates + own_row
-            members[_KEY + j], members[_POINT + j] = 2 * own_row * normals.dimensions, own_point
+            own_replicate, own_point = divmod(at + lesser(j, size - 1), normals.points)
+            identities[_NUMBER + j] = first + own_point * replicates + own_replicate
+            identities[_KEY + j], identities[_POINT + j] = 2 * own_replicate * normals.dimensions, own_point
     else:
-        members[_KEY], members[_POINT] = 2 * row * normals.dimensions, point
+        identities[_KEY], identities[_POINT] = 2 * replicate * normals.dimensions, point
         for j in range(0, size, LANES):
-            keep(members, _NUMBER + j, lane_numbers() * replicates + (first + (point + j) * replicates + row))
-    return Block(members, size, at, n)
+            keep(identities, _NUMBER + j, lane_numbers() * replicates + (first + (point + j) * replicates + replicate))
+    return Block(identities, size, at, n)
 
 
 @stage
@@ -95,21 +95,21 @@ def prepare_sobol(
             for j in range(LANES):
                 halves[j] = sobol_digits(of_rank, order[lesser(first + j, points - 1)])
             store(digits, d * points + first, begin_scramble(read(halves, 0)), points - first)
-    for row in range(n // dimensions - points):
+    for replicate in range(n // dimensions - points):
         for first in range(0, dimensions, LANES):
             rank = load(ranks, first, dimensions - first)
-            key = philox(normals.seed, integers(int64(normals.first_row) + row), rank, SCRAMBLE_STREAM)
+            key = philox(normals.seed, integers(int64(normals.first_replicate) + replicate), rank, SCRAMBLE_STREAM)
             keep(halves, 0, where(rank < 0, -1 - rank, key[0]))
             keep(halves, LANES, where(rank < 0, 0, key[1] | 1))
             for j in range(lesser(LANES, dimensions - first)):
-                at = 2 * (row * dimensions + first + j)
+                at = 2 * (replicate * dimensions + first + j)
                 keys[at], keys[at + 1] = halves[j], halves[LANES + j]
 
 
 @routine
 def pseudo_words(normals: Record, block: Block, slot: int, stream: int, first: Pointer, second: Pointer) -> None:
     for j in range(0, block.size, LANES):
-        bits = philox(normals.seed, read(block.members, _NUMBER + j), slot, stream)
+        bits = philox(normals.seed, read(block.identities, _NUMBER + j), slot, stream)
         keep(first, j, top_of(bits[0]))
         keep(second, j, top_of(bits[1]))
 
@@ -118,7 +118,7 @@ def pseudo_words(normals: Record, block: Block, slot: int, stream: int, first: P
 def pseudo_quarters(normals: Record, block: Block, slot: int, stream: int, rows: StepNormals) -> None:
     """Four 32-bit words for each path."""
     for j in range(0, block.size, LANES):
-        bits = philox(normals.seed, read(block.members, _NUMBER + j), slot, stream)
+        bits = philox(normals.seed, read(block.identities, _NUMBER + j), slot, stream)
         keep(rows[0], j, words(bits[0]))
         keep(rows[1], j, top_of(bits[0]))
         keep(rows[2], j, words(bits[1]))
@@ -127,17 +127,21 @@ def pseudo_quarters(normals: Record, block: Block, slot: int, stream: int, rows:
 
 @routine
 def next_normal(normals: Record, block: Block, room: Pointer, d: int, out: Pointer) -> None:
-    keys, digits, members = shifted(normals.keys, 2 * d), shifted(normals.digits, d * normals.points), block.members
-    key, spare = shifted(keys, members[_KEY]), shifted(room, _WORDS)
+    keys, digits, identities = (
+        shifted(normals.keys, 2 * d),
+        shifted(normals.digits, d * normals.points),
+        block.identities,
+    )
+    key, spare = shifted(keys, identities[_KEY]), shifted(room, _WORDS)
     if not key[1]:
         slot = int64(key[0])
         pseudo_words(normals, block, slot >> 1, PATH_STREAM, spare if slot & 1 else out, out if slot & 1 else spare)
     elif normals.points < LANES:
         for j in range(0, block.size, LANES):
-            key_at, begun = read(members, _KEY + j), gather(digits, read(members, _POINT + j))
+            key_at, begun = read(identities, _KEY + j), gather(digits, read(identities, _POINT + j))
             keep(out, j, scramble(begun, gather(keys, key_at), gather(keys, key_at + 1)))
     else:
-        digits, first_key, second_key = shifted(digits, members[_POINT]), words(key[0]), words(key[1])
+        digits, first_key, second_key = shifted(digits, identities[_POINT]), words(key[0]), words(key[1])
         for j in range(0, block.size, LANES):
             prefetch(digits, normals.points + j)
             keep(out, j, scramble(load(digits, j, block.size - j), first_key, second_key))
@@ -229,9 +233,9 @@ def pseudo_normals(normals: Record, block: Block, room: Pointer, k: int) -> None
 
 
 @routine
-def copy_row(count: int, source: Pointer, target: Pointer) -> None:
+def copy_row(count: int, origin: Pointer, target: Pointer) -> None:
     for j in range(0, count, LANES):
-        store(target, j, load(source, j, count - j), count - j)
+        store(target, j, load(origin, j, count - j), count - j)
 
 
 @routine
@@ -265,9 +269,9 @@ def step_normals(
 
 
 def draw_normals(n: int, normals: Record) -> None:
-    room, members, at = stack_room(DRAWER_ROOM), integer_room(MEMBERS_ROOM), 0
+    room, identities, at = stack_room(DRAWER_ROOM), integer_room(IDENTITIES_ROOM), 0
     while at < n:
-        block, d, top = block_at(normals, n, at, members), 0, 0
+        block, d, top = block_at(normals, n, at, identities), 0, 0
         for k in range(normals.n_steps):
             _, d, top = step_normals(normals, block, room, k, d, top)
         at += block.size

@@ -10,7 +10,7 @@ from ..memory import given, integer_room, prefetch, shifted, stack_room
 from ..records import Record, item
 from ..target import BLOCK
 from .jumps import JUMP_ROOM, jump
-from .normals import DRAWER_ROOM, MEMBERS_ROOM, Block, block_at, copy_row, step_normals
+from .normals import DRAWER_ROOM, IDENTITIES_ROOM, Block, block_at, copy_row, step_normals
 from .observer import WATCH_ROOM, State, conclude, observe, prefetch_date, start_watch
 from .step import STATE_ROOM, clear_sums, start_paths, state_in, take_step
 
@@ -46,9 +46,9 @@ def tracked(track: Record, at: int) -> State:
 
 @routine
 def save_state(state: State, target: State, count: int) -> None:
-    for source, row in zip(state, target):  # noqa: B905, as Numba's zip takes no keywords
+    for origin, row in zip(state, target):  # noqa: B905, as Numba's zip takes no keywords
         if given(row):
-            copy_row(count, source, row)
+            copy_row(count, origin, row)
 
 
 def advance_paths(
@@ -63,9 +63,9 @@ def advance_paths(
     out: Record,
 ) -> None:
     room, rows, watch, at = stack_room(DRAWER_ROOM), stack_room(STATE_ROOM), stack_room(WATCH_ROOM), 0
-    state, members, of_jumps = state_in(rows), integer_room(MEMBERS_ROOM), stack_room(JUMP_ROOM)
+    state, identities, of_jumps = state_in(rows), integer_room(IDENTITIES_ROOM), stack_room(JUMP_ROOM)
     while at < n:
-        block, d, top, date = block_at(normals, n, at, members), 0, 0, 0
+        block, d, top, date = block_at(normals, n, at, identities), 0, 0, 0
         start_paths(rows, block.size, steps, row_or_null(v0, at))
         start_watch(watch, block.size)
         for k in range(normals.n_steps):
@@ -105,10 +105,10 @@ def observe_paths(n: int, paths: int, track: Record, n_observers: int, observers
 
 
 def draw_jumps(n: int, normals: Record, jumps: Record, track: Record) -> None:
-    places, rows, members, at = stack_room(PLACES_ROOM), stack_room(STATE_ROOM), integer_room(MEMBERS_ROOM), 0
+    places, rows, identities, at = stack_room(PLACES_ROOM), stack_room(STATE_ROOM), integer_room(IDENTITIES_ROOM), 0
     of_jumps = stack_room(JUMP_ROOM)
     while at < n:
-        block = block_at(normals, n, at, members)
+        block = block_at(normals, n, at, identities)
         clear_sums(rows, block.size)
         for k in range(normals.n_steps):
             jump(jumps, normals, block, k, state_in(rows), places, of_jumps)

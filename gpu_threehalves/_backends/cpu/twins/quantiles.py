@@ -93,7 +93,7 @@ def locate_cells(table: Record, count: int, offset: Pointer, normal: Pointer, pl
 
 @routine
 def look_up(table: Record, count: int, offset: Pointer, normal: Pointer, places: Pointer, row: Pointer) -> None:
-    """For a block of paths. `row` comes with their octaves, and leaves with the results."""
+    """Look up the quantiles of a block of paths. `row` comes with their octaves, and leaves with the results."""
     if not locate_cells(table, count, offset, normal, places, row):
         fill(row, count, 1.0)
     elif SINGLE:

@@ -68,7 +68,7 @@ _ABOVE, _BELOW = _fit_body()
 
 @primitive(lambda *_: types.UniTuple(chosen(INTEGER), 2), types.int64, INTEGER, INTEGER, types.int64)
 def philox(builder: Any, seed: Any, index: Any, slot: Any, stream: Any) -> Any:
-    """Each 32-bit word has a 64-bit lane, whose upper half is ignored.
+    """The Philox generator on vectors. Each 32-bit word has a 64-bit lane, whose upper half is ignored.
 
     The lanes go through all ten rounds a few at a time, so that their four words stay in registers.
     """

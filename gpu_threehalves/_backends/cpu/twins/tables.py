@@ -12,7 +12,7 @@ _REACH = NORMAL_LIMIT - 1e-5
 
 @stage
 def cell_and_place(position: Lanes, cells: Lanes) -> tuple[Lanes, Lanes]:
-    """For a position in units of `cells`. On the border between two cells, either will do."""
+    """Split a position into its cell and its place in that. On the border between two cells, either will do."""
     centred = fma(position, cells, -0.5)
     cell = nearest(centred)
     return cell, centred - cell
@@ -20,7 +20,7 @@ def cell_and_place(position: Lanes, cells: Lanes) -> tuple[Lanes, Lanes]:
 
 @stage
 def place_of_normal(normal: Lanes, density: Lanes) -> tuple[Lanes, Lanes]:
-    """With `density` cells to a unit of the normal."""
+    """Locate a normal in a table that has `density` cells to each unit of it."""
     cell, x = cell_and_place(minimum(maximum(normal, -_REACH), _REACH), density)
     return fma(density, NORMAL_LIMIT, cell), x
 
