@@ -1,7 +1,9 @@
 """Installs, imports, and the shape of the code."""
 
 import ast
+import graphlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -73,3 +75,34 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 for target in [node.module] if node.module else [alias.name for alias in node.names]:
                     assert LAYERS.index(target.split(".")[0]) < LAYERS.index(parts[0]), (parts, target)
+
+
+def test_no_modules_import_each_other():
+    package, imports = ROOT / "gpu_threehalves", {}
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        imports[parts] = {
+            (*parts[: -node.level], *node.module.split(".")) for node in nodes if node.level and node.module
+        }
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) >= len(imports)
+
+
+def test_a_new_contract_is_its_terms_its_estimator_and_one_line(tmp_path):
+    """The recipe of the architecture page, put into a copy of the package."""
+    package = shutil.copytree(ROOT / "gpu_threehalves", tmp_path / "gpu_threehalves")
+    shutil.copytree(ROOT / "kernels", tmp_path / "kernels")
+    terms, estimator = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)[:2]
+    (package / "_contracts/capped.py").write_text(terms)
+    (package / "_estimators/capped.py").write_text(f"from .._contracts.capped import CappedSquare\n{estimator}")
+    with (package / "__init__.pyi").open("a") as names:
+        names.write("from ._contracts.capped import CappedSquare as CappedSquare\n")
+    (tmp_path / "book.csv").write_text("id,type,maturity,Ceiling\na,capped_square,6M,50%")
+
+    def run(*arguments):
+        return python(*arguments, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path)})
+
+    assert "the most that it pays" in run("-m", "gpu_threehalves", "price", "--help")
+    assert "cap=0.5" in run("-m", "gpu_threehalves", "price", "--book", "book.csv", "--paths", 256)
+    assert "live" in run("-m", "gpu_threehalves", "risk", "--type", "capped_square", "--cap", 2, "--paths", 256)
+    assert "cap=2.0" in run("-c", "import gpu_threehalves as th; print(th.CappedSquare(maturity=1, cap=2))")

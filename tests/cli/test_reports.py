@@ -1,13 +1,16 @@
 """`threehalves risk` and `threehalves stress`."""
 
 import csv
+import datetime
 import io
 import json
+import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
-from support.cases import SPX_2023
+from support.cases import SPX_2023, changed
 
 import gpu_threehalves as th
 from gpu_threehalves._common.text import sure_digits
@@ -109,3 +112,84 @@ def test_price_gains_vega_buckets_and_formulas_in_its_last_columns(run):
 def test_a_parameter_in_per_cent_draws_a_hint(cli, flag, hint):
     assert f"{flag}: 5 looks like the wrong units: {hint}" in cli("price", "--formula", *FLAGS, flag, 5)[2]
     assert "wrong units" not in cli("price", "--formula", *FLAGS, flag, 0.05)[2]
+
+
+def test_python_gives_the_command_s_report(run, tmp_path):
+    others = [changed(SPX_2023, v0=0.03)]
+    th.save_model(SPX_2023, tmp_path / "model.toml", others)
+    report = th.risk(SPX_2023, th.read_book(tmp_path / "book.csv", SPX_2023), alternatives=others, seed=1)
+    printed = pd.read_csv(io.StringIO(run("risk", "--format", "csv")[1].replace("'=", "=")))
+    pd.testing.assert_frame_equal(report.to_pandas().fillna(np.nan).replace("", np.nan), printed, check_dtype=False)
+    assert json.loads(run("risk", "--format", "json")[1]) == report.to_dict()
+    assert run("risk")[1] == f"{report}\n"
+    figures = [
+        "value",
+        "cash_delta",
+        "cash_gamma_1pct",
+        "vega_1pt",
+        "decay_1d",
+        "vega_1pt_1M",
+        "vega_1pt_3M",
+        "vega_1pt_1Y",
+    ]
+    released = [
+        "id",
+        "type",
+        "quantity",
+        *(name + end for name in figures for end in ("", "_stderr")),
+        "paths",
+        "method",
+    ]
+    released += ["spot", "sampler", "seed", "backend", "precision", "value_low", "value_high"]
+    assert list(printed)[: len(released) + 1] == [*released, "cash_delta_min_variance"]
+
+
+def test_the_workbook_s_sheets(run, tmp_path):
+    run("risk", "--out", tmp_path / "risk.xlsx")
+    sheets = pd.read_excel(tmp_path / "risk.xlsx", sheet_name=None)
+    assert list(sheets) == ["Sheet", "Summary", "Buckets", "Trades", "Errors"]
+    whole = sheets.pop("Sheet")
+    assert ",".join(whole) == run("risk", "--format", "csv")[1].partition("\n")[0]
+    for (name, sheet), column in zip(
+        sheets.items(), ["decay_1d", "vega_1pt_3M", "status", "value_stderr"], strict=True
+    ):
+        assert sheet[column].tolist() == whole[column].tolist()[: 2 if name == "Trades" else 3]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "risk --date 2027-01-04 --history {kept} --out {kept}",
+        "risk --model {kept} --out {link}",
+        "stress --date 2027-01-04 --history {kept} --plot {link}",
+        "plot paths --model {kept} --out {link}",
+        "calibrate {other} --start {kept} --out {kept}",
+        "calibrate {kept} --plot {link}",
+        "calibrate {other} --vix {kept} --plot {link}",
+        "calibrate {kept} --out {other} --plot {other}",
+    ],
+)
+def test_no_output_replaces_an_input(cli, tmp_path, command):
+    files = {"kept": tmp_path / "kept.csv", "link": tmp_path / "link.png", "other": tmp_path / "other.png"}
+    files["kept"].write_text("Date,Close\n2027-01-04,100")
+    files["link"].hardlink_to(files["kept"])
+    status, _, error = cli(*command.format(**files).split())
+    assert status == 2 and "would replace" in error and files["kept"].read_text().startswith("Date,Close")
+
+
+def test_a_piped_model_keeps_its_alternatives_on_a_later_day(cli, tmp_path, monkeypatch):
+    model, file = changed(SPX_2023, date=datetime.date(2027, 1, 4)), tmp_path / "model.toml"
+    th.save_model(model, file, [changed(model, v0=0.03)])
+    flags = "--date", "2027-01-05", "--spot", 101, "--maturity", "2027-03-19", "--format", "csv", "--seed", 1
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read_bytes())))
+    status, piped, _ = cli("risk", "--model", "-", *flags)
+    assert (status, piped) == cli("risk", "--model", file, *flags)[:2] and "value_high" in piped
+    assert "cannot both be standard input" in cli("risk", "--model", "-", "--book", "-")[2]
+
+
+def test_alternatives_follow_a_spot_that_is_edited(cli, tmp_path):
+    th.save_model(SPX_2023, file := tmp_path / "model.toml", [SPX_2023])
+    file.write_text(file.read_text().replace("spot = 100.0", "spot = 110.0", 1))
+    assert th.load_alternatives(file) == (changed(SPX_2023, spot=110),)
+    row = json.loads(cli("risk", "--model", file, "--strike", 100, "--format", "json")[1])["results"][0]
+    assert row["value_low"] == row["value"] == row["value_high"]

@@ -1,8 +1,10 @@
 """A book as the days pass: its history, its calendar, its time of day and its decay."""
 
+import contextlib
 import csv
 import datetime
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ import pytest
 from support.cases import FLAT, SPX_2026, assert_agrees, changed
 
 import gpu_threehalves as th
+from gpu_threehalves._files.book import read
+from gpu_threehalves._trades.catalogue import TERMS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(taken to start|few or no paths|already|bends or jumps)")
 START, END = datetime.date(2026, 12, 18), datetime.date(2027, 3, 18)
@@ -344,3 +348,84 @@ def test_a_future_s_greeks():
     found = th.greeks(MODEL, th.Future(maturity=2))
     assert_agrees(found.rate, 200 * np.exp(0.06), largest_error=1e-3)
     assert found.vega.value == found.v0.value == 0
+
+
+def test_an_american_cannot_be_exercised_before_its_start(run):
+    book = "id,type,kind,strike,start,maturity\nput,american,put,140,2027-09-18,2027-12-18"
+    rows, errors = run("price", book)
+    assert float(rows["put"]["price"]) == pytest.approx(37.375, abs=0.005) and not errors  # by QuantLib's tree
+
+
+@pytest.mark.filterwarnings("ignore:.*few or no paths")
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize(("start", "maturity"), [(0.25, 0.5), (1 / 365, 2 / 365), (0.5, 0.5)])
+def test_a_later_american_is_the_bermudan_on_dense_dates_from_its_start(start, maturity, precision):
+    model, terms = changed(SPX_2026, rate=0.08), {"strike": 110, "kind": "put"}
+    options = {"seed": 1, "engine": th.Engine(precision=precision)}
+    dense = th.price(model, th.Bermudan(times=np.unique(np.linspace(start, maturity, 129)), **terms), 2**14, **options)
+    late = th.price(model, th.American(start=start, maturity=maturity, **terms), 2**14, **options)
+    assert_agrees(late, dense.value, dense.stderr + 2e-3, largest_error=0.01)
+
+
+def test_an_american_that_starts_tomorrow_can_then_be_exercised():
+    (row, _) = th.risk(MODEL, th.American(strike=140, start=1 / 365, maturity=0.25, kind="put"), 4096, seed=1).rows
+    assert row["value"] == pytest.approx(140 * np.exp(-0.03 / 365) - 100, abs=1e-3)
+    assert row["value"] + row["decay_1d"] == pytest.approx(40, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [line.split(",")[0] for line in EVERY_TYPE.splitlines()[1:]])
+def test_no_type_takes_a_term_and_ignores_it(name):
+    """Each term that is added to a row changes its contract, or else is refused or named in a warning."""
+    (row,) = (row for row in csv.DictReader(io.StringIO(every_type())) if row["id"] == name)
+    row = {term: text for term, text in row.items() if text and (name != "stock" or term in ("id", "type"))}
+    others = {"kind": "call" if row.get("kind") == "put" else "put", "maturity": "2027-02-18", "dates": "5"}
+    others |= {"style": "out" if name == "barrier" else "in", "average": "geometric", "exercise": "bermudan"}
+    others |= {"times": "0.1 0.2", "start": "2027-01-20", "elapsed": "0.1", "annualisation": "250"}
+
+    def outcome(terms):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            contract = th.read_book(pd.DataFrame([terms]), MODEL, calendar="XNYS")[0].contract
+        return contract, {str(warning.message) for warning in caught}
+
+    usual = outcome(row)
+    # What is paid on one date does not depend on when it was agreed, and a Bermudan is one already.
+    idle = {"start"} if name in ("vix", "vix_option", "future") else {"exercise"} if name == "bermudan" else set()
+    for term in TERMS.keys() - {"type", *idle}:
+        with contextlib.suppress(ValueError):
+            assert outcome(row | {term: others.get(term, "0.5")}) != usual, term
+
+
+def test_a_start_with_a_tenor_keeps_its_meaning_and_warns(write):
+    text = "id,type,kind,strike,maturity,start\ncall,european,call,100,6M,2026-12-18"
+    with pytest.warns(UserWarning, match="column maturity: a tenor counts from today, and not from the start"):
+        (position,) = th.read_book(write("book.csv", text), on(datetime.date(2027, 2, 19), 100))
+    assert position.contract.maturity == 0.5
+
+
+@pytest.mark.parametrize("name", ["european,call,100,", "asian,call,100,monthly", "american,put,100,", "future,,,"])
+def test_a_start_after_the_maturity_is_refused(write, name):
+    text = f"id,type,kind,strike,dates,start,maturity\na,{name},2027-06-18,2027-03-18"
+    with pytest.raises(ValueError, match="column start: it lies after the maturity"):
+        th.read_book(write("book.csv", text), MODEL)
+
+
+def test_a_trade_that_matured_on_yesterday_s_holiday_can_be_skipped(write):
+    text = "id,type,kind,strike,maturity,dates\nold,asian,call,100,2027-01-18,3\nnew,european,call,100,2027-03-18,"
+    with pytest.warns(UserWarning, match="left out as expired: old"):
+        book = th.read_book(
+            write("book.csv", text), on(datetime.date(2027, 1, 19), 100), calendar="XNYS", skip_expired=True
+        )
+    assert [position.id for position in book] == ["new"]
+
+
+@pytest.mark.parametrize(
+    "row", ["asian,call,100,daily,,2026-12-18", "variance_swap,,,,,2026-12-18", "asian,call,100,1,{},"]
+)
+def test_past_fixings_count_towards_the_limit_on_dates(write, monkeypatch, row):
+    text = f"id,type,kind,strike,dates,past,start,maturity\na,{row.format('100 ' * 60)},{END}"
+    arguments = write("book.csv", text), on(OPEN[-2], 100)
+    assert th.read_book(*arguments, history=pd.Series(100.0, OPEN), calendar="XNYS")
+    monkeypatch.setattr(read, "MAX_TOTAL_DATES", 50)
+    with pytest.raises(ValueError, match="more than the limit of 50 dates"):
+        th.read_book(*arguments, history=pd.Series(100.0, OPEN), calendar="XNYS")
