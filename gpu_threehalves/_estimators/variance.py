@@ -93,13 +93,15 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
 
         A payoff that is concave or bounded hardly feels a burst. A control that does would bring in its error.
         """
-        if not paths.policy.known.has_rare_bursts(self.dates[-1]):
-            return [self._itself(paths), paths.integral_control(), *self._jump_control(paths)]
-        rate, known = 1 / paths.policy.known.integrated_variance(float(paths.usual_dates[-1])), paths.known
-        values = paths.shared("exp(-I)", lambda: paths.backend.xp.exp(-rate * paths["final_integral"]))
+        first = self._bounded(paths) if paths.policy.known.has_rare_bursts(self.dates[-1]) else self._itself(paths)
+        return [first, paths.integral_control(), *self._jump_control(paths)]
+
+    def _bounded(self, paths: PathBatch, reach: float = 0.0) -> Control:
+        """Make a control that falls exponentially with I, on the scale of its mean or of `reach` if that is larger."""
+        rate, known = 1 / max(paths.policy.known.integrated_variance(float(paths.usual_dates[-1])), reach), paths.known
+        values = paths.shared(("exp(-I)", rate), lambda: paths.backend.xp.exp(-rate * paths["final_integral"]))
         error = max(known.error_of_powers(paths.maturity), paths.backend.in_precision(PATH_ROUNDING))
-        steeper = Control(values, float(known.discounted_by_integral(paths.maturity, (rate,))[0]), error)
-        return [steeper, paths.integral_control(), *self._jump_control(paths)]
+        return Control(values, float(known.discounted_by_integral(paths.maturity, (rate,))[0]), error)
 
     def _itself(self, paths: PathBatch) -> Control:
         mean, rounding = self.mean(paths), max(_OF_THE_FORMULA, paths.backend.in_precision(PATH_ROUNDING))
@@ -192,9 +194,17 @@ class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
         return Sample(paths.option_on(self.realised(paths), self.strikes, self.side))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        """A call can undo its parity by the realised variance, which it does where few paths reach its strike."""
-        usual = super().controls(paths)
-        return usual if self._sampled_side(paths.policy) == self.side else [*usual, self._itself(paths)][-3:]
+        """Add a control to the usual ones, where there is a need.
+
+        A call by parity gets the realised variance, which undoes that parity where few paths reach its strike. Weighted
+        paths get one that bends near the strike, to win back the noise that their weights add.
+        """
+        usual, policy = super().controls(paths), paths.policy
+        if self._sampled_side(policy) != self.side:
+            return [*usual, self._itself(paths)][-3:]
+        if policy.uses(Reduction.IMPORTANCE) and not policy.known.has_rare_bursts(self.dates[-1]):
+            return [*usual, self._bounded(paths, reach=float(np.median(self.strikes)) * self.contract._length)]
+        return usual
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         bursts = blind.of_bursts(self._bursts_in(policy)) if self._sampled_side(policy) > 0 else 0.0
