@@ -20,9 +20,9 @@ TRIAL, BUDGET = (
 )  # the paths of the trial and the time of further runs, over those of the usual number for all
 _MOST = 128  # times the usual number of paths
 # There are two further runs: one for the hedges, whose bumps of the spot share their paths, and one for vega.
-_COSTS = np.array([0.35, 0.65])  # their shares of the time
-# The run that gives each total, and how much it matters. Delta's error falls with gamma's, and vega's is seldom large.
-_TOTALS = {"gamma": (0, 1.0), DAYS_CHANGE: (0, 1.0), "delta": (0, 0.0), "vega": (1, 0.2)}
+_COSTS = np.array([0.4, 0.6])  # their shares of the time
+# The run that gives each total, and how much it matters. The deltas' errors fall with gamma's; vega's is small.
+_TOTALS = {"gamma": (0, 1.0), DAYS_CHANGE: (0, 1.0), "delta": (0, 0.0), "v0": (0, 0.0), "vega": (1, 0.2)}
 _OFFSETTING = -0.6  # a correlation that chance gives 32 replicates once in 7,000 pairs
 
 

@@ -31,7 +31,8 @@ from .price import prices_of
 from .sharing import WITH_SCENARIOS
 
 _DAY, _BUCKETS = 1 / DAYS_A_YEAR, tuple(DEFAULT_BUCKETS.values())
-_RUNS: tuple[Makers, Makers] = makers_of(["delta", "gamma"]) | {DAYS_CHANGE: Bumps.day}, makers_of(["v0", "vega"])
+_HEDGES: Makers = makers_of(["delta", "gamma", "v0"]) | {DAYS_CHANGE: Bumps.day}
+_RUNS = _HEDGES, makers_of(["vega"])  # the figures that are run again together
 _HAIR = 1e-4  # of the spot: further than the instant that stands for a day's fixings can move it
 
 
