@@ -126,7 +126,7 @@ class Contract:
 
     @classmethod
     def _as_written(cls, **terms: Any) -> Self:
-        """Make a contract whose dates may lie before today. It is unchecked, and good only for `_left_after`."""
+        """Make a contract whose dates may lie before today. It is unchecked, and good only for ageing."""
         return unchecked(cls, **cls._defaults | terms)
 
     def _record_of(self, fixings: Fixings) -> Changes:
@@ -142,20 +142,20 @@ class Contract:
 
         If one that is still due has ended it, it pays today, like an option on its last day.
         """
-        left = self._with(fixings)
+        left = type(self)(**self._terms_after(fixings))
         if left._why_ended:
             for count in range(len(fixings.dates) - fixings.n_due, len(fixings.dates))[::-1]:
-                if not (before := self._with(fixings.up_to(count)))._why_ended:
-                    return dataclasses.replace(before, **before._ending_today())  # type: ignore[type-var]
+                if not (before := self._as_written(**self._terms_after(fixings.up_to(count))))._why_ended:
+                    return type(self)(**vars(before) | before._ending_today())
         return left
 
-    def _with(self, fixings: Fixings) -> Self:
+    def _terms_after(self, fixings: Fixings) -> dict[str, Any]:
         terms = vars(self) | self._record_of(fixings)
         if terms.get("times"):
             terms["times"] = terms["times"][len(fixings.dates) :]
         if "start" in terms:
             terms["start"] = max(terms["start"], 0.0)
-        return type(self)(**terms)
+        return terms
 
     def _later(self, years: float, spot: float) -> Self:
         """Make what is left after so many years, if the price stays at `spot`. Payments until then count."""

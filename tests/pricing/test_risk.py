@@ -101,8 +101,9 @@ def test_what_ends_by_tomorrow_decays_to_its_payoff(model, left, precision):
 
 @pytest.mark.filterwarnings("ignore:.*(few or no paths|bends or jumps)")
 @pytest.mark.parametrize("trigger", [100, [100, 95, 90], [200, 100, 95, 90]], ids=str)
-def test_a_level_that_the_spot_sits_on_is_reached_by_tomorrow_s_fixing(trigger):
-    times = [DAY, 0.25, 0.5]
+@pytest.mark.parametrize("first", [DAY, DAY / 4])
+def test_a_level_that_the_spot_sits_on_is_reached_by_a_fixing_within_the_day(trigger, first):
+    times = [first, 0.25, 0.5]
     note = th.Autocallable(times=times, initial=100, trigger=trigger, coupon=0.02, protection=70, past=[99])
     put = th.Barrier(strike=100, times=times, barrier=100, style="down-and-in", kind="put")
     timer = th.Timer(strike=95, budget=1e-4, times=times, past=[98])
