@@ -148,6 +148,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         kinks = self.kinks(policy.reference, policy.known)
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
+        if self.grows_with_stock(policy):
+            excess = np.maximum(excess, blind.excess_of_rises)
         share = np.maximum(self.remoteness(policy), _IN_A_BURST * policy.leaves_bursts_to_chance(self.dates[-1]))
         return share * np.maximum(typical, excess)
 

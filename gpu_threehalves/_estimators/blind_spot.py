@@ -82,6 +82,14 @@ class BlindSpot:
         moves, (_, rises) = self._tails
         return self.excess * np.exp(np.clip(distances, 0.0, moves[rises >= self.chance].max(initial=0.0)))
 
+    @property
+    def excess_of_rises(self) -> float:
+        """How far the missed paths that rise lie beyond the highest that a run shows, on average and in money."""
+        moves, (_, rises) = self._tails
+        slices = np.sqrt(rises[1:] * rises[:-1]) * np.diff(np.exp(moves))
+        missed = np.minimum(slices / self.chance, np.diff(np.exp(moves))) * (rises[1:] < self.chance)
+        return float(forward(self._known.model, self._years) * missed.sum())
+
     def share_beyond(self, distances: np.ndarray) -> np.ndarray:
         """The share of missed paths that end beyond levels so far above the forward, in log S.
 

@@ -68,7 +68,7 @@ class TimerEstimator(Estimator[Timer]):
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         """An expiry on another date pays on another price, however near the strike is."""
-        return np.maximum(typical, blind.excess)
+        return np.maximum(np.maximum(typical, blind.excess), super().largest_move(policy, typical, blind))
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call"

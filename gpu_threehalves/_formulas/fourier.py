@@ -22,7 +22,7 @@ _WING = 1e-6  # a claim worth less than this share of its integral's unit has lo
 _LARGEST_UNIT = 10.0  # beyond this an integral loses even its absolute accuracy, as for a digital struck near 0
 _WING_MARGIN = 1e4  # times the accuracy: at less than full accuracy, the wing starts where four digits are left
 _LEAST_DIGITS = 1e-6  # a value whose error could be a larger share of it is given as 0
-_LEAST_ROUGH_DIGITS = 0.1  # the same at less than full accuracy, as in a search, where any digit is better than none
+_LEAST_ROUGH_DIGITS = 0.1  # the same in a search or for a control's mean, where any digit is better than none
 _SURE = 1e3  # times the accuracy: a value above this is kept, whatever its own estimate of its error
 
 
@@ -30,7 +30,7 @@ class Wings(enum.IntEnum):
     """How much work small values are worth."""
 
     NONE = 0  # they have only the absolute accuracy of the others
-    NEAR = 1  # one below 1e-10 of the forward is given as 0, unless a line within the strip has its digits
+    NEAR = 1  # lines within the strip are tried, and one that they give no digit of is 0
     ALL = 2  # only one that float64 cannot hold is 0
 
 
@@ -78,7 +78,7 @@ def _small_side(
         value[which[taken]], error[which[taken]] = better[taken], its_error[taken]
 
     log_least = LOG_SMALLEST if wings is Wings.ALL else LOG_NEGLIGIBLE
-    digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY else _LEAST_ROUGH_DIGITS
+    digits = _LEAST_DIGITS if accuracy == FULL_ACCURACY and wings is not Wings.NEAR else _LEAST_ROUGH_DIGITS
     if (small := np.flatnonzero(is_wanted & (value < unit * max(_WING, accuracy * _WING_MARGIN)))).size:
         improve(small, *along_saddles(slices, law[small], k[small], is_option, accuracy, log_least, share=True))
 

@@ -86,7 +86,7 @@ def test_risk_gives_the_range_of_each_value_and_of_the_total(narrow, cli, tmp_pa
     long, short, root, total = csv.DictReader(io.StringIO(cli(*command, "--format", "csv")[1]))
     ends = [[float(row[key]) for key in ("value_low", "value_high")] for row in (long, short, root, total)]
     swaps = 100 * ((np.array(fair_volatilities(narrow)) / 100) ** 2 - 0.04)
-    assert list(total)[-2:] == ["value_low", "value_high"]
+    assert ",precision,value_low,value_high," in ",".join(total)  # where they were released
     np.testing.assert_allclose(ends[:2], [[swaps.min(), swaps.max()], [-swaps.max(), -swaps.min()]])
     assert ends[3] == pytest.approx(ends[2]) and ends[2][0] < float(root["value"]) < ends[2][1]
     assert "lowest" in cli(*command)[1]
