@@ -85,7 +85,7 @@ def test_a_floating_lookback_is_linear_in_the_spot():
     assert_agrees(found.delta, found.price.value / 100, found.price.stderr / 100)
     assert found.gamma.value == pytest.approx(0, abs=1e-12)
     released = ["price", "delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate"]
-    assert list(found.to_dict()) == [*released, "time_decay", "dividend", "vega"]
+    assert list(found.to_dict()) == [*released, "time_decay", "dividend", "vega", "delta_min_variance"]
     assert [line.split("  ")[0] for line in str(found).splitlines()][1::4] == [
         "delta",
         "theta (model)",
