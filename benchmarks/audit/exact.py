@@ -59,6 +59,9 @@ def between(years: float, low: float, high: float, cash: float, stock: float = 0
     return legs
 
 
+_FINE = 60  # nodes to a deviation
+
+
 def by_lattice(model: th.Model, put: th.American) -> Oracle:
     """Value an American put in the model of Black and Scholes. The error is the change from a coarser lattice."""
 
@@ -66,10 +69,11 @@ def by_lattice(model: th.Model, put: th.American) -> Oracle:
         def figures(nodes: int) -> dict[str, float]:
             # Near expiry the boundary lies at the strike times rate / dividend, which must move little in deviations.
             step = float(model.rate) * min(0.05, math.sqrt(model.v0 * put.maturity) / 8)  # type: ignore[arg-type]
+            step *= _FINE / nodes  # so that the error counts this bump's bias, which is large on the boundary
             up, down = (_lattice(bumped(model, rate=change), put, nodes)["price"] for change in (step, -step))
             return _lattice(model, put, nodes) | {"rate": (up - down) / (2 * step)}
 
-        fine, coarse = figures(60), figures(30)
+        fine, coarse = figures(_FINE), figures(_FINE // 2)
         errors = {name: abs(fine[name] - coarse[name]) for name in ["price", "gamma", *greeks]}
         if fine["straddles"]:  # gamma jumps to 0 at the exercise boundary, and the lattice cannot tell the spot's side
             errors["gamma"] += abs(fine["gamma"])

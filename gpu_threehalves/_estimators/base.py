@@ -205,7 +205,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         return None
 
     def measured_bias(self, means: np.ndarray, order: int) -> Term:
-        """Read a bias from its sample's further values, for a price (order 0) or a derivative of that order."""
+        """Read a bias from the means of its sampled values, for a price (order 0) or a derivative of that order."""
         return 0.0
 
 

@@ -28,6 +28,9 @@ _RULE_SHORTFALL = 2e-5  # of the strike: above what a fully trained rule loses, 
 # In moves of one step: the usual error of a fully trained boundary, measured against a lattice, and the shift by which
 # its effect is probed. That is larger, so as to show through the noise.
 _MISPLACED, _PROBE = 0.02, 0.25
+# Single dates leave ripples in the premium's gamma, which a shift of the whole boundary can miss. Against a lattice
+# they are about this share of it, under a fully trained rule.
+_RIPPLE = 0.03
 _MOVES_A_GAIN = 10.0  # about how far the boundary would shift if a rule ignored a whole typical gain
 _VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
@@ -200,8 +203,9 @@ class AmericanEstimator(_Exercisable[American]):
         return dataclasses.replace(fitted, rules=agreed)
 
     def measured_bias(self, means: np.ndarray, order: int) -> Term:
-        change = means.reshape(-1, self.strikes.size)[1]
-        return np.hypot(super().measured_bias(means, order), change / (2 ** _CONVERGENCE[order] - 1))
+        premium, change, *_ = means.reshape(-1, self.strikes.size)
+        measured = np.hypot(super().measured_bias(means, order), change / (2 ** _CONVERGENCE[order] - 1))
+        return np.hypot(measured, _RIPPLE * self._doubt * premium * (order == 2))
 
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""

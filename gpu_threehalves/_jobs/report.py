@@ -147,7 +147,9 @@ def _concluded(estimator: Estimator, means: Means, start: int, number: int, orde
     """Pick out one estimator's price (number 0) or one of its stencils."""
     first = start + number * estimator.n_values
     values = means.at(slice(first, first + estimator.n_values))
-    return _Sampled(values.at(slice(estimator.strikes.size)), estimator.measured_bias(values.mean, order))
+    return _Sampled(
+        values.at(slice(estimator.strikes.size)), estimator.measured_bias(values.mean - values.offset, order)
+    )
 
 
 def _budgets(job: PricingJob, estimator: Estimator, scales: Scales, sampled: Sequence[_Sampled]) -> list[Budget]:

@@ -15,7 +15,9 @@ import gpu_threehalves as th
 from gpu_threehalves._files.book import read
 from gpu_threehalves._trades.catalogue import TERMS
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(taken to start|few or no paths|already|bends or jumps)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(taken to start|stock has no maturity|few or no paths|already|bends or jumps)"
+)
 START, END = datetime.date(2026, 12, 18), datetime.date(2027, 3, 18)
 MODEL = changed(FLAT, v0=0.04, theta=0.04, rate=0.03, date=START)
 HOLIDAYS = ["2026-12-25", "2027-01-01", "2027-01-18", "2027-02-15"]
