@@ -107,7 +107,9 @@ class BarrierEstimator(Estimator[Knocked]):
             values = final.between(floor=ceiling, ceiling=floor).option(strikes, side)
         if contract._rebate:
             survives = alive.claims(np.zeros(1), 1.0, asset=0.0, cash=1.0)
-            values = values + contract._rebate * (survives if contract._knocks_in else 1 - survives)
+            # What is sampled vanishes without a hit, or the paths' weights would turn the whole rebate into noise.
+            values = values + contract._rebate * (survives - 1 if contract._knocks_in else 1 - survives)
+            offset = offset + contract._rebate * contract._knocks_in
         return Sample(values, offset)
 
     def _by_stopping(self, paths: PathBatch) -> Sample:

@@ -32,6 +32,7 @@ _SOON_AFTER = 4  # a date follows another soon if its deviation is at most so ma
 # In deviations of log S, for early exercise: the bump with the dates held, and how far each way gamma's two deltas lie.
 # Closer ones would feel the single dates of an American's coarsest schedule, whose first is that far away.
 _HELD, _APART = 1 / 128, 1 / 16
+_WIDEST_SCALE = 0.5  # of the spot. However wide its law, a price bends fast as the spot nears 0
 _ON_KINK = 1e-12  # closer than this, a level and the spot are equal but for rounding
 
 
@@ -68,7 +69,8 @@ class SpotBumps:
     """The stencils of one contract's delta and gamma."""
 
     def __init__(self, model: Model, smoothness: Smoothness) -> None:
-        self._model, self._smoothness = model, smoothness
+        self._model = model
+        self._smoothness = smoothness._replace(spot_scale=min(smoothness.spot_scale, _WIDEST_SCALE))
 
     def delta(self) -> Stencil:
         return self._stencil(order=1, narrow=True)
