@@ -69,8 +69,7 @@ class SpotBumps:
     """The stencils of one contract's delta and gamma."""
 
     def __init__(self, model: Model, smoothness: Smoothness) -> None:
-        self._model = model
-        self._smoothness = smoothness._replace(spot_scale=min(smoothness.spot_scale, _WIDEST_SCALE))
+        self._model, self._smoothness = model, smoothness
 
     def delta(self) -> Stencil:
         return self._stencil(order=1, narrow=True)
@@ -106,7 +105,8 @@ class SpotBumps:
         rule = rules.first if order == 1 else rules.second
         weights = {bumped(self._model, spot=k * step): weight / step**order for k, weight in rule.weights.items()}
         scale = spot * smoothness.spot_scale
-        bias = rule.bias(SHARPER * abs(step) / scale) * (free.rules is FIVE_POINT)  # a small bump's is rounding
+        share = abs(step) / min(scale, _WIDEST_SCALE * spot)
+        bias = rule.bias(SHARPER * share) * (free.rules is FIVE_POINT)  # a small bump's is rounding
         return Stencil(weights, steepness=scale**-order, is_discontinuous=is_discontinuous, bias=bias, order=order)
 
     def _free_bump(self, blurred: Kinks) -> _Bump:

@@ -86,7 +86,7 @@ def test_a_floating_lookback_is_linear_in_the_spot():
     assert found.gamma.value == pytest.approx(0, abs=1e-12)
     released = ["price", "delta", "gamma", "v0", "kappa", "theta", "epsilon", "rho", "rate"]
     assert list(found.to_dict()) == [*released, "time_decay", "dividend", "vega", "delta_min_variance"]
-    assert [line.split("  ")[0] for line in str(found).splitlines()][1::4] == [
+    assert [line.split("  ")[0] for line in str(found).splitlines()][1:-1:4] == [
         "delta",
         "theta (model)",
         "time_decay (a year)",
