@@ -132,14 +132,15 @@ class Inputs:
 
     def book(self) -> Book:
         """Read --book, or else make a position for each strike of the contract that the flags describe."""
-        options, cells = self._options, {"type": "european", **self._cells()}
+        options, flags = self._options, self._cells()
         if getattr(options, "book", None) is not None:
-            if flags := self._cells():
+            if flags:
                 raise ValueError(
                     f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one"
                 )
             reading = given(options, "ignore", "underlying", "skip_expired", "sheet", *_CONVENTIONS)
             return book_in(options.book, self._market, pairs(options, "column"), **reading)
+        cells = {"type": "european", **flags}
         cells = self._defaults(cells) | cells
         strikes = _listed(options, "strike") or [cells.get("strike", "")]
         trades = [trade_in({**cells, "strike": strike}, self._reader, self._market) for strike in strikes]

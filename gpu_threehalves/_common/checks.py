@@ -115,6 +115,14 @@ def instance(name: str, value: Any, kind: type) -> None:
         raise TypeError(about(name, f"must be a gpu_threehalves {kind.__name__}, not {type(value).__name__}"))
 
 
+def instances(name: str, values: Any, kind: type) -> list[Any]:
+    """A list of that kind. A single one will do."""
+    found = list(values) if isinstance(values, Iterable) else [values]
+    for value in found:
+        instance(f"each of {name}", value, kind)
+    return found
+
+
 def dates(name: str, value: Any) -> tuple[float, ...]:
     """Rising times in years, of which the first may be 0."""
     result = np.atleast_1d(array(name, value, 0.0, MAX_TIME))

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._common import checks as check
-from .._model import DAYS_A_YEAR
 from .conventions import agreed_convention
 
 _SPREADSHEET_DAYS = range(20_001, 80_000)  # day numbers from 1954 to 2119; no option runs for so many days
@@ -107,7 +106,3 @@ def checked_date(name: str, value: Any) -> datetime.date | None:
 
 def checked_order(value: Any) -> str | None:
     return None if value is None else check.choice("date_order", value, ("day", "month"))
-
-
-def years_between(first: datetime.date, last: datetime.date) -> float:
-    return (last - first).days / DAYS_A_YEAR

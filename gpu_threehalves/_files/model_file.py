@@ -60,9 +60,7 @@ def save_model(model: Model, path: str | os.PathLike[str], alternatives: Iterabl
     >>> th.save_model(model, "model.toml")
     """
     check.instance("model", model, Model)
-    others = list(alternatives) if isinstance(alternatives, Iterable) else [alternatives]
-    for other in others:
-        check.instance("each of alternatives", other, Model)
+    others = check.instances("alternatives", alternatives, Model)
     fields, tables = to_plain(model), list(map(to_plain, others))
     if Path(path).suffix.lower() == ".json":
         text = json.dumps(fields | ({_ALTERNATIVES: tables} if tables else {}), indent=2) + "\n"

@@ -14,10 +14,8 @@ from .._trades.report import DAYS_CHANGE
 from .effort import cost_in_dates
 from .ladders import Ladder
 
-TRIAL, BUDGET = (
-    1 / 4,
-    1.3,
-)  # the paths of the trial and the time of further runs, over those of the usual number for all
+TRIAL = 1 / 4  # the paths of the trial, as a share of the usual number
+BUDGET = 1.3  # the time for further runs, over that of all figures on the usual number of paths
 _MOST = 128  # times the usual number of paths
 # There are two further runs: one for the hedges, whose bumps of the spot share their paths, and one for vega.
 _COSTS = np.array([0.4, 0.6])  # their shares of the time

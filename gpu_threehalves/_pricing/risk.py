@@ -17,7 +17,7 @@ from .._common.progress import Progress
 from .._contracts.base import Contract
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
-from .._model import DAYS_A_YEAR, Model
+from .._model import DAYS_A_YEAR, Model, with_spot
 from .._results.several import Interrupted
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
@@ -101,16 +101,15 @@ def _one_strike_each(book: Book) -> Book:
 
 def _beside(model: Model, alternatives: Any) -> list[Model]:
     """Check the alternatives, and move them to the model's spot."""
-    others = list(alternatives) if isinstance(alternatives, Iterable) else [alternatives]
+    others = check.instances("alternatives", alternatives, Model)
     for other in others:
-        check.instance("each of alternatives", other, Model)
         if differing := [name for name in ("rate", "dividend") if getattr(other, name) != getattr(model, name)]:
             warn(
                 f"the alternatives differ from the model in their {' and '.join(differing)}, so the ranges of values "
                 f"are not only those of model risk: give them the model's, or calibrate again",
                 UserWarning,
             )
-    return [dataclasses.replace(other, spot=model.spot) for other in others]
+    return [with_spot(other, model.spot) for other in others]
 
 
 @dataclasses.dataclass(frozen=True)

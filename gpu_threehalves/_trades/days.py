@@ -17,6 +17,10 @@ class Dated(float):
     """A time in years from now that stands for the close of a calendar day. Unlike a tenor, it comes closer daily."""
 
 
+def years_between(first: datetime.date, last: datetime.date) -> float:
+    return (last - first).days / DAYS_A_YEAR
+
+
 def months_before(day: datetime.date, months: int) -> datetime.date:
     """Go back so many months, to the same day of the month or else to its last."""
     year, month = divmod(12 * day.year + day.month - 1 - months, 12)

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 
 from .._common.errors import warn
 from .._common.text import first_few
-from .._model import DAYS_A_YEAR, HOURS_A_YEAR, Model
-from .days import Days, closed_days
+from .._model import HOURS_A_YEAR, Model
+from .days import Days, closed_days, years_between
 
 _LONGEST_WEEKEND = 5  # days from one close to the next, as over Easter or after a storm
 _LONGEST_WAIT = 7  # days for which a fixing may wait for the next close
@@ -145,5 +145,5 @@ def moved_on(model: Model, fitted: Model, today: datetime.date | None) -> Model:
     """Move a model on from the moment of the one that was `fitted` to the close of a later day."""
     if not (fitted.date and today and today > fitted.date):
         return model
-    years = (today - fitted.date).days / DAYS_A_YEAR + (fitted.hours_to_close or 0.0) / HOURS_A_YEAR
+    years = years_between(fitted.date, today) + (fitted.hours_to_close or 0.0) / HOURS_A_YEAR
     return dataclasses.replace(model.after(years), date=today, hours_to_close=None)

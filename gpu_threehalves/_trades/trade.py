@@ -35,7 +35,7 @@ class Trade:
 
     def __init__(self, kind: TradeType, terms: dict[str, Any], market: Market) -> None:
         self._contract, self._terms, self._market = kind.contract, terms | kind.settled, market
-        self.doubts: dict[str, str] = {}
+        self._type_name, self.doubts = kind.name, dict[str, str]()
         self._end = terms.get("times", [terms.get("maturity", 0.0)])[-1]
         if market.days and ("times" in terms or isinstance(terms.get("dates"), Frequency)):
             self._end = market.days.fixing_time(self._end)
@@ -154,7 +154,7 @@ class Trade:
         for name in sorted(self._terms, key=lambda name: not TERMS[name].is_base):
             term, value = declared.get(name, TERMS[name]), self._terms[name]
             if value == FLOATING and not self._contract._is_optional(name):
-                raise ValueError(f"{name} cannot float for the type {self._terms['type']}: give a number")
+                raise ValueError(f"{name} cannot float for the type {self._type_name}: give a number")
             if not isinstance(value, float | tuple) or isinstance(value, Frequency):
                 found[name] = None if value == FLOATING else value
                 continue

@@ -79,7 +79,7 @@ def trade_in(cells: dict[str, str], reader: CellReader, market: Market, lenient:
         problems["exercise"] = f"the type {name} has no {terms['exercise']} exercise: correct one of the two"
     if problems:
         raise _in_order(problems)
-    trade = Trade(kind, terms | {"type": name}, market)
+    trade = Trade(kind, terms, market)
     trade.doubts = doubts | trade.doubts
     return trade
 

@@ -14,7 +14,8 @@ from ..._calibration.quotes import Quotes
 from ..._common import checks as check
 from ..._common.options import DEFAULT_BAND
 from ..._model import DAYS_A_YEAR
-from ..dates import DateReader, checked_date, checked_order, readings, years_between
+from ..._trades.days import years_between
+from ..dates import DateReader, checked_date, checked_order, readings
 from ..frame import FRAME, is_frame
 from ..sources import table_in
 from ..table import Limits, Table, naming
