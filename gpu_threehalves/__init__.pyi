@@ -9,6 +9,7 @@ from ._contracts.autocallable import Autocallable as Autocallable
 from ._contracts.barrier import Barrier as Barrier
 from ._contracts.barrier import DoubleBarrier as DoubleBarrier
 from ._contracts.base import Contract as Contract
+from ._contracts.cliquet import Cliquet as Cliquet
 from ._contracts.custom import Payoff as Payoff
 from ._contracts.early import American as American
 from ._contracts.early import Bermudan as Bermudan
@@ -16,6 +17,8 @@ from ._contracts.forward_start import ForwardStart as ForwardStart
 from ._contracts.linear import Forward as Forward
 from ._contracts.linear import Future as Future
 from ._contracts.lookback import Lookback as Lookback
+from ._contracts.phoenix import Phoenix as Phoenix
+from ._contracts.term_sheet import TermSheet as TermSheet
 from ._contracts.timer import Timer as Timer
 from ._contracts.vanilla import Digital as Digital
 from ._contracts.vanilla import European as European

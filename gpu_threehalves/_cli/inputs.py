@@ -23,7 +23,7 @@ from .._files.model_file import ModelFile
 from .._files.values import NumberReader
 from .._model import PAPER_MODEL, Model
 from .._trades.book import Book
-from .._trades.catalogue import TERMS, TYPES
+from .._trades.catalogue import TERMS
 from .._trades.market import Market, how_old, moved_on
 from .._trades.schedules import schedule
 
@@ -138,8 +138,10 @@ class Inputs:
                 raise ValueError(
                     f"--{next(iter(flags))} cannot go with --book, whose rows give their own terms: drop one"
                 )
-            reading = given(options, "ignore", "underlying", "skip_expired", "sheet", *_CONVENTIONS)
+            reading = given(options, "ignore", "underlying", "skip_expired", "sheet", "types", *_CONVENTIONS)
             return book_in(options.book, self._market, pairs(options, "column"), **reading)
+        if getattr(options, "types", None):
+            raise ValueError("--types needs --book, whose columns give the functions their arguments: add one")
         cells = {"type": "european", **flags}
         cells = self._defaults(cells) | cells
         strikes = _listed(options, "strike") or [cells.get("strike", "")]
@@ -151,10 +153,10 @@ class Inputs:
 
     def _defaults(self, cells: dict[str, str]) -> dict[str, str]:
         """Flags describe a call for a year, at the money, as far as the type has those terms."""
-        if (kind := TYPES.get(type_in(tidied(cells)) or "")) is None:
+        if (kind := type_in(tidied(cells))) is None:
             return {}
         found = {"kind": "call"} if "times" in cells else {"kind": "call", "maturity": "1"}
-        if "kind" in kind.terms and "strike" in kind.required(has_times=True):
+        if "kind" in kind.terms and "strike" in kind.required(["times"]):
             at_the_money = {units.PRICE: repr(self.model.spot), units.RATIO: "1"}
             found["strike"] = at_the_money.get(kind.contract._terms["strike"].unit, "")
         return {term: text for term, text in found.items() if term in kind.terms}
@@ -166,9 +168,7 @@ class Inputs:
         )
         if problems:
             raise BadTerms(problems)
-        return tuple(
-            map(float, schedule(terms, days, is_start=False) or schedule(terms | {"dates": default_dates}, days))
-        )
+        return tuple(map(float, schedule(terms, days) or schedule(terms | {"dates": default_dates}, days)))
 
     def buckets(self) -> list[float] | None:
         return _numbers(self._options, "buckets", functools.partial(self._reader.value, "maturity"))

@@ -10,7 +10,6 @@ from .._results.listing import Listing, Row
 from .._results.several import Stress
 from .._results.sums import total
 from .._trades.book import Position
-from .._trades.catalogue import type_name
 from . import inputs
 from .output import emit, new_figure, table_of
 
@@ -42,7 +41,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _rows(position: Position, result: Stress, totals: list[Row]) -> list[Row]:
     """One for each scenario. `change` is for one unit."""
-    units, terms = position.units, {"id": position.name, "type": type_name(position.contract)}
+    units, terms = position.units, {"id": position.name, "type": position._type}
     return [
         {
             **terms,

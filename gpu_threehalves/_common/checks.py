@@ -13,6 +13,7 @@ from .foreign import adopted, is_cupy
 from .messages import about
 
 MIN_STEP = 1e-12  # years; dates closer than this differ by little more than rounding
+SAME_DATE = 1e-9  # years: above rounding, and below a second
 MAX_TIME = 1e4  # years; at this date rounding is as large as the shortest step
 PRICE_RANGE = (1e-100, 1e100)  # so that the square of a price, or the ratio of two, is still a float64
 _REAL = numbers.Real, decimal.Decimal

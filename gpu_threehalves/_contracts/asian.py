@@ -25,6 +25,7 @@ class Asian(Option):
     kind: "call" or "put".
     average: "arithmetic" or "geometric".
     past: the prices that are fixed already.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.price(model, th.Asian(strike=100, times=[1 / 12, 2 / 12], past=[125] * 10), seed=1).value, 4)
     20.8333

@@ -9,26 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._common.checks import PRICE_RANGE
 from .._model import Model
-from . import units
-from .base import Changes, Option, contract
-from .fixings import Fixings
-from .terms import (
-    LEVEL,
-    PAST,
-    TIMES,
-    between,
-    level,
-    prices,
-    term,
-)
-
-
-def _trigger(name: str, value: Any) -> float | tuple[float, ...]:
-    return prices(name, value) if np.ndim(value) else level(name, value)
+from .base import Changes, contract
+from .fixings import PastFixings
+from .note import PROTECTION, TRIGGER, Note
+from .phoenix import Phoenix
+from .terms import term
 
 
 @contract
-class Autocallable(Option):
+class Autocallable(Note):
     """A note of notional 1, which ends on the first date with S >= trigger, and then pays 1 and the coupons so far.
 
     If it never does, it pays on the last date 1 if S >= protection, and else S / initial.
@@ -36,48 +25,36 @@ class Autocallable(Option):
     times: the dates that are left, in years. Ending on date number k, counted from 1, pays 1 + k coupon.
     initial, protection: prices.
     trigger: a price, or one for each date: of those that are left, or with the past ones first.
-    coupon: a decimal for each period, such as 0.02.
+    coupon, annual_coupon: a decimal for each period, such as 0.02, or for a year. Give one of them.
+    start: a later time at which it is struck. All of its levels are then shares of the price on that day, such as 0.7.
     past: the prices on the dates that have passed, whose coupons count. A note that one of them ended is worth 0.
+    payment_lag: the years from a date to its payment: one number, or one for each date.
 
     >>> note = th.Autocallable(times=[0.5, 1], initial=100, trigger=100, coupon=0.04, protection=70)
     >>> round(th.price(model, note, seed=1).value, 2)
     0.98
     """
 
-    times: ArrayLike = term(TIMES)
-    initial: float = term(
-        LEVEL,
-        help="an autocallable's reference price (default: the price at its start)",
-        aliases="initiallevel initialprice initialspot",
-        if_blank="100%",
-        is_base=True,
-    )
-    trigger: ArrayLike = term(
-        "the price at which it redeems: one, or one for each date",
-        unit=units.PRICE,
-        check=_trigger,
-        count="one or list",
-        aliases="triggers triggerlevel autocalltrigger autocalllevel autocallbarrier",
-    )
-    coupon: float = term(
-        "its coupon for each period, as a decimal", unit=units.COUPON, check=between(0.0, 1e6), aliases="couponrate"
-    )
-    protection: float = term(
-        "the price below which it loses capital", unit=units.PRICE, aliases="protectionlevel protectionbarrier"
-    )
-    past: ArrayLike = term(PAST, default=())
+    trigger: ArrayLike = term(TRIGGER)
+    protection: float = term(PROTECTION)
 
     _names = "autocallable autocall"
-    _has_cash_notional = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.start and self.protection > self.initial:
+            raise ValueError("protection must not lie above initial in a note that starts later: lower it")
         n_triggers, n_dates = np.size(self.trigger), len(self._dates)
         if np.ndim(self.trigger) and n_triggers not in (n_dates, n_dates + len(self._past)):
             with_past = f", or for those and the {len(self._past)} of past" if self._past else ""
             raise ValueError(
                 f"trigger must be one price, or one for each of the {n_dates} times{with_past}, not {n_triggers}"
             )
+
+    @property
+    def _as_phoenix(self) -> Phoenix:
+        """The phoenix that pays the same, if it has no past and its protection is not above `initial`."""
+        return Phoenix(**vars(self), coupon_barrier=self.trigger, memory=True)
 
     @property
     def _triggers(self) -> np.ndarray:
@@ -94,7 +71,7 @@ class Autocallable(Option):
         is_called_today = self._dates[0] == 0 and model.spot >= self._triggers[0]
         return "called" if self._why_ended or is_called_today else super()._status(model)
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         """Triggers that are given only for the dates that were left gain those of the past, which called nothing."""
         changes, triggers = super()._record_of(fixings), np.ravel(self.trigger).tolist()
         if (

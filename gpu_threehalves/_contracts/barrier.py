@@ -12,7 +12,7 @@ from .._common.numbers import log_distance
 from .._model import Model
 from . import units
 from .base import Changes, Kind, Option, contract
-from .fixings import Fixings
+from .fixings import PastFixings
 from .terms import (
     KIND,
     LEVEL,
@@ -107,7 +107,7 @@ class Knocked(Option, abc.ABC):
             )
         }
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         return {"past": fixings.past(self._past, extremes=True)}
 
 
@@ -122,6 +122,7 @@ class Barrier(Knocked):
     style: "down-and-out", "down-and-in", "up-and-out" or "up-and-in".
     rebate: cash, paid at maturity by a knock-out that is hit, or a knock-in that is not.
     past: prices that have been monitored already.
+    payment_lag: the years from its end to the payment.
 
     >>> th.price(model, th.Barrier(strike=100, times=[0.5, 1], barrier=85, style="down-and-out"), seed=1).value < 11
     True
@@ -148,6 +149,7 @@ class DoubleBarrier(Knocked):
     lower, upper: the barriers, as prices.
     style: "out" or "in".
     strike, times, kind, rebate, past: as for `Barrier`. Times are in years.
+    payment_lag: the years from its end to the payment.
 
     >>> th.price(model, th.DoubleBarrier(strike=100, times=[0.5, 1], lower=75, upper=125), seed=1).value < 4
     True

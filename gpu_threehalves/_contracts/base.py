@@ -1,14 +1,17 @@
 """What every contract has in common."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import Any, ClassVar, Literal, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._model import Model, dates_in, discount, unchecked
-from .fixings import AtOnePrice, Fixings
-from .terms import Term, term
+from .._model import Model, payment_discount, unchecked
+from .fixings import AtOnePrice, PastFixings
+from .terms import PAYMENT_LAG, Term, term
 
 Kind: TypeAlias = Literal["call", "put"]
 Bounds: TypeAlias = tuple[np.ndarray | float, np.ndarray | float]
@@ -16,6 +19,7 @@ Changes: TypeAlias = dict[str, Any]  # new values of some terms
 _Class = TypeVar("_Class", bound=type)
 
 LIVE, NOT_STARTED, ENDS_TODAY = "live", "not started", "ends today"  # the statuses that any contract can have
+UNPAID = "awaits payment"
 
 
 class Contract:
@@ -30,6 +34,8 @@ class Contract:
     _terms: ClassVar[dict[str, Term]] = {}  # by name, which `contract` fills in
     _defaults: ClassVar[dict[str, Any]] = {}  # likewise
     _has_cash_notional: ClassVar[bool] = False  # a unit of it is one of money, and not one share
+    _pays_on_any_date: ClassVar[bool] = False  # and not only on its last
+    _pays_by_period: ClassVar[bool] = False  # each of its periods earns a coupon or the like, however short it is
 
     def __init__(self) -> None:
         raise TypeError("Contract is only the base of the contracts: to price a payoff of your own, use Payoff")
@@ -53,6 +59,11 @@ class Contract:
 
     def __hash__(self) -> int:
         return hash(self._key())
+
+    def __repr__(self) -> str:
+        shown = [name for name, declared in self._terms.items() if declared.is_usual]
+        shown += [name for name in self._terms if name not in shown and getattr(self, name) != self._defaults[name]]
+        return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _term(self, name: str, default: Any = None) -> Any:
         """The value of a term that it may not have."""
@@ -97,9 +108,33 @@ class Contract:
     def _past(self) -> tuple[float, ...]:
         return self._term("past", ())
 
+    @property
+    def _n_fixings(self) -> int:
+        """How many of its dates have passed, as far as its terms show."""
+        return len(self._past)
+
+    @property
+    def _lags(self) -> float | tuple[float, ...]:
+        """The years from a fixing to its payment: one for all of its times, or one for each."""
+        return self._term("payment_lag", 0.0)
+
+    @property
+    def _last_lag(self) -> float:
+        return self._lags[-1] if isinstance(self._lags, tuple) else self._lags
+
+    @property
+    def _paid_at(self) -> float:
+        """The time of its last payment."""
+        return self._last_date + self._last_lag
+
+    @property
+    def _as_booked(self) -> Contract:
+        """The contract whose type and terms a report shows for it."""
+        return self
+
     def _discount(self, model: Model) -> float:
-        """The discount factor of its last date."""
-        return float(discount(model, dates_in(model, self._last_date)))
+        """The discount factor of its last payment."""
+        return float(payment_discount(model, self._last_date, self._last_lag))
 
     def _bounds(self, model: Model) -> Bounds:
         """Lower and upper bounds on the undiscounted mean payoff."""
@@ -129,61 +164,83 @@ class Contract:
         """Make a contract whose dates may lie before today. It is unchecked, and good only for ageing."""
         return unchecked(cls, **cls._defaults | terms)
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         """Work out the terms in which it remembers these fixings."""
         return {"past": fixings.past(self._past)} if "past" in self._terms else {}
 
     def _ending_today(self) -> Changes:
-        """Work out its terms if its next date, which is today, were also its last."""
-        return {"times": (0.0,)}
+        """Work out its terms if its next date, which has come, were also its last."""
+        times = self._term("times")
+        changes: Changes = {"times": (0.0,)} if times else {"maturity": 0.0}
+        if self._lags:
+            changes["payment_lag"] = max(np.ravel(self._lags)[0] + (times[0] if times else self._term("maturity")), 0.0)
+        return changes
 
-    def _left_after(self, fixings: Fixings) -> Self:
+    def _left_after(self, fixings: PastFixings) -> Contract:
         """Make the contract that is left after these fixings.
 
-        If one that is still due has ended it, it pays today, like an option on its last day.
+        If it has ended, on its last date or early, and its payment still counts, it is an option on its last day.
         """
-        left = type(self)(**self._terms_after(fixings))
-        if left._why_ended:
-            for count in range(len(fixings.dates) - fixings.n_due, len(fixings.dates))[::-1]:
-                if not (before := self._as_written(**self._terms_after(fixings.up_to(count))))._why_ended:
-                    return type(self)(**vars(before) | before._ending_today())
+        terms, end = self._terms_after(fixings), self._last_date
+        left = type(self)(**terms | (self._as_written(**terms)._ending_today() if end < 0 else {}))
+        if not left._why_ended:
+            return fixings.ended(left, end, fixings.prices([end], "")[0]) if end < 0 else left
+        for back in range(1, fixings.n_due + 1):
+            terms = self._terms_after(fixings.up_to(len(fixings.dates) - back)) | {"past": left._past[:-back]}
+            if not (before := self._as_written(**terms))._why_ended:
+                ending = type(self)(**terms | before._ending_today())
+                return fixings.ended(ending, fixings.dates[-back], left._past[-back])
         return left
 
-    def _terms_after(self, fixings: Fixings) -> dict[str, Any]:
+    def _terms_after(self, fixings: PastFixings) -> dict[str, Any]:
         terms = vars(self) | self._record_of(fixings)
-        if terms.get("times"):
-            terms["times"] = terms["times"][len(fixings.dates) :]
+        for name in ("times", "payment_lag"):
+            if isinstance(terms.get(name), tuple):
+                terms[name] = terms[name][len(fixings.dates) :]
         if "start" in terms:
             terms["start"] = max(terms["start"], 0.0)
         return terms
 
-    def _later(self, years: float, spot: float) -> Self:
+    def _later(self, years: float, spot: float) -> Contract:
         """Make what is left after so many years, if the price stays at `spot`. Payments until then count."""
-        years, terms = min(years, self._last_date), dict(vars(self))
-
-        def closer(time: float) -> float:
-            return 0.0 if math.isclose(time, years, rel_tol=1e-9) else time - years
-
-        terms |= {name: closer(terms[name]) for name in ("start", "maturity") if terms.get(name) is not None}
+        terms = dict(vars(self))
+        terms |= {name: closer(terms[name], years) for name in ("start", "maturity") if terms.get(name) is not None}
         if terms.get("times"):
-            terms["times"] = tuple(map(closer, terms["times"]))
+            terms["times"] = tuple(closer(time, years) for time in terms["times"])
         dates, start = [time for time in (terms.get("times") or ())[:-1] if time <= 0], terms.get("start", -years)
         fixings = AtOnePrice(dates=dates, n_due=len(dates), start=start, is_start_fixed=start <= 0, price=spot)
         return self._as_written(**terms)._left_after(fixings)
 
 
-class Option(Contract):
-    """A contract that never pays less than nothing."""
-
-    def _bounds(self, model: Model) -> Bounds:
-        return 0.0, math.inf
+def closer(time: float, years: float) -> float:
+    """A time as it is seen so many years later."""
+    return 0.0 if math.isclose(time, years, rel_tol=1e-9) else time - years
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(term,))
 def contract(kind: _Class) -> _Class:
     """Make a subclass of `Contract` a frozen, keyword-only dataclass. Each of its fields is declared by `term`."""
-    made: Any = dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(kind)
+    made: Any = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(kind)
     fields = dataclasses.fields(made)
     made._terms = {field.name: field.metadata["term"] for field in fields}
     made._defaults = {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
     return made
+
+
+@contract
+class Paying(Contract):
+    """A contract that pays cash, on the day of a fixing or some time after. Only futures do not."""
+
+    payment_lag: ArrayLike = term(PAYMENT_LAG, default=0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self._lags, tuple) and len(self._lags) != (count := len(self._term("times") or [0])):
+            raise ValueError(f"payment_lag must be one number, or one for each of the {count} times")
+
+
+class Option(Paying):
+    """A contract that never pays less than nothing."""
+
+    def _bounds(self, model: Model) -> Bounds:
+        return 0.0, math.inf

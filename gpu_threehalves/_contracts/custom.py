@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._backends import Backend
 from .._common import checks as check
-from .._common.foreign import adopted, is_cupy
 from .._model.paths import Paths
-from .base import Contract, contract
+from .base import Contract, Paying, contract
 from .terms import (
     TIMES,
     term,
 )
-
-
-def _callable(name: str, value: Any) -> Any:
-    if not callable(value):
-        raise ValueError(f"{name} must be callable, such as lambda paths: paths.spot[:, -1], not {value!r}")
-    return value
+from .user_code import callable_like, finite_doubles, name_of, returned_by
 
 
 @contract
-class Payoff(Contract):
+class Payoff(Paying):
     """Pays whatever your function of the paths says.
 
     times: the dates that the function sees, in years.
@@ -37,6 +31,7 @@ class Payoff(Contract):
         on models where those have heavy tails.
     outputs: the number of separate amounts that the function returns, along a last axis: as (path, outputs) or
         (path, date, outputs). They are priced on the same paths, and the result has one value for each.
+    payment_lag: the years from a date to its payment: one number, or one for each date.
 
     >>> coupons = th.Payoff(times=[0.5, 1], function=lambda paths: 5.0 * (paths.spot > 0), bounded=True)
     >>> round(th.price(model, coupons, seed=1).value, 6)
@@ -44,7 +39,7 @@ class Payoff(Contract):
     """
 
     times: ArrayLike = term(TIMES)
-    function: Callable[[Paths], Any] = term("what it pays", check=_callable)
+    function: Callable[[Paths], Any] = term("what it pays", check=callable_like("lambda paths: paths.spot[:, -1]"))
     bounded: bool = term("whether that has a bound", default=False, check=check.flag)
     outputs: int | None = term(
         "how many amounts it pays", default=None, check=lambda name, value: check.integer(name, value, 1, 10**4)
@@ -58,37 +53,24 @@ class Payoff(Contract):
     def _strikes(self) -> np.ndarray:
         return np.zeros(self.outputs or 1)
 
-    def _later(self, years: float, spot: float) -> Self:
+    def _later(self, years: float, spot: float) -> Contract:
         """Age a payoff with a single date. A function of several must see them all, so it stays as it is."""
         return super()._later(years, spot) if len(self._dates) == 1 else self
 
     @property
     def _description(self) -> str:
-        return f"the Payoff function {getattr(self.function, '__name__', type(self.function).__name__)}"
+        return f"the Payoff function {name_of(self.function)}"
 
     def _amounts(self, backend: Backend, paths: Paths) -> tuple[Any, float]:
         """What the function returns, checked, and the relative rounding of the type that it returned.
 
         The amounts are a float64 array on that backend, whose last axis has the outputs.
         """
-        n_paths, n_dates = paths.spot.shape
-        try:
-            amounts = self.function(paths)
-        except Exception as error:
-            error.add_note(f"raised by {self._description}")
-            raise
-        if not is_cupy(amounts := adopted("function", amounts)):
-            amounts = np.asarray(amounts)
-        at_the_end, by_date = (n_paths, *self._shape), (n_paths, n_dates, *self._shape)
-        if amounts.shape not in [at_the_end, by_date]:
-            raise ValueError(
-                f"{self._description} must return one amount a path, of shape {at_the_end}, or one for each date too, "
-                f"of shape {by_date}, not {amounts.shape}. For several amounts, set outputs to their number"
-            )
-        if amounts.dtype.kind not in "biuf":
-            raise ValueError(f"{self._description} must return real numbers, not {amounts.dtype}")
-        rounding = float(np.finfo(amounts.dtype).eps) if amounts.dtype.kind == "f" else 0.0
-        amounts = backend.xp.asarray(backend.brought(amounts), dtype=np.float64)
-        if not bool(backend.xp.isfinite(amounts).all()):
-            raise ValueError(f"{self._description} returned NaN or infinity: guard its logarithms, roots and divisions")
+        at_the_end, by_date = (paths.n_paths, *self._shape), (paths.n_paths, len(self._dates), *self._shape)
+        expected = (
+            f"one amount a path, of shape {at_the_end}, or one for each date too, of shape {by_date}, not {{}}. For "
+            f"several amounts, set outputs to their number"
+        )
+        amounts = returned_by(lambda: self.function(paths), self._description, [at_the_end, by_date], expected)
+        amounts, rounding = finite_doubles(amounts, backend, self._description)
         return (amounts if self.outputs else amounts[..., None]), rounding

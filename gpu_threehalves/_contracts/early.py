@@ -25,6 +25,7 @@ class Bermudan(Option):
     strike: a price, or an array of them.
     times: the dates, in years. A first date of 0 allows exercise today.
     kind: "call" or "put".
+    payment_lag: the years from a date to its payment: one number, or one for each date.
 
     >>> th.price(model, th.Bermudan(strike=100, times=[0.5, 1], kind="put"), seed=1).lower_bound
     True
@@ -35,6 +36,7 @@ class Bermudan(Option):
     kind: Kind = term(KIND, default="call")
 
     _names = "bermudan"
+    _pays_on_any_date = True
 
 
 @contract
@@ -47,6 +49,7 @@ class American(Option):
     maturity: in years.
     kind: "call" or "put".
     start: the first time at which it may be exercised, in years from today.
+    payment_lag: the years from exercise to the payment.
 
     >>> flat = th.Model(spot=36, v0=0.04, kappa=1, theta=0.04, epsilon=0, rho=0, rate=0.06)
     >>> round(th.price(flat, th.American(strike=40, maturity=1, kind="put"), seed=1).value, 2)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._common.checks import MIN_STEP
 from . import units
 from .base import Changes, Kind, Option, contract
-from .fixings import Fixings
+from .fixings import PastFixings
 from .terms import (
     KIND,
     MATURITY,
@@ -26,6 +26,7 @@ class ForwardStart(Option):
     start, maturity: in years from today.
     kind: "call" or "put".
     past: for one that has been struck, with a start of 0: the price that was fixed then.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.price(model, th.ForwardStart(strike=1, start=0.5, maturity=1), seed=1).value)
     8
@@ -53,7 +54,7 @@ class ForwardStart(Option):
     def _dates(self) -> tuple[float, ...]:
         return (self.start, self.maturity) if self.start else (self.maturity,)
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         if self._past or not fixings.is_start_fixed:
             return {}
         return {"past": (fixings.first_price("give the price that was fixed then as past"),)}

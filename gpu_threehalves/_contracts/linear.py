@@ -5,7 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._model import Model
-from .base import Contract, contract
+from .base import Contract, Paying, contract
 from .terms import (
     MATURITY,
     STRIKE,
@@ -41,11 +41,12 @@ class Future(Linear):
 
 
 @contract
-class Forward(Linear):
+class Forward(Linear, Paying):
     """Pays S - strike at maturity.
 
     strike: a price, or an array of them.
     maturity: in years.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.analytic_price(model, th.Forward(strike=98, maturity=0.5)), 4)
     2.0

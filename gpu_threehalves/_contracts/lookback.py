@@ -5,7 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .base import Changes, Kind, Option, contract
-from .fixings import Fixings
+from .fixings import PastFixings
 from .terms import (
     KIND,
     PAST,
@@ -23,6 +23,7 @@ class Lookback(Option):
     times: the dates on which extremes are taken, in years. A first date of 0 counts today's price.
     kind: "call" or "put".
     past: earlier prices that count too.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.price(model, th.Lookback(strike=100, times=[0.5], past=[1000]), seed=1).value)
     900
@@ -35,7 +36,7 @@ class Lookback(Option):
 
     _names = "lookback"
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         return {"past": fixings.past(self._past, extremes=True)}
 
     @property

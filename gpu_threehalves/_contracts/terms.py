@@ -23,8 +23,10 @@ class Term:
     hint: str = ""  # a pattern for headings that are not read, but may have meant it
     is_required: bool = False  # in a book, where a blank must not pass for a choice of the default
     if_blank: str = ""  # what a book then takes, where Python has no default
+    instead: str = ""  # another term, which a book may give in its place
     is_base: bool = False  # the contract's other percentages are of this
     is_past: bool = False  # it records what has been fixed already
+    is_usual: bool = True  # if not, a contract that has its default is printed without it
 
     def checked(self, name: str, value: Any) -> Any:
         if self.check:
@@ -73,6 +75,25 @@ def between(low: float, high: float) -> Check:
     return lambda name, value: check.number(name, value, low, high)
 
 
+def one_or_each(of_one: Check) -> Check:
+    """Make the check of a term that is one number, or a flat list with one for each date."""
+
+    def checked(name: str, value: Any) -> float | tuple[float, ...]:
+        if isinstance(value, float) or not (numbers := check.array(name, value)).ndim:
+            return of_one(name, value)
+        if numbers.ndim > 1 or not numbers.size:
+            raise ValueError(f"{name} must be one number, or a flat list with one for each date")
+        return tuple(of_one(name, number) for number in numbers.tolist())
+
+    return checked
+
+
+def _lag(name: str, value: Any) -> float:
+    if (lag := check.number(name, value, 0.0)) >= 1:
+        raise ValueError(f"{name} is in years, and must be under 1, not {lag:g}: give 2 / 365 for two days")
+    return lag
+
+
 def _strike(name: str, value: Any) -> Any:
     if isinstance(value, float):
         return amount(name, value)
@@ -82,6 +103,9 @@ def _strike(name: str, value: Any) -> Any:
     strikes.flags.writeable = False
     return check.plain(strikes)
 
+
+PERIODS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "semiannual": 2, "annual": 1}
+YES_OR_NO = {"yes": "y true 1", "no": "n false 0"}
 
 # The terms that many contracts have.
 LEVEL = Term(unit=units.PRICE, check=level)
@@ -126,4 +150,12 @@ PAST = Term(
     aliases="pastfixings pastprices",
     hint="^past|histor|sofar|running|fixed|todate",
     is_past=True,
+)
+PAYMENT_LAG = Term(
+    "the open days from a fixing to its payment, such as 2 or T+2",
+    units.OPEN_DAYS,
+    one_or_each(_lag),
+    aliases="paylag paymentdelay paymentdays paymentoffset",
+    hint="(?:pay|settle)(?:ment)?(?:lag|delay|offset)",
+    is_usual=False,
 )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._model import Model
 from . import units
 from .base import Changes, Kind, Option, contract
-from .fixings import Fixings
+from .fixings import PastFixings
 from .terms import (
     KIND,
     PAST,
@@ -30,6 +30,7 @@ class Timer(Option):
     kind: "call" or "put".
     past: the prices fixed so far, from its start on. Their returns count, and the next runs from the last of them.
         Without any, it starts today.
+    payment_lag: the years from a date to its payment: one number, or one for each date.
 
     >>> round(th.price(model, th.Timer(strike=100, budget=0.04, times=[0.25, 0.5, 0.75, 1]), seed=1).value)
     10
@@ -47,6 +48,7 @@ class Timer(Option):
     past: ArrayLike = term(PAST, default=())
 
     _names = "timer"
+    _pays_on_any_date = True
 
     @property
     def _budget_left(self) -> float:
@@ -59,7 +61,7 @@ class Timer(Option):
     def _status(self, model: Model) -> str:
         return "budget spent" if self._why_ended else super()._status(model)
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         if (fixings.start or 0.0) > 0:
             raise BadTerms({"start": "a timer cannot start later: leave the row out until then"})
         return {"past": fixings.past(self._past, from_start=True)}

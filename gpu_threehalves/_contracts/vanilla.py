@@ -5,7 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._model import Model, dates_in, forward
-from .base import Bounds, Contract, Kind, contract
+from .base import Bounds, Kind, Paying, contract
 from .terms import (
     KIND,
     MATURITY,
@@ -15,7 +15,7 @@ from .terms import (
 
 
 @contract
-class OnFinalPrice(Contract):
+class OnFinalPrice(Paying):
     """The base of the contracts that look only at the price at maturity."""
 
     strike: ArrayLike = term(STRIKE)
@@ -30,6 +30,7 @@ class European(OnFinalPrice):
     strike: a price, or an array of them.
     maturity: in years.
     kind: "call" or "put".
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.analytic_price(model, th.European(strike=100, maturity=0.5)), 4)
     7.5568
@@ -48,6 +49,7 @@ class Digital(OnFinalPrice):
     strike: a price, or an array of them.
     maturity: in years.
     kind: "call" or "put".
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.analytic_price(model, th.Digital(strike=100, maturity=0.5)), 4)
     0.5198

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._common.checks import MIN_STEP
 from .._model import VARIANCE_RANGE
 from . import units
-from .base import Changes, Contract, Kind, Option, contract
-from .fixings import Fixings
+from .base import Changes, Kind, Option, Paying, contract
+from .fixings import PastFixings
 from .terms import (
     KIND,
     LEVEL,
@@ -21,14 +21,24 @@ from .terms import (
     START,
     STRIKE,
     TIMES,
+    Term,
     between,
+    level,
     term,
     years,
 )
 
+_CAP = Term(
+    "the most of its variance or volatility that a swap pays on: in the strike's units, or a multiple such as 2.5x",
+    check=level,
+    aliases="caplevel",
+    hint="^(?:var|variance|vol|volatility)?cap(?:multiple|multiplier|factor|ratio|amount|pct)?$",
+    is_usual=False,
+)
+
 
 @contract
-class OnRealisedVariance(Contract):
+class OnRealisedVariance(Paying):
     """The base of the contracts on realised variance. `VarianceSwap` explains the fields."""
 
     times: ArrayLike | None = term(TIMES, default=None)
@@ -91,6 +101,10 @@ class OnRealisedVariance(Contract):
         return (self.start, *ends) if self.start and ends[0] - self.start >= MIN_STEP else ends
 
     @property
+    def _cap(self) -> float | None:
+        return self._term("cap")
+
+    @property
     def _is_continuous(self) -> bool:
         return self.times is None
 
@@ -121,28 +135,29 @@ class OnRealisedVariance(Contract):
         """The realised variance, from the sum of the squared returns that are still to come."""
         return (to_come + self.accrued * self.elapsed if self.elapsed else to_come) / self._length
 
-    def _record_of(self, fixings: Fixings) -> Changes:
+    def _record_of(self, fixings: PastFixings) -> Changes:
         """Work out the years that have elapsed, the variance that has accrued, and the last fixing."""
-        start = fixings.start
+        start, until = fixings.start, min(super()._dates[-1], 0.0)
         if (start or 0.0) >= 0 and not fixings.dates:
             return {}
         previous = None if "last_fixing" in fixings.stated else self.last_fixing
         dates = [date for date in fixings.dates if start is None or date > start or previous]  # which end a return
         passed = None
         if start is not None and start < 0:
-            passed = len(dates) / self.annualisation if self.annualisation else -start
+            passed = len(dates) / self.annualisation if self.annualisation else until - start
         if {"accrued", "elapsed"}.intersection(fixings.stated):
             return self._beside_stated_variance(fixings, passed, has_returns=bool(dates))
         remedy = "give elapsed and the variance accrued over it"
         remedy = "give the variance accrued since then" if "start" in fixings.stated else remedy
         first = previous or fixings.first_price(remedy)
-        found = [first, *(fixings.daily_prices(remedy) if self._is_continuous else fixings.prices(dates, remedy))]
+        later = fixings.daily_prices(until, remedy) if self._is_continuous else fixings.prices(dates, remedy)
+        found = [first, *later]
         squares = self.accrued * self.elapsed + float((np.diff(np.log(found)) ** 2).sum())
         elapsed = self.elapsed + (passed or 0.0)
         changes = {"elapsed": elapsed, "accrued": elapsed and squares / elapsed, "last_fixing": found[-1]}
         return {name: value for name, value in changes.items() if name not in fixings.stated}
 
-    def _beside_stated_variance(self, fixings: Fixings, passed: float | None, has_returns: bool) -> Changes:
+    def _beside_stated_variance(self, fixings: PastFixings, passed: float | None, has_returns: bool) -> Changes:
         """Work out what a trade that states its own variance still lacks."""
         changes = {}
         if "elapsed" in fixings.stated:
@@ -172,12 +187,15 @@ class VarianceSwap(OnRealisedVariance):
     last_fixing: the price from which the next return runs. It stays put in Greeks and stress tests. Once `elapsed` is
         above 0 it is the model's spot by default; a contract that has not begun runs from wherever the spot is.
     strike: a variance, or an array of them.
+    cap: the most realised variance that it pays on. The usual cap, at 2.5 times the volatility, is 6.25 strikes.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.analytic_price(model, th.VarianceSwap(maturity=0, elapsed=1, accrued=0.05, strike=0.04)), 4)
     0.01
     """
 
     strike: ArrayLike = term(STRIKE, default=0.0, unit=units.VARIANCE)
+    cap: float | None = term(_CAP, default=None, unit=units.VARIANCE)
 
     _names = "variance_swap varswap"
 
@@ -187,14 +205,17 @@ class VolatilitySwap(OnRealisedVariance):
     """Pays sqrt(realised variance) - strike.
 
     strike: a volatility as a decimal, such as 0.2; or an array of them.
+    cap: the most realised volatility that it pays on, as a decimal. The usual one is 2.5 strikes.
     times, maturity, start, elapsed, accrued, annualisation, last_fixing: as for `VarianceSwap`. Times are in years,
         and `accrued` is a variance.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.fair_strike(model, th.VolatilitySwap(maturity=1), seed=1).value, 2)
     0.28
     """
 
     strike: ArrayLike = term(STRIKE, default=0.0, unit=units.VOLATILITY)
+    cap: float | None = term(_CAP, default=None, unit=units.VOLATILITY)
 
     _names = "volatility_swap volswap"
 
@@ -206,6 +227,7 @@ class VarianceOption(OnRealisedVariance, Option):
     strike: an annualised variance, such as 0.04; or an array of them.
     kind: "call" or "put".
     times, maturity, start, elapsed, accrued, annualisation, last_fixing: as for `VarianceSwap`. Times are in years.
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.price(model, th.VarianceOption(strike=0.08, maturity=1), seed=1).value, 2)
     0.01

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from numpy.typing import ArrayLike
 
 from .._model import Model
 from . import units
-from .base import Kind, Option, contract
+from .base import Bounds, Contract, Kind, Paying, contract
 from .terms import (
     KIND,
     MATURITY,
@@ -16,10 +18,13 @@ from .terms import (
 
 
 @contract
-class OnVix(Option):
+class OnVix(Contract):
     """The base of the contracts on the VIX at their maturity."""
 
     maturity: float = term(MATURITY)
+
+    def _bounds(self, model: Model) -> Bounds:
+        return 0.0, math.inf
 
 
 @contract
@@ -39,12 +44,13 @@ class VixFuture(OnVix):
 
 
 @contract
-class VixOption(OnVix):
+class VixOption(OnVix, Paying):
     """A call or put on the VIX at maturity.
 
     maturity: in years.
     strike: in index points, such as 25; or an array of them.
     kind: "call" or "put".
+    payment_lag: the years from its end to the payment.
 
     >>> round(th.analytic_price(model, th.VixOption(strike=0, maturity=0.25)), 2)
     27.96

@@ -12,6 +12,7 @@ from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date, on_own_date
 from .needs import Needs
 from .path_batch import Control, PathBatch
+from .phoenix import PhoenixEstimator
 from .policy import Policy
 from .stopping import VALUES_OF_A_STOP, Stop, european_values_pay, stopping_rule
 
@@ -19,7 +20,6 @@ _SPREAD = 0.01  # of the protection, each way
 _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
 
 
-@estimates(Autocallable)
 class AutocallableEstimator(Estimator[Autocallable]):
     """The estimator of an autocallable. It samples the payoff as it is, with the loss of capital as chief control."""
 
@@ -84,3 +84,9 @@ class AutocallableEstimator(Estimator[Autocallable]):
     def bias(self, policy: Policy) -> float:
         strikes, weights = self._loss_as_puts
         return put_table.ACCURACY * float(np.abs(weights) @ strikes) * self._uses_table(policy)
+
+
+@estimates(Autocallable)
+def _of_an_autocallable(note: Autocallable) -> Estimator:
+    """Levels that are not known yet suit neither the stopping rule nor the puts, but they do the phoenix's function."""
+    return PhoenixEstimator(note._as_phoenix) if note.start else AutocallableEstimator(note)

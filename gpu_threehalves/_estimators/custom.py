@@ -1,72 +1,59 @@
 """The user's own payoff, which sees whole paths."""
 
+import dataclasses
+from collections.abc import Callable
 from typing import Any
 
-from .._backends import CPU, Array, Backend, to_host
-from .._common.errors import Doubt
+from .._backends import Array, Backend, to_host
 from .._contracts.custom import Payoff
-from .._formulas.known import KnownMeans
-from .._model import Model
-from .._model.paths import Paths
-from .base import Estimator, Sample, Term, estimates
-from .blind_spot import BlindSpot
+from .._model.paths import PATH_ARRAYS, Paths
+from .base import Sample, estimates
 from .controls import final_price_controls
 from .needs import Needs
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction
+from .user_code import UserCodeEstimator
 
-_BY_DATE_TEMPORARIES = 5  # arrays of (date, path): the three that a function gets, and about two of its own
-_BURSTS = (
-    "{} reads the variance, and in this model much of its mean lies on bursts that a run seldom meets: the standard "
-    "error cannot be trusted if the payoff grows with the variance. If it does not, say so with bounded=True"
-)
+_BY_DATE_TEMPORARIES = 5  # arrays of (date, path): the three that a function may read, and about two of its own
+_OUTPUTS = {name: "log_prices" if name == "spot" else name for name in PATH_ARRAYS}  # that each is made from
 
 
 @estimates(Payoff)
-class PayoffEstimator(Estimator[Payoff]):
+class PayoffEstimator(UserCodeEstimator[Payoff]):
     """The estimator of a `Payoff`, which hands whole paths to the user's function."""
 
-    runs_user_code = True
+    @property
+    def _named_outputs(self) -> list[str]:
+        """Guess from the function's code which arrays it reads. Any other is made when it is first read."""
+        names = getattr(getattr(self.contract.function, "__code__", None), "co_names", ())
+        return [output for name, output in _OUTPUTS.items() if name in names] or ["log_prices"]
 
     @property
     def working_values(self) -> int:
-        return super().working_values + (_BY_DATE_TEMPORARIES + 2 * (self.strikes.size - 1)) * len(self.dates)
+        unplanned = len(_OUTPUTS) - len(self._named_outputs)
+        by_date = _BY_DATE_TEMPORARIES + unplanned + 2 * (self.strikes.size - 1)
+        return super().working_values + by_date * len(self.dates)
 
     def needs(self, policy: Policy) -> Needs:
-        return Needs.of("log_prices", "variance", "integrated_variance", "final").adding(
-            "final_integral", only_if=policy.uses(Reduction.CONTROLS)
-        )
+        return Needs.of(*self._named_outputs, "final").adding("final_integral", only_if=policy.uses(Reduction.CONTROLS))
 
-    def sample(self, paths: PathBatch) -> Sample:
-        """Call the user's function.
+    def paid(self, paths: PathBatch, where: Backend) -> Sample:
+        """Work out what each path is paid, as (output, path), in money of the last payment."""
 
-        Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run.
-        """
-        backend = paths.backend
-        note = (
-            f"{self.contract._description} does not work on the GPU's arrays, so every path is copied to the host for "
-            f"it, which is slow. To avoid that, use only functions that CuPy has. Inside the function, bring your own "
-            f"arrays and paths.times to the paths' device with numpy.asarray(values, like=paths.spot)"
-        )
-        if backend.name == "cpu" or note in paths.notes:
-            return self._paid(paths, CPU)
-        try:
-            return self._paid(paths, backend)
-        except MemoryError:
-            raise
-        except Exception:  # if it fails on the host too, both errors are shown
-            paid = self._paid(paths, CPU)
-        paths.notes.add(note)
-        return paid
+        def own_copy(name: str) -> Array:  # the function may write to it, and other contracts read the original
+            array = paths.made(_OUTPUTS[name])
+            if name == "spot":
+                array = paths.model.spot * paths.backend.xp.exp(array)
+            elif where is paths.backend:
+                array = array.copy()
+            return (array if where is paths.backend else to_host(array)).T
 
-    def _paid(self, paths: PathBatch, where: Backend) -> Sample:
-        """Work out what each path is paid, as (output, path), in money of the last date."""
-        given = _users_paths(paths, where)
+        given = _LazyPaths.of(own_copy, paths, where)
         amounts, rounding = self.contract._amounts(where, given)
-        feels_bursts = given.variance_was_read and paths.policy.known.has_rare_bursts(self.dates[-1])
-        paths.cache[self, "feels bursts"] = feels_bursts  # for `controls`
-        if feels_bursts and not self.contract.bounded:
-            paths.notes.add(Doubt(_BURSTS.format(self.contract._description)))
+        reads_variance = not vars(given).keys().isdisjoint({"variance", "integrated_variance"})
+        paths.cache[self, "feels bursts"] = reads_variance and paths.policy.known.has_rare_bursts(self.dates[-1])
+        if reads_variance and not self.contract.bounded:
+            self.warn_of_bursts(paths, "reads the variance", "If it does not, say so with bounded=True")
         if amounts.ndim == 3:
             amounts = (amounts * where.upload(paths.interest_to_maturity)[:, None]).sum(axis=1)
         return Sample(paths.backend.upload(amounts.T), rounding=rounding)
@@ -80,45 +67,32 @@ class PayoffEstimator(Estimator[Payoff]):
         linear = paths.variance_control(paths["final_integral"], paths.known.integrated_variance(paths.maturity))
         return [*of_stock, Control(linear.values + (levelled.mean - linear.mean), levelled.mean, linear.error), put]
 
-    def typical_size(self, model: Model, known: KnownMeans) -> None:
-        return None
-
-    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        """Nothing is known of the function but what it paid, so a path could lose all of that."""
-        return typical
-
     def grows_with_stock(self, policy: Policy) -> bool:
         return not self.contract.bounded
 
 
-class _Watched(Paths):
-    """Paths that note whether a function has looked at their variance."""
+class _LazyPaths(Paths):
+    """Paths whose arrays are made when they are first read."""
 
-    __slots__ = ("_was_read",)
+    __slots__ = ("_make", "_size")
 
-    def __getattribute__(self, name: str) -> Any:
-        if name in ("variance", "integrated_variance"):
-            object.__setattr__(self, "_was_read", True)
-        return super().__getattribute__(name)
+    @classmethod
+    def of(cls, make: Callable[[str], Array], paths: PathBatch, where: Backend) -> "_LazyPaths":
+        made = object.__new__(cls)
+        fields = {"times": paths.dates.copy(), "model": paths.model, "backend": where.name, "derivatives": {}}
+        for name, value in (fields | {"_make": make, "_size": paths.size}).items():
+            object.__setattr__(made, name, value)
+        return made
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in PATH_ARRAYS:
+            raise AttributeError(f"'Paths' object has no attribute {name!r}")
+        return vars(self).setdefault(name, self._make(name))
 
     @property
-    def variance_was_read(self) -> bool:
-        return hasattr(self, "_was_read")
+    def n_paths(self) -> int:
+        return self.spot.shape[0] if "spot" in vars(self) else self._size
 
-
-def _users_paths(paths: PathBatch, where: Backend) -> _Watched:
-    """Copy a batch into `Paths` that the function may write to, since other contracts read the originals."""
-    stays = where is paths.backend
-
-    def own_copy(array: Array) -> Array:
-        return array.copy() if stays else to_host(array)
-
-    spot = paths.model.spot * paths.backend.xp.exp(paths["log_prices"])
-    return _Watched(
-        times=paths.dates.copy(),
-        spot=(spot if stays else to_host(spot)).T,
-        variance=own_copy(paths["variance"]).T,
-        integrated_variance=own_copy(paths["integrated_variance"]).T,
-        model=paths.model,
-        backend=where.name,
-    )
+    def __reduce__(self) -> Any:
+        """A copy is ordinary paths, with all of its arrays."""
+        return object.__new__, (Paths,), {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -9,7 +9,7 @@ import numpy as np
 from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
-from .._model import Model, discount, forward, is_martingale, size_of
+from .._model import Model, forward, is_martingale, payment_discount, size_of
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .exercise import Rule, exercised, holds_european, stopping_rules
@@ -98,10 +98,13 @@ class _Exercisable(Estimator[_Contract]):
         model, dates, of_stock = policy.reference, np.array(self.dates), super().largest_move(policy, typical, blind)
         if not holds_european(policy, self.side):
             return of_stock
-        interest = discount(model, dates) / discount(model, dates[-1])
+        interest = self._interest(model)
         stock = interest * forward(model, dates)
         of_strike, of_dividends = (-self.side * (interest - 1)).max(), (self.side * (stock - stock[-1])).max()
         return np.minimum(of_stock, self.strikes * of_strike + of_dividends)
+
+    def _interest(self, model: Model) -> np.ndarray:
+        return payment_discount(model, self.dates, self.contract._lags) / self.contract._discount(model)
 
     def _exercised(self, paths: PathBatch) -> Array:
         """The gain, the put and the forward at exercise, mixed over the schedules, as (3, value and strike, path)."""
@@ -211,7 +214,7 @@ class AmericanEstimator(_Exercisable[American]):
         """Value the best European on any of its dates, which the American is worth at least."""
         model, (dates, strikes) = policy.reference, np.meshgrid(self.dates, self.strikes)
         values = fourier.options([model], dates.ravel(), strikes.ravel(), self.side, fourier.Wings.NONE)
-        return (values.reshape(dates.shape) * discount(model, dates)).max(axis=1) / discount(model, self.dates[-1])
+        return (values.reshape(dates.shape) * self._interest(model)).max(axis=1)
 
     def bias(self, policy: Policy) -> np.ndarray | float:
         missed = self.chosen.missed if self.chosen else 0.0

@@ -1,8 +1,10 @@
-"""The stock, futures and forwards. They take no paths, so this serves only to size their bumps."""
+"""The stock, futures, forwards and amounts owed. They take no paths, so this serves only to size their bumps."""
 
 from .._contracts.linear import Linear
+from .._contracts.owed import Owed
+from .._formulas.contracts import mean_payoffs
 from .._formulas.known import KnownMeans
-from .._model import Model, forward
+from .._model import Model
 from .base import Estimator, Sample, estimates
 from .kinks import Kink
 from .needs import Needs
@@ -10,8 +12,9 @@ from .path_batch import PathBatch
 from .policy import Policy
 
 
+@estimates(Owed)
 @estimates(Linear)
-class LinearEstimator(Estimator[Linear]):
+class LinearEstimator(Estimator[Linear | Owed]):
     @property
     def horizons(self) -> tuple[float, ...]:
         return ()
@@ -20,7 +23,7 @@ class LinearEstimator(Estimator[Linear]):
         return Needs.of()
 
     def sample(self, paths: PathBatch) -> Sample:
-        return Sample(paths.zeros(self.strikes.size), float(forward(paths.model, paths.maturity)) - self.strikes)
+        return Sample(paths.zeros(self.strikes.size), mean_payoffs([paths.model], [self.contract])[0][0])
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return []

@@ -10,7 +10,7 @@ import numpy as np
 from .._backends import Array, Backend
 from .._backends.layout import PATH_ROUNDING
 from .._formulas.known import FORMULA_ROUNDING, KnownMeans, kept
-from .._model import Model, carry, discount
+from .._model import Model, carry, payment_discount
 from .blind_spot import Bursts
 from .lognormal import NO_JUMPS, JumpTerms, Lognormal
 from .policy import Policy
@@ -44,13 +44,25 @@ class PathBatch:
     usual_dates: np.ndarray  # before any time has elapsed; every choice must rest on these and the reference model
     size: int  # paths
     arrays: dict[str, Array]
+    make: Callable[[str], Array] | None = None  # builds an output that was not asked for, from the same normals
     jump_terms: JumpTerms = NO_JUMPS  # of jumps that the arrays leave to each payoff's formula
+    lags: float | tuple[float, ...] = 0.0  # from each date to its payment
     group_cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for all spots that share the arrays
     cache: dict[Any, Any] = dataclasses.field(default_factory=dict)  # for this scenario alone
     notes: set[str] = dataclasses.field(default_factory=set)  # for the user, who hears each once a run
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
+
+    def made(self, name: str) -> Array:
+        """An output that may not have been asked for."""
+        if name not in self.arrays and self.make:
+            self.arrays[name] = self.make(name)
+        return self.arrays[name]
+
+    def paid_after(self, lags: float | tuple[float, ...]) -> "PathBatch":
+        """The same paths, for a contract that pays so long after its dates."""
+        return dataclasses.replace(self, lags=lags, cache={}) if lags else self
 
     def shared(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
         """Work something out once for all contracts and spots. If it depends on a contract, that goes in the key."""
@@ -68,8 +80,9 @@ class PathBatch:
 
     @functools.cached_property
     def interest_to_maturity(self) -> np.ndarray:
-        """What 1 paid on each date has grown to on the last. Payoffs are in money of the last date."""
-        return discount(self.model, self.dates) / discount(self.model, self.maturity)
+        """What 1 that is fixed on each date has grown to by the last payment. Payoffs are in money of that day."""
+        discounts = payment_discount(self.model, self.usual_dates, self.lags)
+        return discounts / discounts[-1]
 
     @functools.cached_property
     def carry_to_maturity(self) -> np.ndarray:

@@ -114,7 +114,6 @@ class _RealisedVarianceEstimator(Estimator[_Contract]):
         return mean_realised_variance(self.contract, known)
 
 
-@estimates(VarianceSwap)
 class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
     """The estimator of a variance swap.
 
@@ -173,7 +172,6 @@ class VarianceSwapEstimator(_RealisedVarianceEstimator[VarianceSwap]):
         )
 
 
-@estimates(VolatilitySwap)
 class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
     def sample(self, paths: PathBatch) -> Sample:
         return self.swap(paths, paths.backend.xp.sqrt(self.realised(paths)))
@@ -183,15 +181,22 @@ class VolatilitySwapEstimator(_RealisedVarianceEstimator[VolatilitySwap]):
 
 
 @estimates(VarianceOption)
-class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
+class VarianceOptionEstimator(_RealisedVarianceEstimator[OnRealisedVariance]):
+    """The estimator of an option on realised variance."""
+
+    @property
+    def _levels(self) -> np.ndarray:
+        """The realised variances at which the payoff bends."""
+        return self.strikes
+
     def _sampled_side(self, policy: Policy) -> float:
         """Choose the side to sample. Where bursts are rare, a call comes by parity from the put, which is bounded."""
         return -1.0 if policy.uses(Reduction.CONTROLS) and policy.known.has_rare_bursts(self.dates[-1]) else self.side
 
     def sample(self, paths: PathBatch) -> Sample:
         if self._sampled_side(paths.policy) != self.side:
-            return Sample(paths.option_on(self.realised(paths), self.strikes, -1.0), self.mean(paths) - self.strikes)
-        return Sample(paths.option_on(self.realised(paths), self.strikes, self.side))
+            return Sample(paths.option_on(self.realised(paths), self._levels, -1.0), self.mean(paths) - self._levels)
+        return Sample(paths.option_on(self.realised(paths), self._levels, self.side))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         """Add a control to the usual ones, where there is a need.
@@ -203,12 +208,12 @@ class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
         if self._sampled_side(policy) != self.side:
             return [*usual, self._itself(paths)][-3:]
         if policy.uses(Reduction.IMPORTANCE) and not policy.known.has_rare_bursts(self.dates[-1]):
-            return [*usual, self._bounded(paths, reach=float(np.median(self.strikes)) * self.contract._length)]
+            return [*usual, self._bounded(paths, reach=float(np.median(self._levels)) * self.contract._length)]
         return usual
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         bursts = blind.of_bursts(self._bursts_in(policy)) if self._sampled_side(policy) > 0 else 0.0
-        return np.maximum(self.remoteness(policy) * np.maximum(typical, self.strikes), bursts)
+        return np.maximum(self.remoteness(policy) * np.maximum(typical, self._levels), bursts)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         contract, maturity, mean = self.contract, self.dates[-1], self.typical_size(model, known)
@@ -217,9 +222,39 @@ class VarianceOptionEstimator(_RealisedVarianceEstimator[VarianceOption]):
         of_returns = 0.0 if contract._is_continuous or not maturity else math.sqrt(2 / len(self.dates))
         share_to_come = 1 - contract._annualised(0.0) / mean if mean else 0.0
         width = share_to_come * math.hypot(of_variance, of_returns)
-        found = [Kink(log_distance(self.strikes, max(mean, 1e-100)), np.array(width), in_variance=True)]
+        found = [Kink(log_distance(self._levels, max(mean, 1e-100)), np.array(width), in_variance=True)]
         move, spread = abs(contract._move_since_fixing(model.spot)), width * mean * contract._length
         if spread and (move or contract._move_joins_first_return):
             # The spot moves the squared return since the last fixing, and so carries paths across the strike too.
             found.append(Kink(np.zeros(1), np.array(spread / (math.sqrt(move**2 + spread) + move))))
         return found
+
+
+class CappedSwapEstimator(VarianceOptionEstimator):
+    """The estimator of a variance or volatility swap with a cap. Like a put struck there, its payoff is bounded."""
+
+    @property
+    def _is_on_volatility(self) -> bool:
+        return isinstance(self.contract, VolatilitySwap)
+
+    @property
+    def _levels(self) -> np.ndarray:
+        return np.full(self.strikes.size, self.contract._cap) ** (1 + self._is_on_volatility)
+
+    def sample(self, paths: PathBatch) -> Sample:
+        capped = paths.backend.xp.minimum(self.realised(paths), self._levels[0])
+        return self.swap(paths, paths.backend.xp.sqrt(capped) if self._is_on_volatility else capped)
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """A burst takes it to the cap at most. Where bursts are not rare, it may part from its control only there."""
+        power = 0.5 if self._is_on_volatility else 1.0
+        bursts = np.minimum(blind.of_bursts(self._bursts_in(policy, power)), self._levels**power)
+        return np.maximum(self.remoteness(policy) * np.asarray(typical) ** power, bursts)
+
+
+@estimates(VolatilitySwap)
+@estimates(VarianceSwap)
+def _of_a_swap(swap: VarianceSwap | VolatilitySwap) -> Estimator:
+    if swap.cap is not None:
+        return CappedSwapEstimator(swap)
+    return VarianceSwapEstimator(swap) if isinstance(swap, VarianceSwap) else VolatilitySwapEstimator(swap)

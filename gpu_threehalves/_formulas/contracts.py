@@ -8,6 +8,7 @@ import numpy as np
 
 from .._contracts.base import Contract
 from .._contracts.linear import Linear
+from .._contracts.owed import Owed
 from .._contracts.vanilla import Digital, European, OnFinalPrice
 from .._contracts.variance import OnRealisedVariance, VarianceSwap
 from .._contracts.vix import VixFuture, VixOption
@@ -19,18 +20,20 @@ _MOST_CLAIMS = 2**12  # in one call, over all scenarios. More would save no time
 
 
 def has_formula(contract: Contract) -> bool:
-    return isinstance(contract, European | Digital | VixFuture | VixOption | VarianceSwap | Linear)
+    if isinstance(contract, VarianceSwap):
+        return contract.cap is None
+    return isinstance(contract, European | Digital | VixFuture | VixOption | Linear | Owed)
 
 
 def uses_formula(contract: Contract, is_asked: bool) -> bool:
-    return isinstance(contract, Linear) or (is_asked and has_formula(contract))
+    return isinstance(contract, Linear | Owed) or (is_asked and has_formula(contract))
 
 
 def check_formulas(contracts: Sequence[Contract]) -> None:
     if other := next((contract for contract in contracts if not has_formula(contract)), None):
         raise ValueError(
             f"contract has no formula: this {type(other).__name__} needs price(). analytic_price covers European, "
-            "Digital, Future, Forward, VixFuture, VixOption and VarianceSwap"
+            "Digital, Future, Forward, VixFuture, VixOption and VarianceSwap without a cap"
         )
 
 
@@ -75,6 +78,8 @@ def _together(
 
 
 def _mean_payoff(contract: Contract, model: Model) -> np.ndarray:
+    if isinstance(contract, Owed):
+        return np.array([contract.amount])
     if isinstance(contract, VarianceSwap):
         return mean_realised_variance(contract, KnownMeans(model)) - contract._strikes
     years = float(dates_in(model, contract._last_date))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._contracts.base import Contract
 from .._contracts.linear import Linear
+from .._contracts.owed import Owed
 from .._contracts.vanilla import European, OnFinalPrice
 from .._contracts.variance import VarianceSwap
 from .._model import Model, carry, drift, with_spot, with_variance
@@ -24,6 +25,8 @@ def mean_payoffs_in_states(model: Model, contract: Contract, spot: np.ndarray, v
     """Work out a contract's mean payoff from each state, as (state, strike). The rest of the model is as it is."""
     strikes, usual_spot = contract._strikes, float(np.median(spot))
     of_a_unit, of_the_vix = (_TOLERANCE * min(usual_spot, size) for size in (1.0, _USUAL_VIX))
+    if isinstance(contract, Owed):
+        return np.full((spot.size, 1), contract.amount)
     if isinstance(contract, Linear):
         return spot[:, None] * math.exp(carry(model, contract.maturity)) - strikes
     if isinstance(contract, OnFinalPrice):

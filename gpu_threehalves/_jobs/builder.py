@@ -1,10 +1,11 @@
 """Building a batch's paths from its normals, for every group of a job."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Array, Backend
 from .._estimators.path_batch import PathBatch
 from .._formulas.known import KnownMeans
 from .._model import Model, dates_in, without_jumps
@@ -29,7 +30,7 @@ class PathBuilder:
             variance: sampler_for(backend, job.drivers, variance, dates_in(variance, later), job.engine)
             for variance in job.groups
         }
-        self._observers = {group: self._observer(group, later) for groups in job.groups.values() for group in groups}
+        self._observers = {group: self._observer(group) for groups in job.groups.values() for group in groups}
         self._known = KnownMeans.of_scenarios(job.scenarios)
         self._jump_terms = [job.strata.summed_terms(scenario) for scenario in job.scenarios]
         # The rounding of float32 averages out over random paths, unless a finite difference magnifies it.
@@ -37,8 +38,8 @@ class PathBuilder:
         # Waiting for a GPU would leave it idle, so a whole batch is queued in the hope that no table lacks a panel.
         self._checks_tables_first = backend.name == "cpu" or any(each.runs_user_code for each in job.all_estimators)
 
-    def _observer(self, group: PathGroup, later: np.ndarray) -> Observer:
-        needs, strata = group.needs, self._job.strata
+    def _observer(self, group: PathGroup, names: Iterable[str] = ()) -> Observer:
+        needs, strata, later = group.needs.adding(*names), self._job.strata, self._job.times[self._job.times > 0]
         is_summed = strata.counts > 0 and needs.counts_jumps  # the payoff's formula then adds the jumps
         return Observer(
             self._backend,
@@ -74,6 +75,7 @@ class PathBuilder:
                         usual_dates=usual_dates,
                         size=normals.size,
                         arrays=arrays,
+                        make=functools.partial(self._made_late, variance, group, normals, lookups),
                         jump_terms=self._jump_terms[scenario],
                         group_cache=cache,
                         notes=self.notes,
@@ -84,20 +86,36 @@ class PathBuilder:
         self, variance: Model, groups: list[PathGroup], normals: Draws, lookups: Lookups
     ) -> Iterator[tuple[PathGroup, Outputs]]:
         """Yield the arrays of the groups that share a variance. The first moves the paths, and the rest reuse them."""
+        observers = self._observers  # another thread may replace them meanwhile
         moving = [group for group in groups if group.needs.later_dates]
         for group in groups:
             if not group.needs.later_dates:
-                yield group, self._observers[group].today(normals.size)
+                yield group, observers[group].today(normals.size)
         if not moving:
             return
         first, *others = moving
-        with_variance = any(group.needs.involves_variance for group in others)
-        track = Track.room(normals, with_variance or first.needs.involves_variance) if others else None
-        yield first, self._advanced(self._samplers[variance], self._observers[first], normals, lookups, track)
+        track = Track.room(normals, any(observers[group].reads_variance for group in moving)) if others else None
+        yield first, self._advanced(self._samplers[variance], observers[first], normals, lookups, track)
         if track is not None:
             small = [group for group in others if not group.needs.by_date]
             for together in filter(None, [small, *([group] for group in others if group.needs.by_date)]):
-                yield from zip(together, track.observed_by([self._observers[group] for group in together]), strict=True)
+                yield from zip(together, track.observed_by([observers[group] for group in together]), strict=True)
+
+    def _made_late(self, variance: Model, group: PathGroup, normals: Draws, lookups: Lookups, name: str) -> Array:
+        """Take a group's steps again, for an output that a user's function turns out to read.
+
+        From then on, every group of that function makes it at once.
+        """
+        self._observers = {
+            each: self._observer(each, [*observer.names, name])
+            if each.estimators is group.estimators and name not in observer.names
+            else observer
+            for each, observer in self._observers.items()
+        }
+        observer = self._observer(group, [name])
+        if not group.needs.later_dates:
+            return observer.today(normals.size)[name]
+        return self._advanced(self._samplers[variance], observer, normals, lookups, None)[name]
 
     def _advanced(
         self, sampler: Sampler, observer: Observer, normals: Draws, lookups: Lookups, track: Track | None

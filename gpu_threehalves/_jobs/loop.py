@@ -46,6 +46,7 @@ class MonteCarlo:
 
     def _pay(self, estimator: Estimator, paths: PathBatch) -> list[Column]:
         """Work out the payoff on each path, followed by its control variates."""
+        paths = paths.paid_after(estimator.contract._lags)
         most = self._job.most_controls if paths.usual_dates[-1] > 0 else 0
         found: list[Any] = [estimator.sample(paths), *(estimator.controls(paths)[:most] if most else [])]
         return [Column(paths.backend.upload(values), *known) for values, *known in found]

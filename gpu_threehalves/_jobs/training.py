@@ -95,6 +95,7 @@ def _trained(
             dates=dates,
             usual_dates=dates,
             size=n_paths,
+            lags=same.estimator.contract._lags,
             arrays=_training_paths(model, dates, spots, n_paths, backend, engine),
         )
         return same.estimator.trained(paths, spots)

@@ -67,7 +67,8 @@ class Paths:
     def to_dict(self) -> dict[str, Any]:
         """Every field by name, but `derivatives` only if there are any. Arrays are not copied."""
         derivatives = {name: by._asdict() for name, by in self.derivatives.items()}
-        fields = {**vars(self), "model": to_plain(self.model), "derivatives": derivatives}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields |= {"model": to_plain(self.model), "derivatives": derivatives}
         return {name: value for name, value in fields.items() if derivatives or name != "derivatives"}
 
     def to_xarray(self) -> Any:

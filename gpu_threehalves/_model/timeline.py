@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._common.checks import SAME_DATE
 from .curve import Curve, Pieces, combined, integral, integral_over
 from .jumps import jumps_of
 from .parameters import Model
@@ -82,6 +83,19 @@ def mean_reversion(model: Model, edges: np.ndarray) -> np.ndarray:
 
 def discount(model: Model, years: ArrayLike) -> np.ndarray:
     return np.exp(-_until(model, model.rate, years))
+
+
+def payment_discount(model: Model, dates: ArrayLike, lags: ArrayLike) -> np.ndarray:
+    """The discount factors of payments that are fixed on a contract's dates, and made so many years later.
+
+    A date may have passed. Time that elapses after a date comes off its lag.
+    """
+    dates = np.asarray(dates)
+    if not np.any(lags):
+        return discount(model, dates_in(model, np.maximum(dates, 0.0)))
+    ahead = np.minimum(dates - elapsed_in(model), np.where(dates > 0, 0.0, np.inf))
+    wait = np.maximum(lags + ahead, 0.0) * (dates + lags > SAME_DATE)
+    return discount(model, dates_in(model, np.maximum(dates, 0.0)) + wait)
 
 
 def carry(model: Model, years: ArrayLike) -> np.ndarray:

@@ -33,8 +33,8 @@ def analytic_price(
     """The price by formula, as a float or an array shaped like the strike.
 
     model: a `Model`.
-    contract: a European, Digital, Future, Forward, VixFuture, VixOption or VarianceSwap; others raise ValueError.
-        A list or a `Book` gives a list, much faster than its contracts one by one.
+    contract: a European, Digital, Future, Forward, VixFuture, VixOption or uncapped VarianceSwap; others raise
+        ValueError. A list or a `Book` gives a list, much faster than its contracts one by one.
     spot, v0: arrays of states in place of the model's, which broadcast together. The result has their axes before the
         strike's, lies on their device, and is within 1e-8 of the spot.
 

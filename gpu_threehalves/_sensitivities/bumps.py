@@ -229,8 +229,9 @@ class Bumps:
         Only the first step shortens. It loses today's drift, reversion and speed, which may be far from its own.
         """
         model, smoothness = self.model, self._smoothness
-        if self._estimator.dates[-1] == 0:
-            return Stencil({}, steepness=0.0)
+        if self._estimator.dates[-1] == 0:  # only its payment comes closer
+            wait = self._estimator.contract._paid_at
+            return self._difference(functools.partial(aged, model, wait), wait) if wait else Stencil({}, steepness=0.0)
         times = np.array([MIN_STEP, smoothness.first_date])
         drifts, reversions = drift(model, times) / times, reversion_until(model, times) / times
         speed, mean_speed = (model_time(model, times) / times).tolist()
@@ -253,7 +254,8 @@ class Bumps:
         if self._estimator.has_own_dates:
             ahead = knots(self.model)
             within = max(float(ahead[ahead > _DAY * (1 + _ROOM)].min(initial=dates[-1])), _DAY * (1 + _ROOM))
-        return Stencil({later(self.model, within, _DAY): 1.0} if dates[-1] else {}, steepness=0.0)
+        is_waiting = self._estimator.contract._paid_at > 0
+        return Stencil({later(self.model, within, _DAY): 1.0} if is_waiting else {}, steepness=0.0)
 
     def jump_intensity(self) -> Stencil:
         """Make the stencil for the jumps' intensity.

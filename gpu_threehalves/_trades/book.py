@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._common.checks import SAME_DATE
 from .._common.errors import import_extra
 from .._common.text import html_table
 from .._contracts.base import LIVE, NOT_STARTED, Contract
@@ -16,7 +17,6 @@ from .._results.several import Greeks, Stress, by_name, error_name
 from .._results.sums import total
 from .catalogue import TERMS, type_name
 from .days import Days
-from .schedules import SAME_DATE
 
 _Result = TypeVar("_Result", Estimate, Greeks, Stress)
 
@@ -27,6 +27,7 @@ class Reading(NamedTuple):
     days: Days | None = None  # the calendar as it was seen then
     n_fixings: int = 0  # the dates of its schedule that have passed
     starts_later: bool = False
+    type_name: str = ""  # which a user's function has only in its book
 
 
 class _Holding(NamedTuple):
@@ -50,35 +51,49 @@ class Position(_Holding):
         """The id. A contract from flags has none, and goes by its strike."""
         return self.id or " ".join(f"{strike:g}" for strike in np.ravel(self.contract._term("strike") or []))
 
+    @property
+    def _type(self) -> str:
+        return self._reading.type_name or type_name(self.contract._as_booked)
+
     def terms(self) -> dict[str, Any]:
         """The terms that every table shows."""
-        contract = self.contract
+        contract = self.contract._as_booked
         usual = {"kind": contract._term("kind"), "strike": contract._term("strike"), "maturity": contract._last_date}
-        return {"id": self.id, "type": type_name(contract), **usual}
+        return {"id": self.id, "type": self._type, **usual}
 
     def _further_terms(self) -> dict[str, Any]:
         """The other terms, as they were understood. Those that change nothing are left out."""
-        found = {term: self.contract._term(term) for term in TERMS if term not in ("kind", "strike", "maturity")}
+        contract = self.contract._as_booked
+        found = {term: contract._term(term) for term in TERMS if term not in ("kind", "strike", "maturity")}
         if times := found.pop("times"):
             steps = np.diff(times, prepend=found["start"] or 0.0)
             found |= {"dates": len(times)} if np.allclose(steps, steps[0], rtol=SAME_DATE) else {"times": times}
-        return {term: found[term] for term in TERMS if found.get(term)}
+        own = {name: tuple(value.tolist()) if np.ndim(value) else value for name, value in _arguments(contract).items()}
+        return {term: found[term] for term in TERMS if found.get(term)} | own
 
     def _standing(self, model: Model) -> dict[str, Any]:
         """How it was understood, and where it stands in its life. Calendar dates are None unless today is known."""
         contract = self.contract
-        days, n_fixings, starts_later = self._reading
+        days, n_fixings, starts_later, _ = self._reading
         if days is None and model.date:
             days = Days(model.date, model.hours_to_close or 0.0)
-        status, has_end = contract._status(model), type_name(contract) != "stock"
+        status, has_end = contract._status(model), self._type != "stock"
         times = {"next": contract._next_date, "last": contract._last_date}
+        if contract._has_expired:  # all that is left is its payment
+            times = dict.fromkeys(times, contract._paid_at)
         return {
-            "strike": contract._term("strike"),
+            "strike": contract._as_booked._term("strike"),
             **{f"{which}_date": str(days.day_at(time)) if days and has_end else None for which, time in times.items()},
             **{f"{which}_time": time if has_end else None for which, time in times.items()},
-            "fixings_made": n_fixings or len(contract._past) or (None if contract._term("elapsed") else 0),
+            "fixings_made": n_fixings or contract._n_fixings or (None if contract._term("elapsed") else 0),
             "status": NOT_STARTED if starts_later and status == LIVE else status,
         }
+
+
+def _arguments(contract: Contract) -> dict[str, Any]:
+    """The arguments of a term sheet's function. A list of them is taken as an array."""
+    given = contract._term("terms", {})
+    return {name: np.asarray(value) if isinstance(value, list | tuple) else value for name, value in given.items()}
 
 
 class Book(list[Position]):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import KeysView
+from collections.abc import Collection, KeysView
 from typing import Any
 
 from .. import _contracts
@@ -29,6 +29,7 @@ class TradeType:
     contract: type[Contract]
     spellings: str = ""
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)
+    arguments: dict[str, bool] = dataclasses.field(default_factory=dict)  # of a user's function: whether each is needed
 
     @functools.cached_property
     def terms(self) -> KeysView[str]:
@@ -38,11 +39,12 @@ class TradeType:
         stated = fields | dated | {"type", "start"} | ({"dates"} if "times" in fields else set())
         return dict.fromkeys(name for name in TERMS if name in stated).keys()
 
-    def required(self, has_times: bool) -> set[str]:
-        """The terms that it must state. Listed times stand in for the maturity and the dates."""
+    def required(self, stated: Collection[str]) -> set[str]:
+        """The terms that a trade must have, beside these. Listed times stand in for the maturity and the dates."""
         kind = self.contract
         needed = {name for name, term in kind._terms.items() if term.is_required or name not in kind._defaults}
-        if "times" in kind._terms and not has_times:
+        needed -= {name for name, term in kind._terms.items() if term.instead in stated}
+        if "times" in kind._terms and "times" not in stated:
             needed = needed - {"times"} | ({"maturity"} if "maturity" in kind._terms else {"maturity", "dates"})
         return needed - self.settled.keys()
 
@@ -89,6 +91,8 @@ def _terms() -> dict[str, Term]:
 
 
 TERMS = _terms()
+# A book that was written before these terms came may have a column of the same name, which was then not read.
+LATER_TERMS = frozenset(TERMS.keys() - _RELEASED)
 
 
 def type_name(contract: Contract) -> str:

@@ -70,5 +70,14 @@ class Days:
             day += _DAY
         return day
 
+    def lag_after(self, years: float, open_days: int) -> float:
+        """The years from the day of this time to the one that is so many open days later."""
+        first = day = self.day_at(years)
+        for _ in range(open_days):
+            day += _DAY
+            while not self.is_open(day):
+                day += _DAY
+        return years_between(first, day)
+
     def fixing_time(self, years: float) -> float:
         return self.time_of(self.following(self.day_at(years))) if isinstance(years, Dated) else years

@@ -5,14 +5,16 @@ import datetime
 from collections.abc import Sequence
 
 from .._common.text import first_few
-from .._contracts.fixings import Fixings
+from .._contracts.base import Contract
+from .._contracts.fixings import JUST_NOW, PastFixings
 from .._contracts.terms import BadTerms
 from .market import Market, NoPrice
+from .owed import owed_by
 from .schedules import DAILY
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class RecordedFixings(Fixings):
+class RecordedFixings(PastFixings):
     """Fixings whose prices are looked up in a market. What a trade states itself wins over those."""
 
     market: Market
@@ -26,7 +28,7 @@ class RecordedFixings(Fixings):
         except NoPrice as error:
             more = "pass --history" if self.market.closes is None else "extend --history"
             what = {"start": "start lies", "times": "times has dates"}.get(term, "it has dates") + " before today"
-            raise BadTerms({term: f"{what}, and {error}: {remedy}, or {more}"}) from None
+            raise BadTerms({term: f"{what}, and {error}: {f'{remedy}, or ' * bool(remedy)}{more}"}) from None
         if self.late:
             days = first_few([str(day) for day in dict.fromkeys(self.late)])
             self.doubts["past"] = (
@@ -35,18 +37,23 @@ class RecordedFixings(Fixings):
         return found
 
     def prices(self, dates: Sequence[float], remedy: str) -> list[float]:
-        return self.looked_up(dates, "times" if "times" in self.stated else "dates", remedy)
+        term = next((term for term in ("times", "dates") if term in self.stated), "maturity")
+        return self.looked_up(dates, term, remedy)
 
     def first_price(self, remedy: str) -> float:
         if self.start is None:
             raise BadTerms({"times": f"times has dates before today: {remedy}, or give its start and --history"})
         if "start" not in self.stated and self.market.first:
             return self.market.first.spot
+        if self.start == 0 and not self.market.days:
+            if not self.market.spot:
+                raise BadTerms({"start": f"it starts at today's price: {remedy}, or pass the model too"})
+            return self.market.spot
         return self.looked_up([self.start], "start", remedy)[0]
 
-    def daily_prices(self, remedy: str) -> list[float]:
+    def daily_prices(self, end: float, remedy: str) -> list[float]:
         assert self.start is not None  # or there would be no first price
-        return self.looked_up([*DAILY.times(self.start, 0.0, self.market.days)[:-1], 0.0], "start", remedy)
+        return self.looked_up([*DAILY.times(self.start, end, self.market.days)[:-1], end], "start", remedy)
 
     def latest_price(self) -> float | None:
         return self.prices(self.dates[-1:], "give last_fixing")[0] if self.market.closes else None
@@ -68,3 +75,17 @@ class RecordedFixings(Fixings):
         if given and extremes and self.market.closes is None and not is_listed:  # one price may stand for them all
             missing = [time for time in missing if time == 0]
         return *given, *self.prices(missing, remedy)
+
+    def watched(self, dates: Sequence[float], given: tuple[float, ...]) -> tuple[Sequence[float], Sequence[float]]:
+        """Without a history, the prices that a trade gives stand for all the watched dates before today."""
+        if dates and self.start is None and not given:
+            self.doubts["watch"] = "the trade has begun, but is priced as not yet knocked: give its start, or watched"
+        if given and self.market.closes is None:
+            dates = [date for date in dates if date >= 0]
+        made = [date for date in dates if date < 0 or (date == 0 and self.market.spot and date < dates[-1])]
+        found = self.looked_up(made, "watch", "give the lowest and the highest price so far as watched")
+        return [date or JUST_NOW for date in made] + list(dates[len(made) :]), (*given, *found)
+
+    def ended(self, contract: Contract, date: float, price: float) -> Contract:
+        """One that ends at today's close is still priced at the spot. Of any other, only an amount is left."""
+        return contract if date == 0 and price == self.market.spot else owed_by(contract, price)

@@ -15,7 +15,6 @@ from .._results.listing import Listing, Row
 from .._results.several import bucket_name
 from . import report_text as text
 from .book import Book
-from .catalogue import type_name
 from .report_text import RANGE, Column
 
 DAYS_CHANGE = "days_change"  # the figure that holds the change in value by tomorrow
@@ -61,7 +60,7 @@ class RiskReport:
         self.rows = []
         for position, found in zip(book, figures, strict=True):
             standing = position._standing(model)
-            self.rows.append(self._row(position.name, type_name(position.contract), position.units, found) | standing)
+            self.rows.append(self._row(position.name, position._type, position.units, found) | standing)
         self._of_trades = list(standing)
         self.rows.append(self._row("total", "", None, sums) | dict.fromkeys(self._of_trades))
         if self._n_alternatives:

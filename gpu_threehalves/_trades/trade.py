@@ -4,11 +4,15 @@ A trade is fixed on its start date. Its whole schedule follows from its start, m
 splits that into the fixings that have been made, whose prices the history gives, and those that are still to come.
 """
 
+import functools
+import itertools
 from typing import Any
 
+from .._common.checks import SAME_DATE
 from .._contracts import units
 from .._contracts.base import Contract
 from .._contracts.terms import BadTerms
+from .._contracts.vix import OnVix
 from .._formulas.known import KnownMeans
 from .._formulas.volatility_shifts import term_structure
 from .._model import Model, check_horizon
@@ -20,14 +24,19 @@ from .market import Market
 from .schedules import DAILY, Frequency, schedule
 
 FLOATING = "floating"  # the strike of a contract that may do without one
+_WIDEST_CAP = 4.0  # times the strike, in volatility. Nearly all are at 2.5
 
 
 class Percent(float):
     """A decimal that was written as a percentage, of something that the contract decides."""
 
 
+class Multiple(float):
+    """A number that was written as 2.5x: so many times the volatility of the strike."""
+
+
 class Expired(BadTerms):
-    """A trade ended before today."""
+    """A trade ended before today, and has been paid."""
 
 
 class Trade:
@@ -40,11 +49,10 @@ class Trade:
         if market.days and ("times" in terms or isinstance(terms.get("dates"), Frequency)):
             self._end = market.days.fixing_time(self._end)
         if self._end < 0:
-            term = "maturity" if "maturity" in terms else "times"
-            raise Expired({term: f"{term} lies before today: drop the row, pass --skip-expired, or correct --date"})
+            self._check_unpaid("maturity" if "maturity" in terms else "times")
         if "start" in terms:
-            self._check_start(terms["start"], has_end=not kind.settled)
-        self._has_own_past = any(TERMS[name].is_past for name in terms)
+            self._check_start(terms["start"], has_end="maturity" not in kind.settled)
+        self._has_own_past = any(map(self._is_past, terms))
         # Without a start, a trade begins with the model, unless it shows that it began before.
         began_before = self._has_own_past or terms.get("times", [0.0])[0] < market.first_time
         self._start: float | None = terms.get("start", None if began_before else market.first_time)
@@ -52,6 +60,11 @@ class Trade:
         is_fixed = "start" in terms or isinstance(self._end, Dated) or self._start is None
         begins = self._start if is_fixed else 0.0
         self._times = self._schedule(begins) if "times" in self._contract._terms else ()
+        self._watch = terms.get("watch", ())
+        if isinstance(self._watch, Frequency):
+            self._watch = schedule({"dates": self._watch, "maturity": self._end}, market.days, begins or 0.0)
+        elif market.days:
+            self._watch = tuple(map(market.days.fixing_time, self._watch))
         self._fixings = self._made(begins)
 
     @property
@@ -59,21 +72,21 @@ class Trade:
         """The number of its dates, past and to come."""
         unlisted = max(len(self._terms.get("past", ())) - len(self._fixings.dates), 0)
         accrues_daily = not self._times and "accrued" in self._contract._terms and not self._has_own_past
-        return max(len(self._times), 1) + unlisted + accrues_daily * round(-DAILY.a_year * min(self._start or 0.0, 0.0))
+        closes = accrues_daily * round(-DAILY.a_year * min(self._start or 0.0, 0.0))
+        return max(len(self._times), 1) + len(self._watch) + unlisted + closes
 
     def position(self, name: str, contract: Contract, quantity: float | None = None) -> Position:
         """Make a position in the contract that `today` gave."""
         position, start = Position(name, contract, quantity), self._terms.get("start", 0.0)
-        position._reading = Reading(
-            self._market.days, len(self._fixings.dates), start > 0 and not self._is_today(start)
-        )
+        starts_later = start > 0 and not self._is_today(start)
+        position._reading = Reading(self._market.days, len(self._fixings.dates), starts_later, self._type_name)
         return position
 
     def today(self) -> Contract:
         """Make the contract that is left of it. A fault raises `BadTerms`."""
         model = self._market.model
         try:
-            terms = self._in_own_units() | ({"times": self._times, "maturity": None} if self._times else {})
+            terms = self._in_own_units() | self._dated_terms()
             fields = {name: value for name, value in terms.items() if name in self._contract._terms}
             contract = self._contract._as_written(**fields)._left_after(self._fixings)
             if model:
@@ -88,6 +101,38 @@ class Trade:
         return contract
 
     # Its dates.
+
+    def _lag_after(self, time: float) -> float:
+        """The years from a fixing to its payment. Without a calendar, a year has as many open days as daily dates."""
+        open_days, days = self._terms.get("payment_lag", 0), self._market.days
+        return days.lag_after(time, open_days) if days and open_days else open_days / DAILY.a_year
+
+    def _is_due(self, time: float) -> bool:
+        """Whether a payment that is fixed then still counts."""
+        return time + self._lag_after(time) > -SAME_DATE
+
+    def _check_unpaid(self, term: str) -> None:
+        """Refuse a trade that has ended, unless its payment is still to come and can be worked out."""
+        if not self._is_due(self._end):
+            raise Expired({term: f"{term} lies before today: drop the row, pass --skip-expired, or correct --date"})
+        if issubclass(self._contract, OnVix):
+            remedy = "book what it owes as a digital with a strike of 0, or pass --skip-expired"
+            raise Expired({term: f"it has expired and is not yet paid, but no history has the VIX: {remedy}"})
+        has_count = "dates" in self._terms and not isinstance(self._terms["dates"], Frequency)
+        lacks_start = "start" not in self._terms and self._market.first_time >= self._end
+        if "dates" in self._terms and (lacks_start or (has_count and any(map(self._is_past, self._terms)))):
+            raise BadTerms({term: "it has ended and is not yet paid: give its start, and leave its past to --history"})
+
+    def _is_past(self, name: str) -> bool:
+        return name in TERMS and TERMS[name].is_past
+
+    def _dated_terms(self) -> dict[str, Any]:
+        """Its schedules and its lags, as a contract takes them."""
+        terms: dict[str, Any] = {"times": self._times, "maturity": None} if self._times else {}
+        if "payment_lag" in self._terms:
+            lags = tuple(map(self._lag_after, self._times if self._contract._pays_on_any_date else [self._end]))
+            terms["payment_lag"] = lags if len(set(lags)) > 1 else lags[0]
+        return terms | {"watch": self._watch}
 
     def _check_start(self, start: float, has_end: bool) -> None:
         if not has_end:
@@ -112,7 +157,14 @@ class Trade:
         frequency = terms.get("dates") if isinstance(terms.get("dates"), Frequency) else None
         if self._has_own_past and not frequency and start is not None:
             start = max(start, 0.0)  # a count beside a trade's own past is that of the dates that are left
-        times = schedule(terms, days, start or 0.0, is_start=start is not None)
+        by_period = self._contract._pays_by_period
+        shortest = frequency.shortest_stub(by_period) if frequency and start is not None else 0.0
+        times = schedule(terms, days, start or 0.0, shortest)
+        if by_period and days and shortest and len(times) < len(apart := schedule(terms, days, start or 0.0, 1.0)):
+            self.doubts["maturity"] = (
+                f"counted back from it, the first period would end on {days.day_at(apart[0])}, so that joins the next. "
+                f"If this is the day of the last payment, give that of the last fixing, and payment_lag"
+            )
         if frequency and days and isinstance(self._end, Dated) and start is not None and "start" not in terms:
             self.doubts["dates"] = (
                 f"it has neither start nor past, so it is taken to start on {days.day_at(start)}: add a start date, "
@@ -137,9 +189,13 @@ class Trade:
         earlier = [time for time in self._times[:-1] if time < 0]
         today = [time for time in self._times[:-1] if time == 0 and has_close]
         today = [time for time in today if isinstance(time, Dated) or "times" not in self._terms]
+        dates, frequency = earlier + today, self._terms.get("dates")
+        are_priced = self._market.model is not None or "payment_lag" in self._terms
         return RecordedFixings(
-            dates=earlier + today,
-            n_due=len(today) * (self._market.model is not None),
+            dates=dates,
+            n_due=sum(1 for _ in itertools.takewhile(self._is_due, dates[::-1])) * are_priced,
+            periods_a_year=frequency.a_year if isinstance(frequency, Frequency) else None,
+            lag_at_start=self._lag_after(start or 0.0),
             start=start,
             is_start_fixed=isinstance(start, Dated) and (start < 0 or (start == 0 and bool(self._market.spot))),
             stated=self._terms.keys(),
@@ -150,21 +206,38 @@ class Trade:
 
     def _in_own_units(self) -> dict[str, Any]:
         """Turn percentages into numbers and words into None, and doubt any number that looks mistaken."""
-        declared, found, base = self._contract._terms, {}, None
-        for name in sorted(self._terms, key=lambda name: not TERMS[name].is_base):
-            term, value = declared.get(name, TERMS[name]), self._terms[name]
+        declared, found, base = TERMS | self._contract._terms, dict[str, Any](), None
+        for name in sorted(self._terms, key=lambda name: not declared[name].is_base):
+            term, value = declared[name], self._terms[name]
             if value == FLOATING and not self._contract._is_optional(name):
                 raise ValueError(f"{name} cannot float for the type {self._type_name}: give a number")
             if not isinstance(value, float | tuple) or isinstance(value, Frequency):
                 found[name] = None if value == FLOATING else value
                 continue
-            numbers = [self._number(name, term.unit, x, base) for x in (value if isinstance(value, tuple) else [value])]
+            if isinstance(value, Multiple):
+                value = _multiple_of(found.get("strike"), value, term.unit)
+            numbers = [self._number(name, term.unit, x, base) for x in _each(value)]
             is_list = term.count == "list" or len(numbers) > 1
             found[name] = tuple(numbers) if is_list else numbers[0]
             base = numbers[0] if term.is_base else base
+        if base is not None and not self._is_struck_later:
+            found["start"] = 0.0  # its levels are prices, so its start has no more to say
+        if "cap" in found and not isinstance(self._terms["cap"], Multiple):
+            _check_cap(found["cap"], found.get("strike", 0.0), declared["cap"].unit)
         return found
 
+    @functools.cached_property
+    def _is_struck_later(self) -> bool:
+        """Whether it is a note that starts later, and all of whose levels are percentages. They then stay shares."""
+        declared = self._contract._terms
+        if not (self._start and self._start > 0 and any(term.is_base for term in declared.values())):
+            return False
+        levels = [value for name, value in self._terms.items() if name in declared and declared[name].unit.is_money]
+        return all(isinstance(x, Percent) or not x for value in levels for x in _each(value))
+
     def _number(self, name: str, unit: units.Unit, value: float, base: float | None) -> float:
+        if unit.is_money and self._is_struck_later:
+            return value * (1.0 if base is None else base)
         if isinstance(value, Percent):
             if unit is units.VARIANCE:
                 self.doubts[name] = "a percentage is read as a variance, so 4% is 0.04: square it if it is a volatility"
@@ -187,6 +260,24 @@ class Trade:
         if start and not self._is_today(start):
             self.doubts[term] = "the price at the start is not known yet, so it is taken as a share of today's spot"
         return market.spot or self._fixings.looked_up([0.0], term, "pass the model too")[0]
+
+
+def _each(value: float | tuple[float, ...]) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _multiple_of(strike: Any, multiple: float, unit: units.Unit) -> float:
+    if not strike or multiple <= 1:
+        raise ValueError(f"cap cannot be {multiple:g}x: a multiple must be over 1, and needs the strike")
+    return strike * multiple**unit.power
+
+
+def _check_cap(cap: float, strike: float, unit: units.Unit) -> None:
+    """Refuse a cap that is more likely a multiple, or a limit on the gain, than a level."""
+    if cap <= strike:
+        raise ValueError(f"cap must lie above the strike, {strike:g}, and be in its units; or write a multiple as 2.5x")
+    if cap > max(1.0, strike * _WIDEST_CAP**unit.power):
+        raise ValueError(f"cap is in the strike's units, where {cap:g} is far too high: write a multiple as 2.5x")
 
 
 def _doubts_of_variance(model: Model, contract: Contract) -> dict[str, str]:

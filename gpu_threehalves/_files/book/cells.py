@@ -2,18 +2,22 @@
 
 import dataclasses
 import datetime
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from ..._common import checks as check
 from ..._contracts import units
 from ..._trades.catalogue import TERMS
 from ..._trades.days import Days
 from ..._trades.schedules import FREQUENCIES, MAX_DATES
-from ..._trades.trade import FLOATING, Percent
+from ..._trades.trade import FLOATING, Multiple, Percent
 from ..dates import DateReader, is_only_a_month, readings, serial_date
 from ..values import NumberReader, is_percentage, name_key
+from .listed import listed_option
 
 LISTED = frozenset(name for name, term in TERMS.items() if term.count != "one")
 SIZES = ("quantity", "notional", "vega_notional")  # a position takes the first of these that it has
@@ -29,15 +33,34 @@ def _words(spellings: Mapping[str, str]) -> dict[str, str]:
 
 
 WORDS = {name: _words(term.words) for name, term in TERMS.items() if term.words}
-WORDS["side"] = _words({"buy": "b bought long l", "sell": "s sold short"})
+WORDS["side"] = _words(
+    {
+        "buy": "b bought long l bot bto btc buytoopen buytoclose buytocover buyopen buyclose purchase kauf achat",
+        "sell": "s sold short sld sto stc selltoopen selltoclose sellshort shortsell sellopen sellclose sale write "
+        "written verkauf vente",
+    }
+)
+_MOST_OPEN_DAYS = 200  # of a payment's lag
+_SIDE_PHRASE = re.compile(r"(?i)(?:you (bought|sold)\b|(buy|bought|sell|sold)[ _-]+(?:to|short|open|clos|\+?\d))")
+_TRUTH = {"yes": True, "true": True, "y": True, "no": False, "false": False, "n": False}
 
 
 def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
 
 
+def is_negative(text: str) -> bool:
+    return bool(re.search(r"(?<![eE])[-(\u2212]", text))
+
+
 def is_spreadsheet_error(text: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def side_said_by(text: str) -> str | None:
+    """The side that a cell names: as a word, or in a phrase such as "Sell to Open" or "YOU SOLD OPENING"."""
+    phrase = _SIDE_PHRASE.match(text)
+    return WORDS["side"].get(name_key(phrase[1] or phrase[2] if phrase else text))
 
 
 def is_date(text: str) -> bool:
@@ -76,22 +99,44 @@ class CellReader:
                 known = dict.fromkeys(WORDS[term].values())
                 raise ValueError(f"{text!r:.60} is not known: {check.suggestion(text, known)}")
             return WORDS[term][name_key(text)]
-        if term == "dates" and name_key(text) in FREQUENCIES:
+        if term in ("dates", "watch") and name_key(text) in FREQUENCIES:
             return FREQUENCIES[name_key(text)]
         if term in LISTED:
             return self._list(term, text)
         if term == "dates":
             return check.integer("the count of dates", self.numbers.number(text), 1, MAX_DATES)
+        if term == "payment_lag":
+            count = re.sub(r"(?i)^t ?\+ ?| ?b?d(?:ays?)?$", "", text)
+            return check.integer("the count of open days", self.numbers.number(count), 0, _MOST_OPEN_DAYS)
+        if term == "cap" and text[-1:] in "xX\u00d7":
+            return Multiple(self.numbers.number(text[:-1]))
         if term in SIZES:  # accountants write a negative number in brackets, or with its sign last
             return check.number(term, self.numbers.number(re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)))
         if term == "strike" and name_key(text) in (FLOATING, "float", "average"):
             return FLOATING
         return self._number(term, text)
 
+    def argument(self, name: str, text: str) -> Any:
+        """Read a cell for a user's function: a number, an array of them, yes or no, or else a word."""
+        if is_spreadsheet_error(text):
+            return self.value(name, text)
+        if name_key(text) in _TRUTH:
+            return _TRUTH[name_key(text)]
+        if readings(text):
+            raise ValueError(f"{text!r:.60} is a date, but a function never knows the day: give a count of fixings")
+        if NumberReader.could_read(text) and not has_doubtful_comma(text):
+            return int(text) if re.fullmatch(r"-?\d{1,15}", text) else check.number(name, self.numbers.amount(text))
+        if re.match(r"[-+.]*\d|(?i:nan|[-+]?inf)$", text):
+            numbers = self._parts(name, text)
+            found = [check.number(name, self.numbers.amount(part)) for part in numbers]
+            return np.array(found) if found[1:] else found[0]
+        return WORDS.get(name, {}).get(name_key(text), text)
+
     def _number(self, term: str, text: str) -> float:
         if term in TERMS and TERMS[term].unit in (units.DATE, units.YEARS):
             return self._years(term, text)
-        amount = check.number(term, self.numbers.amount(text), 0.0)
+        is_signed = term in TERMS and TERMS[term].unit.is_signed
+        amount = check.number(term, self.numbers.amount(text), -math.inf if is_signed else 0.0)
         return Percent(amount) if is_percentage(text) else amount
 
     def _years(self, term: str, text: str) -> float:
@@ -104,6 +149,9 @@ class CellReader:
         return self.days.time_of(serial_date(text) or self.dates.date(text))
 
     def _list(self, term: str, text: str) -> tuple[float, ...]:
+        return tuple(self._number(term, part) for part in self._parts(term, text))
+
+    def _parts(self, term: str, text: str) -> list[str]:
         if has_doubtful_comma(text) and self.numbers.decimal != ",":
             raise ValueError(
                 f"{text!r:.60} is ambiguous, as it could be two numbers or one: put a space between two, or write one "
@@ -111,13 +159,15 @@ class CellReader:
             )
         parts = split_list(text)
         check.integer(f"the count of {term}", len(parts), 1, MAX_DATES)
-        return tuple(self._number(term, part) for part in parts)
+        return parts
 
 
 def could_be(term: str, text: str) -> bool:
     """Whether the text has the look of this term, in any convention."""
     if term == "id" or is_spreadsheet_error(text):
         return True
+    if term == "symbol":
+        return listed_option(text) is not None
     if term == "underlying":  # a name, and neither a price nor an option's own symbol
         return not NumberReader.could_read(text) and not re.search(r"\d{5}|\d/\d|\d[A-Z]{3}\d", text)
     if term in TERMS and TERMS[term].unit is units.DATE and term not in LISTED and is_only_a_month(text):

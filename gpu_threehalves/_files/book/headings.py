@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import re
 from collections.abc import Collection, Mapping, Sequence
 
@@ -10,9 +11,10 @@ from ..._contracts.linear import Linear
 from ..._trades.catalogue import TERMS, TYPES
 from ..._trades.schedules import FREQUENCIES
 from ..values import name_key
-from .cells import SIZES, WORDS, could_be, is_blank
+from .cells import SIZES, WORDS, could_be, is_blank, is_negative, side_said_by
+from .types import Types
 
-ROLES = ("id", *TERMS, *SIZES, "multiplier", "side", "underlying")
+ROLES = ("id", *TERMS, *SIZES, "multiplier", "side", "symbol", "underlying")
 # Other usual headings, without case or punctuation. Where one serves several roles, its cells decide.
 _OTHER_NAMES = {
     "id": "tradeid dealid positionid ref reference traderef name trade deal label",
@@ -22,31 +24,49 @@ _OTHER_NAMES = {
     "vega_notional": "veganotionalamount",
     "multiplier": "mult contractmultiplier contractsize lotsize",
     "side": "buysell bs direction longshort position",
+    "symbol": "occ occsymbol osi osisymbol optionsymbol contractsymbol localsymbol ticker contract security",
     "underlying": "underlier und underlyingsymbol underlyingticker underlyingname ticker symbol",
 }
 # Books hold other things under these headings too. So they count only if their cells suit; of several, the first.
-_IF_THEY_SUIT = ("notional", "vega_notional", "multiplier", "underlying")
+_IF_THEY_SUIT = ("notional", "vega_notional", "multiplier", "symbol", "underlying")
+# These count as the side only if every row has one there, since they may also hold a dividend or an expiry.
+_ACTIONS = {
+    "action",
+    "transaction",
+    "transactiontype",
+    "transcode",
+    "tradeaction",
+    "tradeside",
+    "orderside",
+    "buyorsell",
+}
 _NAMES = {role: (name_key(role), *_OTHER_NAMES[role].split()) for role in ROLES}
 _KNOWN = {name for names in _NAMES.values() for name in names}
 # Parts of a heading that hint at a term with a default.
 _HINTS = {name: term.hint for name, term in TERMS.items() if term.hint} | {"quantity": "quantit|qty"}
 _NOT_MISSPELT = {"date", "rate", "state", "stake", "trader", "quality", "site"}
 _SAMPLE = 50  # different cells of a column that are looked at, which is plenty to tell what it holds
-_TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}, "side": {"sell", "sold", "short"}}
+_TELLING = {"average": {"geometric"}, "exercise": {"american", "bermudan"}}
 _FEWEST_KNOWN = 3  # headings in a sure header: an id, a type and one term
 _MISSPELT, _MAYBE_MEANT = 0.8, 0.75  # likeness in difflib's measure: one slip in five letters, and in four
 
 
 @dataclasses.dataclass(frozen=True)
 class Choices:
-    """What the user says of the columns: headings by role, and headings to ignore."""
+    """What the user says of the columns: headings by role, headings to ignore, and types with columns of their own."""
 
     columns: Mapping[str, str]
     ignore: Collection[str]
+    types: Types = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for role in self.columns:
-            check.choice("a role in --column", role, ROLES)
+            check.choice("a role in --column", role, self.roles)
+
+    @functools.cached_property
+    def roles(self) -> tuple[str, ...]:
+        """All that a column may hold, with the arguments of the user's functions last."""
+        return tuple(dict.fromkeys([*ROLES, *(name for kind in self.types.values() for name in kind.arguments)]))
 
     def role(self, heading: str) -> str | None:
         return next((role for role, given in self.columns.items() if name_key(given) == name_key(heading)), None)
@@ -60,6 +80,7 @@ class Layout:
     headings: list[str]
     places: dict[str, int]  # of each role
     unread: dict[int, list[str]]  # for each column that has cells and no role, the roles that it looks like
+    sides: list[int]  # those of them whose cells say buy and sell
 
     def is_guessed(self, role: str) -> bool:
         return name_key(self.headings[self.places[role]]) != name_key(role)
@@ -97,9 +118,9 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
 
     twice = "the column {0} appears twice: keep one"
     either = "{1} could each be the {0}: choose one with --column {0}=HEADING"
-    for role in ROLES:
+    for role in choices.roles:
         take(role, [place for place in keys if choices.role(headings[place]) == role], twice)
-    for role in ROLES:
+    for role in choices.roles:
         named = [place for place, key in keys.items() if key == name_key(role)]
         if role == "side" or role in _IF_THEY_SUIT:
             named = [place for place in named if _suits(role, samples[place])]
@@ -107,6 +128,8 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
     for role in ROLES:
         others = [place for place, key in keys.items() if key in _NAMES[role] and _suits(role, samples[place])]
         take(role, others, "" if role in ("id", *_IF_THEY_SUIT) else either)
+    actions = [place for place, key in keys.items() if key in _ACTIONS and _are_all_sides(rows, place)]
+    take("side", actions, "")
     frequent = [
         place for place, sample in samples.items() if sample and set(map(name_key, sample)) <= FREQUENCIES.keys()
     ]
@@ -116,8 +139,9 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
         for place, sample in samples.items()
         if sample and place not in places.values()
     }
+    has_symbols = "symbol" in places or ("id" in places and _suits("symbol", samples[places["id"]]))
     for role in ("id", "type"):
-        if role not in places:
+        if role not in places and not has_symbols:
             close = [
                 headings[place] for place in keys if difflib.get_close_matches(role, [keys[place]], cutoff=_MAYBE_MEANT)
             ]
@@ -125,15 +149,30 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
             problems.append(f"the column {role} is missing: {hint} Another heading serves with --column {role}=HEADING")
     if problems:
         raise ValueError("; ".join(problems))
-    return Layout(headings, places, unread)
+    is_signed = "quantity" in places and any(map(is_negative, _sample(rows, places["quantity"], most=None)))
+    return Layout(headings, places, unread, [place for place in unread if _holds_sides(samples[place], is_signed)])
 
 
-def _sample(rows: Sequence[list[str]], place: int) -> list[str]:
+def _sample(rows: Sequence[list[str]], place: int, most: int | None = _SAMPLE) -> list[str]:
     cells = dict.fromkeys(row[place] for row in rows if place < len(row))
-    return [text for text in cells if not is_blank(text)][:_SAMPLE]
+    return [text for text in cells if not is_blank(text)][:most]
+
+
+def _are_all_sides(rows: Sequence[list[str]], place: int) -> bool:
+    return all(place < len(row) and name_key(row[place]) in WORDS["side"] for row in rows)
+
+
+def _holds_sides(sample: list[str], is_signed: bool) -> bool:
+    """Whether a column holds only sides, or has buys and sells among other events in a book without signs."""
+    keys = {name_key(text) for text in sample if side_said_by(text)}
+    if len(keys) == len(set(map(name_key, sample))):
+        return any(key[1:] for key in keys)  # single letters may be anything
+    return not is_signed and any(re.search("buy|bought|sell|sold", key) for key in keys)
 
 
 def _suits(role: str, sample: list[str]) -> bool:
+    if role == "symbol":  # the column may have more stocks than options
+        return any(could_be(role, text) for text in sample)
     return bool(sample) and 2 * sum(could_be(role, text) for text in sample) >= len(sample)
 
 

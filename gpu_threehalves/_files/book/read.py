@@ -6,8 +6,7 @@ import collections
 import dataclasses
 import functools
 import os
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -17,21 +16,23 @@ from ..._common.text import first_few
 from ..._contracts.terms import BadTerms
 from ..._model import Model
 from ..._trades.book import Book, Position
-from ..._trades.catalogue import FIRST_TERMS, TERMS, TYPES
+from ..._trades.catalogue import FIRST_TERMS, TERMS
 from ..._trades.market import Market
 from ..._trades.trade import Expired
 from ..dates import DateReader, checked_date, checked_order
 from ..frame import FRAME, is_frame
 from ..sources import table_in
 from ..table import Limits, Table, naming
-from ..values import NumberReader, checked_decimal, name_key
-from .cells import LISTED, WORDS, CellReader, has_doubtful_comma, is_blank, split_list
-from .headings import Choices, header_score, names_a_type
+from ..values import NumberReader, checked_decimal
+from .cells import LISTED, WORDS, CellReader, has_doubtful_comma, split_list
+from .headings import ROLES, Choices, header_score, names_a_type
 from .history import read_history
 from .remarks import Remarks
 from .rows import COMMENT, Row, on_one_underlying, rows_of
 from .sizes import size_of
-from .terms import may_lack_start, trade_in, type_in
+from .terms import trade_in
+from .types import Types, types_in
+from .unread import misreadings_in, unread_in
 
 # Far more than could be priced in a day, and little enough to read in memory.
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
@@ -60,6 +61,7 @@ def read_book(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     date_order: Literal["day", "month"] | None = None,
+    types: Mapping[str, Callable[..., Any]] | str | os.PathLike[str] | None = None,
 ) -> Book:
     """The positions in a CSV file, a workbook or a DataFrame, one a row. Messages name each argument by its flag.
 
@@ -74,6 +76,8 @@ def read_book(
     skip_expired: leave out the trades that ended before today, and list them in a warning.
     sheet: the one to take, from a workbook with several books.
     encoding, decimal, date_order: settle a code page, numbers such as 1,250, and dates such as 03/04/2027.
+    types: your own, as functions by name, which `TermSheet` explains. Their arguments are columns. A Python file is
+        run, and gives its public functions. Nothing in a book can load code.
 
     >>> th.read_book("examples/book.csv")[0].contract
     European(strike=100.0, maturity=0.5, kind='call')
@@ -83,7 +87,7 @@ def read_book(
     conventions: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
     closes = None if history is None else read_history(history, **conventions)
     market = Market.on(checked_date("date", date), model, model, closes, calendar)
-    return book_in(path, market, columns, ignore, underlying, skip_expired, sheet, **conventions)
+    return book_in(path, market, columns, ignore, underlying, skip_expired, sheet, types=types, **conventions)
 
 
 def book_in(
@@ -97,9 +101,10 @@ def book_in(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    types: Any = None,
 ) -> Book:
     """Read a book in this market. `read_book` explains the rest."""
-    choices = Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore))
+    choices = Choices(dict(columns or {}), [ignore] if isinstance(ignore, str) else list(ignore), types_in(types))
     mark, order = checked_decimal(decimal), checked_order(date_order)
     table = _table(path, choices, sheet, encoding)
     path, may_skip = FRAME if is_frame(path) else Path(path), check.flag("skip_expired", skip_expired)
@@ -112,7 +117,7 @@ def book_in(
     book, faults, doubts, total_dates = Book(), Remarks(), Remarks(), 0
     left_out: dict[str, list[Row]] = {"on other underlyings": others, "expired": []}
     for row in rows:
-        found = _read_row(row, reader, market)
+        found = _read_row(row, reader, market, choices.types)
         if found.is_expired and may_skip:
             left_out["expired"].append(row)
             continue
@@ -165,7 +170,7 @@ class _Found(NamedTuple):
     is_expired: bool = False
 
 
-def _read_row(row: Row, reader: CellReader, market: Market) -> _Found:
+def _read_row(row: Row, reader: CellReader, market: Market, own_types: Types) -> _Found:
     problems = {} if "id" in row.cells else {"id": "it is blank: give the row a name"}
     if any(row.line.cells[len(row.layout.headings) :]):
         problems["after the last"] = "there are more cells than headings: quote any cell that holds the delimiter"
@@ -173,7 +178,8 @@ def _read_row(row: Row, reader: CellReader, market: Market) -> _Found:
     lenient = [role for role in row.layout.places if role not in FIRST_TERMS or row.layout.is_guessed(role)]
     trade = contract = None
     try:
-        trade = trade_in({term: text for term, text in row.cells.items() if term in TERMS}, reader, market, lenient)
+        cells = {term: text for term, text in row.cells.items() if term in TERMS or term not in ROLES}
+        trade = trade_in(cells, reader, market, lenient, own_types)
         contract = trade.today()
     except Expired as error:
         return _Found(None, error.problems, {}, is_expired=True)
@@ -181,38 +187,13 @@ def _read_row(row: Row, reader: CellReader, market: Market) -> _Found:
         problems |= error.problems
     if "type" not in row.cells:  # it may be no position at all, and its other faults would hide that
         return _Found(None, {"type": f"{problems['type']}; or start the row with # if it is no position"}, {})
-    size = size_of(row, reader, contract)
-    if (problems := problems | size.problems | _unread(row)) or trade is None or contract is None:
+    size = size_of(row, reader, contract and contract._as_booked)
+    if (problems := problems | size.problems | unread_in(row, reader)) or trade is None or contract is None:
         return _Found(None, problems, {}, trade.n_dates if trade else 0)
-    doubts = trade.doubts | size.doubts
+    doubts = trade.doubts | size.doubts | misreadings_in(row, reader)
     if row.cells["id"].startswith(COMMENT):
         doubts["id"] = "it starts as a comment does, but the row is a whole position, and counts"
     return _Found(trade.position(row.cells["id"], contract, size.quantity), {}, doubts, trade.n_dates)
-
-
-def _unread(row: Row) -> dict[str, str]:
-    """Find the cells of unread columns that look like terms which the row lacks."""
-    name, problems = type_in(row.cells), {}
-    lacking = (TYPES[name].terms | {"quantity", "side"} if name else set()) - row.cells.keys()
-    if name and may_lack_start(name):
-        lacking -= {"start"}
-    if "times" in row.cells:
-        lacking -= {"dates", "maturity"}
-    if "dates" in row.cells:
-        lacking -= {"times"}
-    if "quantity" not in row.cells or re.search(r"[-(]", row.cells["quantity"]):
-        lacking -= {"side"}
-    defaults = {"average": ("arithmetic",), "exercise": ("european", name)}  # which change nothing by going unread
-    for place, roles in row.layout.unread.items():
-        text = row.line.cells[place] if place < len(row.line.cells) else ""
-        role = next((role for role in roles if role in lacking), None)
-        if role and not is_blank(text) and name_key(text) not in defaults.get(role, ()):
-            heading = row.layout.heading(place)
-            problems[heading] = (
-                f"it is not read, but looks like the {role}, which this row lacks: pass --column {role}={heading!r}, "
-                f"or --ignore {heading!r}"
-            )
-    return problems
 
 
 def _notes(rows: list[Row], book: Book, left_out: dict[str, list[Row]]) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..._contracts import units
 from ..._contracts.base import Contract
+from ..._contracts.term_sheet import TermSheet
 from .cells import SIZES, CellReader
 from .rows import Row
 from .terms import parse_terms
@@ -34,10 +35,15 @@ def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
     factor = found.get("multiplier", 1.0)
     if role == "vega_notional" and contract and not (factor := _units_for_a_vega(contract)):
         problems[role] = "it suits only a volatility swap, or a variance contract with a strike: give a quantity"
-    if role == "notional" and contract and not contract._has_cash_notional:
+    if role == "notional" and contract and not (contract._has_cash_notional or isinstance(contract, TermSheet)):
         doubts[role] = (
             "it is read as the number of units, each on one share or on variance or volatility as a decimal. If it is "
             "an amount of cash, give a quantity or a vega notional instead"
+        )
+    if row.option and role == "quantity" and amount and "multiplier" not in found:
+        doubts["multiplier"] = (
+            "it is missing, so each unit of this listed option counts as one on a single share. If the quantity is of "
+            "contracts, add a column multiplier, which is usually 100"
         )
     if amount is None and side is None and "multiplier" not in found:
         return Size(None, problems, doubts)

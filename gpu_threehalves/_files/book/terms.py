@@ -3,28 +3,35 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from ..._common import checks as check
+from ..._contracts.scripted import Scripted
 from ..._contracts.terms import BadTerms
-from ..._trades.catalogue import TERMS, TYPES
+from ..._trades.catalogue import TERMS, TYPES, TradeType
 from ..._trades.market import Market
 from ..._trades.schedules import FREQUENCIES
 from ..._trades.trade import Trade
 from ..dates import readings
 from ..values import name_key
 from .cells import WORDS, CellReader, is_blank, is_spreadsheet_error, split_list
+from .types import Types
 
 _FILLED_DOWN = ("kind", "maturity", "dates")  # often given for every row, so a type that lacks them is not refused
 _EXERCISES = TERMS["exercise"].words
 
 
-def type_in(cells: dict[str, str]) -> str | None:
-    """Name a row's type. An exercise style makes a plain option an American or a Bermudan."""
-    name, exercise = (WORDS[term].get(name_key(cells.get(term, ""))) for term in ("type", "exercise"))
-    return exercise if name == "european" and exercise else name
+def type_in(cells: dict[str, str], own_types: Types | None = None) -> TradeType | None:
+    """Find a row's type, among the user's own first. An exercise style makes a European an American or a Bermudan."""
+    key = name_key(cells.get("type", ""))
+    if own_types and key in own_types:
+        return own_types[key]
+    name, exercise = WORDS["type"].get(key), WORDS["exercise"].get(name_key(cells.get("exercise", "")))
+    return TYPES.get((exercise if name == "european" and exercise else name) or "")
 
 
-def may_lack_start(name: str) -> bool:
+def may_lack_start(kind: TradeType) -> bool:
     """Whether this type is still priced, with a warning, if its start cannot be read. Books keep trade dates there."""
-    return name in _EXERCISES or "start" not in TYPES[name].contract._terms
+    is_essential = "start" in kind.contract._terms or issubclass(kind.contract, Scripted)
+    return kind.name in (*_EXERCISES, "autocallable") or not is_essential
 
 
 def tidied(cells: dict[str, str]) -> dict[str, str]:
@@ -54,21 +61,29 @@ def parse_terms(
     return terms, problems
 
 
-def trade_in(cells: dict[str, str], reader: CellReader, market: Market, lenient: Collection[str] = ()) -> Trade:
+def trade_in(
+    cells: dict[str, str],
+    reader: CellReader,
+    market: Market,
+    lenient: Collection[str] = (),
+    own_types: Types | None = None,
+) -> Trade:
     """Read a trade, or raise `BadTerms` with everything that is wrong.
 
     A term that the type does not have is a fault, or only a doubt if it is `lenient`.
     """
     cells = tidied(cells)
-    if (name := type_in(cells)) is None:
-        problems = parse_terms(cells, reader, set(TERMS) - set(lenient) | {"type"})[1]
-        raise _in_order({"type": f"it is blank: use one of {', '.join(TYPES)}"} | problems)
-    kind, doubts = TYPES[name], {}
+    if (kind := type_in(cells, own_types)) is None:
+        problems = parse_terms(cells, reader, set(TERMS) - set(lenient) - {"type"})[1]
+        raise _in_order({"type": _unknown_type(cells.get("type"), own_types or {})} | problems)
+    name, doubts = kind.name, {}
+    arguments, of_arguments = _arguments(kind, cells, reader)
+    cells = {term: text for term, text in cells.items() if term != "type" and term not in kind.arguments}
     cells = {term: declared.if_blank for term, declared in kind.contract._terms.items() if declared.if_blank} | cells
     terms, problems = parse_terms(cells, reader, kind.terms)
-    if "start" in problems and "start" in lenient and may_lack_start(name):
+    if "start" in problems and "start" in lenient and may_lack_start(kind):
         doubts["start"] = f"it is ignored, as {problems.pop('start')}"
-    for term in kind.required(has_times="times" in cells) - cells.keys():
+    for term in kind.required(cells) - cells.keys():
         problems[term] = f"it is missing, and the type {name} needs it"
     for term in (term for term in cells if term not in kind.terms and not is_spreadsheet_error(cells[term])):
         if term in lenient or term in _FILLED_DOWN:
@@ -77,12 +92,35 @@ def trade_in(cells: dict[str, str], reader: CellReader, market: Market, lenient:
             problems[term] = f"the type {name} has no {term}: leave it blank, or correct the type"
     if terms.get("exercise") not in (None, name if name in _EXERCISES else "european"):
         problems["exercise"] = f"the type {name} has no {terms['exercise']} exercise: correct one of the two"
-    if problems:
+    if problems := problems | of_arguments:
         raise _in_order(problems)
-    trade = Trade(kind, terms, market)
+    trade = Trade(kind, terms | ({"terms": arguments} if arguments else {}), market)
     trade.doubts = doubts | trade.doubts
     return trade
 
 
+def _unknown_type(text: str | None, own_types: Types) -> str:
+    names = [*TYPES, *(kind.name for kind in own_types.values())]
+    if text is None:
+        return f"it is blank: use one of {', '.join(names)}"
+    if is_spreadsheet_error(text):
+        return parse_terms({"type": text}, CellReader(), ["type"])[1]["type"]
+    return f"{text!r:.60} is not known: {check.suggestion(text, names)} (or give a type of your own with --types)"
+
+
+def _arguments(kind: TradeType, cells: dict[str, str], reader: CellReader) -> tuple[dict[str, Any], dict[str, str]]:
+    """Read the arguments of a user's function, and say what is wrong with any."""
+    found, problems = {}, {}
+    for name, is_needed in kind.arguments.items():
+        try:
+            if name in cells:
+                found[name] = reader.argument(name, cells[name])
+            elif is_needed:
+                problems[name] = f"it is missing, and the type {kind.name} needs it"
+        except ValueError as error:
+            problems[name] = str(error)
+    return found, problems
+
+
 def _in_order(problems: dict[str, str]) -> BadTerms:
-    return BadTerms({term: problems[term] for term in TERMS if term in problems})
+    return BadTerms({term: problems[term] for term in TERMS if term in problems} | problems)

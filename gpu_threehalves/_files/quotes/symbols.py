@@ -20,7 +20,9 @@ _THURSDAY_AND_FRIDAY = (3, 4)
 EUROPEAN = frozenset({*_MONTHLY_IN_THE_MORNING, "VIX", "XSP", "XND", "XEO", "MRUT", "MXEA", "MXEF"})
 
 
-class _Terms(NamedTuple):
+class OptionTerms(NamedTuple):
+    """What an option's symbol says, as text."""
+
     root: str
     expiry: str
     kind: str
@@ -28,16 +30,16 @@ class _Terms(NamedTuple):
     scheme: str
 
 
-def _terms(symbol: str) -> _Terms | None:
+def terms_of(symbol: str) -> OptionTerms | None:
     if match := _OCC.fullmatch(symbol):
-        return _Terms(match[1], f"20{match[2]}", match[3], f"{match[4]}e-3", "occ")
+        return OptionTerms(match[1], f"20{match[2]}", match[3], f"{match[4]}e-3", "occ")
     if match := _BLOOMBERG.fullmatch(symbol):
-        return _Terms(match[1], f"20{match[4]}-{match[2]}-{match[3]}", match[5], f"{match[6]}e0", "bloomberg")
+        return OptionTerms(match[1], f"20{match[4]}-{match[2]}-{match[3]}", match[5], f"{match[6]}e0", "bloomberg")
     if match := _DERIBIT.fullmatch(symbol):
-        return _Terms(match[1], f"{match[2]} 08:00 UTC", match[4], match[3].replace("D", ".") + "e0", "deribit")
+        return OptionTerms(match[1], f"{match[2]} 08:00 UTC", match[4], match[3].replace("D", ".") + "e0", "deribit")
     if match := _OLD_CBOE.fullmatch(symbol):
         is_put, month = divmod(ord(match[4]) - ord("A"), 12)
-        return _Terms(match[1], f"20{match[2]}-{month + 1}-{match[3]}", "CP"[is_put], f"{match[5]}e0", "occ")
+        return OptionTerms(match[1], f"20{match[2]}-{month + 1}-{match[3]}", "CP"[is_put], f"{match[5]}e0", "occ")
     return None
 
 
@@ -51,7 +53,7 @@ def fill_from_symbols(cells: Cells) -> str | None:
         cells.text["strike"] = [cell[:-1].strip() for cell in cells.text["strike"]]
     for role in (role for role in ("symbol", "call_symbol", "underlying") if role in cells):
         symbols = cells.text[role]
-        found = {symbol: terms for symbol in set(symbols) if (terms := _terms(symbol.upper()))}
+        found = {symbol: terms for symbol in set(symbols) if (terms := terms_of(symbol.upper()))}
         if found.keys() != set(symbols):
             if len(set(symbols)) * _ROWS_AN_UNDERLYING <= len(symbols):
                 cells.text.setdefault("underlying", symbols)

@@ -1,0 +1,122 @@
+"""Contracts that are a function of their fixings: the user's own term sheets, and cliquets."""
+
+import dataclasses
+import functools
+import math
+from typing import Self, TypeVar
+
+import numpy as np
+
+from .._backends import Array, Backend, to_host
+from .._contracts.cliquet import Cliquet
+from .._contracts.probe import Growth
+from .._contracts.script import Fixings, Script
+from .._contracts.scripted import Scripted
+from .._contracts.term_sheet import TermSheet
+from .._contracts.user_code import finite_doubles
+from .._formulas.known import KnownMeans
+from .._model import Model, elapsed_in
+from .base import Estimator, Sample, Term, estimates, typical_return
+from .blind_spot import BlindSpot
+from .controls import final_price_controls
+from .kinks import Kink, on_each_date
+from .needs import Needs
+from .path_batch import Control, PathBatch
+from .policy import Policy
+from .user_code import UserCodeEstimator
+
+_Contract = TypeVar("_Contract", bound=Scripted)
+_TEMPORARIES = 6  # arrays of (path, date): those that a function gets and returns, and a few of its own
+
+
+class ScriptedEstimator(Estimator[_Contract]):
+    """The base of the estimators that put a contract's past in front of the paths, and call its function."""
+
+    @functools.cached_property
+    def script(self) -> Script:
+        return self.contract._script
+
+    @property
+    def working_values(self) -> int:
+        return super().working_values + _TEMPORARIES * self.script.times.size
+
+    def needs(self, policy: Policy) -> Needs:
+        return Needs.of("log_prices", "final")
+
+    def fixings(self, paths: PathBatch) -> Fixings:
+        elapsed = elapsed_in(paths.model)
+        return Fixings(self.script, paths.backend, paths.model.spot, paths["log_prices"], elapsed, paths.shared)
+
+    def summed(self, paths: PathBatch, where: Backend, payments: Array) -> Array:
+        """Add up the payments of (path, date) that still count, in money of the last."""
+        interest = self.script.discounts(paths.model) / self.contract._discount(paths.model)
+        first = int(self.script.counts.argmax())
+        return (payments.T[first:] * where.upload(interest[first:, None])).sum(axis=0)
+
+    def sample(self, paths: PathBatch) -> Sample:
+        return Sample(self.summed(paths, paths.backend, self.script.payments(self.fixings(paths))))
+
+    def controls(self, paths: PathBatch) -> list[Control]:
+        return final_price_controls(paths, None)
+
+
+@estimates(TermSheet)
+@dataclasses.dataclass(frozen=True, eq=False)
+class TermSheetEstimator(UserCodeEstimator[TermSheet], ScriptedEstimator[TermSheet]):
+    """The estimator of a `TermSheet`. It knows only what a trial of the function has shown."""
+
+    growth: Growth = dataclasses.field(default_factory=Growth)
+
+    def suited_to(self, model: Model) -> Self:
+        return dataclasses.replace(self, growth=self.contract._probed(model.spot))
+
+    def paid(self, paths: PathBatch, where: Backend) -> Sample:
+        fixings = self.fixings(paths)
+        if where is not paths.backend:
+            fixings = Fixings(self.script, where, paths.model.spot, to_host(paths["log_prices"]), fixings._elapsed)
+        if self.growth.with_variance:
+            self.warn_of_bursts(paths, "pays more the further the price falls", "Cap what it pays")
+        payments = self.contract._payments(self.script, fixings)
+        payments, rounding = finite_doubles(payments, where, self.contract._description)
+        return Sample(paths.backend.upload(self.summed(paths, where, payments)), rounding=rounding)
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.growth.with_stock
+
+
+@estimates(Cliquet)
+class CliquetEstimator(ScriptedEstimator[Cliquet]):
+    """The estimator of a cliquet. The spot moves only the return of the period that is running."""
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        """Locate the prices at which that return meets a local limit or, if it is the last, the sum a global one."""
+        past, limits, dates = self.script.past, self.script.arguments, self.script.times[self.script.past.size :]
+        if not (past.size and dates.size):
+            return []
+        so_far = np.clip(past[1:] / past[:-1] - 1, limits["local_floor"], limits["local_cap"]).sum()
+        returns = [limits["local_floor"], limits["local_cap"]]
+        if dates.size == 1:
+            returns += [limits["global_floor"] - so_far, limits["global_cap"] - so_far]
+        levels = [past[-1] * (1 + each) for each in returns if -1 < each < math.inf]
+        found = [on_each_date(model, known, dates[:1], levels)] if levels else []
+        if dates.size > 1 and np.isfinite([limits["global_floor"], limits["global_cap"]]).any():
+            spread = min(math.sqrt(known.integrated_variance(dates[-1])), limits["local_cap"] - limits["local_floor"])
+            found.append(Kink(np.zeros(1), np.array(max(spread, 1e-3))))  # the later returns blur the global limits
+        return found
+
+    def typical_size(self, model: Model, known: KnownMeans) -> float:
+        return min(typical_return(known, self.dates[-1]), self._span) or 1.0
+
+    @property
+    def _span(self) -> float:
+        """How far apart the most and the least that it can still pay are."""
+        limits, periods = self.script.arguments, max(self.script.times.size - max(self.script.past.size, 1), 1)
+        of_periods = periods * (limits["local_cap"] - max(limits["local_floor"], -1.0))
+        return max(min(of_periods, limits["global_cap"] - limits["global_floor"]), 0.0)
+
+    def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        beyond = max(blind.excess, blind.excess_of_rises * self.grows_with_stock(policy)) / policy.reference.spot
+        return min(max(float(typical), beyond), self._span)
+
+    def grows_with_stock(self, policy: Policy) -> bool:
+        return self.contract.local_cap is None and self.contract.global_cap is None
