@@ -19,7 +19,16 @@ INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 # Arguments that are spelt as flags wherever they stand. Others are so only with a value, since files have them too.
 _FLAGS = {"n_paths": "--paths"} | {
     name: "--" + name.replace("_", "-")
-    for name in ("spot_shifts", "volatility_shifts", "buckets", "target_error", "max_paths", "batch_size", "date_order")
+    for name in (
+        "types",
+        "spot_shifts",
+        "volatility_shifts",
+        "buckets",
+        "target_error",
+        "max_paths",
+        "batch_size",
+        "date_order",
+    )
 }
 
 

@@ -138,7 +138,9 @@ def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int | N
     _reading(book)
     book.add_argument("--history", type=Path, metavar="FILE", help="daily closes, for the fixings that have passed")
     book.add_argument("--calendar", metavar="CODE", help="an exchange, such as XNYS, whose holidays fixings avoid")
-    book.add_argument("--types", type=Path, metavar="FILE.py", help="run this, and take its functions as types")
+    book.add_argument(
+        "--types", nargs="+", action="extend", metavar="FILE.py", help="run these, and take their functions as types"
+    )
     book.add_argument("--ignore", nargs="+", action="extend", metavar="HEADING", help="columns not to read")
     book.add_argument("--skip-expired", action="store_true", help="leave out trades that have ended, and list them")
     usual = f"default {paths}" + (", or more on a fast card" if isinstance(paths, known.AtLeast) else "")

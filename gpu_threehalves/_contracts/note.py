@@ -69,10 +69,10 @@ class Note(Option):
         super().__post_init__()
         check.store(self, **self._with_one_coupon(None if self._past else self.start))
         if self.start and (self._past or self._term("times")[0] <= self.start):
-            raise ValueError(f"start lies ahead, at {self.start:g}, so it must come before all times, and any past")
+            raise ValueError(f"start lies ahead, at {self.start:g}: it must precede all times and any past")
         if self.start and self.initial > _LARGEST_SHARE:
             raise ValueError(
-                f"initial cannot be {self.initial:g}: with a later start, levels are shares of the price then, such as 1"
+                f"initial cannot be {self.initial:g}: with a later start, levels are shares of the price then, as 1 is"
             )
 
     def _with_one_coupon(self, start: float | None, periods_a_year: int | None = None) -> Changes:

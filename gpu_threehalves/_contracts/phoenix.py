@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import checks as check
+from .._common.checks import SAME_DATE
 from .._model import Model
 from . import units
-from .base import contract
+from .base import UNPAID, contract
 from .note import PROTECTION, TRIGGER, Note
 from .script import Fixings
 from .scripted import ALL_TIMES, WATCH, WATCHED, Scripted
@@ -26,7 +27,7 @@ def phoenix(
     level = fixings.spot[:, 1:] / start
     is_called, coupons = level >= trigger, level >= coupon_barrier
     if memory:
-        paid[:, 1:] = _most_so_far(coupons * np.arange(1.0, level.shape[1] + 1, like=level))
+        paid[:, 1:] = _most_so_far(coupons * np.asarray(range(1, level.shape[1] + 1), float, like=level))
         coupons = np.diff(paid, axis=1)
     paid[:, 1:] = coupon * coupons + is_called
     is_knocked_in = np.minimum(level[:, -1], fixings.lowest[:, -1] / start[:, 0]) < protection
@@ -67,7 +68,7 @@ class Phoenix(Note, Scripted):
 
     >>> terms = {"initial": 100, "trigger": 100, "coupon_barrier": 80, "protection": 70, "watch": "weekly"}
     >>> round(th.price(model, th.Phoenix(times=[0.5, 1], annual_coupon=0.08, memory=True, **terms), seed=1).value, 2)
-    0.97
+    0.98
     """
 
     times: ArrayLike = term(ALL_TIMES)
@@ -154,7 +155,8 @@ class Phoenix(Note, Scripted):
 
     def _status(self, model: Model) -> str:
         if self._call_among(self._past + (model.spot,) * (0 in self._times)):
-            return "called"
+            script, call = self._script, self._call_among(self._past)
+            return UNPAID if call and script.times[call] < -SAME_DATE and not self._why_ended else "called"
         return "knocked in" if self._was_knocked_in and not self._has_expired else super()._status(model)
 
     def _doubts(self, model: Model) -> dict[str, str]:

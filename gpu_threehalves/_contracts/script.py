@@ -31,7 +31,7 @@ class Script:
     watched: np.ndarray  # the prices on those that have passed
     dates: np.ndarray  # of the paths: all of both kinds that are still to come
 
-    @property
+    @functools.cached_property
     def counts(self) -> np.ndarray:
         """Whether each date's payment is still part of the value. One that is made today is."""
         return self.times + self.lags > -SAME_DATE
@@ -46,10 +46,14 @@ class Script:
         return np.searchsorted(self.dates, self.times[self.past.size :] - MIN_STEP)
 
     @functools.cached_property
-    def watched_rows(self) -> list[slice]:
-        """For each of those fixings, the paths' dates that are watched after the one before it, and up to it."""
-        rows = np.searchsorted(self.dates, self.watch[self.watched.size :] - MIN_STEP)
-        periods = np.split(rows, np.searchsorted(rows, self.rows[:-1], side="right"))
+    def watch_rows(self) -> np.ndarray:
+        """The same for each watched date."""
+        return np.searchsorted(self.dates, self.watch[self.watched.size :] - MIN_STEP)
+
+    @functools.cached_property
+    def watched_periods(self) -> list[slice]:
+        """For each fixing to come, the paths' dates that are watched after the one before it, and up to it."""
+        periods = np.split(self.watch_rows, np.searchsorted(self.watch_rows, self.rows[:-1], side="right"))
         return [slice(period[0], period[-1] + 1) if period.size else slice(0) for period in periods][: self.rows.size]
 
     def lowest_so_far(self, sign: int) -> np.ndarray:
@@ -66,14 +70,25 @@ class Script:
     def payments(self, fixings: "Fixings") -> Any:
         """Call the function, with any arrays among its arguments on the device of the fixings."""
         arguments = {
-            name: fixings._backend.xp.array(value) if _is_numeric_array(value) else value
+            name: fixings._backend.upload(value.copy()) if _is_numeric_array(value) else value
             for name, value in self.arguments.items()
         }
         return self.function(fixings, **arguments)
 
 
 def _is_numeric_array(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    return isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind in "biuf"
+
+
+def _lazy(make: Callable[[Any], Array]) -> Any:
+    """Make a property that is worked out once. Python 3.11's own has a lock, at which all threads would queue."""
+
+    def get(self: Any) -> Array:
+        if make.__name__ not in vars(self):
+            vars(self)[make.__name__] = make(self)
+        return vars(self)[make.__name__]
+
+    return property(get, doc=make.__doc__)
 
 
 class Fixings:
@@ -95,7 +110,7 @@ class Fixings:
         self._script, self._backend, self._spot = script, backend, spot
         self._log_prices, self._elapsed, self._shared = log_prices, elapsed, shared
 
-    @functools.cached_property
+    @_lazy
     def times(self) -> Array:
         """Years from today, which are negative for the past."""
         if np.isinf(self._script.times[0]):
@@ -103,27 +118,27 @@ class Fixings:
                 "times lacks the dates of past, but the function reads fixings.times: list them first, as negative "
                 "years. In a book, give the start and a frequency"
             )
-        return self._backend.xp.array(self._script.times - self._elapsed)
+        return self._backend.upload(self._script.times - self._elapsed)
 
-    @functools.cached_property
+    @_lazy
     def spot(self) -> Array:
         """The price on each date."""
         xp, script, known = self._backend.xp, self._script, self._script.past.size
 
         def growth() -> Array:
-            return xp.exp(self._log_prices[self._backend.upload(script.rows)], dtype=np.float64)
+            return xp.exp(xp.asarray(self._log_prices[self._backend.upload(script.rows)], dtype=np.float64))
 
         prices = xp.empty((script.times.size, self._log_prices.shape[1]))
         prices[:known] = self._backend.upload(script.past[:, None])
-        xp.multiply(self._shared(("growth", script.rows.tobytes()), growth), self._spot, out=prices[known:])
+        prices[known:] = self._spot * self._shared(("growth", script.rows.tobytes()), growth)
         return prices.T
 
-    @functools.cached_property
+    @_lazy
     def lowest(self) -> Array:
         """The lowest price that has been watched by each date, or infinity if none has."""
         return self._least(1)
 
-    @functools.cached_property
+    @_lazy
     def highest(self) -> Array:
         """The highest price that has been watched by each date, or minus infinity if none has."""
         return -self._least(-1)
@@ -134,16 +149,15 @@ class Fixings:
 
         def of_the_paths() -> Array:
             found, least = xp.empty((script.rows.size, n_paths)), xp.full(n_paths, np.inf)
-            for number, rows in enumerate(script.watched_rows):
+            for number, rows in enumerate(script.watched_periods):
                 if rows.stop:
                     extreme = self._log_prices[rows].min(axis=0) if sign > 0 else self._log_prices[rows].max(axis=0)
-                    least = xp.minimum(least, sign * xp.exp(extreme, dtype=np.float64))
+                    least = xp.minimum(least, sign * xp.exp(extreme.astype(np.float64)))
                 found[number] = least
             return found
 
-        key = "least", sign, *((rows.start, rows.stop) for rows in script.watched_rows)
+        key = "least", sign, *((rows.start, rows.stop) for rows in script.watched_periods)
         least = xp.empty((script.times.size, n_paths))
         least[:] = self._backend.upload(script.lowest_so_far(sign)[:, None])
-        to_come = least[script.past.size :]
-        xp.minimum(to_come, self._spot * self._shared(key, of_the_paths), out=to_come)
+        least[script.past.size :] = xp.minimum(least[script.past.size :], self._spot * self._shared(key, of_the_paths))
         return least.T

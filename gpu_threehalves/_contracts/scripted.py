@@ -140,6 +140,10 @@ class Scripted(Paying, abc.ABC):
         return _merged(self._schedule, self._watch)
 
     @property
+    def _last_date(self) -> float:
+        return max(self._times[-1], 0.0)
+
+    @property
     def _last_lag(self) -> float:
         return max(float(np.max(np.add(self._times, self._lags))) - self._last_date, 0.0)
 

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from .._backends import Array, Backend, to_host
+from .._backends import CPU, Array, Backend, to_host
 from .._contracts.cliquet import Cliquet
 from .._contracts.probe import Growth
 from .._contracts.script import Fixings, Script
@@ -36,6 +36,10 @@ class ScriptedEstimator(Estimator[_Contract]):
     def script(self) -> Script:
         return self.contract._script
 
+    @functools.cached_property
+    def dates(self) -> tuple[float, ...]:
+        return self.contract._dates
+
     @property
     def working_values(self) -> int:
         return super().working_values + _TEMPORARIES * self.script.times.size
@@ -49,12 +53,19 @@ class ScriptedEstimator(Estimator[_Contract]):
 
     def summed(self, paths: PathBatch, where: Backend, payments: Array) -> Array:
         """Add up the payments of (path, date) that still count, in money of the last."""
-        interest = self.script.discounts(paths.model) / self.contract._discount(paths.model)
+        model = paths.model
+        interest = paths.known.table((self,), lambda: self.script.discounts(model) / self.contract._discount(model))
         first = int(self.script.counts.argmax())
         return (payments.T[first:] * where.upload(interest[first:, None])).sum(axis=0)
 
     def sample(self, paths: PathBatch) -> Sample:
-        return Sample(self.summed(paths, paths.backend, self.script.payments(self.fixings(paths))))
+        """Sample what it pays beyond its value if the price stood still. Weights would turn that part into noise."""
+        usual = paths.policy.known.table((self, "at rest"), lambda: self._at_rest(paths.policy.reference))
+        return Sample(self.summed(paths, paths.backend, self.script.payments(self.fixings(paths))) - usual, usual)
+
+    def _at_rest(self, model: Model) -> float:
+        paid = self.script.payments(Fixings(self.script, CPU, model.spot, np.zeros((len(self.dates), 1))))
+        return float(paid[0] @ self.script.discounts(model)) / self.contract._discount(model)
 
     def controls(self, paths: PathBatch) -> list[Control]:
         return final_price_controls(paths, None)

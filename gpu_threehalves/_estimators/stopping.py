@@ -1,5 +1,6 @@
 """Contracts that end on a date which each path decides: that date, and what has a known mean on it."""
 
+import dataclasses
 import weakref
 from typing import NamedTuple
 
@@ -58,6 +59,15 @@ class Stop(NamedTuple):
             out=backend.record("Stops", **found),
         )
         return cls(weakref.proxy(paths), **found)  # the paths cache it, and a cycle would keep their memory
+
+    @classmethod
+    def among(cls, paths: PathBatch, rows: np.ndarray, upper: np.ndarray) -> "Stop":
+        """Stop where the log price reaches `upper`, on only the dates with these numbers, the last among them."""
+        numbers, names = paths.backend.upload(rows), {"log_prices", "variance"} & paths.arrays.keys()
+        arrays = paths.shared(("rows", rows.tobytes()), lambda: {name: paths[name][numbers] for name in names})
+        few = dataclasses.replace(paths, dates=paths.dates[rows], arrays=arrays)
+        stop = cls.under(few, stopping_rule(few, upper=upper))
+        return stop._replace(paths=weakref.proxy(paths), date=numbers[stop.date])
 
     def on_date(self, values: np.ndarray) -> Array:
         """Each path's entry of a host array that has one for each date."""

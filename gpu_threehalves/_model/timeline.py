@@ -88,14 +88,17 @@ def discount(model: Model, years: ArrayLike) -> np.ndarray:
 def payment_discount(model: Model, dates: ArrayLike, lags: ArrayLike) -> np.ndarray:
     """The discount factors of payments that are fixed on a contract's dates, and made so many years later.
 
-    A date may have passed. Time that elapses after a date comes off its lag.
+    A date may have passed. Time that elapses after a date comes off its lag. A payment that is fixed already earns
+    today's interest for all of that time, so that its decay stays smooth however soon it is due.
     """
-    dates = np.asarray(dates)
+    dates, elapsed = np.asarray(dates), elapsed_in(model)
+    fixed_at = dates_in(model, np.maximum(dates, 0.0))
     if not np.any(lags):
-        return discount(model, dates_in(model, np.maximum(dates, 0.0)))
-    ahead = np.minimum(dates - elapsed_in(model), np.where(dates > 0, 0.0, np.inf))
-    wait = np.maximum(lags + ahead, 0.0) * (dates + lags > SAME_DATE)
-    return discount(model, dates_in(model, np.maximum(dates, 0.0)) + wait)
+        return discount(model, fixed_at)
+    to_come = discount(model, fixed_at + np.maximum(lags + np.minimum(dates - elapsed, 0.0), 0.0))
+    due = np.maximum(dates + lags, 0.0)
+    interest = elapsed * Pieces.of(model.rate).values[0] * (due > SAME_DATE)
+    return np.where(dates > 0, to_come, np.exp(interest - integral(model.rate, due)))
 
 
 def carry(model: Model, years: ArrayLike) -> np.ndarray:

@@ -12,13 +12,14 @@ from .._common.checks import SAME_DATE
 from .._contracts import units
 from .._contracts.base import Contract
 from .._contracts.terms import BadTerms
+from .._contracts.variance import OnRealisedVariance
 from .._contracts.vix import OnVix
 from .._formulas.known import KnownMeans
 from .._formulas.volatility_shifts import term_structure
-from .._model import Model, check_horizon
+from .._model import DAYS_A_YEAR, Model, check_horizon
 from .book import Position, Reading
 from .catalogue import TERMS, TradeType
-from .days import Dated, closed_days
+from .days import Dated, Days, closed_days
 from .history import RecordedFixings
 from .market import Market
 from .schedules import DAILY, Frequency, schedule
@@ -160,7 +161,8 @@ class Trade:
         by_period = self._contract._pays_by_period
         shortest = frequency.shortest_stub(by_period) if frequency and start is not None else 0.0
         times = schedule(terms, days, start or 0.0, shortest)
-        if by_period and days and shortest and len(times) < len(apart := schedule(terms, days, start or 0.0, 1.0)):
+        apart = schedule(terms, days, start or 0.0, 1.0) if by_period and shortest else times
+        if days and len(times) < len(apart) and not self._ends_on_next_open_day(days, apart[0] - (start or 0.0)):
             self.doubts["maturity"] = (
                 f"counted back from it, the first period would end on {days.day_at(apart[0])}, so that joins the next. "
                 f"If this is the day of the last payment, give that of the last fixing, and payment_lag"
@@ -177,6 +179,10 @@ class Trade:
                     "holidays are counted as returns, which lowers the variance: pass --calendar, such as XNYS"
                 )
         return times
+
+    def _ends_on_next_open_day(self, days: Days, stub: float) -> bool:
+        """Whether it runs so much longer than its whole periods only because those would end on a closed day."""
+        return not days.open_between(days.day_at(self._end - stub - 1 / DAYS_A_YEAR), days.day_at(self._end))
 
     def _made(self, start: float | None) -> RecordedFixings:
         """Find the dates that have been fixed.
@@ -222,7 +228,7 @@ class Trade:
             base = numbers[0] if term.is_base else base
         if base is not None and not self._is_struck_later:
             found["start"] = 0.0  # its levels are prices, so its start has no more to say
-        if "cap" in found and not isinstance(self._terms["cap"], Multiple):
+        if issubclass(self._contract, OnRealisedVariance) and not isinstance(self._terms.get("cap"), Multiple | None):
             _check_cap(found["cap"], found.get("strike", 0.0), declared["cap"].unit)
         return found
 

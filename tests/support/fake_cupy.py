@@ -23,6 +23,7 @@ FUNCTIONS = {
     **dict.fromkeys(["empty", "zeros"], ("dtype", 0)),
     **dict.fromkeys(["full", "ones"], ("dtype", 1)),
     **dict.fromkeys(["clip", "where"], ("", 1)),
+    "zeros_like": ("", 1),
     "argsort": ("", 2),
     "ascontiguousarray": ("", 1),
     "broadcast_to": ("", 0),
@@ -36,7 +37,7 @@ FUNCTIONS = {
 }
 METHODS = {
     **dict.fromkeys(["all", "any", "argmax", "max", "mean", "min", "prod", "sum"], _REDUCTION),
-    **dict.fromkeys(["astype", "copy", "take"], ("", 1)),
+    **dict.fromkeys(["astype", "clip", "copy", "take"], ("", 1)),
     **dict.fromkeys(["reshape", "transpose", "view"], ("", 0)),
 }
 ATTRIBUTES = ["T", "real", "imag", "shape", "size", "dtype", "flags", "nbytes", "ndim"]

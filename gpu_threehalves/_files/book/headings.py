@@ -135,7 +135,7 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
     ]
     take("dates", [place for place in frequent if re.search(_HINTS["dates"], keys[place])], "")
     unread = {
-        place: _resembles(keys[place], sample)
+        place: _resembles(keys[place], sample, choices.roles)
         for place, sample in samples.items()
         if sample and place not in places.values()
     }
@@ -176,14 +176,14 @@ def _suits(role: str, sample: list[str]) -> bool:
     return bool(sample) and 2 * sum(could_be(role, text) for text in sample) >= len(sample)
 
 
-def _resembles(key: str, sample: list[str]) -> list[str]:
+def _resembles(key: str, sample: list[str], roles: Sequence[str]) -> list[str]:
     """List the roles that a column looks like, by its heading, or by words in its cells that can mean nothing else."""
     words = set(map(name_key, sample))
     found = [role for role, telling in _TELLING.items() if words & telling and words <= WORDS[role].keys()]
     if key in _KNOWN:
         return found + [role for role in ROLES if key in _NAMES[role] and key not in ("position", "size", "units")]
-    for role in ROLES:
-        names = [name for name in _NAMES[role] if name[:1] == key[:1] and len(name) > 3]
+    for role in roles:
+        names = [name for name in _NAMES.get(role, [name_key(role)]) if name[:1] == key[:1] and len(name) > 3]
         is_misspelt = key not in _NOT_MISSPELT and difflib.get_close_matches(key, names, cutoff=_MISSPELT)
         if is_misspelt or (role in _HINTS and re.search(_HINTS[role], key)):
             found.append(role)

@@ -6,9 +6,9 @@ import collections
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ..._common import checks as check
 from ..._common.errors import warn
@@ -38,6 +38,7 @@ from .unread import misreadings_in, unread_in
 LIMITS = Limits(bytes=20 * 10**6, rows=100_000)
 MAX_TOTAL_DATES = 5_000_000
 _MOST_LISTED = 100
+_File: TypeAlias = str | os.PathLike[str]
 
 
 class BadBook(ValueError):
@@ -61,7 +62,7 @@ def read_book(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     date_order: Literal["day", "month"] | None = None,
-    types: Mapping[str, Callable[..., Any]] | str | os.PathLike[str] | None = None,
+    types: Mapping[str, Callable[..., Any]] | _File | Sequence[_File] | None = None,
 ) -> Book:
     """The positions in a CSV file, a workbook or a DataFrame, one a row. Messages name each argument by its flag.
 
@@ -76,8 +77,8 @@ def read_book(
     skip_expired: leave out the trades that ended before today, and list them in a warning.
     sheet: the one to take, from a workbook with several books.
     encoding, decimal, date_order: settle a code page, numbers such as 1,250, and dates such as 03/04/2027.
-    types: your own, as functions by name, which `TermSheet` explains. Their arguments are columns. A Python file is
-        run, and gives its public functions. Nothing in a book can load code.
+    types: your own, as functions by name, which `TermSheet` explains. Their arguments are columns. A Python file, or
+        each of a list, is run and gives its public functions. Nothing in a book can load code.
 
     >>> th.read_book("examples/book.csv")[0].contract
     European(strike=100.0, maturity=0.5, kind='call')

@@ -26,13 +26,14 @@ _TAKEN = {
 }
 
 
-def types_in(given: Mapping[str, Any] | str | os.PathLike[str] | None) -> Types:
-    """Make a type of each function: from a dict of them by name, or the public ones of a Python file."""
-    functions = _functions_in(Path(given)) if isinstance(given, str | os.PathLike) else {} if given is None else given
-    if not isinstance(functions, Mapping):
+def types_in(given: Any) -> Types:
+    """Make a type of each function: from a dict of them by name, or the public ones of some Python files."""
+    files = [] if given is None or isinstance(given, Mapping) else given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(file, str | os.PathLike) for file in files):
         raise _bad(f" must be a dict of functions by name, such as {{'accumulator': f}}, not {given!r:.60}")
+    tables = [given] if isinstance(given, Mapping) else [_functions_in(Path(file)) for file in files]
     types: dict[str, TradeType] = {}
-    for name, function in functions.items():
+    for name, function in (item for table in tables for item in table.items()):
         if not (isinstance(name, str) and name_key(name) and callable(function)):
             raise _bad(f" must give a function for each name, but has {name!r:.40}: {function!r:.60}")
         if name_key(name) in types:
