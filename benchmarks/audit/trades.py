@@ -181,6 +181,59 @@ def payoff(terms: Terms) -> Trade:
     return _as_legs(terms, contract, [(notional * units, leg) for units, leg in legs])
 
 
+def phoenix(terms: Terms) -> Trade:
+    """With no early call, no memory and no watch, it is a sum of digitals and puts. Otherwise it is simulated."""
+    dice, spot, protection, barrier = terms.dice, terms.model.spot, terms.below(), terms.level()
+    dates, coupon, lag = terms.dates(1, 2, 4), dice.between(0.002, 0.1), dice.one_of([0.0, 5 / 365])
+    fixed: dict[str, Any] = {"times": dates, "coupon": coupon, "payment_lag": lag}
+    levels: dict[str, Any] = {"initial": spot, "coupon_barrier": barrier, "protection": protection}
+    if dice.chance(0.6):
+        levels |= {"trigger": max(terms.level(), protection)} if dice.chance(0.8) else {}
+        fixed |= {"memory": dice.chance(0.5), "watch": dice.one_of([(), terms.dates(4, 4, 4, 48)])}
+        if dice.chance(0.15):
+            levels, fixed["start"] = {name: level / spot for name, level in levels.items()}, terms.years / 64
+        elif dice.chance(0.4):
+            fixed |= {"past": [protection / 2] * 2, "watched": dice.one_of([[spot], [protection / 2]])}
+        return _simulated(terms, th.Phoenix(**levels, **fixed))
+    legs = between(terms.years, 0.0, protection, 0.0, 1 / spot) + between(terms.years, protection, math.inf, 1.0)
+    legs += [leg for date in dates.tolist() for leg in between(date, barrier, math.inf, coupon)]
+    return _as_legs(terms, th.Phoenix(**levels, **fixed), _paid_after(lag, legs))
+
+
+def _paid_after(lag: float, legs: Legs) -> Legs:
+    return [(units, dataclasses.replace(leg, payment_lag=lag)) for units, leg in legs]  # type: ignore[type-var]
+
+
+def term_sheet(terms: Terms) -> Trade:
+    """Draw a cliquet, a capped swap, or a user's strip of puts and coupons on any notional."""
+    dice, spot, form = terms.dice, terms.model.spot, terms.dice.one_of(["cliquet", "cap", "strip"])
+    floor, cap = terms.below() / spot - 1, terms.above() / spot - 1
+    if form == "cliquet" and dice.chance(0.5):
+        limits: Any = {"local_floor": dice.one_of([floor, None]), "global_floor": dice.one_of([0.0, floor, None])}
+        past = dice.one_of([[], [spot], [spot, spot * (1 + terms.deviation / 2)]])
+        return _simulated(terms, th.Cliquet(times=terms.dates(2, 3, 12), local_cap=cap, past=past, **limits))
+    if form == "cliquet":
+        calls = [th.European(strike=spot * (1 + limit), maturity=terms.years) for limit in (floor, cap)]
+        legs = [(1 / spot, calls[0]), (-1 / spot, calls[1]), *between(terms.years, 0.0, math.inf, floor)]
+        return _as_legs(terms, th.Cliquet(times=[terms.years], local_floor=floor, local_cap=cap, past=[spot]), legs)
+    if form == "cap":
+        window: dict[str, Any] = {"times": terms.dates(1, 4, 12)} if dice.chance(0.5) else {"maturity": terms.years}
+        most = float(th.analytic_price(terms.model, th.VarianceSwap(**window))) * dice.between(0.5, 30)
+        swaps = [th.VarianceSwap(cap=most, **window), th.VolatilitySwap(cap=most**0.5, **window)]
+        return _simulated(terms, dice.one_of(swaps))
+    dates, level, notional = terms.dates(1, 3), terms.level(), 10.0 ** dice.random.integers(-4, 8)
+    cash, lag = dice.one_of([0.0, 0.1 * spot]), dice.one_of([0.0, 5 / 365])
+
+    def strip(fixings: Any) -> Any:
+        paid = notional * (fixings.spot < level) * (cash + level - fixings.spot)
+        paid[:, 0] = 0
+        return paid
+
+    legs = [leg for date in dates.tolist() for leg in between(date, 0, level, notional * (cash + level), -notional)]
+    sheet = th.TermSheet(function=strip, times=[0, *dates], past=[spot], payment_lag=lag)
+    return _as_legs(terms, sheet, _paid_after(lag, legs))
+
+
 KINDS: dict[str, Callable[[Terms], Trade]] = {
     "European": european,
     "digital": digital,
@@ -194,4 +247,6 @@ KINDS: dict[str, Callable[[Terms], Trade]] = {
     "timer": timer,
     "early exercise": early_exercise,
     "Payoff": payoff,
+    "phoenix": phoenix,
+    "term sheet": term_sheet,
 }
