@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Hashable
 from typing import Self, TypeVar
 
 import numpy as np
@@ -27,6 +28,7 @@ from .user_code import UserCodeEstimator
 
 _Contract = TypeVar("_Contract", bound=Scripted)
 _TEMPORARIES = 6  # arrays of (path, date): those that a function gets and returns, and a few of its own
+_PART_VALUES, _PART_PATHS = 2**18, 2**10  # in such an array: about what the cache holds, and enough to keep NumPy busy
 
 
 class ScriptedEstimator(Estimator[_Contract]):
@@ -47,9 +49,15 @@ class ScriptedEstimator(Estimator[_Contract]):
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("log_prices", "final")
 
-    def fixings(self, paths: PathBatch) -> Fixings:
-        elapsed = elapsed_in(paths.model)
-        return Fixings(self.script, paths.backend, paths.model.spot, paths["log_prices"], elapsed, paths.shared)
+    def fixings(self, paths: PathBatch, where: Backend, some: slice = slice(None)) -> Fixings:
+        """The fixings of some of the paths, on their own backend or on the host."""
+
+        def shared(key: Hashable, compute: Callable[[], Array]) -> Array:
+            return paths.shared((key, some.start, where.name), compute)
+
+        log_prices = paths["log_prices"][:, some]
+        log_prices = log_prices if where is paths.backend else to_host(log_prices)
+        return Fixings(self.script, where, paths.model.spot, log_prices, elapsed_in(paths.model), shared)
 
     def summed(self, paths: PathBatch, where: Backend, payments: Array) -> Array:
         """Add up the payments of (path, date) that still count, in money of the last."""
@@ -61,7 +69,9 @@ class ScriptedEstimator(Estimator[_Contract]):
     def sample(self, paths: PathBatch) -> Sample:
         """Sample what it pays beyond its value if the price stood still. Weights would turn that part into noise."""
         usual = paths.policy.known.table((self, "at rest"), lambda: self._at_rest(paths.policy.reference))
-        return Sample(self.summed(paths, paths.backend, self.script.payments(self.fixings(paths))) - usual, usual)
+        return Sample(
+            self.summed(paths, paths.backend, self.script.payments(self.fixings(paths, paths.backend))) - usual, usual
+        )
 
     def _at_rest(self, model: Model) -> float:
         paid = self.script.payments(Fixings(self.script, CPU, model.spot, np.zeros((len(self.dates), 1))))
@@ -82,17 +92,28 @@ class TermSheetEstimator(UserCodeEstimator[TermSheet], ScriptedEstimator[TermShe
         return dataclasses.replace(self, growth=self.contract._probed(model.spot))
 
     def paid(self, paths: PathBatch, where: Backend) -> Sample:
-        fixings = self.fixings(paths)
-        if where is not paths.backend:
-            fixings = Fixings(self.script, where, paths.model.spot, to_host(paths["log_prices"]), fixings._elapsed)
         if self.growth.with_variance:
             self.warn_of_bursts(paths, "pays more the further the price falls", "Cap what it pays")
-        payments = self.contract._payments(self.script, fixings)
-        payments, rounding = finite_doubles(payments, where, self.contract._description)
-        return Sample(paths.backend.upload(self.summed(paths, where, payments)), rounding=rounding)
+        sums, contract = [], self.contract
+        for some in _parts(paths.size, self.script.times.size) if where.name == "cpu" else [slice(None)]:
+            payments = contract._payments(self.script, self.fixings(paths, where, some))
+            payments, rounding = finite_doubles(payments, where, contract._description)
+            sums.append(self.summed(paths, where, payments))
+        return Sample(paths.backend.upload(where.xp.concatenate(sums) if sums[1:] else sums[0]), rounding=rounding)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.growth.with_stock
+
+
+def _parts(n_paths: int, n_dates: int) -> list[slice]:
+    """Cut a large batch into an odd number of parts, for NumPy.
+
+    If a power of two paths lies between a path's dates, they all compete for one line of the cache. A cumulative sum
+    then takes five times as long.
+    """
+    count = max(min(n_paths * n_dates // _PART_VALUES, n_paths // _PART_PATHS), 2) | 1
+    width = -(-n_paths // count) if n_paths * n_dates > _PART_VALUES // 2 else n_paths
+    return [slice(first, first + width) for first in range(0, n_paths, width)]
 
 
 @estimates(Cliquet)

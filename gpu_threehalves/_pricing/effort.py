@@ -9,13 +9,15 @@ from .._estimators import Estimator
 # These are heuristics, from timings of a desk's book.
 _DATES_A_PATH = 25  # what a path's payoff costs, in dates
 _OF_A_RULE = 7  # and what following an exercise rule adds for each date
+_OF_A_FUNCTION = 3  # or a user's function, which is called for each spot
 _HOST_SECONDS = 0.012  # for each set of a contract's paths: its bumps, formulas, launches and statistics
 _MOST_PATHS = 2**20  # beyond this, the host's work for each further batch keeps pace with the card's
 
 
 def cost_in_dates(estimator: Estimator) -> float:
     """What one path and its payoff cost."""
-    return len(estimator.dates) * (1 + _OF_A_RULE * estimator.has_rule) + _DATES_A_PATH
+    of_a_date = 1 + _OF_A_RULE * estimator.has_rule + _OF_A_FUNCTION * estimator.runs_user_code
+    return len(estimator.dates) * of_a_date + _DATES_A_PATH
 
 
 def default_paths(estimators: Sequence[Estimator], work: float, engine: Engine, at_least: int) -> int:

@@ -56,6 +56,17 @@ def test_results_are_bit_identical_to_a_local_run(client, sampler):
     assert there.to_dict() == here.to_dict()
 
 
+def test_the_types_of_a_book_travel_to_workers_that_lack_their_file(client, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\ndef _low(x, k): return np.minimum(x, k)\ndef lesser(f, k): return _low(f.spot, k)"
+    )
+    (tmp_path / "book.csv").write_text("id,type,maturity,dates,k,coupon\na,lesser,1Y,4,90,\nb,phoenix,1Y,4,,2%")
+    book = th.read_book(tmp_path / "book.csv", PS5, types=tmp_path / "mine.py")
+    (tmp_path / "mine.py").unlink()
+    there, here = (th.risk(PS5, book, 2**13, seed=1, engine=engine(c)) for c in (client, None))
+    assert there.rows == here.rows
+
+
 def test_workers_take_whole_models_and_give_derivatives(client):
     models = [changed(PS5, kappa=kappa) for kappa in np.linspace(10, 20, 12)]
     models[5] = changed(PS5, kappa=1e6, theta=100.0)

@@ -154,7 +154,7 @@ def test_a_function_s_arguments_are_columns(read):
         seen.update(strike=strike, kind=kind, periods=periods, levels=levels.tolist(), flag=is_memory, label=label)
         return 0 * fixings.spot
 
-    row = {"id": "a", "type": "My Sheet", "maturity": "1Y", "dates": "2", "K": "95%", "C/P": "P", "Periods": "3"}
+    row = {"id": "a", "type": "My Sheet", "maturity": "1Y", "dates": "2", "K": "95%", "C/P": "P", "Periods": "3.0"}
     book, said = read(row | {"levels": "1 -0.5 2%", "Is Memory": "No"}, types={"my_sheet": sheet})
     assert seen == {
         "strike": 0.95,
@@ -336,7 +336,7 @@ SOLD = """Date,Type,Action,Symbol,Instrument Type,Quantity,Multiplier,Underlying
 
 def test_sold_options_count_as_sold(read):
     model, columns = changed(MODEL, spot=50), {"id": "Symbol", "type": "Instrument Type"}
-    book, said = read(SOLD, model=model, columns=columns)
+    book, said = read(SOLD + "\nTotal,,,,,8", model=model, columns=columns)
     assert [position.quantity for position in book] == [-400, 400] and "Action" not in said
     assert_agrees(book.total(th.price(model, book, seed=1)), -116.8, 0.05, largest_error=1)
     with pytest.raises(ValueError, match=r"row 2, column Action: .* looks like the side"):

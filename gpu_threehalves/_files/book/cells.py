@@ -125,7 +125,8 @@ class CellReader:
         if readings(text):
             raise ValueError(f"{text!r:.60} is a date, but a function never knows the day: give a count of fixings")
         if NumberReader.could_read(text) and not has_doubtful_comma(text):
-            return int(text) if re.fullmatch(r"-?\d{1,15}", text) else check.number(name, self.numbers.amount(text))
+            number = check.number(name, self.numbers.amount(text))
+            return int(number) if number.is_integer() and abs(number) < 2**31 and not is_percentage(text) else number
         if re.match(r"[-+.]*\d|(?i:nan|[-+]?inf)$", text):
             numbers = self._parts(name, text)
             found = [check.number(name, self.numbers.amount(part)) for part in numbers]

@@ -10,6 +10,7 @@ from ..._common import checks as check
 from ..._contracts.linear import Linear
 from ..._trades.catalogue import TERMS, TYPES
 from ..._trades.schedules import FREQUENCIES
+from ..table import Line
 from ..values import name_key
 from .cells import SIZES, WORDS, could_be, is_blank, is_negative, side_said_by
 from .types import Types
@@ -159,7 +160,8 @@ def _sample(rows: Sequence[list[str]], place: int, most: int | None = _SAMPLE) -
 
 
 def _are_all_sides(rows: Sequence[list[str]], place: int) -> bool:
-    return all(place < len(row) and name_key(row[place]) in WORDS["side"] for row in rows)
+    sides = (name_key("".join(row[place : place + 1])) for row in rows if not Line(0, row).says_total)
+    return all(side in WORDS["side"] for side in sides)
 
 
 def _holds_sides(sample: list[str], is_signed: bool) -> bool:

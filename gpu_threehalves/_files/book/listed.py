@@ -27,7 +27,7 @@ class ListedOption(NamedTuple):
 
 def listed_option(symbol: str) -> ListedOption | None:
     """Read a symbol in the form of the OCC or of Bloomberg. A root's last digit marks only an adjusted series."""
-    if (terms := terms_of(symbol.upper())) is None or terms.scheme == "deribit":
+    if (terms := terms_of(" ".join(symbol.upper().split()))) is None or terms.scheme == "deribit":
         return None
     try:
         expiry = datetime.datetime.strptime(terms.expiry, "%Y-%m-%d" if "-" in terms.expiry else "%Y%m%d").date()

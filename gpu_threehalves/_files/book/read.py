@@ -187,6 +187,8 @@ def _read_row(row: Row, reader: CellReader, market: Market, own_types: Types) ->
     except BadTerms as error:
         problems |= error.problems
     if "type" not in row.cells:  # it may be no position at all, and its other faults would hide that
+        if "type" not in row.layout.places:
+            problems["type"] = "there is no such column, and the row has no listed option's symbol: add one"
         return _Found(None, {"type": f"{problems['type']}; or start the row with # if it is no position"}, {})
     size = size_of(row, reader, contract and contract._as_booked)
     if (problems := problems | size.problems | unread_in(row, reader)) or trade is None or contract is None:
