@@ -36,6 +36,7 @@ def main(arguments: list[str] | None = None) -> None:
         "models": gradients.many_models,
         "states": gradients.many_states,
         "risk": desk.greeks_and_stress,
+        "phoenix": lambda: desk.phoenix_greeks(options.model),
         "americans": desk.americans,
         "books": lambda: books.whole_commands(options.book, options.exotics, options.model),
         "formula": calibration.surface,
@@ -61,7 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--spot", type=float, help="its spot, if it does not say")
     parser.add_argument("--book", type=Path, default=Path("examples/desk.csv"), help="a desk's book, to time")
     parser.add_argument("--exotics", type=Path, help="a large book of exotics, in place of 48 random ones")
-    parser.add_argument("--model", type=Path, help="the books' model, in place of a fitted one")
+    parser.add_argument("--model", type=Path, help="the model of the books and the phoenix, in place of fitted ones")
     parser.add_argument("--gpu-paths", type=int, default=gpu.DEFAULT_PATHS, help="paths in a run of the GPU report")
     options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -36,6 +36,24 @@ def greeks_and_stress() -> Iterator[Measure]:
         yield Measure(f"prices for 11 by 5 scenarios: {name}", ratio(stress, price, 5)[0], at_most=15)
 
 
+def phoenix_greeks(own_model: Path | None) -> Iterator[Measure]:
+    """A two-year quarterly phoenix with a daily knock-in, against a daily barrier on the same dates."""
+    for name, model in ({own_model.name: th.load_model(own_model)} if own_model else FITTED).items():
+        levels: dict[str, Any] = {"initial": 1, "trigger": 1, "coupon_barrier": 0.8, "protection": 0.7}
+        levels = {term: share * model.spot for term, share in levels.items()}
+        note = th.Phoenix(times=np.arange(1, 9) / 4, coupon=0.02, memory=True, watch="daily", **levels)
+        put = th.Barrier(strike=model.spot, times=note.watch, kind="put", barrier=0.7 * model.spot, style="down-and-in")
+        of_note, of_put = (partial(th.greeks, model, c, which=["delta", "gamma", "vega"]) for c in (note, put))
+        runs: list[Any] = [of_note(seed=seed) for seed in range(4)]
+        for greek, target in [("delta", 0.02), ("vega", 0.02), ("gamma", 0.15)]:
+            share = np.sqrt(np.mean([(run[greek].stderr / run[greek].value) ** 2 for run in runs]))
+            yield Measure(f"a phoenix's relative error in {greek}: {name}", float(share), at_most=target)
+        cost, took, unit = ratio(partial(of_note, seed=1), partial(of_put, seed=1), 5)
+        yield Measure(
+            f"its time, in daily barriers: {name}", cost, at_most=2, detail=f"{took:.1f} s against {unit:.1f} s"
+        )
+
+
 def americans() -> Iterator[Measure]:
     """Each round has a new nu, and so builds all its tables and its rule."""
     for name, model in FITTED.items():

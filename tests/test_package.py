@@ -103,6 +103,6 @@ def test_a_new_contract_is_its_terms_its_estimator_and_one_line(tmp_path):
         return python(*arguments, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path)})
 
     assert "the most that it pays" in run("-m", "gpu_threehalves", "price", "--help")
-    assert "cap=0.5" in run("-m", "gpu_threehalves", "price", "--book", "book.csv", "--paths", 256)
-    assert "live" in run("-m", "gpu_threehalves", "risk", "--type", "capped_square", "--cap", 2, "--paths", 256)
-    assert "cap=2.0" in run("-c", "import gpu_threehalves as th; print(th.CappedSquare(maturity=1, cap=2))")
+    assert "most=0.5" in run("-m", "gpu_threehalves", "price", "--book", "book.csv", "--paths", 256)
+    assert "live" in run("-m", "gpu_threehalves", "risk", "--type", "capped_square", "--most", 2, "--paths", 256)
+    assert "most=2.0" in run("-c", "import gpu_threehalves as th; print(th.CappedSquare(maturity=1, most=2))")

@@ -60,6 +60,9 @@ class Market:
     def spot(self) -> float | None:
         return self.model.spot if self.model else None
 
+    def is_today(self, time: float) -> bool:
+        return bool(self.days and self.days.day_at(time) == self.days.today)
+
     @property
     def first_time(self) -> float:
         """The moment of the model as its file has it, in years from now."""

@@ -4,36 +4,21 @@ A trade is fixed on its start date. Its whole schedule follows from its start, m
 splits that into the fixings that have been made, whose prices the history gives, and those that are still to come.
 """
 
-import functools
 import itertools
 from typing import Any
 
 from .._common.checks import SAME_DATE
-from .._contracts import units
 from .._contracts.base import Contract
 from .._contracts.terms import BadTerms
-from .._contracts.variance import OnRealisedVariance
 from .._contracts.vix import OnVix
-from .._formulas.known import KnownMeans
-from .._formulas.volatility_shifts import term_structure
-from .._model import DAYS_A_YEAR, Model, check_horizon
+from .._model import DAYS_A_YEAR, check_horizon
+from .amounts import Amounts, doubts_of_variance
 from .book import Position, Reading
 from .catalogue import TERMS, TradeType
 from .days import Dated, Days, closed_days
 from .history import RecordedFixings
 from .market import Market
 from .schedules import DAILY, Frequency, schedule
-
-FLOATING = "floating"  # the strike of a contract that may do without one
-_WIDEST_CAP = 4.0  # times the strike, in volatility. Nearly all are at 2.5
-
-
-class Percent(float):
-    """A decimal that was written as a percentage, of something that the contract decides."""
-
-
-class Multiple(float):
-    """A number that was written as 2.5x: so many times the volatility of the strike."""
 
 
 class Expired(BadTerms):
@@ -45,7 +30,7 @@ class Trade:
 
     def __init__(self, kind: TradeType, terms: dict[str, Any], market: Market) -> None:
         self._contract, self._terms, self._market = kind.contract, terms | kind.settled, market
-        self._type_name, self.doubts = kind.name, dict[str, str]()
+        self._kind, self.doubts = kind, dict[str, str]()
         self._end = terms.get("times", [terms.get("maturity", 0.0)])[-1]
         if market.days and ("times" in terms or isinstance(terms.get("dates"), Frequency)):
             self._end = market.days.fixing_time(self._end)
@@ -53,7 +38,7 @@ class Trade:
             self._check_unpaid("maturity" if "maturity" in terms else "times")
         if "start" in terms:
             self._check_start(terms["start"], has_end="maturity" not in kind.settled)
-        self._has_own_past = any(map(self._is_past, terms))
+        self._has_own_past = any(map(_is_past, terms))
         # Without a start, a trade begins with the model, unless it shows that it began before.
         began_before = self._has_own_past or terms.get("times", [0.0])[0] < market.first_time
         self._start: float | None = terms.get("start", None if began_before else market.first_time)
@@ -79,20 +64,21 @@ class Trade:
     def position(self, name: str, contract: Contract, quantity: float | None = None) -> Position:
         """Make a position in the contract that `today` gave."""
         position, start = Position(name, contract, quantity), self._terms.get("start", 0.0)
-        starts_later = start > 0 and not self._is_today(start)
-        position._reading = Reading(self._market.days, len(self._fixings.dates), starts_later, self._type_name)
+        starts_later = start > 0 and not self._market.is_today(start)
+        position._reading = Reading(self._market.days, len(self._fixings.dates), starts_later, self._kind.name)
         return position
 
     def today(self) -> Contract:
         """Make the contract that is left of it. A fault raises `BadTerms`."""
         model = self._market.model
         try:
-            terms = self._in_own_units() | self._dated_terms()
+            amounts = Amounts(self._kind, self._terms, self._start, self._fixings, self.doubts)
+            terms = amounts.in_own_units() | self._dated_terms()
             fields = {name: value for name, value in terms.items() if name in self._contract._terms}
             contract = self._contract._as_written(**fields)._left_after(self._fixings)
             if model:
                 check_horizon(model, "maturity", contract._last_date)
-                self.doubts = contract._doubts(model) | _doubts_of_variance(model, contract) | self.doubts
+                self.doubts = contract._doubts(model) | doubts_of_variance(model, contract) | self.doubts
         except BadTerms:
             raise
         except ValueError as error:
@@ -100,8 +86,6 @@ class Trade:
             raise BadTerms({term if term in self._terms else "maturity": str(error)}) from None
         self.doubts |= self._fixings.doubts
         return contract
-
-    # Its dates.
 
     def _lag_after(self, time: float) -> float:
         """The years from a fixing to its payment. Without a calendar, a year has as many open days as daily dates."""
@@ -121,11 +105,8 @@ class Trade:
             raise Expired({term: f"it has expired and is not yet paid, but no history has the VIX: {remedy}"})
         has_count = "dates" in self._terms and not isinstance(self._terms["dates"], Frequency)
         lacks_start = "start" not in self._terms and self._market.first_time >= self._end
-        if "dates" in self._terms and (lacks_start or (has_count and any(map(self._is_past, self._terms)))):
+        if "dates" in self._terms and (lacks_start or (has_count and any(map(_is_past, self._terms)))):
             raise BadTerms({term: "it has ended and is not yet paid: give its start, and leave its past to --history"})
-
-    def _is_past(self, name: str) -> bool:
-        return name in TERMS and TERMS[name].is_past
 
     def _dated_terms(self) -> dict[str, Any]:
         """Its schedules and its lags, as a contract takes them."""
@@ -143,15 +124,11 @@ class Trade:
             raise BadTerms({"start": "it lies after the maturity: correct one of the two"})
         elif self._terms.get("times", [start])[0] < start:
             self.doubts["start"] = "some of the times lie before it, and they count all the same"
-        elif isinstance(start, Dated) and not isinstance(self._end, Dated) and not self._is_today(start):
+        elif isinstance(start, Dated) and not isinstance(self._end, Dated) and not self._market.is_today(start):
             self.doubts["maturity" if "maturity" in self._terms else "times"] = (
                 "a tenor counts from today, and not from the start, so the trade never comes closer to its end: give "
                 "the date on which it ends"
             )
-
-    def _is_today(self, time: float) -> bool:
-        days = self._market.days
-        return bool(days and days.day_at(time) == days.today)
 
     def _schedule(self, start: float | None) -> tuple[float, ...]:
         terms, days = self._terms, self._market.days
@@ -208,94 +185,6 @@ class Trade:
             market=self._market,
         )
 
-    # Its amounts.
 
-    def _in_own_units(self) -> dict[str, Any]:
-        """Turn percentages into numbers and words into None, and doubt any number that looks mistaken."""
-        declared, found, base = TERMS | self._contract._terms, dict[str, Any](), None
-        for name in sorted(self._terms, key=lambda name: not declared[name].is_base):
-            term, value = declared[name], self._terms[name]
-            if value == FLOATING and not self._contract._is_optional(name):
-                raise ValueError(f"{name} cannot float for the type {self._type_name}: give a number")
-            if not isinstance(value, float | tuple) or isinstance(value, Frequency):
-                found[name] = None if value == FLOATING else value
-                continue
-            if isinstance(value, Multiple):
-                value = _multiple_of(found.get("strike"), value, term.unit)
-            numbers = [self._number(name, term.unit, x, base) for x in _each(value)]
-            is_list = term.count == "list" or len(numbers) > 1
-            found[name] = tuple(numbers) if is_list else numbers[0]
-            base = numbers[0] if term.is_base else base
-        if base is not None and not self._is_struck_later:
-            found["start"] = 0.0  # its levels are prices, so its start has no more to say
-        if issubclass(self._contract, OnRealisedVariance) and not isinstance(self._terms.get("cap"), Multiple | None):
-            _check_cap(found["cap"], found.get("strike", 0.0), declared["cap"].unit)
-        return found
-
-    @functools.cached_property
-    def _is_struck_later(self) -> bool:
-        """Whether it is a note that starts later, and all of whose levels are percentages. They then stay shares."""
-        declared = self._contract._terms
-        if not (self._start and self._start > 0 and any(term.is_base for term in declared.values())):
-            return False
-        levels = [value for name, value in self._terms.items() if name in declared and declared[name].unit.is_money]
-        return all(isinstance(x, Percent) or not x for value in levels for x in _each(value))
-
-    def _number(self, name: str, unit: units.Unit, value: float, base: float | None) -> float:
-        if unit.is_money and self._is_struck_later:
-            return value * (1.0 if base is None else base)
-        if isinstance(value, Percent):
-            if unit is units.VARIANCE:
-                self.doubts[name] = "a percentage is read as a variance, so 4% is 0.04: square it if it is a volatility"
-            value *= unit.whole if not unit.is_money else self._price_at_start(name) if base is None else base
-        if doubt := unit.doubt(value, self._market.spot):
-            self.doubts.setdefault(name, doubt)
-        return float(value)
-
-    def _price_at_start(self, term: str) -> float:
-        """The price of which percentages are a share. `term` is the one that needs it."""
-        market, start = self._market, self._start
-        if start is None and ("past" in self._terms or "times" in self._terms):
-            raise ValueError(f"{term} is a percentage of a spot that has passed: give the level itself, or the start")
-        if market.spot is None and not (market.closes and start is not None and start <= 0):
-            raise ValueError(f"{term} is a percentage of the spot: pass the model too, or give the level itself")
-        if "start" not in self._terms and market.first and market.first_time:
-            return market.first.spot
-        if isinstance(start, Dated) and start <= 0:
-            return self._fixings.first_price(f"give {term} as a price")
-        if start and not self._is_today(start):
-            self.doubts[term] = "the price at the start is not known yet, so it is taken as a share of today's spot"
-        return market.spot or self._fixings.looked_up([0.0], term, "pass the model too")[0]
-
-
-def _each(value: float | tuple[float, ...]) -> tuple[float, ...]:
-    return value if isinstance(value, tuple) else (value,)
-
-
-def _multiple_of(strike: Any, multiple: float, unit: units.Unit) -> float:
-    if not strike or multiple <= 1:
-        raise ValueError(f"cap cannot be {multiple:g}x: a multiple must be over 1, and needs the strike")
-    return strike * multiple**unit.power
-
-
-def _check_cap(cap: float, strike: float, unit: units.Unit) -> None:
-    """Refuse a cap that is more likely a multiple, or a limit on the gain, than a level."""
-    if cap <= strike:
-        raise ValueError(f"cap must lie above the strike, {strike:g}, and be in its units; or write a multiple as 2.5x")
-    if cap > max(1.0, strike * _WIDEST_CAP**unit.power):
-        raise ValueError(f"cap is in the strike's units, where {cap:g} is far too high: write a multiple as 2.5x")
-
-
-def _doubts_of_variance(model: Model, contract: Contract) -> dict[str, str]:
-    """Doubt a strike in variance that is nearer to the model's volatility than to its variance."""
-    strike, years = contract._terms.get("strike"), contract._last_date
-    if not (strike and strike.unit is units.VARIANCE and years):
-        return {}
-    fair, level = KnownMeans(model).quadratic_variation(years) / years, float(contract._strikes[0])
-    # Three quarters of the way from the variance at the forward to its root, in logarithms.
-    if level <= 1.5 * fair or level <= term_structure(model, (years,)).volatility[0] ** 1.25:
-        return {}
-    return {
-        "strike": f"{level:g} looks like a volatility, as the model's fair variance is about {fair:.2g}: square it if "
-        f"it is one"
-    }
+def _is_past(name: str) -> bool:
+    return name in TERMS and TERMS[name].is_past

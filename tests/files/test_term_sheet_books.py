@@ -270,9 +270,10 @@ def test_a_plain_cap_is_read(read, row, cell, cap):
 
 
 @pytest.mark.parametrize("cell", ["2.5", "250%", "0.03", "1x"])
-def test_a_cap_that_is_not_plain_is_refused(read, cell):
+@pytest.mark.parametrize("strike", ["0.04", "0.3"])
+def test_a_cap_that_is_not_plain_is_refused(read, strike, cell):
     with pytest.raises(ValueError, match=r"column cap: .*multiple"):
-        read(SWAP | {"Cap": cell})
+        read(SWAP | {"strike": strike, "Cap": cell})
 
 
 @pytest.mark.parametrize(

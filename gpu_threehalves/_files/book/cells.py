@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._common import checks as check
 from ..._contracts import units
+from ..._trades.amounts import FLOATING, Multiple, Percent
 from ..._trades.catalogue import TERMS
 from ..._trades.days import Days
 from ..._trades.schedules import FREQUENCIES, MAX_DATES
-from ..._trades.trade import FLOATING, Multiple, Percent
 from ..dates import DateReader, is_only_a_month, readings, serial_date
 from ..values import NumberReader, is_percentage, name_key
 from .listed import listed_option
