@@ -60,7 +60,8 @@ def _terms(parser: argparse.ArgumentParser, title: str, names: Iterable[str] = (
     group = parser.add_argument_group(title)
     for name in names or TERMS:
         takes_several = name == "strike" or TERMS[name].count != "one"
-        group.add_argument(f"--{name}", nargs="+" if takes_several else 1, help=TERMS[name].help)
+        flags = dict.fromkeys([f"--{name}", f"--{name.replace('_', '-')}"])
+        group.add_argument(*flags, nargs="+" if takes_several else 1, help=TERMS[name].help)
 
 
 def _engine(parser: argparse.ArgumentParser, methods: tuple[str, ...] = known.METHODS) -> Any:

@@ -149,6 +149,26 @@ def test_a_trade_is_worth_the_payments_that_are_still_to_be_made(name, seed, lag
         read_on(END + lag + 1, closes, row_of(name, lag))
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("name", ["phoenix", "autocallable", "cliquet", "accumulator", "timer", "european"])
+def test_a_day_s_decay_is_the_same_book_tomorrow_and_what_it_pays_today(name, seed):
+    payments = LIVES[name][1](history_of(seed))
+    eves = {START - 1} & set(range(START * (name in STARTS_LATER))) | {
+        WEEKLY[3] - 1,
+        max(payments) - 1,
+        END - 1,
+        END + 3,
+    }
+    for number in (n for n in sorted(eves) if (DAYS[n + 1] - DAYS[n]).days == 1):
+        closes, values = history_of(seed), []
+        closes[number + 1 :] = closes[number]
+        books = [read_on(day, closes, row_of(name, 4)) for day in (number, number + 1)]
+        values = [th.price(model_on(number + k, closes), books[k], 32, seed=1)[0].value for k in (0, 1)]
+        paid_today = LIVES[name][1](closes).get(number - 4, 0.0)
+        found = th.risk(model_on(number, closes), books[0], 32, seed=1, buckets=None, control=False).total["decay_1d"]
+        assert found.value == pytest.approx(values[1] + paid_today - values[0], abs=1e-5 * max(abs(values[0]), 1))
+
+
 def test_those_lives_are_called_knocked_in_and_capped():
     lives = [history_of(seed) for seed in (0, 3, 5)]
     assert {max(phoenix(closes)) < END for closes in lives} == {True, False}
