@@ -21,7 +21,7 @@ from .policy import Policy, Reduction
 
 _FEWEST_IN_A_STRIP = 6  # dates; on fewer, hiding the first step's noise gains more
 _FURTHEST_STRIP = 1.2  # deviations of the last price. Above it, that gains more too
-_HIGHEST_IN_A_STRIP = 1e6  # strike, in spots; any strike gives a sound control, and float32 must hold it
+_HIGHEST_PUT = 1e6  # strike, in spots; any strike gives a sound control, and float32 must hold it
 _MOST_STRIPS = 16  # one for each strike; more would take longer than they save
 
 
@@ -66,8 +66,17 @@ class _OnAverage(Estimator[Asian]):
             return later
         return later.raised(self.later_share, math.exp(self.fixed_part(paths.model)))
 
+    def _strikes_of_later_part(self, model: Model) -> np.ndarray:
+        """The average of the later prices at which a running option is at the money, for each strike."""
+        share, fixed, most = self.later_share, self.fixed_part(model), _HIGHEST_PUT
+        if not (self.contract._past and share):
+            return self.strikes
+        if self.contract.average == "arithmetic":
+            return np.clip((self.strikes - fixed) / share, 0.0, most * model.spot)
+        return model.spot * np.exp(np.minimum((log_distance(self.strikes, model.spot) - fixed) / share, math.log(most)))
+
     def controls(self, paths: PathBatch) -> list[Control]:
-        strikes = None if self.contract.strike is None else self.strikes
+        strikes = None if self.contract.strike is None else self._strikes_of_later_part(paths.policy.reference)
         is_sampled_as_call = self.side > 0 and self.contract.average == "geometric"  # the others have parity
         bends = [paths.policy.reference.spot] if is_sampled_as_call else []
         return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, bends)]
@@ -105,9 +114,7 @@ class _Arithmetic(_OnAverage):
         if not self._has_strip(paths.policy):
             return super().controls(paths)
         backend, spot, weights = paths.backend, paths.model.spot, self.later_weights
-        strikes = np.clip(
-            (self.strikes - self.fixed_part(paths.model)) / self.later_share, 0, _HIGHEST_IN_A_STRIP * spot
-        )
+        strikes = np.clip((self.strikes - self.fixed_part(paths.model)) / self.later_share, 0, _HIGHEST_PUT * spot)
         puts = backend.aligned(strikes.size, paths.size)
         backend.launch(
             "sum_puts",

@@ -122,6 +122,9 @@ def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndar
 
 
 def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> list[Control]:
+    """List controls that end with the put. Weighted paths get the waves, which win back the noise of their weights."""
+    if paths.policy.uses(Reduction.IMPORTANCE):
+        return [*one_date_controls(paths)[1:], put_control(paths, strike, bends)]
     return [*stock_controls(paths, "final"), put_control(paths, strike, bends)]
 
 

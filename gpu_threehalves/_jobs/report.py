@@ -192,6 +192,7 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
         move_if_rare=0.0 if estimator.has_rule else typical * blind.in_the_bulk / blind.chance,
         beside_a_kink=blind.in_the_bulk * drawn * has_sharp_kink,
         from_few_bursts=blind.share_from_few_bursts,
+        has_bursts=policy.leaves_bursts_to_chance(maturity),
     )
 
 

@@ -200,13 +200,15 @@ class Bumps:
         A path's derivative grows without bound as rho nears 1 or -1, though the price's does not.
         """
         rho, smoothness = self.model.rho, self._smoothness
+        share = 0.0  # that the bump is of the scale on which the price bends, where that is less than 1
         has_room = smoothness.hides_all and 1 - rho**2 > _LEAST_ROOM
         if has_room and smoothness.is_far_out and 1 - rho**2 < SMALL_SHARE:  # a tail moves with the hidden noise
             return self.of("rho", 1 - abs(rho), central=True)
         if smoothness.is_rough:
             bump = smoothness.wide
             if self._estimator.has_rule:  # most of its price is a formula, whose tails bend within reach of -1 or 1
-                bump = coarse(min(bump, max(1 - abs(rho), bump / 16)))
+                bump = coarse(min(bump, max((1 - abs(rho)) / 4, bump / 16)))
+                share = min(bump / max(1 - abs(rho), 1e-9), 1.0) / 8  # a heuristic: only the tails bend so soon
         elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
             return self.of("rho", 1.0)
         elif smoothness.all_blurred or has_room:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
@@ -214,7 +216,7 @@ class Bumps:
         else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
             bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
-        weights, bias = _weights(self._moving("rho"), step, rule), rule.bias(SHARPER * bump)
+        weights, bias = _weights(self._moving("rho"), step, rule), rule.bias(max(SHARPER * bump, share))
         return Stencil(weights, steepness=1.0, is_discontinuous=smoothness.is_rough, bias=bias)
 
     def of_carry(self, name: str) -> Stencil:

@@ -65,6 +65,7 @@ class Scales(NamedTuple):
     move_if_rare: Term  # and the least that it is taken to be, where few paths pay
     beside_a_kink: float  # the error in the share of paths on one side of a sharp kink, where a derivative jumps
     from_few_bursts: float  # the share of the price's scatter that is a tail's, and so moves as steeply as one
+    has_bursts: bool  # rare ones, which are left to chance
 
     @property
     def arithmetic(self) -> np.ndarray:
@@ -103,6 +104,8 @@ class Scales(NamedTuple):
         # Where the price's scatter outweighs its missed paths, those matter that much less to a smooth change in it.
         seen = np.hypot.reduce(np.abs(self.price.scatter), axis=1)
         unseen = self._missed / np.maximum(self._missed, seen + 1e-300)
+        if self.has_bursts and by.across_tables:  # but nu acts chiefly on the bursts. The root is a heuristic
+            unseen = np.sqrt(unseen)
         # If paths differ and yet none feels the bump, it has no bearing, as the spot has none on the VIX.
         unseen *= greek.is_sampled | self.price.rare | (seen == 0)
         # Far out of the money a price bends sooner than a wide bump allows for, as its own slope shows.

@@ -44,10 +44,18 @@ HARD_TRIALS += [(446707535, 0), (446707593, 6), (446707642, 10), (446707663, 0),
 HARD_TRIALS += [(830722795, 0), (830722965, 8), (830722703, 1), (830722956, 3), (446707894, 3), (979401941, 3)]
 HARD_TRIALS += [(494229264, 4), (494229396, 6), (979401974, 6), (5101, 0), (7168, 0)]
 HARD_TRIALS += [(391854364, 9), (391854741, 0), (691473665, 3), (332505422, 10), (332505547, 10)]
-HARD_TRIALS += [(960503219, 5), (960503387, 4)]
+HARD_TRIALS += [(960503219, 5), (960503387, 4), (960503696, 4), (582363416, 6), (582363435, 10)]
 
 
 @pytest.mark.parametrize("numbers", HARD_TRIALS, ids=str)
 def test_a_trade_whose_error_lies_in_what_its_paths_do_not_show(numbers):
     verdict = Verdict.on(Trial(*numbers).findings())
     assert verdict.figures and verdict.worst < 4.5 and verdict.harm < 2, verdict
+
+
+def test_a_greek_that_lives_on_bursts_covers_as_often_as_it_should():
+    trial = Trial(5049, 6)
+    right = trial.trade.oracle(["kappa"])["kappa"].value
+    runs = [trial.run(th.greeks, seed, which=["kappa"]).kappa for seed in range(30)]
+    assert sum(abs(run.value - right) < 2 * run.stderr for run in runs) >= 26
+    assert all(run.stderr < 0.1 * abs(right) for run in runs)
