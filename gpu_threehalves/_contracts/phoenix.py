@@ -12,7 +12,7 @@ from .._common import checks as check
 from .._common.checks import SAME_DATE
 from .._model import Model
 from . import units
-from .base import UNPAID, contract
+from .base import LIVE, UNPAID, contract
 from .note import PROTECTION, TRIGGER, Note
 from .script import Fixings
 from .scripted import ALL_TIMES, WATCH, WATCHED, Scripted
@@ -160,7 +160,7 @@ class Phoenix(Note, Scripted):
         return "knocked in" if self._was_knocked_in and not self._has_expired else super()._status(model)
 
     def _doubts(self, model: Model) -> dict[str, str]:
-        if self.start or not self._watch or self._status(model) != "live" or model.spot >= (self.protection or 0.0):
+        if self.start or not self._watch or self._status(model) != LIVE or model.spot >= (self.protection or 0.0):
             return {}
         return {
             "protection": f"the spot, {model.spot:g}, is below it, but the note is priced as not yet knocked in. If it "

@@ -90,8 +90,8 @@ class Scripted(Paying, abc.ABC):
     def __post_init__(self) -> None:
         super().__post_init__()
         start, end = self._start, self._times[-1]
-        if self._term("start") and (self._past or self._times[0] < start + MIN_STEP):
-            raise ValueError(f"start lies ahead, at {start:g} years, so it must come before all times, and any past")
+        if self._term("start") and (self._past or self._watched or self._times[0] < start + MIN_STEP):
+            raise ValueError(f"start lies ahead, at {start:g}: it must precede all times and any past")
         if len(self._known) < (passed := _count_passed(self._times) + ("start" in self._terms and self._times[0] < 0)):
             count = passed - len(self._known) + len(self._past)
             raise ValueError(f"past must have a price for each date that has passed: {count}, not {len(self._past)}")

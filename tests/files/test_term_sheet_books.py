@@ -22,6 +22,7 @@ cliquet,cliquet,2026-12-18,2027-12-18,monthly,-2%,2%,0"""
 NOTE = {"id": "n", "type": "autocallable", "start": "2026-12-18", "maturity": "2027-12-18", "dates": "quarterly"}
 NOTE |= {"trigger": "100%", "coupon": "2%", "protection": "70%"}
 CALL = {"id": "c", "type": "european", "kind": "call", "strike": "100", "maturity": "1Y", "quantity": "4"}
+BARRIER = CALL | {"type": "barrier", "dates": "52", "barrier": "80", "style": "down-and-in"}
 SWAP = {"id": "s", "type": "variance_swap", "strike": "0.04", "maturity": "1Y"}
 OWN = {"id": "o", "type": "ratchet", "maturity": "1Y", "dates": "4", "floor": "1%"}
 
@@ -292,6 +293,9 @@ def test_a_cap_that_is_not_plain_is_refused(read, strike, cell):
         (NOTE, "coupon barrier", "80%"),
         (NOTE, "Memory", "no"),
         (NOTE, "KI Observation", "daily"),
+        (NOTE, "KI Level", "60%"),
+        (BARRIER, "KO Level", "130"),
+        (BARRIER, "Barrier Hit", "yes"),
         (NOTE, "Gearing", "1.25"),
         (NOTE | {"type": "phoenix"}, "Barrier Monitoring", "daily"),
         (NOTE | {"type": "phoenix"}, "Cpn Barrier", "80%"),
@@ -323,6 +327,11 @@ def test_a_column_that_could_change_a_payoff_is_refused_until_it_is_ignored(read
         (NOTE, "coupon barrier", "100%"),
         (NOTE, "Memory", "yes"),
         (NOTE, "Knocked In", "no"),
+        (NOTE, "KI Level", "70"),
+        (NOTE, "KO Observation", "quarterly"),
+        (BARRIER, "Barrier Pct", "80%"),
+        (BARRIER, "Barrier Monitoring", "weekly"),
+        (BARRIER | {"past": "75"}, "Barrier Hit", "yes"),
         ({"id": "s", "type": "stock", "quantity": "5"}, "Cap", "2500"),
     ],
 )

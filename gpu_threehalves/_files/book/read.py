@@ -190,8 +190,12 @@ def _read_row(row: Row, reader: CellReader, market: Market, own_types: Types) ->
         if "type" not in row.layout.places:
             problems["type"] = "there is no such column, and the row has no listed option's symbol: add one"
         return _Found(None, {"type": f"{problems['type']}; or start the row with # if it is no position"}, {})
-    size = size_of(row, reader, contract and contract._as_booked)
-    if (problems := problems | size.problems | unread_in(row, reader)) or trade is None or contract is None:
+    size = size_of(row, reader, booked := contract and contract._as_booked)
+    if (
+        (problems := problems | size.problems | unread_in(row, reader, booked, market.spot))
+        or trade is None
+        or contract is None
+    ):
         return _Found(None, problems, {}, trade.n_dates if trade else 0)
     doubts = trade.doubts | size.doubts | misreadings_in(row, reader)
     if row.cells["id"].startswith(COMMENT):

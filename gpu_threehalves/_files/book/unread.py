@@ -3,6 +3,10 @@
 import contextlib
 import re
 
+import numpy as np
+
+from ..._contracts.barrier import Knocked
+from ..._contracts.base import Contract
 from ..._contracts.linear import Linear
 from ..._trades.catalogue import LATER_TERMS, TERMS, TradeType
 from ..._trades.schedules import FREQUENCIES
@@ -19,11 +23,16 @@ _OF_ANY_PAYOFF = (
 _OF_A_NOTE = r"\b(?:leverage|gearing|airbag|step ?down|lock ?in|non ?call|bonus|put strike|memory|snowball)\b"
 _OF_A_FIGURE = r"\b(?:market|mkt|dist|distance|prob|probability|risk|limit|delta|gamma|vega|shift|trading)\b"
 _PAYMENT_DATE = r"(?:pay|payment|redemption|finalsettlement|finalpayment)date"
+_BARRIERS = ("barrier", "lower", "upper", "trigger", "protection")
+_AS_ROUNDED = 2e-3  # the share by which a level that is written twice may differ
 _NOTHING = {"no", "n", "false", "none", "uncapped"}
 
 
-def unread_in(row: Row, reader: CellReader) -> dict[str, str]:
-    """Find the row's cells that go unread but must not, and say of each what to do, by its heading."""
+def unread_in(row: Row, reader: CellReader, contract: Contract | None, spot: float | None) -> dict[str, str]:
+    """Find the row's cells that go unread but must not, and say of each what to do, by its heading.
+
+    `contract` is None if the row has other faults.
+    """
     if (kind := row.kind) is None:
         return {}
     lacking, problems = _lacking(row, kind), {}
@@ -37,7 +46,7 @@ def unread_in(row: Row, reader: CellReader) -> dict[str, str]:
                 f"it is not read, but looks like the {role}, which this row lacks: pass --column {role}={heading!r}, "
                 f"or --ignore {heading!r}"
             )
-        elif _names_a_feature(kind, heading, text):
+        elif _names_a_feature(kind, heading, text) and not _repeats(row, contract, spot, heading, text):
             problems[heading] = (
                 f"it is not read, but could change what the row pays: give the row a type that has it, or pass "
                 f"--ignore {heading!r}"
@@ -106,6 +115,22 @@ def _names_a_feature(kind: TradeType, heading: str, text: str) -> bool:
     is_set = NumberReader.could_read(text.rstrip("xX")) or name_key(text) in (*FREQUENCIES, "yes", "y", "true")
     is_plain = issubclass(kind.contract, Linear) or re.search(_OF_A_FIGURE, words) or _says_nothing(text)
     return bool(is_feature and is_set and not is_plain)
+
+
+def _repeats(row: Row, contract: Contract | None, spot: float | None, heading: str, text: str) -> bool:
+    """Whether a column about a barrier only says again what the row's terms say, perhaps as a percentage."""
+    if contract is None or not re.search("(?i)barrier|knock|^k[io]", heading) or re.search("(?i)c(ou)?po?n", heading):
+        return False
+    levels = [level for name in _BARRIERS for level in np.ravel(contract._term(name) or [])]
+    if name_key(text) in FREQUENCIES:
+        return bool(levels) and (name_key(text) == name_key(row.cells.get("dates", "")) or not contract._pays_by_period)
+    if not NumberReader.could_read(text):
+        return isinstance(contract, Knocked) and contract._was_hit
+    bases = [base for base in (1.0, contract._term("initial"), contract._term("strike"), spot) if base]
+    with contextlib.suppress(ValueError):
+        written = [NumberReader(mark).amount(text) * base / per for mark in ".," for base in bases for per in (1, 100)]
+        return bool(np.isclose(np.array(written)[:, None], levels, rtol=_AS_ROUNDED).any())
+    return False
 
 
 def _is_later_payment(row: Row, reader: CellReader, heading: str, text: str) -> bool:
