@@ -17,6 +17,7 @@ from .._model import (
     DAYS_A_YEAR,
     LARGEST_RATE,
     MIN_EPSILON,
+    Curve,
     Model,
     aged,
     bessel_order,
@@ -53,6 +54,7 @@ _ON_STRIKE = math.sqrt(ROUNDING)  # a known variance this close to a strike leav
 # step: an eighth if the bump is wide, and 1e-4 if it is tiny.
 _OF_FIRST_STEP = 0.6
 _LEAST_ROOM = 1e-3  # in 1 - rho^2; with less hidden noise, too few paths lie within its reach of a kink
+_OF_A_KNOT = 0.005  # the share of vega that a wide bump may lose: about half of its usual noise
 _DAY = 1 / DAYS_A_YEAR
 _INSTANT, _ROOM = 1e-8, 1e-4  # shares of a day, which leave one step or an American's many above the shortest
 _OF_THE_STOCK = frozenset({"delta", "gamma", "rho", "rate", "dividend"})  # the Greeks that leave the variance alone
@@ -141,8 +143,22 @@ class Bumps:
         # More business time also brings more of the drift that makes up for the jumps, which moves every path.
         jumps, stretch = jumps_of(self.model), float((term.business_times / (term.volatility * term.slope)).max())
         scale /= max(scale * stretch * jumps.intensity * abs(jumps._growth) / self._smoothness.spot_scale, 1.0)
-        stencil = self._difference(functools.partial(term.nudged, weights), scale, moves_variance=True)
-        return stencil._replace(truncation=max(stencil.truncation, SLOPE_ERROR))
+        for share in (1, 1 / 2, 1 / 4):  # any narrower, and the noise would outgrow the bias that it saves
+            stencil = self._difference(functools.partial(term.nudged, weights), share * scale, moves_variance=True)
+            if (bias := self._bias_across_knots(list(stencil.weights), horizons[-1])) < _OF_A_KNOT:
+                break
+        truncation = max(stencil.truncation, SLOPE_ERROR)
+        return stencil._replace(steepness=1 / scale, truncation=truncation, bias=stencil.bias + bias)
+
+    def _bias_across_knots(self, scenarios: Sequence[Model], years: float) -> float:
+        """Bound the share that a central difference in business time loses, if the last date passes a knot of theta.
+
+        The variance's growth jumps there, so the error falls only as fast as the bump.
+        """
+        if len(scenarios) != 2 or not isinstance(self.model.theta, Curve):
+            return 0.0
+        down, up, usual = (float(reversion_until(model, years)) for model in (*scenarios, self.model))
+        return abs(down + up - 2 * usual) / 4
 
     def theta(self) -> Stencil:
         felt = 1 / max(
