@@ -139,7 +139,9 @@ class BarrierEstimator(Estimator[Knocked]):
     def controls(self, paths: PathBatch) -> list[Control]:
         if self._way(paths.policy) is not _Way.EUROPEAN_AT_HIT:
             pays_above_strike = self.side > 0 or self.contract._rebate
-            return final_price_controls(paths, self.strikes, bends=self._levels if pays_above_strike else ())
+            # A knock-out has no bend beyond its barrier. A put there would part from the stock only in a remote tail.
+            strikes = np.minimum(self.strikes, math.inf if self.contract._knocks_in else self.contract._corridor.upper)
+            return final_price_controls(paths, strikes, bends=self._levels if pays_above_strike else ())
         return [paths.put_control(self._put_at_hit(paths), self.strikes), *self._hit(paths).stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
