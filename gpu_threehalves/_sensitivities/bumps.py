@@ -161,10 +161,13 @@ class Bumps:
         return abs(down + up - 2 * usual) / 4
 
     def theta(self) -> Stencil:
-        felt = 1 / max(
-            abs(self.model.kappa) * self._horizon_time, 1.0
-        )  # less does little, and a curve may be all but 0
-        return self.of("theta", max(size_of(self.model, "theta"), felt), moves_variance=True)
+        """Make the stencil for theta. A curve's scale is its mean until the horizon, and not a brief peak."""
+        model, reversion = self.model, abs(self.model.kappa) * self._horizon_time
+        felt = 1 / max(reversion, 1.0)  # less does little, and a curve may be all but 0
+        size = size_of(model, "theta")
+        if isinstance(model.theta, Curve) and reversion:
+            size = abs(float(reversion_until(model, self._horizon))) / reversion
+        return self.of("theta", max(size, felt), moves_variance=True)
 
     def kappa(self) -> Stencil:
         model = self.model
