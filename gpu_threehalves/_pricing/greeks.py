@@ -181,8 +181,8 @@ def _allow_for_a_kink(contract: str, figures: dict[str, Estimate], change: Estim
     if np.any(np.abs(change.value) > _DISAGREEMENT * change.stderr):
         warn(
             f"the price of this {contract} bends or jumps within {reach:.2g} of the spot, as can happen when something "
-            f"is decided today or very soon. Its delta and gamma are averages over that range, and their errors are "
-            f"widened to say so"
+            f"is decided today or very soon, or far out in a steep tail. Its delta and gamma are averages over that "
+            f"range, and their errors are widened to say so"
         )
     bias = np.sqrt(np.maximum(np.square(change.value) - np.square(_NOISE * change.sampling_error), 0.0)).ravel()
     # Delta is out by gamma's error times about half a bump, and the reach is two bumps.

@@ -80,8 +80,14 @@ class Bumps:
         self.spot = (ExerciseBumps if estimator.has_rule else SpotBumps)(self.model, self._smoothness)
 
     def gamma_check(self) -> Stencil | None:
-        """Make a stencil that shows whether the spot's bumps have met a kink, where the kinks are not known."""
-        return None if self._smoothness.kinks_are_known else self.spot.gamma_check()
+        """Make a stencil that shows whether the spot's bumps have met a kink, where that cannot be known.
+
+        That is so of a wide bump beside a remote level too, since with rho near -1 the upper tail ends in a cliff.
+        """
+        smoothness = self._smoothness
+        is_sharp = smoothness.is_discontinuous and not smoothness.all_blurred
+        is_in_a_tail = is_sharp and smoothness.is_far_out and smoothness.hides_all
+        return self.spot.gamma_check() if is_in_a_tail or not smoothness.kinks_are_known else None
 
     def warn_if_on_a_kink(self, names: Collection[str]) -> None:
         contract, side = self._estimator.name, self.spot.side_if_on_kink

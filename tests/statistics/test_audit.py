@@ -67,3 +67,11 @@ def test_a_greek_that_lives_on_bursts_covers_as_often_as_it_should():
     runs = [trial.run(th.greeks, seed, which=["kappa"]).kappa for seed in range(30)]
     assert sum(abs(run.value - right) < 2 * run.stderr for run in runs) >= 26
     assert all(run.stderr < 0.1 * abs(right) for run in runs)
+
+
+def test_a_wide_bump_that_reaches_a_steep_tail_says_so():
+    trial = Trial(325571480, 1)
+    with pytest.warns(th.AccuracyWarning, match="steep tail"):
+        found = th.greeks(trial.trade.model, trial.trade.contract, which="gamma", seed=1, **trial.options).gamma
+    right = trial.trade.oracle(["gamma"])["gamma"].value
+    assert abs(found.value - right) < 2 * found.stderr < 0.3 * right
