@@ -164,7 +164,7 @@ class Inputs:
     def times(self, default_dates: int) -> tuple[float, ...]:
         cells, days = {term: text for term, text in self._cells().items() if term in _OF_DATES}, self._market.days
         terms, problems = parse_terms(
-            tidied(cells if "times" in cells else {"maturity": "1"} | cells), self._reader, _OF_DATES
+            tidied(cells if "times" in cells else {"maturity": "1"} | cells), self._reader.value, _OF_DATES
         )
         if problems:
             raise BadTerms(problems)

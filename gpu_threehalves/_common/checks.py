@@ -124,9 +124,9 @@ def instances(name: str, values: Any, kind: type) -> list[Any]:
     return found
 
 
-def dates(name: str, value: Any) -> tuple[float, ...]:
-    """Rising times in years, of which the first may be 0."""
-    result = np.atleast_1d(array(name, value, 0.0, MAX_TIME))
+def dates(name: str, value: Any, earliest: float = 0.0) -> tuple[float, ...]:
+    """Rising times in years, of which the first may be 0, or as early as `earliest`."""
+    result = np.atleast_1d(array(name, value, earliest, MAX_TIME))
     if result.ndim != 1 or result.size == 0:
         raise ValueError(about(name, "must be a flat list of at least one date, in years"))
     steps = np.diff(result, prepend=0.0)
@@ -135,7 +135,7 @@ def dates(name: str, value: Any) -> tuple[float, ...]:
         raise ValueError(
             about(name, f"must rise strictly, but {result[i + 1]:g} follows {result[i]:g}: sort them and drop repeats")
         )
-    if ((steps > 0) & (steps < MIN_STEP)).any():
+    if any(((gaps > 0) & (gaps < MIN_STEP)).any() for gaps in (steps, result)):  # today ends a step too
         raise ValueError(about(name, f"has a step shorter than {MIN_STEP:g} years: merge dates that are this close"))
     return tuple(result.tolist())
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias, TypeVar, dataclass_t
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common.checks import MIN_STEP
 from .._model import Model, payment_discount, unchecked
 from .fixings import AtOnePrice, PastFixings
 from .terms import PAYMENT_LAG, Term, term
@@ -48,6 +49,13 @@ class Contract:
     @classmethod
     def _is_optional(cls, name: str) -> bool:
         return cls._defaults.get(name, True) is None
+
+    def _check_later_start(self) -> None:
+        """Refuse a start that lies ahead, beside a date or a price that comes before it."""
+        if (start := self._term("start")) and (
+            self._past or self._term("watched") or self._term("times")[0] < start + MIN_STEP
+        ):
+            raise ValueError(f"start lies ahead, at {start:g}: it must precede all times and any past")
 
     def _key(self, but: str = "") -> tuple[Any, ...]:
         """The terms in a form that compares and hashes, which an array of strikes does not."""

@@ -68,8 +68,7 @@ class Note(Option):
     def __post_init__(self) -> None:
         super().__post_init__()
         check.store(self, **self._with_one_coupon(None if self._past else self.start))
-        if self.start and (self._past or self._term("times")[0] <= self.start):
-            raise ValueError(f"start lies ahead, at {self.start:g}: it must precede all times and any past")
+        self._check_later_start()
         if self.start and self.initial > _LARGEST_SHARE:
             raise ValueError(
                 f"initial cannot be {self.initial:g}: with a later start, levels are shares of the price then, as 1 is"

@@ -23,6 +23,3 @@ class Owed(Paying):
 
     def _status(self, model: Model) -> str:
         return UNPAID
-
-    def _later(self, years: float, spot: float) -> "Owed":
-        return Owed(trade=self.trade, amount=self.amount, payment_lag=max(self._last_lag - years, 0.0))

@@ -24,13 +24,7 @@ from .terms import PAST, PERIODS_A_YEAR, TIMES, BadTerms, Term, prices, term
 
 def _any_dates(name: str, value: Any) -> tuple[float, ...]:
     """Rising times in years, of which the first may have passed."""
-    dates = np.atleast_1d(check.array(name, value, -MAX_TIME, MAX_TIME))
-    if dates.ndim == 1 and dates.size and (steps := np.diff(dates)).min(initial=1.0) < MIN_STEP:
-        earlier, later = dates[steps.argmin() :][:2]
-        raise ValueError(f"{name} must rise strictly, but {later:g} follows {earlier:g}: sort them and drop repeats")
-    if dates.ndim > 1 or not dates.size or dates[-1] >= 0:
-        check.dates(name, dates if dates.ndim > 1 else dates[dates >= 0])
-    return tuple(dates.tolist())
+    return check.dates(name, value, earliest=-MAX_TIME)
 
 
 def _watch(name: str, value: Any) -> str | tuple[float, ...]:
@@ -65,13 +59,13 @@ def _merged(times: tuple[float, ...], watch: tuple[float, ...]) -> tuple[float, 
     return tuple(dates[np.diff(dates, append=np.inf) >= MIN_STEP].tolist())
 
 
-def _count_passed(dates: tuple[float, ...]) -> int:
+def count_passed(dates: tuple[float, ...]) -> int:
     return sum(date < 0 for date in dates)
 
 
 def _undated_first(dates: tuple[float, ...], known: tuple[float, ...]) -> np.ndarray:
     """Put minus infinity before these dates for each known price that has none."""
-    return np.array([-math.inf] * (len(known) - _count_passed(dates)) + list(dates))
+    return np.array([-math.inf] * (len(known) - count_passed(dates)) + list(dates))
 
 
 @contract
@@ -90,9 +84,8 @@ class Scripted(Paying, abc.ABC):
     def __post_init__(self) -> None:
         super().__post_init__()
         start, end = self._start, self._times[-1]
-        if self._term("start") and (self._past or self._watched or self._times[0] < start + MIN_STEP):
-            raise ValueError(f"start lies ahead, at {start:g}: it must precede all times and any past")
-        if len(self._known) < (passed := _count_passed(self._times) + ("start" in self._terms and self._times[0] < 0)):
+        self._check_later_start()
+        if len(self._known) < (passed := count_passed(self._times) + ("start" in self._terms and self._times[0] < 0)):
             count = passed - len(self._known) + len(self._past)
             raise ValueError(f"past must have a price for each date that has passed: {count}, not {len(self._past)}")
         if isinstance(frequency := self._term("watch"), str):
@@ -101,7 +94,7 @@ class Scripted(Paying, abc.ABC):
             check.store(self, watch=tuple((end - step * steps[::-1]).tolist()))
         if self._watch and (self._watch[-1] > end + MIN_STEP or (start > 0 and self._watch[0] < start)):
             raise ValueError("watch must lie between the start and the last of the times")
-        if len(self._watched) < (passed := _count_passed(self._watch)):
+        if len(self._watched) < (passed := count_passed(self._watch)):
             raise ValueError(f"watched must have a price for each date of watch that has passed: {passed} in all")
 
     @abc.abstractmethod
@@ -194,13 +187,13 @@ class Scripted(Paying, abc.ABC):
             return tuple(closer(date, years) or JUST_NOW for date in dates)
 
         times, watch, terms = moved(self._times), moved(self._watch), dict(vars(self))
-        fixed = _count_passed(moved(self._schedule)) - _count_passed(self._schedule)
+        fixed = count_passed(moved(self._schedule)) - count_passed(self._schedule)
         lags = np.broadcast_to(self._lags, len(times))
         lags = np.where(np.add(self._times, lags) > -SAME_DATE, np.maximum(lags, np.negative(times)), lags)
         terms |= {"times": times, "past": self._past + (spot,) * fixed, "payment_lag": lags}
         if "start" in terms:
             terms["start"] = max(closer(terms["start"], years), 0.0)
         if watch:
-            seen = (spot,) * (_count_passed(watch) - _count_passed(self._watch))
+            seen = (spot,) * (count_passed(watch) - count_passed(self._watch))
             terms |= {"watch": watch, "watched": self._watched + seen}
         return type(self)(**terms)

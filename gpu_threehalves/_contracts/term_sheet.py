@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,9 +16,9 @@ from .base import LIVE, NOT_STARTED, Changes, contract
 from .fixings import JUST_NOW, PastFixings
 from .probe import Growth, probe
 from .script import Fixings, Script
-from .scripted import WATCH, WATCHED, Scripted
+from .scripted import WATCH, WATCHED, Scripted, count_passed
 from .terms import BadTerms, term
-from .user_code import callable_like, name_of, returned_by
+from .user_code import callable_like, line_of, name_of, returned_by
 
 
 def arguments_of(function: Callable[..., Any]) -> dict[str, bool]:
@@ -78,10 +77,12 @@ class TermSheet(Scripted):
     watch: ArrayLike = term(WATCH, default=())
     watched: ArrayLike = term(WATCHED, default=())
 
+    _has_cash_notional = True  # a notional only scales what the function pays
+
     def __post_init__(self) -> None:
         check.store(self, terms={} if self.terms is None else self.terms)
         times, past = (self._terms[name].checked(name, getattr(self, name)) for name in ("times", "past"))
-        passed = sum(time < 0 for time in times)
+        passed = count_passed(times)
         if len(past) == passed + 1 and 0 in times:
             check.store(self, times=[time or JUST_NOW for time in times])
         elif len(past) > passed and times[0] < -SAME_DATE:
@@ -132,16 +133,15 @@ class TermSheet(Scripted):
         except Exception as error:
             if not hasattr(error, "__notes__"):
                 raise BadTerms({"type": str(error)}) from error
-            code, frames = getattr(self.function, "__code__", None), traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if code and frame.filename == code.co_filename]
-            where = f", in line {lines[-1]}," if lines else ""
+            line = line_of(error, getattr(getattr(self.function, "__code__", None), "co_filename", None))
+            where = f", in line {line}," if line else ""
             raise BadTerms({"type": f"{self._description}{where} raised {type(error).__name__}: {error}"}) from error
         return {}
 
     def _record_of(self, fixings: PastFixings) -> Changes:
         """A book's times lack the start, which goes in front unless the dates of later prices are unknown."""
         changes, start = super()._record_of(fixings), fixings.start
-        n_past, passed = len(changes["past"]), sum(time < 0 for time in changes["times"])
+        n_past, passed = len(changes["past"]), count_passed(changes["times"])
         if start is not None and (n_past <= passed + 1 or passed):
             changes["times"] = (min(start, JUST_NOW) if n_past else start, *changes["times"])
             if isinstance(self._lags, tuple):

@@ -1,5 +1,6 @@
 """Calling a user's function, and checking what it returns."""
 
+import traceback
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -21,6 +22,12 @@ def callable_like(example: str) -> Check:
 
 def name_of(function: Any) -> str:
     return getattr(function, "__name__", type(function).__name__)
+
+
+def line_of(error: BaseException, file: str | None) -> int | None:
+    """The last line of the user's file that was running when the error was raised, if any was."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return lines[-1] if lines else None
 
 
 def returned_by(

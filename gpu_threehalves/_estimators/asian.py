@@ -67,16 +67,16 @@ class _OnAverage(Estimator[Asian]):
         return later.raised(self.later_share, math.exp(self.fixed_part(paths.model)))
 
     def _strikes_of_later_part(self, model: Model) -> np.ndarray:
-        """The average of the later prices at which a running option is at the money, for each strike."""
+        """The average of the later prices at which the option is at the money, for each strike."""
         share, fixed, most = self.later_share, self.fixed_part(model), _HIGHEST_PUT
-        if not (self.contract._past and share):
-            return self.strikes
         if self.contract.average == "arithmetic":
             return np.clip((self.strikes - fixed) / share, 0.0, most * model.spot)
         return model.spot * np.exp(np.minimum((log_distance(self.strikes, model.spot) - fixed) / share, math.log(most)))
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        strikes = None if self.contract.strike is None else self._strikes_of_later_part(paths.policy.reference)
+        strikes = None if self.contract.strike is None else self.strikes
+        if strikes is not None and self.contract._past and self.later_share:
+            strikes = self._strikes_of_later_part(paths.policy.reference)
         is_sampled_as_call = self.side > 0 and self.contract.average == "geometric"  # the others have parity
         bends = [paths.policy.reference.spot] if is_sampled_as_call else []
         return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, bends)]
@@ -114,7 +114,7 @@ class _Arithmetic(_OnAverage):
         if not self._has_strip(paths.policy):
             return super().controls(paths)
         backend, spot, weights = paths.backend, paths.model.spot, self.later_weights
-        strikes = np.clip((self.strikes - self.fixed_part(paths.model)) / self.later_share, 0, _HIGHEST_PUT * spot)
+        strikes = self._strikes_of_later_part(paths.model)
         puts = backend.aligned(strikes.size, paths.size)
         backend.launch(
             "sum_puts",

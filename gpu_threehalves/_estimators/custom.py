@@ -91,7 +91,7 @@ class _LazyPaths(Paths):
 
     @property
     def n_paths(self) -> int:
-        return self.spot.shape[0] if "spot" in vars(self) else self._size
+        return self._size
 
     def __reduce__(self) -> Any:
         """A copy is ordinary paths, with all of its arrays."""

@@ -32,13 +32,15 @@ class UserCodeEstimator(Estimator[_Contract]):
         Where the function fails on a GPU's arrays, it gets copies on the host, for the rest of the run.
         """
         backend = paths.backend
+        if backend.name == "cpu":
+            return self.paid(paths, backend)
         note = (
             f"{self.contract._description} does not work on the GPU's arrays, so every path is copied to the host for "
             f"it, which is slow. To avoid that, use only functions that CuPy has. Inside the function, bring your own "
             f"arrays, and a Payoff's paths.times, to the device with numpy.asarray(values, like=paths.spot)"
         )
-        if backend.name == "cpu" or note in paths.notes:
-            return self.paid(paths, backend if backend.name == "cpu" else CPU)
+        if note in paths.notes:
+            return self.paid(paths, CPU)
         try:
             return self.paid(paths, backend)
         except MemoryError:

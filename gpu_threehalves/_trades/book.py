@@ -68,7 +68,8 @@ class Position(_Holding):
         if times := found.pop("times"):
             steps = np.diff(times, prepend=found["start"] or 0.0)
             found |= {"dates": len(times)} if np.allclose(steps, steps[0], rtol=SAME_DATE) else {"times": times}
-        own = {name: tuple(value.tolist()) if np.ndim(value) else value for name, value in _arguments(contract).items()}
+        given = contract._term("terms", {})  # the arguments of a term sheet's function
+        own = {name: tuple(np.asarray(value).tolist()) if np.ndim(value) else value for name, value in given.items()}
         return {term: found[term] for term in TERMS if found.get(term)} | own
 
     def _standing(self, model: Model) -> dict[str, Any]:
@@ -88,12 +89,6 @@ class Position(_Holding):
             "fixings_made": n_fixings or contract._n_fixings or (None if contract._term("elapsed") else 0),
             "status": NOT_STARTED if starts_later and status == LIVE else status,
         }
-
-
-def _arguments(contract: Contract) -> dict[str, Any]:
-    """The arguments of a term sheet's function. A list of them is taken as an array."""
-    given = contract._term("terms", {})
-    return {name: np.asarray(value) if isinstance(value, list | tuple) else value for name, value in given.items()}
 
 
 class Book(list[Position]):

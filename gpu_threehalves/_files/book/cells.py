@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._common import checks as check
 from ..._contracts import units
+from ..._contracts.terms import YES_OR_NO
 from ..._trades.amounts import FLOATING, Multiple, Percent
 from ..._trades.catalogue import TERMS
 from ..._trades.days import Days
@@ -42,7 +43,7 @@ WORDS["side"] = _words(
 )
 _MOST_OPEN_DAYS = 200  # of a payment's lag
 _SIDE_PHRASE = re.compile(r"(?i)(?:you (bought|sold)\b|(buy|bought|sell|sold)[ _-]+(?:to|short|open|clos|\+?\d))")
-_TRUTH = {"yes": True, "true": True, "y": True, "no": False, "false": False, "n": False}
+TRUTH = {key: word == "yes" for key, word in _words(YES_OR_NO).items() if not key.isdigit()}
 
 
 def is_blank(text: str) -> bool:
@@ -55,6 +56,10 @@ def is_negative(text: str) -> bool:
 
 def is_spreadsheet_error(text: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def about_spreadsheet_error(text: str) -> str:
+    return f"{text!r:.60} is a spreadsheet's error: mend its formula, or leave the cell blank"
 
 
 def side_said_by(text: str) -> str | None:
@@ -93,7 +98,7 @@ class CellReader:
     def value(self, term: str, text: str) -> Any:
         """Read one cell. Times are years from today, and are negative only for a calendar date that has passed."""
         if is_spreadsheet_error(text):
-            raise ValueError(f"{text!r:.60} is a spreadsheet's error: mend its formula, or leave the cell blank")
+            raise ValueError(about_spreadsheet_error(text))
         if term in WORDS:
             if name_key(text) not in WORDS[term]:
                 known = dict.fromkeys(WORDS[term].values())
@@ -119,9 +124,9 @@ class CellReader:
     def argument(self, name: str, text: str) -> Any:
         """Read a cell for a user's function: a number, an array of them, yes or no, or else a word."""
         if is_spreadsheet_error(text):
-            return self.value(name, text)
-        if name_key(text) in _TRUTH:
-            return _TRUTH[name_key(text)]
+            raise ValueError(about_spreadsheet_error(text))
+        if name_key(text) in TRUTH:
+            return TRUTH[name_key(text)]
         if readings(text):
             raise ValueError(f"{text!r:.60} is a date, but a function never knows the day: give a count of fixings")
         if NumberReader.could_read(text) and not has_doubtful_comma(text):

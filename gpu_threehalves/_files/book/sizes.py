@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ..._contracts import units
 from ..._contracts.base import Contract
-from ..._contracts.term_sheet import TermSheet
 from .cells import SIZES, CellReader
 from .rows import Row
 from .terms import parse_terms
@@ -22,7 +21,7 @@ class Size(NamedTuple):
 def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
     """Read a row's size. `contract` is None if the row has other faults."""
     role = next((role for role in SIZES if role in row.cells), "quantity")
-    found, problems = parse_terms(row.cells, reader, (role, "side", *["multiplier"] * (role == "quantity")))
+    found, problems = parse_terms(row.cells, reader.value, (role, "side", *["multiplier"] * (role == "quantity")))
     amount, side, doubts = found.get(role), found.get("side"), {}
     is_negative = (amount or 0) < 0
     if "quantity" in row.layout.places and role not in row.cells:
@@ -35,7 +34,7 @@ def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
     factor = found.get("multiplier", 1.0)
     if role == "vega_notional" and contract and not (factor := _units_for_a_vega(contract)):
         problems[role] = "it suits only a volatility swap, or a variance contract with a strike: give a quantity"
-    if role == "notional" and contract and not (contract._has_cash_notional or isinstance(contract, TermSheet)):
+    if role == "notional" and contract and not contract._has_cash_notional:
         doubts[role] = (
             "it is read as the number of units, each on one share or on variance or volatility as a decimal. If it is "
             "an amount of cash, give a quantity or a vega notional instead"

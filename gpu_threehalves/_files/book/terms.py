@@ -1,6 +1,6 @@
 """A trade from its terms as text: one row of a book, or the flags of a command."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from ..._common import checks as check
@@ -12,7 +12,7 @@ from ..._trades.schedules import FREQUENCIES
 from ..._trades.trade import Trade
 from ..dates import readings
 from ..values import name_key
-from .cells import WORDS, CellReader, is_blank, is_spreadsheet_error, split_list
+from .cells import WORDS, CellReader, about_spreadsheet_error, is_blank, is_spreadsheet_error, split_list
 from .types import Types
 
 _FILLED_DOWN = ("kind", "maturity", "dates")  # often given for every row, so a type that lacks them is not refused
@@ -49,13 +49,13 @@ def tidied(cells: dict[str, str]) -> dict[str, str]:
 
 
 def parse_terms(
-    cells: dict[str, str], reader: CellReader, names: Iterable[str]
+    cells: dict[str, str], read: Callable[[str, str], Any], names: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Read those of the named terms that can be read, and say what is wrong with the others."""
     terms, problems = {}, {}
     for term in (term for term in names if term in cells):
         try:
-            terms[term] = reader.value(term, cells[term])
+            terms[term] = read(term, cells[term])
         except ValueError as error:
             problems[term] = str(error)
     return terms, problems
@@ -74,16 +74,17 @@ def trade_in(
     """
     cells = tidied(cells)
     if (kind := type_in(cells, own_types)) is None:
-        problems = parse_terms(cells, reader, set(TERMS) - set(lenient) - {"type"})[1]
+        problems = parse_terms(cells, reader.value, set(TERMS) - set(lenient) - {"type"})[1]
         raise _in_order({"type": _unknown_type(cells.get("type"), own_types or {})} | problems)
     name, doubts = kind.name, {}
-    arguments, of_arguments = _arguments(kind, cells, reader)
+    arguments, of_arguments = parse_terms(cells, reader.argument, kind.arguments)
+    missing = [argument for argument, is_needed in kind.arguments.items() if is_needed and argument not in cells]
     cells = {term: text for term, text in cells.items() if term != "type" and term not in kind.arguments}
     cells = {term: declared.if_blank for term, declared in kind.contract._terms.items() if declared.if_blank} | cells
-    terms, problems = parse_terms(cells, reader, kind.terms)
+    terms, problems = parse_terms(cells, reader.value, kind.terms)
     if "start" in problems and "start" in lenient and may_lack_start(kind):
         doubts["start"] = f"it is ignored, as {problems.pop('start')}"
-    for term in kind.required(cells) - cells.keys():
+    for term in (*kind.required(cells) - cells.keys(), *missing):
         problems[term] = f"it is missing, and the type {name} needs it"
     for term in (term for term in cells if term not in kind.terms and not is_spreadsheet_error(cells[term])):
         if term in lenient or term in _FILLED_DOWN:
@@ -104,22 +105,8 @@ def _unknown_type(text: str | None, own_types: Types) -> str:
     if text is None:
         return f"it is blank: use one of {', '.join(names)}"
     if is_spreadsheet_error(text):
-        return parse_terms({"type": text}, CellReader(), ["type"])[1]["type"]
+        return about_spreadsheet_error(text)
     return f"{text!r:.60} is not known: {check.suggestion(text, names)} (or give a type of your own with --types)"
-
-
-def _arguments(kind: TradeType, cells: dict[str, str], reader: CellReader) -> tuple[dict[str, Any], dict[str, str]]:
-    """Read the arguments of a user's function, and say what is wrong with any."""
-    found, problems = {}, {}
-    for name, is_needed in kind.arguments.items():
-        try:
-            if name in cells:
-                found[name] = reader.argument(name, cells[name])
-            elif is_needed:
-                problems[name] = f"it is missing, and the type {kind.name} needs it"
-        except ValueError as error:
-            problems[name] = str(error)
-    return found, problems
 
 
 def _in_order(problems: dict[str, str]) -> BadTerms:

@@ -3,13 +3,13 @@
 import inspect
 import os
 import runpy
-import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..._common.messages import Argument, Message
 from ..._contracts.term_sheet import TermSheet, arguments_of
+from ..._contracts.user_code import line_of
 from ..._trades.catalogue import TradeType
 from ..values import name_key
 from .cells import SIZES
@@ -53,8 +53,7 @@ def _functions_in(path: Path) -> dict[str, Any]:
     try:
         names = runpy.run_path(str(path), run_name=_MODULE)
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        where = f", in line {lines[-1]}" if lines else ""
+        where = f", in line {line}" if (line := line_of(error, str(path))) else ""
         raise _bad(f": {path} cannot be run{where} ({type(error).__name__}: {error}): mend it") from error
     functions = {name: each for name, each in names.items() if inspect.isroutine(each) and each.__module__ == _MODULE}
     if not (public := {name: function for name, function in functions.items() if not name.startswith("_")}):

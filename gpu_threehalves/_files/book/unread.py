@@ -11,7 +11,7 @@ from ..._contracts.linear import Linear
 from ..._trades.catalogue import LATER_TERMS, TERMS, TradeType
 from ..._trades.schedules import FREQUENCIES
 from ..values import NumberReader, name_key
-from .cells import CellReader, could_be, is_blank, is_date, is_negative, side_said_by
+from .cells import TRUTH, CellReader, could_be, is_blank, is_date, is_negative, side_said_by
 from .headings import ROLES
 from .rows import Row
 from .terms import may_lack_start
@@ -25,7 +25,7 @@ _OF_A_FIGURE = r"\b(?:market|mkt|dist|distance|prob|probability|risk|limit|delta
 _PAYMENT_DATE = r"(?:pay|payment|redemption|finalsettlement|finalpayment)date"
 _BARRIERS = ("barrier", "lower", "upper", "trigger", "protection")
 _AS_ROUNDED = 2e-3  # the share by which a level that is written twice may differ
-_NOTHING = {"no", "n", "false", "none", "uncapped"}
+_NOTHING = {"none", "uncapped", *(key for key in TRUTH if not TRUTH[key])}
 
 
 def unread_in(row: Row, reader: CellReader, contract: Contract | None, spot: float | None) -> dict[str, str]:
@@ -35,7 +35,7 @@ def unread_in(row: Row, reader: CellReader, contract: Contract | None, spot: flo
     """
     if (kind := row.kind) is None:
         return {}
-    lacking, problems = _lacking(row, kind), {}
+    lacking, problems = _lacking(row, kind) if row.layout.unread else set(), {}
     for place, roles in row.layout.unread.items():
         text, heading = row.line.cells[place] if place < len(row.line.cells) else "", row.layout.heading(place)
         if is_blank(text):
@@ -112,7 +112,7 @@ def _names_a_feature(kind: TradeType, heading: str, text: str) -> bool:
     """Whether a heading names a feature of a payoff, and its cell switches that on or gives it a level."""
     words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)).lower()
     is_feature = re.search(_OF_ANY_PAYOFF, words) or (kind.contract._pays_by_period and re.search(_OF_A_NOTE, words))
-    is_set = NumberReader.could_read(text.rstrip("xX")) or name_key(text) in (*FREQUENCIES, "yes", "y", "true")
+    is_set = NumberReader.could_read(text.rstrip("xX")) or name_key(text) in FREQUENCIES or TRUTH.get(name_key(text))
     is_plain = issubclass(kind.contract, Linear) or re.search(_OF_A_FIGURE, words) or _says_nothing(text)
     return bool(is_feature and is_set and not is_plain)
 
