@@ -176,7 +176,7 @@ class Scripted(Paying, abc.ABC):
         changes: Changes = {"past": past, "times": (*(min(date, JUST_NOW) for date in dates[:made]), *dates[made:])}
         if "watch" in self._terms:
             changes["watch"], changes["watched"] = fixings.watched(self._watch, self._watched)
-        return super()._record_of(fixings) | changes
+        return changes
 
     def _left_after(self, fixings: PastFixings) -> Self:
         terms = vars(self) | self._record_of(fixings)

@@ -324,6 +324,8 @@ def test_a_column_that_could_change_a_payoff_is_refused_until_it_is_ignored(read
         (CALL, "Settlement Date", "2026-12-21"),
         (CALL | {"maturity": "2027-06-18"}, "Payment Date", "2026-12-21"),
         (CALL | {"quantity": "-4"}, "Order", "Sell to Open"),
+        (NOTE | {"notional": "-5"}, "Client Direction", "Sell"),
+        (NOTE | {"notional": "-5"}, "Order", "Sell to Open"),
         (NOTE, "coupon barrier", "100%"),
         (NOTE, "Memory", "yes"),
         (NOTE, "Knocked In", "no"),
@@ -337,6 +339,14 @@ def test_a_column_that_could_change_a_payoff_is_refused_until_it_is_ignored(read
 )
 def test_a_column_that_changes_nothing_is_still_read_past(read, row, heading, cell):
     assert read(row | {heading: cell})[0] == read(row)[0]
+
+
+@pytest.mark.parametrize(
+    "schedule", [{"maturity": "2027-04-16", "dates": "monthly"}, {"times": "2026-11-16 2026-12-16 2027-01-18"}]
+)
+def test_the_past_of_a_running_cliquet_begins_with_its_start(read, schedule):
+    book, said = read({"id": "c", "type": "cliquet", "start": "2026-10-16", "past": "100 101 99"} | schedule)
+    assert book.contracts[0].past == (100, 101, 99) and not said
 
 
 SOLD = """Date,Type,Action,Symbol,Instrument Type,Quantity,Multiplier,Underlying,Expiration,Strike,Call or Put

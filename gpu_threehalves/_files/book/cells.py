@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,11 @@ TRUTH = {key: word == "yes" for key, word in _words(YES_OR_NO).items() if not ke
 
 def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
+
+
+def size_among(roles: Container[str]) -> str:
+    """The role that gives a position its size and its sign."""
+    return next((role for role in SIZES if role in roles), "quantity")
 
 
 def is_negative(text: str) -> bool:

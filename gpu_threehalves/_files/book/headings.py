@@ -12,7 +12,7 @@ from ..._trades.catalogue import TERMS, TYPES
 from ..._trades.schedules import FREQUENCIES
 from ..table import Line
 from ..values import name_key
-from .cells import SIZES, WORDS, could_be, is_blank, is_negative, side_said_by
+from .cells import SIZES, WORDS, could_be, is_blank, is_negative, side_said_by, size_among
 from .types import Types
 
 ROLES = ("id", *TERMS, *SIZES, "multiplier", "side", "symbol", "underlying")
@@ -150,7 +150,8 @@ def layout_of(headings: list[str], rows: Sequence[list[str]], choices: Choices) 
             problems.append(f"the column {role} is missing: {hint} Another heading serves with --column {role}=HEADING")
     if problems:
         raise ValueError("; ".join(problems))
-    is_signed = "quantity" in places and any(map(is_negative, _sample(rows, places["quantity"], most=None)))
+    size = size_among(places)
+    is_signed = size in places and any(map(is_negative, _sample(rows, places[size], most=None)))
     return Layout(headings, places, unread, [place for place in unread if _holds_sides(samples[place], is_signed)])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..._contracts import units
 from ..._contracts.base import Contract
-from .cells import SIZES, CellReader
+from .cells import CellReader, size_among
 from .rows import Row
 from .terms import parse_terms
 
@@ -20,7 +20,7 @@ class Size(NamedTuple):
 
 def size_of(row: Row, reader: CellReader, contract: Contract | None) -> Size:
     """Read a row's size. `contract` is None if the row has other faults."""
-    role = next((role for role in SIZES if role in row.cells), "quantity")
+    role = size_among(row.cells)
     found, problems = parse_terms(row.cells, reader.value, (role, "side", *["multiplier"] * (role == "quantity")))
     amount, side, doubts = found.get(role), found.get("side"), {}
     is_negative = (amount or 0) < 0

@@ -11,7 +11,7 @@ from ..._contracts.linear import Linear
 from ..._trades.catalogue import LATER_TERMS, TERMS, TradeType
 from ..._trades.schedules import FREQUENCIES
 from ..values import NumberReader, name_key
-from .cells import TRUTH, CellReader, could_be, is_blank, is_date, is_negative, side_said_by
+from .cells import TRUTH, CellReader, could_be, is_blank, is_date, is_negative, side_said_by, size_among
 from .headings import ROLES
 from .rows import Row
 from .terms import may_lack_start
@@ -92,7 +92,7 @@ def _lacking(row: Row, kind: TradeType) -> set[str]:
     lacking -= {"times"} if "dates" in cells else set()
     lacking -= {name for name in lacking & TERMS.keys() if TERMS[name].instead in cells}
     lacking -= {TERMS[name].instead for name in cells.keys() & TERMS.keys()}
-    return lacking - ({"side"} if is_negative(cells.get("quantity", "")) else set())
+    return lacking - ({"side"} if is_negative(cells.get(size_among(cells), "")) else set())
 
 
 def _would_matter(kind: TradeType, role: str, text: str) -> bool:
