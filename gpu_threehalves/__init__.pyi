@@ -37,6 +37,7 @@ from ._files.model_file import save_model as save_model
 from ._files.quotes.read import read_quotes as read_quotes
 from ._files.store import load_paths as load_paths
 from ._model import Curve as Curve
+from ._model import Dividends as Dividends
 from ._model import Jumps as Jumps
 from ._model import Model as Model
 from ._model.paths import Paths as Paths

@@ -1,5 +1,6 @@
 """Random models of the kind that calibration gives, and random terms and options to go with them."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -63,8 +64,17 @@ class Terms:
         self.dice, self.model = dice, model
         self.years = dice.one_of([DAY, dice.between(DAY, 0.1), dice.between(0.1, 5)])
         self.kind: Any = dice.one_of(["call", "put"])
-        self.forward = float(forward(model, self.years))
         self.deviation = min(KnownMeans(model).integrated_variance(self.years) ** 0.5, 0.5)
+
+    @property
+    def forward(self) -> float:
+        return float(forward(self.model, self.years))
+
+    def on(self, model: th.Model) -> "Terms":
+        """The same terms, in a model with the same variance."""
+        moved = copy.copy(self)
+        moved.model = model
+        return moved
 
     def distance(self) -> float:
         """Draw a distance in log S: from a fifth of a deviation to thirty of them, but at most a factor of 12."""

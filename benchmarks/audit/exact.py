@@ -1,5 +1,7 @@
 """The right values of a trade's figures, worked out without the estimator that is on trial."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -62,16 +64,16 @@ def between(years: float, low: float, high: float, cash: float, stock: float = 0
 _FINE = 60  # nodes to a deviation
 
 
-def by_lattice(model: th.Model, put: th.American) -> Oracle:
-    """Value an American put in the model of Black and Scholes. The error is the change from a coarser lattice."""
+def by_lattice(model: th.Model, option: th.American) -> Oracle:
+    """Value an American in the model of Black and Scholes. The error is the change from a coarser lattice."""
 
     def oracle(greeks: Sequence[str]) -> dict[str, Exact]:
         def figures(nodes: int) -> dict[str, float]:
             # Near expiry the boundary lies at the strike times rate / dividend, which must move little in deviations.
-            step = float(model.rate) * min(0.05, math.sqrt(model.v0 * put.maturity) / 8)  # type: ignore[arg-type]
+            step = float(model.rate) * min(0.05, math.sqrt(model.v0 * option.maturity) / 8)  # type: ignore[arg-type]
             step *= _FINE / nodes  # so that the error counts this bump's bias, which is large on the boundary
-            up, down = (_lattice(bumped(model, rate=change), put, nodes)["price"] for change in (step, -step))
-            return _lattice(model, put, nodes) | {"rate": (up - down) / (2 * step)}
+            up, down = (_lattice(bumped(model, rate=change), option, nodes)["price"] for change in (step, -step))
+            return _lattice(model, option, nodes) | {"rate": (up - down) / (2 * step)}
 
         fine, coarse = figures(_FINE), figures(_FINE // 2)
         errors = {name: abs(fine[name] - coarse[name]) for name in ["price", "gamma", *greeks]}
@@ -82,18 +84,32 @@ def by_lattice(model: th.Model, put: th.American) -> Oracle:
     return oracle
 
 
-def _lattice(model: Any, put: Any, nodes: int) -> dict[str, float]:
-    """Roll the put back on a trinomial lattice, with so many nodes to a deviation of log S."""
-    steps, step = 3 * nodes**2, math.sqrt(model.v0 * put.maturity) / nodes
-    prices = model.spot * np.exp(step * np.arange(-7 * nodes, 7 * nodes + 1))
-    growth, discount = (math.exp(rate * put.maturity / steps) for rate in (model.rate - model.dividend, -model.rate))
+def _lattice(model: Any, option: Any, nodes: int) -> dict[str, float]:
+    """Roll the option back on a trinomial lattice, with so many nodes to a deviation of log S.
+
+    Its nodes are the price without cash dividends. The share that those leave of it depends on today's spot.
+    """
+    steps, step = 3 * nodes**2, math.sqrt(model.v0 * option.maturity) / nodes
+    prices, carry = model.spot * np.exp(step * np.arange(-7 * nodes, 7 * nodes + 1)), model.rate - model.dividend
+    growth, discount = (math.exp(rate * option.maturity / steps) for rate in (carry, -model.rate))
     lean = (growth - 1 - (math.cosh(step) - 1) / 3) / (2 * math.sinh(step))
-    weights, exercised = discount * np.array([1 / 6 - lean, 2 / 3, 1 / 6 + lean]), put.strike - prices
-    values = np.maximum(exercised[:, None] + np.outer(prices, np.linspace(-step, step, 33) / 2), 0.0).mean(axis=1)
-    for _ in range(steps):
-        values[1:-1] = np.correlate(values, weights)
-        values = np.maximum(values, exercised)
-    below, at, above = values[7 * nodes - 1 : 7 * nodes + 2]
+    weights, side = discount * np.array([1 / 6 - lean, 2 / 3, 1 / 6 + lean]), 1 if option.kind == "call" else -1
+    ex, amounts = np.array(dataclasses.astuple(model.cash_dividends) if model.cash_dividends else [[], []])
+    paid = (np.linspace(0, option.maturity, steps + 1)[:, None] >= ex) @ (amounts * np.exp(-carry * ex))
+
+    @functools.cache
+    def rolled_back(spot: float) -> np.ndarray:
+        left = 1 - paid / spot
+        in_cells = np.outer(left[-1] * prices, 1 + np.linspace(-step, step, 33) / 2)
+        values = np.maximum(side * (in_cells - option.strike), 0.0).mean(axis=1)
+        for share in left[-2::-1].tolist():
+            values[1:-1] = np.correlate(values, weights)
+            values = np.maximum(values, side * (share * prices - option.strike))
+        return values
+
+    near = range(7 * nodes - 1, 7 * nodes + 2)
+    below, at, above = values = [rolled_back(prices[node] if paid.any() else model.spot)[node] for node in near]
     slope, bend = (above - below) / (2 * step), (above - 2 * at + below) / step**2
-    straddles = below == exercised[7 * nodes - 1] and above > exercised[7 * nodes + 1]
+    is_exercised = values == side * (prices[near] - option.strike)
+    straddles = is_exercised[0] != is_exercised[-1]
     return {"price": at, "delta": slope / model.spot, "gamma": (bend - slope) / model.spot**2, "straddles": straddles}

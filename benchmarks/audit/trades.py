@@ -156,13 +156,13 @@ def timer(terms: Terms) -> Trade:
 def early_exercise(terms: Terms) -> Trade:
     """Only without a random variance is an American's value known."""
     dice, model, strike = terms.dice, terms.model, terms.level()
-    if dice.chance(0.6):
+    if dice.chance(0.6) and not model.cash_dividends:
         return _as_european(terms, th.Bermudan(strike=strike, times=[terms.years], kind=terms.kind), strike)
     flat = dataclasses.replace(model, epsilon=0, kappa=1, theta=model.v0, jumps=None, clock=None)
     flat = dataclasses.replace(flat, rate=dice.between(0.01, 0.08), dividend=dice.one_of([0.0, 0.02]))
     strike = model.spot * math.exp(dice.random.uniform(-2, 1.5) * math.sqrt(model.v0 * terms.years))
-    put = th.American(strike=strike, maturity=terms.years, kind="put")
-    return Trade(flat, put, by_lattice(flat, put), ("delta", "gamma", "rate"))
+    option = th.American(strike=strike, maturity=terms.years, kind=terms.kind if model.cash_dividends else "put")
+    return Trade(flat, option, by_lattice(flat, option), ("delta", "gamma", "rate"))
 
 
 def payoff(terms: Terms) -> Trade:
@@ -234,6 +234,16 @@ def term_sheet(terms: Terms) -> Trade:
     return _as_legs(terms, sheet, _paid_after(lag, legs))
 
 
+def with_dividends(terms: Terms) -> Trade:
+    """Draw a trade of any other kind, on a stock that pays up to four cash dividends before it ends."""
+    dice, count = terms.dice, terms.dice.one_of([1, 1, 2, 4])
+    times = terms.years * (np.arange(count) + dice.random.uniform(0.02, 0.98)) / count
+    dividends = th.Dividends(times, terms.model.spot * dice.between(0.001, 0.05))
+    others = [kind for kind in KINDS.values() if kind is not with_dividends]
+    paying = terms.on(dataclasses.replace(terms.model, cash_dividends=dividends))
+    return dice.one_of([*others, early_exercise, early_exercise])(paying)
+
+
 KINDS: dict[str, Callable[[Terms], Trade]] = {
     "European": european,
     "digital": digital,
@@ -249,4 +259,5 @@ KINDS: dict[str, Callable[[Terms], Trade]] = {
     "Payoff": payoff,
     "phoenix": phoenix,
     "term sheet": term_sheet,
+    "cash dividends": with_dividends,
 }

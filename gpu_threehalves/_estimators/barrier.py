@@ -10,7 +10,7 @@ from .._common.numbers import log_distance
 from .._contracts.barrier import Knocked
 from .._formulas import put_table
 from .._formulas.known import KnownMeans
-from .._model import Model, forward, with_spot
+from .._model import Model, forward, rescaled
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .controls import european_by_parity, final_price_controls
@@ -161,9 +161,8 @@ class BarrierEstimator(Estimator[Knocked]):
         """A hit swaps the rebate and the option, which is then worth its payoff or, by the table, the European."""
         contract, levels = self.contract, self._levels
         if self._way(policy) is _Way.EUROPEAN_AT_HIT:  # which has one barrier
-            european = KnownMeans(with_spot(policy.reference, levels[0])).option(
-                self.dates[-1], self.strikes, self.side
-            )
+            at_the_hit = KnownMeans(rescaled(policy.reference, levels[0]))
+            european = at_the_hit.option(self.dates[-1], self.strikes, self.side)
             return (european + contract._rebate) * blind.weight_of(levels[0])
         if contract._is_hit_already(policy.reference):
             return super().largest_move(policy, typical, blind)

@@ -193,10 +193,11 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """A copy that has learnt its rule from these paths, which start from and around `spots`."""
         return self
 
-    def for_greeks(self, decided_at: dict[float, float]) -> Self:
+    def for_greeks(self, decided_at: dict[float, float], beside: dict[float, Self]) -> Self:
         """Copy a trained estimator, with any further values that the errors of its Greeks need.
 
         Paths from a spot in `decided_at` are to be exercised when those from the spot that it maps to are.
+        If that is in `beside`, they follow the rule of the estimator there.
         """
         return self
 

@@ -9,10 +9,10 @@ import numpy as np
 from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
-from .._model import Model, forward, is_martingale, payment_discount, size_of
+from .._model import Model, ex_times, forward, is_martingale, payment_discount, size_of
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .exercise import Rule, exercised, holds_european, stopping_rules
+from .exercise import Rule, exercised, holds_european
 from .exercise_dates import Schedules, schedules_for
 from .exercise_fit import MOST_TRAINING_PATHS, fitted_rules, unresolved_share
 from .needs import Needs
@@ -45,6 +45,7 @@ class _Exercisable(Estimator[_Contract]):
     unresolved: float = 0.0  # the share of a typical gain from exercise that is too small for its rule to act on
     is_probed: bool = False  # a last rule follows a deeper boundary, to show how much the boundary's place matters
     decided_at: dict[float, float] = dataclasses.field(default_factory=dict)
+    rules_at: dict[float, list[Sequence[Rule]]] = dataclasses.field(default_factory=dict)  # for spots with their own
 
     has_rule = True
     of_schedules: ClassVar[np.ndarray] = np.ones((1, 1))  # (value, schedule): how its values combine the schedules'
@@ -79,9 +80,12 @@ class _Exercisable(Estimator[_Contract]):
         rules = list(zip(*by_strike, strict=True))
         return dataclasses.replace(self, rules=rules, training_paths=paths.size, unresolved=unresolved_share(paths))
 
-    def for_greeks(self, decided_at: dict[float, float]) -> Self:
-        deeper = [rule.deeper(_PROBE) for rule in self.rules[0]]
-        return dataclasses.replace(self, rules=[*self.rules, deeper], is_probed=True, decided_at=decided_at)
+    def for_greeks(self, decided_at: dict[float, float], beside: dict[float, Self]) -> Self:
+        def probed(fitted: Self) -> list[Sequence[Rule]]:
+            return [*fitted.rules, [rule.deeper(_PROBE) for rule in fitted.rules[0]]]
+
+        rules_at = {spot: probed(fitted) for spot, fitted in beside.items()}
+        return dataclasses.replace(self, rules=probed(self), is_probed=True, decided_at=decided_at, rules_at=rules_at)
 
     @property
     def _doubt(self) -> float:
@@ -110,10 +114,9 @@ class _Exercisable(Estimator[_Contract]):
         """The gain, the put and the forward at exercise, mixed over the schedules, as (3, value and strike, path)."""
 
         def work_out() -> Array:
-            rules, schedules = [rule for schedule in self.rules for rule in schedule], len(self.rules)
-            on_backend = paths.policy.known.table((self, paths.backend), lambda: stopping_rules(paths, rules))
-            spot = self.decided_at.get(paths.model.spot, paths.model.spot)
-            found = exercised(paths, on_backend, spot, np.tile(self.strikes, schedules), self.side)
+            spot, schedules = self.decided_at.get(paths.model.spot, paths.model.spot), len(self.rules)
+            rules = [rule for schedule in self.rules_at.get(spot, self.rules) for rule in schedule]
+            found = exercised(paths, (self, spot in self.rules_at and spot), rules, spot)
             if schedules == 1:
                 return found
             mixed = found.reshape(3, 1, schedules, -1) * paths.per_row(self.mixture)
@@ -144,7 +147,7 @@ class _Exercisable(Estimator[_Contract]):
         return found
 
     def grows_with_stock(self, policy: Policy) -> bool:
-        has_dividends = size_of(policy.reference, "dividend") > 0
+        has_dividends = size_of(policy.reference, "dividend") > 0 or ex_times(policy.reference, self.dates[-1]).size > 0
         return self.side > 0 and (has_dividends or not is_martingale(policy.reference))
 
 

@@ -5,14 +5,14 @@ and sampled, which has far less noise than the payoff (Rasmussen, 2005). Amounts
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Array, Record, to_host
 from .._backends.layout import BANDS
-from .._model import is_martingale
+from .._model import carry, is_martingale, with_spot
 from .path_batch import PathBatch
 from .policy import Policy
 from .stopping import Stop
@@ -76,10 +76,11 @@ def holds_european(policy: Policy, side: float) -> bool:
     return side < 0 or is_martingale(policy.reference)
 
 
-def stopping_rules(paths: PathBatch, rules: Sequence[Rule]) -> Record:
-    """The rules as kernels/stopping.cu reads them, for log prices that are measured from the reference spot."""
+def _stopping_rules(paths: PathBatch, rules: Sequence[Rule], by_date: np.ndarray) -> Record:
+    """The rules as kernels/stopping.cu reads them, for logs over the reference spot that are `by_date` too low."""
     backend, spot, bands = paths.backend, paths.policy.reference.spot, rules[0].bands
     regions = np.array([rule.region + math.log(max(rule.strike / spot, 1e-300)) for rule in rules])
+    regions -= by_date[:, None, None]
     if paths.dates[0] == 0 and paths.dates[-1] > 0:
         regions[:, 0] = np.array([[rule.region_today] for rule in rules]) - math.log(spot)
     # A path's band is looked up only once it has passed the nearest end of any band's region.
@@ -93,16 +94,21 @@ def stopping_rules(paths: PathBatch, rules: Sequence[Rule]) -> Record:
     )
 
 
-def exercised(paths: PathBatch, rules: Record, decided_at: float, strikes: np.ndarray, side: float) -> Array:
+def exercised(paths: PathBatch, owner: Hashable, rules: Sequence[Rule], decided_at: float) -> Array:
     """Follow each rule, with its strike, to the date when it exercises, or else to the last.
 
-    That date is found as if the paths began at the spot `decided_at`.
+    That date is found as if the paths began at the spot `decided_at`, of which dividends take another share. The rules
+    are kept on the backend under the name of their `owner`.
     The result is (3, rule, path): the gain from exercising, the European put's value then, and the forward then.
     """
-    stop = Stop.under(paths, rules.replace(shift=math.log(decided_at / paths.policy.reference.spot)))
+    backend, known, model = paths.backend, paths.policy.known, paths.model
+    side, strikes = rules[0].side, np.array([rule.strike for rule in rules])
+    by_date = carry(with_spot(model, decided_at), paths.dates) - carry(model, paths.dates)
+    record = known.table((owner, backend, by_date.tobytes()), lambda: _stopping_rules(paths, rules, by_date))
+    stop = Stop.under(paths, record.replace(shift=math.log(decided_at / known.model.spot)))
     put, strike = stop.puts(strikes), paths.per_row(strikes)
     gain = stop.on_date(side * paths.interest_to_maturity) * (stop.price - strike)
     if holds_european(paths.policy, side):
         gain -= put if side < 0 else put + (stop.forward - strike)
     gain *= stop.crossed
-    return paths.backend.xp.concatenate([gain, put, stop.forward]).reshape(3, *gain.shape)
+    return backend.xp.concatenate([gain, put, stop.forward]).reshape(3, *gain.shape)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.checks import MIN_STEP
-from .._model import Model, carry, discount, knots, model_time
+from .._model import Model, carry, discount, ex_times, knots, model_time, without_dividends
 
 _DATES = 64  # of the finest schedule. The cost is in proportion, and the error left is below the rule's own
 _STRIDES = 1, 2, 4
 _SHORTEST = 1e-8  # years; on a shorter maturity the dates would be too close to tell apart, and it is a European
 _MOST_KNOTS = 64
 _NEGLIGIBLE = 5e-6  # of the strike
+_JUST_BEFORE = 1e-6  # of a dividend's time
 
 
 class Schedules(NamedTuple):
@@ -35,12 +36,25 @@ def schedules_for(model: Model, start: float, maturity: float, side: float) -> S
         return Schedules(ends, [np.arange(len(ends))] * len(_STRIDES))
     grid = start + (maturity - start) * (np.arange(_DATES + 1) / _DATES) ** 2
     grid[-1] = maturity
-    times, worth = _knots_that_matter(model, grid, side)
+    of_curves, of_cash = _knots_that_matter(without_dividends(model), grid, side), _ex_dates(model, grid, side)
+    times, worth = map(np.concatenate, zip(of_curves, of_cash, strict=True))
     kept = np.argsort(-worth, kind="stable")[:_MOST_KNOTS]
     dates = np.sort(np.append(grid, times[kept]))
     dates = dates[np.diff(dates, append=np.inf) >= 2 * MIN_STEP]
     numbers = [np.unique(np.searchsorted(dates, np.append(grid[::k], times[kept]))) for k in _STRIDES]
     return Schedules(tuple(dates.tolist()), numbers, float(np.delete(worth, kept).max(initial=0.0)))
+
+
+def _ex_dates(model: Model, grid: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
+    """Find the moments to exercise at each cash dividend, and the share of the stock that it takes.
+
+    That is just before it for a call, and at once after it for a put.
+    """
+    ex = ex_times(model, grid[-1])
+    before = ex * (1 - _JUST_BEFORE)
+    times, worth = before if side > 0 else ex, carry(model, before) - carry(model, ex)
+    is_inside = (grid[0] < times) & (times < grid[-1])
+    return times[is_inside], worth[is_inside]
 
 
 def _knots_that_matter(model: Model, grid: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._backends import Array, Backend, to_host
 from .._backends.engine import Engine
-from .._model import with_spot
+from .._model import without_dividends
 from .._model.paths import PATH_ARRAYS, array_name
 from .._sampling.derivatives import Window, arrays_by, differentiator_for
 from .._sampling.draws import Draws, NormalGenerator
@@ -43,6 +43,9 @@ class PathJob:
 
     n_scenarios = 1
     returns_paths = True
+
+    def __post_init__(self) -> None:
+        self.paid_out = self.starts.paid_out(self.times)
 
     @property
     def n_dates(self) -> int:
@@ -81,7 +84,7 @@ class _BoundJob:
         self._differentiator = differentiator_for(job.derivatives, *terms) if is_moved else None
         self._sampler = self._differentiator or sampler_for(*terms)
         steps = np.arange(later.size - job.n_dates, later.size)  # today has the step -1
-        seen = model if job.starts.spot is None else with_spot(model, 1.0)
+        seen = model if job.starts.spot is None else without_dividends(model)
         self._observer = Observer(backend, seen, job.times, steps, names=PATH_ARRAYS)
 
     def __call__(self, batch: Batch) -> list[Piece]:
@@ -116,7 +119,7 @@ class _BoundJob:
         own = {name: array[:, columns] for name, array in fields.items()}
         if has_today:
             self._fill_today(own, v0)
-        self._scale_prices(own, None if starts.spot is None else backend.reals(starts.spot[paths]))
+        self._scale_prices(own, None if starts.spot is None else backend.upload(starts.spot[paths]))
 
     def _fill_today(self, own: Outputs, v0: Array | None) -> None:
         """Fill in what the observer does not know of the date 0."""
@@ -126,9 +129,15 @@ class _BoundJob:
             own[name][0] = float(name == array_name("v0", "variance"))
 
     def _scale_prices(self, own: Outputs, spots: Array | None) -> None:
-        """Start prices from each path's own spot, if it has one. They and their derivatives are in proportion to it."""
-        derivatives = self._job.derivatives
+        """Start prices from each path's own spot, if it has one.
+
+        They and their derivatives are in proportion to that, less what dividends have taken off it.
+        """
+        derivatives, backend, paid_out = self._job.derivatives, self._backend, self._job.paid_out
         if "spot" in derivatives:
-            own[array_name("spot", "spot")][:] = own["spot"] / (self._job.starts.model.spot if spots is None else 1.0)
-        for name in () if spots is None else ["spot", *(array_name(p, "spot") for p in derivatives if p != "spot")]:
-            own[name] *= spots
+            left = self._job.starts.model.spot - paid_out[:, None]
+            own[array_name("spot", "spot")][:] = own["spot"] / (backend.reals(left) if spots is None else 1.0)
+        if spots is not None:
+            left = spots - backend.upload(paid_out[:, None]) if paid_out.any() else spots
+            for name in ["spot", *(array_name(p, "spot") for p in derivatives if p != "spot")]:
+                own[name] *= left.astype(backend.real, copy=False)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common import checks as check
-from .._model import VARIANCE_RANGE, Model
+from .._model import VARIANCE_RANGE, Model, paid_out, unchecked
 from .seeds import derived_seed
 
 _RANGES = {"spot": check.PRICE_RANGE, "v0": VARIANCE_RANGE}
@@ -38,11 +38,15 @@ class Starts(NamedTuple):
         keys = np.random.Philox(key=derived_seed(seed, "order of the points")).random_raw(array.size)
         return self._replace(order=np.argsort(keys, kind="stable").astype(np.int64))
 
+    def paid_out(self, times: np.ndarray) -> np.ndarray:
+        """What cash dividends have taken off a spot by each time. A start that they would use up is refused."""
+        return paid_out(self.model, times, None if self.spot is None else self.spot.min())
+
     def extremes(self) -> list[Model]:
         """Models that start from the least and from the greatest of the values."""
         arrays = {name: array for name in _RANGES if (array := getattr(self, name)) is not None}
         ends = [{name: end(array) for name, array in arrays.items()} for end in (np.min, np.max)]
-        return [dataclasses.replace(self.model, **end) for end in ends] if arrays else [self.model]
+        return [unchecked(Model, **vars(self.model) | end) for end in ends] if arrays else [self.model]
 
 
 def _checked(name: str, value: Any, n_paths: int) -> np.ndarray:

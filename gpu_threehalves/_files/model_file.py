@@ -20,14 +20,14 @@ from .text import read_text, replace_file
 from .values import NumberReader
 
 MAX_BYTES = 4 * 10**6  # room for four curves with the most pieces, at full precision
-_KEYS = (*PARAMETERS, "jumps", "clock", "date", "hours_to_close")
+_KEYS = (*PARAMETERS, "jumps", "clock", "date", "hours_to_close", "cash_dividends")
 _ALTERNATIVES = "alternatives"
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML or JSON file, such as `save_model` and `threehalves calibrate` write.
 
-    path: the file. Its keys are the fields of `Model`, and curves and jumps are tables.
+    path: the file. Its keys are the fields of `Model`, and curves, jumps and cash dividends are tables.
 
     >>> th.save_model(model, "model.toml")
     >>> th.load_model("model.toml") == model

@@ -10,7 +10,7 @@ import numpy as np
 from .._model import Model, from_plain, is_extended
 from .._model.paths import PATH_ARRAYS, Paths
 
-FORMAT_VERSIONS = (1, 2, 3, 4)
+FORMAT_VERSIONS = (1, 2, 3, 4, 5)
 MANIFEST = "paths.json"  # written last: it alone says that the folder is complete
 CHECKPOINT = "unfinished.json"
 _DTYPES: dict[str, np.dtype] = {"double": np.dtype("<f8"), "single": np.dtype("<f4")}
@@ -19,6 +19,8 @@ _KEYS = {"model", "times", "n_paths", "seed", "sampler", "method", "tolerance", 
 
 def format_version(model: Model, precision: str) -> int:
     """The oldest that can hold the run, so that as many releases as possible can read the folder."""
+    if model.cash_dividends:
+        return 5
     if model.hours_to_close:
         return 4
     if precision == "single" or model.clock or model.date:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model import Model, forward, is_martingale, with_spot
+from .._model import Model, forward, is_martingale, without_dividends
 from .._model.transform import Slices, moment
 from .panels import FULL_ACCURACY, Lines, integrals
 from .saddles import LOG_NEGLIGIBLE, LOG_SMALLEST, along_saddles
@@ -125,7 +125,7 @@ class _Claims(NamedTuple):
         numbers: dict[tuple[Model, bytes], np.ndarray] = {}
         slices, law, count = list[Slices](), [], 0
         for scenario, years, is_asked in zip(self.scenarios, self.years, asked, strict=True):
-            key = with_spot(scenario, 1.0), years[is_asked].tobytes()
+            key = without_dividends(scenario), years[is_asked].tobytes()
             if is_asked.any():
                 if key not in numbers:
                     maturities = np.unique(years[is_asked])

@@ -19,8 +19,8 @@ from .._model import (
     jumps_of,
     log_poisson_mean,
     moments,
+    rescaled,
     transform,
-    with_spot,
     without_jumps,
 )
 from . import fourier, returns, vix
@@ -51,12 +51,12 @@ def kept(found: dict[Any, Any], key: Hashable, compute: Callable[[], Any]) -> An
 class KnownMeans:
     """The means of one model that a run needs, each worked out once.
 
-    Models that differ only in the spot share them. Numbers outlive the run, for later ones. Tables, which may lie on
-    a device, do not.
+    Models that have the same returns from other spots share them. Numbers outlive the run, for later ones. Tables,
+    which may lie on a device, do not.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, self._without_spot = model, with_spot(model, 1.0)
+        self.model, self._without_spot = model, rescaled(model, 1.0)
         numbers = _numbers_of(self._without_spot)
         self._numbers = numbers if len(numbers) < _MOST_KEPT else {}
         self._tables: dict[tuple[Any, ...], Any] = {}

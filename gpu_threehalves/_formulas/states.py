@@ -9,7 +9,7 @@ from .._contracts.linear import Linear
 from .._contracts.owed import Owed
 from .._contracts.vanilla import European, OnFinalPrice
 from .._contracts.variance import VarianceSwap
-from .._model import Model, carry, drift, with_spot, with_variance
+from .._model import Model, carry, drift, paid_out, with_spot, with_variance, without_dividends
 from .._numerics import patches
 from . import fourier
 from .contracts import mean_payoffs, mean_realised_variance
@@ -27,12 +27,13 @@ def mean_payoffs_in_states(model: Model, contract: Contract, spot: np.ndarray, v
     of_a_unit, of_the_vix = (_TOLERANCE * min(usual_spot, size) for size in (1.0, _USUAL_VIX))
     if isinstance(contract, Owed):
         return np.full((spot.size, 1), contract.amount)
-    if isinstance(contract, Linear):
-        return spot[:, None] * math.exp(carry(model, contract.maturity)) - strikes
-    if isinstance(contract, OnFinalPrice):
-        return _on_the_final_price(model, contract, spot, v0, of_a_unit)
     if isinstance(contract, VarianceSwap):
         return _realised_variance(model, contract, spot, v0, of_a_unit)[:, None] - strikes
+    if isinstance(contract, Linear | OnFinalPrice):  # they see cash dividends only as a lower spot
+        plain, left = without_dividends(model), spot - paid_out(model, contract.maturity, spot.min())
+        if isinstance(contract, Linear):
+            return left[:, None] * math.exp(carry(plain, contract.maturity)) - strikes
+        return _on_the_final_price(plain, contract, left, v0, of_a_unit)
 
     def on_the_vix(_: np.ndarray, log_v0: np.ndarray) -> np.ndarray:
         return mean_payoffs(_models(model, log_v0), [contract])[0][:, None]
@@ -47,7 +48,7 @@ def _models(model: Model, log_v0: np.ndarray) -> list[Model]:
 def _on_the_final_price(
     model: Model, contract: OnFinalPrice, spot: np.ndarray, v0: np.ndarray, of_a_unit: float
 ) -> np.ndarray:
-    """Value an option or a digital for a spot of 1, so that all strikes share one function of the moneyness.
+    """Value an option or a digital in a model with a spot of 1, so that all strikes share one function.
 
     Its coordinate is asinh(log moneyness / deviation), in which the price has much the same shape at any variance.
     A put grows without bound as the spot falls, so it comes from the call by parity.
@@ -59,7 +60,7 @@ def _on_the_final_price(
         return np.maximum(gain, 0.0) if is_option else (gain > 0) * 1.0
     formula, tolerance = (fourier.options, _TOLERANCE) if is_option else (fourier.digitals, of_a_unit)
     tabulated = 1.0 if is_option else side
-    unit, growth, log_v0 = with_spot(model, 1.0), float(drift(model, years)), np.log(v0)
+    growth, log_v0 = float(drift(model, years)), np.log(v0)
     at_v0 = math.sqrt(KnownMeans(model).integrated_variance(years))
 
     def deviation(log_v0: np.ndarray) -> np.ndarray:
@@ -68,10 +69,10 @@ def _on_the_final_price(
 
     def per_unit(x: np.ndarray, log_v0: np.ndarray) -> np.ndarray:
         moneyness = np.exp(growth + np.clip(deviation(log_v0) * np.sinh(x), -_FURTHEST, _FURTHEST))
-        return formula(_models(unit, log_v0), years, moneyness, tabulated, fourier.Wings.NONE)[..., None]
+        return formula(_models(model, log_v0), years, moneyness, tabulated, fourier.Wings.NONE)[..., None]
 
     def struck_at_0(x: np.ndarray, log_v0: np.ndarray) -> np.ndarray:
-        return formula(_models(unit, log_v0), years, x, tabulated, fourier.Wings.NONE)[..., None]
+        return formula(_models(model, log_v0), years, x, tabulated, fourier.Wings.NONE)[..., None]
 
     found, is_0 = np.empty((spot.size, strikes.size)), strikes == 0
     x = np.arcsinh((np.log(strikes[~is_0] / spot[:, None]) - growth) / deviation(log_v0))
@@ -88,11 +89,12 @@ def _on_the_final_price(
 def _realised_variance(
     model: Model, swap: VarianceSwap, spot: np.ndarray, v0: np.ndarray, of_a_unit: float
 ) -> np.ndarray:
-    """A running swap feels the spot through its move since the last fixing."""
+    """A swap feels the spot through its move since the last fixing, and through the share that dividends take."""
 
     def mean(log_spot: np.ndarray, log_v0: np.ndarray) -> np.ndarray:
         rows = zip(np.exp(log_spot).tolist(), _models(model, log_v0), strict=True)
         return np.array([[[mean_realised_variance(swap, KnownMeans(with_spot(m, s)))] for s in row] for row, m in rows])
 
-    log_spot = np.log(spot) if swap.last_fixing else np.zeros(spot.size)
-    return patches.evaluate(mean, log_spot, np.log(v0), 1, of_a_unit, order_in_x=6)[:, 0]  # it is a quadratic there
+    has_dividends = paid_out(model, swap._last_date, spot.min()) > 0
+    log_spot = np.log(spot) if swap.last_fixing or has_dividends else np.zeros(spot.size)
+    return patches.evaluate(mean, log_spot, np.log(v0), 1, of_a_unit, order_in_x=6)[:, 0]  # it is nearly a quadratic

@@ -12,7 +12,7 @@ from scipy import special
 
 from .._common.errors import warn
 from .._common.messages import Argument, Message
-from .._model import Model, knots, model_time, on_clock, retimed, variance_part, with_spot
+from .._model import Model, knots, model_time, on_clock, retimed, variance_part, without_dividends
 from .._model.transform import Slices
 from . import black, fourier
 
@@ -53,7 +53,7 @@ def _log_deviations(model: Model, business_times: np.ndarray) -> np.ndarray:
     It depends on the business time alone, so all contracts and shifts of a model read it from one table. Where that has
     no series, as across a knot of theta, they take the formula.
     """
-    law, logs = with_spot(on_clock(model, None), 1.0), np.log(business_times)
+    law, logs = without_dividends(on_clock(model, None)), np.log(business_times)
     found, cells = np.full(logs.size, np.nan), np.floor(logs)
     for cell in np.unique(cells).tolist():
         if (series := _series(law, int(cell))) is not None:

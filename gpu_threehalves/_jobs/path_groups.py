@@ -1,7 +1,8 @@
 """The fewest sets of paths that give every estimator what it needs, in every scenario.
 
 Scenarios share whatever they can. All have the same normals. Those that differ only in rho, rates or jumps have the
-same paths of the variance. Those that differ only in the spot have the same returns.
+same paths of the variance. Those that differ only in the spot have the same returns, unless cash
+dividends take another share of each.
 """
 
 import dataclasses
@@ -15,7 +16,7 @@ from .._backends.sources import REAL
 from .._estimators import Estimator
 from .._estimators.needs import Needs
 from .._estimators.policy import Policy
-from .._model import Model, variance_part, with_spot
+from .._model import Model, returns_until, variance_part
 from .._sampling.drivers import Drivers
 from .._sampling.samplers import Track, working_bytes
 from .strata import Strata
@@ -42,9 +43,8 @@ def path_groups(
         for number, scenario in enumerate(scenarios):
             # The VIX depends on the jumps, and is worked out once for a group.
             is_of_variance = not (needs.counts_jumps or needs.involves_stock or scenario.jumps)
-            groups.setdefault(variance_part(scenario) if is_of_variance else with_spot(scenario, 1.0), []).append(
-                number
-            )
+            model = variance_part(scenario) if is_of_variance else returns_until(scenario, needs.dates[-1])
+            groups.setdefault(model, []).append(number)
         for model, numbers in groups.items():
             for with_jumps in strata.of(needs):
                 for_weights = strata.outputs(model, np.array(needs.dates)) if with_jumps else ()

@@ -19,7 +19,7 @@ from .job import PricingJob
 from .settings import Settings
 from .stencil import Stencil, scenarios_of
 from .strata import Strata, choose_strata
-from .training import trained
+from .training import for_greeks, trained
 
 _BYTES_A_FIGURE_AND_REPLICATE = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
@@ -41,10 +41,10 @@ def plan_jobs(
     diagnostics.warn_of_infinite_variance(policy, estimators)
     _check_room(estimators, stencils, settings.replicates)
 
-    ready = [trained(estimator, policy, settings.most_paths, settings.engine) for estimator in estimators]
+    effort = settings.most_paths, settings.engine
+    ready = [trained(estimator, model, *effort) for estimator in estimators]
     are_greeks = any(stencil.steepness for stencil in stencils)
-    decided_at = dict(pair for stencil in stencils for pair in stencil.decided_at)
-    levels = [[estimator.for_greeks(decided_at) if are_greeks else estimator for estimator in ready]]
+    levels = [[for_greeks(estimator, model, stencils, *effort) if are_greeks else estimator for estimator in ready]]
     if not stencils and policy.uses(Reduction.CONTROLS) and settings.sampler == "sobol":
         levels = multilevel.estimators_by_level(levels[0], points=settings.first_size // settings.replicates)
     if levels[1:] and min(np.min(estimator.remoteness(policy)) for estimator in ready) >= 1:

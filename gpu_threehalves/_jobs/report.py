@@ -158,7 +158,8 @@ def _budgets(job: PricingJob, estimator: Estimator, scales: Scales, sampled: Seq
         if stencil is None or stencil.is_price:
             budgets.append(scales._replace(price=means).of_price(method=np.hypot(of_method, bias)))
         else:
-            budgets.append(scales.of_greek(means, stencil.magnification(job.policy.reference), method=bias))
+            by = stencil.magnification(job.policy.reference, estimator.dates[-1])
+            budgets.append(scales.of_greek(means, by, method=bias))
     return budgets
 
 

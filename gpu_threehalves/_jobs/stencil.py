@@ -4,7 +4,7 @@ import collections
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from .._model import Model, with_spot
+from .._model import Model, returns_until
 from .._statistics.budget import Magnification
 
 
@@ -36,11 +36,12 @@ class Stencil(NamedTuple):
     def gain(self) -> float:
         return max(map(abs, self.weights.values()), default=0.0)
 
-    def magnification(self, reference: Model) -> Magnification:
+    def magnification(self, reference: Model, last_date: float) -> Magnification:
         by_paths: dict[Model, float] = collections.defaultdict(float)
         for scenario, weight in self.weights.items():
-            by_paths[with_spot(scenario, reference.spot)] += weight
-        across_paths = max((abs(weight) for paths, weight in by_paths.items() if paths != reference), default=0.0)
+            by_paths[returns_until(scenario, last_date)] += weight
+        by_paths.pop(returns_until(reference, last_date), None)
+        across_paths = max(map(abs, by_paths.values()), default=0.0)
         return Magnification(
             self.gain,
             across_paths,

@@ -4,6 +4,7 @@ Only this package knows whether a parameter is a number or a curve.
 """
 
 from .curve import Curve
+from .dividends import Dividends
 from .dynamics import (
     bessel_order,
     check_horizon,
@@ -25,6 +26,7 @@ from .parameters import (
     VARIANCE_RANGE,
     Model,
     checked_day,
+    checked_dividends,
     checked_hours,
 )
 from .plain import from_plain, is_extended, to_plain
@@ -33,7 +35,9 @@ from .scenarios import (
     bumped,
     later,
     on_clock,
+    rescaled,
     retimed,
+    returns_until,
     size_of,
     unchecked,
     undiscounted,
@@ -41,6 +45,7 @@ from .scenarios import (
     vix_part,
     with_spot,
     with_variance,
+    without_dividends,
     without_jumps,
 )
 from .timeline import (
@@ -49,12 +54,14 @@ from .timeline import (
     discount,
     drift,
     elapsed_in,
+    ex_times,
     expected_jumps,
     first_knot,
     forward,
     knots,
     mean_reversion,
     model_time,
+    paid_out,
     payment_discount,
     reversion_until,
     transition,
@@ -69,6 +76,7 @@ __all__ = [
     "PAPER_MODEL",
     "VARIANCE_RANGE",
     "Curve",
+    "Dividends",
     "Jumps",
     "Model",
     "aged",
@@ -77,12 +85,14 @@ __all__ = [
     "carry",
     "check_horizon",
     "checked_day",
+    "checked_dividends",
     "checked_hours",
     "dates_in",
     "deterministic_path",
     "discount",
     "drift",
     "elapsed_in",
+    "ex_times",
     "expected_jumps",
     "first_knot",
     "forward",
@@ -99,8 +109,11 @@ __all__ = [
     "mean_reversion",
     "model_time",
     "on_clock",
+    "paid_out",
     "payment_discount",
+    "rescaled",
     "retimed",
+    "returns_until",
     "reversion_until",
     "size_of",
     "to_plain",
@@ -111,5 +124,6 @@ __all__ = [
     "vix_part",
     "with_spot",
     "with_variance",
+    "without_dividends",
     "without_jumps",
 ]

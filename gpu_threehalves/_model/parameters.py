@@ -7,6 +7,7 @@ from typing import Any
 
 from .._common import checks as check
 from .curve import Curve
+from .dividends import Dividends, running_value, too_large
 from .jumps import Jumps
 
 VARIANCE_RANGE = (1e-12, 1e8)  # volatilities from 0.0001% to a million percent; the tables are sized for these
@@ -48,6 +49,7 @@ class Model:
         the business time. Rates, knots and annualising stay in calendar time.
     date: the day that is time 0, or None. Calendar dates in books count from it.
     hours_to_close: from time 0 until that day's close, for quotes from during the day; or None at the close.
+    cash_dividends: `Dividends`, which are paid on top of the yield `dividend`; or None.
 
     >>> th.Model(spot=100, v0=0.0243, kappa=-81, theta=-0.035, epsilon=17, rho=-0.78, rate=0.045).kappa
     -81.0
@@ -65,6 +67,7 @@ class Model:
     clock: Curve | None = None
     date: datetime.date | None = None
     hours_to_close: float | None = None
+    cash_dividends: Dividends | None = None
 
     def __post_init__(self) -> None:
         check.store(self, **{name: _checked(name, getattr(self, name)) for name in _RANGES})
@@ -77,15 +80,19 @@ class Model:
         if not isinstance(self.jumps, Jumps | None):
             raise ValueError(f"jumps must be Jumps(intensity=, mean=, volatility=) or None, not {self.jumps!r:.60}")
         _check_clock(self.clock)
+        if dividends := checked_dividends(self.cash_dividends):
+            values = running_value(dividends, self.rate, self.dividend)
+            if values[-1] >= self.spot:
+                raise too_large(dividends, values, self.spot)
         check.store(self, date=checked_day(self.date), hours_to_close=checked_hours(self.hours_to_close))
         for name in [name for name, value in vars(self).items() if value is None]:
             del vars(self)[name]  # so that `vars` of a plain model holds numbers and curves alone
 
     def after(self, years: float) -> "Model":
-        """The model as seen that many years later, when the knots of its curves and its clock have come closer.
+        """The model as seen that many years later, when its knots and its dividends have come closer.
 
-        Its date moves on to the nearest day. The spot and v0 stay as they are: to go on from the ends of paths, give
-        those to `simulate`.
+        Its date moves on to the nearest day, and dividends that have been paid are gone. The spot and v0 stay as they
+        are: to go on from the ends of paths, give those to `simulate`.
 
         >>> outer = th.simulate(model, [0.5], 1000, seed=1)
         >>> th.simulate(model.after(0.5), [0.5], 1000, spot=outer.spot[:, -1], v0=outer.variance[:, -1]).n_paths
@@ -95,7 +102,8 @@ class Model:
 
     def _after(self, years: float) -> "Model":
         moved, days = copy.copy(self), round(years * DAYS_A_YEAR)
-        check.store(moved, **{name: c._after(years) for name, c in vars(self).items() if isinstance(c, Curve)})
+        timed = {name: value for name, value in vars(self).items() if isinstance(value, Curve | Dividends)}
+        check.store(moved, **{name: value._after(years) for name, value in timed.items()})
         if self.date is not None:
             check.store(moved, date=self.date + datetime.timedelta(days))
         if self.hours_to_close:
@@ -133,6 +141,12 @@ def _check_clock(clock: Any) -> None:
             f"clock must have positive speeds, from {low:g} to {high:g}, not {wrong[0]:g}: for a day on which nothing "
             f"trades, give a small one such as 0.01"
         )
+
+
+def checked_dividends(dividends: Any) -> Dividends | None:
+    if not isinstance(dividends, Dividends | None):
+        raise ValueError(f"cash_dividends must be Dividends(times, amounts) or None, not {dividends!r:.60}")
+    return dividends
 
 
 def checked_day(date: Any) -> datetime.date | None:

@@ -7,8 +7,12 @@ from typing import Any
 
 from .._common import checks as check
 from .curve import Curve
+from .dividends import Dividends
 from .jumps import Jumps
 from .parameters import Model
+
+_TABLES: dict[str, Any] = dict.fromkeys(["theta", "rate", "dividend", "clock"], Curve)
+_TABLES |= {"jumps": Jumps, "cash_dividends": Dividends}
 
 
 def is_extended(model: Model) -> bool:
@@ -18,8 +22,8 @@ def is_extended(model: Model) -> bool:
 
 def to_plain(model: Model) -> dict[str, Any]:
     def plain(value: Any) -> Any:
-        if isinstance(value, Curve):
-            return {"times": list(value.times), "values": list(value.values)}
+        if isinstance(value, Curve | Dividends):
+            return {name: list(column) for name, column in vars(value).items()}
         if isinstance(value, datetime.date):
             return value.isoformat()
         return dataclasses.asdict(value) if isinstance(value, Jumps) else value
@@ -33,9 +37,8 @@ def from_plain(fields: Mapping[str, Any]) -> Model:
 
 
 def _table(name: str, table: Mapping[str, Any]) -> Any:
-    if name not in ("theta", "rate", "dividend", "jumps", "clock"):
-        raise ValueError(f"{name} must be a number: only theta, rate, dividend, jumps and clock take a table")
-    kind = Jumps if name == "jumps" else Curve
+    if (kind := _TABLES.get(name)) is None:
+        raise ValueError(f"{name} must be a number: only {', '.join(_TABLES)} take a table")
     keys = [field.name for field in dataclasses.fields(kind)]
     problems = [f"unknown key {name}.{key}: {check.suggestion(key, keys)}" for key in table if key not in keys]
     if problems or len(table) < len(keys):

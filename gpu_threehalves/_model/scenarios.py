@@ -8,7 +8,7 @@ import numpy as np
 from .curve import Curve, Pieces, combined, inverse_integral
 from .jumps import NO_JUMPS
 from .parameters import Model
-from .timeline import Aged, elapsed_in, model_time
+from .timeline import Aged, elapsed_in, ex_times, model_time
 
 _Frozen = TypeVar("_Frozen")
 
@@ -21,7 +21,8 @@ def _with(frozen: _Frozen, **fields: Any) -> _Frozen:
 
 def variance_part(model: Model) -> Model:
     """The model with all that does not move the variance taken out."""
-    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, jumps=None, date=None, hours_to_close=None)
+    absent = dict.fromkeys(["jumps", "date", "hours_to_close", "cash_dividends"])
+    return _with(model, spot=1.0, rho=0.0, rate=0.0, dividend=0.0, **absent)
 
 
 def vix_part(model: Model, years: float) -> Model:
@@ -31,7 +32,26 @@ def vix_part(model: Model, years: float) -> Model:
 
 
 def with_spot(model: Model, spot: float) -> Model:
+    """The model from another spot. Cash dividends keep their amounts, and so take another share of it."""
     return _with(model, spot=spot)
+
+
+def rescaled(model: Model, spot: float) -> Model:
+    """The model from another spot, with the same returns. Cash dividends are scaled with it."""
+    if not (dividends := model.cash_dividends):
+        return _with(model, spot=spot)
+    amounts = tuple(amount / model.spot * spot for amount in dividends.amounts)
+    return _with(model, spot=spot, cash_dividends=_with(dividends, amounts=amounts))
+
+
+def without_dividends(model: Model, spot: float = 1.0) -> Model:
+    """The model without its cash dividends, from this spot. Over its forward, the price has the same law."""
+    return _with(model, spot=spot, cash_dividends=None)
+
+
+def returns_until(model: Model, years: float) -> Model:
+    """All that decides the returns up to a contract's date. Scenarios that agree in this can share their paths."""
+    return rescaled(model, 1.0) if model.cash_dividends and ex_times(model, years).size else without_dividends(model)
 
 
 def with_variance(model: Model, v0: float) -> Model:
@@ -60,13 +80,16 @@ def aged(model: Model, within: float, years: float) -> Model:
 
 
 def later(model: Model, within: float, years: float) -> Model:
-    """Make the scenario in which a finite time has passed. The pieces of its curves that end before then are gone."""
+    """Make the scenario in which a finite time has passed. The pieces and the dividends before then are gone."""
 
     def still_ahead(curve: Curve) -> Curve:
         first = min(int(np.searchsorted(curve.times, years, side="right")), len(curve.times) - 1)
         return _with(curve, times=curve.times[first:], values=curve.values[first:])
 
     curves = {name: still_ahead(curve) for name, curve in vars(model).items() if isinstance(curve, Curve)}
+    if (dividends := model.cash_dividends) and (paid := ex_times(model, years).size):
+        left = _with(dividends, times=dividends.times[paid:], amounts=dividends.amounts[paid:])
+        model = _with(model, cash_dividends=left if left.times else None)
     return aged(_with(model, **curves), within, years)
 
 

@@ -4,6 +4,7 @@ Sampling, formulas, controls and scenarios all ask here. Times are years from to
 """
 
 import dataclasses
+import math
 import operator
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from scipy import special
 
 from .._common.checks import SAME_DATE
 from .curve import Curve, Pieces, combined, integral, integral_over
+from .dividends import running_value, too_large
 from .jumps import jumps_of
 from .parameters import Model
 
 _MOST_AT_ONCE = 2**17  # steps times pieces, in one array
+_ROUNDED = 1e-10  # a date that falls short of a dividend's time by this share of it is that time
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,11 +44,16 @@ def dates_in(model: Model, dates: ArrayLike) -> np.ndarray:
     return dates - model.elapsed * np.minimum(dates / model.within, 1.0) if isinstance(model, Aged) else dates
 
 
+def ex_times(model: Model, until: float = math.inf) -> np.ndarray:
+    """The times at which the stock goes ex-dividend, up to a date."""
+    times = np.array(model.cash_dividends.times if model.cash_dividends else ())
+    return times[times * (1 - _ROUNDED) <= until]
+
+
 def knots(model: Model) -> np.ndarray:
-    """The times at which any of its curves changes."""
-    return np.unique(
-        np.concatenate([[], *(curve.times[:-1] for curve in vars(model).values() if isinstance(curve, Curve))])
-    )
+    """The times at which any of its curves changes, or a dividend is paid."""
+    curves = (curve.times[:-1] for curve in vars(model).values() if isinstance(curve, Curve))
+    return np.unique(np.concatenate([ex_times(model), *curves]))
 
 
 def first_knot(model: Model, horizon: float) -> float:
@@ -101,9 +109,26 @@ def payment_discount(model: Model, dates: ArrayLike, lags: ArrayLike) -> np.ndar
     return np.where(dates > 0, to_come, np.exp(interest - integral(model.rate, due)))
 
 
+def paid_out(model: Model, years: ArrayLike, lowest_spot: float | None = None) -> np.ndarray:
+    """What the cash dividends until then take off the spot. Its forward is that of the rest, without dividends.
+
+    It must leave something of the model's spot, or of the lowest that is to stand in for that.
+    """
+    if not (dividends := model.cash_dividends):
+        return np.zeros(np.shape(years))
+    values, spot = running_value(dividends, model.rate, model.dividend), lowest_spot or model.spot
+    if elapsed := elapsed_in(model):
+        values = values * math.exp(elapsed * (Pieces.of(model.rate).values[0] - Pieces.of(model.dividend).values[0]))
+    paid = values[dates_in(model, ex_times(model) * (1 - _ROUNDED)).searchsorted(years, side="right")]
+    if np.any(paid >= spot):
+        raise too_large(dividends, values, spot)
+    return paid
+
+
 def carry(model: Model, years: ArrayLike) -> np.ndarray:
-    """log(forward / spot)."""
-    return _until(model, model.rate, years) - _until(model, model.dividend, years)
+    """log(forward / spot). It steps down at each cash dividend."""
+    steady = _until(model, model.rate, years) - _until(model, model.dividend, years)
+    return steady + np.log1p(-paid_out(model, years) / model.spot) if model.cash_dividends else steady
 
 
 def forward(model: Model, years: ArrayLike) -> np.ndarray:

@@ -15,9 +15,10 @@ from .._common.errors import warn
 from .._common.options import DEFAULT_BUCKETS, DEFAULT_REPLICATES, REPORT_PATHS, Sampler
 from .._common.progress import Progress
 from .._contracts.base import Contract
+from .._contracts.early import American
 from .._execution.seeds import Seed
 from .._jobs.settings import Settings
-from .._model import DAYS_A_YEAR, Model, with_spot
+from .._model import DAYS_A_YEAR, Model, ex_times, with_spot
 from .._results.several import Interrupted
 from .._sensitivities.bumps import Bumps
 from .._sensitivities.catalogue import GREEKS
@@ -103,7 +104,9 @@ def _beside(model: Model, alternatives: Any) -> list[Model]:
     """Check the alternatives, and move them to the model's spot."""
     others = check.instances("alternatives", alternatives, Model)
     for other in others:
-        if differing := [name for name in ("rate", "dividend") if getattr(other, name) != getattr(model, name)]:
+        if differing := [
+            name for name in ("rate", "dividend", "cash_dividends") if getattr(other, name) != getattr(model, name)
+        ]:
             warn(
                 f"the alternatives differ from the model in their {' and '.join(differing)}, so the ranges of values "
                 f"are not only those of model risk: give them the model's, or calibrate again",
@@ -140,7 +143,7 @@ class _Work:
         """Age each position by a day, and keep those that then start, end, or are knocked or called, by number.
 
         What is left of any other is the same contract on shorter dates. That can be paid on today's paths, as
-        `Bumps.day` does it, so that their noise cancels.
+        `Bumps.day` does it, so that their noise cancels. But a dividend that passes changes an American's rule.
         """
         model, found = self.model, {}
         for number, position in enumerate(book):
@@ -149,6 +152,8 @@ class _Work:
                 left = [contract._later(_DAY, model.spot * move) for move in (1, 1 - _HAIR, 1 + _HAIR)]
                 if left[0]._last_date == 0 or {each._status(model) for each in left} != {contract._status(model)}:
                     found[number] = Position(position.id, left[0])
+            if isinstance(contract, American) and contract.maturity > _DAY and ex_times(model, _DAY).size:
+                found[number] = Position(position.id, contract._later(_DAY, model.spot))
         return found
 
     def spread(self) -> list[Figures]:

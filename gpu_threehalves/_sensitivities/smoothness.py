@@ -14,8 +14,8 @@ from .._common.checks import MIN_STEP
 from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
-from .._model import first_knot, leverage
-from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
+from .._model import first_knot, leverage, paid_out
+from .differences import CENTRAL, OF_PATHS, OUT_OF_SIGHT, ROUNDING, SMALL_SHARE, coarse, noise_of
 
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
@@ -65,6 +65,8 @@ class Smoothness(NamedTuple):
     is_discontinuous: bool  # in a place that chance can carry a path across
     is_rough: bool  # and too sharply for any but a wide bump
     is_precise: bool  # a path's value has the digits for a tiny bump
+    after_dividends: float  # the share of the spot that they leave. A bump moves the last forward by more, in logs
+    spot_rounding: float  # of a path's value, from one spot to another
     n_paths: int
     left_rough: float  # the share of a discontinuity's bump that is still needed, once hidden noise has blurred it
     wide: float  # the bump for a first derivative across a discontinuity
@@ -78,6 +80,7 @@ class Smoothness(NamedTuple):
             is_discontinuous=False,
             is_rough=False,
             is_precise=False,
+            spot_rounding=ROUNDING,
         )
 
 
@@ -107,6 +110,7 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
     wide = coarse(CENTRAL.bump_for_noise(noise_of(n_paths, easy_ways=1)) * left_rough**2)
     # Step 3 divides by epsilon, and the formulas by the deviation.
     keeps_digits = min(model.epsilon, 1.0) * deviation >= SMALL_SHARE
+    left = 1 - float(paid_out(model, later[-1])) / model.spot
     return Smoothness(
         first_date=max(later[0], first_knot(model, later[-1])) if estimator.has_own_dates else later[0],
         last_date=later[-1],
@@ -124,6 +128,8 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         # A normal blur leaves a tiny bump the noise of a bump sqrt(pi) times as wide as its deviation.
         is_rough=is_discontinuous and not all_blurred and math.sqrt(math.pi) * blur < wide * deviation,
         is_precise=precision == "double" and keeps_digits,
+        after_dividends=left,
+        spot_rounding=ROUNDING if left == 1 else OF_PATHS[precision],  # dividends give each spot paths of its own
         n_paths=n_paths,
         left_rough=left_rough,
         wide=wide,

@@ -47,11 +47,6 @@ class _Bump(NamedTuple):
         return self.rules.second.gain / max(self.size, _LEAST) ** 2
 
 
-def _exact_step(spot: float, size: float) -> float:
-    """The bump in money. Taking the spot off again leaves a step that float64 holds exactly."""
-    return spot * (1 + coarse(size)) - spot if size > _LEAST else spot * _LEAST
-
-
 def _crowding(kinks: Kinks) -> np.ndarray:
     """The paths that cross each kink or one soon after it, over those that cross it alone.
 
@@ -70,6 +65,7 @@ class SpotBumps:
 
     def __init__(self, model: Model, smoothness: Smoothness) -> None:
         self._model, self._smoothness = model, smoothness
+        self._moving = model.spot * smoothness.after_dividends  # the part of the spot that the last forward follows
 
     def delta(self) -> Stencil:
         return self._stencil(order=1, narrow=True)
@@ -90,8 +86,13 @@ class SpotBumps:
             return 0
         return -1 if kinks.counts_below[on].any() else 1
 
+    def _exact_step(self, size: float) -> float:
+        """The bump in money. Taking the spot off again leaves a step that float64 holds exactly."""
+        spot, size = self._model.spot, size * self._smoothness.after_dividends
+        return spot * (1 + coarse(size)) - spot if size > _LEAST else spot * _LEAST
+
     def _stencil(self, order: int, narrow: bool) -> Stencil:
-        smoothness, spot = self._smoothness, self._model.spot
+        smoothness, spot = self._smoothness, self._moving
         kinks = smoothness.spot_kinks
         is_sharp = np.abs(kinks.distance) >= OUT_OF_SIGHT * kinks.width  # chance has hardly blurred it
         free = self._free_bump(kinks.select(~is_sharp))
@@ -100,7 +101,7 @@ class SpotBumps:
         # Delta has less noise to fight. At half the bump its outer points are gamma's inner ones, and at a third a kink
         # that is not known parts two gammas further.
         ratio = (2 if smoothness.kinks_are_known else 3) if is_discontinuous and rules is FIVE_POINT else 1
-        narrow_step = direction * _exact_step(spot, size / ratio)
+        narrow_step = direction * self._exact_step(size / ratio)
         step = narrow_step if narrow else ratio * narrow_step
         rule = rules.first if order == 1 else rules.second
         weights = {bumped(self._model, spot=k * step): weight / step**order for k, weight in rule.weights.items()}
@@ -116,7 +117,7 @@ class SpotBumps:
         if smoothness.spot_kinks.width.size and not is_smooth:
             return _Bump(size, FIVE_POINT)
         scale = blurred.scale(least=smoothness.blur)
-        return _Bump(THREE_POINT.second.bump_for_rounding(ROUNDING) * scale, THREE_POINT)
+        return _Bump(THREE_POINT.second.bump_for_rounding(smoothness.spot_rounding) * scale, THREE_POINT)
 
     def _across(self, blurred: Kinks) -> float:
         """The widest five-point bump that the last date and each blurred kink allow."""
@@ -161,7 +162,7 @@ class ExerciseBumps(SpotBumps):
 
     def _stencil(self, order: int, narrow: bool) -> Stencil:
         spot, scale, share = self._model.spot, self._smoothness.spot_scale, _APART / (3 if narrow else 1)
-        apart, step = (_exact_step(spot, size * scale) for size in (share, _HELD))
+        apart, step = (self._exact_step(size * scale) for size in (share, _HELD))
         weights, decided_at = {}, {}
         for side, move in itertools.product([-1, 1], repeat=2):
             scenario = bumped(self._model, spot=side * apart + move * step)
@@ -169,7 +170,7 @@ class ExerciseBumps(SpotBumps):
             decided_at[scenario.spot] = spot + side * apart
         return Stencil(
             weights,
-            steepness=(spot * scale) ** -order,
+            steepness=(self._moving * scale) ** -order,
             truncation=CENTRAL.bias(math.hypot(share, math.sqrt(3) * _HELD)),
             is_discontinuous=order == 1,
             order=order,

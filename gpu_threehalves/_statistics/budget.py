@@ -42,7 +42,7 @@ class Magnification(NamedTuple):
     """How far a finite difference carries the errors of its prices."""
 
     gain: float  # for an error in one scenario alone
-    across_paths: float  # the same where scenarios have different paths, as those of the spot have not
+    across_paths: float  # the same where scenarios have different paths, as those of the spot seldom have
     across_tables: float  # and where they use different quantile tables
     steepness: float  # a change in the price that is smooth in the parameter changes it by about this much as much
     truncation: float  # the difference's own bias, as a share of a typical value

@@ -7,7 +7,6 @@ from support.cases import FLAT, SPX_2023, SPX_2026, STEEP, assert_agrees, change
 import gpu_threehalves as th
 from gpu_threehalves._backends.cpu import CpuBackend
 from gpu_threehalves._estimators import estimator_for
-from gpu_threehalves._estimators.policy import Reduction, policy_for
 from gpu_threehalves._jobs import training
 
 CALM = changed(FLAT, v0=0.0225, theta=0.0225, rate=0.05)
@@ -82,7 +81,7 @@ def test_a_card_fits_the_rule_itself_and_finds_the_cpu_s(cuda, monkeypatch, mode
 
     def rules(engine):
         estimator = estimator_for(contract).suited_to(model)
-        found = training.trained(estimator, policy_for([model], [estimator.dates], Reduction.NONE), 1, engine)
+        found = training.trained(estimator, model, 1, engine)
         return [rule for schedule in found.rules for rule in schedule]
 
     def only_formulas(backend, signature, values, run=CpuBackend._run):
