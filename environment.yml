@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11,<3.15
   - dask>=2025.1
   - filelock>=3.13
-  - holidays>=0.70
+  - holidays>=0.111
   - lazy-loader>=0.4
   - llvmlite>=0.45
   - matplotlib-base>=3.8

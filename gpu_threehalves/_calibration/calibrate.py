@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from .._common.errors import warn
 from .._common.options import JUMP_PARAMETERS
 from .._common.progress import Progress, checked_progress, reporter
 from .._formulas.panels import FULL_ACCURACY
-from .._model import LARGEST_RATE, Curve, Jumps, Model, from_plain, to_plain
+from .._model import Jumps, Model, from_plain, to_plain
 from .alternatives import alternatives_to, pulled, room
+from .clock import ClockShape, event_days
 from .coordinates import Coordinates, checked_parameters
 from .fit import Fit, VixMatch
+from .market import market_of
 from .penalties import oddness
 from .problem import Problem, Solution
 from .quotes import Quotes
@@ -31,7 +33,6 @@ _TOLERANCE = 1e-6  # a step that gains a smaller share of the squared error ends
 _CURVE_TOLERANCE = 1e-4  # looser, since a curve's last steps only trade one piece against its neighbour
 _CLOCK_TOLERANCE = 1e-4  # and a clock's only trade its slope against the parameters, along a very flat valley
 _LEAST_NOISE = 1e-4  # no quote is better than a hundredth of a point
-_FLAT = 1e-13  # a rate whose integral strays from a line by less is a constant but for rounding
 _ON_BOUND = 2e-3  # of a large change; the solver stays strictly inside its bounds, and only nears them
 _WELL_INSIDE = 0.1  # by which rho moves off its bound, to see whether the quotes mind
 _NARROW = 2.0  # standard deviations below the forward; strikes that stop short of it see next to nothing of crashes
@@ -48,6 +49,7 @@ def calibrate(
     start: Model | Mapping[str, Any] | None = None,
     *,
     clock: bool = False,
+    events: Iterable[Any] = (),
     alternatives: bool = False,
     progress: Progress = False,
 ) -> Fit:
@@ -63,6 +65,8 @@ def calibrate(
     fixed: parameters to hold, such as {"rho": -0.7, "jump_mean": -0.1}.
     start: a model, or some parameters, from which to begin; yesterday's fit saves the search.
     clock: fit a business clock too, with a speed up to each expiry: the flattest that fits about as well.
+    events: days that get a speed of their own on the clock, such as that on which the stock moves on its earnings.
+        They are dates, or the times of their closes in years. Without `clock`, all other days have one speed.
     alternatives: also find six models that fit about as well, and differ as much as they can in what exotics feel.
     progress: True for a counter, or a function of (steps done, 0), since their number is not known.
 
@@ -73,13 +77,13 @@ def calibrate(
     if vix is not None:
         check.instance("vix", vix, Quotes)
     held, begin = checked_parameters("fixed", fixed), checked_parameters("start", start)
-    if clock and isinstance(start, Model):
-        begin["clock"] = start.clock
     surface = Surface.of(quotes)
-    clock_knots = tuple(surface.maturities.tolist()) if check.flag("clock", clock) else ()
-    coordinates = Coordinates(held, check.flag("jumps", jumps), clock_knots=clock_knots)
+    shape = ClockShape(tuple(surface.maturities.tolist()), check.flag("clock", clock), event_days(events, quotes))
+    if shape.size and isinstance(start, Model):
+        begin["clock"] = start.clock
+    coordinates = Coordinates(held, check.flag("jumps", jumps), clock=shape)
     _check_choices(coordinates, check.flag("curve", curve))
-    market = _market(quotes)
+    market = market_of(quotes)
     check.flag("alternatives", alternatives)
     # The matrices are small, and on a busy machine BLAS's threads only wait for each other.
     with reporter(checked_progress(progress), unit="steps") as report, blas.on_one_thread():
@@ -114,24 +118,6 @@ def _check_choices(coordinates: Coordinates, curve: bool) -> None:
         Model(spot=1.0, **fields)
     except ValueError as error:
         raise ValueError(f"fixed: {error}") from None
-
-
-def _market(quotes: Quotes) -> dict[str, Any]:
-    """The spot, the date, and the rate and dividend that give each expiry's discount factor and forward."""
-    expiries = quotes._expiries
-    years, interest = expiries.maturity, -np.log(expiries.discount)
-    market: dict[str, Any] = {"spot": quotes.spot, "date": quotes.date, "hours_to_close": quotes.hours_to_close}
-    for name, total in [("rate", interest), ("dividend", interest - np.log(expiries.forward / quotes.spot))]:
-        average = float(total[-1] / years[-1]) + 0.0  # never -0.0
-        is_flat = np.abs(total - average * years).max() < _FLAT
-        market[name] = average if is_flat else Curve.from_zero_rates(years, total / years)
-        sizes = np.abs(np.diff(total, prepend=0.0) / np.diff(years, prepend=0.0))
-        if sizes.max() > LARGEST_RATE:
-            raise ValueError(
-                f"quotes imply a {name} of {100 * sizes.max():.0f}% a year before maturity {years[sizes.argmax()]:g}: "
-                f"check the spot, and that expiry's forward and discount"
-            )
-    return market
 
 
 def _with_curve(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:

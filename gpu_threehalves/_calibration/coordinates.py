@@ -2,7 +2,7 @@
 
 They are log v0, log nu, log epsilon, rho and kappa theta. In kappa and theta themselves, the valley of good fits is a
 hyperbola that passes through infinity where kappa changes sign. Each is known by the parameter that it chiefly stands
-for. A clock adds the log of each piece's speed over the last one's, and is then scaled to a mean of 1.
+for. A clock adds coordinates of its own: see clock.py.
 """
 
 import dataclasses
@@ -15,7 +15,8 @@ import numpy as np
 
 from .._common import checks as check
 from .._common.options import FITTED, JUMP_PARAMETERS
-from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, model_time, unchecked
+from .._model import LOWEST_ORDER, Curve, Jumps, Model, bessel_order, jumps_of, mean_reversion, unchecked
+from .clock import NO_CLOCK, ClockShape
 
 
 class _Range(NamedTuple):
@@ -35,6 +36,7 @@ _RANGES = {
     "jump_mean": _Range(-2.0, 1.0, 0.2),
     "jump_volatility": _Range(0.0, 1.5, 0.2),
     "clock": _Range(math.log(1e-3), math.log(1e3), 1.0),
+    "event": _Range(math.log(1e-2), math.log(1e3), 1.0),
 }
 _LOGARITHMS = ("v0", "kappa", "epsilon", "jump_intensity")
 _LOWEST_PIECE = -20.0  # of kappa theta: the variance may fall by 8% a day, as after an event
@@ -62,26 +64,20 @@ class Coordinates:
     fixed: dict[str, Any]
     with_jumps: bool
     knots: tuple[float, ...] = ()  # of theta's curve, if it is to have one
-    clock_knots: tuple[float, ...] = ()
+    clock: ClockShape = NO_CLOCK
     typical_reversion: float = 1.0  # the kappa theta by which a curve's bends are measured
 
     @functools.cached_property
     def names(self) -> list[str]:
         """The name of each coordinate. A curve has one "theta" for each piece."""
         free = [name for name in FITTED if name not in self.fixed and (self.with_jumps or name not in JUMP_PARAMETERS)]
-        pieces = {"theta": max(len(self.knots), 1), "clock": len(self.clock_knots) - 1}
-        return [name for name in (*free, "clock") for _ in range(pieces.get(name, 1))]
+        return [name for name in free for _ in range(len(self.knots) or 1 if name == "theta" else 1)] + self.clock.names
 
     @functools.cached_property
     def _places(self) -> dict[str, slice]:
         """Where each parameter's coordinates lie."""
         firsts = {name: self.names.index(name) for name in self.names}
         return {name: slice(first, first + self.names.count(name)) for name, first in firsts.items()}
-
-    @functools.cached_property
-    def _shares_of_time(self) -> np.ndarray:
-        """Each piece of the clock's share of the time."""
-        return np.diff(self.clock_knots, prepend=0.0) / self.clock_knots[-1]
 
     @property
     def sizes(self) -> np.ndarray:
@@ -113,20 +109,16 @@ class Coordinates:
             thetas = x[self._places["theta"]] / values["kappa"]
             curve = unchecked(Curve, times=self.knots, values=tuple(thetas.tolist()))
             values["theta"] = curve if self.knots else float(thetas[0])
-        if "clock" in at:
-            speeds = np.exp(np.concatenate([x[self._places["clock"]], [0.0]]))
-            speeds /= (speeds * self._shares_of_time).sum()
-            values["clock"] = unchecked(Curve, times=self.clock_knots, values=tuple(speeds.tolist()))
+        if self.clock.size:
+            values["clock"] = self.clock.curve(x[-self.clock.size :])
+            values.pop("event", None)
         jumps = {name.removeprefix("jump_"): values.pop(name) for name in JUMP_PARAMETERS if name in values}
         return unchecked(Model, spot=1.0, **values, jumps=unchecked(Jumps, **jumps) if self.with_jumps else None)
 
     def of(self, model: Model) -> np.ndarray:
         """The nearest point within the bounds."""
         jumps, edges = jumps_of(model), np.array([0.0, *(self.knots or [1.0])])
-        times = np.array([0.0, *(self.clock_knots or [1.0])])
-        speeds = np.diff(model_time(model, times)) / np.diff(times)
         values: dict[str, Any] = {
-            "clock": np.log(speeds[:-1] / speeds[-1]),
             "v0": [math.log(model.v0)],
             "kappa": [math.log(max(bessel_order(model), LOWEST_ORDER)) if model.epsilon else 0.0],
             "theta": mean_reversion(model, edges),
@@ -136,4 +128,5 @@ class Coordinates:
             "jump_mean": [jumps.mean],
             "jump_volatility": [jumps.volatility],
         }
-        return np.clip([value for name in dict.fromkeys(self.names) for value in values[name]], *self.bounds)
+        own = [value for name in dict.fromkeys(self.names) for value in values.get(name, ())]
+        return np.clip(np.append(own, self.clock.nearest(model)), *self.bounds)

@@ -121,7 +121,7 @@ class VixMatch(Match):
 class Fit(Match):
     """What `calibrate` found.
 
-    model: the fitted `Model`. Its rate and dividend reproduce the quotes' forwards and discount factors.
+    model: the fitted `Model`. Its rate and dividends reproduce the quotes' forwards and discount factors.
     quotes: the `Quotes` that it was fitted to.
     volatility, errors: the model's volatility at each quote, and that less the quoted one, as decimals.
     rmse, inside, by_expiry, by_quote, is_bad: how close those are.
@@ -158,6 +158,8 @@ class Fit(Match):
 
     def _parameters(self) -> str:
         def shown(value: Any) -> str:
+            if isinstance(value, dict) and "amounts" in value:
+                return f"{len(value['amounts'])} of them, {sum(value['amounts']):.6g} in all"
             if isinstance(value, dict):
                 pieces = value["values"]
                 return f"a curve of {len(pieces)} pieces, from {min(pieces):.4g} to {max(pieces):.4g}"

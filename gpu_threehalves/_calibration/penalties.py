@@ -22,6 +22,7 @@ _ORDINARY = {  # coordinates that are usual for an index; the levels of the vari
     "jump_intensity": math.log(0.3),
     "jump_mean": -0.15,
     "jump_volatility": 0.15,
+    "event": math.log(10.0),  # a stock's earnings
 }
 
 
@@ -41,7 +42,7 @@ def roughness(coordinates: Coordinates) -> np.ndarray:
         slopes = np.diff(picks[names == "theta"], axis=0) / np.sqrt(np.diff(middles))[:, None]
         rows.append(np.sqrt(_OF_A_BEND) * slopes / coordinates.typical_reversion)
     if "clock" in names:
-        spans = np.diff(np.log1p(np.array(coordinates.clock_knots) / _NEAR), prepend=0.0)
-        shares, log_speeds = spans / spans.sum(), np.vstack([picks[names == "clock"], np.zeros(names.size)])
+        spans = np.diff(np.log1p(np.array(coordinates.clock.expiries) / _NEAR), prepend=0.0)
+        shares, log_speeds = spans / spans.sum(), coordinates.clock.of_stretches @ picks[-coordinates.clock.size :]
         rows.append(np.sqrt(_OF_A_SWING * shares)[:, None] * (log_speeds - shares @ log_speeds))
     return np.vstack(rows)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._common import checks as check
 from .._common.text import tally
-from .._model import checked_day, checked_hours
+from .._model import Dividends, checked_day, checked_dividends, checked_hours
 
 VOLATILITY_RANGE = (1e-4, 20.0)  # outside it, a price is its intrinsic value or its upper bound to many digits
 _RANGES = {
@@ -53,6 +53,7 @@ class Quotes:
     dropped: from `read_quotes`, how many quotes it left out for each reason.
     date: their day, which a fitted model keeps; or None.
     hours_to_close: from their moment until that day's close, which it keeps too; or None at the close.
+    cash_dividends: `Dividends`, which it keeps too; or None. The forwards must then be given, with those taken off.
 
     >>> th.Quotes(spot=100, maturity=[[0.25], [1]], strike=[90, 100, 110], volatility=[0.25, 0.2, 0.18])
     Quotes(6 at 2 expiries from 0.25 to 1 years, spot 100)
@@ -70,6 +71,7 @@ class Quotes:
     dropped: Mapping[str, int]
     date: datetime.date | None
     hours_to_close: float | None
+    cash_dividends: Dividends | None
 
     def __init__(
         self,
@@ -86,10 +88,13 @@ class Quotes:
         dropped: Mapping[str, int] = types.MappingProxyType({}),
         date: datetime.date | None = None,
         hours_to_close: float | None = None,
+        cash_dividends: Dividends | None = None,
     ) -> None:
         spot = check.number("spot", spot, *check.PRICE_RANGE)
         if (bid is None) != (ask is None):
             raise ValueError("bid and ask go together: give both, or neither")
+        if cash_dividends and forward is None:
+            raise ValueError("cash_dividends needs forward, which is not the spot then: give each expiry's")
         quoted = check.array("volatility", volatility)
         if quoted.size and np.median(quoted) > _PERCENTS:
             raise ValueError(f"volatility must be a decimal, but is typically {np.median(quoted):g}: give 0.2 for 20%")
@@ -106,7 +111,9 @@ class Quotes:
         shape = check.broadcast_shape(**arrays) or (1,)
         columns = {name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in _RANGES}
         check.store(self, spot=spot, **columns, dropped=dict(dropped), date=checked_day(date))
-        check.store(self, hours_to_close=checked_hours(hours_to_close))
+        check.store(
+            self, hours_to_close=checked_hours(hours_to_close), cash_dividends=checked_dividends(cash_dividends)
+        )
         if not len(self):
             raise ValueError("volatility must hold a quote")
         if not self.weight.any():

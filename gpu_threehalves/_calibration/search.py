@@ -63,11 +63,11 @@ def best_point(problem: Problem, start: dict[str, Any]) -> np.ndarray:
     """Near the best fit with a constant theta. Parameters in `start` begin there."""
     surface, whole = problem.surface.thinned(_EXPIRIES, _STRIKES), problem.coordinates
     guesses = _Guesses(surface, given={**start, **whole.fixed})
-    if guesses.given.keys() >= set(whole.names) - {"clock"}:
+    if guesses.given.keys() >= set(whole.names) - {"clock", "event"}:
         return whole.of(guesses.with_jumps(guesses.diffusion(_SHAPES[0]), _USUAL_JUMPS[0]))
-    coordinates = dataclasses.replace(whole, clock_knots=whole.clock_knots and tuple(surface.maturities.tolist()))
+    coordinates = dataclasses.replace(whole, clock=whole.clock.on(tuple(surface.maturities.tolist())))
     x = _best_point(dataclasses.replace(problem, surface=surface, coordinates=coordinates), guesses)
-    return whole.of(coordinates.model(x)) if whole.clock_knots else x
+    return whole.of(coordinates.model(x)) if whole.clock.size else x
 
 
 def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
@@ -80,10 +80,10 @@ def _best_point(thin: Problem, guesses: "_Guesses") -> np.ndarray:
     if coordinates.with_jumps:
         # Jumps take over the short smile, so the diffusion may lie near its own best, or be far milder. With a clock,
         # its own best has bent the clock to do the jumps' work, and is a poor start.
-        on_no_clock = ranked[0] if coordinates.clock_knots else _race(plain, ranked[:_FIRST_STARTS], finalists=1).x
+        on_no_clock = ranked[0] if coordinates.clock.is_free else _race(plain, ranked[:_FIRST_STARTS], finalists=1).x
         fitted = plain.coordinates.model(on_no_clock)
         mild = guesses.diffusion(_SKEWED_DOWN if fitted.rho < 0 else _SKEWED_UP)
-        return _best_with_jumps(thin, guesses, [mild] if coordinates.clock_knots else [mild, fitted]).x
+        return _best_with_jumps(thin, guesses, [mild] if coordinates.clock.is_free else [mild, fitted]).x
     best = _race(plain, ranked[:_FIRST_STARTS], finalists=1)
     others = ranked[_FIRST_STARTS:][:_MORE_STARTS]
     if _is_worth_more(plain, best) and others:
@@ -130,7 +130,7 @@ def _best_with_jumps(problem: Problem, guesses: _Guesses, diffusions: list[Model
 
 
 def _tactics(problem: Problem) -> _Tactics:
-    return _WITH_CLOCK if problem.coordinates.clock_knots else _WITHOUT_CLOCK
+    return _WITH_CLOCK if problem.coordinates.clock.is_free else _WITHOUT_CLOCK
 
 
 def _is_worth_more(problem: Problem, best: Solution) -> bool:

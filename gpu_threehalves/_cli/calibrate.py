@@ -8,6 +8,7 @@ from typing import Any
 from .._calibration.calibrate import calibrate
 from .._calibration.fit import Fit
 from .._calibration.quotes import Quotes
+from .._files.dates import DateReader
 from .._files.model_file import load_model, save_model
 from .._files.quotes.read import read_quotes
 from .._plots.fit import plot_fit
@@ -21,7 +22,7 @@ def run(options: argparse.Namespace) -> int:
     if options.out and (not options.out.parent.is_dir() or options.out.is_dir()):
         raise ValueError(f"--out must be a file in a folder that exists, not {options.out}")
     shared = inputs.given(options, "date", "rate", "encoding", "decimal", "date_order", "expiries")
-    of_stock = inputs.given(options, "spot", "dividend", "band", "underlying", "expiry", "sheet")
+    of_stock = inputs.given(options, "spot", "dividend", "dividends", "band", "underlying", "expiry", "sheet")
     inputs.warn_of_units(inputs.given(options, "rate", "dividend"))
     quotes = read_quotes(options.quotes, columns=inputs.pairs(options, "column"), **shared, **of_stock)
     vix = options.vix and read_quotes(options.vix, columns=inputs.pairs(options, "vix_column"), vix=True, **shared)
@@ -31,6 +32,7 @@ def run(options: argparse.Namespace) -> int:
         jumps=options.jumps,
         curve=options.curve,
         clock=options.clock,
+        events=inputs.each_of(options, "events", DateReader(options.date_order).date) or (),
         alternatives=options.alternatives,
         fixed={name: _number(name, text) for name, text in inputs.pairs(options, "fix").items()},
         start=options.start and load_model(options.start),

@@ -10,20 +10,22 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._backends.engine import Engine
+from .._common.errors import warn
 from .._common.options import PARAMETERS
 from .._contracts import units
 from .._contracts.terms import BadTerms
 from .._execution.cluster import connect
 from .._files.book.cells import CellReader
-from .._files.book.history import read_history
-from .._files.book.read import book_in
+from .._files.book.read import book_in, market_of
 from .._files.book.terms import parse_terms, tidied, trade_in, type_in
 from .._files.dates import DateReader, checked_date
+from .._files.dividends import dividends_in
 from .._files.model_file import ModelFile
 from .._files.values import NumberReader
-from .._model import PAPER_MODEL, Model
+from .._model import PAPER_MODEL, Curve, Model
 from .._trades.book import Book
 from .._trades.catalogue import TERMS
+from .._trades.days import Days
 from .._trades.market import Market, how_old, moved_on
 from .._trades.schedules import schedule
 
@@ -53,7 +55,7 @@ def sampling(options: argparse.Namespace) -> dict[str, Any]:
 
 def shifts(options: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `stress`."""
-    found = {name: _numbers(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
+    found = {name: each_of(options, f"{name}_shifts", NumberReader().amount) for name in ("spot", "volatility")}
     return {name: shifts for name, shifts in found.items() if shifts}
 
 
@@ -93,6 +95,8 @@ class Inputs:
         warn_of_units(self._flags)
         self._fitted = self._as_fitted(fallback)
         self.model = moved_on(self._fitted, self._fitted, self._today)
+        self._dividends = self._listed_dividends()
+        self.model = dataclasses.replace(self.model, **self._dividends)
 
     def _as_fitted(self, fallback: Model | None) -> Model:
         path, flags, today = self._options.model, self._flags, self._today
@@ -109,9 +113,24 @@ class Inputs:
             warnings.warn(f"{how_old(found.date, today)}: {moved}", stacklevel=1)
         return found
 
+    def _listed_dividends(self) -> dict[str, Any]:
+        """The model's field that --dividends replaces, if that is given."""
+        options, model = self._options, self.model
+        if getattr(options, "dividends", None) is None:
+            return {}
+        if isinstance(model.dividend, Curve) and not self._fitted.cash_dividends:
+            warn(
+                "--dividends come on top of the model's curve of yields, which may hold them already: give them to "
+                "calibrate instead, or add --dividend 0"
+            )
+        today = self._today or model.date
+        days = Days(today, model.hours_to_close or 0.0) if today else None
+        return {"cash_dividends": dividends_in(options.dividends, days, **given(options, *_CONVENTIONS))}
+
     def alternatives(self) -> list[Model]:
         """The other models of the model's file, with the same flags and on the same day."""
-        return [moved_on(other, self._fitted, self._today) for other in self._file.alternatives(self._flags)]
+        others = (moved_on(other, self._fitted, self._today) for other in self._file.alternatives(self._flags))
+        return [dataclasses.replace(other, **self._dividends) for other in others]
 
     @functools.cached_property
     def _market(self) -> Market:
@@ -119,9 +138,8 @@ class Inputs:
         options, first = self._options, self._fitted
         if self._today and self._today == self.model.date:
             first = dataclasses.replace(first, spot=self._file.fields.get("spot", first.spot))
-        history = getattr(options, "history", None)
-        closes = None if history is None else read_history(history, **given(options, *_CONVENTIONS))
-        return Market.on(self._today, self.model, first, closes, getattr(options, "calendar", None))
+        reading = given(options, "history", "history_column", "calendar", *_CONVENTIONS)
+        return market_of(self._today, self.model, first, **reading)
 
     @functools.cached_property
     def _reader(self) -> CellReader:
@@ -149,6 +167,8 @@ class Inputs:
         book = Book(trade.position("", trade.today()) for trade in trades)
         for term, doubt in {term: doubt for trade in trades for term, doubt in trade.doubts.items()}.items():
             warnings.warn(f"--{term}: {doubt}", stacklevel=1)
+        for remark in dict.fromkeys(remark for trade in trades for remark in trade.remarks):
+            warnings.warn(remark, stacklevel=1)
         return book
 
     def _defaults(self, cells: dict[str, str]) -> dict[str, str]:
@@ -171,7 +191,7 @@ class Inputs:
         return tuple(map(float, schedule(terms, days) or schedule(terms | {"dates": default_dates}, days)))
 
     def buckets(self) -> list[float] | None:
-        return _numbers(self._options, "buckets", functools.partial(self._reader.value, "maturity"))
+        return each_of(self._options, "buckets", functools.partial(self._reader.value, "maturity"))
 
 
 def _listed(options: argparse.Namespace, term: str) -> list[str]:
@@ -179,7 +199,8 @@ def _listed(options: argparse.Namespace, term: str) -> list[str]:
     return " ".join(getattr(options, term, None) or []).replace(",", " ").split()
 
 
-def _numbers(options: argparse.Namespace, flag: str, read: Callable[[str], float]) -> list[float] | None:
+def each_of(options: argparse.Namespace, flag: str, read: Callable[[str], Any]) -> list[Any] | None:
+    """Read a flag's values, or give None if it has none."""
     try:
         return list(map(read, _listed(options, flag))) or None
     except ValueError as error:

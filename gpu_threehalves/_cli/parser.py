@@ -20,6 +20,7 @@ _PARAMETER_HELP = {
     "rate": "interest rate (default 0)",
     "dividend": "dividend yield (default 0)",
 }
+_DIVIDENDS = "cash dividends, with their ex-dates and amounts"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -106,6 +107,8 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     fit = parser.add_argument_group("the fit")
     fit.add_argument("--jumps", action="store_true", help="fit jumps in the stock too")
     fit.add_argument("--clock", action="store_true", help="fit a business clock, which knows of weekends and events")
+    events = "days that get a speed of their own, such as that on which the stock moves on its earnings"
+    fit.add_argument("--events", nargs="+", action="extend", default=[], metavar="DATE", help=events)
     fit.add_argument("--expiries", nargs=2, metavar=("FROM", "TO"), help="fit only these: dates, tenors or years")
     fit.add_argument("--curve", action="store_true", help="let theta change from expiry to expiry")
     fit.add_argument(
@@ -122,6 +125,7 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     file.add_argument("--expiry", metavar="DATE", help="of a file with a single one")
     file.add_argument("--rate", type=float, metavar="X", help="as a decimal")
     file.add_argument("--dividend", type=float, metavar="X", help="the yield, as a decimal")
+    file.add_argument("--dividends", type=Path, metavar="FILE", help=_DIVIDENDS)
     low, high = known.DEFAULT_BAND
     band = f"strikes to keep, in standard deviations at the money (default {low:g} {high:g})"
     file.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
@@ -138,6 +142,8 @@ def _valuation(parser: argparse.ArgumentParser, by_formula: bool, paths: int | N
     )
     _reading(book)
     book.add_argument("--history", type=Path, metavar="FILE", help="daily closes, for the fixings that have passed")
+    book.add_argument("--history-column", metavar="HEADING", help="the history's closes, if they are not recognised")
+    book.add_argument("--dividends", type=Path, metavar="FILE", help=f"{_DIVIDENDS}, in place of the model's")
     book.add_argument("--calendar", metavar="CODE", help="an exchange, such as XNYS, whose holidays fixings avoid")
     book.add_argument(
         "--types", nargs="+", action="extend", metavar="FILE.py", help="run these, and take their functions as types"

@@ -24,7 +24,7 @@ from .._backends.layout import (
     RULE_SURVEY,
     THREADS_A_BLOCK,
 )
-from .._model import model_time
+from .._model import model_time, paid_out
 from .base import typical_return
 from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
@@ -115,6 +115,9 @@ class _Training:
         paths, side, found = self._paths, self._side, np.full((2, self._paths.dates.size), -1.0)
         dates = schedule[(paths.dates[schedule] > 0) | (schedule == schedule[-1])]
         found[0, dates] = np.append(np.diff(model_time(paths.model, paths.dates[dates])), 0.0)
+        if side > 0 and (eves := np.flatnonzero(np.diff(paid_out(paths.model, paths.dates[dates])))).size:
+            # On the eve of a cash dividend, a call that waits will next be decided at the one after.
+            found[0, dates[eves]] = np.diff(model_time(paths.model, paths.dates[dates[np.append(eves, -1)]]))
         carry, interest = paths.carry_to_maturity[dates], paths.interest_to_maturity[dates]
         for k, date in enumerate(dates.tolist()):
             payoffs = side * interest[k:] * (math.exp(side * RULE_DEEPEST) * carry[k] / carry[k:] - 1)

@@ -55,6 +55,10 @@ def readings(text: str) -> dict[str, datetime.date]:
     return {first: date for first, date in found.items() if date is not None}
 
 
+def is_date(text: str) -> bool:
+    return bool(serial_date(text) or readings(text))
+
+
 def is_only_a_month(text: str) -> bool:
     """Whether a text names a month but no day, as Dec-26, 2026-12 and 12/2026 do."""
     match = re.fullmatch(

@@ -13,6 +13,7 @@ from .._common import checks as check
 from .curve import Curve, integral
 
 _MOST_DIVIDENDS = 10_000
+_ROUNDED = 1e-10  # a date that falls short of a dividend's time by this share of it is that time
 _LARGEST_EXPONENT = 400.0  # an amount that grows by more is beyond any spot, and still a float64
 
 
@@ -42,6 +43,11 @@ class Dividends:
         if len(dates) > _MOST_DIVIDENDS:
             raise ValueError(f"times must hold at most {_MOST_DIVIDENDS:,} dates, not {len(dates):,}: use a yield")
         check.store(self, times=dates, amounts=tuple(np.broadcast_to(paid, len(dates)).tolist()))
+
+    @property
+    def _ex_from(self) -> np.ndarray:
+        """The times from which a price counts as ex-dividend, which allow for the rounding of dates."""
+        return np.array(self.times) * (1 - _ROUNDED)
 
     def _after(self, years: float) -> Dividends | None:
         """Bring the times that much closer, and drop those that have come."""

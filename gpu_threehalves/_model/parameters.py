@@ -149,12 +149,12 @@ def checked_dividends(dividends: Any) -> Dividends | None:
     return dividends
 
 
-def checked_day(date: Any) -> datetime.date | None:
+def checked_day(date: Any, name: str = "date") -> datetime.date | None:
     """Make a date of a date, a timestamp or ISO text."""
     try:
         return None if date is None else datetime.datetime.fromisoformat(str(date)).date()
     except ValueError:
-        raise ValueError(f"date must be a day such as datetime.date(2027, 3, 19), not {date!r:.60}") from None
+        raise ValueError(f"{name} must be a day such as datetime.date(2027, 3, 19), not {date!r:.60}") from None
 
 
 def checked_hours(hours: Any) -> float | None:

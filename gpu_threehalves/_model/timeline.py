@@ -19,7 +19,6 @@ from .jumps import jumps_of
 from .parameters import Model
 
 _MOST_AT_ONCE = 2**17  # steps times pieces, in one array
-_ROUNDED = 1e-10  # a date that falls short of a dividend's time by this share of it is that time
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -46,8 +45,8 @@ def dates_in(model: Model, dates: ArrayLike) -> np.ndarray:
 
 def ex_times(model: Model, until: float = math.inf) -> np.ndarray:
     """The times at which the stock goes ex-dividend, up to a date."""
-    times = np.array(model.cash_dividends.times if model.cash_dividends else ())
-    return times[times * (1 - _ROUNDED) <= until]
+    dividends = model.cash_dividends
+    return np.array(dividends.times)[dividends._ex_from <= until] if dividends else np.zeros(0)
 
 
 def knots(model: Model) -> np.ndarray:
@@ -119,7 +118,7 @@ def paid_out(model: Model, years: ArrayLike, lowest_spot: float | None = None) -
     values, spot = running_value(dividends, model.rate, model.dividend), lowest_spot or model.spot
     if elapsed := elapsed_in(model):
         values = values * math.exp(elapsed * (Pieces.of(model.rate).values[0] - Pieces.of(model.dividend).values[0]))
-    paid = values[dates_in(model, ex_times(model) * (1 - _ROUNDED)).searchsorted(years, side="right")]
+    paid = values[dates_in(model, dividends._ex_from).searchsorted(years, side="right")]
     if np.any(paid >= spot):
         raise too_large(dividends, values, spot)
     return paid

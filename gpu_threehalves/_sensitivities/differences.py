@@ -92,8 +92,8 @@ TO_ONE_SIDE = Rules(
 
 # The relative errors of a price, in each precision. In double, a path's value is good to about 128 roundings. A central
 # difference must also serve between two quantile tables, each of which leaves a hundredth of its tolerance.
-OF_PATHS, _OF_TABLES = {"double": 128 * ROUNDING, "single": 2.0**-24}, {"double": 2e-10, "single": 2.0**-23}
-TINY_BUMP = {precision: FORWARD.bump_for_rounding(error) for precision, error in OF_PATHS.items()}
+_OF_PATHS, _OF_TABLES = {"double": 128 * ROUNDING, "single": 2.0**-24}, {"double": 2e-10, "single": 2.0**-23}
+TINY_BUMP = {precision: FORWARD.bump_for_rounding(error) for precision, error in _OF_PATHS.items()}
 SMALL_BUMP = {precision: CENTRAL.bump_for_rounding(error) for precision, error in _OF_TABLES.items()}
 
 

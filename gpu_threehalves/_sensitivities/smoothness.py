@@ -15,7 +15,7 @@ from .._estimators import Estimator
 from .._estimators.kinks import Kink, log_price_variances
 from .._estimators.policy import Policy
 from .._model import first_knot, leverage, paid_out
-from .differences import CENTRAL, OF_PATHS, OUT_OF_SIGHT, ROUNDING, SMALL_SHARE, coarse, noise_of
+from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
 
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
@@ -66,7 +66,7 @@ class Smoothness(NamedTuple):
     is_rough: bool  # and too sharply for any but a wide bump
     is_precise: bool  # a path's value has the digits for a tiny bump
     after_dividends: float  # the share of the spot that they leave. A bump moves the last forward by more, in logs
-    spot_rounding: float  # of a path's value, from one spot to another
+    spots_round_apart: bool  # dividends give each spot paths of its own, and float32 rounds those differently
     n_paths: int
     left_rough: float  # the share of a discontinuity's bump that is still needed, once hidden noise has blurred it
     wide: float  # the bump for a first derivative across a discontinuity
@@ -80,7 +80,7 @@ class Smoothness(NamedTuple):
             is_discontinuous=False,
             is_rough=False,
             is_precise=False,
-            spot_rounding=ROUNDING,
+            spots_round_apart=False,
         )
 
 
@@ -129,7 +129,7 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         is_rough=is_discontinuous and not all_blurred and math.sqrt(math.pi) * blur < wide * deviation,
         is_precise=precision == "double" and keeps_digits,
         after_dividends=left,
-        spot_rounding=ROUNDING if left == 1 else OF_PATHS[precision],  # dividends give each spot paths of its own
+        spots_round_apart=left < 1 and precision == "single",
         n_paths=n_paths,
         left_rough=left_rough,
         wide=wide,

@@ -32,6 +32,7 @@ _SOON_AFTER = 4  # a date follows another soon if its deviation is at most so ma
 # In deviations of log S, for early exercise: the bump with the dates held, and how far each way gamma's two deltas lie.
 # Closer ones would feel the single dates of an American's coarsest schedule, whose first is that far away.
 _HELD, _APART = 1 / 128, 1 / 16
+_IN_FLOAT32 = 1 / 32  # of the scale: a bump whose bias is below float32's rounding, which gamma magnifies by 5,000
 _WIDEST_SCALE = 0.5  # of the spot. However wide its law, a price bends fast as the spot nears 0
 _ON_KINK = 1e-12  # closer than this, a level and the spot are equal but for rounding
 
@@ -40,6 +41,7 @@ class _Bump(NamedTuple):
     size: float
     rules: Rules
     direction: int = 1
+    is_wide: bool = False  # so that many paths cross a kink within it
 
     @property
     def noise(self) -> float:
@@ -96,8 +98,8 @@ class SpotBumps:
         kinks = smoothness.spot_kinks
         is_sharp = np.abs(kinks.distance) >= OUT_OF_SIGHT * kinks.width  # chance has hardly blurred it
         free = self._free_bump(kinks.select(~is_sharp))
-        size, rules, direction = self._between_sharp(free, kinks.distance[is_sharp])
-        is_discontinuous = smoothness.is_discontinuous and free.rules is FIVE_POINT
+        size, rules, direction, _ = self._between_sharp(free, kinks.distance[is_sharp])
+        is_discontinuous = smoothness.is_discontinuous and free.is_wide
         # Delta has less noise to fight. At half the bump its outer points are gamma's inner ones, and at a third a kink
         # that is not known parts two gammas further.
         ratio = (2 if smoothness.kinks_are_known else 3) if is_discontinuous and rules is FIVE_POINT else 1
@@ -115,9 +117,11 @@ class SpotBumps:
         smoothness, size = self._smoothness, self._across(blurred)
         is_smooth = smoothness.all_blurred or smoothness.blur >= FIVE_POINT.second.reach * size
         if smoothness.spot_kinks.width.size and not is_smooth:
-            return _Bump(size, FIVE_POINT)
+            return _Bump(size, FIVE_POINT, is_wide=True)
         scale = blurred.scale(least=smoothness.blur)
-        return _Bump(THREE_POINT.second.bump_for_rounding(smoothness.spot_rounding) * scale, THREE_POINT)
+        if smoothness.spots_round_apart:
+            return _Bump(_IN_FLOAT32 * scale, FIVE_POINT)
+        return _Bump(THREE_POINT.second.bump_for_rounding(ROUNDING) * scale, THREE_POINT)
 
     def _across(self, blurred: Kinks) -> float:
         """The widest five-point bump that the last date and each blurred kink allow."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import statistics
 from typing import Any
 
 from .._contracts import units
@@ -63,6 +64,25 @@ class Amounts:
             _check_cap(found["cap"], found.get("strike", 0.0), declared["cap"].unit)
         return found
 
+    def doubts_of_splits(self) -> dict[str, str]:
+        """Doubt levels that look as if they were from before a split. All are taken as in today's shares."""
+        history, days, declared = self._market.history, self._market.days, self._contract._terms
+        if not (history and history.splits and days):
+            return {}
+        levels = {
+            name: [x for x in _each(value) if x > 0 and not isinstance(x, Percent)]
+            for name, value in self._terms.items()
+            if name in declared and declared[name].unit is units.PRICE and isinstance(value, float | tuple)
+        }
+        start = days.day_at(self._start) if self._start is not None and "start" in self._terms else None
+        for name, each in levels.items():
+            if each and (found := history.split_that_explains(statistics.geometric_mean(each), start)):
+                return {
+                    name: f"it is taken as a price of today's shares, but looks like one from before the split of "
+                    f"{found[0]}. If it is, divide the row's levels by {found[1]:g}, and multiply its quantity by that"
+                }
+        return {}
+
     @functools.cached_property
     def _is_struck_later(self) -> bool:
         """Whether it is a note that starts later, and all of whose levels are percentages. They then stay shares."""
@@ -92,7 +112,7 @@ class Amounts:
         market, start = self._market, self._start
         if start is None and ("past" in self._terms or "times" in self._terms):
             raise ValueError(f"{term} is a percentage of a spot that has passed: give the level itself, or the start")
-        if market.spot is None and not (market.closes and start is not None and start <= 0):
+        if market.spot is None and not (market.history and start is not None and start <= 0):
             raise ValueError(f"{term} is a percentage of the spot: pass the model too, or give the level itself")
         if "start" not in self._terms and market.first and market.first_time:
             return market.first.spot

@@ -19,20 +19,21 @@ class RecordedFixings(PastFixings):
 
     market: Market
     doubts: dict[str, str] = dataclasses.field(default_factory=dict)  # by term
-    late: list[datetime.date] = dataclasses.field(default_factory=list)  # the days that took a later close
+    taken: dict[datetime.date, datetime.date] = dataclasses.field(default_factory=dict)  # whose close each day took
 
     def looked_up(self, times: Sequence[float], term: str, remedy: str) -> list[float]:
         """The prices at these times. A missing one is blamed on `term`."""
         try:
-            found = [self.market.price_at(time, self.late) for time in times]
+            found = [self.market.price_at(time, self.taken) for time in times]
         except NoPrice as error:
             more = "pass --history" if self.market.closes is None else "extend --history"
             what = {"start": "start lies", "times": "times has dates"}.get(term, "it has dates") + " before today"
             raise BadTerms({term: f"{what}, and {error}: {f'{remedy}, or ' * bool(remedy)}{more}"}) from None
-        if self.late:
-            days = first_few([str(day) for day in dict.fromkeys(self.late)])
+        if missing := [day for day, other in self.taken.items() if other != day]:
+            which = "the next" if self.taken[missing[0]] > missing[0] else "the one before"
             self.doubts["past"] = (
-                f"the history has no close on {days}, so the next is taken. If that was a holiday, pass --calendar"
+                f"the history has no close on {first_few(list(map(str, missing)))}, so {which} is taken. If that was a "
+                f"holiday, pass --calendar"
             )
         return found
 
@@ -56,7 +57,7 @@ class RecordedFixings(PastFixings):
         return self.looked_up([*DAILY.times(self.start, end, self.market.days)[:-1], end], "start", remedy)
 
     def latest_price(self) -> float | None:
-        return self.prices(self.dates[-1:], "give last_fixing")[0] if self.market.closes else None
+        return self.prices(self.dates[-1:], "give last_fixing")[0] if self.market.history else None
 
     def past(self, given: tuple[float, ...], from_start: bool = False, extremes: bool = False) -> tuple[float, ...]:
         """The prices that a trade gives stand for its first fixings, and the history has the rest."""

@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping
 
 from .._common.errors import warn
 from .._common.text import first_few
-from .._model import HOURS_A_YEAR, Model
-from .days import Days, closed_days, years_between
+from .._model import HOURS_A_YEAR, Model, with_spot
+from .calendars import Calendar
+from .closes import History
+from .days import Days, month_end, years_between
 
 _LONGEST_WEEKEND = 5  # days from one close to the next, as over Easter or after a storm
 _LONGEST_WAIT = 7  # days for which a fixing may wait for the next close
@@ -29,7 +31,7 @@ class Market:
     model: Model | None = None  # today's
     first: Model | None = None  # as its file has it. A trade that names no start began on its date, at its spot
     days: Days | None = None
-    closes: Mapping[datetime.date, float] | None = None  # in order
+    history: History | None = None  # up to today
     is_spot_fresh: bool = True  # and not that of an earlier day
 
     @classmethod
@@ -38,20 +40,24 @@ class Market:
         date: datetime.date | None,
         model: Model | None,
         first: Model | None,
-        closes: Mapping[datetime.date, float] | None = None,
-        calendar: str | None = None,
+        history: History | None = None,
+        calendar: Calendar | None = None,
     ) -> "Market":
         """Gather the market of that day, or else of the model's, and warn of anything that is hard to believe."""
         today = date or (model and model.date)
-        if today is None and (closes is not None or calendar is not None):
-            flag = "--calendar" if closes is None else "--history"
+        if today is None and (history or calendar):
+            flag = "--history" if history else "--calendar"
             raise ValueError(f"{flag} needs today's date, which the model lacks: give --date")
         is_fresh = bool(model and model.date in (None, today))
         hours = (model.hours_to_close or 0.0) if model and is_fresh else 0.0
-        days = Days(today, hours, None if calendar is None else closed_days(calendar)) if today else None
+        days = Days(today, hours, calendar) if today else None
         if model and model.date and today and not is_fresh:
             warn(_out_of_date(model.date, today, model.hours_to_close or 0.0))
-        market = cls(model, first, days, closes, is_fresh)
+        if history and today:
+            history = history.as_of(today)
+            if first and first.date and (split := history.split_that_explains(first.spot, first.date)):
+                first = with_spot(first, first.spot / split[1])
+        market = cls(model, first, days, history, is_fresh)
         for doubt in market._doubts():
             warn(doubt, UserWarning)
         return market
@@ -59,6 +65,10 @@ class Market:
     @property
     def spot(self) -> float | None:
         return self.model.spot if self.model else None
+
+    @property
+    def closes(self) -> Mapping[datetime.date, float] | None:
+        return self.history.closes if self.history else None
 
     def is_today(self, time: float) -> bool:
         return bool(self.days and self.days.day_at(time) == self.days.today)
@@ -75,7 +85,7 @@ class Market:
         """The prices by day, in order. The model's spots stand for their own days."""
         assert self.days is not None
         today, first = self.days.today, self.first
-        known = {day: close for day, close in (self.closes or {}).items() if day <= today}
+        known = dict(self.closes or {})
         if first and first.date and first.date < today and not first.hours_to_close:
             known.setdefault(first.date, first.spot)
         if self.spot and (self.is_spot_fresh or today not in known):
@@ -86,34 +96,32 @@ class Market:
     def _known_days(self) -> list[datetime.date]:
         return list(self._known)
 
-    def price_at(self, years: float, late: list[datetime.date]) -> float:
-        """The price that was fixed at a time that has passed.
+    def price_at(self, years: float, taken: dict[datetime.date, datetime.date]) -> float:
+        """The price that was fixed at a time that has passed. `taken` is told which day's close that is.
 
-        A day without a close takes the next, and joins `late`.
+        A day without a close counts as a closed one: it takes the next, or at the end of a month the one before.
         """
         if self.days is None:
             raise NoPrice("today is not known")
-        day = min(self.days.following(self.days.day_at(years)), self.days.today)
-        if day in self._known:
-            return self._known[day]
-        if self.closes is None:
-            raise NoPrice(f"the price on {day} is not known")
-        place = bisect.bisect(self._known_days, day)
-        if (
-            day < next(iter(self.closes))
-            or place == len(self._known)
-            or (self._known_days[place] - day).days > _LONGEST_WAIT
-        ):
-            raise NoPrice(f"the history has no close on or soon after {day}")
-        late.append(day)
-        return self._known[self._known_days[place]]
+        day = found = min(self.days.fixing_day(self.days.day_at(years)), self.days.today)
+        if day not in self._known:
+            if self.closes is None:
+                raise NoPrice(f"the price on {day} is not known")
+            is_covered = self.closes and next(iter(self.closes)) < day < self._known_days[-1]
+            found = (
+                self._known_days[bisect.bisect(self._known_days, day) - (day == month_end(day))] if is_covered else day
+            )
+            if not 0 < abs((found - day).days) <= _LONGEST_WAIT:
+                raise NoPrice(f"the history has no close on or soon after {day}")
+        taken[day] = found
+        return self._known[found]
 
     def _doubts(self) -> Iterator[str]:
         """Say what is hard to believe of the history."""
-        if not (self.closes and self.days):
+        if not (self.history and self.days):
             return
         today = self.days.today
-        days = [day for day in self.closes if day <= today]
+        days = list(closes := self.history.closes)
         if not days:
             yield f"the history starts after today, {today}: check --date"
             return
@@ -124,7 +132,7 @@ class Market:
         ]
         if gaps:
             yield f"the history has no closes {first_few(gaps[::-1])}: fill them in"
-        last = self.closes[days[-1]]
+        last = closes[days[-1]]
         is_closed = days[-1] == today and not self.days.hours_to_close
         if self.spot and abs(last / self.spot - 1) > (_FAR_TODAY if is_closed else _FAR_EARLIER):
             yield (

@@ -8,7 +8,7 @@ import numpy as np
 from .._common.checks import SAME_DATE
 from .._contracts.terms import PERIODS_A_YEAR, BadTerms
 from .._model import DAYS_A_YEAR
-from .days import Dated, Days, months_before
+from .days import Dated, Days, month_end, months_before
 
 MAX_DATES = 10_000  # forty years of daily fixings
 _A_WEEK = 7  # days
@@ -39,13 +39,26 @@ class Frequency(NamedTuple):
             last, steps = days.day_at(maturity), range(int(periods * 1.01) + 2, 0, -1)
             week = datetime.timedelta(0 if self._months else _A_WEEK)
             dates = [months_before(last, k * self._months) - k * week for k in steps]
+            if self._months and _is_on_month_ends(days.day_at(start), last, days):
+                dates = list(map(month_end, dates))
             if shortest:
                 dates = [day for day in dates if round((days.time_of(day) - start) * DAYS_A_YEAR) >= shortest]
         else:
             return *(maturity - np.arange(round(periods) - 1, 0, -1) / self.a_year).tolist(), maturity
         end = days.fixing_time(maturity)
-        times = dict.fromkeys(days.time_of(days.following(day)) for day in dates)
-        return *(time for time in times if start < time < end), end
+        times = dict.fromkeys(days.time_of(days.fixing_day(day)) for day in dates)
+        return *(time for time in times if start < time < end and days.day_at(time) != days.day_at(end)), end
+
+
+def _is_on_month_ends(first: datetime.date, last: datetime.date, days: Days) -> bool:
+    """Whether a schedule from one day to another keeps to the ends of months, and not to a day such as the 30th."""
+
+    def ends_a_month(day: datetime.date) -> bool:
+        return not days.open_between(day, month_end(day) + datetime.timedelta(1))
+
+    if last == month_end(last):
+        return ends_a_month(first) or first.day != last.day
+    return ends_a_month(first) and ends_a_month(last) and first.day != last.day
 
 
 FREQUENCIES = {name: Frequency(count) for name, count in PERIODS_A_YEAR.items()}
@@ -66,5 +79,6 @@ def schedule(terms: dict[str, Any], days: Days | None, start: float = 0.0, short
         if (maturity - start) * dates.a_year > MAX_DATES:
             raise BadTerms({"dates": f"that makes more than {MAX_DATES:,} dates: check the maturity"})
         return dates.times(start, maturity, days, shortest)
+    maturity = days.fixing_time(maturity) if days else maturity
     count = dates if maturity != start else 1
     return *(start + np.arange(1, count) / count * (maturity - start)).tolist(), maturity

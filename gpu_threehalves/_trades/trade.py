@@ -14,8 +14,9 @@ from .._contracts.vix import OnVix
 from .._model import DAYS_A_YEAR, check_horizon
 from .amounts import Amounts, doubts_of_variance
 from .book import Position, Reading
+from .calendars import is_holiday_in_new_york
 from .catalogue import TERMS, TradeType
-from .days import Dated, Days, closed_days
+from .days import Dated, Days
 from .history import RecordedFixings
 from .market import Market
 from .schedules import DAILY, Frequency, schedule
@@ -31,9 +32,7 @@ class Trade:
     def __init__(self, kind: TradeType, terms: dict[str, Any], market: Market) -> None:
         self._contract, self._terms, self._market = kind.contract, terms | kind.settled, market
         self._kind, self.doubts = kind, dict[str, str]()
-        self._end = terms.get("times", [terms.get("maturity", 0.0)])[-1]
-        if market.days and ("times" in terms or isinstance(terms.get("dates"), Frequency)):
-            self._end = market.days.fixing_time(self._end)
+        self._end = self._fixed_end("maturity" if "maturity" in terms else "times")
         if self._end < 0:
             self._check_unpaid("maturity" if "maturity" in terms else "times")
         if "start" in terms:
@@ -48,10 +47,26 @@ class Trade:
         self._times = self._schedule(begins) if "times" in self._contract._terms else ()
         self._watch = terms.get("watch", ())
         if isinstance(self._watch, Frequency):
-            self._watch = schedule({"dates": self._watch, "maturity": self._end}, market.days, begins or 0.0)
+            self._watch = schedule({"dates": self._watch, "maturity": self._written_end}, market.days, begins or 0.0)
         elif market.days:
             self._watch = tuple(map(market.days.fixing_time, self._watch))
         self._fixings = self._made(begins)
+
+    @property
+    def _written_end(self) -> float:
+        return self._terms.get("times", [self._terms.get("maturity", 0.0)])[-1]
+
+    def _fixed_end(self, term: str) -> float:
+        """Find when it ends, by the same rule for every type, and say so if that is not as it is written."""
+        written, days = self._written_end, self._market.days
+        if not (days and isinstance(written, Dated)):
+            return written
+        end = days.fixing_time(written)
+        if days.day_at(end) != days.day_at(written):
+            self.doubts[term] = f"the exchange is closed on {days.day_at(written)}, so it ends on {days.day_at(end)}"
+        if written.hours_early and days.time_of(days.day_at(end), written.hours_early) < 0 and self._is_due(end):
+            self.doubts[term] = "it expired before that day's close, at a price that is not known: the close stands in"
+        return end
 
     @property
     def n_dates(self) -> int:
@@ -60,6 +75,12 @@ class Trade:
         accrues_daily = not self._times and "accrued" in self._contract._terms and not self._has_own_past
         closes = accrues_daily * round(-DAILY.a_year * min(self._start or 0.0, 0.0))
         return max(len(self._times), 1) + len(self._watch) + unlisted + closes
+
+    @property
+    def remarks(self) -> list[str]:
+        """What is to be said of the history's closes that it has taken."""
+        history = self._market.history
+        return history.remarks_on(self._fixings.taken.values()) if history else []
 
     def position(self, name: str, contract: Contract, quantity: float | None = None) -> Position:
         """Make a position in the contract that `today` gave."""
@@ -84,7 +105,7 @@ class Trade:
         except ValueError as error:
             term = str(error).split()[0].rstrip(",")  # the checks name their argument first
             raise BadTerms({term if term in self._terms else "maturity": str(error)}) from None
-        self.doubts |= self._fixings.doubts
+        self.doubts |= self._fixings.doubts | amounts.doubts_of_splits()
         return contract
 
     def _lag_after(self, time: float) -> float:
@@ -110,7 +131,7 @@ class Trade:
 
     def _dated_terms(self) -> dict[str, Any]:
         """Its schedules and its lags, as a contract takes them."""
-        terms: dict[str, Any] = {"times": self._times, "maturity": None} if self._times else {}
+        terms: dict[str, Any] = {"times": self._times, "maturity": None} if self._times else {"maturity": self._end}
         if "payment_lag" in self._terms:
             lags = tuple(map(self._lag_after, self._times if self._contract._pays_on_any_date else [self._end]))
             terms["payment_lag"] = lags if len(set(lags)) > 1 else lags[0]
@@ -149,12 +170,11 @@ class Trade:
                 f"it has neither start nor past, so it is taken to start on {days.day_at(start)}: add a start date, "
                 f"or the schedule will shift when you recalibrate"
             )
-        if frequency is DAILY and days and days.holidays is None and "annualisation" in terms:
-            holidays = closed_days("XNYS")
-            if any(days.day_at(time) in holidays for time in times):
-                self.doubts["annualisation"] = (
-                    "holidays are counted as returns, which lowers the variance: pass --calendar, such as XNYS"
-                )
+        counts_weekdays = frequency is DAILY and "annualisation" in terms
+        if counts_weekdays and days and not days.calendar and any(map(is_holiday_in_new_york, map(days.day_at, times))):
+            self.doubts["annualisation"] = (
+                "holidays are counted as returns, which lowers the variance: pass --calendar, such as XNYS"
+            )
         return times
 
     def _ends_on_next_open_day(self, days: Days, stub: float) -> bool:

@@ -8,6 +8,7 @@ from support.cases import CURVES, EVERYTHING, NEGATIVE, PS5, ROOT, changed
 import gpu_threehalves as th
 from benchmarks.calibration import quotes_of, random_model
 from gpu_threehalves._calibration import calibrate as calibrate_module
+from gpu_threehalves._calibration.clock import ClockShape
 from gpu_threehalves._calibration.coordinates import Coordinates
 from gpu_threehalves._calibration.problem import Problem
 from gpu_threehalves._calibration.surface import Surface
@@ -49,7 +50,7 @@ def test_the_result_is_what_the_fitted_model_prices():
 
 def test_the_jacobian_is_the_residuals_slope():
     knots = tuple(QUOTES._expiries.maturity)
-    coordinates = Coordinates({}, with_jumps=True, knots=knots, clock_knots=knots)
+    coordinates = Coordinates({}, with_jumps=True, knots=knots, clock=ClockShape(knots, is_free=True))
     problem, x = Problem(coordinates, Surface.of(QUOTES), lambda: None), coordinates.of(EVERYTHING)
     slopes = [(problem.residuals(x + step) - problem.residuals(x - step)) / 2e-4 for step in 1e-4 * np.eye(x.size)]
     np.testing.assert_allclose(problem.jacobian(x), np.transpose(slopes), atol=1e-4)

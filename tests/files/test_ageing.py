@@ -412,12 +412,14 @@ def test_a_start_after_the_maturity_is_refused(write, name):
         th.read_book(write("book.csv", text), MODEL)
 
 
-def test_a_trade_that_matured_on_yesterday_s_holiday_can_be_skipped(write):
+def test_a_trade_that_matured_on_a_holiday_lasts_until_the_next_open_day(write):
     text = "id,type,kind,strike,maturity,dates\nold,asian,call,100,2027-01-18,3\nnew,european,call,100,2027-03-18,"
+    options = {"calendar": "XNYS", "skip_expired": True}
+    with pytest.warns(UserWarning, match="closed on 2027-01-18, so it ends on 2027-01-19"):
+        book = th.read_book(write("book.csv", text), on(datetime.date(2027, 1, 19), 100), **options)
+    assert book[0].contract._last_date == 0
     with pytest.warns(UserWarning, match="left out as expired: old"):
-        book = th.read_book(
-            write("book.csv", text), on(datetime.date(2027, 1, 19), 100), calendar="XNYS", skip_expired=True
-        )
+        book = th.read_book(write("book.csv", text), on(datetime.date(2027, 1, 20), 100), **options)
     assert [position.id for position in book] == ["new"]
 
 

@@ -371,7 +371,7 @@ def test_an_option_s_terms_come_from_its_symbol(read):
     book, said = read("id;type;Ticker;Qty\na;Option;SPXW270319C00100125;1,5\nb;option;VIX270317C00020000;1")
     assert book.contracts == [
         th.European(strike=100.125, maturity=91 / 365),
-        th.VixOption(strike=20, maturity=89 / 365),
+        th.VixOption(strike=20, maturity=89 / 365 - 6.5 / 24 / 365),  # it settles in the morning
     ]
     assert "rows 2 and 3, column multiplier: it is missing" in said.replace("2, 3", "2 and 3")
 

@@ -16,7 +16,9 @@ from ..._trades.amounts import FLOATING, Multiple, Percent
 from ..._trades.catalogue import TERMS
 from ..._trades.days import Days
 from ..._trades.schedules import FREQUENCIES, MAX_DATES
-from ..dates import DateReader, is_only_a_month, readings, serial_date
+from ..dates import DateReader, is_date, is_only_a_month, readings, serial_date
+from ..hours import day_and_hours_early
+from ..stamps import stamp_of
 from ..values import NumberReader, is_percentage, name_key
 from .listed import listed_option
 
@@ -41,6 +43,7 @@ WORDS["side"] = _words(
         "written verkauf vente",
     }
 )
+_TIME_OF_DAY = re.compile(r"(?i)([ T]\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[ec][sd]?t|[+-]\d\d:?\d\d)\b)?)")
 _MOST_OPEN_DAYS = 200  # of a payment's lag
 _SIDE_PHRASE = re.compile(r"(?i)(?:you (bought|sold)\b|(buy|bought|sell|sold)[ _-]+(?:to|short|open|clos|\+?\d))")
 TRUTH = {key: word == "yes" for key, word in _words(YES_OR_NO).items() if not key.isdigit()}
@@ -73,10 +76,6 @@ def side_said_by(text: str) -> str | None:
     return WORDS["side"].get(name_key(phrase[1] or phrase[2] if phrase else text))
 
 
-def is_date(text: str) -> bool:
-    return bool(serial_date(text) or readings(text))
-
-
 def has_doubtful_comma(text: str) -> bool:
     """Whether a list such as 1,2 could be two numbers or one. Nobody starts a list of two with 0."""
     return bool(re.fullmatch(r"[1-9]\d*,\d+", text))
@@ -84,7 +83,12 @@ def has_doubtful_comma(text: str) -> bool:
 
 def split_list(text: str) -> list[str]:
     """Split a list at spaces, bars and semicolons, and at commas that cannot belong to a number."""
-    parts: list[str] = []
+    if times := _TIME_OF_DAY.findall(text):  # each belongs to the date before it
+        *timed, rest = _TIME_OF_DAY.split(text)
+        lists = [split_list(before) or [""] for before in timed[::2]]
+        parts = [part for days, time in zip(lists, times, strict=True) for part in [*days[:-1], days[-1] + time]]
+        return parts + split_list(rest)
+    parts = []
     for piece in [text] if readings(text) else re.split(r"[|;\n]|,\s+(?!\d{4}(?![-/.\d]))", text):
         for word in [piece] if readings(piece) else piece.split():
             is_whole = readings(word) or NumberReader.could_read(word)
@@ -157,7 +161,9 @@ class CellReader:
             return check.number(f"{term}, in years,", self.numbers.years(text), 0.0, check.MAX_TIME)
         if self.days is None:
             raise ValueError(f"{text!r:.60} is a calendar date: say what day it is with --date")
-        return self.days.time_of(serial_date(text) or self.dates.date(text))
+        if term == "start":  # a trade is fixed at that day's close, whenever it was agreed
+            return self.days.time_of(serial_date(text) or self.dates.date(text))
+        return self.days.time_of(*day_and_hours_early(stamp_of(text, self.dates)))
 
     def _list(self, term: str, text: str) -> tuple[float, ...]:
         return tuple(self._number(term, part) for part in self._parts(term, text))

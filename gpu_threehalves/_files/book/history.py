@@ -1,89 +1,117 @@
 """The underlying's daily closes, from a file as people download it."""
 
 import datetime
-from pathlib import Path
 from typing import Any
 
 from ..._common import checks as check
-from ..._common.text import first_few
-from ..dates import DateReader, checked_order, serial_date
-from ..frame import is_frame
-from ..sources import table_in
-from ..table import SURE_HEADER, Limits, Line, naming
-from ..values import BLANKS, NumberReader, checked_decimal, name_key
-from .cells import is_date
+from ..._common.errors import warn
+from ..._trades.calendars import Calendar
+from ..._trades.closes import History
+from ..._trades.days import Days
+from ..dated import DatedTable, dated_table
+from ..stamps import Stamp, day_of
+from ..table import naming
+from ..values import name_key
+from .adjustments import history_of
 
-_LIMITS = Limits(bytes=20 * 10**6, rows=100_000)  # four centuries of days
-_CLOSES = ("close", "closelast", "closingprice", "closeprice", "last", "pxlast", "price")  # the first that is there
-_NO_CLOSE = BLANKS | {".", "#n/a"}  # FRED marks a holiday with a dot
+# The headings of each column, the best first.
+_CLOSES = ("close", "closelast", "closingprice", "closeprice", "last", "pxlast", "price", "adjclose", "adjustedclose")
+_SPLITS = ("stocksplits", "splits", "split", "splitratio", "splitfactor", "splitcoefficient")
+_DIVIDENDS = ("dividends", "dividend", "dividendamount", "divcash", "exdividend")
+_SHIFTS = sorted(range(-14, 15), key=abs)  # hours from a stamp's zone to the market's
+_ENOUGH = 250  # stamps to show their zone, in summer and in winter
+_ONE_STOCK = 1.2  # the factor within which two prices of the last day are a close and a live quote
 
 
 def read_history(
-    history: Any, encoding: str | None = None, decimal: str | None = None, date_order: str | None = None
+    history: Any, heading: str | None = None, calendar: Calendar | None = None, **conventions: Any
+) -> History:
+    """Read a file, a pandas Series or a DataFrame. `heading` names its column of closes."""
+    with dated_table("history", history, **conventions) as table:
+        of_dates = table.of_dates[0]
+        of_splits, of_dividends = (table.called(keys, table.places) for keys in (_SPLITS, _DIVIDENDS))
+        priced = [place for place in table.of_numbers(but=of_dates) if place not in (of_splits, of_dividends)]
+        of_closes = _place_of_closes(table, priced, heading)
+        stamps, closes = table.stamps(of_dates, beside=of_closes), table.numbers(of_closes)
+        days = _days_of(stamps, closes, calendar)
+        ratios = {} if of_splits is None else _by_day(days, table.ratios(of_splits), "a split's ratio")
+        paid = {} if of_dividends is None else _by_day(days, table.numbers(of_dividends), "a dividend")
+        return history_of(
+            _closes_by_day(table, stamps, days, closes),
+            splits={day: ratio for day, ratio in ratios.items() if ratio != 1},
+            dividends=paid,
+            says_adjusted="adj" in name_key(table.heading(of_closes)).replace("unadj", ""),
+        )
+
+
+def _place_of_closes(table: DatedTable, priced: list[int], heading: str | None) -> int:
+    if heading is not None:
+        if (place := table.called([name_key(str(heading))], priced)) is None:
+            raise ValueError(
+                f"--history-column {heading} must name one column of prices: it has {table.listed(priced)}"
+            )
+        return place
+    if (place := priced[0] if len(priced) == 1 else table.called(_CLOSES, priced)) is None:
+        raise ValueError(
+            f"it needs one column of prices, or one that is called Close, but has {table.listed(priced)}: name the "
+            f"closes with --history-column"
+        )
+    return place
+
+
+def _days_of(
+    stamps: list[Stamp | None], closes: list[float | None], calendar: Calendar | None
+) -> list[datetime.date | None]:
+    """Find the market's day of each stamp.
+
+    A time of day may be of another zone, such as a market's midnight in UTC. Closes then seem to fall on closed days,
+    and the stamps are moved by the fewest hours that mend that.
+    """
+    is_open = Days(datetime.date.min, calendar=calendar).is_open
+    timed = [
+        stamp for stamp, close in zip(stamps, closes, strict=True) if close and isinstance(stamp, datetime.datetime)
+    ]
+    timed = sorted(timed, key=day_of)[-_ENOUGH:]
+
+    def moved(stamp: Stamp, hours: int) -> datetime.date:
+        return day_of(stamp + datetime.timedelta(hours=hours)) if isinstance(stamp, datetime.datetime) else stamp
+
+    on_closed_days = {hours: sum(not is_open(moved(stamp, hours)) for stamp in timed) for hours in _SHIFTS}
+    hours = min(_SHIFTS, key=on_closed_days.__getitem__)
+    if 2 * on_closed_days[hours] >= on_closed_days[0]:  # the market may never close
+        hours = 0
+    if hours:
+        example = next(stamp for stamp in timed if moved(stamp, hours) != day_of(stamp))
+        warn(
+            f"the history's stamps fall on closed days, and so are taken to be of another zone: {example} stands for "
+            f"{moved(example, hours)}. If the market is open on those days, name it with --calendar",
+            UserWarning,
+        )
+    return [stamp and moved(stamp, hours) for stamp in stamps]
+
+
+def _by_day(days: list[datetime.date | None], figures: list[float | None], what: str) -> dict[datetime.date, float]:
+    pairs = zip(days, figures, strict=True)
+    return {day: check.number(f"{what} on {day}", figure, 0.0) for day, figure in pairs if day and figure}
+
+
+def _closes_by_day(
+    table: DatedTable, stamps: list[Stamp | None], days: list[datetime.date | None], closes: list[float | None]
 ) -> dict[datetime.date, float]:
-    """Read the closes by day, in order, from a file, a pandas Series or a DataFrame."""
-    decimal, order = checked_decimal(decimal), checked_order(date_order)
-    if hasattr(history, "to_frame"):
-        history = history.rename("close").rename_axis("date").to_frame()
-    elif is_frame(history) and not any(history.index.names):
-        history = history.rename_axis("row" if history.index.dtype.kind in "iu" else "date")
-    table = table_in("history", history, _LIMITS, _header_score, None, encoding)
-    with naming("history" if is_frame(history) else Path(history)):
-        lines = [] if table is None else [table.header, *table.rows]
-        rows = [line for line in lines if any(map(is_date, line.cells))]
-        if table is None or not rows:
-            raise ValueError("it has no dated prices: give a column of dates, and one of closes")
-        width = max(len(line.cells) for line in rows)
-        columns = [[line.cells[at] if at < len(line.cells) else "" for line in rows] for at in range(width)]
-        of_dates, of_closes = _places(table.header, columns)
-        dates, closes = columns[of_dates], columns[of_closes]
-        if bad := next((line for line in lines if _has_lost_its_date(line, rows[0], of_dates, of_closes)), None):
-            raise ValueError(f"row {bad.number} has a price, but {bad.cells[of_dates]!r:.40} is no date: correct it")
-        numbers = NumberReader(decimal) if decimal else NumberReader.from_clues(closes, table.delimiter)
-        days, found = DateReader(order) if order else DateReader.from_clues(dates), dict[datetime.date, float]()
-        for line, date, text in zip(rows, dates, closes, strict=True):
-            if text.lower() in _NO_CLOSE:
-                continue
-            with naming(f"row {line.number}"):
-                day = serial_date(date) or days.date(date)
-                close = check.number("the close", numbers.number(text), *check.PRICE_RANGE)
-                if found.setdefault(day, close) != close:
-                    raise ValueError(f"{day} has two closes, {found[day]:g} and {close:g}: keep one underlying's")
-        if not found:
-            raise ValueError("its closes are all blank: download it again")
-    return dict(sorted(found.items()))
-
-
-def _header_score(cells: list[str]) -> float:
-    """A line that names its dates is sure. Otherwise the first with two cells will do, even if it holds prices."""
-    if len(cells) < 2:
-        return 0.0
-    names_dates = any(
-        key.endswith("date") or key in ("day", "datum", "time", "timestamp") for key in map(name_key, cells)
-    )
-    has_values = any(is_date(cell) or NumberReader.could_read(cell) for cell in cells)
-    return SURE_HEADER if (names_dates or "close" in map(name_key, cells)) and not has_values else 0.5
-
-
-def _has_lost_its_date(line: Line, first: Line, of_dates: int, of_closes: int) -> bool:
-    if line.number < first.number or len(line.cells) <= max(of_dates, of_closes):
-        return False
-    return NumberReader.could_read(line.cells[of_closes]) and not is_date(line.cells[of_dates])
-
-
-def _places(header: Line, columns: list[list[str]]) -> tuple[int, int]:
-    """Find the column of dates, and that of closes. A price such as 45000 looks like a spreadsheet's date too."""
-    of_dates = max(range(len(columns)), key=lambda at: sum(map(is_date, columns[at])))
-    headings = dict(enumerate(header.cells))
-    priced = {
-        at: name_key(headings.get(at, ""))
-        for at, column in enumerate(columns)
-        if at != of_dates and any(map(NumberReader.could_read, column)) and headings.get(at) != "row"
-    }
-    for name in _CLOSES:
-        if len(named := [at for at, key in priced.items() if key == name]) == 1:
-            return of_dates, named[0]
-    if len(priced) == 1:
-        return of_dates, next(iter(priced))
-    found = first_few([repr(headings.get(at, "")) for at in priced]) if priced else "none"
-    raise ValueError(f"it needs one column of prices, or one that is called Close, but has {found}: rename the closes")
+    """Take one close for each day, in order. The last day may also have a live price, and then the later one counts."""
+    rows = [
+        (day, str(stamp if isinstance(stamp, datetime.datetime) else ""), line.number, close)
+        for line, stamp, day, close in zip(table.rows, stamps, days, closes, strict=True)
+        if day and close is not None
+    ]
+    if not rows:
+        raise ValueError("its closes are all blank: download it again")
+    found, last_day = dict[datetime.date, float](), max(rows)[0]
+    for day, _, number, close in sorted(rows):
+        with naming(f"row {number}"):
+            earlier = found.get(day, check.number("the close", close, *check.PRICE_RANGE))
+            is_live = day == last_day and max(earlier / close, close / earlier) < _ONE_STOCK
+            if earlier != close and not is_live:
+                raise ValueError(f"{day} has two closes, {earlier:g} and {close:g}: keep one underlying's, once a day")
+            found[day] = close
+    return found

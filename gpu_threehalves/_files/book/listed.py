@@ -3,7 +3,9 @@
 import datetime
 from typing import NamedTuple
 
-from ..quotes.symbols import EUROPEAN, terms_of, underlying_of
+from ..dates import readings
+from ..quotes.symbols import EUROPEAN, is_morning, terms_of, underlying_of
+from ..stamps import has_time
 from ..values import name_key
 
 _ANY_OPTION = {"", "option", "options", "opt", "equityoption", "indexoption", "listedoption", "stockoption"}
@@ -16,6 +18,7 @@ class ListedOption(NamedTuple):
     kind: str
     strike: float
     expiry: datetime.date
+    is_morning: bool  # it settles on the opening prices
 
     @property
     def usual_type(self) -> str:
@@ -33,14 +36,16 @@ def listed_option(symbol: str) -> ListedOption | None:
         expiry = datetime.datetime.strptime(terms.expiry, "%Y-%m-%d" if "-" in terms.expiry else "%Y%m%d").date()
     except ValueError:
         return None
-    kind = "call" if terms.kind == "C" else "put"
-    return ListedOption(underlying_of(terms.root.rstrip("0123456789")), kind, float(terms.strike), expiry)
+    kind, root = "call" if terms.kind == "C" else "put", terms.root.rstrip("0123456789")
+    return ListedOption(underlying_of(root), kind, float(terms.strike), expiry, is_morning(root, expiry))
 
 
 def with_symbols_terms(cells: dict[str, str], option: ListedOption) -> dict[str, str]:
     """Fill in what a row's other cells leave out. The strike is written so that no decimal mark can misread it."""
     found = {"kind": option.kind, "strike": f"{round(option.strike * 1e6)}e-6", "underlying": option.underlying}
     found |= ({} if "times" in cells else {"maturity": str(option.expiry)}) | cells
+    if option.is_morning and option.expiry in readings(maturity := found.get("maturity", "")).values():
+        found["maturity"] = maturity if has_time(maturity) else f"{option.expiry} 09:30"
     if name_key(cells.get("type", "")) in _ANY_OPTION:
         found["type"] = "european" if "exercise" in cells and option.underlying != "VIX" else option.usual_type
     return found

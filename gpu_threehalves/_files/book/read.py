@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import datetime
 import functools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,6 +17,7 @@ from ..._common.text import first_few
 from ..._contracts.terms import BadTerms
 from ..._model import Model
 from ..._trades.book import Book, Position
+from ..._trades.calendars import Calendar
 from ..._trades.catalogue import FIRST_TERMS, TERMS
 from ..._trades.market import Market
 from ..._trades.trade import Expired
@@ -48,11 +50,12 @@ class BadBook(ValueError):
 
 
 def read_book(
-    path: str | os.PathLike[str] | Any,
+    path: _File | Any,
     model: Model | None = None,
     *,
     date: Any = None,
-    history: str | os.PathLike[str] | Any = None,
+    history: _File | Any = None,
+    history_column: str | None = None,
     calendar: str | None = None,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
@@ -70,7 +73,8 @@ def read_book(
     model: gives the spot and the day. A row with neither `start` nor `past` starts at those.
     date: today, for a book with calendar dates; by default the model's date. Years are actual days over 365.
     history: the underlying's daily closes, for the fixings that have passed: a file, or a pandas Series by date.
-    calendar: an exchange's code, such as "XNYS". Daily fixings skip its holidays, and others move to its next open day.
+    history_column: the heading of those closes, if it is not recognised.
+    calendar: an exchange's code, such as "XNYS". Daily fixings skip its closed days, and other dates move off them.
     columns: headings by role, such as {"strike": "Level"}, for any that are not recognised.
     ignore: the headings of columns that do not bear on the price.
     underlying: the one to take, from a book with several.
@@ -86,9 +90,25 @@ def read_book(
     if model is not None:
         check.instance("model", model, Model)
     conventions: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
-    closes = None if history is None else read_history(history, **conventions)
-    market = Market.on(checked_date("date", date), model, model, closes, calendar)
+    market = market_of(checked_date("date", date), model, model, history, history_column, calendar, **conventions)
     return book_in(path, market, columns, ignore, underlying, skip_expired, sheet, types=types, **conventions)
+
+
+def market_of(
+    date: datetime.date | None,
+    model: Model | None,
+    first: Model | None,
+    history: Any = None,
+    history_column: str | None = None,
+    calendar: str | None = None,
+    **conventions: Any,
+) -> Market:
+    """Read the history and look up the calendar. `Market` and `read_book` explain the arguments."""
+    if history is None and history_column is not None:
+        raise ValueError("--history-column names a column of the history: give --history too, or drop it")
+    exchange = None if calendar is None else Calendar(calendar)
+    closes = None if history is None else read_history(history, history_column, exchange, **conventions)
+    return Market.on(date, model, first, closes, exchange)
 
 
 def book_in(
@@ -117,6 +137,7 @@ def book_in(
 
     book, faults, doubts, total_dates = Book(), Remarks(), Remarks(), 0
     left_out: dict[str, list[Row]] = {"on other underlyings": others, "expired": []}
+    changed = collections.defaultdict(list)  # the trades that each remark on the history bears on
     for row in rows:
         found = _read_row(row, reader, market, choices.types)
         if found.is_expired and may_skip:
@@ -124,6 +145,8 @@ def book_in(
             continue
         faults.add(row.line.number, found.problems)
         doubts.add(row.line.number, found.doubts)
+        for remark in found.remarks:
+            changed[remark].append(repr(row.cells["id"]))
         book += [found.position] if found.position else []
         if (total_dates := total_dates + found.n_dates) > MAX_TOTAL_DATES:
             raise ValueError(f"{path} has more than the limit of {MAX_TOTAL_DATES:,} dates over all rows: split it")
@@ -133,6 +156,8 @@ def book_in(
         raise ValueError(f"{path} has only expired trades: check --date")
     for note in [*_notes(rows, book, left_out), *doubts.lines()]:
         warn(f"{path}: {note}", UserWarning)
+    for remark, names in changed.items():
+        warn(f"{remark}. It bears on {first_few(names, most=_MOST_LISTED)}")
     return book
 
 
@@ -169,6 +194,7 @@ class _Found(NamedTuple):
     doubts: dict[str, str]
     n_dates: int = 0
     is_expired: bool = False
+    remarks: Sequence[str] = ()  # on the history
 
 
 def _read_row(row: Row, reader: CellReader, market: Market, own_types: Types) -> _Found:
@@ -200,7 +226,8 @@ def _read_row(row: Row, reader: CellReader, market: Market, own_types: Types) ->
     doubts = trade.doubts | size.doubts | misreadings_in(row, reader)
     if row.cells["id"].startswith(COMMENT):
         doubts["id"] = "it starts as a comment does, but the row is a whole position, and counts"
-    return _Found(trade.position(row.cells["id"], contract, size.quantity), {}, doubts, trade.n_dates)
+    position = trade.position(row.cells["id"], contract, size.quantity)
+    return _Found(position, {}, doubts, trade.n_dates, remarks=trade.remarks)
 
 
 def _notes(rows: list[Row], book: Book, left_out: dict[str, list[Row]]) -> Iterator[str]:

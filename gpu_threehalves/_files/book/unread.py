@@ -10,8 +10,9 @@ from ..._contracts.base import Contract
 from ..._contracts.linear import Linear
 from ..._trades.catalogue import LATER_TERMS, TERMS, TradeType
 from ..._trades.schedules import FREQUENCIES
+from ..dates import is_date
 from ..values import NumberReader, name_key
-from .cells import TRUTH, CellReader, could_be, is_blank, is_date, is_negative, side_said_by, size_among
+from .cells import TRUTH, CellReader, could_be, is_blank, is_negative, side_said_by, size_among
 from .headings import ROLES
 from .rows import Row
 from .terms import may_lack_start

@@ -3,11 +3,27 @@
 import numpy as np
 from scipy import optimize
 
+from ..._model import Dividends
+
 _MONTH = 1 / 12
 _USUAL_BEND = 0.003  # in carry, over a year. A forward at the end of its slack costs as much as such a bend
 _LEAST_SLACK = 1e-12  # the solver needs room between its bounds
 _LEAST_SPAN = 0.1  # of the first maturity: expiries any closer together say nothing of the carry before them
 _LEAST_DISAGREEMENT = 1e-4  # a spot's rounding
+
+
+def dividends_by(dividends: Dividends | None, years: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """What the cash dividends until each time have grown to by then. With that added back, forwards are smooth."""
+    total = np.zeros(np.broadcast(years, rate).shape)
+    for time, amount in zip(dividends.times, dividends.amounts, strict=True) if dividends else ():
+        if time <= years.max():
+            total += amount * np.exp(rate * (years - time)) * (years >= time)
+    return total
+
+
+def check_dividends(forwards: np.ndarray, spot: float) -> None:
+    if forwards.min() <= 0:
+        raise ValueError(f"--dividends pays more than the forward: check that its amounts go with a spot of {spot:g}")
 
 
 def smoothest(years: np.ndarray, forward: np.ndarray, slack: np.ndarray, spot: float | None = None) -> np.ndarray:

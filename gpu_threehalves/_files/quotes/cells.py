@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._model import DAYS_A_YEAR
 from ..dates import DateReader, readings
+from ..stamps import Stamp, is_stamp, stamp_of
 from ..table import SURE_HEADER, Line, Table
 from ..values import BLANKS, NumberReader
 from .headings import AXES, FIGURES, Layout, header_score
-from .stamps import Stamp, is_stamp, stamp_of
 
 _MOST_YEARS = 50.0  # a larger number of an unnamed unit is days
 _MOST_SURE_YEARS = 5  # whole numbers up to this are years, since no chain has only its first week

@@ -10,13 +10,15 @@ import numpy as np
 from ..._calibration.quotes import VOLATILITY_RANGE
 from ..._common.errors import warn
 from ..._formulas import black
+from ..._model import Dividends
+from ..._trades.days import Days
+from ..stamps import Stamp
 from ..values import name_key
 from . import market
 from .blocks import expiries_in_banners
 from .carry import spot_before
 from .cells import Cells
 from .headings import SIDES
-from .stamps import Stamp
 from .symbols import EUROPEAN, fill_from_symbols
 from .timing import timing_of
 
@@ -90,6 +92,11 @@ class Chain(NamedTuple):
     has_spreads: bool
     exercise: Exercise
     is_in_coin: bool
+    dividends: Dividends | None = None
+
+    @property
+    def days(self) -> Days | None:
+        return Days(self.today, self.hours_to_close or 0.0) if self.today else None
 
 
 def chain_of(cells: Cells, given: Given) -> Chain:

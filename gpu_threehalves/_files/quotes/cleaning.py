@@ -50,6 +50,21 @@ class Sieve:
         _warn_of_conflicts(options, repeats)
         self.drop("duplicate", repeats)
 
+    def narrow_by_parity(self) -> None:
+        """Narrow each spread to what the other option at its strike allows too, if the two overlap.
+
+        Early exercise at a cash dividend is worth a little more or less in each model. So the middle of one option's
+        spread could put the other's price outside its own.
+        """
+        options = self.options
+        intrinsic = np.maximum(options.side * (options.forward - options.strike), 0) * options.discount
+        starts = ~_repeats(options.years, options.strike)
+        pair, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
+        bid = np.maximum.reduceat(options.bid - intrinsic, first)[pair] + intrinsic
+        ask = np.minimum.reduceat(options.ask - intrinsic, first)[pair] + intrinsic
+        bid, ask = np.where(bid < ask, [bid, ask], [options.bid, options.ask])
+        self.options = options._replace(bid=bid, ask=ask)
+
     def to_volatilities(self, are_prices: bool, band: tuple[float, float]) -> dict[str, Any]:
         """The columns of `Quotes`. The options must have their forwards and discount factors."""
         self.drop("in the money", self.options.side * (self.options.strike - self.options.forward) < 0)

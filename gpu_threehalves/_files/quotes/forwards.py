@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.errors import warn
+from ..._common.text import first_few
 from . import carry
 from .chain import Chain, Given, Options
-from .parity import Parity, parity_of, smoothed_rates
+from .parity import Parity, forward_across_the_money, parity_of, smoothed_rates
 
+_SLACKS = 3  # of a forward, which are twice what bid and ask allow
+_ROUNDED = 5e-4  # a share by which a file's forward may be off, however narrow its spreads
 _FARTHEST = 0.25  # of the first forward from the spot, in logarithms, beyond a carry of 50% a year
 
 
@@ -17,6 +20,8 @@ class Forwards(NamedTuple):
     years: np.ndarray  # the chain's expiries
     forward: np.ndarray
     discount: np.ndarray
+    with_dividends: np.ndarray  # the forwards, with the cash dividends added back
+    slack: np.ndarray  # how far their logarithms are in doubt
 
 
 def _filled(years: np.ndarray, values: np.ndarray) -> np.ndarray | None:
@@ -49,14 +54,21 @@ def forwards_of(chain: Chain, given: Given, vix: bool) -> Forwards:
     if rates is None:
         rates, assumed = np.zeros(years.size), ["--rate"]
     discount = np.exp(-rates * years)
-    forward, slack = _quoted(_column(groups, "forward"), parities, discount)
+    listed = _column(groups, "forward")
+    if chain.are_prices:
+        listed = _agreeing(
+            listed, groups, parities, discount, has_carry=bool(chain.spot and given.dividend is not None)
+        )
+    forward, slack = _quoted(listed, parities, discount)
     known = np.isfinite(forward)
     if vix:
         if not known.all():
             raise ValueError("it gives no future for some expiries: add a column forward, or both calls and puts")
-        return Forwards(chain.spot or forward[0], years, forward, discount)
+        return Forwards(chain.spot or forward[0], years, forward, discount, forward, slack)
 
     yields = _filled(years, _column(groups, "dividend") if given.dividend is None else 0 * years + given.dividend)
+    paid = carry.dividends_by(chain.dividends, years, rates - (0.0 if yields is None else yields))
+    forward += paid
     if known.any():
         spot, forward[known] = _with_spot(chain, given, years[known], forward[known], slack[known], rates[0], yields)
         yields = _filled(years, rates - np.log(forward / spot) / years)
@@ -65,13 +77,37 @@ def forwards_of(chain: Chain, given: Given, vix: bool) -> Forwards:
     else:
         spot = chain.spot
     if yields is None:
-        yields, assumed = np.zeros(years.size), [*assumed, "--dividend"]
+        yields, assumed = np.zeros(years.size), assumed + ["--dividend"] * (not chain.dividends)
     _report_assumed(assumed, chain.are_prices)
-    return Forwards(spot, years, np.where(known, forward, spot * np.exp((rates - yields) * years)), discount)
+    forward = np.where(known, forward, spot * np.exp((rates - yields) * years))
+    carry.check_dividends(np.minimum(forward, spot / discount) - paid, spot)
+    return Forwards(spot, years, forward - paid, discount, forward, slack)
+
+
+def _agreeing(
+    listed: np.ndarray, groups: list[Options], parities: list[Parity | None], discount: np.ndarray, has_carry: bool
+) -> np.ndarray:
+    """Take the file's forwards, but for any that its prices rule out. Parity or the user's carry replaces those."""
+    kept, conflicts = listed.copy(), []
+    for at in np.flatnonzero(np.isfinite(listed)):
+        if parity := parities[at]:
+            implied = parity.forward(discount[at])
+            low, high = implied * (1 + _SLACKS * parity.slack(discount[at]) * np.array([-1, 1]))
+        else:
+            low, implied, high = forward_across_the_money(groups[at], discount[at])
+        if listed[at] < low * (1 - _ROUNDED) or listed[at] > high * (1 + _ROUNDED):
+            kept[at] = np.nan if parity or has_carry else implied
+            conflicts.append(f"{listed[at]:.6g} against {implied:.6g} at {groups[at].years[0]:.3g} years")
+    if conflicts:
+        warn(
+            f"its column of forwards disagrees with put-call parity, and is not used where it does: "
+            f"{first_few(conflicts, most=2)}. It may be of another moment than the options"
+        )
+    return kept
 
 
 def _quoted(listed: np.ndarray, parities: list[Parity | None], discount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The forwards, and how far their logarithms may move. The file's `own` stay as they are."""
+    """The forwards, and how far their logarithms may move. The file's own stay as they are."""
     forward, slack = listed.copy(), np.zeros(listed.size)
     for at, parity in enumerate(parities):
         if parity and np.isnan(listed[at]):

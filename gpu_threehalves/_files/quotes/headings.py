@@ -21,6 +21,7 @@ _OF_THE_ROW = {
     "creationtimestamp spotdate datetime",
     "time": "time timeofday quotereadtime",
     "spot": "spot spotprice underlyingprice underlyinglast activeunderlyingprice1545 activeunderlyingprice stockprice "
+    "stockpriceclose "
     "underlyingclose indexlevel s s0",
     "index": "indexprice estimateddeliveryprice",  # beside which the underlying's price is a forward
     "spot_bid": "underlyingbid1545 underlyingbideod underlyingbid",
@@ -81,6 +82,8 @@ def _key(heading: str) -> str:
 def _role(key: str) -> tuple[str, int] | None:
     if key in _RANKS:
         return _RANKS[key]
+    if key.startswith("option") and (found := _RANKS.get(key.removeprefix("option"))):
+        return found[0], found[1] + len(_RANKS)  # any heading may say whose it is, but then ranks last
     for match in filter(None, (pattern.fullmatch(key) for pattern in _SIDED)):
         role, rank = _RANKS.get(match["rest"] or _BARE_SIDES.get(match["side"], ""), ("", 0))
         if role in _OF_AN_OPTION:

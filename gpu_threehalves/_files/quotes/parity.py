@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._common.errors import warn
 from .chain import Options
@@ -64,6 +65,33 @@ def parity_of(options: Options) -> Parity | None:
         return Parity(strike, difference, 1 / spread**2, narrowest)
     kept = ~_outliers(strike, difference, spread)
     return _with_discount(Parity(strike[kept], difference[kept], 1 / spread[kept] ** 2, narrowest))
+
+
+def forward_across_the_money(options: Options, discount: float) -> tuple[float, float, float]:
+    """Find the lowest, the likeliest and the highest forward from the highest put and the lowest call above it.
+
+    Parity holds for them at some strike between theirs. The likeliest gives both the same volatility. All are NaN
+    without such a pair.
+    """
+    puts, calls = (np.flatnonzero(options.side == side) for side in (-1, 1))
+    if not (puts.size and calls.size and puts[-1] < calls[0]):
+        return np.nan, np.nan, np.nan
+    pair = options.select(np.array([puts[-1], calls[0]]))
+    middle, reach = (pair.bid + pair.ask) / 2, (pair.ask - pair.bid).sum() / discount
+    low, high = pair.strike + np.diff(middle) / discount
+
+    def step(forward: float) -> float:
+        time_value = np.maximum(middle - discount * np.maximum(pair.side * (forward - pair.strike), 0), 1e-12 * forward)
+        return abs(
+            np.diff(
+                pair._replace(forward=np.full(2, forward), discount=np.full(2, discount)).volatility_at(time_value)
+            ).item()
+        )
+
+    if low <= 0:
+        return np.nan, np.nan, np.nan
+    likeliest = optimize.minimize_scalar(step, bounds=(low, high), options={"xatol": 1e-7 * high}).x
+    return low - reach, likeliest, high + reach
 
 
 def _outliers(strike: np.ndarray, difference: np.ndarray, spread: np.ndarray) -> np.ndarray:

@@ -16,19 +16,20 @@ from ..._common.options import DEFAULT_BAND
 from ..._model import DAYS_A_YEAR
 from ..._trades.days import years_between
 from ..dates import DateReader, checked_date, checked_order, readings
+from ..dividends import dividends_in
 from ..frame import FRAME, is_frame
 from ..sources import table_in
+from ..stamps import stamp_of
 from ..table import Limits, Table, naming
 from ..values import NumberReader, checked_decimal
 from .american import as_european
 from .blocks import stacked
 from .cells import Cells, Styles
-from .chain import Given, chain_of
+from .chain import Exercise, Given, chain_of
 from .cleaning import Sieve
 from .forwards import forwards_of
 from .headings import header_score, layout_of
 from .plausible import warn_if_contradicted, warn_if_implausible
-from .stamps import stamp_of
 
 LIMITS = Limits(bytes=200 * 10**6, rows=1_000_000)  # about a month of SPX chains, which still fits a laptop as text
 
@@ -40,6 +41,7 @@ def read_quotes(
     *,
     rate: float | None = None,
     dividend: float | None = None,
+    dividends: str | os.PathLike[str] | Any = None,
     band: tuple[float, float] = DEFAULT_BAND,
     expiries: tuple[Any, Any] | None = None,
     expiry: Any = None,
@@ -60,6 +62,8 @@ def read_quotes(
     date: the day of the quotes, with or without a time, where the file lacks it or holds several.
     spot: the underlying's price. By default it is the file's, or what the nearest forwards imply if that differs.
     rate, dividend: continuously compounded decimals, where put-call parity cannot give them.
+    dividends: the cash dividends to come, which a fitted model keeps: a file, a pandas Series or a mapping, with
+        ex-dates and amounts; or `Dividends`.
     band: the range of log(strike / forward) to keep, in standard deviations at the money.
     expiries: the first and the last to keep, as dates, tenors such as "1W", or years.
     expiry: that of a file which has only one, and does not give it.
@@ -83,18 +87,27 @@ def read_quotes(
     given = Given(when, None if expiry is None else str(expiry), underlying, spot, rate, dividend)
     table = _table(source, sheet, encoding, mapped)
 
-    with naming(FRAME if is_frame(source) else source):
+    with naming(name := FRAME if is_frame(source) else source):
         table = stacked(table)
         cells = Cells(table, layout_of(table.header.cells, mapped, "".join(table.titles[-1:])), mapped, styles)
         if not cells.lines:
             raise ValueError("it has a header but no quotes")
         chain = chain_of(cells, given)
+    if vix and dividends is not None:
+        raise ValueError(
+            "dividends cannot go with vix=True, since the VIX pays none: give them with the stock's quotes"
+        )
+    written = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+    chain = chain._replace(dividends=dividends_in(dividends, chain.days, **written))
+    with naming(name):
         sieve = Sieve(chain.options)
         sieve.drop_unusable()
         options = sieve.options if vix else as_european(chain._replace(options=sieve.options), rate, dividend)
         market = forwards_of(chain._replace(options=options), given, vix)
         of_option = np.searchsorted(market.years, options.years)
         sieve.options = options._replace(forward=market.forward[of_option], discount=market.discount[of_option])
+        if chain.dividends and chain.are_prices and chain.exercise is not Exercise.EUROPEAN:
+            sieve.narrow_by_parity()
         if expiries is not None:
             sieve.drop("outside the expiries", _is_outside(options.years, expiries, chain.today))
         found = sieve.to_volatilities(chain.are_prices, (limits[0], limits[1]))
@@ -106,6 +119,7 @@ def read_quotes(
             dropped=sieve.dropped,
             date=chain.today,
             hours_to_close=chain.hours_to_close,
+            cash_dividends=chain.dividends,
         )
     if not vix:
         warn_if_implausible(chain, given, market)

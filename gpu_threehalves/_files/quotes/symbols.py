@@ -76,14 +76,17 @@ def underlying_of(name: str) -> str:
 
 
 def settles_in_the_morning(cells: Cells, expiries: list[datetime.date | None]) -> list[bool]:
-    """The monthly options on an index do, and all on the VIX. A root on another day may be only the index's name."""
     if "am_settlement" in cells:
         return (cells.numbers("am_settlement") == 1).tolist()
     roots = cells.converted("root", str.upper, blank="") if "root" in cells else [""] * len(expiries)
     has_weeklies = not _AT_THE_CLOSE.keys().isdisjoint(roots)
+    return [is_morning(root, day, has_weeklies) for root, day in zip(roots, expiries, strict=True)]
 
-    def is_morning(root: str, day: datetime.date | None) -> bool:
-        is_monthly = day is not None and day.day in _THIRD_WEEK and day.weekday() in _THURSDAY_AND_FRIDAY
-        return underlying_of(root) == "VIX" or (root in _MONTHLY_IN_THE_MORNING and (is_monthly or has_weeklies))
 
-    return list(map(is_morning, roots, expiries))
+def is_morning(root: str, day: datetime.date | None, beside_weeklies: bool = False) -> bool:
+    """The monthly options on an index settle at the open, and all on the VIX.
+
+    A root on another day may be only the index's name, unless the weeklies have a root of their own beside it.
+    """
+    is_monthly = day is not None and day.day in _THIRD_WEEK and day.weekday() in _THURSDAY_AND_FRIDAY
+    return underlying_of(root) == "VIX" or (root in _MONTHLY_IN_THE_MORNING and (is_monthly or beside_weeklies))

@@ -10,16 +10,19 @@ import numpy as np
 
 from ..._common.errors import warn
 from ..._model import DAYS_A_YEAR
+from ..._trades.calendars import closes_early_in_new_york, is_holiday_in_new_york
 from ..._trades.days import months_before
 from ..dates import readings
+from ..hours import Hours, last_trading_day, last_weekday
+from ..stamps import NEW_YORK, Stamp, day_of, has_time, stamp_of
 from .blocks import date_in
 from .cells import Cells
-from .hours import Hours, last_weekday
-from .stamps import Stamp, day_of, has_time, stamp_of
 from .symbols import settles_in_the_morning
 
 _YEAR = datetime.timedelta(DAYS_A_YEAR)
 _WEEKEND = 3  # days by which a vendor's count may start from another day than the last close
+_SUNDAY = 6
+_SOON = datetime.timedelta(14)
 _REPEATS = 1.5  # rows for each option, from which a day's stamps are those of several snapshots
 
 
@@ -43,7 +46,10 @@ def timing_of(cells: Cells, wanted: Stamp | None) -> Timing:
     spans = [role for role in ("years", "days", "tenor") if role in cells]
     if has_dates and stamp is None:
         stamp = _counted_back(cells)
-        has_dates = not {"years", "days"} & set(spans)  # which then say more than a day can
+        if stamp is None and _skips_days(cells):
+            stamp = _counted_back_over_open_days(cells)
+        else:
+            has_dates = not {"years", "days"} & set(spans)  # which then say more than a day can
     now = hours.last_open(stamp) if stamp else None
     if isinstance(wanted, datetime.datetime) and hours.is_before_the_open(wanted):
         now = hours.moment(wanted)  # the user says that the quotes are live, as in an overnight session
@@ -151,10 +157,35 @@ def _counted_back(cells: Cells) -> datetime.date | None:
     return next((day for day, count in votes.items() if 2 * count > votes.total()), None)
 
 
+def _whole_days(cells: Cells) -> list[tuple[datetime.date, int]]:
+    """The expiries that have a count of days, with it, in order."""
+    return sorted((expiry, int(span[:-1])) for expiry, span in _day_counts(cells) if re.fullmatch(r"\d+d", span))
+
+
+def _skips_days(cells: Cells) -> bool:
+    """Whether the counts grow more slowly than the dates, by more than rounding."""
+    starts = [expiry.toordinal() - count for expiry, count in _whole_days(cells)]
+    return bool(starts) and starts[-1] - starts[0] > 1
+
+
+def _counted_back_over_open_days(cells: Cells) -> datetime.date:
+    """The one day from which all counts are those of weekdays, or of New York's open days."""
+    expiries, counts = zip(*_whole_days(cells), strict=True)
+    span = range(-2 * counts[0] - _WEEKEND, (expiries[-1] - expiries[0]).days)
+    closed = filter(is_holiday_in_new_york, (expiries[0] + datetime.timedelta(days) for days in span))
+    for holidays in ([], list(closed)):
+        if (
+            np.ptp(starts := np.busday_offset(expiries, np.negative(counts), "backward", holidays=holidays)).astype(int)
+            == 0
+        ):
+            warn(f"its days to expiry are business days, and count from {starts[0]}: if not, give --date", UserWarning)
+            return starts[0].item()
+    raise ValueError("its days to expiry do not agree with its dates, and it does not say its own day: give --date")
+
+
 def _check_day_counts(cells: Cells, today: datetime.date) -> None:
     """The file's days to expiry must be those from today: calendar days or, less holidays, business days."""
-    counts = sorted((expiry, int(span[:-1])) for expiry, span in _day_counts(cells) if re.fullmatch(r"\d+d", span))
-    for expiry, count in counts[:1]:
+    for expiry, count in _whole_days(cells)[:1]:
         days, weekdays = (expiry - today).days, int(np.busday_count(today, expiry))
         if abs(count - days) > _WEEKEND and not -1 <= weekdays - count <= _WEEKEND + days / 30:
             warn(f"it counts {count} days to {expiry}, but that is {days} days from {today}: check --date")
@@ -171,6 +202,24 @@ def _before(day: datetime.date, tenor: str) -> datetime.date | None:
 
 def _years_from(now: datetime.datetime, cells: Cells, hours: Hours) -> np.ndarray:
     expiries = cells.stamps("expiry")
+    listed = set(filter(None, expiries))
+    if not (hours.never_closes or any(stamp.weekday() == _SUNDAY for stamp in [now, *listed])):
+        ends = {stamp: last_trading_day(stamp) for stamp in listed}
+        expiries = [stamp and ends[stamp] for stamp in expiries]
     rows = list(zip(expiries, settles_in_the_morning(cells, list(map(_day, expiries))), strict=True))
-    years = {row: (hours.moment(row[0], row[1]) - now) / _YEAR for row in set(rows) if row[0]}
+    years = {row: (_moment_of(row[0], row[1], now, hours) - now) / _YEAR for row in set(rows) if row[0]}
     return np.array([years.get(row, np.nan) for row in rows])
+
+
+def _moment_of(expiry: Stamp, is_morning: bool, now: datetime.datetime, hours: Hours) -> datetime.datetime:
+    """When an option settles. An early close is looked for only where three hours make a difference."""
+    moment = hours.moment(expiry, is_morning)
+    is_usual_close = hours.zone is NEW_YORK and not (is_morning or isinstance(expiry, datetime.datetime))
+    if is_usual_close and now < moment < now + _SOON and closes_early_in_new_york(expiry):
+        warn(
+            f"New York closes at 13:00 on {expiry}, and options are taken to expire then. Give that time in a book "
+            f"too. For another market, write the time in the expiries",
+            UserWarning,
+        )
+        return moment.replace(hour=13)
+    return moment

@@ -5,7 +5,7 @@ import re
 import zoneinfo
 from typing import TypeAlias
 
-from ..dates import DateReader, readings, serial_date
+from .dates import DateReader, is_date, serial_date
 
 Stamp: TypeAlias = datetime.date | datetime.datetime
 
@@ -17,7 +17,7 @@ _SINCE_1970 = re.compile(r"([1-4]\d{9})(?:\d{3}){0,3}(?:\.\d+)?")  # in seconds,
 
 
 def is_stamp(text: str) -> bool:
-    return bool(readings(text) or serial_date(text) or _SINCE_1970.fullmatch(text))
+    return is_date(text) or bool(_SINCE_1970.fullmatch(text))
 
 
 def has_time(text: str) -> bool:
@@ -32,8 +32,11 @@ def stamp_of(text: str, reader: DateReader) -> Stamp:
     """Midnight stands for the day alone, also where New York's is written in UTC."""
     if match := _SINCE_1970.fullmatch(text):
         moment = datetime.datetime.fromtimestamp(int(match[1]), datetime.UTC)
+    elif day := serial_date(text):
+        minutes = round(24 * 60 * (float(text.replace(",", ".")) % 1))
+        moment = datetime.datetime.combine(day, datetime.time()) + datetime.timedelta(minutes=minutes)
     else:
-        moment = datetime.datetime.combine(serial_date(text) or reader.date(text), _time(text.lower()))
+        moment = datetime.datetime.combine(reader.date(text), _time(text.lower()))
     forms = [moment, moment.astimezone(NEW_YORK)] if moment.tzinfo else [moment]
     return next((form.date() for form in forms if form.time() == datetime.time()), moment)
 

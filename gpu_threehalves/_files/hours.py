@@ -4,12 +4,13 @@ import datetime
 from collections.abc import Collection
 from typing import NamedTuple
 
+from .._trades.calendars import is_holiday_in_new_york
 from .stamps import NEW_YORK, Stamp
 
 _OPEN = datetime.time(9)  # a little before the bell, in New York and in most other markets
 _MORNING = datetime.time(9, 30)  # when options that settle on the opening prices do
 _EARLIEST_CLOSE, _CLOSE = datetime.time(15), datetime.time(16)
-_FRIDAY = 4
+_FRIDAY, _SATURDAY = 4, 5
 
 
 class Hours(NamedTuple):
@@ -50,6 +51,21 @@ class Hours(NamedTuple):
         if is_open or self.never_closes or not isinstance(stamp, datetime.datetime):
             return self.moment(stamp)
         return self.moment(last_weekday(local.date() - datetime.timedelta(local.time() < _OPEN)))
+
+
+def day_and_hours_early(expiry: Stamp) -> tuple[datetime.date, float]:
+    """Find an expiry's day, and how long before that day's close it lies, as for a chain of this one option."""
+    hours = Hours.of((), [expiry])
+    day = hours.local(expiry).date()
+    return day, (hours.moment(day) - hours.local(expiry)) / datetime.timedelta(hours=1)
+
+
+def last_trading_day(expiry: Stamp) -> Stamp:
+    """A listed option that expires on a Saturday, as all did in the United States until 2015, has ended by then."""
+    if isinstance(expiry, datetime.datetime) or expiry.weekday() != _SATURDAY:
+        return expiry
+    friday = last_weekday(expiry)
+    return friday - datetime.timedelta(is_holiday_in_new_york(friday))
 
 
 def last_weekday(day: datetime.date) -> datetime.date:
