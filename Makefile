@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST := build/lowest
 SHORT_TESTS := tests/sampling/test_random.py tests/sampling/test_bessel.py tests/formulas/test_analytic.py \
 	tests/formulas/test_shared_work.py tests/estimators/test_americans.py tests/execution/test_own_normals.py \
-	tests/calibration/test_alternatives.py
+	tests/calibration/test_alternatives.py tests/files/test_calendars.py
 
 .PHONY: run test test-lowest torch lint bench audit test-aarch64
 

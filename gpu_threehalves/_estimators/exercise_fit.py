@@ -24,7 +24,7 @@ from .._backends.layout import (
     RULE_SURVEY,
     THREADS_A_BLOCK,
 )
-from .._model import model_time, paid_out
+from .._model import ex_times, model_time, paid_out
 from .base import typical_return
 from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
@@ -38,6 +38,7 @@ _FINEST_DEPTH = 0.1  # in deviations, the depth up to which the grid is even
 _VALUES_AT_ONCE = {"cpu": 2**17, "cuda": 2**19}  # in an array of (date, path): to stay in the cache, or to fill a card
 # A card's threads each take enough paths to outweigh writing their own sums, which one block must then add up.
 _REGRESSED_A_THREAD, _MOST_PARTS, _SURVEYED_A_THREAD = 8, 2**11, 512
+_ROUNDING = 1e-13  # of the strike
 _NEVER = 1.0, 0.0  # depths between which no path lies
 
 
@@ -69,6 +70,7 @@ class _Training:
     def __init__(self, paths: PathBatch, strike: float, side: float, schedules: Sequence[np.ndarray]) -> None:
         self._paths, self._strike, self._side = paths, strike, side
         deviation = typical_return(paths.known, paths.maturity)
+        self._has_dividends = ex_times(paths.model, paths.maturity).size > 0
         self._least = strike * _least_gain(deviation)
         self._log_strike = math.log(max(strike / paths.model.spot, 1e-300))
         self._bands: Bands = paths.shared("bands", lambda: Bands.of(paths))
@@ -138,7 +140,20 @@ class _Training:
             numbers = xp.zeros(gains.shape, dtype=np.int64) + paths.per_row(np.arange(paths.dates.size)[dates])
             states = (array.reshape(-1) for array in (numbers, log_prices, variance))
             gains -= put_table(paths).puts(spot, np.array([strike]), *states).reshape(gains.shape)
+        if with_european and self._has_dividends:
+            gains *= self._could_beat_waiting(dates, log_prices)
         return gains
+
+    def _could_beat_waiting(self, dates: slice, log_prices: Array) -> Array:
+        """Mark the states in which exercise pays more than exercise on the next date does on average.
+
+        Before a cash dividend, a call gains so much over the European on every date that the regression cannot tell.
+        """
+        paths = self._paths
+        interest, of_stock = paths.interest_to_maturity, paths.interest_to_maturity / paths.carry_to_maturity
+        on_stock = -self._side * paths.model.spot * np.append(np.diff(of_stock), 0.0) * paths.carry_to_maturity
+        on_strike = np.append(-self._side * self._strike * np.diff(interest) + _ROUNDING * self._strike, -1.0)
+        return paths.backend.xp.exp(log_prices) * paths.per_row(on_stock[dates]) > paths.per_row(on_strike[dates])
 
     def _on_dates(self, dates: slice) -> Record:
         """Make the kernels' record for a few neighbouring dates, with the gains on the paths and on the grid."""

@@ -140,4 +140,4 @@ class _BoundJob:
         if spots is not None:
             left = spots - backend.upload(paid_out[:, None]) if paid_out.any() else spots
             for name in ["spot", *(array_name(p, "spot") for p in derivatives if p != "spot")]:
-                own[name] *= left.astype(backend.real, copy=False)
+                own[name] *= left.astype(backend.real)

@@ -84,6 +84,8 @@ class DatedTable:
                     f"row {line.number} has a price, but {_cell(line, place)!r:.40} is no date: correct it"
                 )
         reader = DateReader(self._order) if self._order else DateReader.from_clues(self._columns[place])
+        if reader.first is None:  # other columns of dates may settle it
+            reader = DateReader.from_clues(itertools.chain(*self._columns))
         return self._converted(place, lambda text: stamp_of(text, reader) if is_date(text) else None)
 
     def numbers(self, place: int) -> list[float | None]:

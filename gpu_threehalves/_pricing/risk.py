@@ -79,6 +79,12 @@ def risk(
         engine=engine,
         progress=progress,
     )
+    if ex_times(model, _DAY).size:
+        warn(
+            "the stock goes ex-dividend by tomorrow, but decay holds the spot. So it counts a gain of about each "
+            "option's delta times the dividend, which the fall in the price will take back",
+            UserWarning,
+        )
     work = _Work(model, held, times, settings, formula, control)
     try:
         figures = work.spread() if n_paths is None else work.figures(range(len(held)), settings.n_paths, *_RUNS)

@@ -30,7 +30,7 @@ from .._formulas.volatility_shifts import term_structure
 from .._jobs.settings import Settings
 from .._jobs.stencil import Stencil
 from .._jobs.training import neighbouring_spots
-from .._model import Model, check_horizon, with_spot
+from .._model import Model, check_horizon, paid_out, with_spot
 from .._results.estimate import Estimate, stacked, weighted_sum
 from .._results.several import Stress
 from .arguments import Contracts, StressOptions, collecting, is_several
@@ -164,6 +164,7 @@ def _runs(model: Model, ladders: list[Ladder], grid: _Grid) -> Iterator[_Run]:
     """
     estimator = ladders[0].estimator
     check_horizon(model, "maturity", estimator.dates[-1])
+    paid_out(model, estimator.dates[-1], model.spot * (1 + min(grid.spot)))  # dividends must leave some of each spot
     for volatility in dict.fromkeys([0.0, *grid.volatility]):
         is_moved = volatility and estimator.horizons
         moved = term_structure(model, estimator.horizons).shifted(volatility) if is_moved else model

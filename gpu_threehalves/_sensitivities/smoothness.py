@@ -20,6 +20,7 @@ from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
+_WIDEST_OF_RETURNS = 0.25  # in log S, over which the share that dividends take is nearly linear
 _AN_INSTANT = 1e-4  # of the last date. Too few paths lie within the blur of so short a first step
 
 
@@ -99,18 +100,24 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
     to_mind = (
         [_assumed_kinks(policy, later, _VERY_SOON * (2 if estimator.has_own_dates else 1))] if kinks is None else kinks
     )
+    left = 1 - float(paid_out(model, later[-1])) / model.spot
+    of_returns = left < 1 and all(kink.in_variance or not np.size(kink.distance) for kink in to_mind)
+    if of_returns:
+        # A payoff of returns alone still bends with the spot, as that decides the share which dividends take.
+        to_mind = [*to_mind, Kink(np.zeros(1), np.full(1, min(width / (1 - left), _WIDEST_OF_RETURNS)))]
     in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
     is_discontinuous = bool(in_spot.discontinuous[in_spot.width > 0].any())
 
     hidden_years, correlated = later[needs.hidden_dates - 1] if needs.hidden_dates else 0.0, leverage(model) ** 2
     blur = math.sqrt((1 - correlated) * known.integrated_variance(hidden_years))
+    if of_returns and needs.draws_stock_noise:  # the first step's noise scales all prices, and blurs no return
+        blur = 0.0
     all_blurred = not needs.draws_stock_noise and blur >= SMALL_SHARE * deviation
     is_partly_blurred = is_discontinuous and needs.draws_stock_noise and hidden_years > _AN_INSTANT * later[-1]
     left_rough = max(correlated, SMALL_SHARE) if is_partly_blurred else 1.0
     wide = coarse(CENTRAL.bump_for_noise(noise_of(n_paths, easy_ways=1)) * left_rough**2)
     # Step 3 divides by epsilon, and the formulas by the deviation.
     keeps_digits = min(model.epsilon, 1.0) * deviation >= SMALL_SHARE
-    left = 1 - float(paid_out(model, later[-1])) / model.spot
     return Smoothness(
         first_date=max(later[0], first_knot(model, later[-1])) if estimator.has_own_dates else later[0],
         last_date=later[-1],

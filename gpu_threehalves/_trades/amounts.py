@@ -5,18 +5,21 @@ import math
 import statistics
 from typing import Any
 
+import numpy as np
+
 from .._contracts import units
 from .._contracts.base import Contract
 from .._contracts.variance import OnRealisedVariance
 from .._formulas.known import KnownMeans
 from .._formulas.volatility_shifts import term_structure
-from .._model import Model
+from .._model import Model, paid_out
 from .catalogue import TERMS, TradeType
 from .days import Dated
 from .history import RecordedFixings
 from .schedules import Frequency
 
 FLOATING = "floating"  # the strike of a contract that may do without one
+_OF_A_VARIANCE = 1e-3  # a share of it that is worth a word
 _WIDEST_CAP = 4.0  # times the strike, in volatility. Nearly all are at 2.5
 
 
@@ -142,6 +145,24 @@ def _check_cap(cap: float, strike: float, unit: units.Unit) -> None:
 
 
 def doubts_of_variance(model: Model, contract: Contract) -> dict[str, str]:
+    return _doubts_of_strike(model, contract) | _doubts_of_dividends(model, contract)
+
+
+def _doubts_of_dividends(model: Model, contract: Contract) -> dict[str, str]:
+    """Say what the falls on ex-dates add to a realised variance, since term sheets often take those out."""
+    if not (isinstance(contract, OnRealisedVariance) and contract.times and model.cash_dividends):
+        return {}
+    left = model.spot - paid_out(model, [contract.start, *contract._dates])
+    added = contract._annualised(float(np.square(np.diff(np.log(left))).sum())) - contract._annualised(0.0)
+    if added < _OF_A_VARIANCE * model.v0:
+        return {}
+    return {
+        "type": f"its returns are not adjusted for cash dividends, which add about {added:.2g} to the variance. If "
+        f"its term sheet takes them out, price it on a model without them"
+    }
+
+
+def _doubts_of_strike(model: Model, contract: Contract) -> dict[str, str]:
     """Doubt a strike in variance that is nearer to the model's volatility than to its variance."""
     strike, years = contract._terms.get("strike"), contract._last_date
     if not (strike and strike.unit is units.VARIANCE and years):

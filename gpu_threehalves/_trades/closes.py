@@ -16,7 +16,8 @@ _COMES_BACK = 0.25  # the share of a move that is left after the next one
 _LEAST_DEVIATION, _UNKNOWN_DEVIATION = 0.005, 0.02  # of the quietest market, and where a file is too short to say
 _NEIGHBOURS = 10  # returns on each side, which show whether the market was wild just then
 _MAD_TO_DEVIATION = 1.4826  # for a normal law
-_TOWARDS_A_SPLIT = 1 / 3  # of the way from a price to that before the split, in logarithms
+_A_TRADES_LIFE = datetime.timedelta(365)  # so far, if its start is not known
+_TOWARDS_A_SPLIT = 0.4  # of the way from a price to that before the split, in logarithms
 
 
 class Remark(NamedTuple):
@@ -43,10 +44,11 @@ class History:
 
     def split_that_explains(self, level: float, start: datetime.date | None) -> tuple[datetime.date, float] | None:
         """Find a split since the start, if a level looks like a price from before it. Give it with the ratio since."""
-        days, found = list(self.closes), []
-        for day in (day for day in self.splits if start is None or start < day):
+        if not (days := list(self.closes)):
+            return None
+        price, found = self.closes[days[min(bisect.bisect_left(days, start or days[-1]), len(days) - 1)]], []
+        for day in (day for day in self.splits if day > (start or days[-1] - _A_TRADES_LIFE)):
             ratio = math.prod(ratio for other, ratio in self.splits.items() if other >= day)
-            price = self.closes[days[min(bisect.bisect_left(days, start or day), len(days) - 1)]]
             if ratio != 1 and (way := math.log(level / price) / math.log(ratio)) > _TOWARDS_A_SPLIT:
                 found.append((abs(way - 1), day, ratio))
         return min(found)[1:] if found else None

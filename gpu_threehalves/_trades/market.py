@@ -57,6 +57,10 @@ class Market:
             history = history.as_of(today)
             if first and first.date and (split := history.split_that_explains(first.spot, first.date)):
                 first = with_spot(first, first.spot / split[1])
+                if first.cash_dividends:
+                    warn(
+                        f"the model's cash dividends are from before the split of {split[0]}: give today's --dividends"
+                    )
         market = cls(model, first, days, history, is_fresh)
         for doubt in market._doubts():
             warn(doubt, UserWarning)

@@ -39,7 +39,7 @@ class Frequency(NamedTuple):
             last, steps = days.day_at(maturity), range(int(periods * 1.01) + 2, 0, -1)
             week = datetime.timedelta(0 if self._months else _A_WEEK)
             dates = [months_before(last, k * self._months) - k * week for k in steps]
-            if self._months and _is_on_month_ends(days.day_at(start), last, days):
+            if self._months and _is_on_month_ends(days.day_at(start) if isinstance(start, Dated) else None, last, days):
                 dates = list(map(month_end, dates))
             if shortest:
                 dates = [day for day in dates if round((days.time_of(day) - start) * DAYS_A_YEAR) >= shortest]
@@ -50,15 +50,16 @@ class Frequency(NamedTuple):
         return *(time for time in times if start < time < end and days.day_at(time) != days.day_at(end)), end
 
 
-def _is_on_month_ends(first: datetime.date, last: datetime.date, days: Days) -> bool:
-    """Whether a schedule from one day to another keeps to the ends of months, and not to a day such as the 30th."""
+def _is_on_month_ends(first: datetime.date | None, last: datetime.date, days: Days) -> bool:
+    """Whether a schedule keeps to the ends of months, and not to a day such as the 30th. Its start may be unknown."""
 
-    def ends_a_month(day: datetime.date) -> bool:
-        return not days.open_between(day, month_end(day) + datetime.timedelta(1))
+    def ends_a_month(day: datetime.date | None) -> bool:
+        return day is not None and not days.open_between(day, month_end(day) + datetime.timedelta(1))
 
+    is_same_day = first is not None and first.day == last.day
     if last == month_end(last):
-        return ends_a_month(first) or first.day != last.day
-    return ends_a_month(first) and ends_a_month(last) and first.day != last.day
+        return ends_a_month(first) or not is_same_day
+    return ends_a_month(first) and ends_a_month(last) and not is_same_day
 
 
 FREQUENCIES = {name: Frequency(count) for name, count in PERIODS_A_YEAR.items()}
@@ -66,9 +67,12 @@ FREQUENCIES |= {"semiannually": FREQUENCIES["semiannual"], "annually": FREQUENCI
 DAILY = FREQUENCIES["daily"]
 
 
-def schedule(terms: dict[str, Any], days: Days | None, start: float = 0.0, shortest: float = 0.0) -> tuple[float, ...]:
+def schedule(
+    terms: dict[str, Any], days: Days | None, start: float | None = None, shortest: float = 0.0
+) -> tuple[float, ...]:
     """The listed times, or else those that `dates` makes from the start up to the maturity. Empty if it has neither."""
     times, dates, maturity = terms.get("times"), terms.get("dates"), terms.get("maturity")
+    start = 0.0 if start is None else start
     if times is not None:
         if abs(terms.get("maturity", times[-1]) - times[-1]) > SAME_DATE or dates not in (None, len(times)):
             raise BadTerms({"times": "they disagree with maturity or dates: leave those two blank"})

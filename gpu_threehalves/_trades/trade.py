@@ -35,19 +35,21 @@ class Trade:
         self._end = self._fixed_end("maturity" if "maturity" in terms else "times")
         if self._end < 0:
             self._check_unpaid("maturity" if "maturity" in terms else "times")
+        if "start" in terms and "start" in self._contract._terms and market.days:  # it is a fixing too
+            self._terms["start"] = market.days.fixing_time(terms["start"])
         if "start" in terms:
-            self._check_start(terms["start"], has_end="maturity" not in kind.settled)
+            self._check_start(self._terms["start"], has_end="maturity" not in kind.settled)
         self._has_own_past = any(map(_is_past, terms))
         # Without a start, a trade begins with the model, unless it shows that it began before.
         began_before = self._has_own_past or terms.get("times", [0.0])[0] < market.first_time
-        self._start: float | None = terms.get("start", None if began_before else market.first_time)
+        self._start: float | None = self._terms.get("start", None if began_before else market.first_time)
         # Tenors count from today, so a schedule that has only those starts anew each day.
         is_fixed = "start" in terms or isinstance(self._end, Dated) or self._start is None
         begins = self._start if is_fixed else 0.0
         self._times = self._schedule(begins) if "times" in self._contract._terms else ()
         self._watch = terms.get("watch", ())
         if isinstance(self._watch, Frequency):
-            self._watch = schedule({"dates": self._watch, "maturity": self._written_end}, market.days, begins or 0.0)
+            self._watch = schedule({"dates": self._watch, "maturity": self._written_end}, market.days, begins)
         elif market.days:
             self._watch = tuple(map(market.days.fixing_time, self._watch))
         self._fixings = self._made(begins)
@@ -158,8 +160,8 @@ class Trade:
             start = max(start, 0.0)  # a count beside a trade's own past is that of the dates that are left
         by_period = self._contract._pays_by_period
         shortest = frequency.shortest_stub(by_period) if frequency and start is not None else 0.0
-        times = schedule(terms, days, start or 0.0, shortest)
-        apart = schedule(terms, days, start or 0.0, 1.0) if by_period and shortest else times
+        times = schedule(terms, days, start, shortest)
+        apart = schedule(terms, days, start, 1.0) if by_period and shortest else times
         if days and len(times) < len(apart) and not self._ends_on_next_open_day(days, apart[0] - (start or 0.0)):
             self.doubts["maturity"] = (
                 f"counted back from it, the first period would end on {days.day_at(apart[0])}, so that joins the next. "

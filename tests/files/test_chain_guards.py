@@ -140,3 +140,78 @@ def test_old_symbols_and_strikes_with_a_letter(read):
     lines = pairs("27 Apr {k} (XSP2716D{k}-E),{c},27 Apr {k} (XSP2716P{k}-E),{p}", 46)
     assert_right(read("Calls,Bid,Ask,Puts,Bid,Ask", *lines, **DATED), [46])
     assert_right(read("Strike,Bid,Ask", *rows("{k}.00{side},{q}", [46]), **DATED, expiry=expiry(46)), [46])
+
+
+def flat_chain(header, form, expiries, forward=100.0, outside_only=False):
+    """A chain at 30% without interest. `expiries` has the years to each, by its cells."""
+    lines = [header]
+    for cells, years in expiries.items():
+        for strike in np.round(forward * np.exp(np.linspace(-1.4, 1.4, 8) * 0.3 * years**0.5), 2):
+            for side in [np.sign(strike - forward)] if outside_only else [1, -1]:
+                price = black(forward, strike, 0.09 * years, side)
+                lines.append(
+                    form.format(e=cells, k=strike, side="CP"[int(side < 0)], q=f"{price - 0.002},{price + 0.002}")
+                )
+    return "\n".join(lines)
+
+
+@pytest.fixture
+def at_30(tmp_path):
+    def quotes(text, **options):
+        (tmp_path / "flat.csv").write_text(text)
+        found = th.read_quotes(tmp_path / "flat.csv", **{"rate": 0} | options)
+        assert np.abs(found.volatility - 0.3).max() < 3e-4
+        return found
+
+    return quotes
+
+
+LONG_ROWS = "date,spot,expiry,strike,type,bid,ask"
+TWO = {"2027-03-05": 4 / 365, "2027-04-16": 46 / 365}
+
+
+@pytest.mark.parametrize(("outside_only", "options"), [(False, {}), (True, {}), (True, {"dividend": 0})])
+def test_a_column_of_forwards_must_agree_with_parity(at_30, outside_only, options):
+    def with_forwards(listed):
+        form = f"{TODAY},100,{{e}},{{k}},{{side}},{{q}},{listed}"
+        return flat_chain(LONG_ROWS + ",forward", form, TWO, outside_only=outside_only)
+
+    listed = 94 if outside_only else 100.2
+    with pytest.warns(th.AccuracyWarning, match=f"forwards disagrees with put-call parity.*{listed} against 100 "):
+        at_30(with_forwards(listed), **options)
+    at_30(with_forwards(100), **options)
+
+
+@pytest.mark.parametrize(
+    ("day", "expiries"),
+    [
+        ("2014-04-15", {"2014-04-19": 2 / 365, "2014-05-17": 31 / 365}),  # the first Friday was Good Friday
+        ("2027-03-05", {"2027-03-06": 1 / 365, "2027-03-07": 2 / 365}),  # a market that is open at weekends
+    ],
+)
+def test_a_saturday_expiry_ended_on_the_last_open_day(at_30, day, expiries):
+    at_30(flat_chain(LONG_ROWS, day + ",100,{e},{k},{side},{q}", expiries))
+
+
+def test_an_early_close(at_30):
+    expiries = {"2027-11-26": 2 / 24 / 365, "2027-12-03": (7 + 5 / 24) / 365}
+    with pytest.warns(UserWarning, match="closes at 13:00 on 2027-11-26"):
+        at_30(flat_chain(LONG_ROWS, "2027-11-26 11:00,100,{e},{k},{side},{q}", expiries))
+
+
+@pytest.mark.parametrize("last", [34, 33])  # with Good Friday, and without
+def test_counts_of_business_days(at_30, last):
+    expiries = {"2027-03-12,9": 11 / 365, f"2027-04-16,{last}": 46 / 365}
+    with pytest.warns(UserWarning, match=f"business days, and count from {TODAY}"):
+        at_30(flat_chain("expiry,dte,strike,type,bid,ask", "{e},{k},{side},{q}", expiries))
+
+
+def test_counts_that_fit_no_calendar_are_refused(at_30):
+    expiries = {"2027-03-12,9": 11 / 365, "2027-04-16,20": 46 / 365}
+    with pytest.raises(ValueError, match=r"do not agree with its dates.*give --date"):
+        at_30(flat_chain("expiry,dte,strike,type,bid,ask", "{e},{k},{side},{q}", expiries))
+
+
+def test_a_heading_may_say_that_it_is_the_option_s(at_30):
+    header = "date,stock_price_close,option_expiration,option_strike,call/put,option_bid,option_ask"
+    assert at_30(flat_chain(header, "03/01/2027,100,{e},{k},{side},{q}", {"03/19/2027": 18 / 365})).date == TODAY

@@ -156,6 +156,13 @@ def test_format_version_4_still_opens():
     assert_same_paths(stored, th.simulate(stored.model, stored.times, 6, seed=7), rtol=1e-6)
 
 
+def test_format_version_5_still_opens():
+    """Never regenerate the folder."""
+    stored = th.load_paths(ROOT / "tests/support/stored_v5")
+    assert stored.model.cash_dividends == th.Dividends([0.3, 0.8], [1.0, 1.5])
+    assert_same_paths(stored, th.simulate(stored.model, stored.times, 6, seed=7), rtol=1e-6)
+
+
 def test_single_precision_resumes_and_keeps_its_precision(cli, whole, tmp_path):
     done, cut = tmp_path / "done", tmp_path / "cut"
     assert cli("simulate", "--out", done, *RUN, "--precision", "single")[0] == 0

@@ -24,7 +24,8 @@ def history_of(closes: ByDay, splits: ByDay, dividends: ByDay, says_adjusted: bo
     in_cents, changed = _in_cents(prices), undone != prices
     if changed.any() and (says_adjusted or _in_cents(undone[changed]).mean() > _MOSTLY > in_cents[changed].mean()):
         text = f"the history is adjusted for dividends, but {_AS_TRADED}: its column of dividends is used to undo that"
-        prices, remarks = undone, [Remark(text, days[np.flatnonzero(changed)[-1]])]
+        prices = np.where(_in_cents(undone), undone.round(2), undone)
+        remarks = [Remark(text, days[np.flatnonzero(changed)[-1]])]
     elif (last := _last_adjusted(in_cents, says_adjusted)) is not None and days[last + 1 :][:1] != sorted(splits)[-1:]:
         sign = "is adjusted" if says_adjusted else f"has fractions of a cent up to {days[last]}, as if it were adjusted"
         remarks = [Remark(f"the history {sign} for dividends, but {_AS_TRADED}: give those", days[last])]

@@ -4,8 +4,9 @@ import datetime
 from typing import NamedTuple
 
 from ..dates import readings
+from ..hours import last_trading_day
 from ..quotes.symbols import EUROPEAN, is_morning, terms_of, underlying_of
-from ..stamps import has_time
+from ..stamps import day_of, has_time
 from ..values import name_key
 
 _ANY_OPTION = {"", "option", "options", "opt", "equityoption", "indexoption", "listedoption", "stockoption"}
@@ -33,9 +34,10 @@ def listed_option(symbol: str) -> ListedOption | None:
     if (terms := terms_of(" ".join(symbol.upper().split()))) is None or terms.scheme == "deribit":
         return None
     try:
-        expiry = datetime.datetime.strptime(terms.expiry, "%Y-%m-%d" if "-" in terms.expiry else "%Y%m%d").date()
+        written = datetime.datetime.strptime(terms.expiry, "%Y-%m-%d" if "-" in terms.expiry else "%Y%m%d").date()
     except ValueError:
         return None
+    expiry = day_of(last_trading_day(written))
     kind, root = "call" if terms.kind == "C" else "put", terms.root.rstrip("0123456789")
     return ListedOption(underlying_of(root), kind, float(terms.strike), expiry, is_morning(root, expiry))
 

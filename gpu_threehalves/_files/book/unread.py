@@ -24,6 +24,7 @@ _OF_ANY_PAYOFF = (
 _OF_A_NOTE = r"\b(?:leverage|gearing|airbag|step ?down|lock ?in|non ?call|bonus|put strike|memory|snowball)\b"
 _OF_A_FIGURE = r"\b(?:market|mkt|dist|distance|prob|probability|risk|limit|delta|gamma|vega|shift|trading)\b"
 _PAYMENT_DATE = r"(?:pay|payment|redemption|finalsettlement|finalpayment)date"
+_BEFORE_THE_OPEN = r"(?i)[ T](?:0?[1-8]:\d\d|00:(?!00)\d\d)(?::\d\d)?(?: ?am)?$"  # a time without a zone
 _BARRIERS = ("barrier", "lower", "upper", "trigger", "protection")
 _AS_ROUNDED = 2e-3  # the share by which a level that is written twice may differ
 _NOTHING = {"none", "uncapped", *(key for key in TRUTH if not TRUTH[key])}
@@ -74,6 +75,11 @@ def misreadings_in(row: Row, reader: CellReader) -> dict[str, str]:
                 f"{heading!r} is read as the coupon of each period, but a term sheet's rate is usually for a year. If "
                 f"this one is, pass --column annual_coupon={heading!r}"
             )
+    if re.search(_BEFORE_THE_OPEN, cells.get("maturity", "")):
+        doubts["maturity"] = (
+            "its time lies before the open, and so counts as that day's close, as in a market that never shuts. If it "
+            "is of another zone, write that, as in 08:30 CT"
+        )
     if row.option:
         said = {"kind": row.option.kind, "strike": row.option.strike, "maturity": row.option.expiry}
         for term in (term for term in said if term in cells and (term != "maturity" or is_date(cells[term]))):

@@ -20,7 +20,7 @@ class Forwards(NamedTuple):
     years: np.ndarray  # the chain's expiries
     forward: np.ndarray
     discount: np.ndarray
-    with_dividends: np.ndarray  # the forwards, with the cash dividends added back
+    with_dividends: np.ndarray  # the forwards before smoothing, with the cash dividends added back
     slack: np.ndarray  # how far their logarithms are in doubt
 
 
@@ -68,7 +68,7 @@ def forwards_of(chain: Chain, given: Given, vix: bool) -> Forwards:
 
     yields = _filled(years, _column(groups, "dividend") if given.dividend is None else 0 * years + given.dividend)
     paid = carry.dividends_by(chain.dividends, years, rates - (0.0 if yields is None else yields))
-    forward += paid
+    forward, quoted = forward + paid, forward + paid
     if known.any():
         spot, forward[known] = _with_spot(chain, given, years[known], forward[known], slack[known], rates[0], yields)
         yields = _filled(years, rates - np.log(forward / spot) / years)
@@ -81,7 +81,7 @@ def forwards_of(chain: Chain, given: Given, vix: bool) -> Forwards:
     _report_assumed(assumed, chain.are_prices)
     forward = np.where(known, forward, spot * np.exp((rates - yields) * years))
     carry.check_dividends(np.minimum(forward, spot / discount) - paid, spot)
-    return Forwards(spot, years, forward - paid, discount, forward, slack)
+    return Forwards(spot, years, forward - paid, discount, np.where(known, quoted, forward), slack)
 
 
 def _agreeing(
