@@ -24,7 +24,7 @@ from .._backends.layout import (
     RULE_SURVEY,
     THREADS_A_BLOCK,
 )
-from .._model import ex_times, model_time, paid_out
+from .._model import carry, ex_times, model_time, paid_out, without_dividends
 from .base import typical_return
 from .exercise import Bands, Rule, holds_european
 from .path_batch import PathBatch
@@ -59,7 +59,8 @@ def _least_gain(deviation: float) -> float:
 def unresolved_share(paths: PathBatch) -> float:
     """The least gain that a rule acts on, over a typical one. That is small unless the rate is near the dividend."""
     interest, deviation = float(paths.interest_to_maturity[0]), typical_return(paths.known, paths.maturity)
-    of_strike, of_stock = interest - 1, interest - float(paths.carry_to_maturity[0])
+    steady = np.diff(carry(without_dividends(paths.model), paths.dates[[0, -1]])).item()
+    of_strike, of_stock = interest - 1, interest - math.exp(steady)
     typical, least = abs(of_strike - of_stock) + max(abs(of_strike), abs(of_stock)) * deviation, _least_gain(deviation)
     return least / max(typical, least)
 
@@ -120,9 +121,9 @@ class _Training:
         if side > 0 and (eves := np.flatnonzero(np.diff(paid_out(paths.model, paths.dates[dates])))).size:
             # On the eve of a cash dividend, a call that waits will next be decided at the one after.
             found[0, dates[eves]] = np.diff(model_time(paths.model, paths.dates[dates[np.append(eves, -1)]]))
-        carry, interest = paths.carry_to_maturity[dates], paths.interest_to_maturity[dates]
+        growth, interest = paths.carry_to_maturity[dates], paths.interest_to_maturity[dates]
         for k, date in enumerate(dates.tolist()):
-            payoffs = side * interest[k:] * (math.exp(side * RULE_DEEPEST) * carry[k] / carry[k:] - 1)
+            payoffs = side * interest[k:] * (math.exp(side * RULE_DEEPEST) * growth[k] / growth[k:] - 1)
             found[1, date] = payoffs.argmax() == 0
         return found
 

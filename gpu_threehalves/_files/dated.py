@@ -50,6 +50,9 @@ class DatedTable:
     def heading(self, place: int) -> str:
         return "".join(self._headings[place][-1:])
 
+    def keys(self, place: int) -> list[str]:
+        return list(map(name_key, self._headings[place]))
+
     def listed(self, places: Sequence[int]) -> str:
         """Write these columns' headings for a message."""
         return first_few([repr(self.heading(place)) for place in places], most=8) or "none"
@@ -57,7 +60,7 @@ class DatedTable:
     def called(self, keys: Sequence[str], among: Sequence[int]) -> int | None:
         """Find the column under the first of these headings that only one has."""
         for key in keys:
-            if len(found := [at for at in among if key in map(name_key, self._headings[at])]) == 1:
+            if len(found := [at for at in among if key in self.keys(at)]) == 1:
                 return found[0]
         return None
 
@@ -79,10 +82,8 @@ class DatedTable:
         """Read a column of dates. A row must have one if it has a number in the column `beside`."""
         for line in self._lines:
             has_number = line.number >= self.rows[0].number and NumberReader.could_read(_cell(line, beside))
-            if has_number and not is_date(_cell(line, place)):
-                raise ValueError(
-                    f"row {line.number} has a price, but {_cell(line, place)!r:.40} is no date: correct it"
-                )
+            if has_number and not (is_date(text := _cell(line, place)) or line.says_total):
+                raise ValueError(f"row {line.number} has a price, but {text!r:.40} is no date: correct it")
         reader = DateReader(self._order) if self._order else DateReader.from_clues(self._columns[place])
         if reader.first is None:  # other columns of dates may settle it
             reader = DateReader.from_clues(itertools.chain(*self._columns))

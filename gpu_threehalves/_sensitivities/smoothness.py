@@ -20,7 +20,6 @@ from .differences import CENTRAL, OUT_OF_SIGHT, SMALL_SHARE, coarse, noise_of
 # Of the last date's deviation. A bump narrow beside less would be mostly noise, and a kink so sharp shows in the
 # comparison of two bumps instead.
 _VERY_SOON = 1 / 32
-_WIDEST_OF_RETURNS = 0.25  # in log S, over which the share that dividends take is nearly linear
 _AN_INSTANT = 1e-4  # of the last date. Too few paths lie within the blur of so short a first step
 
 
@@ -101,10 +100,10 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         [_assumed_kinks(policy, later, _VERY_SOON * (2 if estimator.has_own_dates else 1))] if kinks is None else kinks
     )
     left = 1 - float(paid_out(model, later[-1])) / model.spot
-    of_returns = left < 1 and all(kink.in_variance or not np.size(kink.distance) for kink in to_mind)
+    of_returns = left < 1 and needs.involves_stock and all(kink.in_variance for kink in to_mind)
     if of_returns:
         # A payoff of returns alone still bends with the spot, as that decides the share which dividends take.
-        to_mind = [*to_mind, Kink(np.zeros(1), np.full(1, min(width / (1 - left), _WIDEST_OF_RETURNS)))]
+        to_mind = [*to_mind, Kink(np.zeros(1), np.full(1, width))]
     in_spot, in_variance = (Kinks.among(to_mind, which) for which in (False, True))
     is_discontinuous = bool(in_spot.discontinuous[in_spot.width > 0].any())
 

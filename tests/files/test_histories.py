@@ -53,6 +53,16 @@ def test_a_column_of_splits_is_used_once(ratio, written, none, is_adjusted):
     assert read(frame(closes, Splits=np.where(ON, written, none))) == (RIGHT, "")
 
 
+def test_the_fractions_of_a_cent_that_a_split_leaves_are_no_dividends():
+    traded = np.round(4 * CLOSES + np.where(np.arange(DAYS.size) == 19, 0, 0.01), 2)
+    assert read(frame(np.where(BEFORE, traded / 4, CLOSES), Splits=4 * ON))[1] == ""
+
+
+def test_a_column_that_cannot_be_read_is_named_and_left_out():
+    figures, said = read(frame(Dividend=np.where(ON, "special", "")))
+    assert figures == RIGHT and "column 'Dividend' is not used" in said
+
+
 def test_a_split_that_is_too_small_to_show_is_named():
     assert f"split of {DAYS[20]}, which is too small" in read(frame(Splits=1.02 * ON))[1]
 

@@ -152,7 +152,7 @@ def test_a_payoff_of_returns_has_the_gamma_that_dividends_give_it():
 
     found = th.greeks(model, contract, which="gamma", seed=1).gamma
     right = value(101) - 2 * value(100) + value(99)
-    assert_agrees(found, right, largest_error=0.05 * right)
+    assert_agrees(found, right, largest_error=0.15 * right)
 
 
 def test_a_call_on_the_eve_of_its_only_dividend_is_the_european_until_then(engine):

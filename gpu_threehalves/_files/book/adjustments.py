@@ -1,5 +1,6 @@
 """Splits and dividends in a history. A trade fixes on the prices that were traded, and only a split changes those."""
 
+import bisect
 import datetime
 import math
 from collections.abc import Mapping
@@ -19,32 +20,50 @@ _AS_TRADED = "a trade fixes on the closes as they were traded"
 
 def history_of(closes: ByDay, splits: ByDay, dividends: ByDay, says_adjusted: bool) -> History:
     """Bring a file's closes, in order, to the prices that were traded, in the shares after its last split."""
-    days, prices, remarks = list(closes), np.array(list(closes.values())), list[Remark]()
-    undone = prices * _undoing(days, prices, dividends)
-    in_cents, changed = _in_cents(prices), undone != prices
-    if changed.any() and (says_adjusted or _in_cents(undone[changed]).mean() > _MOSTLY > in_cents[changed].mean()):
-        text = f"the history is adjusted for dividends, but {_AS_TRADED}: its column of dividends is used to undo that"
-        prices = np.where(_in_cents(undone), undone.round(2), undone)
-        remarks = [Remark(text, days[np.flatnonzero(changed)[-1]])]
-    elif (last := _last_adjusted(in_cents, says_adjusted)) is not None and days[last + 1 :][:1] != sorted(splits)[-1:]:
-        sign = "is adjusted" if says_adjusted else f"has fractions of a cent up to {days[last]}, as if it were adjusted"
-        remarks = [Remark(f"the history {sign} for dividends, but {_AS_TRADED}: give those", days[last])]
+    days, prices = list(closes), np.array(list(closes.values()))
+    prices, of_dividends = _without_adjustment(days, prices, splits, dividends, says_adjusted)
+    prices, of_splits = _after_splits(days, prices, splits)
+    return History(dict(zip(days, prices.tolist(), strict=True)), splits, (*of_dividends, *of_splits))
 
-    deviations = usual_deviations(returns := np.diff(np.log(prices)))
+
+def _after_splits(days: list[datetime.date], prices: np.ndarray, splits: ByDay) -> tuple[np.ndarray, list[Remark]]:
+    """Divide the closes before each split by its ratio, unless that day's return shows that the file has done so."""
+    deviations, remarks = usual_deviations(returns := np.diff(np.log(prices))), []
     for day, ratio in splits.items():
-        if 0 < (first := int(np.searchsorted(np.array(days), np.array(day)))) < len(days):
+        if 0 < (first := bisect.bisect_left(days, day)) < len(days):
             as_it_is, without_it = abs(returns[first - 1]), abs(returns[first - 1] + math.log(ratio))
-            prices[:first] /= ratio if without_it < as_it_is else 1.0
+            if without_it < as_it_is:
+                prices = np.append(prices[:first] / ratio, prices[first:])
             if abs(as_it_is - without_it) < _CLEAR * deviations[first - 1]:
                 taken = "not to allow" if without_it < as_it_is else "to allow"
                 text = f"the history is taken {taken} for its split of {day}, which is too small to show: check that"
                 remarks.append(Remark(text, days[first - 1]))
-    return History(dict(zip(days, prices.tolist(), strict=True)), splits, tuple(remarks))
+    return prices, remarks
 
 
-def _in_cents(prices: np.ndarray) -> np.ndarray:
-    """Mark the prices that are whole cents, but for four decimals' rounding or float32's."""
-    return np.abs(prices - prices.round(2)) < 2e-4 + 3e-7 * prices
+def _without_adjustment(
+    days: list[datetime.date], prices: np.ndarray, splits: ByDay, dividends: ByDay, says_adjusted: bool
+) -> tuple[np.ndarray, list[Remark]]:
+    """Undo an adjustment for dividends if they are listed, and otherwise name it. It shows in fractions of a cent."""
+    shares = np.ones(prices.size)  # that one of each day has become
+    for day, ratio in splits.items():
+        shares[: bisect.bisect_left(days, day)] *= ratio
+    undone = prices * _undoing(days, prices, dividends)
+    as_it_is, if_undone = (_in_cents(each) | _in_cents(each, shares) for each in (prices, undone))
+    changed = undone != prices
+    if changed.any() and (says_adjusted or if_undone[changed].mean() > _MOSTLY > as_it_is[changed].mean()):
+        text = f"the history is adjusted for dividends, but {_AS_TRADED}: its column of dividends is used to undo that"
+        return np.where(_in_cents(undone), undone.round(2), undone), [Remark(text, days[np.flatnonzero(changed)[-1]])]
+    if (last := _last_adjusted(as_it_is, says_adjusted)) is None:
+        return prices, []
+    sign = "is adjusted" if says_adjusted else f"has fractions of a cent up to {days[last]}, as if it were adjusted"
+    text = f"the history {sign} for dividends, but {_AS_TRADED}: give those, or columns Dividends and Splits"
+    return prices, [Remark(text, days[last])]
+
+
+def _in_cents(prices: np.ndarray, shares: np.ndarray | float = 1.0) -> np.ndarray:
+    """Mark the prices that are whole cents for so many shares, but for four decimals' rounding or float32's."""
+    return np.abs(prices - (prices * shares).round(2) / shares) < 2e-4 + 3e-7 * prices
 
 
 def _undoing(days: list[datetime.date], prices: np.ndarray, dividends: ByDay) -> np.ndarray:
@@ -54,8 +73,7 @@ def _undoing(days: list[datetime.date], prices: np.ndarray, dividends: ByDay) ->
     """
     factors = np.ones(prices.size)
     for k in range(prices.size - 1, 0, -1):
-        if amount := dividends.get(days[k]):
-            factors[:k] *= 1 + amount / (prices[k - 1] * factors[k])
+        factors[k - 1] = factors[k] + dividends.get(days[k], 0.0) / prices[k - 1]
     return factors
 
 

@@ -1,6 +1,7 @@
 """The underlying's daily closes, from a file as people download it."""
 
 import datetime
+from collections.abc import Callable
 from typing import Any
 
 from ..._common import checks as check
@@ -34,13 +35,12 @@ def read_history(
         of_closes = _place_of_closes(table, priced, heading)
         stamps, closes = table.stamps(of_dates, beside=of_closes), table.numbers(of_closes)
         days = _days_of(stamps, closes, calendar)
-        ratios = {} if of_splits is None else _by_day(days, table.ratios(of_splits), "a split's ratio")
-        paid = {} if of_dividends is None else _by_day(days, table.numbers(of_dividends), "a dividend")
+        ratios, paid = _by_day(table, days, of_splits, table.ratios), _by_day(table, days, of_dividends, table.numbers)
         return history_of(
             _closes_by_day(table, stamps, days, closes),
-            splits={day: ratio for day, ratio in ratios.items() if ratio != 1},
+            splits={day: ratio for day, ratio in sorted(ratios.items()) if ratio != 1},
             dividends=paid,
-            says_adjusted="adj" in name_key(table.heading(of_closes)).replace("unadj", ""),
+            says_adjusted=any("adj" in key.replace("unadj", "") for key in table.keys(of_closes)),
         )
 
 
@@ -90,9 +90,16 @@ def _days_of(
     return [stamp and moved(stamp, hours) for stamp in stamps]
 
 
-def _by_day(days: list[datetime.date | None], figures: list[float | None], what: str) -> dict[datetime.date, float]:
-    pairs = zip(days, figures, strict=True)
-    return {day: check.number(f"{what} on {day}", figure, 0.0) for day, figure in pairs if day and figure}
+def _by_day(
+    table: DatedTable, days: list[datetime.date | None], place: int | None, read: Callable[[int], list[float | None]]
+) -> dict[datetime.date, float]:
+    """Read a column of splits or of dividends, if there is one. The closes can do without one that has a fault."""
+    try:
+        pairs = [] if place is None else zip(days, read(place), strict=True)
+        return {day: check.number(f"the figure of {day}", figure, 0.0) for day, figure in pairs if day and figure}
+    except ValueError as error:
+        warn(f"the history's column {table.heading(place or 0)!r} is not used, since {error}: correct it")
+        return {}
 
 
 def _closes_by_day(
