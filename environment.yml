@@ -6,7 +6,6 @@ dependencies:
   - python>=3.11,<3.15
   - dask>=2025.1
   - filelock>=3.13
-  - holidays>=0.111
   - lazy-loader>=0.4
   - llvmlite>=0.45
   - matplotlib-base>=3.8
@@ -25,3 +24,4 @@ dependencies:
       # CuPy comes through pip, with the CUDA libraries that it needs. Write cuda12 for a CUDA 12 driver, and drop the
       # brackets on a machine without an NVIDIA GPU.
       - .[cuda13]
+      - holidays>=0.111  # conda-forge's is too old for most exchanges

@@ -49,7 +49,7 @@ def _without_adjustment(
     for day, ratio in splits.items():
         shares[: bisect.bisect_left(days, day)] *= ratio
     undone = prices * _undoing(days, prices, dividends)
-    as_it_is, if_undone = (_in_cents(each) | _in_cents(each, shares) for each in (prices, undone))
+    as_it_is, if_undone = (_in_cents(x) | _in_cents(x, shares) | _in_cents(x, 1 / shares) for x in (prices, undone))
     changed = undone != prices
     if changed.any() and (says_adjusted or if_undone[changed].mean() > _MOSTLY > as_it_is[changed].mean()):
         text = f"the history is adjusted for dividends, but {_AS_TRADED}: its column of dividends is used to undo that"
