@@ -24,7 +24,6 @@ Term: TypeAlias = np.ndarray | float  # at each strike, or for all
 _Contract = TypeVar("_Contract", bound=Contract)
 _Maker = TypeVar("_Maker", bound=Callable[..., "Estimator"])
 _COLUMNS_A_VALUE = 2  # the payoff and the put control
-_IN_A_BURST = 0.25  # a heuristic: the share of a move that controls fail to follow, even at the money
 _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
 
 
@@ -150,7 +149,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
         if self.grows_with_stock(policy):
             excess = np.maximum(excess, blind.excess_of_rises)
-        share = np.maximum(self.remoteness(policy), _IN_A_BURST * policy.leaves_bursts_to_chance(self.dates[-1]))
+        share = np.maximum(self.remoteness(policy), blind.share_in_a_burst)
         return share * np.maximum(typical, excess)
 
     def remoteness(self, policy: Policy) -> Term:
@@ -164,6 +163,10 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """Whether what it samples jumps at a level that many paths pass."""
         kinks = self.kinks(policy.reference, policy.known) or []
         return any(kink.discontinuous and remoteness(kink, 1) < 1 for kink in kinks)
+
+    def is_best_left_plain(self, policy: Policy) -> bool:
+        """Whether its price gains nothing from controls on wider normals."""
+        return False
 
     def grows_with_stock(self, policy: Policy) -> bool:
         """Whether the sampled values inherit the stock's upper tail."""
@@ -205,8 +208,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """Make an estimator on these few of its dates that pays nearly the same on each path, if there is one."""
         return None
 
-    def measured_bias(self, means: np.ndarray, order: int) -> Term:
-        """Read a bias from the means of its sampled values, for a price (order 0) or a derivative of that order."""
+    def measured_bias(self, means: np.ndarray, figure: np.ndarray, order: int) -> Term:
+        """Read a bias from the means of its sampled values, for a price (order 0) or a derivative: the `figure`."""
         return 0.0
 
 

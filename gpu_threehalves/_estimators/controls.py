@@ -20,6 +20,9 @@ _AFTER_A_BURST = 0.5  # of the price, about
 _FAR = 1.5  # deviations of log S
 _RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
 _NEAR = 0.25  # deviations out of the money, within which none is so rare
+# Where controls were measured to do a call no good on average, and at worst to double its error: below this rho, within
+# so many deviations, below this chance of a burst, and with bursts that hold this share of the mean variance.
+_ALWAYS_FALLS, _JUST_INSIDE, _SHORT, _MATTER = -0.75, 2.0, 2 / 3, 0.015
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
@@ -60,6 +63,25 @@ def _fall(policy: Policy, years: float) -> float:
     return math.exp(min(jumps.mean - 2 * jumps.volatility, 0.0))
 
 
+def spared_by_bursts(policy: Policy, years: float, strike: np.ndarray, side: float) -> bool:
+    """Whether these are short calls just in the money, in a model where bursts matter and always bring a fall.
+
+    Such a call is worth nothing after any burst, so its plain mean is smooth. Controls would bring the bursts back in,
+    and the wider normals that they need thin out the points that count.
+    """
+    known, centre = policy.known, float(forward(policy.reference, years))
+    if (
+        side < 0
+        or policy.reference.rho > _ALWAYS_FALLS
+        or policy.tail <= Tail.HEAVY
+        or not known.has_rare_bursts(years)
+    ):
+        return False
+    mean = known.integrated_variance(years)
+    is_near = np.all((centre * math.exp(-_JUST_INSIDE * mean**0.5) < strike) & (strike <= centre))
+    return bool(is_near and known.burst_chance(years) < _SHORT and known.held_by_bursts(years) > _MATTER * mean)
+
+
 def option_by_parity(
     paths: PathBatch, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> Sample:
@@ -93,13 +115,13 @@ def put_control(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[flo
     policy, years = paths.policy, float(paths.usual_dates[-1])
     if strike is None:
         strike = np.atleast_1d(forward(policy.reference, years))
-    elif bends and years and policy.reference.jumps:
+    elif bends and years and (policy.reference.jumps or policy.known.has_rare_bursts(years)):
         strike = _or_nearer_bend(policy, years, strike, bends)
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
 def _or_nearer_bend(policy: Policy, years: float, strike: np.ndarray, bends: Sequence[float]) -> np.ndarray:
-    """Replace each strike that only jumps reach by the nearest bend, if that is nearer the forward.
+    """Replace each strike that only jumps or bursts reach by the nearest bend, if that is nearer the forward.
 
     The tiny put at that strike would be given a huge coefficient to follow the bend, and so would magnify what the run
     has missed of it: a burst, or a second jump.

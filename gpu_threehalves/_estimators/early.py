@@ -31,6 +31,9 @@ _MISPLACED, _PROBE = 0.02, 0.25
 # Single dates leave ripples in the premium's gamma, which a shift of the whole boundary can miss. Against a lattice
 # they are about this share of it, under a fully trained rule.
 _RIPPLE = 0.03
+# Within a fifth of a deviation of the boundary, the first few dates decide gamma, and they are that share of all of it.
+# There, this share of the paths or more exercise on the coarsest schedule's first date.
+_SOON = 0.02
 _MOVES_A_GAIN = 10.0  # about how far the boundary would shift if a rule ignored a whole typical gain
 _VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary
@@ -92,7 +95,7 @@ class _Exercisable(Estimator[_Contract]):
         """The error of its fit, beside that of a fully trained rule."""
         return (MOST_TRAINING_PATHS / self.training_paths) ** 0.5
 
-    def measured_bias(self, means: np.ndarray, order: int) -> Term:
+    def measured_bias(self, means: np.ndarray, figure: np.ndarray, order: int) -> Term:
         """Count the rule's error in a Greek, which feels a misplaced boundary itself. A price feels its square."""
         misplaced = _MISPLACED * self._doubt + _MOVES_A_GAIN * self.unresolved
         return misplaced / _PROBE * means[-self.strikes.size :] * (order > 0 and self.is_probed)
@@ -208,10 +211,12 @@ class AmericanEstimator(_Exercisable[American]):
         ]
         return dataclasses.replace(fitted, rules=agreed)
 
-    def measured_bias(self, means: np.ndarray, order: int) -> Term:
+    def measured_bias(self, means: np.ndarray, figure: np.ndarray, order: int) -> Term:
         premium, change, *_ = means.reshape(-1, self.strikes.size)
-        measured = np.hypot(super().measured_bias(means, order), change / (2 ** _CONVERGENCE[order] - 1))
-        return np.hypot(measured, _RIPPLE * self._doubt * premium * (order == 2))
+        measured = np.hypot(super().measured_bias(means, figure, order), change / (2 ** _CONVERGENCE[order] - 1))
+        soon = np.array([max(rule.first_share.values()) for rule in self.rules[len(self.schedules) - 1]])
+        rippling = np.maximum(self._doubt * np.abs(premium), np.sqrt(np.minimum(soon / _SOON, 1.0)) * np.abs(figure))
+        return np.hypot(measured, _RIPPLE * rippling * (order == 2))
 
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""

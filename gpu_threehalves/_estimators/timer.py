@@ -7,7 +7,7 @@ import numpy as np
 from .._common.numbers import log_distance
 from .._contracts.timer import Timer
 from .._formulas.known import KnownMeans
-from .._model import Model
+from .._model import Model, paid_out
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .kinks import Kink, on_each_date
@@ -67,8 +67,10 @@ class TimerEstimator(Estimator[Timer]):
         return 0 < self.contract._budget_left < _WITHIN_REACH**2 * known.integrated_variance(years)
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
-        """An expiry on another date pays on another price, however near the strike is."""
-        return np.maximum(np.maximum(typical, blind.excess), super().largest_move(policy, typical, blind))
+        """An expiry on another date pays on another price, however near the strike is. Dividends part those."""
+        of_dividends = np.ptp(paid_out(policy.reference, self.dates))
+        of_expiry = np.maximum(typical, blind.excess) + of_dividends
+        return np.maximum(of_expiry, super().largest_move(policy, typical, blind))
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call"

@@ -15,7 +15,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .controls import european_by_parity, needs_a_jump, one_date_controls, sampled_side
+from .controls import european_by_parity, needs_a_jump, one_date_controls, sampled_side, spared_by_bursts
 from .kinks import Kink, on_each_date
 from .lognormal import JumpTerms, Lognormal
 from .needs import Hides, Needs
@@ -96,6 +96,9 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [on_each_date(model, known, self.dates, self.strikes)]
+
+    def is_best_left_plain(self, policy: Policy) -> bool:
+        return spared_by_bursts(policy, self.dates[-1], self.strikes, self.side)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call" and not policy.parity

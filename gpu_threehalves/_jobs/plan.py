@@ -86,7 +86,10 @@ def _job(
     drivers = plan_drivers(
         policy.reference, times, settings.sampler, settings.seed, settings.replicates, with_stock, strata.plan
     )
-    if _widening_pays(policy, drivers, every):
+    is_widened = _widening_pays(policy, drivers, every)
+    if is_widened and not stencils and all(each.is_best_left_plain(policy) for each in every):
+        policy = policy.without(Reduction.CONTROLS)
+    elif is_widened:
         with_integral = any(each.needs(policy).names != {"final_variance"} for each in every)
         policy, drivers = policy.adding(Reduction.IMPORTANCE), drivers.widened(with_integral)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers

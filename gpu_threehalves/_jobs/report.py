@@ -147,9 +147,8 @@ def _concluded(estimator: Estimator, means: Means, start: int, number: int, orde
     """Pick out one estimator's price (number 0) or one of its stencils."""
     first = start + number * estimator.n_values
     values = means.at(slice(first, first + estimator.n_values))
-    return _Sampled(
-        values.at(slice(estimator.strikes.size)), estimator.measured_bias(values.mean - values.offset, order)
-    )
+    figure = values.at(slice(estimator.strikes.size))
+    return _Sampled(figure, estimator.measured_bias(values.mean - values.offset, figure.mean, order))
 
 
 def _budgets(job: PricingJob, estimator: Estimator, scales: Scales, sampled: Sequence[_Sampled]) -> list[Budget]:
@@ -192,7 +191,6 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
         # A premium for early exercise has a bound of its own. Wider normals get no credit for what they did not reach.
         move_if_rare=0.0 if estimator.has_rule else typical * blind.in_the_bulk / blind.chance,
         beside_a_kink=blind.in_the_bulk * drawn * has_sharp_kink,
-        from_few_bursts=blind.share_from_few_bursts,
         has_bursts=policy.leaves_bursts_to_chance(maturity),
     )
 

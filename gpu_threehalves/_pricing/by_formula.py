@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._contracts.vanilla import OnFinalPrice
 from .._estimators import Estimator
 from .._estimators.base import typical_return
 from .._formulas.contracts import mean_payoffs
@@ -39,11 +40,13 @@ def report_by_formula(model: Model, estimators: Sequence[Estimator], stencils: S
         values, budgets = [price], [Budget(no_scatter, tables=_ACCURACY * amounts)]
         for stencil, its_terms in zip(stencils, terms, strict=True):
             value = sum((weight * (prices[number] - price) for number, weight in its_terms), 0 * price)
-            truncation, moves = max(_TRUNCATION, stencil.truncation) * (stencil.steepness > 0), value != 0
+            truncation = max(_TRUNCATION, stencil.truncation) * (stencil.steepness > 0)
+            # A difference of exactly 0 is exact for a hedge or the VIX, but on the final price it may be rounding.
+            moves = (value != 0) | (isinstance(estimator.contract, OnFinalPrice) and estimator.dates[-1] > 0)
             bump = truncation * (np.abs(value) + typical * stencil.steepness)
             values.append(value)
             of_each_price = _ROUNDING if stencil.steepness else _ACCURACY  # a stress leaves nothing to cancel
             rounding = of_each_price * amounts * 2 * stencil.gain
-            budgets.append(Budget(no_scatter, rounding=rounding * moves, bump=bump * moves))
+            budgets.append(Budget(no_scatter, rounding=rounding * moves, bump=bump * (value != 0)))
         figures.append(figures_of(estimator, stencils, values, budgets, how=model, seed=0))
     return Report(figures, n_paths=0, degrees_of_freedom=_NORMAL, backend="cpu", thin=[], clipped=[], notes=[])

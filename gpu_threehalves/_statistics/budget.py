@@ -64,7 +64,6 @@ class Scales(NamedTuple):
     largest_move: Term  # that such an event can make in the payoff less its controls
     move_if_rare: Term  # and the least that it is taken to be, where few paths pay
     beside_a_kink: float  # the error in the share of paths on one side of a sharp kink, where a derivative jumps
-    from_few_bursts: float  # the share of the price's scatter that is a tail's, and so moves as steeply as one
     has_bursts: bool  # rare ones, which are left to chance
 
     @property
@@ -117,7 +116,6 @@ class Scales(NamedTuple):
             by.truncation, by.bias / 8 * (by.is_discontinuous & (self.price.rare | ~greek.is_sampled))
         )
         missed = self._missed * (by.gain if by.is_discontinuous else in_a_tail * unseen)
-        missed = np.maximum(missed, in_a_tail * self.from_few_bursts * seen * greek.is_sampled)
         if by.order == 2 and by.bias:  # a path that bends within a wide bump moves by its slope times that bump
             slope = self.typical / (self.spot * self.deviation)
             missed = np.maximum(missed, self.blind_spot / 2 * slope * by.gain**0.5)

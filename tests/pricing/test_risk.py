@@ -128,7 +128,8 @@ def test_the_report_says_how_each_trade_was_understood():
         {"type": "stock"},
     ]
     frame = pd.DataFrame([{"id": str(number), **row} for number, row in enumerate(rows)])
-    book = pickle.loads(pickle.dumps(th.read_book(frame, model, history=closes)))
+    with pytest.warns(th.AccuracyWarning, match="close on 2027-01-18 is 80"):
+        book = pickle.loads(pickle.dumps(th.read_book(frame, model, history=closes)))
     report = th.risk(model, book, 1024, seed=1)
     assert [
         [row[key] for key in ("strike", "next_date", "last_date", "fixings_made", "status")] for row in report.rows
