@@ -18,7 +18,7 @@ _TOUCHES = 3.0  # paths touch a level about twice as often as they end beyond it
 # Heuristics: the share of a move that controls fail to follow in a burst, even at the money; and how many such moves
 # the outermost points of a widened net can be short of, where their scatter happens to be low.
 _IN_A_BURST, _OF_A_WIDENED_NET = 0.25, 2.0
-_MANY_BURSTS = 100.0  # times as many as a run can miss: each replicate then has about ten
+_MANY_BURSTS = 50.0  # times as many as a run can miss: each replicate then has about five
 _LEAST_CHANCE = 1e-9  # that the formula for the tails gives to a digit
 
 

@@ -33,7 +33,7 @@ _MISPLACED, _PROBE = 0.02, 0.25
 _RIPPLE = 0.03
 # Within a fifth of a deviation of the boundary, the first few dates decide gamma, and they are that share of all of it.
 # There, this share of the paths or more exercise on the coarsest schedule's first date.
-_SOON = 0.02
+_SOON = 0.05
 _MOVES_A_GAIN = 10.0  # about how far the boundary would shift if a rule ignored a whole typical gain
 _VALUES_A_RULE = 18  # doubles for each path: its stop, its gain, and their parts in the mixture
 _NEARLY_ALL = 0.97  # of the paths; if they exercise on the first date, the spot is two deviations inside the boundary

@@ -94,12 +94,13 @@ def fit(summary: Summary, by_replicate: bool) -> Fit:
 def _better_of(plain: Fit, controlled: Fit) -> Fit:
     """Keep the controls for each figure whose error they cut, unless they move it too far for what they explain.
 
-    Such a move, of at least four of its own standard deviations, comes from a control's tail that no path has reached.
+    Such a move, of over three of its own standard deviations, comes from a control's tail that no path has reached.
     The payoff need not share that tail, unless the controls are all but the payoff itself (after Hausman, 1978). But it
     may, so the plain mean's interval is then widened to reach the other.
     """
     is_closer, move = controlled.stderr < plain.stderr, np.abs(controlled.mean)
-    helps = is_closer & (move * controlled.stderr <= 2 * plain.stderr**2)
+    gain = plain.stderr / np.maximum(controlled.stderr, _DIGITS * plain.stderr + 1e-300)
+    helps = is_closer & (move <= plain.stderr * np.minimum(2 * gain, np.maximum(gain**2 / 2, 3.0)))
     reaching = scaled_to(np.maximum(plain.stderr, is_closer * move / 2), plain.scatter)
     scatter = np.where(helps[:, None], controlled.scatter, np.where(is_closer[:, None], reaching, plain.scatter))
     mean = np.where(helps, controlled.mean, plain.mean)
