@@ -147,6 +147,8 @@ class Estimator(abc.ABC, Generic[_Contract]):
         kinks = self.kinks(policy.reference, policy.known)
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
+        if not policy.uses(Reduction.CONTROLS) and self.is_best_left_plain(policy):  # a fall costs it only its value
+            excess = 0 * excess
         if self.grows_with_stock(policy):
             excess = np.maximum(excess, blind.excess_of_rises)
         share = np.maximum(self.remoteness(policy), blind.share_in_a_burst)

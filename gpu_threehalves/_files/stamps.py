@@ -45,7 +45,7 @@ def _time(text: str) -> datetime.time:
     if not (match := _TIME.search(text)):
         return datetime.time()
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-    hour = hour % 12 + 12 * (match[4] == "pm") if match[4] else hour
+    hour = hour % 12 + 12 * (match[4] == "pm") if match[4] else min(hour, 23)  # 24:00 ends the same day
     return datetime.time(hour, minute, second, tzinfo=_zone(match[5].strip()))
 
 

@@ -94,15 +94,17 @@ def fit(summary: Summary, by_replicate: bool) -> Fit:
 def _better_of(plain: Fit, controlled: Fit) -> Fit:
     """Keep the controls for each figure whose error they cut, unless they move it too far for what they explain.
 
-    Such a move, of over three of its own standard deviations, comes from a control's tail that no path has reached.
+    Such a move, of at least four of its own standard deviations, comes from a control's tail that no path has reached.
     The payoff need not share that tail, unless the controls are all but the payoff itself (after Hausman, 1978). But it
-    may, so the plain mean's interval is then widened to reach the other.
+    may, so the plain mean's interval is then widened to reach the other. From three deviations on, it is open which
+    mean is right, so the controlled one is kept, and its interval widened in the same way.
     """
     is_closer, move = controlled.stderr < plain.stderr, np.abs(controlled.mean)
     gain = plain.stderr / np.maximum(controlled.stderr, _DIGITS * plain.stderr + 1e-300)
-    helps = is_closer & (move <= plain.stderr * np.minimum(2 * gain, np.maximum(gain**2 / 2, 3.0)))
-    reaching = scaled_to(np.maximum(plain.stderr, is_closer * move / 2), plain.scatter)
-    scatter = np.where(helps[:, None], controlled.scatter, np.where(is_closer[:, None], reaching, plain.scatter))
+    helps = is_closer & (move <= 2 * gain * plain.stderr)
+    is_open = is_closer & (~helps | (move > np.maximum(gain**2 / 2, 3.0) * plain.stderr))
+    scatter = np.where(helps[:, None], controlled.scatter, plain.scatter)
+    scatter = np.where(is_open[:, None], scaled_to(np.maximum(plain.stderr, move / 2), scatter), scatter)
     mean = np.where(helps, controlled.mean, plain.mean)
     return Fit(mean, scatter, controlled.bias * helps, controlled.missed * helps, plain.degrees_of_freedom)
 

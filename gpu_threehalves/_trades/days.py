@@ -78,7 +78,5 @@ class Days:
         """The time at which a date is fixed. Only a calendar day can move. An hour of today that is past is now."""
         if not isinstance(years, Dated):
             return years
-        day = self.fixing_day(self.day_at(years))
-        return self.time_of(
-            day, min(years.hours_early, self.hours_to_close) if day == self.today else years.hours_early
-        )
+        day, hours_early = self.fixing_day(self.day_at(years)), years.hours_early
+        return self.time_of(day, min(hours_early, max(self.hours_to_close, 0.0)) if day == self.today else hours_early)

@@ -55,12 +55,7 @@ class Market:
             warn(_out_of_date(model.date, today, model.hours_to_close or 0.0))
         if history and today:
             history = history.as_of(today)
-            if first and first.date and (split := history.split_that_explains(first.spot, first.date)):
-                first = with_spot(first, first.spot / split[1])
-                if first.cash_dividends:
-                    warn(
-                        f"the model's cash dividends are from before the split of {split[0]}: give today's --dividends"
-                    )
+            first = first and _in_todays_shares(first, history)
         market = cls(model, first, days, history, is_fresh)
         for doubt in market._doubts():
             warn(doubt, UserWarning)
@@ -109,16 +104,18 @@ class Market:
             raise NoPrice("today is not known")
         day = found = min(self.days.fixing_day(self.days.day_at(years)), self.days.today)
         if day not in self._known:
-            if self.closes is None:
-                raise NoPrice(f"the price on {day} is not known")
-            is_covered = self.closes and next(iter(self.closes)) < day < self._known_days[-1]
-            found = (
-                self._known_days[bisect.bisect(self._known_days, day) - (day == month_end(day))] if is_covered else day
-            )
-            if not 0 < abs((found - day).days) <= _LONGEST_WAIT:
-                raise NoPrice(f"the history has no close on or soon after {day}")
+            found = self._nearby(day)
         taken[day] = found
         return self._known[found]
+
+    def _nearby(self, day: datetime.date) -> datetime.date:
+        if self.closes is None:
+            raise NoPrice(f"the price on {day} is not known")
+        if self.closes and next(iter(self.closes)) < day < self._known_days[-1]:
+            found = self._known_days[bisect.bisect(self._known_days, day) - (day == month_end(day))]
+            if abs((found - day).days) <= _LONGEST_WAIT:
+                return found
+        raise NoPrice(f"the history has no close on or soon after {day}")
 
     def _doubts(self) -> Iterator[str]:
         """Say what is hard to believe of the history."""
@@ -143,6 +140,15 @@ class Market:
                 f"the history's last close, {last:g} on {days[-1]}, is far from the spot, {self.spot:g}: give today's "
                 "--spot, and check that both are of one underlying"
             )
+
+
+def _in_todays_shares(first: Model, history: History) -> Model:
+    """Divide an earlier model's spot by the splits since."""
+    if not (first.date and (split := history.split_that_explains(first.spot, first.date))):
+        return first
+    if first.cash_dividends:
+        warn(f"the model's cash dividends are from before the split of {split[0]}: give today's --dividends")
+    return with_spot(first, first.spot / split[1])
 
 
 def how_old(fitted: datetime.date, today: datetime.date) -> str:

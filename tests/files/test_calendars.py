@@ -78,7 +78,7 @@ def test_a_month_end_without_a_close_takes_the_one_before(read, tmp_path):
 
 @pytest.mark.parametrize(
     ("time", "early"),
-    [(" 09:30", EARLY), ("T13:30:00Z", EARLY), (" 8:30 AM CT", EARLY), (" 00:00:00", 0), (" 16:15", 0), (" 23:59", 0)],
+    [(" 09:30", EARLY), ("T13:30:00Z", EARLY), (" 8:30 AM CT", EARLY), (" 00:00:00", 0), (" 16:15", 0), (" 24:00", 0)],
 )
 def test_a_time_of_day_in_an_expiry_counts_for_all_types(read, time, early):
     contracts, said = read(every_type(f"2027-03-19{time}"), calendar="XNYS")
@@ -87,7 +87,8 @@ def test_a_time_of_day_in_an_expiry_counts_for_all_types(read, time, early):
 
 
 def test_times_of_day_in_a_list_and_in_a_spreadsheet_s_number(read):
-    text = "id,type,kind,strike,times\na,asian,call,100,2027-01-05 09:30 2027-01-06 2027-01-07 9:30 am 46395.3958333"
+    times = "2027-01-05 09:30:00.000 2027-01-06 2027-01-07 9:30 am 46395.3958333"
+    text = f"id,type,kind,strike,times\na,asian,call,100,{times}"
     assert [365 * time for time in read(text)[0][0].times] == pytest.approx([1 - EARLY, 2, 3 - EARLY, 4 - EARLY])
 
 
@@ -101,6 +102,11 @@ def test_this_morning_s_expiry(read, hours_to_close, left):
     contracts, said = read(text, hours_to_close=hours_to_close)
     assert 24 * 365 * contracts[0].maturity == pytest.approx(left)
     assert ("at a price that is not known" in said) == (not left)
+
+
+def test_a_day_s_expiry_has_passed_after_it_in_a_market_that_never_closes(read):
+    with pytest.raises(ValueError, match="lies before today"):
+        read(f"id,type,kind,strike,maturity\ne,european,call,90,{TODAY}", hours_to_close=-3)
 
 
 def test_a_symbol_gives_its_own_hour_and_its_last_trading_day(read):

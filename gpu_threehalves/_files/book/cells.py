@@ -43,7 +43,11 @@ WORDS["side"] = _words(
         "written verkauf vente",
     }
 )
-_TIME_OF_DAY = re.compile(r"(?i)([ T]\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[ec][sd]?t|[+-]\d\d:?\d\d)\b)?)")
+_TIME_OF_DAY = re.compile(
+    r"((?:,? at |,? @ |, |[ T])\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
+    r"(?: ?(?:z|utc|gmt|[ec][sd]?t|ces?t|[+-]\d\d:?\d\d)\b)?)",
+    re.IGNORECASE,
+)
 _MOST_OPEN_DAYS = 200  # of a payment's lag
 _SIDE_PHRASE = re.compile(r"(?i)(?:you (bought|sold)\b|(buy|bought|sell|sold)[ _-]+(?:to|short|open|clos|\+?\d))")
 TRUTH = {key: word == "yes" for key, word in _words(YES_OR_NO).items() if not key.isdigit()}

@@ -174,10 +174,8 @@ def _counted_back_over_open_days(cells: Cells) -> datetime.date:
     span = range(-2 * counts[0] - _WEEKEND, (expiries[-1] - expiries[0]).days)
     closed = filter(is_holiday_in_new_york, (expiries[0] + datetime.timedelta(days) for days in span))
     for holidays in ([], list(closed)):
-        if (
-            np.ptp(starts := np.busday_offset(expiries, np.negative(counts), "backward", holidays=holidays)).astype(int)
-            == 0
-        ):
+        starts = np.busday_offset(expiries, np.negative(counts), "backward", holidays=holidays)
+        if np.unique(starts).size == 1:
             warn(f"its days to expiry are business days, and count from {starts[0]}: if not, give --date", UserWarning)
             return starts[0].item()
     raise ValueError("its days to expiry do not agree with its dates, and it does not say its own day: give --date")
