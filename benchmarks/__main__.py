@@ -37,6 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
         "states": gradients.many_states,
         "risk": desk.greeks_and_stress,
         "phoenix": lambda: desk.phoenix_greeks(options.model),
+        "dividends": desk.cash_dividends,
         "americans": desk.americans,
         "books": lambda: books.whole_commands(options.book, options.exotics, options.model),
         "formula": calibration.surface,

@@ -68,3 +68,24 @@ def americans() -> Iterator[Measure]:
             th.save_model(model, path := Path(folder, "model.toml"))
             peak = float(subprocess.check_output([sys.executable, "-c", _OWN_PROCESS, str(path)]))
             yield Measure(f"peak MB for those Greeks: {name}", peak, at_most=700)
+
+
+def cash_dividends() -> Iterator[Measure]:
+    """What quarterly dividends of 1% cost. They give each spot its own returns, and its own exercise rule."""
+    plain = FITTED["spx_2023"]
+    paying = dataclasses.replace(plain, cash_dividends=th.Dividends(np.arange(0.1, 1, 0.25), plain.spot / 100))
+    asian = th.Asian(strike=plain.spot, times=np.arange(1, 53) / 52)
+    put, fresh = th.American(strike=plain.spot, maturity=0.5, kind="put"), itertools.count(1)
+    works: dict[str, Any] = {
+        "price": th.price,
+        "delta and gamma": partial(th.greeks, which=["delta", "gamma"]),
+        "stress": th.stress,
+    }
+
+    def run(work: Any, model: th.Model, contract: th.Contract) -> Any:
+        """A new spot each time, so that no exercise rule is kept from an earlier call."""
+        return work(dataclasses.replace(model, spot=model.spot + 1e-3 * next(fresh)), contract, 2**14, seed=1)
+
+    for (name, work), contract in itertools.product(works.items(), [asian, put]):
+        cost = ratio(partial(run, work, paying, contract), partial(run, work, plain, contract), 3)[0]
+        yield Measure(f"{type(contract).__name__}: {name} with cash dividends, over without", cost)
