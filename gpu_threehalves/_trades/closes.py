@@ -53,13 +53,21 @@ class History:
                 found.append((abs(way - 1), day, ratio))
         return min(found)[1:] if found else None
 
-    def remarks_on(self, days: Collection[datetime.date]) -> list[str]:
-        """List what must be said to a trade that takes the closes of these days."""
-        return [text for text, last, first in self._all_remarks if any(first <= day <= last for day in days)]
+    def remarks_on(self, days: Collection[datetime.date], start: datetime.date | None) -> list[str]:
+        """List what must be said to a trade that takes the closes of these days.
+
+        One that began before a break in the prices hears of it even if it takes none, as its levels may be from then.
+        """
+        taken = [text for text, last, first in self.remarks if any(first <= day <= last for day in days)]
+        return taken + [
+            text
+            for text, last, first in self._odd_returns
+            if any(first <= day <= last for day in days) or (start and first < start <= last)
+        ]
 
     @functools.cached_property
-    def _all_remarks(self) -> list[Remark]:
-        return [*self.remarks, *_odd_returns(self.closes)]
+    def _odd_returns(self) -> list[Remark]:
+        return list(_odd_returns(self.closes))
 
 
 def usual_deviations(returns: np.ndarray) -> np.ndarray:

@@ -81,8 +81,9 @@ class Trade:
     @property
     def remarks(self) -> list[str]:
         """What is to be said of the history's closes that it has taken."""
-        history = self._market.history
-        return history.remarks_on(self._fixings.taken.values()) if history else []
+        history, days = self._market.history, self._market.days
+        start = days.day_at(self._start) if days and isinstance(self._start, Dated) else None
+        return history.remarks_on(self._fixings.taken.values(), start) if history else []
 
     def position(self, name: str, contract: Contract, quantity: float | None = None) -> Position:
         """Make a position in the contract that `today` gave."""

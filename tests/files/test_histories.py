@@ -75,6 +75,7 @@ def test_a_split_after_today_is_taken_out_again():
 def test_a_split_without_a_column_is_named_with_the_trades_that_it_changes():
     said = read(frame(CLOSES * np.where(BEFORE, 1.5, 1)))[1]
     assert f"on {DAYS[20]}, far outside" in said and said.endswith("It bears on 'swap', 'struck'")
+    assert read(frame(CLOSES * np.where(BEFORE, 1.5, 1)), BOOK[1:].assign(strike=90))[1].endswith("bears on 'struck'")
 
 
 @pytest.mark.parametrize("factor", [0.01, 1.12])
