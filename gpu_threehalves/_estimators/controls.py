@@ -8,7 +8,7 @@ import numpy as np
 from .._common.numbers import log_distance
 from .._formulas import fourier
 from .._model import forward, has_moment, jumps_of
-from .base import Sample, typical_return
+from .base import Sample
 from .lognormal import Lognormal
 from .path_batch import Control, PathBatch
 from .policy import Policy, Reduction, Tail
@@ -46,10 +46,8 @@ def sampled_side(
     if policy.stock_is_control:
         return np.where(strike > centre, 1.0, -1.0)
     has_thin_rises = has_moment(model, 4) or policy.known.burst_chance(years) < _RARE
-    low, high = (
-        _fall(policy, years),
-        math.exp(_FAR * typical_return(policy.known, years)) if has_thin_rises else math.inf,
-    )
+    deviation = min(math.sqrt(policy.known.quadratic_variation(years)), 100.0)
+    low, high = _fall(policy, years), math.exp(_FAR * deviation) if has_thin_rises else math.inf
     return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
 
 

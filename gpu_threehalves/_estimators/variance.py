@@ -249,7 +249,18 @@ class CappedSwapEstimator(VarianceOptionEstimator):
         """A burst takes it to the cap at most. Where bursts are not rare, it may part from its control only there."""
         power = 0.5 if self._is_on_volatility else 1.0
         bursts = np.minimum(blind.of_bursts(self._bursts_in(policy, power)), self._levels**power)
-        return np.maximum(self.remoteness(policy) * np.asarray(typical) ** power, bursts)
+        return np.maximum(np.maximum(self.remoteness(policy), self._of_one_return(typical)) * typical**power, bursts)
+
+    def _of_one_return(self, typical: Term) -> Term:
+        """The excess over the cap that a missed return leaves, as a share of the mean, by a chi-square's own tail.
+
+        Its remoteness in deviations comes from the cube root, which is nearly normal (Wilson and Hilferty, 1931).
+        """
+        if self.contract._is_continuous or not np.all(typical):
+            return 0.0
+        variance = 2 / len(self.dates)
+        deviations = 3 * (np.cbrt(self._levels / typical) - 1 + variance / 9) / math.sqrt(variance)
+        return variance * np.clip(deviations / 3, 0.0, 1.0) ** 2
 
 
 @estimates(VolatilitySwap)
