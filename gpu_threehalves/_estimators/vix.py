@@ -52,11 +52,14 @@ class _VixEstimator(Estimator[_Contract]):
         return math.sqrt(known.vix_squared(self.contract.maturity))
 
     def largest_move(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
+        """Even where nothing bends, a missed rise moves the index by less than its square, which controls it."""
         largest = self.remoteness(policy) * np.maximum(typical, self.strikes)
-        if self._meets_bursts_by_chance(policy) and self.contract._term("kind") != "put":
-            of_a_burst = vix.upper_quantile(policy.reference, self.contract.maturity, blind.chance / 3)
-            return np.maximum(largest, 2 * of_a_burst)  # a run may be short of several
-        return largest
+        if self.contract._term("kind") == "put" or not policy.reference.epsilon:
+            return largest
+        highest = vix.upper_quantile(policy.reference, self.contract.maturity, blind.chance / 3)
+        if self._meets_bursts_by_chance(policy):
+            return np.maximum(largest, 2 * highest)  # a run may be short of several
+        return np.maximum(largest, (highest - typical) ** 2 / (highest + typical))
 
 
 @estimates(VixFuture)
