@@ -123,11 +123,13 @@ class Bumps:
         )
 
     def _across_tables(self, name: str, scale: float) -> Stencil:
-        """Make the stencil for a parameter that changes nu, and so the quantile table, whose error a tiny bump
-        magnifies.
+        """Make the stencil for a parameter that changes nu, and so the quantile table, whose error a bump magnifies.
+
+        Its effects on the level and on the tail can cancel in the Greek, and not in the difference's own bias.
         """
         stencil = self.of(name, scale, moves_variance=True, central=True)
-        return stencil._replace(across_tables=stencil.gain)
+        truncation = max(stencil.truncation, stencil.bias / 2 * (not stencil.is_discontinuous))
+        return stencil._replace(across_tables=stencil.gain, truncation=truncation)
 
     def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """Make the stencil for one of the model's parameters."""
