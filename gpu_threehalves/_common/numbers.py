@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+MAD_TO_DEVIATION = 1.4826  # from a normal law's median absolute deviation to its standard deviation
+
 
 def log_distance(levels: ArrayLike, centre: ArrayLike) -> np.ndarray:
     """log(levels / centre), to full relative accuracy close to 0, where a gamma would magnify a quotient's rounding.

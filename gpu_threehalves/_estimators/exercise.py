@@ -103,7 +103,9 @@ def exercised(paths: PathBatch, owner: Hashable, rules: Sequence[Rule], decided_
     """
     backend, known, model = paths.backend, paths.policy.known, paths.model
     side, strikes = rules[0].side, np.array([rule.strike for rule in rules])
-    by_date = carry(with_spot(model, decided_at), paths.dates) - carry(model, paths.dates)
+    by_date = np.zeros(len(paths.dates))  # without cash dividends the carry is the same from any spot
+    if model.cash_dividends:
+        by_date = carry(with_spot(model, decided_at), paths.dates) - carry(model, paths.dates)
     record = known.table((owner, backend, by_date.tobytes()), lambda: _stopping_rules(paths, rules, by_date))
     stop = Stop.under(paths, record.replace(shift=math.log(decided_at / known.model.spot)))
     put, strike = stop.puts(strikes), paths.per_row(strikes)

@@ -44,9 +44,9 @@ def rescaled(model: Model, spot: float) -> Model:
     return _with(model, spot=spot, cash_dividends=_with(dividends, amounts=amounts))
 
 
-def without_dividends(model: Model, spot: float = 1.0) -> Model:
-    """The model without its cash dividends, from this spot. Over its forward, the price has the same law."""
-    return _with(model, spot=spot, cash_dividends=None)
+def without_dividends(model: Model) -> Model:
+    """The model without its cash dividends, from a spot of 1. Over its forward, the price has the same law."""
+    return _with(model, spot=1.0, cash_dividends=None)
 
 
 def returns_until(model: Model, years: float) -> Model:

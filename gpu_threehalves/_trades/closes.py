@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.numbers import MAD_TO_DEVIATION
+
 # In the usual deviations of a day's return. A crash, or a stock's worst earnings day, is about ten.
 _FAR_OUT, _OUT_AND_BACK = 10.0, 6.0
 _COMES_BACK = 0.25  # the share of a move that is left after the next one
 _LEAST_DEVIATION, _UNKNOWN_DEVIATION = 0.005, 0.02  # of the quietest market, and where a file is too short to say
 _NEIGHBOURS = 10  # returns on each side, which show whether the market was wild just then
-_MAD_TO_DEVIATION = 1.4826  # for a normal law
 _A_TRADES_LIFE = datetime.timedelta(365)  # so far, if its start is not known
 _TOWARDS_A_SPLIT = 0.4  # of the way from a price to that before the split, in logarithms
 
@@ -75,7 +76,7 @@ def usual_deviations(returns: np.ndarray) -> np.ndarray:
     if returns.size < _NEIGHBOURS:
         return np.full(returns.size, _UNKNOWN_DEVIATION)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(abs(returns), _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    return np.maximum(_MAD_TO_DEVIATION * np.maximum(np.median(around, 1), np.median(abs(returns))), _LEAST_DEVIATION)
+    return np.maximum(MAD_TO_DEVIATION * np.maximum(np.median(around, 1), np.median(abs(returns))), _LEAST_DEVIATION)
 
 
 def _odd_returns(closes: Mapping[datetime.date, float]) -> Iterator[Remark]:

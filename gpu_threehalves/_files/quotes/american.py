@@ -148,7 +148,7 @@ def _market(options: Options, chain: Chain) -> tuple[float, np.ndarray]:
 
 def _volatilities(options: Options) -> np.ndarray:
     """Take each strike's volatility from its option out of the money, since the other's price says little of it."""
-    intrinsic = np.maximum(options.side * (options.forward - options.strike), 0) * options.discount
+    intrinsic = options.intrinsic
     time_value = np.maximum((options.bid + options.ask) / 2 - intrinsic, 1e-9 * options.strike)
     implied, is_out = options.volatility_at(time_value), intrinsic == 0
     pair = np.cumsum((np.diff(options.years, prepend=0) != 0) | (np.diff(options.strike, prepend=0) != 0))

@@ -46,6 +46,11 @@ class Options(NamedTuple):
     volatility: np.ndarray  # at the middle, once it has been worked out
     stated: np.ndarray  # the file's own volatility, beside a price
 
+    @property
+    def intrinsic(self) -> np.ndarray:
+        """What each option would be worth today without volatility."""
+        return np.maximum(self.side * (self.forward - self.strike), 0) * self.discount
+
     def select(self, index: np.ndarray) -> "Options":
         return Options(*(column[index] for column in self))
 

@@ -57,7 +57,7 @@ class Sieve:
         spread could put the other's price outside its own.
         """
         options = self.options
-        intrinsic = np.maximum(options.side * (options.forward - options.strike), 0) * options.discount
+        intrinsic = options.intrinsic
         starts = ~_repeats(options.years, options.strike)
         pair, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
         bid = np.maximum.reduceat(options.bid - intrinsic, first)[pair] + intrinsic

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import optimize
 
 from ..._common.errors import warn
+from ..._common.numbers import MAD_TO_DEVIATION
 from .chain import Options
 
 _NEAREST = 40  # pairs around the money; those further out have one leg that hardly trades
 _OUTLIER = 4.0  # robust standard deviations, which normal noise passes once in 16,000 quotes
-_MAD_TO_DEVIATION = 1.4826  # for a normal law
 _NO_OUTLIER = 0.25  # of the spread: a miss within this is what a spread means
 _FEW_STRIKES = 4  # with no more, their scatter cannot be measured, and that share of the spread stands in for it
 _LOWEST_DISCOUNT, _HIGHEST_DISCOUNT = 0.05, 1.5  # a slope outside these is no discount factor
@@ -79,17 +79,14 @@ def forward_across_the_money(options: Options, discount: float) -> tuple[float, 
     pair = options.select(np.array([puts[-1], calls[0]]))
     middle, reach = (pair.bid + pair.ask) / 2, (pair.ask - pair.bid).sum() / discount
     low, high = pair.strike + np.diff(middle) / discount
-
-    def step(forward: float) -> float:
-        time_value = np.maximum(middle - discount * np.maximum(pair.side * (forward - pair.strike), 0), 1e-12 * forward)
-        return abs(
-            np.diff(
-                pair._replace(forward=np.full(2, forward), discount=np.full(2, discount)).volatility_at(time_value)
-            ).item()
-        )
-
     if low <= 0:
         return np.nan, np.nan, np.nan
+
+    def step(forward: float) -> float:
+        tried = pair._replace(forward=np.full(2, forward), discount=np.full(2, discount))
+        time_value = np.maximum(middle - tried.intrinsic, 1e-12 * forward)
+        return abs(np.diff(tried.volatility_at(time_value)).item())
+
     likeliest = optimize.minimize_scalar(step, bounds=(low, high), options={"xatol": 1e-7 * high}).x
     return low - reach, likeliest, high + reach
 
@@ -100,7 +97,7 @@ def _outliers(strike: np.ndarray, difference: np.ndarray, spread: np.ndarray) ->
     rise, run = (np.subtract.outer(column, column)[others].reshape(strike.size, -1) for column in (difference, strike))
     intercepts = difference - np.median(np.median(rise / run, axis=1)) * strike
     miss = np.abs(intercepts - np.median(intercepts)) / spread
-    return miss > max(_OUTLIER * _MAD_TO_DEVIATION * np.median(miss), _NO_OUTLIER)
+    return miss > max(_OUTLIER * MAD_TO_DEVIATION * np.median(miss), _NO_OUTLIER)
 
 
 def _with_discount(pairs: Parity) -> Parity:
