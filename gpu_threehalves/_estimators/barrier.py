@@ -167,6 +167,8 @@ class BarrierEstimator(Estimator[Knocked]):
         if contract._is_hit_already(policy.reference):
             return super().largest_move(policy, typical, blind)
         largest, centre = _AT_THE_MONEY * typical, float(forward(policy.reference, self.dates[-1]))
+        if self._is_unbounded:  # a path may pass its strike as it would a European's
+            largest = np.maximum(largest, super().largest_move(policy, typical, blind))
         for level in levels:
             beyond = np.maximum(typical, blind.excess_at(log_distance(level, centre)))
             at_stake = np.maximum(self.side * (level - self.strikes), 0.0) + beyond + contract._rebate

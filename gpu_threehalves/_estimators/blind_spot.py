@@ -9,8 +9,9 @@ from scipy import special
 
 from .._backends.layout import WIDENING
 from .._formulas.known import KnownMeans
-from .._model import forward, without_jumps
+from .._model import forward, jumps_of, without_jumps
 from .._numerics.gaussian import both_beyond
+from .lognormal import MOST_JUMP_TERMS, JumpTerms
 from .policy import Policy, Reduction
 
 _MISSED_PATHS = 3  # n paths all miss an event of probability 3 / n once in twenty runs
@@ -87,13 +88,34 @@ class BlindSpot:
         moves, (_, rises) = self._tails
         return self.excess * np.exp(np.clip(distances, 0.0, moves[rises >= self.chance].max(initial=0.0)))
 
+    def _gain_beyond_the_last(self, values: np.ndarray, rising: np.ndarray | bool) -> np.ndarray:
+        """How much more a function gives on the missed paths, on average, than on the outermost that a run shows.
+
+        `values` has that function at each of the tail's moves, on its last axis.
+        """
+        chances = self._tails[1][np.asarray(rising, dtype=int)]
+        nearer, further = chances[..., :-1], chances[..., 1:]
+        missed = np.minimum(np.sqrt(nearer * further) / self.chance, 1.0) * (further < self.chance)
+        return (missed * np.diff(values)).sum(axis=-1)
+
     @property
     def excess_of_rises(self) -> float:
         """How far the missed paths that rise lie beyond the highest that a run shows, on average and in money."""
-        moves, (_, rises) = self._tails
-        slices = np.sqrt(rises[1:] * rises[:-1]) * np.diff(np.exp(moves))
-        missed = np.minimum(slices / self.chance, np.diff(np.exp(moves))) * (rises[1:] < self.chance)
-        return float(forward(self._known.model, self._years) * missed.sum())
+        return float(forward(self._known.model, self._years) * self._gain_beyond_the_last(np.exp(self._tails[0]), True))
+
+    def share_after_a_jump(self, distances: np.ndarray) -> np.ndarray:
+        """The share of missed paths that jumps carry beyond levels so far above the forward, in log S.
+
+        This is for a payoff that sums over the counts of jumps. What they do for the outermost paths of the run is no
+        surprise, and does not count. A burst may do all the work, and then needs only that there is a jump.
+        """
+        jumps, expected = jumps_of(self._known.model), self._known.jump_count(self._years)
+        if self._known.has_rare_bursts(self._years):
+            return np.full(distances.size, min(expected, 1.0))
+        chance, shift, variance = np.array(JumpTerms.of(jumps, expected, MOST_JUMP_TERMS))[:, 1:, None, None]
+        short_by = np.sign(distances)[:, None] * (distances[:, None] - shift + variance / 2) - self._tails[0]
+        beyond = (chance * special.ndtr(-short_by / np.sqrt(variance + 1e-100))).sum(axis=0)
+        return self._gain_beyond_the_last(beyond, distances > 0)
 
     def share_beyond(self, distances: np.ndarray) -> np.ndarray:
         """The share of missed paths that end beyond levels so far above the forward, in log S.

@@ -142,9 +142,13 @@ def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndar
 
 
 def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> list[Control]:
-    """List controls that end with the put. Weighted paths get the waves, which win back the noise of their weights."""
+    """List controls that end with the put. Weighted paths get a wave, which wins back the noise of their weights.
+
+    They keep the stock where it is sound. With the put that makes a call, which a burst leaves worthless.
+    """
     if paths.policy.uses(Reduction.IMPORTANCE):
-        return [*one_date_controls(paths)[1:], put_control(paths, strike, bends)]
+        stock, slow, fast = one_date_controls(paths)
+        return [stock if paths.policy.stock_is_control else slow, fast, put_control(paths, strike, bends)]
     return [*stock_controls(paths, "final"), put_control(paths, strike, bends)]
 
 

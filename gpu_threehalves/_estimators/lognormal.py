@@ -46,6 +46,7 @@ class JumpTerms(NamedTuple):
 
 
 NO_JUMPS = JumpTerms()
+MOST_JUMP_TERMS = 27  # of a sum over the counts of jumps, in a payoff's formula or in the table of puts
 
 
 @functools.lru_cache(maxsize=256)

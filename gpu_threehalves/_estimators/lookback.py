@@ -47,19 +47,19 @@ class LookbackEstimator(Estimator[Lookback]):
         record = self._furthest(fixed)
         return Sample(later.option(np.array([record]), outward) + outward * (record - paths.final_price))
 
-    def controls(self, paths: PathBatch) -> list[Control]:
-        strikes = None if self.contract.strike is None else self.strikes
-        return final_price_controls(paths, strikes, bends=[paths.policy.reference.spot] if self.side > 0 else ())
-
-    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+    @property
+    def _levels(self) -> np.ndarray | None:
+        """The prices beyond which a new record pays. With no strike and no past, the price is linear in the spot."""
         past = list(self.contract._past)
         if self.contract.strike is not None:
-            levels = [self._furthest([*past, strike]) for strike in self.strikes.tolist()]
-        elif past:
-            levels = [self._furthest(past)]
-        else:  # the price is linear in the spot
-            return []
-        return [on_each_date(model, known, self.dates, levels)]
+            return np.array([self._furthest([*past, strike]) for strike in self.strikes.tolist()])
+        return np.array([self._furthest(past)]) if past else None
+
+    def controls(self, paths: PathBatch) -> list[Control]:
+        return final_price_controls(paths, self._levels, bends=[paths.policy.reference.spot] if self.side > 0 else ())
+
+    def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
+        return [] if self._levels is None else [on_each_date(model, known, self.dates, self._levels)]
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call" or self.contract.strike is None

@@ -40,15 +40,14 @@ class _FinalPriceEstimator(Estimator[_Contract]):
         """Wider normals leave few paths to miss, and of those only the ones that end beyond the strike count.
 
         All count if the sampled side is in the money, since it then follows the stock wherever that goes.
-        Where a formula stands in for the paths without a jump, one that jumps may still pass the strike in a burst.
+        Where a formula stands in for the paths without a jump, those that jump are still left to chance.
         """
-        years, known = self.dates[-1], policy.known
-        after_a_jump = min(known.jump_count(years), 1.0) * known.has_rare_bursts(years)
-        alone: Term = 1.0
+        distances = log_distance(self.strikes, float(forward(policy.reference, self.dates[-1])))
+        shares = np.ones(distances.size)
         if policy.uses(Reduction.IMPORTANCE):
-            distances = log_distance(self.strikes, float(forward(policy.reference, years)))
-            alone = np.where(self._sampled_side(policy) * distances < 0, 1.0, blind.share_beyond(distances))
-        shares = np.where(self._needs_a_jump(policy), after_a_jump, alone)
+            shares = np.where(self._sampled_side(policy) * distances < 0, 1.0, blind.share_beyond(distances))
+        if (is_rare := self._needs_a_jump(policy)).any():
+            shares = np.where(is_rare, blind.share_after_a_jump(distances), shares)
         return shares * self._beyond_strike(policy, typical, blind) if shares.any() else 0.0
 
     def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:

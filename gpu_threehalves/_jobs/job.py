@@ -10,14 +10,13 @@ import numpy as np
 from .._backends.engine import Engine
 from .._backends.layout import COLUMNS
 from .._estimators import Estimator
+from .._estimators.lognormal import MOST_JUMP_TERMS
 from .._estimators.policy import Policy, Reduction
 from .._model import Model
 from .._sampling.drivers import Drivers
 from .path_groups import PathGroup, bytes_of_paths, path_groups
 from .stencil import Stencil, scenarios_of
 from .strata import Strata
-
-_MOST_TERMS = 27  # of a sum over the counts of jumps, in a payoff's formula or in the table of puts
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,5 +85,5 @@ class PricingJob:
         # Observing a date, or trying a rule on it, is a small part of a step. A term of a payoff is about one.
         values = max(each.n_values for each in self.all_estimators)
         observers = max(map(len, self.groups.values()))
-        terms = _MOST_TERMS if self.policy.reference.jumps else 1
+        terms = MOST_JUMP_TERMS if self.policy.reference.jumps else 1
         return self.n_dates * (1 + (observers + values) / 8) + values * (terms + self.n_scenarios)

@@ -178,7 +178,11 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
     # Noise that is integrated out cannot be missed. What is left moves the stock through rho, and moves the variance.
     drawn = min(1.0, math.hypot(leverage(model) * needs.involves_stock, model.epsilon * deviation))
     drawn = 0.0 if estimator.is_exact(policy) else 1.0 if needs.draws_stock_noise or draws_jumps else drawn
-    has_sharp_kink = bool(job.stencils and not needs.hidden_dates and estimator.kinks(model, known))
+    has_sharp_kink = bool(job.stencils) and not needs.hidden_dates and estimator.kinks(model, known) != []
+    largest_move = estimator.largest_move(policy, typical, blind) if drawn else 0.0
+    if estimator.runs_user_code:  # it may bend anywhere, by as much as the slope in the stock that its scatter shows
+        beyond = max(blind.excess, blind.excess_of_rises)
+        largest_move = np.maximum(largest_move, price.deviation / (model.spot * deviation) * beyond)
     return Scales(
         price=price,
         typical=typical,
@@ -187,10 +191,10 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
         table_bias=job.engine.tolerance / _OF_TOLERANCE if model.epsilon else _WITHOUT_TABLE,
         path_rounding=in_precision(PATH_ROUNDING, job.engine.precision),
         blind_spot=blind.chance * drawn,
-        largest_move=estimator.largest_move(policy, typical, blind) if drawn else 0.0,
+        largest_move=largest_move,
         # A premium for early exercise has a bound of its own. Wider normals get no credit for what they did not reach.
         move_if_rare=0.0 if estimator.has_rule else typical * blind.in_the_bulk / blind.chance,
-        beside_a_kink=blind.in_the_bulk * drawn * has_sharp_kink,
+        beside_a_kink=blind.in_the_bulk * (drawn > 0) * has_sharp_kink,
         has_bursts=policy.leaves_bursts_to_chance(maturity),
     )
 

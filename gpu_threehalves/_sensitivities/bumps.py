@@ -128,8 +128,7 @@ class Bumps:
         Its effects on the level and on the tail can cancel in the Greek, and not in the difference's own bias.
         """
         stencil = self.of(name, scale, moves_variance=True, central=True)
-        truncation = max(stencil.truncation, stencil.bias / 2 * (not stencil.is_discontinuous))
-        return stencil._replace(across_tables=stencil.gain, truncation=truncation)
+        return stencil._replace(across_tables=stencil.gain, truncation=max(stencil.truncation, stencil.bias / 2))
 
     def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """Make the stencil for one of the model's parameters."""

@@ -63,7 +63,7 @@ class Scales(NamedTuple):
     blind_spot: float  # the probability of an event that all paths can miss
     largest_move: Term  # that such an event can make in the payoff less its controls
     move_if_rare: Term  # and the least that it is taken to be, where few paths pay
-    beside_a_kink: float  # the error in the share of paths on one side of a sharp kink, where a derivative jumps
+    beside_a_kink: float  # the share of paths that can be missed on one side of a sharp kink, where a derivative jumps
     has_bursts: bool  # rare ones, which are left to chance
 
     @property
@@ -121,7 +121,7 @@ class Scales(NamedTuple):
             missed = np.maximum(missed, self.blind_spot / 2 * slope * by.gain**0.5)
         return Budget(
             greek.scatter,
-            missed_paths=np.maximum(missed, self.beside_a_kink * greek.size),
+            missed_paths=np.maximum(missed, self.beside_a_kink / 2 * greek.size_when_paid),
             tables=self.typical * greek.is_sampled * self.table_bias * (max(in_a_tail, by.across_tables) or by.gain),
             rounding=np.maximum(of_paths, self.arithmetic * by.gain * moves),
             controls=greek.of_controls,

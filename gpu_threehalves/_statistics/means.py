@@ -20,13 +20,18 @@ class Means(NamedTuple):
     missed_by_controls: np.ndarray  # and the error that missed paths can leave through the controls
     offset: np.ndarray
     size: np.ndarray  # the root mean square of what was sampled
-    size_when_paid: np.ndarray  # its size on the paths that carry it, if that had to be measured
+    size_when_paid: np.ndarray  # its size on the paths that carry it
     rounding: np.ndarray  # of that, as a share of it, where the payoff is not worked out in float64
     rare: np.ndarray  # few paths carry it
 
     @property
     def is_sampled(self) -> np.ndarray:
         return self.size > 0
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """The standard deviation of what was sampled."""
+        return np.sqrt(np.maximum(self.size**2 - (self.mean - self.offset) ** 2, 0.0))
 
     def at(self, which: slice) -> "Means":
         return Means(*(field[which] for field in self))

@@ -55,10 +55,11 @@ class Summary(NamedTuple):
         return self.magnitude.sum(axis=1) ** 2 / np.maximum(self._squares(), 1e-300)
 
     def size_when_paid(self) -> np.ndarray:
-        """E[y^2] / E[|y|] for each figure's payoff y, or 0 where that was not measured."""
-        if self.paid is None:
-            return np.zeros(len(self.magnitude))
-        return self.paid[1].sum(axis=1) / np.maximum(self.paid[0].sum(axis=1), 1e-300)
+        """E[y^2] / E[|y|] for each figure's payoff y: before its strata are weighted, where that was measured."""
+        sums = np.array([self.magnitude.sum(axis=1), self._squares()])
+        if self.paid is not None:
+            sums = np.where(self.paid[0].any(axis=1), self.paid.sum(axis=2), sums)
+        return sums[1] / np.maximum(sums[0], 1e-300)
 
     def root_mean_square(self) -> np.ndarray:
         return np.sqrt(self._squares() / self.paths.sum())
