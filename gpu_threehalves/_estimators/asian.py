@@ -77,8 +77,7 @@ class _OnAverage(Estimator[Asian]):
         strikes = None if self.contract.strike is None else self.strikes
         if strikes is not None and self.contract._past and self.later_share:
             strikes = self._strikes_of_later_part(paths.policy.reference)
-        is_sampled_as_call = self.side > 0 and self.contract.average == "geometric"  # the others have parity
-        bends = [paths.policy.reference.spot] if is_sampled_as_call else []
+        bends = [paths.policy.reference.spot] if self.side > 0 else []
         return [*stock_controls(paths, "mean", self.later_weights), put_control(paths, strikes, bends)]
 
     def kink_at(self, levels: np.ndarray, model: Model, known: KnownMeans) -> Kink:

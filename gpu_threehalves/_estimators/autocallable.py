@@ -45,7 +45,7 @@ class AutocallableEstimator(NoteEstimator[Autocallable]):
         if self.contract._why_ended:
             return []
         call = self._call(paths)
-        return [*self._puts(call, *self._loss_as_puts), *call.stock_controls()]
+        return [*self._puts(call, *self._loss_as_puts(paths.policy)), *call.stock_controls()]
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [

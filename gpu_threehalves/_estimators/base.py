@@ -13,18 +13,21 @@ from .._backends import Array
 from .._common.text import first_few
 from .._contracts.base import Contract
 from .._formulas.known import KnownMeans
-from .._model import Model
+from .._model import Model, bessel_order
 from .blind_spot import BlindSpot
 from .kinks import Kink, remoteness
 from .needs import Hides, Needs
 from .path_batch import Control, PathBatch
-from .policy import Policy, Reduction
+from .policy import Policy, Reduction, Tail
 
 Term: TypeAlias = np.ndarray | float  # at each strike, or for all
 _Contract = TypeVar("_Contract", bound=Contract)
 _Maker = TypeVar("_Maker", bound=Callable[..., "Estimator"])
 _COLUMNS_A_VALUE = 2  # the payoff and the put control
 _SHARED_COLUMNS = 3  # at most: the controls that serve all strikes
+# The most rho^2 at which the stock's own noise blurs an edge, as measured: over a short time, and over one in which the
+# variance forgets its start.
+_MOST_RHO_SQUARED = 0.25, 0.75
 
 
 class Sample(NamedTuple):
@@ -146,13 +149,15 @@ class Estimator(abc.ABC, Generic[_Contract]):
         """
         kinks = self.kinks(policy.reference, policy.known)
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
-        excess = blind.excess_at(distances.reshape(self.strikes.size, -1).min(axis=1))
-        if not policy.uses(Reduction.CONTROLS) and self.is_best_left_plain(policy):  # a fall costs it only its value
-            excess = 0 * excess
-        if self.grows_with_stock(policy):
-            excess = np.maximum(excess, blind.excess_of_rises)
-        share = np.maximum(self.remoteness(policy), blind.share_in_a_burst)
-        return share * np.maximum(typical, excess)
+        distances = distances.reshape(self.strikes.size, -1).min(axis=1)
+        # Above the forward it is the call that is sampled, unless the tail is heavy. A light one has no far rises.
+        follows_rises = self.grows_with_stock(policy) | ((distances > 0) & (policy.tail is Tail.SKEWED))
+        excess = np.maximum(blind.excess_at(distances), blind.excess_of_rises * follows_rises)
+        # At the money only a burst can surprise, and an option less its delta of one half follows half of that. In a
+        # heavy tail it is the put that is sampled, with no stock to control it.
+        remote = self.remoteness(policy)
+        of_a_burst = 1.0 if policy.tail <= Tail.HEAVY else (1 - remote) / 2
+        return np.maximum(remote * np.maximum(typical, excess), of_a_burst * blind.excess_of_bursts)
 
     def remoteness(self, policy: Policy) -> Term:
         """The share of a bend at each strike that paths could miss: none at the money, and all if it is far out."""
@@ -161,14 +166,13 @@ class Estimator(abc.ABC, Generic[_Contract]):
             return 1.0
         return remoteness(kinks[0], self.strikes.size) if kinks else 0.0
 
-    def has_near_edge(self, policy: Policy) -> bool:
-        """Whether what it samples jumps at a level that many paths pass."""
-        kinks = self.kinks(policy.reference, policy.known) or []
-        return any(kink.discontinuous and remoteness(kink, 1) < 1 for kink in kinks)
-
-    def is_best_left_plain(self, policy: Policy) -> bool:
-        """Whether its price gains nothing from controls on wider normals."""
-        return False
+    def suits_wider_normals(self, policy: Policy) -> bool:
+        """Whether its paths may be weighted. That adds to the noise along an edge, unless hidden noise blurs it."""
+        model, (soon, late) = policy.reference, _MOST_RHO_SQUARED
+        if not any(kink.discontinuous and kink.distance.size for kink in self.kinks(model, policy.known) or []):
+            return True
+        forgotten = bessel_order(model) * model.epsilon**2 * policy.known.integrated_variance(self.dates[-1])
+        return model.rho**2 <= min(soon * (1 + forgotten**2), late)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         """Whether the sampled values inherit the stock's upper tail."""
@@ -205,6 +209,10 @@ class Estimator(abc.ABC, Generic[_Contract]):
         If that is in `beside`, they follow the rule of the estimator there.
         """
         return self
+
+    def undecided_years(self, model: Model) -> float:
+        """The error in when its rule pays, where that hardly moves the price. The Greeks by the rates feel it all."""
+        return 0.0
 
     def coarsened(self, dates: tuple[float, ...]) -> "Estimator | None":
         """Make an estimator on these few of its dates that pays nearly the same on each path, if there is one."""

@@ -16,10 +16,6 @@ from .policy import Policy, Reduction
 
 _MISSED_PATHS = 3  # n paths all miss an event of probability 3 / n once in twenty runs
 _TOUCHES = 3.0  # paths touch a level about twice as often as they end beyond it; this leaves some room
-# Heuristics: the share of a move that controls fail to follow in a burst, even at the money; and how many such moves
-# the outermost points of a widened net can be short of, where their scatter happens to be low.
-_IN_A_BURST, _OF_A_WIDENED_NET = 0.25, 2.0
-_MANY_BURSTS = 50.0  # times as many as a run can miss: each replicate then has about five
 _LEAST_CHANCE = 1e-9  # that the formula for the tails gives to a digit
 
 
@@ -52,18 +48,6 @@ class BlindSpot:
         if policy.uses(Reduction.IMPORTANCE):
             self.chance = min(float(special.ndtr(WIDENING * special.ndtri(self.chance))), self.chance)
         self._has_bursts = policy.leaves_bursts_to_chance(years)
-
-    @property
-    def share_in_a_burst(self) -> float:
-        """The share of a missed path's move that counts, however near the strike lies, because it is a burst.
-
-        Wider normals reach bursts, but their few outermost points then make a skewed scatter, which is lowest just when
-        the mean is furthest off. That fades slowly as a run expects under a few bursts, or very many.
-        """
-        if self._has_bursts or not self._known.has_rare_bursts(self._years):
-            return _IN_A_BURST * self._has_bursts
-        expected = max(self._known.burst_chance(self._years) / self.in_the_bulk, 1e-30)
-        return _OF_A_WIDENED_NET * min(expected, 1.0, _MANY_BURSTS / expected) ** 0.25
 
     @functools.cached_property
     def _tails(self) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +86,14 @@ class BlindSpot:
     def excess_of_rises(self) -> float:
         """How far the missed paths that rise lie beyond the highest that a run shows, on average and in money."""
         return float(forward(self._known.model, self._years) * self._gain_beyond_the_last(np.exp(self._tails[0]), True))
+
+    @property
+    def excess_of_bursts(self) -> float:
+        """The same for those that fall, if bursts take them there."""
+        if not self._known.has_rare_bursts(self._years):
+            return 0.0
+        falls = -np.exp(-self._tails[0])
+        return float(forward(self._known.model, self._years) * self._gain_beyond_the_last(falls, False))
 
     def share_after_a_jump(self, distances: np.ndarray) -> np.ndarray:
         """The share of missed paths that jumps carry beyond levels so far above the forward, in log S.

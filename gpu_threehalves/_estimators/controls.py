@@ -20,9 +20,7 @@ _AFTER_A_BURST = 0.5  # of the price, about
 _FAR = 1.5  # deviations of log S
 _RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
 _NEAR = 0.25  # deviations out of the money, within which none is so rare
-# Where controls were measured to do a call no good on average, and at worst to double its error: below this rho, within
-# so many deviations, below this chance of a burst, and with bursts that hold this share of the mean variance.
-_ALWAYS_FALLS, _JUST_INSIDE, _SHORT, _MATTER = -0.75, 2.0, 2 / 3, 0.015
+_BELOW = 0.15  # deviations under the forward: about where a put does most for the options on both sides of it
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
 
 
@@ -31,10 +29,9 @@ def sampled_side(
 ) -> np.ndarray:
     """Choose between sampling a call (1) and a put (-1) at each strike.
 
-    The put is bounded. Where the stock is itself a control, the two are one estimator, and the side out of the money is
-    taken, as it shows how many paths reach the strike. Where it is too skewed for that, but a negative rho keeps its
-    rises small, parity serves only where it is sure to help: below any fall that the call would be spared, and far
-    above the forward. Between those a contract keeps its own side.
+    The put is bounded, and the side out of the money shows how many paths reach the strike. But where a sudden fall
+    makes most of the noise, a call that it would leave worthless is sampled as it is. Where the stock is too skewed to
+    be a control, and a negative rho keeps its rises small, a contract keeps its side until far above the forward.
     """
     if not policy.parity:
         return np.full(strike.size, side)
@@ -42,12 +39,11 @@ def sampled_side(
     is_tame = policy.tail is not Tail.HEAVY or not policy.known.can_burst(years)
     if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or (is_tame and model.rho < 0))):
         return np.full(strike.size, -1.0)
-    centre = policy.known.mean_forward(dates, weights)
-    if policy.stock_is_control:
-        return np.where(strike > centre, 1.0, -1.0)
-    has_thin_rises = has_moment(model, 4) or policy.known.burst_chance(years) < _RARE
-    deviation = min(math.sqrt(policy.known.quadratic_variation(years)), 100.0)
-    low, high = _fall(policy, years), math.exp(_FAR * deviation) if has_thin_rises else math.inf
+    centre, low, high = policy.known.mean_forward(dates, weights), _fall(policy, years), 1.0
+    if not policy.stock_is_control:
+        has_thin_rises = has_moment(model, 4) or policy.known.burst_chance(years) < _RARE
+        deviation = min(math.sqrt(policy.known.quadratic_variation(years)), 100.0)
+        high = math.exp(_FAR * deviation) if has_thin_rises else math.inf
     return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
 
 
@@ -59,25 +55,6 @@ def _fall(policy: Policy, years: float) -> float:
     if policy.uses(Reduction.SUMMED_JUMPS) or known.quadratic_variation(years) <= 3 * known.integrated_variance(years):
         return 1.0
     return math.exp(min(jumps.mean - 2 * jumps.volatility, 0.0))
-
-
-def spared_by_bursts(policy: Policy, years: float, strike: np.ndarray, side: float) -> bool:
-    """Whether these are short calls just in the money, in a model where bursts matter and always bring a fall.
-
-    Such a call is worth nothing after any burst, so its plain mean is smooth. Controls would bring the bursts back in,
-    and the wider normals that they need thin out the points that count.
-    """
-    known, centre = policy.known, float(forward(policy.reference, years))
-    if (
-        side < 0
-        or policy.reference.rho > _ALWAYS_FALLS
-        or policy.tail <= Tail.HEAVY
-        or not known.has_rare_bursts(years)
-    ):
-        return False
-    mean = known.integrated_variance(years)
-    is_near = np.all((centre * math.exp(-_JUST_INSIDE * mean**0.5) < strike) & (strike <= centre))
-    return bool(is_near and known.burst_chance(years) < _SHORT and known.held_by_bursts(years) > _MATTER * mean)
 
 
 def option_by_parity(
@@ -114,22 +91,22 @@ def put_control(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[flo
     if strike is None:
         strike = np.atleast_1d(forward(policy.reference, years))
     elif bends and years and (policy.reference.jumps or policy.known.has_rare_bursts(years)):
-        strike = _or_nearer_bend(policy, years, strike, bends)
+        strike = _or_higher_bend(policy, years, strike, bends)
     return paths.put_control(paths.law("final").option(strike, -1.0), strike)
 
 
-def _or_nearer_bend(policy: Policy, years: float, strike: np.ndarray, bends: Sequence[float]) -> np.ndarray:
-    """Replace each strike that only jumps or bursts reach by the nearest bend, if that is nearer the forward.
+def _or_higher_bend(policy: Policy, years: float, strike: np.ndarray, bends: Sequence[float]) -> np.ndarray:
+    """Replace each strike that only jumps or bursts reach by the bend nearest the forward, if that is higher.
 
     The tiny put at that strike would be given a huge coefficient to follow the bend, and so would magnify what the run
     has missed of it: a burst, or a second jump.
     """
     centre = float(forward(policy.reference, years))
     nearest = min(bends, key=lambda level: abs(math.log(level / centre)))
-    is_further = -log_distance(strike, centre) > abs(math.log(nearest / centre))
-    if not is_further.any():
+    is_lower = strike < nearest
+    if not is_lower.any():
         return strike
-    return np.where(is_further & needs_a_jump(policy, years, strike, -np.ones(strike.size)), nearest, strike)
+    return np.where(is_lower & needs_a_jump(policy, years, strike, -np.ones(strike.size)), nearest, strike)
 
 
 def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndarray) -> np.ndarray:
@@ -150,6 +127,19 @@ def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Seq
         stock, slow, fast = one_date_controls(paths)
         return [stock if paths.policy.stock_is_control else slow, fast, put_control(paths, strike, bends)]
     return [*stock_controls(paths, "final"), put_control(paths, strike, bends)]
+
+
+def european_controls(paths: PathBatch) -> list[Control]:
+    """List the controls of a European option.
+
+    Waves go on swinging in a burst, where an option is only a line in the stock. So where bursts matter, a put near the
+    money takes the place of one. With the stock it can make any such line.
+    """
+    policy, years = paths.policy, float(paths.usual_dates[-1])
+    if not (policy.uses(Reduction.IMPORTANCE) and policy.known.has_rare_bursts(years)):
+        return one_date_controls(paths)
+    below = math.exp(-_BELOW * math.sqrt(policy.known.integrated_variance(years)))
+    return final_price_controls(paths, np.atleast_1d(below * forward(policy.reference, years)))
 
 
 def one_date_controls(paths: PathBatch) -> list[Control]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._backends import Array
 from .._contracts.early import American, Bermudan
 from .._formulas import fourier, put_table
-from .._model import Model, ex_times, forward, is_martingale, payment_discount, size_of
+from .._model import Model, carry, ex_times, forward, is_martingale, payment_discount, size_of, without_dividends
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
 from .exercise import Rule, exercised, holds_european
@@ -217,6 +217,14 @@ class AmericanEstimator(_Exercisable[American]):
         soon = np.array([max(rule.first_share.values()) for rule in self.rules[len(self.schedules) - 1]])
         rippling = np.maximum(self._doubt * np.abs(premium), np.sqrt(np.minimum(soon / _SOON, 1.0)) * np.abs(figure))
         return np.hypot(measured, _RIPPLE * rippling * (order == 2))
+
+    def undecided_years(self, model: Model) -> float:
+        """Beside a cash dividend, a rule cannot see the little that a yield adds to a call's earlier exercise."""
+        ex = ex_times(model, self.dates[-1])
+        if self.side < 0 or not (ex.size and size_of(model, "dividend")):
+            return 0.0
+        at_stake = abs(float(carry(without_dividends(model), ex[0])))
+        return ex[0] / 4 * _RULE_SHORTFALL / max(at_stake, _RULE_SHORTFALL)
 
     def least_value(self, policy: Policy) -> np.ndarray:
         """Value the best European on any of its dates, which the American is worth at least."""

@@ -7,7 +7,7 @@ from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample, estimates
-from .controls import european_by_parity, one_date_controls, spared_by_bursts, stock_controls
+from .controls import european_by_parity, european_controls, stock_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
 from .needs import Hides, Needs
@@ -38,7 +38,7 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
 
     def controls(self, paths: PathBatch) -> list[Control]:
         if not self.contract.start:
-            return one_date_controls(paths)
+            return european_controls(paths)
         if not paths.policy.stock_is_control:
             return stock_controls(paths, "final")
         at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)
@@ -56,10 +56,6 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
             return []
         width = np.sqrt(known.integrated_variance(maturity) - known.integrated_variance(start))
         return [Kink(log_distance(self.strikes, forward(model, maturity) / forward(model, start)), width)]
-
-    def is_best_left_plain(self, policy: Policy) -> bool:
-        strikes = self.strikes * (*self.contract._past, policy.reference.spot)[0]
-        return not self.contract.start and spared_by_bursts(policy, self.dates[-1], strikes, self.side)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.start > 0 or (self.contract.kind == "call" and not policy.parity)

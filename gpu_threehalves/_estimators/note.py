@@ -16,22 +16,24 @@ from .policy import Policy
 from .stopping import Stop, european_values_pay
 
 _Contract = TypeVar("_Contract", bound=Note)
-_SPREAD = 0.01  # of the protection, each way
+# Of the protection, each way: a share of a deviation, within limits. A wider spread would have a tail that the digital
+# lacks, and a narrower one would magnify the errors of its puts.
+_SPREAD, _NARROWEST, _WIDEST = 0.2, 0.001, 0.01
 _FEWEST_DATES = 4  # on fewer, few paths fall to the protection once the note has ended, and the table gains little
 
 
 class NoteEstimator(Estimator[_Contract]):
     """The base of the estimators of autocallables and phoenixes."""
 
-    @property
-    def _loss_as_puts(self) -> tuple[np.ndarray, np.ndarray]:
+    def _loss_as_puts(self, policy: Policy) -> tuple[np.ndarray, np.ndarray]:
         """The strikes and weights of two puts that mimic the loss of capital. The weights are one row.
 
         That loss is a put and a digital, for which a narrow spread stands in.
         """
         initial, protection = self.contract.initial, self.contract.protection or 0.0
-        of_spread = (initial - protection) / (2 * _SPREAD * protection) if protection else 0.0
-        return protection * np.array([1 - _SPREAD, 1 + _SPREAD]), (0.5 + np.array([[-of_spread, of_spread]])) / initial
+        spread = min(max(_SPREAD * policy.known.integrated_variance(self.dates[-1]) ** 0.5, _NARROWEST), _WIDEST)
+        of_spread = (initial - protection) / (2 * spread * protection) if protection else 0.0
+        return protection * np.array([1 - spread, 1 + spread]), (0.5 + np.array([[-of_spread, of_spread]])) / initial
 
     def _uses_table(self, policy: Policy) -> bool:
         return european_values_pay(policy, self.dates, _FEWEST_DATES)
@@ -61,5 +63,5 @@ class NoteEstimator(Estimator[_Contract]):
         return (abs(initial - protection) + blind.excess / unit) / initial * blind.weight_of(protection * unit)
 
     def bias(self, policy: Policy) -> float:
-        strikes, weights = self._loss_as_puts
+        strikes, weights = self._loss_as_puts(policy)
         return put_table.ACCURACY * float(np.abs(weights[0]) @ strikes) * self._uses_table(policy)

@@ -65,8 +65,8 @@ class PhoenixEstimator(NoteEstimator[Phoenix], ScriptedEstimator[Phoenix]):
         if note._was_knocked_in:
             return [*self._puts(call, *at_initial), *call.stock_controls()]
         if not self._may_knock_in_early:
-            return [*self._puts(call, *self._loss_as_puts), *call.stock_controls()]
-        strikes, weights = self._loss_as_puts
+            return [*self._puts(call, *self._loss_as_puts(paths.policy)), *call.stock_controls()]
+        strikes, weights = self._loss_as_puts(paths.policy)
         in_two_ways = np.array([weights[0], np.full(2, 0.5 / note.initial)])  # so that the digital's part is fitted
         if not self._uses_table(paths.policy):
             return [*self._puts(call, strikes, in_two_ways), *self._puts(call, *at_initial)]

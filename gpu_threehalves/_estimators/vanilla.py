@@ -15,7 +15,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .controls import european_by_parity, needs_a_jump, one_date_controls, sampled_side, spared_by_bursts
+from .controls import european_by_parity, european_controls, needs_a_jump, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
 from .lognormal import JumpTerms, Lognormal
 from .needs import Hides, Needs
@@ -98,8 +98,8 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         return [on_each_date(model, known, self.dates, self.strikes)]
 
-    def is_best_left_plain(self, policy: Policy) -> bool:
-        return spared_by_bursts(policy, self.dates[-1], self.strikes, self.side)
+    def controls(self, paths: PathBatch) -> list[Control]:
+        return european_controls(paths)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call" and not policy.parity
@@ -137,5 +137,7 @@ class DigitalEstimator(_FinalPriceEstimator[Digital]):
     def _beyond_strike(self, policy: Policy, typical: Term, blind: BlindSpot) -> Term:
         return typical
 
-    def has_near_edge(self, policy: Policy) -> bool:
-        return super().has_near_edge(policy) and not self._needs_a_jump(policy).all()
+    def suits_wider_normals(self, policy: Policy) -> bool:
+        """An edge that lies far out is the whole payoff, and wider normals are what reaches it."""
+        is_far_out = np.min(self.remoteness(policy)) >= 1 or self._needs_a_jump(policy).all()
+        return bool(is_far_out) or super().suits_wider_normals(policy)

@@ -11,7 +11,7 @@ from .._common.checks import MIN_STEP
 from .._estimators import Estimator
 from .._estimators.policy import Policy, Reduction, policy_for
 from .._execution.seeds import derived_seed
-from .._model import Model, bessel_order, check_horizon, dates_in
+from .._model import Model, check_horizon, dates_in
 from .._sampling import single
 from .._sampling.drivers import Drivers, plan_drivers
 from . import diagnostics, multilevel
@@ -23,9 +23,6 @@ from .training import for_greeks, trained
 
 _BYTES_A_FIGURE_AND_REPLICATE = 6000  # at the peak, in the regression's arrays of (column, column)
 _SURELY_FREE = 2**25  # bytes. Asking the system takes a tenth of a small run
-# Weights do a payoff that jumps no harm if the stock's own noise blurs its edge. These are the most rho^2 for that, as
-# measured: over a short time, and over one in which the variance forgets its start.
-_MOST_RHO_SQUARED = 0.25, 0.75
 _FEWEST_REPLICATES_TO_WIDEN = 24  # each is fitted on under half of the others, which must bear four controls
 
 
@@ -86,10 +83,7 @@ def _job(
     drivers = plan_drivers(
         policy.reference, times, settings.sampler, settings.seed, settings.replicates, with_stock, strata.plan
     )
-    is_widened = _widening_pays(policy, drivers, every)
-    if is_widened and not stencils and all(each.is_best_left_plain(policy) for each in every):
-        policy = policy.without(Reduction.CONTROLS)
-    elif is_widened:
+    if _widening_pays(policy, drivers, every):
         with_integral = any(each.needs(policy).names != {"final_variance"} for each in every)
         policy, drivers = policy.adding(Reduction.IMPORTANCE), drivers.widened(with_integral)
     engine = dataclasses.replace(settings.engine, client=None)  # the job travels to the workers
@@ -120,14 +114,9 @@ def _widening_pays(policy: Policy, drivers: Drivers, estimators: Sequence[Estima
 
     Good controls leave only the error of the net's outermost points, which is so skewed that intervals would
     cover too rarely. Wider normals give those points small weights. The weight must then be a control itself.
-
-    A payoff that jumps has another error, along that edge, which weights add to, unless it is blurred or lies far out.
     """
-    model = policy.reference
-    is_small_net = drivers.noncentral and not drivers.with_stock and drivers.jumps is None and model.epsilon > 0
-    if not (is_small_net and policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN):
+    is_small_net = drivers.noncentral and not drivers.with_stock and drivers.jumps is None
+    has_controls = policy.uses(Reduction.CONTROLS) and drivers.replicates >= _FEWEST_REPLICATES_TO_WIDEN
+    if not (is_small_net and has_controls and policy.reference.epsilon):
         return False
-    mean = policy.known.integrated_variance(max(estimator.dates[-1] for estimator in estimators))
-    forgotten, (soon, late) = bessel_order(model) * model.epsilon**2 * mean, _MOST_RHO_SQUARED
-    is_blurred = model.rho**2 <= min(soon * (1 + forgotten**2), late)
-    return is_blurred or not any(estimator.has_near_edge(policy) for estimator in estimators)
+    return all(estimator.suits_wider_normals(policy) for estimator in estimators)

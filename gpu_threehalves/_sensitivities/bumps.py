@@ -241,6 +241,7 @@ class Bumps:
             bump = math.sqrt(SMALL_SHARE) * self._small
         else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
             bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
+            share = min(bump / max(1 - abs(rho), 1e-9), 1.0) / 4  # a heuristic, for a strike at the cliff of the tail
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
         weights, bias = _weights(self._moving("rho"), step, rule), rule.bias(max(SHARPER * bump, share))
         return Stencil(weights, steepness=1.0, is_discontinuous=smoothness.is_rough, bias=bias)
@@ -249,7 +250,9 @@ class Bumps:
         smoothness = self._smoothness
         # Squared returns feel the drift, though they have no kink in the spot.
         of_drift = smoothness.spot_scale if smoothness.is_rough else smoothness.deviation
-        return self.of(name, min(of_drift / smoothness.last_date, LARGEST_RATE))
+        stencil = self.of(name, min(of_drift / smoothness.last_date, LARGEST_RATE))
+        undecided = self._estimator.undecided_years(self.model) / smoothness.last_date
+        return stencil._replace(truncation=max(stencil.truncation, undecided))
 
     def time_decay(self) -> Stencil:
         """Make the stencil for the passing of time.

@@ -135,7 +135,7 @@ def smoothness_of(estimator: Estimator, policy: Policy, n_paths: int, precision:
         is_rough=is_discontinuous and not all_blurred and math.sqrt(math.pi) * blur < wide * deviation,
         is_precise=precision == "double" and keeps_digits,
         after_dividends=left,
-        spots_round_apart=left < 1 and precision == "single",
+        spots_round_apart=left < 1 and needs.involves_stock and precision == "single",
         n_paths=n_paths,
         left_rough=left_rough,
         wide=wide,

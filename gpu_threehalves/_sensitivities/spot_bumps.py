@@ -42,6 +42,7 @@ class _Bump(NamedTuple):
     rules: Rules
     direction: int = 1
     is_wide: bool = False  # so that many paths cross a kink within it
+    truncation: float = 0.0  # a small one's bias, as a share of a typical value. It shows where the Greek itself is 0
 
     @property
     def noise(self) -> float:
@@ -98,7 +99,7 @@ class SpotBumps:
         kinks = smoothness.spot_kinks
         is_sharp = np.abs(kinks.distance) >= OUT_OF_SIGHT * kinks.width  # chance has hardly blurred it
         free = self._free_bump(kinks.select(~is_sharp))
-        size, rules, direction, _ = self._between_sharp(free, kinks.distance[is_sharp])
+        size, rules, direction, *_ = self._between_sharp(free, kinks.distance[is_sharp])
         is_discontinuous = smoothness.is_discontinuous and free.is_wide
         # Delta has less noise to fight. At half the bump its outer points are gamma's inner ones, and at a third a kink
         # that is not known parts two gammas further.
@@ -109,8 +110,10 @@ class SpotBumps:
         weights = {bumped(self._model, spot=k * step): weight / step**order for k, weight in rule.weights.items()}
         scale = spot * smoothness.spot_scale
         share = abs(step) / min(scale, _WIDEST_SCALE * spot)
-        bias = rule.bias(SHARPER * share) * (free.rules is FIVE_POINT)  # a small bump's is rounding
-        return Stencil(weights, steepness=scale**-order, is_discontinuous=is_discontinuous, bias=bias, order=order)
+        bias = rule.bias(SHARPER * share) * (free.rules is FIVE_POINT)
+        return Stencil(
+            weights, scale**-order, free.truncation, is_discontinuous=is_discontinuous, bias=bias, order=order
+        )
 
     def _free_bump(self, blurred: Kinks) -> _Bump:
         """The bump that these blurred kinks allow. It is small if each path's own value is smooth over a wide one."""
@@ -121,7 +124,10 @@ class SpotBumps:
         scale = blurred.scale(least=smoothness.blur)
         if smoothness.spots_round_apart:
             return _Bump(_IN_FLOAT32 * scale, FIVE_POINT)
-        return _Bump(THREE_POINT.second.bump_for_rounding(ROUNDING) * scale, THREE_POINT)
+        # With no kink at all, the squared return since a last fixing still bends within a deviation.
+        least = scale if smoothness.spot_kinks.width.size else smoothness.deviation
+        size = THREE_POINT.second.bump_for_rounding(ROUNDING) * math.sqrt(scale * least)
+        return _Bump(size, THREE_POINT, truncation=(size / least) ** 2)
 
     def _across(self, blurred: Kinks) -> float:
         """The widest five-point bump that the last date and each blurred kink allow."""

@@ -96,13 +96,13 @@ def _better_of(plain: Fit, controlled: Fit) -> Fit:
 
     Such a move, of at least four of its own standard deviations, comes from a control's tail that no path has reached.
     The payoff need not share that tail, unless the controls are all but the payoff itself (after Hausman, 1978). But it
-    may, so the plain mean's interval is then widened to reach the other. From three deviations on, it is open which
-    mean is right, so the controlled one is kept, and its interval widened in the same way.
+    may, so the plain mean's interval is then widened to reach the other. From three deviations on, or a few more
+    for very close controls, it is open which mean is right. The controlled one is then kept, and widened alike.
     """
     is_closer, move = controlled.stderr < plain.stderr, np.abs(controlled.mean)
     gain = plain.stderr / np.maximum(controlled.stderr, _DIGITS * plain.stderr + 1e-300)
     helps = is_closer & (move <= 2 * gain * plain.stderr)
-    is_open = is_closer & (~helps | (move > np.maximum(gain**2 / 2, 3.0) * plain.stderr))
+    is_open = is_closer & (~helps | (move > 3 * gain**0.25 * plain.stderr))
     scatter = np.where(helps[:, None], controlled.scatter, plain.scatter)
     scatter = np.where(is_open[:, None], scaled_to(np.maximum(plain.stderr, move / 2), scatter), scatter)
     mean = np.where(helps, controlled.mean, plain.mean)

@@ -1,5 +1,6 @@
 """A slice of the audit of the error bars. `make audit` runs thousands of trials, on fresh seeds."""
 
+import numpy as np
 import pytest
 
 import gpu_threehalves as th
@@ -57,12 +58,42 @@ HARD_TRIALS += [(89443318, 0), (89443479, 8), (993613847, 0), (960503159, 0), (9
 HARD_TRIALS += [(993613813, 10), (993614174, 1), (908972312, 12)]
 HARD_TRIALS += [(527703217, 0), (527703231, 13), (527703437, 0), (588792656, 2), (112670507, 8)]
 HARD_TRIALS += [(1081, 14), (1158, 14), (1290, 14), (1357, 14), (1358, 14), (2971, 14)]
+HARD_TRIALS += [(738840597, 7), (620000357, 7), (640000349, 14), (2104, 14)]
+HARD_TRIALS += [(650001269, 6), (660000077, 12), (670000430, 4)]
 
 
 @pytest.mark.parametrize("numbers", HARD_TRIALS, ids=str)
 def test_a_trade_whose_error_lies_in_what_its_paths_do_not_show(numbers):
     verdict = Verdict.on(Trial(*numbers).findings())
     assert verdict.figures and verdict.worst < 4.5 and verdict.harm < 2, verdict
+
+
+@pytest.mark.parametrize(
+    ("numbers", "figure"),
+    [
+        pytest.param((620000160, 2), "v0", id="a VIX call's Greek jumps at its strike"),
+        pytest.param((620000174, 2), "vega", id="and so does a far one's"),
+        pytest.param((7107, 2), "v0", id="and a put's"),
+        pytest.param((620000295, 1), "price", id="jumps carry a missed fall past a digital's strike"),
+        pytest.param((640000063, 4), "price", id="a barrier call is paid on missed rises"),
+        pytest.param((650000100, 4), "price", id="in a skewed tail"),
+        pytest.param((650000544, 0), "price", id="a call by parity follows a burst all the way"),
+        pytest.param((650001269, 6), "rho", id="a remote put does not stand in for the stock"),
+        pytest.param((650000995, 4), "vega", id="a barrier's sharp edge is not weighted"),
+        pytest.param((620000344, 10), "epsilon", id="a wide bump's bias does not cancel where the Greek does"),
+    ],
+)
+def test_intervals_cover_where_the_scatter_is_often_too_low(numbers, figure):
+    """Of 60 true intervals, under 53 cover once in 100 times."""
+    trial = Trial(*numbers)
+    right = trial.trade.oracle([] if figure == "price" else [figure])[figure].value
+    if figure == "price":
+        runs = list(filter(None, trial.prices(range(60))))
+    else:
+        runs = [trial.run(th.greeks, seed, which=[figure])[figure] for seed in range(60)]
+    misses, errors = np.transpose([(abs(run.value - right), run.stderr) for run in runs])
+    assert np.mean(misses < 2.04 * errors) > 0.88 and np.all(misses < 4.5 * errors)
+    assert np.median(errors) < 4 * np.sqrt(np.mean(misses**2))
 
 
 def test_a_greek_that_lives_on_bursts_covers_as_often_as_it_should():

@@ -6,7 +6,8 @@ from support.cases import DAYS, EQUITY, MONTHS, SPX_2026, assert_agrees, changed
 
 import gpu_threehalves as th
 from benchmarks.audit.exact import between, by_formula
-from benchmarks.audit.trials import Trial
+from benchmarks.audit.trials import MOST_HARM, Trial
+from benchmarks.audit.verdict import MOST_ERRORS
 from gpu_threehalves._formulas import fourier
 from gpu_threehalves._jobs.run import Run
 
@@ -75,6 +76,39 @@ def test_wider_normals_and_parity_do_no_harm(engine, model, contract):
     assert np.linalg.norm([run.value - right for run in runs]) < 2 * np.linalg.norm(
         [run.value - right for run in plain]
     )
+
+
+@pytest.mark.parametrize("in_a_list", [False, True])
+def test_controls_do_no_harm_to_calls_that_a_burst_leaves_worthless(engine, in_a_list):
+    model = th.Model(spot=100, v0=0.015, kappa=-2880, theta=-0.0005, epsilon=80, rho=-0.997)
+    calls = th.European(strike=[98, 99, 99.5, 99.8], maturity=DAY)
+    contracts = [calls, th.Asian(strike=100, times=[DAY / 2, DAY])][: 1 + in_a_list]
+    right = th.analytic_price(model, calls)
+    runs, plain = (
+        [th.price(model, contracts, 2**14, seed=seed, control=on, engine=engine())[0] for seed in range(48)]
+        for on in (True, False)
+    )
+    misses, without = (np.linalg.norm([run.value - right for run in each], axis=0) for each in (runs, plain))
+    assert np.all(misses < MOST_HARM * without), misses / without
+
+
+def test_a_payoff_s_error_counts_the_tail_in_which_it_may_stop_following_the_stock():
+    """It is a put deep in the money. The stock controls all of it but a call, which few paths reach."""
+    trial = Trial(908972313, 11)
+    right = trial.trade.oracle([])["price"].value
+    assert all(abs(run.value - right) < MOST_ERRORS * run.stderr < 0.01 * right for run in trial.prices(range(100)))
+
+
+@each_precision
+@pytest.mark.parametrize("dividends", [None, th.Dividends([0.01], [1.0])], ids=["plain", "paying"])
+@pytest.mark.parametrize("formula", [False, True])
+def test_a_running_variance_swap_has_no_delta_at_its_last_fixing(precision, dividends, formula):
+    swap, model = th.VarianceSwap(maturity=0.05, elapsed=0.05, accrued=0.04), changed(M, cash_dividends=dividends)
+    found = th.greeks(
+        model, swap, which=["delta", "gamma"], seed=1, formula=formula, engine=th.Engine(precision=precision)
+    )
+    assert_agrees(found.delta, 0.0, largest_error=1e-7)
+    assert_agrees(found.gamma, 2 / 100**2 / 0.1 * np.exp(-0.02 * 0.05), largest_error=1e-7)
 
 
 def volatility(notional, floats=np.float64):

@@ -39,6 +39,12 @@ def test_a_control_that_is_the_payoff_supplies_what_the_paths_missed(normals):
     assert fit(7 + missed + noise, missed).mean == pytest.approx(7, abs=1e-3)
 
 
+def test_a_close_control_that_moves_the_mean_too_far_leaves_an_interval_that_reaches_both(normals):
+    noise, shared = normals[:2]
+    found = fit(noise / 20 + shared, shared - 5)  # it has a tail that no path reached, and the payoff has not
+    assert np.all(np.abs(found.mean - shared.mean(axis=1)) <= 2.04 * found.stderr)
+
+
 def test_gamma_across_a_narrow_kink_is_no_worse_for_controls():
     """The bump is so small that hardly any path carries the gamma of the European, which is a control."""
     contract = th.Barrier(strike=70, times=[1e-8, 1], barrier=100 * np.exp(-2e-5))
