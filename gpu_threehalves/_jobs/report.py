@@ -181,7 +181,8 @@ def _scales(job: PricingJob, estimator: Estimator, price: Means, n_paths: int) -
     has_sharp_kink = bool(job.stencils) and not needs.hidden_dates and estimator.kinks(model, known) != []
     largest_move = estimator.largest_move(policy, typical, blind) if drawn else 0.0
     if estimator.runs_user_code:  # it may bend anywhere, by as much as the slope in the stock that its scatter shows
-        beyond = max(blind.excess, blind.excess_of_rises)
+        follows_rises = policy.stock_is_control or estimator.grows_with_stock(policy)
+        beyond = max(blind.excess, blind.excess_of_rises * follows_rises)
         largest_move = np.maximum(largest_move, price.deviation / (model.spot * deviation) * beyond)
     return Scales(
         price=price,
