@@ -13,7 +13,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward, rescaled
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .controls import european_by_parity, final_price_controls
+from .controls import EuropeanSample, final_price_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Limit
 from .needs import Hides, Needs
@@ -80,7 +80,7 @@ class BarrierEstimator(Estimator[Knocked]):
         contract = self.contract
         if contract._is_hit_already(paths.model):
             if contract._knocks_in:
-                return european_by_parity(paths, self.strikes, self.side)
+                return EuropeanSample.of(paths, self.strikes, self.strikes, self.side).options
             return Sample(paths.zeros(self.strikes.size), contract._rebate)
         if self._way(paths.policy) is _Way.CONDITIONING:
             return self._by_conditioning(paths)

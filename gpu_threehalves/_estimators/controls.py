@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,13 +66,42 @@ def option_by_parity(
     There are as many options as the weights add up to. `usual` is the strike in the reference model, which decides
     the side that is sampled for all bumped ones.
     """
-    units, sampled = float(weights.sum()), sampled_side(paths.policy, paths.usual_dates, usual, side, weights)
-    offset = units * (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
-    return Sample(average.option(strike, sampled, units), offset)
+    units, (sampled, offset) = float(weights.sum()), _parity(paths, weights, strike, usual, side)
+    return Sample(average.option(strike, sampled, units), units * offset)
 
 
-def european_by_parity(paths: PathBatch, strike: np.ndarray, side: float, usual: np.ndarray | None = None) -> Sample:
-    return option_by_parity(paths, paths.law("final"), _LAST_DATE, strike, strike if usual is None else usual, side)
+def _parity(
+    paths: PathBatch, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The side to sample at each strike, and the forward that turns it into one option on the given side."""
+    sampled = sampled_side(paths.policy, paths.usual_dates, usual, side, weights)
+    return sampled, (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
+
+
+class EuropeanSample(NamedTuple):
+    """European options on each path, and the puts that were valued with them to serve as a control."""
+
+    options: Sample
+    puts: list[Control]
+
+    @classmethod
+    def of(cls, paths: PathBatch, strike: np.ndarray, usual: np.ndarray, side: float) -> "EuropeanSample":
+        """Sample them by parity. Where bursts matter, the same launch values a put near the money."""
+        policy, years, near = paths.policy, float(paths.usual_dates[-1]), np.zeros(0)
+        if policy.uses(Reduction.IMPORTANCE) and policy.known.has_rare_bursts(years):
+            below = math.exp(-_BELOW * math.sqrt(policy.known.integrated_variance(years)))
+            near = np.atleast_1d(below * forward(policy.reference, years))
+        sampled, offset = _parity(paths, _LAST_DATE, strike, usual, side)
+        values = paths.law("final").option(np.append(strike, near), np.append(sampled, -np.ones(near.size)))
+        puts = [paths.put_control(values[strike.size :], near)] if near.size else []
+        return cls(Sample(values[: strike.size], offset), puts)
+
+    def controls(self, paths: PathBatch) -> list[Control]:
+        """List the controls. A put takes the place of a wave, which would go on swinging in a burst.
+
+        An option is only a line in the stock there, and the put and the stock can make any such line.
+        """
+        return [*_beside_a_put(paths), *self.puts] if self.puts else one_date_controls(paths)
 
 
 def stock_controls(paths: PathBatch, statistic: str, weights: np.ndarray = _LAST_DATE) -> list[Control]:
@@ -119,27 +149,19 @@ def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndar
 
 
 def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> list[Control]:
-    """List controls that end with the put. Weighted paths get a wave, which wins back the noise of their weights.
+    """List the controls on the last price, which end with the put."""
+    return [*_beside_a_put(paths), put_control(paths, strike, bends)]
+
+
+def _beside_a_put(paths: PathBatch) -> list[Control]:
+    """List the controls that go with a put. Weighted paths get a wave, which wins back the noise of their weights.
 
     They keep the stock where it is sound. With the put that makes a call, which a burst leaves worthless.
     """
-    if paths.policy.uses(Reduction.IMPORTANCE):
-        stock, slow, fast = one_date_controls(paths)
-        return [stock if paths.policy.stock_is_control else slow, fast, put_control(paths, strike, bends)]
-    return [*stock_controls(paths, "final"), put_control(paths, strike, bends)]
-
-
-def european_controls(paths: PathBatch) -> list[Control]:
-    """List the controls of a European option.
-
-    Waves go on swinging in a burst, where an option is only a line in the stock. So where bursts matter, a put near the
-    money takes the place of one. With the stock it can make any such line.
-    """
-    policy, years = paths.policy, float(paths.usual_dates[-1])
-    if not (policy.uses(Reduction.IMPORTANCE) and policy.known.has_rare_bursts(years)):
-        return one_date_controls(paths)
-    below = math.exp(-_BELOW * math.sqrt(policy.known.integrated_variance(years)))
-    return final_price_controls(paths, np.atleast_1d(below * forward(policy.reference, years)))
+    if not paths.policy.uses(Reduction.IMPORTANCE):
+        return stock_controls(paths, "final")
+    stock, slow, fast = one_date_controls(paths)
+    return [stock if paths.policy.stock_is_control else slow, fast]
 
 
 def one_date_controls(paths: PathBatch) -> list[Control]:

@@ -7,7 +7,7 @@ from .._contracts.forward_start import ForwardStart
 from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample, estimates
-from .controls import european_by_parity, european_controls, stock_controls
+from .controls import EuropeanSample, stock_controls
 from .kinks import Kink, on_each_date
 from .lognormal import Lognormal
 from .needs import Hides, Needs
@@ -25,20 +25,22 @@ class ForwardStartEstimator(Estimator[ForwardStart]):
     def needs(self, policy: Policy) -> Needs:
         return Needs.of("final", "hidden", "first", "first_hidden", hides=Hides.EVERYTHING)
 
+    def _once_started(self, paths: PathBatch) -> EuropeanSample:
+        """Sample it as the European that it is from its start on."""
+        spots = paths.model.spot, paths.policy.reference.spot
+        strikes, usual = (self.strikes * (*self.contract._past, spot)[0] for spot in spots)
+        return paths.once(self, lambda: EuropeanSample.of(paths, strikes, usual, self.side))
+
     def sample(self, paths: PathBatch) -> Sample:
-        spot = paths.model.spot
         if not self.contract.start:
-            strikes, usual = (
-                self.strikes * (*self.contract._past, at)[0] for at in (spot, paths.policy.reference.spot)
-            )
-            return european_by_parity(paths, strikes, self.side, usual)
+            return self._once_started(paths).options
         variance = paths.backend.xp.maximum(paths["hidden"] - paths["first_hidden"], 0.0)
         later_return = Lognormal(paths.formula_backend, 1.0, paths["final"] - paths["first"], variance)
-        return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=spot))
+        return Sample(paths.growth("first") * later_return.option(self.strikes, self.side, units=paths.model.spot))
 
     def controls(self, paths: PathBatch) -> list[Control]:
         if not self.contract.start:
-            return european_controls(paths)
+            return self._once_started(paths).controls(paths)
         if not paths.policy.stock_is_control:
             return stock_controls(paths, "final")
         at_start = Control(paths.growth("first"), float(forward(paths.model, paths.dates[0])) / paths.model.spot)

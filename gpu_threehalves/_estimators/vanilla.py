@@ -15,7 +15,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .controls import european_by_parity, european_controls, needs_a_jump, one_date_controls, sampled_side
+from .controls import EuropeanSample, needs_a_jump, one_date_controls, sampled_side
 from .kinks import Kink, on_each_date
 from .lognormal import JumpTerms, Lognormal
 from .needs import Hides, Needs
@@ -82,8 +82,11 @@ class _FinalPriceEstimator(Estimator[_Contract]):
 
 @estimates(European)
 class EuropeanEstimator(_FinalPriceEstimator[European]):
+    def _european(self, paths: PathBatch) -> EuropeanSample:
+        return paths.once(self, lambda: EuropeanSample.of(paths, self.strikes, self.strikes, self.side))
+
     def sample(self, paths: PathBatch) -> Sample:
-        return self._with_rare_term_by_formula(paths, european_by_parity(paths, self.strikes, self.side), 1.0)
+        return self._with_rare_term_by_formula(paths, self._european(paths).options, 1.0)
 
     def _sampled_side(self, policy: Policy) -> np.ndarray:
         return sampled_side(policy, np.array(self.dates), self.strikes, self.side)
@@ -99,7 +102,7 @@ class EuropeanEstimator(_FinalPriceEstimator[European]):
         return [on_each_date(model, known, self.dates, self.strikes)]
 
     def controls(self, paths: PathBatch) -> list[Control]:
-        return european_controls(paths)
+        return self._european(paths).controls(paths)
 
     def grows_with_stock(self, policy: Policy) -> bool:
         return self.contract.kind == "call" and not policy.parity
