@@ -20,7 +20,6 @@ from .._model import (
     Curve,
     Model,
     aged,
-    bessel_order,
     bumped,
     drift,
     jumps_of,
@@ -125,10 +124,12 @@ class Bumps:
     def _across_tables(self, name: str, scale: float) -> Stencil:
         """Make the stencil for a parameter that changes nu, and so the quantile table, whose error a bump magnifies.
 
-        Its effects on the level and on the tail can cancel in the Greek, and not in the difference's own bias.
+        The mean variance has a pole at nu = 0, which about doubles the difference's bias. The parameter's effects on
+        the level and on the tail can cancel in the Greek, and not in that bias.
         """
         stencil = self.of(name, scale, moves_variance=True, central=True)
-        return stencil._replace(across_tables=stencil.gain, truncation=max(stencil.truncation, stencil.bias / 2))
+        truncation = max(stencil.truncation, stencil.bias / 2)
+        return stencil._replace(across_tables=stencil.gain, truncation=truncation, bias=2 * stencil.bias)
 
     def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """Make the stencil for one of the model's parameters."""
@@ -201,8 +202,8 @@ class Bumps:
     def _scale_of_epsilon(self) -> float:
         """Find the change in epsilon over which the price bends, while kappa stays and so nu moves."""
         model = self.model
-        if model.kappa < 0:  # nu is then small, and changes by its own size much sooner than epsilon does
-            return model.epsilon * min(1.0, bessel_order(model) * model.epsilon**2 / (-4 * model.kappa))
+        if model.kappa < 0:  # it is the way to nu = 0, where the variance explodes
+            return model.epsilon - math.sqrt(-2 * model.kappa)
         if self._smoothness.is_rough:
             return model.epsilon
         return max(model.epsilon, min(1.0, model.epsilon / (2 * self._small)))  # the price is smooth down to 0
@@ -226,25 +227,33 @@ class Bumps:
         A path's derivative grows without bound as rho nears 1 or -1, though the price's does not.
         """
         rho, smoothness = self.model.rho, self._smoothness
-        share = 0.0  # that the bump is of the scale on which the price bends, where that is less than 1
         has_room = smoothness.hides_all and 1 - rho**2 > _LEAST_ROOM
         if has_room and smoothness.is_far_out and 1 - rho**2 < SMALL_SHARE:  # a tail moves with the hidden noise
             return self.of("rho", 1 - abs(rho), central=True)
-        if smoothness.is_rough:
-            bump = smoothness.wide
-            if self._estimator.has_rule:  # most of its price is a formula, whose tails bend within reach of -1 or 1
-                bump = coarse(min(bump, max((1 - abs(rho)) / 4, bump / 16)))
-                share = min(bump / max(1 - abs(rho), 1e-9), 1.0) / 8  # a heuristic: only the tails bend so soon
-        elif 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has too heavy a tail for a tiny bump
+        if not smoothness.is_rough and 1 - rho**2 >= SMALL_SHARE:  # below that, a path's derivative has a heavy tail
             return self.of("rho", 1.0)
-        elif smoothness.all_blurred or has_room:  # it is smooth in 1 - rho^2, but bends fast as that nears 0
-            bump = math.sqrt(SMALL_SHARE) * self._small
-        else:  # sqrt(1 - rho^2) is as noisy as a discontinuity
-            bump = ONE_SIDED.bump_for_noise(noise_of(smoothness.n_paths, easy_ways=1))
-            share = min(bump / max(1 - abs(rho), 1e-9), 1.0) / 4  # a heuristic, for a strike at the cliff of the tail
+        if not smoothness.is_rough and (smoothness.all_blurred or has_room):  # it bends fast as 1 - rho^2 nears 0
+            bump, share = math.sqrt(SMALL_SHARE) * self._small, 0.0
+        else:
+            bump, share = self._wide_bump_of_rho()
         step, rule = (bump, CENTRAL) if abs(rho) + bump <= 1 else (-math.copysign(bump, rho), ONE_SIDED)
         weights, bias = _weights(self._moving("rho"), step, rule), rule.bias(max(SHARPER * bump, share))
         return Stencil(weights, steepness=1.0, is_discontinuous=smoothness.is_rough, bias=bias)
+
+    def _wide_bump_of_rho(self) -> tuple[float, float]:
+        """Choose a bump for a payoff that jumps, or for a sqrt(1 - rho^2) so small that it is as noisy as a jump.
+
+        As rho nears -1 the upper tail ends in a cliff, and beside it a price bends within the room that rho has left.
+        So the bump stays inside that room if the contract lies there. So it does for early exercise, where a formula
+        leaves no noise to hide the bias. The second result is a heuristic for the bump's share of such a tail's scale.
+        """
+        rho, smoothness = self.model.rho, self._smoothness
+        room, noise = max(1 - abs(rho), 1e-9), noise_of(smoothness.n_paths, easy_ways=1)
+        bump = smoothness.wide if smoothness.is_rough else ONE_SIDED.bump_for_noise(noise)
+        is_at_the_cliff = smoothness.is_far_out and bool((rho * smoothness.spot_kinks.distance < 0).any())
+        if is_at_the_cliff or self._estimator.has_rule:
+            bump = coarse(min(bump, max(room / 4, bump / 16)))
+        return bump, min(bump / room, 1.0) / 4
 
     def of_carry(self, name: str) -> Stencil:
         smoothness = self._smoothness
