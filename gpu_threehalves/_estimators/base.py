@@ -151,12 +151,13 @@ class Estimator(abc.ABC, Generic[_Contract]):
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         distances = distances.reshape(self.strikes.size, -1).min(axis=1)
         # Above the forward it is the call that is sampled, unless the tail is heavy. A light one has no far rises.
-        follows_rises = self.grows_with_stock(policy) | ((distances > 0) & (policy.tail is Tail.SKEWED))
+        is_tame = policy.tail > Tail.NO_MARTINGALE and policy.has_tame_rises(self.dates[-1])
+        follows_rises = self.grows_with_stock(policy) | ((distances > 0) & (is_tame and policy.tail < Tail.LIGHT))
         excess = np.maximum(blind.excess_at(distances), blind.excess_of_rises * follows_rises)
         # At the money only a burst can surprise, and an option less its delta of one half follows half of that. In a
         # heavy tail it is the put that is sampled, with no stock to control it.
         remote = self.remoteness(policy)
-        of_a_burst = 1.0 if policy.tail <= Tail.HEAVY else (1 - remote) / 2
+        of_a_burst = (1 - remote) / 2 if is_tame else 1.0
         return np.maximum(remote * np.maximum(typical, excess), of_a_burst * blind.excess_of_bursts)
 
     def remoteness(self, policy: Policy) -> Term:

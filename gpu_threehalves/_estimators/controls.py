@@ -8,18 +8,17 @@ import numpy as np
 
 from .._common.numbers import log_distance
 from .._formulas import fourier
-from .._model import forward, has_moment, jumps_of
+from .._model import forward, jumps_of
 from .base import Sample
 from .lognormal import Lognormal
 from .path_batch import Control, PathBatch
-from .policy import Policy, Reduction, Tail
+from .policy import RARE, Policy, Reduction, Tail
 
 # The frequency of the wave that serves as a control, in radians per standard deviation of log S. It is about where the
 # error of an at-the-money option is least, and the error is flat around it.
 _WAVE, _SLOWER = 1.15, 1 / 3  # and that of a second wave, as a share of it
 _AFTER_A_BURST = 0.5  # of the price, about
 _FAR = 1.5  # deviations of log S
-_RARE = 1e-3  # the probability of a payoff that a usual run meets only some dozens of times
 _NEAR = 0.25  # deviations out of the money, within which none is so rare
 _BELOW = 0.15  # deviations under the forward: about where a put does most for the options on both sides of it
 _LAST_DATE = np.ones(1)  # the weights of an average that is just the last price
@@ -37,23 +36,29 @@ def sampled_side(
     if not policy.parity:
         return np.full(strike.size, side)
     years, model = float(dates[-1]), policy.reference
-    is_tame = policy.tail is not Tail.HEAVY or not policy.known.can_burst(years)
-    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or (is_tame and model.rho < 0))):
+    may_be_calls = policy.stock_is_control or (policy.has_tame_rises(years) and model.rho < 0)
+    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and may_be_calls):
         return np.full(strike.size, -1.0)
     centre, low, high = policy.known.mean_forward(dates, weights), _fall(policy, years), 1.0
     if not policy.stock_is_control:
-        has_thin_rises = has_moment(model, 4) or policy.known.burst_chance(years) < _RARE
         deviation = min(math.sqrt(policy.known.quadratic_variation(years)), 100.0)
-        high = math.exp(_FAR * deviation) if has_thin_rises else math.inf
+        high = math.exp(_FAR * deviation) if policy.has_tame_rises(years, moment=4) else math.inf
     return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
 
 
 def _fall(policy: Policy, years: float) -> float:
-    """The share of the price that is left after a sudden fall, if such falls make most of a put's noise, and else 1."""
+    """The share of the price that is left after a sudden fall, if such falls make most of a put's noise, and else 1.
+
+    Rises with a heavy tail are worse than any fall but that of large jumps which never go up.
+    """
     known, jumps = policy.known, jumps_of(policy.reference)
+    with_jumps, without = known.quadratic_variation(years), known.integrated_variance(years)
+    crashes = jumps.mean + 2 * jumps.volatility < 0 and with_jumps > 1.5 * without
+    if not (crashes or (policy.tail > Tail.HEAVY and policy.has_tame_rises(years, moment=4))):
+        return 1.0
     if policy.leaves_bursts_to_chance(years):
         return _AFTER_A_BURST
-    if policy.uses(Reduction.SUMMED_JUMPS) or known.quadratic_variation(years) <= 3 * known.integrated_variance(years):
+    if policy.uses(Reduction.SUMMED_JUMPS) or with_jumps <= 3 * without:
         return 1.0
     return math.exp(min(jumps.mean - 2 * jumps.volatility, 0.0))
 
@@ -145,7 +150,7 @@ def needs_a_jump(policy: Policy, years: float, strike: np.ndarray, side: np.ndar
     beyond = side * log_distance(without_jumps, float(forward(policy.reference, years)))
     if beyond.max() < _NEAR * math.sqrt(policy.known.integrated_variance(years)):
         return np.zeros(strike.size, dtype=bool)
-    return policy.known.without_jumps(fourier.digitals, years, without_jumps, side) < _RARE
+    return policy.known.without_jumps(fourier.digitals, years, without_jumps, side) < RARE
 
 
 def final_price_controls(paths: PathBatch, strike: np.ndarray | None, bends: Sequence[float] = ()) -> list[Control]:

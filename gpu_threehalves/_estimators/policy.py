@@ -9,6 +9,7 @@ from .._model import Model, has_moment, is_martingale, jumps_of, leverage
 
 # Of log S. A lognormal has a skewness of 6 here, and of 24 at twice this: too skewed a sample to regress on.
 _LIGHT_LOG_VARIANCE = 1.0
+RARE = 1e-3  # the probability of an event that a usual run meets only some dozens of times
 _LEVELLED_SPAN = 8.0  # means of the integrated variance: far beyond a usual path, and well short of a burst
 
 
@@ -65,6 +66,10 @@ class Policy:
     @property
     def stock_is_control(self) -> bool:
         return self.uses(Reduction.CONTROLS) and self.tail is Tail.LIGHT
+
+    def has_tame_rises(self, years: float, moment: int = 2) -> bool:
+        """Whether the stock has this moment, or lacks it only by bursts that a run will hardly meet by then."""
+        return has_moment(self.reference, moment) or self.known.burst_chance(years) < RARE
 
     def leaves_bursts_to_chance(self, years: float) -> bool:
         """Whether the variance has rare bursts by then, and no wider normals reach into them."""
