@@ -69,8 +69,13 @@ class BlindSpot:
 
     def excess_at(self, distances: np.ndarray) -> np.ndarray:
         """The same for strikes so far above the forward, in log S. It grows with them, as far as missed paths rise."""
+        return self.excess * np.exp(np.clip(distances, 0.0, self._highest))
+
+    @property
+    def _highest(self) -> float:
+        """The highest rise in log S that a run shows."""
         moves, (_, rises) = self._tails
-        return self.excess * np.exp(np.clip(distances, 0.0, moves[rises >= self.chance].max(initial=0.0)))
+        return float(moves[rises >= self.chance].max(initial=0.0))
 
     def _gain_beyond_the_last(self, values: np.ndarray, rising: np.ndarray | bool) -> np.ndarray:
         """How much more a function gives on the missed paths, on average, than on the outermost that a run shows.
@@ -87,9 +92,14 @@ class BlindSpot:
         """How far the missed paths that rise lie beyond the highest that a run shows, on average and in money."""
         return float(forward(self._known.model, self._years) * self._gain_beyond_the_last(np.exp(self._tails[0]), True))
 
+    def rise_above(self, distances: np.ndarray) -> np.ndarray:
+        """How far those paths lie beyond the forward, or beyond strikes so far above it in log S."""
+        shown = math.exp(self._highest) - np.exp(np.clip(distances, 0.0, self._highest))
+        return self.excess_of_rises + float(forward(self._known.model, self._years)) * shown
+
     @property
     def excess_of_bursts(self) -> float:
-        """The same for those that fall, if bursts take them there."""
+        """How far the missed paths that fall lie beyond the lowest that a run shows, if bursts take them there."""
         if not self._known.has_rare_bursts(self._years):
             return 0.0
         falls = -np.exp(-self._tails[0])

@@ -39,22 +39,24 @@ def sampled_side(
     may_be_calls = policy.stock_is_control or (policy.has_tame_rises(years) and model.rho < 0)
     if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and may_be_calls):
         return np.full(strike.size, -1.0)
-    centre, low, high = policy.known.mean_forward(dates, weights), _fall(policy, years), 1.0
+    centre, low, high = policy.known.mean_forward(dates, weights), _fall(policy, dates), 1.0
     if not policy.stock_is_control:
         deviation = min(math.sqrt(policy.known.quadratic_variation(years)), 100.0)
         high = math.exp(_FAR * deviation) if policy.has_tame_rises(years, moment=4) else math.inf
     return np.select([strike <= low * centre, strike > high * centre], [-1.0, 1.0], side)
 
 
-def _fall(policy: Policy, years: float) -> float:
+def _fall(policy: Policy, dates: np.ndarray) -> float:
     """The share of the price that is left after a sudden fall, if such falls make most of a put's noise, and else 1.
 
-    Rises with a heavy tail are worse than any fall but that of large jumps which never go up.
+    Where the stock's own noise is drawn, bursts can bring rises with no finite skewness. Those are worse than any fall
+    but that of large jumps which never go up.
     """
-    known, jumps = policy.known, jumps_of(policy.reference)
+    known, jumps, years = policy.known, jumps_of(policy.reference), float(dates[-1])
+    is_hidden = policy.uses(Reduction.CONDITIONING) and np.count_nonzero(dates) == 1
     with_jumps, without = known.quadratic_variation(years), known.integrated_variance(years)
     crashes = jumps.mean + 2 * jumps.volatility < 0 and with_jumps > 1.5 * without
-    if not (crashes or (policy.tail > Tail.HEAVY and policy.has_tame_rises(years, moment=4))):
+    if not (is_hidden or crashes or (policy.tail > Tail.HEAVY and policy.has_tame_rises(years, moment=3))):
         return 1.0
     if policy.leaves_bursts_to_chance(years):
         return _AFTER_A_BURST

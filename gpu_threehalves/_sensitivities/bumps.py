@@ -128,8 +128,9 @@ class Bumps:
         the level and on the tail can cancel in the Greek, and not in that bias.
         """
         stencil = self.of(name, scale, moves_variance=True, central=True)
-        truncation = max(stencil.truncation, stencil.bias / 2)
-        return stencil._replace(across_tables=stencil.gain, truncation=truncation, bias=2 * stencil.bias)
+        if not stencil.is_discontinuous:  # a wide bump's budget counts both
+            stencil = stencil._replace(truncation=max(stencil.truncation, stencil.bias / 2), bias=2 * stencil.bias)
+        return stencil._replace(across_tables=stencil.gain)
 
     def of(self, name: str, scale: float, moves_variance: bool = False, central: bool = False) -> Stencil:
         """Make the stencil for one of the model's parameters."""

@@ -80,6 +80,9 @@ def test_a_trade_whose_error_lies_in_what_its_paths_do_not_show(numbers):
         pytest.param((650000544, 0), "price", id="a call by parity follows a burst all the way"),
         pytest.param((650001269, 6), "rho", id="a remote put does not stand in for the stock"),
         pytest.param((650000995, 4), "vega", id="a barrier's sharp edge is not weighted"),
+        pytest.param((670001401, 6), "rho", id="a call in the money on heavy rises is sampled as a put"),
+        pytest.param((802709, 6), "price", id="and one just out of it counts all of a missed rise"),
+        pytest.param((574428771, 3), "epsilon", id="a bump minds the pole of the mean variance"),
         pytest.param((620000344, 10), "epsilon", id="a wide bump's bias does not cancel where the Greek does"),
     ],
 )
@@ -102,6 +105,11 @@ def test_a_greek_that_lives_on_bursts_covers_as_often_as_it_should():
     runs = [trial.run(th.greeks, seed, which=["kappa"]).kappa for seed in range(30)]
     assert sum(abs(run.value - right) < 2 * run.stderr for run in runs) >= 26
     assert all(run.stderr < 0.1 * abs(right) for run in runs)
+
+
+def test_the_bump_of_rho_stays_off_the_cliff_of_the_upper_tail():
+    trial = Trial(574428785, 7)
+    assert trial.run(th.greeks, 0, which=["rho"]).rho.value == pytest.approx(21.37, rel=0.01)
 
 
 def test_a_wide_bump_that_reaches_a_steep_tail_says_so():

@@ -92,6 +92,16 @@ def test_controls_do_no_harm_to_calls_that_a_burst_leaves_worthless(engine, in_a
     assert np.all(misses < MOST_HARM * without), misses / without
 
 
+def test_parity_does_no_harm_where_the_tail_is_heavy_only_by_bursts_that_no_run_meets():
+    jumps = th.Jumps(intensity=0.4, mean=-0.55, volatility=0.06)
+    model = th.Model(spot=100, v0=0.077, kappa=-6.31, theta=-0.4, epsilon=3.79, rho=-0.58, jumps=jumps)
+    calls = th.Asian(strike=[85, 95, 104, 113], times=[0.043, 0.086])
+    runs = [th.price(model, calls, 2**13, seed=seed).value for seed in range(32)]
+    with pytest.warns(th.AccuracyWarning, match="infinite variance"):
+        plain = [th.price(model, calls, 2**13, seed=seed, control=False).value for seed in range(32)]
+    assert np.all(np.std(runs, axis=0) < MOST_HARM * np.std(plain, axis=0))
+
+
 def test_a_payoff_s_error_counts_the_tail_in_which_it_may_stop_following_the_stock():
     """It is a put deep in the money. The stock controls all of it but a call, which few paths reach."""
     trial = Trial(908972313, 11)
