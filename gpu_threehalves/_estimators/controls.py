@@ -81,7 +81,9 @@ def _parity(
     paths: PathBatch, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The side to sample at each strike, and the forward that turns it into one option on the given side."""
-    sampled = sampled_side(paths.policy, paths.usual_dates, usual, side, weights)
+    policy, dates = paths.policy, paths.usual_dates
+    key = "sides", policy.reference.spot, policy.reductions, side, *(each.tobytes() for each in (dates, usual, weights))
+    sampled = policy.known.table(key, lambda: sampled_side(policy, dates, usual, side, weights))
     return sampled, (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
 
 
