@@ -151,16 +151,15 @@ class Estimator(abc.ABC, Generic[_Contract]):
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         distances = distances.reshape(self.strikes.size, -1).min(axis=1)
         years, remote, grows = self.dates[-1], self.remoteness(policy), self.grows_with_stock(policy)
-        is_tame = policy.tail > Tail.NO_MARTINGALE and policy.has_tame_rises(years)
         # Above the forward it may be the call that is sampled, unless the tail is heavy. A light one has no far rises.
-        may_be_call = (distances > 0) & (is_tame and policy.tail < Tail.LIGHT)
+        may_be_call = (distances > 0) & (Tail.HEAVY <= policy.tail < Tail.LIGHT and policy.has_tame_rises(years))
         of_a_rise = remote * blind.excess_of_rises * (grows | may_be_call)
         if self.needs_under(policy).draws_stock_noise and not policy.has_tame_rises(years, moment=4):
             # The scatter of a call then misleads at any strike.
             of_a_rise = blind.rise_above(distances) * (grows | (may_be_call & (self.side > 0)))
         # At the money only a burst can surprise, and an option less its delta of one half follows half of that. In a
         # heavy tail it is the put that is sampled, with no stock to control it.
-        of_a_burst = blind.excess_of_bursts * ((1 - remote) / 2 if is_tame else 1.0)
+        of_a_burst = blind.excess_of_bursts * (1.0 if policy.tail <= Tail.HEAVY else (1 - remote) / 2)
         of_the_bend = remote * np.maximum(typical, blind.excess_at(distances))
         return np.maximum(of_the_bend, np.maximum(of_a_rise, of_a_burst))
 

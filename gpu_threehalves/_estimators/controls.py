@@ -36,8 +36,9 @@ def sampled_side(
     if not policy.parity:
         return np.full(strike.size, side)
     years, model = float(dates[-1]), policy.reference
-    may_be_calls = policy.stock_is_control or (policy.has_tame_rises(years) and model.rho < 0)
-    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and may_be_calls):
+    is_tame = policy.tail > Tail.HEAVY or not policy.known.can_burst(years)
+    is_tame = is_tame or (policy.has_tame_rises(years) and _draws_crashes(policy, years))
+    if not (policy.uses(Reduction.OUT_OF_THE_MONEY) and (policy.stock_is_control or (is_tame and model.rho < 0))):
         return np.full(strike.size, -1.0)
     centre, low, high = policy.known.mean_forward(dates, weights), _fall(policy, dates), 1.0
     if not policy.stock_is_control:
@@ -49,20 +50,25 @@ def sampled_side(
 def _fall(policy: Policy, dates: np.ndarray) -> float:
     """The share of the price that is left after a sudden fall, if such falls make most of a put's noise, and else 1.
 
-    Where the stock's own noise is drawn, bursts can bring rises with no finite skewness. Those are worse than any fall
-    but that of large jumps which never go up.
+    Where the stock's own noise is drawn, bursts can bring rises with no finite skewness. Only crashes are worse.
     """
     known, jumps, years = policy.known, jumps_of(policy.reference), float(dates[-1])
     is_hidden = policy.uses(Reduction.CONDITIONING) and np.count_nonzero(dates) == 1
-    with_jumps, without = known.quadratic_variation(years), known.integrated_variance(years)
-    crashes = jumps.mean + 2 * jumps.volatility < 0 and with_jumps > 1.5 * without
-    if not (is_hidden or crashes or (policy.tail > Tail.HEAVY and policy.has_tame_rises(years, moment=3))):
+    has_thin_rises = is_hidden or (policy.tail > Tail.HEAVY and policy.has_tame_rises(years, moment=3))
+    if not (has_thin_rises or _draws_crashes(policy, years)):
         return 1.0
     if policy.leaves_bursts_to_chance(years):
         return _AFTER_A_BURST
-    if policy.uses(Reduction.SUMMED_JUMPS) or with_jumps <= 3 * without:
+    if policy.uses(Reduction.SUMMED_JUMPS) or known.quadratic_variation(years) <= 3 * known.integrated_variance(years):
         return 1.0
     return math.exp(min(jumps.mean - 2 * jumps.volatility, 0.0))
+
+
+def _draws_crashes(policy: Policy, years: float) -> bool:
+    """Whether paths draw jumps that hardly ever go up, and that hold a third or more of the variance of log S."""
+    known, jumps = policy.known, jumps_of(policy.reference)
+    only_fall = jumps.mean + 2 * jumps.volatility < 0 and not policy.uses(Reduction.SUMMED_JUMPS)
+    return only_fall and known.quadratic_variation(years) > 1.5 * known.integrated_variance(years)
 
 
 def option_by_parity(

@@ -102,6 +102,13 @@ def test_parity_does_no_harm_where_the_tail_is_heavy_only_by_bursts_that_no_run_
     assert np.all(np.std(runs, axis=0) < MOST_HARM * np.std(plain, axis=0))
 
 
+def test_calls_cover_where_a_heavy_tail_comes_from_bursts_that_a_run_meets_once_or_twice():
+    model = th.Model(spot=100, v0=0.06, kappa=-28.8, theta=-2 / 28.8, epsilon=8, rho=-0.1)
+    calls = th.European(strike=[100.3, 103.4], maturity=0.045)
+    right, runs = th.analytic_price(model, calls), [th.price(model, calls, seed=seed) for seed in range(60)]
+    assert np.mean([np.abs(run.value - right) < 2.04 * run.stderr for run in runs]) > 0.88
+
+
 def test_a_payoff_s_error_counts_the_tail_in_which_it_may_stop_following_the_stock():
     """It is a put deep in the money. The stock controls all of it but a call, which few paths reach."""
     trial = Trial(908972313, 11)
