@@ -136,7 +136,7 @@ class _Arithmetic(_OnAverage):
         if not share:
             return Sample(paths.zeros(strikes.size), np.maximum(-self.side * strikes, 0))
         usual = self.strikes - self.fixed_part(paths.policy.reference)
-        return option_by_parity(paths, paths.law("mean"), self.later_weights, strikes / share, usual / share, self.side)
+        return option_by_parity(paths, paths.law("mean"), strikes / share, usual / share, self.side, self.later_weights)
 
     def kinks(self, model: Model, known: KnownMeans) -> list[Kink]:
         share = float(self.weights.sum())

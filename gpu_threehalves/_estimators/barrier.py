@@ -13,7 +13,7 @@ from .._formulas.known import KnownMeans
 from .._model import Model, forward, rescaled
 from .base import Estimator, Sample, Term, estimates
 from .blind_spot import BlindSpot
-from .controls import EuropeanSample, final_price_controls
+from .controls import final_price_controls, option_by_parity
 from .kinks import Kink, on_each_date
 from .lognormal import Limit
 from .needs import Hides, Needs
@@ -80,7 +80,7 @@ class BarrierEstimator(Estimator[Knocked]):
         contract = self.contract
         if contract._is_hit_already(paths.model):
             if contract._knocks_in:
-                return EuropeanSample.of(paths, self.strikes, self.strikes, self.side).options
+                return option_by_parity(paths, paths.law("final"), self.strikes, self.strikes, self.side)
             return Sample(paths.zeros(self.strikes.size), contract._rebate)
         if self._way(paths.policy) is _Way.CONDITIONING:
             return self._by_conditioning(paths)

@@ -151,7 +151,7 @@ class Estimator(abc.ABC, Generic[_Contract]):
         distances = kinks[0].distance if kinks and not kinks[0].in_variance else np.zeros(self.strikes.size)
         distances = distances.reshape(self.strikes.size, -1).min(axis=1)
         years, remote, grows = self.dates[-1], self.remoteness(policy), self.grows_with_stock(policy)
-        # Above the forward it may be the call that is sampled, unless the tail is heavy. A light one has no far rises.
+        # Above the forward it may be the call that is sampled, if its rises are tame. A light tail has no far ones.
         may_be_call = (distances > 0) & (Tail.HEAVY <= policy.tail < Tail.LIGHT and policy.has_tame_rises(years))
         of_a_rise = remote * blind.excess_of_rises * (grows | may_be_call)
         if self.needs_under(policy).draws_stock_noise and not policy.has_tame_rises(years, moment=4):

@@ -32,7 +32,15 @@ def sampled_side(
     The put is bounded, and the side out of the money shows how many paths reach the strike. But where a sudden fall
     makes most of the noise, a call that it would leave worthless is sampled as it is. Where the stock is too skewed to
     be a control, and a negative rho keeps its rises small, a contract keeps its side until far above the forward.
+
+    The choice is made once for all of a run's scenarios and batches.
     """
+    arrays = (each.tobytes() for each in (dates, strike, weights))
+    key = "sides", policy.reference.spot, policy.reductions, side, *arrays
+    return policy.known.table(key, lambda: _better_side(policy, dates, strike, side, weights))
+
+
+def _better_side(policy: Policy, dates: np.ndarray, strike: np.ndarray, side: float, weights: np.ndarray) -> np.ndarray:
     if not policy.parity:
         return np.full(strike.size, side)
     years, model = float(dates[-1]), policy.reference
@@ -72,7 +80,12 @@ def _draws_crashes(policy: Policy, years: float) -> bool:
 
 
 def option_by_parity(
-    paths: PathBatch, average: Lognormal, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
+    paths: PathBatch,
+    average: Lognormal,
+    strike: np.ndarray,
+    usual: np.ndarray,
+    side: float,
+    weights: np.ndarray = _LAST_DATE,
 ) -> Sample:
     """Sample options on a weighted average of the last prices, by way of put-call parity.
 
@@ -87,9 +100,7 @@ def _parity(
     paths: PathBatch, weights: np.ndarray, strike: np.ndarray, usual: np.ndarray, side: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The side to sample at each strike, and the forward that turns it into one option on the given side."""
-    policy, dates = paths.policy, paths.usual_dates
-    key = "sides", policy.reference.spot, policy.reductions, side, *(each.tobytes() for each in (dates, usual, weights))
-    sampled = policy.known.table(key, lambda: sampled_side(policy, dates, usual, side, weights))
+    sampled = sampled_side(paths.policy, paths.usual_dates, usual, side, weights)
     return sampled, (side - sampled) / 2 * (paths.known.mean_forward(paths.dates, weights) - strike)
 
 
